@@ -1,0 +1,1 @@
+"""Numerical kernels behind bernphase: arrays in, arrays out. Not a public interface."""

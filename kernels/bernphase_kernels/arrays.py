@@ -1,0 +1,14 @@
+"""The array types that kernels exchange."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+#: Plain sums give NaN for a row with a larger coefficient; the log form has no such limit.
+LARGEST_COEFFICIENT = 2.0**400
+
+#: The weight at the mode. Starting high keeps every weight that matters clear of underflow.
+MODE_WEIGHT = 2.0**500

@@ -1,0 +1,108 @@
+"""Sixteen doubles as one value in compiled code, with +, −, * and /.
+
+LLVM lowers them to whatever the processor has: two AVX-512 registers, four AVX2 or eight NEON. Several
+registers per value also hide the latency of a recurrence. Indices are flat and are not checked.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+
+WIDTH = 16
+
+#: How annotations name the type, which exists only in compiled code.
+Lanes = Any
+
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_INT = ir.IntType(32)
+
+
+class _LanesType(types.Type):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+_LANES = _LanesType()
+extending.register_model(_LanesType)(
+    lambda manager, kind: extending.models.PrimitiveModel(manager, kind, _VECTOR)
+)
+
+
+def _intrinsic(result: Any, emit: Callable[..., Any]) -> Any:
+    """An operation whose `emit(builder, *values)` receives arrays as pointers to their data."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = [
+            context.make_array(kind)(context, builder, value).data if isinstance(kind, types.Array) else value
+            for kind, value in zip(signature.args, values, strict=True)
+        ]
+        value = emit(builder, *operands)
+        return context.get_dummy_value() if result is types.none else value
+
+    # Numba reads the number of arguments from the typing function.
+    typers: dict[int, Callable[..., Any]] = {
+        1: lambda _, a: (result(a), generate),
+        2: lambda _, a, b: (result(a, b), generate),
+        3: lambda _, a, b, c: (result(a, b, c), generate),
+    }
+    return extending.intrinsic(typers[emit.__code__.co_argcount - 1])
+
+
+def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INT, len(lanes)), lanes))
+
+
+def _broadcast(builder: Any, scalar: Any) -> Any:
+    return _shuffle(builder, builder.insert_element(_VECTOR(ir.Undefined), scalar, _INT(0)), [0] * WIDTH)
+
+
+def _address(builder: Any, data: Any, index: Any) -> Any:
+    return builder.bitcast(builder.gep(data, [index]), _VECTOR.as_pointer())
+
+
+def _call(builder: Any, name: str, *operands: Any) -> Any:
+    kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(operands))
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
+    return builder.call(function, operands)
+
+
+def _total(builder: Any, vector: Any) -> Any:
+    """Add by halves, so that the order of the additions is the same on every processor."""
+    for half in (8, 4, 2, 1):
+        low, high = list(range(half)), list(range(half, 2 * half))
+        vector = builder.fadd(_shuffle(builder, vector, low), _shuffle(builder, vector, high))
+    return builder.extract_element(vector, _INT(0))
+
+
+def _all_at_most(builder: Any, left: Any, right: Any) -> Any:
+    mask = builder.bitcast(builder.fcmp_ordered("<=", left, right), ir.IntType(WIDTH))
+    return builder.icmp_unsigned("==", mask, mask.type(2**WIDTH - 1))
+
+
+splat = _intrinsic(_LANES, _broadcast)
+#: array[index] in every lane.
+splat_at = _intrinsic(_LANES, lambda b, data, index: _broadcast(b, b.load(b.gep(data, [index]))))
+load = _intrinsic(_LANES, lambda b, data, index: b.load(_address(b, data, index), align=8))
+store = _intrinsic(types.none, lambda b, data, index, v: b.store(v, _address(b, data, index), align=8))
+#: x·y + z, fused where the processor can.
+fma = _intrinsic(_LANES, lambda b, x, y, z: _call(b, "fmuladd", x, y, z))
+magnitude = _intrinsic(_LANES, lambda b, x: _call(b, "fabs", x))
+total = _intrinsic(types.float64, _total)
+all_at_most = _intrinsic(types.boolean, _all_at_most)
+
+
+def _define_operator(operation: Callable[[Any, Any], Any], instruction: str) -> None:
+    apply = _intrinsic(_LANES, lambda b, x, y: getattr(b, instruction)(x, y))
+    extending.overload(operation)(
+        lambda x, y: (lambda x, y: apply(x, y)) if x == _LANES and y == _LANES else None
+    )
+
+
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")

@@ -1,0 +1,232 @@
+"""Bernstein exponential sums over the terms that matter, 16 points at a time.
+
+The weights w_i = C(n,i)·y^i·(1−y)^(n−i) obey w_(i+1) = w_i·q_i, with q_i = (n−i)/(i+1)·y/(1−y). We walk
+outward from the mode, add up Σ c·w and Σ w, and divide, so no exp or log-gamma enters. Walking down is
+walking up with y and 1−y exchanged.
+
+Truncation. q_i falls with i, so the weights past i add up to at most w_i·q_i/(1−q_i). A walk stops when
+that, times the largest coefficient still ahead, is below 2^−50 of the sum so far. A tail's mass lies
+off-centre, and the walk simply goes on until it has found it.
+
+Rounding. The odds are off by about an ulp, so a term k places from the mode is off by about k ulps. That
+is 3e-13 for n = 100,000 and a sum of 1e-16, and far less for larger sums.
+
+Many rows share one band of weights per tile, cut at 2^−64, as a matrix product. A result that the cut
+could change by more than 2^−46 is done again by the walk.
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from bernphase_kernels.arrays import LARGEST_COEFFICIENT, MODE_WEIGHT, Floats, Ints
+from bernphase_kernels.cpu._jit import helper, kernel
+from bernphase_kernels.cpu._lanes import (
+    WIDTH,
+    Lanes,
+    all_at_most,
+    fma,
+    load,
+    magnitude,
+    splat,
+    splat_at,
+    store,
+)
+from bernphase_kernels.cpu._tiles import make_tiles
+from bernphase_kernels.threads import run_all, spans
+
+_WALK_CUT = 2.0**-50
+_BAND_CUT = 2.0**-64
+_BAND_TOLERANCE = 2.0**-46
+_UNDERFLOW = 5e-324
+_STRIDE = 32  # terms between tests for stopping
+_BLOCK = 64  # coefficients under one entry of a ceiling
+_ROWS_AT_ONCE = 3
+_ROWS_PER_TASK = 96
+_FEWEST_BAND_ROWS = 3
+
+
+def be_sum(coeffs: Floats, u: Floats, floor: float = 0.0) -> Floats:
+    """See the reference."""
+    rows, n = coeffs.shape[0], coeffs.shape[1] - 1
+    with np.errstate(over="ignore"):
+        growth = np.expm1(u)
+    order, bounds = make_tiles(n, growth)
+    ratios = _ratios(n)
+    sums = np.empty((rows, len(u)))
+
+    def work(task: tuple[tuple[int, int], tuple[int, int]]) -> None:
+        (top, bottom), (first, last) = task
+        tiles = bounds[first : last + 1]
+        _sum_tiles(coeffs[top:bottom], ratios, growth, order, tiles, max(floor, _UNDERFLOW), sums[top:bottom])
+
+    # A task takes about a millisecond, and outweighs its own pass over the coefficients.
+    terms = min(n, 8 * math.isqrt(n)) + 32
+    tiles_per_task = max(400_000 // max(1, min(rows, _ROWS_PER_TASK) // 3), 4 * n) // terms
+    tile_spans = spans(len(bounds) - 1, tiles_per_task)
+    run_all(work, [(block, tiles) for block in spans(rows, _ROWS_PER_TASK) for tiles in tile_spans])
+    return sums
+
+
+@functools.lru_cache(maxsize=2)
+def _ratios(n: int) -> Floats:
+    """C(n,i+1)/C(n,i) for i = 0..n."""
+    return np.arange(n, -1.0, -1) / np.arange(1.0, n + 2)
+
+
+@helper
+def _fill_ceilings(row: Floats, ceilings: Floats) -> None:
+    """ceilings[0, b] bounds |row| up to the end of block b, and ceilings[1, b] from its start on."""
+    # The bit patterns of magnitudes sort as the numbers do, with NaN on top, and integer maxima vectorise.
+    bits, tops = row.view(np.int64), ceilings.view(np.int64)
+    blocks = tops.shape[1]
+    for b in range(blocks):
+        block = bits[b * _BLOCK : (b + 1) * _BLOCK]
+        top = 0
+        for k in range(len(block)):
+            top = max(top, block[k] & 0x7FFFFFFFFFFFFFFF)
+        tops[1, b] = top
+        tops[0, b] = max(top, tops[0, b - 1]) if b else top
+    for b in range(blocks - 2, -1, -1):
+        tops[1, b] = max(tops[1, b], tops[1, b + 1])
+
+
+@helper
+def _walk(
+    row: Floats, ceilings: Floats, ratios: Floats, growth: Lanes, mode: int, floor: float
+) -> Lanes:
+    """One row's sums for one tile."""
+    n = len(row) - 1
+    mass = splat(MODE_WEIGHT)
+    weighted = mass * splat_at(row, mode)
+    for upward in range(2):
+        step = 2 * upward - 1
+        odds = splat(1.0) / growth if upward else growth
+        at, k = mode, mode if upward else n - mode
+        weight = splat(MODE_WEIGHT)
+        while k < n:
+            stop = min(k + _STRIDE, n)
+            for j in range(k, stop):
+                at += step
+                weight = weight * (odds * splat_at(ratios, j))
+                weighted = fma(weight, splat_at(row, at), weighted)
+                mass = mass + weight
+            k = stop
+            ratio = odds * splat_at(ratios, k)
+            rest, room = weight * ratio, splat(1.0) - ratio
+            if all_at_most(rest, splat(_WALK_CUT) * mass * room):
+                allowed = fma(splat(_WALK_CUT), magnitude(weighted), splat(floor) * mass)
+                if all_at_most(rest * splat(ceilings[upward, at // _BLOCK]), allowed * room):
+                    break
+    return weighted / mass
+
+
+@helper
+def _fill_band(band: Floats, ratios: Floats, growth: Lanes, mode: int) -> tuple[int, int]:
+    """Store the weights that matter, with the mode's in the middle, and return their first and last index."""
+    n, middle = len(ratios) - 1, len(band) // 2
+    mass = splat(MODE_WEIGHT)
+    store(band, middle * WIDTH, mass)
+    first = at = mode
+    for upward in range(2):
+        step = 2 * upward - 1
+        odds = splat(1.0) / growth if upward else growth
+        first, at = at, mode
+        weight = splat(MODE_WEIGHT)
+        begin = mode if upward else n - mode
+        for k in range(begin, min(n, begin + middle)):
+            ratio = odds * splat_at(ratios, k)
+            weight = weight * ratio
+            if k % 4 == 0 and all_at_most(weight, splat(_BAND_CUT) * mass * (splat(1.0) - ratio)):
+                break
+            at += step
+            store(band, (middle + at - mode) * WIDTH, weight)
+            mass = mass + weight
+    return first, at
+
+
+@helper
+def _band_mass(band: Floats, start: int, count: int) -> Lanes:
+    mass = splat(0.0)
+    for k in range(start, start + count):
+        mass = mass + load(band, k * WIDTH)
+    return mass
+
+
+@helper
+def _band_products(
+    coeffs: Floats, top: int, first: int, band: Floats, start: int, count: int, products: Floats
+) -> None:
+    """Three rows against the band: twelve AVX2 accumulators, which keeps both FMA units busy."""
+    last_row, length = len(coeffs) - 1, coeffs.shape[1]
+    at0 = top * length + first
+    at1 = min(top + 1, last_row) * length + first
+    at2 = min(top + 2, last_row) * length + first
+    sum0 = sum1 = sum2 = splat(0.0)
+    for k in range(count):
+        weight = load(band, (start + k) * WIDTH)
+        sum0 = fma(weight, splat_at(coeffs, at0 + k), sum0)
+        sum1 = fma(weight, splat_at(coeffs, at1 + k), sum1)
+        sum2 = fma(weight, splat_at(coeffs, at2 + k), sum2)
+    store(products, 0, sum0)
+    store(products, WIDTH, sum1)
+    store(products, 2 * WIDTH, sum2)
+
+
+@helper
+def _aligned(rows: int) -> Floats:
+    """An array of lanes in which no load straddles two cache lines."""
+    spare = np.empty(rows * WIDTH + 8)
+    skip = -(np.int64(spare.ctypes.data) // 8) % 8
+    return spare[skip : skip + rows * WIDTH].reshape((rows, WIDTH))
+
+
+@helper
+def _load_tile(n: int, growth: Floats, points: Ints, scratch: Floats) -> tuple[Lanes, int]:
+    """The tile's e^u − 1, and the mode nearest to the end of 0..n that the tile leans to.
+
+    Starting there, no lane walks against odds of 0 or inf.
+    """
+    least, most = math.inf, 0.0
+    for lane in range(WIDTH):
+        scratch[lane] = growth[points[min(lane, len(points) - 1)]]
+        least, most = min(least, scratch[lane]), max(most, scratch[lane])
+    mode = n - int(n * least / (1 + least)) if most < 1 else int(n / (1 + most))
+    return load(scratch, 0), mode
+
+
+@kernel("f2 f1 f1 i1 i1 f f2!")
+def _sum_tiles(
+    coeffs: Floats, ratios: Floats, growth: Floats, order: Ints, bounds: Ints, floor: float, sums: Floats
+) -> None:
+    rows, n = coeffs.shape[0], coeffs.shape[1] - 1
+    ceilings = np.empty((rows, 2, n // _BLOCK + 1))
+    for r in range(rows):
+        _fill_ceilings(coeffs[r], ceilings[r])
+    banded = rows >= _FEWEST_BAND_ROWS
+    # 20 standard deviations cover a tile's spread and its cut; the constant covers Poisson-like weights.
+    reach = min(n, int(10 * math.sqrt(n)) + 128) if banded else 0
+    band, products, scratch = _aligned(2 * reach + 1), np.empty((_ROWS_AT_ONCE, WIDTH)), np.empty(WIDTH)
+
+    for tile in range(len(bounds) - 1):
+        points = order[bounds[tile] : bounds[tile + 1]]
+        lanes, mode = _load_tile(n, growth, points, scratch)
+        first, last = _fill_band(band, ratios, lanes, mode) if banded else (mode, mode)
+        start, count = reach + first - mode, last - first + 1
+        mass = _band_mass(band, start, count)
+        for r in range(rows):
+            result, settled = splat(math.nan), not ceilings[r, 1, 0] <= LARGEST_COEFFICIENT
+            if banded and r % _ROWS_AT_ONCE == 0:
+                _band_products(coeffs, r, first, band, start, count, products)
+            if banded and not settled:
+                result = load(products, r % _ROWS_AT_ONCE * WIDTH) / mass
+                below = ceilings[r, 0, first // _BLOCK] if first > 0 else 0.0
+                above = ceilings[r, 1, last // _BLOCK] if last < n else 0.0
+                allowed = fma(splat(_BAND_TOLERANCE), magnitude(result), splat(floor))
+                settled = all_at_most(splat(_BAND_CUT * (below + above)), allowed)
+            if not settled:
+                result = _walk(coeffs[r], ceilings[r], ratios, lanes, mode, floor)
+            store(scratch, 0, result)
+            for lane in range(len(points)):
+                sums[r, points[lane]] = scratch[lane]

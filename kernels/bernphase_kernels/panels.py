@@ -1,0 +1,17 @@
+"""How kernels hold a piecewise polynomial: by its values at 16 Chebyshev points of each panel."""
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from bernphase_kernels.arrays import Floats
+
+#: Rising from −1 to 1, both ends included.
+NODES: Floats = chebyshev.chebpts2(16)
+
+#: ``values @ TO_SERIES`` are the coefficients in the Chebyshev basis.
+TO_SERIES: Floats = np.ascontiguousarray(np.linalg.inv(chebyshev.chebvander(NODES, 15)).T)
+
+
+def panel_points(left: Floats, right: Floats) -> Floats:
+    """The nodes of each panel [left, right], one row per panel."""
+    return left[:, None] + (right - left)[:, None] * ((NODES + 1) / 2)

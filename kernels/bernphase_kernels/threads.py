@@ -1,0 +1,74 @@
+"""One thread pool for all work.
+
+Kernels release the GIL and run in short tasks. Unlike Numba's own threading layers, that survives
+fork and concurrent callers, and answers Ctrl-C between tasks.
+"""
+
+import functools
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import TypeVar
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+_THREAD_NAME = "bernphase-worker"
+
+
+def thread_count() -> int:
+    """BERNPHASE_NUM_THREADS, or else NUMBA_NUM_THREADS, or else the cores that this process may use."""
+    for variable in ("BERNPHASE_NUM_THREADS", "NUMBA_NUM_THREADS"):
+        if text := os.environ.get(variable, "").strip():
+            if not text.isdecimal() or int(text) < 1:
+                raise ValueError(f"{variable} must be a whole number of at least 1; got {text!r}")
+            return int(text)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@functools.cache
+def _pool(threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads, thread_name_prefix=_THREAD_NAME)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def run_tasks(
+    work: Callable[[Task], Result], tasks: Sequence[Task], at_once: int | None = None
+) -> Iterator[Result]:
+    """Yield work(task) for each task in order, with at most `at_once` of them under way."""
+    # A worker that waited for its own pool could deadlock it.
+    serial = len(tasks) < 2 or at_once == 1 or threading.current_thread().name.startswith(_THREAD_NAME)
+    threads = 1 if serial else thread_count()
+    if threads == 1:
+        yield from map(work, tasks)
+        return
+    ahead = min(at_once or 4 * threads, 4 * threads)
+    pending: deque[Future[Result]] = deque()
+    try:
+        for task in tasks:
+            if len(pending) == ahead:
+                yield pending.popleft().result()
+            pending.append(_pool(threads).submit(work, task))
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        wait([future for future in pending if not future.cancel()])
+
+
+def run_all(work: Callable[[Task], None], tasks: Sequence[Task]) -> None:
+    """Run tasks that write their own results."""
+    for _ in run_tasks(work, tasks):
+        pass
+
+
+def spans(count: int, size: int) -> list[tuple[int, int]]:
+    """Cut range(count) into (start, stop) pieces of `size` items."""
+    size = max(size, 1)
+    return [(start, min(start + size, count)) for start in range(0, count, size)]
