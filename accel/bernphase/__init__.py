@@ -1,0 +1,57 @@
+"""Bernstein phase-type approximation: Markov chains that stand in for general distributions.
+
+The names listed in `__all__` are the public interface. Submodules are private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from bernphase.version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from bernphase.bounds.check import BoundCheck as BoundCheck
+    from bernphase.bounds.check import check_bound as check_bound
+    from bernphase.bounds.crossings import crossings as crossings
+    from bernphase.bounds.minimal import MinimalOrder as MinimalOrder
+    from bernphase.bounds.minimal import minimal_order as minimal_order
+    from bernphase.distributions.be import BE as BE
+    from bernphase.distributions.be import BernsteinPolynomial as BernsteinPolynomial
+    from bernphase.distributions.bph import BPH as BPH
+    from bernphase.distributions.sums import be_sum as be_sum
+    from bernphase.distributions.sums import log_be_sum as log_be_sum
+    from bernphase.fitting.best_rate import BestRate as BestRate
+    from bernphase.fitting.best_rate import best_rate as best_rate
+    from bernphase.fitting.distance import distance as distance
+    from bernphase.notices import BernphaseWarning as BernphaseWarning
+    from bernphase.sweeps.orders import minimal_orders as minimal_orders
+    from bernphase.sweeps.sweep import sweep as sweep
+    from bernphase.targets.callables import Target as Target
+
+# Each name is imported on first use, so that `bernphase --help` does not wait for Numba and SciPy.
+_EXPORTS = {
+    "bounds.check": "BoundCheck check_bound",
+    "bounds.crossings": "crossings",
+    "bounds.minimal": "MinimalOrder minimal_order",
+    "distributions.be": "BE BernsteinPolynomial",
+    "distributions.bph": "BPH",
+    "distributions.sums": "be_sum log_be_sum",
+    "fitting.best_rate": "BestRate best_rate",
+    "fitting.distance": "distance",
+    "notices": "BernphaseWarning",
+    "sweeps.orders": "minimal_orders",
+    "sweeps.sweep": "sweep",
+    "targets.callables": "Target",
+}
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bernphase' has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"bernphase.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

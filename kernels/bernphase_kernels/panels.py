@@ -11,6 +11,9 @@ NODES: Floats = chebyshev.chebpts2(16)
 #: ``values @ TO_SERIES`` are the coefficients in the Chebyshev basis.
 TO_SERIES: Floats = np.ascontiguousarray(np.linalg.inv(chebyshev.chebvander(NODES, 15)).T)
 
+#: ``values @ MEAN_WEIGHTS`` is the mean over the panel (the Clenshaw–Curtis rule).
+MEAN_WEIGHTS: Floats = TO_SERIES[:, ::2] @ (1 / (1 - np.arange(0.0, 16, 2) ** 2))
+
 
 def panel_points(left: Floats, right: Floats) -> Floats:
     """The nodes of each panel [left, right], one row per panel."""

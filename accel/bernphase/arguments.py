@@ -1,0 +1,139 @@
+"""Checks of public arguments. Each error names the argument, the cause and the remedy."""
+
+import math
+import numbers
+import reprlib
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from bernphase_kernels.arrays import Floats
+
+Item = TypeVar("Item")
+
+MAX_ORDER = 2_000_000
+MAX_RESULT_VALUES = 2**31
+RATE_LIMITS = (1e-100, 1e100)
+SIDES = ("upper", "lower")
+
+
+def real_number(value: object, name: str) -> float:
+    if isinstance(value, bool | np.bool_) or not isinstance(value, numbers.Real):
+        # Zero-dimensional arrays, such as an entry of one of our Datasets, count as numbers.
+        if getattr(value, "shape", None) != () or np.asarray(value).dtype.kind not in "iuf":
+            raise TypeError(f"{name} must be a real number; got {reprlib.repr(value)}")
+        value = np.asarray(value)
+    try:
+        number = float(value)
+    except OverflowError:
+        raise ValueError(f"{name} is too large for a float; got {reprlib.repr(value)}") from None
+    if math.isnan(number):
+        raise ValueError(f"{name} is NaN; give a number")
+    return number
+
+
+def whole_number(value: object, name: str, least: int, most: int) -> int:
+    number = real_number(value, name)
+    if number > most:
+        raise ValueError(f"{name} = {number:.12g} is past the limit of {most:,}; use a smaller {name}")
+    if number < least or not number.is_integer():
+        raise ValueError(f"{name} must be a whole number of at least {least}; got {number:.12g}")
+    return int(number)
+
+
+def order(value: object, name: str = "n") -> int:
+    return whole_number(value, name, 1, MAX_ORDER)
+
+
+def rate(value: object) -> float:
+    number = real_number(value, "rate")
+    if not 0 < number < math.inf:
+        raise ValueError(f"rate must be positive and finite; got {number:g}")
+    if not RATE_LIMITS[0] <= number <= RATE_LIMITS[1]:
+        raise ValueError(f"rate = {number:g} is outside the limits of 1e-100 and 1e100; change the time unit")
+    return number
+
+
+def eps(value: object) -> float:
+    number = real_number(value, "eps")
+    if not 0 < number < 0.5:
+        raise ValueError(f"eps must lie strictly between 0 and 0.5 for a bound; got {number:g}")
+    return number
+
+
+def choice(value: object, name: str, allowed: Sequence[str]) -> str:
+    if not isinstance(value, str) or value not in allowed:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}; got {reprlib.repr(value)}")
+    return str(value)
+
+
+def side(value: object) -> str:
+    return choice(value, "side", SIDES)
+
+
+def shift(eps_value: object, side_value: object) -> float:
+    """What a bound adds to the survival samples: eps for "upper", −eps for "lower", and 0 for no bound."""
+    if side_value is None and real_number(eps_value, "eps") == 0:
+        return 0.0
+    size = eps(eps_value)
+    if side_value is None:
+        raise ValueError(f"eps = {size:g} makes a bound, which needs a side: 'upper' or 'lower'")
+    return size if side(side_value) == "upper" else -size
+
+
+def interval(value: Any, name: str, least: float = -math.inf) -> tuple[float, float]:
+    try:
+        first, second = value
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be a pair (start, end); got {reprlib.repr(value)}") from None
+    start, end = real_number(first, f"the start of {name}"), real_number(second, f"the end of {name}")
+    if not start < end or math.isinf(start):
+        raise ValueError(f"{name} needs a finite start below its end; got ({start:g}, {end:g})")
+    if start < least:
+        raise ValueError(f"{name} must start at {least:g} or later; got {start:g}")
+    return start, end
+
+
+def real_array(value: object, name: str) -> Floats:
+    """`value` as float64, with no copy if it is that already."""
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind == "O" and all(isinstance(item, numbers.Real) for item in array.flat):
+            array = array.astype(float)
+    except (ValueError, OverflowError) as error:
+        raise ValueError(f"{name} must be a regular array of numbers: {error}") from None
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must hold real numbers only; got {reprlib.repr(value)}")
+    return array.astype(float, copy=False)
+
+
+def require_finite(array: Floats, name: str) -> None:
+    if not np.isfinite(array).all():
+        where = np.argwhere(~np.isfinite(array))[0]
+        fault = "NaN" if np.isnan(array[tuple(where)]) else "infinite"
+        raise ValueError(f"{name}{where.tolist()} is {fault}; remove or replace such values")
+
+
+def require_result_fits(count: int, cause: str) -> None:
+    if count > MAX_RESULT_VALUES:
+        raise ValueError(
+            f"{cause} would give {count:,} values, past the limit of {MAX_RESULT_VALUES:,}; work in parts"
+        )
+
+
+def grid(values: Any, name: str, check: Callable[[object], Item]) -> list[Item]:
+    """One axis of a Dataset, from a number or a flat sequence of distinct numbers."""
+    longest = 1_000_000
+    if isinstance(values, str) or not np.iterable(values):
+        return [check(values)]
+    items = []
+    for value in values:
+        items.append(check(value))
+        if len(items) > longest:
+            raise ValueError(f"{name} has more values than the limit of {longest:,}; use fewer")
+    if not items:
+        raise ValueError(f"{name} is empty; give at least one value")
+    if len(set(items)) < len(items):
+        raise ValueError(f"{name} holds a value twice; give each once, so that it can label its results")
+    return items

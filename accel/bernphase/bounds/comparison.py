@@ -1,0 +1,126 @@
+"""Compares two laws point by point and interval by interval, allowing for rounding.
+
+Left of the target's median we compare cdfs, and right of it survival functions, both in logarithms. Either
+way the claim reads top ≥ bottom, for two monotone functions that are small where they differ least.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bernphase.bounds.ends import FARTHEST, NEAREST
+from bernphase.targets.law import Law
+from bernphase_kernels.arrays import Bools, Floats
+
+# The rows of `Half.evaluate`.
+X, TOP_LOW, TOP, TOP_HIGH, BOTTOM_LOW, BOTTOM, BOTTOM_HIGH = range(7)
+
+_DENSITY_ERROR = 1e-9
+
+
+def rounding(logs: Floats) -> Floats:
+    """The error allowed for in a computed logarithm. It covers the accuracy contract."""
+    return 1e-12 + 1.5e-13 * np.where(np.isfinite(logs), np.abs(logs), 0)
+
+
+def log_interval(law: Law, x: Floats, left: bool) -> tuple[Floats, Floats, Floats]:
+    """logcdf (left) or logsf, between sure lower and upper limits."""
+    logs, noise = (law.logcdf(x), law.cdf_noise) if left else (law.logsf(x), law.sf_noise)
+    low, high = logs - rounding(logs), logs + rounding(logs)
+    if noise:
+        empty = x < law.support[0] if left else x >= law.support[1]
+        # The least noise marks a true log form, of which only −inf is in doubt.
+        doubtful = ~empty & (np.isneginf(logs) if noise < 1e-320 else True)
+        with np.errstate(all="ignore"):
+            low = np.where(doubtful, low + np.log1p(-np.minimum(np.exp(math.log(noise) - low), 1)), low)
+        high = np.where(doubtful, np.logaddexp(high, math.log(noise)), high)
+    return low, logs, high
+
+
+@dataclass(frozen=True)
+class Half:
+    """One side of the split. Points travel as columns of an array whose rows are named above."""
+
+    top: Law
+    bottom: Law
+    left: bool
+
+    def evaluate(self, x: Floats) -> Floats:
+        return np.array([x, *log_interval(self.top, x, self.left), *log_interval(self.bottom, x, self.left)])
+
+    def swapped(self) -> "Half":
+        return Half(self.bottom, self.top, self.left)
+
+    def proved_between(self, start: Floats, end: Floats) -> Bools:
+        """Which of the intervals between these points are settled by an inequality."""
+        small, large = (start, end) if self.left else (end, start)
+        # First order: the least of the top is above the most of the bottom.
+        proved: Bools = small[TOP_LOW] >= large[BOTTOM_HIGH]
+        hopeful = ~proved & clearly_holds(start) & clearly_holds(end) & (large[TOP_HIGH] > -600)
+        if hopeful.any():
+            proved[hopeful] = self._second_order(small[:, hopeful], large[:, hopeful])
+        return proved
+
+    def _second_order(self, small: Floats, large: Floats) -> Bools:
+        """With the gap's slope in [least, most], the gap lies above a V through its values at the ends."""
+        left, right = np.minimum(small[X], large[X]), np.maximum(small[X], large[X])
+        top, bottom = self.top.density_range(left, right), self.bottom.density_range(left, right)
+        if top is None or bottom is None:
+            return np.zeros(len(left), bool)
+        unit = large[TOP_HIGH]
+        first, last = (np.exp(p[TOP_LOW] - unit) - np.exp(p[BOTTOM_HIGH] - unit) for p in (small, large))
+        with np.errstate(all="ignore"):
+            width, doubt = (right - left) * np.exp(-unit), _DENSITY_ERROR * (top[1] + bottom[1]) + 1e-300
+            least = np.minimum(top[0] - bottom[1] - doubt, 0) * width
+            most = np.maximum(top[1] - bottom[0] + doubt, 0) * width
+            proved: Bools = first * most - last * least + least * most > 0
+        return proved & np.isfinite(least) & np.isfinite(most)
+
+
+def clearly_holds(points: Floats) -> Bools:
+    holds: Bools = points[TOP_LOW] >= points[BOTTOM_HIGH]
+    return holds
+
+
+def clearly_fails(points: Floats) -> Bools:
+    fails: Bools = points[TOP_HIGH] < points[BOTTOM_LOW]
+    return fails
+
+
+def swap_rows(points: Floats) -> Floats:
+    """The same points, as the swapped half sees them."""
+    return points[[X, BOTTOM_LOW, BOTTOM, BOTTOM_HIGH, TOP_LOW, TOP, TOP_HIGH]]
+
+
+def halves(larger: Law, smaller: Law, split: float, grid: Floats) -> list[tuple[Half, Floats]]:
+    """The halves that the grid reaches, each with its share of the grid."""
+    split = min(max(split, grid[0]), grid[-1])
+    parts = [
+        (Half(smaller, larger, left=True), np.append(grid[grid < split], split)),
+        (Half(larger, smaller, left=False), np.append(split, grid[grid > split])),
+    ]
+    return [(half, x) for half, x in parts if len(x) > 1]
+
+
+def starting_grid(approximant: Law, target: Law, start: float, end: float) -> Floats:
+    """Points of [start, end] that resolve both laws, and thin out toward 0 and ∞."""
+    near = np.arange(-8, 8.01, 1 / 8)
+    far = np.concatenate([np.arange(9, 32), 32 * 1.25 ** np.arange(14)])
+    features = [np.asarray(target.breakpoints[:: len(target.breakpoints) // 1000 + 1])]
+    for law in (approximant, target):
+        if (edges := law.smooth_edges()) is not None:
+            features.append(np.interp(np.arange(0, len(edges) - 0.9, 0.25), np.arange(len(edges)), edges))
+    with np.errstate(over="ignore"):
+        grid = np.concatenate([target.scale * 2.0 ** np.concatenate([-far, near, far]), *features])
+    grid = grid[(max(start, NEAREST) < grid) & (grid < min(end, FARTHEST))]
+    return np.unique([start, *grid.tolist(), end if end < math.inf else max(FARTHEST, 2 * start)])
+
+
+def subdivide(left: Floats, right: Floats, parts: int) -> Floats:
+    """Inner points that cut each interval into `parts`, one row each: evenly, or geometrically if it is long."""
+    shares = np.arange(1, parts) / parts
+    left, right = left[:, None], right[:, None]
+    base = np.maximum(left, np.minimum(right, 1) * 1e-100 + 5e-324)
+    spread = np.exp(np.log(base) + shares * (np.log(right) - np.log(base)))
+    return np.clip(np.where(right > 4 * left, spread, left + shares * (right - left)), left, right)

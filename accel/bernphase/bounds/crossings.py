@@ -1,0 +1,70 @@
+"""Where the cdfs of an approximant and its target cross."""
+
+import math
+
+import numpy as np
+
+from bernphase import arguments
+from bernphase.bounds.comparison import (
+    BOTTOM,
+    TOP,
+    Half,
+    X,
+    clearly_fails,
+    clearly_holds,
+    halves,
+    starting_grid,
+    subdivide,
+    swap_rows,
+)
+from bernphase.distributions.continuous import Continuous, law_of_approximant
+from bernphase.targets.convert import TargetLike, as_law
+from bernphase_kernels.arrays import Floats
+
+_ROUNDS = 14
+_MOST_INTERVALS = 100_000
+
+
+def crossings(
+    approx: Continuous,
+    target: TargetLike,
+    x_range: tuple[float, float] = (0, math.inf),
+    *,
+    backend: str = "auto",
+) -> Floats:
+    """The x in x_range at which the difference of the two cdfs changes sign, in order.
+
+    Touching does not count, and nor does a difference within rounding.
+    """
+    start, end = arguments.interval(x_range, "x_range", least=0)
+    approximant, law = law_of_approximant(approx, backend), as_law(target, backend)
+    parts = halves(approximant, law, law.median, starting_grid(approximant, law, start, end))
+    x, above = np.hstack([_decided_points(half, half.evaluate(grid)) for half, grid in parts])
+    change = np.flatnonzero(np.diff(above))
+    before, after = x[change], x[change + 1]
+    while ((middle := subdivide(before, after, 2)[:, 0]) > before).any() and (after - before > 4e-16 * after).any():
+        is_above = np.empty(len(middle), bool)
+        for half, grid in parts:
+            mine = (grid[0] <= middle) & (middle <= grid[-1])
+            points = half.evaluate(middle[mine])
+            is_above[mine] = points[TOP] > points[BOTTOM]
+        passed = is_above != above[change]
+        before, after = np.where(passed, before, middle), np.where(passed, middle, after)
+    return np.asarray(after)
+
+
+def _decided_points(half: Half, points: Floats) -> Floats:
+    """x, and whether the top is above there, on a grid refined wherever a crossing could hide."""
+    found, start, end = [points], points[:, :-1], points[:, 1:]
+    for _ in range(_ROUNDS):
+        hiding = ~half.proved_between(start, end) & ~half.swapped().proved_between(swap_rows(start), swap_rows(end))
+        hiding &= clearly_holds(start) | clearly_fails(start) | clearly_holds(end) | clearly_fails(end)
+        if not 0 < hiding.sum() <= _MOST_INTERVALS:
+            break
+        start, end = start[:, hiding], end[:, hiding]
+        found.append(half.evaluate(subdivide(start[X], end[X], 2).ravel()))
+        start, end = np.hstack([start, found[-1]]), np.hstack([found[-1], end])
+    points = np.hstack(found)
+    points = points[:, np.argsort(points[X])]
+    above, below = clearly_fails(swap_rows(points)), clearly_fails(points)
+    return np.array([points[X], above])[:, above | below]

@@ -1,0 +1,81 @@
+"""Settles a stochastic order near 0 and near ∞, where bisection never arrives.
+
+Throughout, `larger` is the law that is claimed to be stochastically larger than `smaller`.
+"""
+
+import math
+
+import numpy as np
+
+from bernphase.targets.law import Curve, Envelope, Law, nearly_equal
+
+#: The range of x that is searched. With any allowed rate, rate·x neither underflows nor overflows.
+NEAREST, FARTHEST = 1e-200, 1e200
+
+_OCTAVES = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 128, 256, 512)
+
+
+def head_rules_out(larger: Law, smaller: Law) -> bool:
+    """Whether the larger law's cdf is known to rise the faster from 0."""
+    if larger.head_power is None or smaller.head_power is None or larger.atom != smaller.atom:
+        return False
+    return larger.head_power < smaller.head_power and not nearly_equal(larger.head_power, smaller.head_power)
+
+
+def tail_rules_out(larger: Law, smaller: Law) -> bool:
+    """Whether the larger law's tail is known to be the lighter."""
+    if larger.tail_rate is None or smaller.tail_rate is None:
+        return False
+    if nearly_equal(larger.tail_rate, smaller.tail_rate):
+        return 0 < larger.tail_rate < math.inf and larger.tail_power < smaller.tail_power
+    return larger.tail_rate > smaller.tail_rate
+
+
+def close_head(larger: Law, smaller: Law, unit: float) -> float | None:
+    """An x such that the order is proved on [0, x]."""
+    for octave in _OCTAVES:
+        if (x := unit * 2.0**-octave) < NEAREST:
+            break
+        if smaller.atom > 0 and larger.cdf(np.array([x]))[0] + larger.cdf_noise < smaller.atom * (1 - 1e-11):
+            return x
+        if x < larger.support[0]:
+            return x
+        if larger.atom <= smaller.atom and _above(smaller.head_envelope(x), larger.head_envelope(x), x, 0.0):
+            return x
+    return None
+
+
+def close_tail(larger: Law, smaller: Law, unit: float) -> float | None:
+    """An x such that the order is proved on [x, ∞)."""
+    for octave in _OCTAVES:
+        if (x := unit * 2.0**octave) > FARTHEST:
+            break
+        if x >= smaller.support[1]:
+            return x
+        if smaller.tail_rate is not None and _above(larger.tail_envelope(x), smaller.tail_envelope(x), x, math.inf):
+            return x
+    return None
+
+
+def _above(top: Envelope, bottom: Envelope, x: float, end: float) -> bool:
+    """Whether one density is sure to be at least the other between x and `end`, which is 0 or inf."""
+    return any(_curve_above(high, low, x, end) for high in top.below for low in bottom.above)
+
+
+def _curve_above(high: Curve, low: Curve, x: float, end: float) -> bool:
+    if not all(map(math.isfinite, (*high, *low))):
+        return False
+    # Terms that agree but for rounding cancel. That is how curves that touch at an end are told apart.
+    constant, power, slope = (0.0 if nearly_equal(a, b) else a - b for a, b in zip(high, low, strict=True))
+    constant = 0.0 if abs(constant) < 2e-15 else constant
+    leading = (-power, constant, slope) if end == 0 else (slope, power, constant)
+    if leading < (0, 0, 0):
+        return False
+    # The difference has at most one turning point, so it is least there, at x or at the end.
+    turn = -power / slope if slope else x
+    for t in (x, turn) if min(x, end) < turn < max(x, end) else (x,):
+        terms = zip((constant, power, slope), high, low, (1, math.log(t), t), strict=True)
+        parts = [(gap * factor, (abs(a) + abs(b)) * abs(factor)) for gap, a, b, factor in terms if gap]
+        if not sum(value for value, _ in parts) >= 1e-13 * sum(size for _, size in parts):
+            return False
+    return True

@@ -1,0 +1,93 @@
+"""The least order at which the shifted BPH bounds its target."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bernphase import arguments
+from bernphase.bounds.existence import obstacle
+from bernphase.bounds.proof import decide
+from bernphase.bounds.refutation import Refuter
+from bernphase.distributions.bph import BPH
+from bernphase.distributions.nodes import Samples
+from bernphase.targets.convert import TargetLike, as_law
+from bernphase.targets.law import Law
+from bernphase_kernels.backends import select
+
+_LARGEST_BATCH = 8192
+_WITNESSES_KEPT = 4
+
+
+@dataclass(frozen=True)
+class MinimalOrder:
+    """The outcome of a search for a bound.
+
+    `n` and `distribution` are None if there is none. `proved` says that order n is a bound and no smaller
+    one is, or that no order at all is one. It is False if the search only ran out of orders. `reason` says
+    which of these it is.
+    """
+
+    n: int | None
+    proved: bool
+    reason: str
+    distribution: BPH | None
+
+
+def minimal_order(
+    target: TargetLike,
+    eps: float,
+    side: str,
+    rate: float = 1.0,
+    max_order: int = 100_000,
+    *,
+    backend: str = "auto",
+) -> MinimalOrder:
+    """The least n for which `BPH.from_cdf(target, n, rate, eps, side)` is a stochastic bound.
+
+    A bound at one order does not imply one at the next, so every smaller order is refuted.
+    """
+    shift, rate = arguments.shift(arguments.eps(eps), arguments.side(side)), arguments.rate(rate)
+    return search(as_law(target, backend), shift, rate, arguments.order(max_order, "max_order"), backend)
+
+
+def search(
+    law: Law,
+    shift: float,
+    rate: float,
+    max_order: int,
+    backend: str,
+    on_order: Callable[[int], None] = lambda n: None,
+) -> MinimalOrder:
+    """Go up the orders in batches. Only an order that survives all known witnesses gets a full check.
+
+    That check either proves it, or finds where it fails worst, which refutes most of the orders after it.
+    """
+    side, refuter = "upper" if shift > 0 else "lower", Refuter(law, rate, shift, select(backend))
+    if reason := obstacle(law, side, rate):
+        return MinimalOrder(None, True, f"no order gives {'an' if shift > 0 else 'a'} {side} bound: {reason}", None)
+    witnesses: list[float] = []
+    first = 1
+    while first <= max_order:
+        on_order(first)
+        orders = np.arange(first, min(first + min(first + 62, _LARGEST_BATCH), max_order) + 1)
+        first = int(orders[-1]) + 1
+        orders = orders[~refuter.fail_at_an_end(orders)]
+        untried = list(witnesses)
+        while orders.size:
+            if untried:
+                witness = untried.pop(0)
+                fails = refuter.fail_at(witness, orders)
+                orders = orders[~fails]
+                if fails.any():
+                    witnesses = list(dict.fromkeys([witness, *witnesses]))[:_WITNESSES_KEPT]
+                continue
+            n, orders = int(orders[0]), orders[1:]
+            candidate = BPH(Samples.take(law, n, rate).weights(shift), rate)
+            verdict = decide(candidate._law(backend), law, side)
+            if verdict.holds:
+                smaller = "every smaller order fails, and " if n > 1 else ""
+                return MinimalOrder(n, verdict.proved, f"{smaller}at order {n} {verdict.reason}", candidate)
+            untried = list(verdict.witnesses)
+    reason = f"every order up to max_order = {max_order:,} fails; raise max_order or eps, or change the rate"
+    return MinimalOrder(None, False, reason, None)

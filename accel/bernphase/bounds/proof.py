@@ -1,0 +1,153 @@
+"""Proves or refutes that one law is stochastically larger than another on a range."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bernphase.bounds import ends
+from bernphase.bounds.comparison import (
+    BOTTOM,
+    TOP,
+    Half,
+    X,
+    clearly_fails,
+    clearly_holds,
+    halves,
+    starting_grid,
+    subdivide,
+)
+from bernphase.targets.law import Law
+from bernphase.targets.opaque import require_monotone
+from bernphase_kernels.arrays import Bools, Floats
+
+_PARTS = 4
+#: Open intervals beyond which a proof is given up, and beyond which the search stops altogether.
+_PROOF_BUDGET = 60_000
+_SEARCH_BUDGET = 120_000
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`witnesses` are points where the order fails, the plainest first. They may lie beyond the floats."""
+
+    holds: bool
+    proved: bool
+    reason: str
+    witnesses: tuple[float, ...] = ()
+
+
+def decide(approximant: Law, target: Law, side: str, start: float = 0.0, end: float = math.inf) -> Verdict:
+    larger, smaller = (approximant, target) if side == "upper" else (target, approximant)
+    grid = starting_grid(approximant, target, start, end)
+    scans = [(half, half.evaluate(x)) for half, x in halves(larger, smaller, target.median, grid)]
+    for half, points in scans:
+        row = TOP if half.top is target else BOTTOM
+        require_monotone(points[X], np.exp(points[row]) * (1 if half.left else -1), target.label)
+    if witnesses := _witnesses(scans):
+        return _refuted(witnesses, side)
+    if start == 0 and ends.head_rules_out(larger, smaller):
+        return Verdict(False, True, "the cdfs start as powers of x that put them in the wrong order near 0", (0.0,))
+    if end == math.inf and ends.tail_rules_out(larger, smaller):
+        return Verdict(False, True, "the tails fall at rates that put them in the wrong order far out", (math.inf,))
+
+    first = ends.close_head(larger, smaller, target.scale) if start == 0 else start
+    last = ends.close_tail(larger, smaller, target.scale) if end == math.inf else end
+    doubts = []
+    if first is None:
+        doubts.append(f"nothing settles the order as x → 0, so it was checked from x = {grid[1]:.3g}")
+    if last is None:
+        doubts.append(f"nothing settles the tails, so they were checked up to x = {grid[-1]:.3g}")
+    low = grid[1] if first is None else max(first, start)
+    high = grid[-1] if last is None else min(last, end)
+    inner = np.concatenate([[low], grid[(low < grid) & (grid < high)], [high]])
+    for half, x in halves(larger, smaller, target.median, inner) if low < high else ():
+        search = _Search(half, seek_proof=not doubts)
+        if witnesses := search.run(half.evaluate(x)):
+            return _refuted(witnesses, side)
+        doubts += [search.doubt] if search.doubt else []
+    if doubts:
+        return Verdict(True, False, "no crossing was found, but " + "; ".join(doubts))
+    return Verdict(True, True, f"every x in [{start:g}, {end:g}] is covered by an inequality")
+
+
+def _refuted(witnesses: tuple[float, ...], side: str) -> Verdict:
+    where = "below" if side == "upper" else "above"
+    reason = f"the approximant's survival function is {where} the target's at x = {witnesses[0]:.6g}"
+    return Verdict(False, True, reason, witnesses)
+
+
+class _Search:
+    """Cuts intervals until each is settled. Where no proof can be had, it still hunts for a crossing."""
+
+    def __init__(self, half: Half, seek_proof: bool) -> None:
+        self._half, self._seek_proof = half, seek_proof
+        self.doubt = ""
+
+    def run(self, points: Floats) -> tuple[float, ...]:
+        """The witnesses of a crossing between these points, if there is one."""
+        chains = points[:, None, :]
+        while chains.size:
+            if clearly_fails(chains).any():
+                return _witnesses([(self._half, np.unique(chains.reshape(len(chains), -1), axis=1))])
+            start, end = chains[:, :, :-1].reshape(len(chains), -1), chains[:, :, 1:].reshape(len(chains), -1)
+            pending = ~self._half.proved_between(start, end)
+            tied = pending & ~clearly_holds(start) & ~clearly_holds(end)
+            tied |= pending & (end[X] <= np.nextafter(start[X], math.inf))
+            if tied.any():
+                self._give_up(f"the two agree within rounding near x = {start[X][tied][0]:.6g}")
+            pending &= ~tied
+            if pending.sum() > _PROOF_BUDGET:
+                self._give_up(f"they are too close to tell apart near x = {start[X][pending][0]:.6g}")
+            if not self._seek_proof and chains.shape[2] == _PARTS + 1:
+                pending &= ~_looks_clear(chains).ravel()
+            start, end = start[:, pending], end[:, pending]
+            if start.shape[1] > _SEARCH_BUDGET:
+                break
+            inner = self._half.evaluate(subdivide(start[X], end[X], _PARTS).ravel())
+            chains = np.dstack([start, inner.reshape(len(inner), -1, _PARTS - 1), end])
+        return ()
+
+    def _give_up(self, doubt: str) -> None:
+        if self._seek_proof:
+            self._seek_proof, self.doubt = False, doubt
+
+
+def _looks_clear(chains: Floats) -> Bools:
+    """Whether each interval's gap is large beside the bends in its chain. This is evidence, and no proof."""
+    with np.errstate(all="ignore"):
+        gaps = np.nan_to_num(chains[TOP] - chains[BOTTOM], posinf=1e300, neginf=-1e300)
+    bend = np.abs(np.diff(gaps, 2)).max(axis=1, keepdims=True)
+    clear: Bools = np.minimum(gaps[:, :-1], gaps[:, 1:]) > bend
+    return clear
+
+
+def _witnesses(scans: list[tuple[Half, Floats]]) -> tuple[float, ...]:
+    """For each half that fails: where it fails by the most, and the far end of the failure if that is deep.
+
+    The worst point is the one most likely to refute the neighbouring orders too.
+    """
+    ranked = []
+    for half, points in scans:
+        failing = np.flatnonzero(clearly_fails(points))
+        if not failing.size:
+            continue
+        outermost = points[X, failing[0] if half.left else failing[-1]]
+        for _ in range(3):
+            worst = int(_log_excess(points).argmax())
+            around = points[X, [max(worst - 1, 0), worst, min(worst + 1, points.shape[1] - 1)]]
+            if around[0] == 0 or around[0] == around[2]:
+                break
+            closer = half.evaluate(subdivide(around[:2], around[1:], 8).ravel())
+            points = np.unique(np.hstack([points[:, max(worst - 1, 0) : worst + 2], closer]), axis=1)
+        excess = _log_excess(points)
+        ranked += [(excess.max(), points[X, excess.argmax()]), (-math.inf, outermost)]
+    ranked.sort(key=lambda entry: -entry[0])
+    return tuple(dict.fromkeys(float(x) for _, x in ranked))
+
+
+def _log_excess(points: Floats) -> Floats:
+    """log(bottom − top) where the claim clearly fails."""
+    with np.errstate(all="ignore"):
+        excess = points[BOTTOM] + np.log(-np.expm1(points[TOP] - points[BOTTOM]))
+    return np.where(clearly_fails(points), excess, -math.inf)

@@ -1,0 +1,1 @@
+"""The approximants: BE sums and phase-type distributions."""

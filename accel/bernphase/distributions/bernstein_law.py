@@ -1,0 +1,184 @@
+"""The mathematics of a BPH: a chain whose phase i has rate i·λ, entered by the weights alpha."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bernphase.distributions.nodes import unit_panel_edges
+from bernphase.distributions.phase_law import PhaseLaw, mixture_shape
+from bernphase.distributions.summation import remaining_sum, running_sum
+from bernphase.distributions.sums import log_sums, scaled_time
+from bernphase.distributions.weights import EntrySampler
+from bernphase.targets.law import Curve, Envelope
+from bernphase_kernels.arrays import Floats
+from bernphase_kernels.backends import Backend
+from bernphase_kernels.threads import spans
+
+# Ten times the accuracy contract, for quantities that a proof leans on.
+_SAFETY = 1e-11
+
+
+class BernsteinLaw(PhaseLaw):
+    """sf, cdf and pdf are each a BE sum with nonnegative coefficients, so neither tail cancels."""
+
+    def __init__(self, alpha: Floats, atom: float, rate: float, kernels: Backend) -> None:
+        self._alpha, self._rate, self._kernels = alpha, rate, kernels
+        self._n = len(alpha)
+        self.atom = atom
+        self.label = f"BPH(order={self._n}, rate={rate:g})"
+        entered = np.flatnonzero(alpha) + 1
+        self._first, self._last = (int(entered[0]), int(entered[-1])) if entered.size else (0, 0)
+        self.support = (0.0, math.inf if entered.size else 0.0)
+        self.head_power = self._n - self._last + 1 if entered.size else math.inf
+        self.tail_rate = self._first * rate if entered.size else math.inf
+
+    @cached_property
+    def _sf_row(self) -> Floats:
+        sums = np.minimum(running_sum(self._alpha), 1)
+        if not self.atom:
+            sums[self._last - 1 :] = 1
+        return np.concatenate([[0.0], sums])[None]
+
+    @cached_property
+    def _cdf_row(self) -> Floats:
+        sums = np.minimum(remaining_sum(np.append(self._alpha, self.atom)), 1)
+        sums[: max(self._first, 1)] = 1
+        return sums[None]
+
+    @cached_property
+    def _pdf_row(self) -> Floats:
+        """In units of the rate."""
+        return np.concatenate([[0.0], np.arange(1, self._n + 1) * self._alpha])[None]
+
+    def _sums(self, rows: Floats, x: Floats) -> Floats:
+        return self._kernels.be_sum(rows, scaled_time(x, self._rate))
+
+    def _log_sum(self, row: Floats, x: Floats) -> Floats:
+        logs: Floats = log_sums(self._kernels, row, scaled_time(x, self._rate))[0]
+        return logs
+
+    def sf(self, x: Floats) -> Floats:
+        return np.minimum(self._sums(self._sf_row, x).ravel(), 1)
+
+    def cdf(self, x: Floats) -> Floats:
+        return np.minimum(self._sums(self._cdf_row, x).ravel(), 1)
+
+    def pdf(self, x: Floats) -> Floats:
+        density = self._sums(self._pdf_row, x).ravel()
+        lost = (density < 1e-290) & (self._rate > 1)
+        density *= self._rate
+        if lost.any():
+            density[lost] = np.exp(self.logpdf(x[lost]))
+        return density
+
+    def logsf(self, x: Floats) -> Floats:
+        return self._log_sum(self._sf_row, x)
+
+    def logcdf(self, x: Floats) -> Floats:
+        return self._log_sum(self._cdf_row, x)
+
+    def logpdf(self, x: Floats) -> Floats:
+        return math.log(self._rate) + self._log_sum(self._pdf_row, x)
+
+    def smooth_edges(self) -> Floats:
+        return unit_panel_edges(self._n) / self._rate
+
+    @cached_property
+    def _variation_rows(self) -> Floats:
+        """The density's coefficients, and their variation accumulated from either end."""
+        moves = np.abs(np.diff(self._pdf_row[0]))
+        return np.vstack([self._pdf_row, np.append(0, running_sum(moves)), np.append(remaining_sum(moves), 0)])
+
+    def density_range(self, left: Floats, right: Floats) -> tuple[Floats, Floats]:
+        # A sum with monotone coefficients is monotone, so the density moves by no more than those sums do.
+        at_left, at_right = np.split(self._sums(self._variation_rows, np.concatenate([left, right])), 2, axis=1)
+        movement = np.minimum(
+            at_left[1] * (1 + _SAFETY) - at_right[1], at_right[2] * (1 + _SAFETY) - at_left[2]
+        )
+        middle = at_left[0] + at_right[0]
+        return self._rate * np.maximum(middle - movement, 0) / 2, self._rate * (middle + movement) / 2
+
+    def _log_leading(self, i: int) -> float:
+        """log(λ·i·alpha_i·C(n,i))."""
+        k = np.arange(1, min(i, self._n - i) + 1)
+        return math.log(self._rate * i) + math.log(self._alpha[i - 1]) + float(np.log((self._n + 1 - k) / k).sum())
+
+    def _log_excess(self, i: int, leading: float, x: float) -> float:
+        """An upper bound on the logarithm of the density at x over its term i."""
+        if self._first == self._last:
+            return 0.0
+        u = self._rate * x
+        powers = -i * u + (self._n - i) * math.log(-math.expm1(-u))
+        excess = float(self.logpdf(np.array([x]))[0]) - leading - powers
+        return excess + _SAFETY + 1e-13 * (abs(leading) + abs(powers))
+
+    def head_envelope(self, x: float) -> Envelope:
+        """Over its last term, the density is 1 + R(u), with R convex, rising and 0 at 0.
+
+        That term has the factor (1 − e^(−u))^m, and log((1 − e^(−u))/u) is convex with slope −1/2 at 0.
+        """
+        if not self._last:
+            return Envelope()
+        j, m, u = self._last, self._n - self._last, self._rate * x
+        leading = self._log_leading(j)
+        constant, slope = leading + m * math.log(self._rate), -j * self._rate
+        row = self._pdf_row[0]
+        next_term = min(float(row[j - 1]) * j * u / (m + 1), 1e300 * float(row[j])) / float(row[j])
+        below = Curve(constant, m, slope - m * self._rate / 2 + math.log1p(next_term) / x)
+        slope += m * math.log(-math.expm1(-u) / u) / x
+        excess = self._log_excess(j, leading, x)
+        sharp_at_zero = (Curve(constant, m, slope + math.expm1(excess) / x),) if excess < 1 else ()
+        return Envelope((below,), (Curve(constant + excess, m, slope), *sharp_at_zero))
+
+    def tail_envelope(self, x: float) -> Envelope:
+        """Over its first term, the density falls to 1 as x grows."""
+        if not self._first:
+            return Envelope()
+        i = self._first
+        leading, slope = self._log_leading(i), -i * self._rate
+        shortfall = (self._n - i) * math.log(-math.expm1(-self._rate * x))
+        above = Curve(leading + self._log_excess(i, leading, x), 0, slope)
+        return Envelope((Curve(leading + shortfall, 0, slope),), (above,))
+
+    def raw_moment(self, order: int) -> float:
+        if order == 0 or not self._first:
+            return float(order == 0)
+        # From phase i, E T^k = E T^k from phase i + 1, plus k/(i·λ) times E T^(k−1) from phase i.
+        entered = self._alpha[self._first - 1 :]
+        stays = 1 / np.arange(self._first, self._n + 1)
+        moments, exponent = np.ones(len(stays)), 0
+        for k in range(1, order + 1):
+            moments = remaining_sum(moments * stays) * (k / self._rate)
+            power = math.frexp(moments[0])[1]
+            moments, exponent = np.ldexp(moments, -power), exponent + power
+        with np.errstate(over="ignore"):
+            return float(np.ldexp((entered * moments).sum(), exponent))
+
+    def shape(self) -> tuple[float, float, float]:
+        stays = np.append(1 / np.arange(1, self._n + 1), 0)
+        cumulants = np.array([math.factorial(r - 1) * remaining_sum(stays**r) for r in (1, 2, 3, 4)])
+        deviation, skewness, kurtosis = mixture_shape(np.append(self._alpha, self.atom), cumulants)
+        return deviation / self._rate, skewness, kurtosis
+
+    def laplace(self, s: NDArray[Any]) -> NDArray[Any]:
+        from scipy.special import log1p  # NumPy's loses digits on small complex numbers
+
+        values = np.full(s.shape, self.atom, s.dtype)
+        rates = self._rate * np.arange(max(self._first, 1), self._n + 1)
+        for start, stop in spans(len(s) if self._first else 0, 2**18 // len(rates)):
+            with np.errstate(all="ignore"):
+                passages = np.exp(-remaining_sum(log1p(s[start:stop, None] / rates)))
+                values[start:stop] += (passages * self._alpha[-len(rates) :]).sum(axis=1)
+        return values
+
+    @cached_property
+    def _entries(self) -> EntrySampler:
+        return EntrySampler(self._alpha, self.atom)
+
+    def draw(self, count: int, rng: np.random.Generator | np.random.RandomState) -> Floats:
+        # From phase i, the time is the i-th largest of n exponentials: −log Beta(i, n − i + 1).
+        skipped = self._entries.draw(count, rng)
+        return np.log1p(rng.standard_gamma(self._n - skipped) / rng.standard_gamma(skipped + 1)) / self._rate

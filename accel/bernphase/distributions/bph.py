@@ -1,0 +1,164 @@
+"""Bernstein phase-type distributions, and the papers' two ways of building one."""
+
+import contextlib
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bernphase import arguments
+from bernphase.distributions.bernstein_law import BernsteinLaw
+from bernphase.distributions.continuous import Continuous
+from bernphase.distributions.gaps import GapMeter
+from bernphase.distributions.nodes import Samples, target_nodes, warn_if_defective
+from bernphase.distributions.rate_choice import auto_rate, median_rate, warn_if_mass_is_missed
+from bernphase.distributions.weights import checked_weights
+from bernphase.targets.convert import TargetLike, as_law
+from bernphase.targets.integrated import NotNormalisedError
+from bernphase.targets.law import Law
+from bernphase.targets.tables import survival_table
+from bernphase_kernels.arrays import Floats
+from bernphase_kernels.backends import Backend, select
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+class BPH(Continuous):
+    """A chain of n phases in series, entered at phase i with chance alpha[i − 1].
+
+    Phase i has the rate i·rate, and the chain leaves from phase n. Whatever alpha lacks of 1 is a mass at zero.
+    """
+
+    def __init__(self, alpha: ArrayLike, rate: float = 1.0) -> None:
+        super().__init__()
+        self._rate = arguments.rate(rate)
+        self._alpha, self._atom = checked_weights(alpha)
+
+    @classmethod
+    def from_cdf(
+        cls,
+        target: TargetLike,
+        n: int,
+        rate: float | str = 1.0,
+        eps: float = 0.0,
+        side: str | None = None,
+        *,
+        keep_atom: bool = True,
+        backend: str = "auto",
+    ) -> "BPH":
+        """The approximation whose cdf is the BE sum of the target's cdf at the nodes log(n/i)/rate.
+
+        With 0 < eps < 0.5 and a side, the survival samples are first moved up ("upper") or down ("lower")
+        by eps. That is a bound only at some orders: see `check_bound` and `minimal_order`.
+
+        `rate` is a number, "auto" (a quick search) or "median" (as in `from_pdf`). A mass at zero is kept,
+        except by a lower bound or with keep_atom=False, which move it to the last phase.
+        """
+        n, shift, kernels = arguments.order(n), arguments.shift(eps, side), select(backend)
+        law = as_law(target, backend)
+        chosen = _choose_rate(rate, law, n, kernels)
+        if isinstance(rate, str) and shift > 0 and law.tail_rate:
+            # An upper bound's tail falls at its rate, which therefore must not outrun the target's.
+            chosen = min(chosen, law.tail_rate * (1.0 if law.tail_power <= 0 else 0.5))
+        alpha = Samples.take(law, n, chosen).weights(shift, keep_atom)
+        warn_if_defective(law)
+        if not isinstance(rate, str):
+            warn_if_mass_is_missed(law, n, chosen, kernels)
+        return cls(alpha, chosen)
+
+    @classmethod
+    def from_pdf(
+        cls,
+        target: TargetLike,
+        n: int,
+        rate: float | str = 1.0,
+        *,
+        match_mean: bool = False,
+        backend: str = "auto",
+    ) -> "BPH":
+        """The approximation whose density is the normalised BE sum of the target's density.
+
+        rate="median" puts the target's median midway between the two middle nodes, and match_mean=True
+        then stretches time so that the means agree. Both are from be-chapter. An infinite density at 0
+        is replaced by its value at a hundredth of the next node.
+        """
+        n, kernels = arguments.order(n), select(backend)
+        law = as_law(target, backend)
+        chosen = _choose_rate(rate, law, n, kernels)
+        weights = _density_samples(law, n, chosen) / np.arange(1, n + 1)
+        if not weights.any():
+            raise ValueError(
+                f"the target's density is 0 at every node for n = {n} and a rate of {chosen:g}; "
+                f"try rate={auto_rate(GapMeter(law, kernels), n):.3g}, a larger n, or from_cdf"
+            )
+        with contextlib.suppress(NotNormalisedError):  # only a cdf needs the density to be normalised
+            if not isinstance(rate, str):
+                warn_if_mass_is_missed(law, n, chosen, kernels)
+        weights /= weights.max()
+        fitted = cls(weights * ((1 - law.atom) / weights.sum()), chosen)
+        if not match_mean:
+            return fitted
+        mean = survival_table(law).integral()
+        if math.isinf(mean):
+            raise ValueError(f"match_mean needs a finite mean, and the target ({law.label}) has none")
+        return cls(fitted.alpha, chosen * fitted.mean() / mean)
+
+    @property
+    def alpha(self) -> Floats:
+        """The chance of starting in each phase."""
+        return self._alpha
+
+    @property
+    def rate(self) -> float:
+        """The papers' λ: the rate of phase 1."""
+        return self._rate
+
+    @property
+    def order(self) -> int:
+        """The number of phases."""
+        return len(self._alpha)
+
+    @property
+    def nodes(self) -> Floats:
+        """log(n/i)/rate for i = 0..n, where the constructions sample their target."""
+        return target_nodes(self._law(), self.order, self._rate)
+
+    def generator(self) -> "csr_array":
+        """The sparse n × n matrix of rates among the phases."""
+        from scipy.sparse import diags_array
+
+        rates = self._rate * np.arange(1, self.order + 1)
+        return diags_array([-rates, rates[:-1]], offsets=[0, 1], shape=(self.order,) * 2, format="csr")
+
+    def _make_law(self, kernels: Backend) -> BernsteinLaw:
+        return BernsteinLaw(self._alpha, self._atom, self._rate, kernels)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._alpha, self._rate)
+
+    def __repr__(self) -> str:
+        return f"BPH(order={self.order}, rate={self._rate:.6g}, mean={self.mean():.6g})"
+
+
+def _choose_rate(rate: float | str, law: Law, n: int, kernels: Backend) -> float:
+    if not isinstance(rate, str):
+        return arguments.rate(rate)
+    if rate not in ("auto", "median"):
+        raise ValueError(f"rate must be a positive number, 'auto' or 'median'; got {rate!r}")
+    return auto_rate(GapMeter(law, kernels), n) if rate == "auto" else median_rate(law, n)
+
+
+def _density_samples(law: Law, n: int, rate: float) -> Floats:
+    """The density at nodes 1..n."""
+    nodes = target_nodes(law, n, rate)[1:]
+    density = law.pdf(nodes)
+    if math.isinf(density[-1]):
+        density[-1] = law.pdf(np.array([(nodes[-2] if n > 1 else 1 / rate) / 100]))[0]
+    if np.isinf(density).any():
+        raise ValueError(
+            f"the target's density is infinite at the node x = {nodes[density.argmax()]:.6g}; "
+            "change the rate a little, or use from_cdf"
+        )
+    return density

@@ -1,0 +1,244 @@
+"""SciPy's frozen methods, for every continuous distribution of ours."""
+
+import itertools
+import math
+import numbers
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bernphase import arguments
+from bernphase.distributions.phase_law import PhaseLaw
+from bernphase.distributions.quantiles import quantiles
+from bernphase.distributions.scipy_adapter import ScipyAdapter
+from bernphase.targets.law import HasLaw
+from bernphase.targets.piecewise import resolve
+from bernphase.targets.tables import Table, survival_table
+from bernphase_kernels.arrays import Floats
+from bernphase_kernels.backends import Backend, select
+
+_HIGHEST_MOMENT = 10_000
+
+
+class Continuous(HasLaw):
+    """A distribution on [0, ∞), possibly with a mass at zero.
+
+    As in SciPy, NaN gives NaN, and so does a probability outside [0, 1].
+    """
+
+    def __init__(self) -> None:
+        self._laws: dict[Backend, PhaseLaw] = {}
+
+    @abstractmethod
+    def _make_law(self, kernels: Backend) -> PhaseLaw: ...
+
+    def _law(self, backend: str = "auto") -> PhaseLaw:
+        kernels = select(backend)
+        if kernels not in self._laws:
+            self._laws[kernels] = self._make_law(kernels)
+        return self._laws[kernels]
+
+    @property
+    def a(self) -> float:
+        """The start of the support."""
+        return 0.0
+
+    @property
+    def b(self) -> float:
+        """The end of the support."""
+        return math.inf
+
+    def support(self) -> tuple[float, float]:
+        """The ends of the support."""
+        return self.a, self.b
+
+    def pdf(self, x: ArrayLike, *, backend: str = "auto") -> Any:
+        """The density, which leaves out any mass at zero."""
+        return _on_the_axis(self._law(backend).pdf, x, 0.0)
+
+    def logpdf(self, x: ArrayLike, *, backend: str = "auto") -> Any:
+        """The logarithm of the density, however small."""
+        return _on_the_axis(self._law(backend).logpdf, x, -math.inf)
+
+    def cdf(self, x: ArrayLike, *, backend: str = "auto") -> Any:
+        """P(X ≤ x)."""
+        return _on_the_axis(self._law(backend).cdf, x, 0.0)
+
+    def sf(self, x: ArrayLike, *, backend: str = "auto") -> Any:
+        """P(X > x)."""
+        return _on_the_axis(self._law(backend).sf, x, 1.0)
+
+    def logcdf(self, x: ArrayLike, *, backend: str = "auto") -> Any:
+        """log P(X ≤ x), accurate in both tails."""
+        law = self._law(backend)
+        return _on_the_axis(lambda t: _log_probability(law.logcdf, law.sf, t), x, -math.inf)
+
+    def logsf(self, x: ArrayLike, *, backend: str = "auto") -> Any:
+        """log P(X > x), accurate in both tails."""
+        law = self._law(backend)
+        return _on_the_axis(lambda t: _log_probability(law.logsf, law.cdf, t), x, 0.0)
+
+    def ppf(self, q: ArrayLike, *, backend: str = "auto") -> Any:
+        """The least x with cdf(x) ≥ q."""
+        levels = arguments.real_array(q, "q")
+        return quantiles(self._law(backend), levels.ravel(), 1 - levels.ravel()).reshape(levels.shape)[()]
+
+    def isf(self, q: ArrayLike, *, backend: str = "auto") -> Any:
+        """The least x with sf(x) ≤ q."""
+        levels = arguments.real_array(q, "q")
+        return quantiles(self._law(backend), 1 - levels.ravel(), levels.ravel()).reshape(levels.shape)[()]
+
+    def median(self, *, backend: str = "auto") -> float:
+        """ppf(1/2)."""
+        return float(self.ppf(0.5, backend=backend))
+
+    def interval(self, confidence: ArrayLike, *, backend: str = "auto") -> tuple[Any, Any]:
+        """The range with equal tails that holds this share of the mass."""
+        share = arguments.real_array(confidence, "confidence")
+        if ((share < 0) | (share > 1)).any():
+            raise ValueError("confidence must lie between 0 and 1")
+        return self.ppf((1 - share) / 2, backend=backend), self.isf((1 - share) / 2, backend=backend)
+
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
+        """Random variates. `random_state` is a seed, a NumPy Generator or a RandomState."""
+        shape = () if size is None else tuple(size) if isinstance(size, tuple | list) else (size,)
+        shape = tuple(arguments.whole_number(length, "size", 0, arguments.MAX_RESULT_VALUES) for length in shape)
+        arguments.require_result_fits(math.prod(shape), "size")
+        return self._law().draw(math.prod(shape), _generator(random_state)).reshape(shape)[()]
+
+    def moment(self, order: int) -> float:
+        """E X^order, for a whole number `order`."""
+        return self._law().raw_moment(arguments.whole_number(order, "order", 0, _HIGHEST_MOMENT))
+
+    def mean(self) -> float:
+        """E X."""
+        return self.moment(1)
+
+    def std(self) -> float:
+        """The standard deviation."""
+        return self._law().shape()[0]
+
+    def var(self) -> float:
+        """The variance."""
+        return self.std() ** 2
+
+    def scv(self) -> float:
+        """The squared coefficient of variation: the variance over the squared mean."""
+        mean = self.mean()
+        return (self.std() / mean) ** 2 if mean else math.nan
+
+    def stats(self, moments: str = "mv") -> Any:
+        """Those of the mean (m), variance (v), skewness (s) and excess kurtosis (k) asked for, in that order."""
+        if not isinstance(moments, str) or not moments or set(moments) - set("mvsk"):
+            raise ValueError(f"moments must be made of the letters m, v, s and k; got {moments!r}")
+        deviation, skewness, kurtosis = self._law().shape()
+        known = {"m": self.mean(), "v": deviation**2, "s": skewness, "k": kurtosis}
+        chosen = tuple(value for letter, value in known.items() if letter in moments)
+        return chosen[0] if len(chosen) == 1 else chosen
+
+    def laplace(self, s: ArrayLike) -> Any:
+        """The Laplace–Stieltjes transform E e^(−sX).
+
+        For real s it is inf where the expectation diverges. For complex s it is continued analytically.
+        """
+        points = np.asarray(s, complex) if np.iscomplexobj(s) else arguments.real_array(s, "s")
+        law, flat = self._law(), points.ravel()
+        values = np.where(flat.real == math.inf, law.atom, math.nan).astype(flat.dtype)
+        diverges = np.isrealobj(flat) & (flat.real <= -(law.tail_rate or 0.0)) & (flat.real < 0)
+        usable = np.isfinite(flat) & ~diverges
+        values[usable], values[diverges] = law.laplace(flat[usable]), math.inf
+        return values.reshape(points.shape)[()]
+
+    def entropy(self, *, backend: str = "auto") -> float:
+        """−∫ pdf·log pdf. A mass at zero adds nothing."""
+        from scipy.special import entr
+
+        law = self._law(backend)
+        edges = survival_table(law).body.edges
+        return Table(resolve(lambda x: entr(law.pdf(x)), edges, lambda x: 1e-14 / x)).integral()
+
+    def expect(
+        self,
+        func: Callable[[float], float] | None = None,
+        lb: float | None = None,
+        ub: float | None = None,
+        conditional: bool = False,
+        *,
+        backend: str = "auto",
+        **quad_options: Any,
+    ) -> float:
+        """E func(X) over lb ≤ X ≤ ub, or given that event if `conditional`. `func` is x by default."""
+        from scipy.integrate import quad
+
+        law, weigh = self._law(backend), func or (lambda x: x)
+        start = 0.0 if lb is None else arguments.real_number(lb, "lb")
+        end = math.inf if ub is None else arguments.real_number(ub, "ub")
+        if lb is not None and start > end:
+            raise ValueError(f"lb must not exceed ub; got {start:g} and {end:g}")
+        atom = law.atom if start <= 0 <= end else 0.0
+        start, end = max(start, 0.0), max(end, 0.0)
+
+        def integrand(x: float) -> float:
+            density = float(law.pdf(np.array([x]))[0])
+            return weigh(x) * density if density else 0.0
+
+        # Cut at quantiles, so that no part of the mass is too narrow for quad to notice.
+        tails = np.array([0.4, 0.1, 1e-2, 1e-4, 1e-8, 1e-16, 1e-40, 1e-100, 1e-200, 1e-300])
+        cuts = np.concatenate([self.ppf(tails[:5], backend=backend), self.isf(tails, backend=backend)])
+        cuts = np.unique(np.clip([0.0, *cuts], start, end))
+        options = {"epsabs": 0.0, "epsrel": 1e-10, "limit": 200, "full_output": 1} | quad_options
+        total = sum(quad(integrand, a, b, **options)[0] for a, b in itertools.pairwise(cuts))
+        total += atom * weigh(0.0) if atom else 0.0
+        if not conditional:
+            return float(total)
+        ends = np.array([start, end])
+        mass = atom + np.diff(law.cdf(ends) if law.cdf(ends)[0] < 0.5 else -law.sf(ends))[0]
+        return float(total / mass) if mass > 0 else math.nan
+
+    def scipy_adapter(self) -> ScipyAdapter:
+        """An object for `scipy.stats.make_distribution`, which gives SciPy's new-style interface."""
+        return ScipyAdapter(self)
+
+
+def law_of_approximant(approx: object, backend: str) -> PhaseLaw:
+    if not isinstance(approx, Continuous):
+        raise TypeError(
+            f"approx must be a bernphase distribution, such as BPH.from_cdf(target, n); got {type(approx).__name__}"
+        )
+    return approx._law(backend)
+
+
+def _on_the_axis(function: Callable[[Floats], Floats], x: ArrayLike, left_of_zero: float) -> Any:
+    points = arguments.real_array(x, "x")
+    arguments.require_result_fits(points.size, "x")
+    flat = points.ravel()
+    inside = flat >= 0
+    if inside.all():
+        values = function(flat)
+    else:
+        values = np.where(flat < 0, left_of_zero, math.nan)
+        values[inside] = function(flat[inside])
+    return values.reshape(points.shape)[()]
+
+
+def _log_probability(
+    log_form: Callable[[Floats], Floats], complement: Callable[[Floats], Floats], x: Floats
+) -> Floats:
+    logs = log_form(x)
+    near_one = logs > -0.5
+    logs[near_one] = np.log1p(-complement(x[near_one])) + 0.0
+    return logs
+
+
+def _generator(random_state: Any) -> np.random.Generator | np.random.RandomState:
+    if isinstance(random_state, np.random.Generator | np.random.RandomState):
+        return random_state
+    if random_state is None:
+        # As in SciPy, np.random.seed governs the draws.
+        return np.random.default_rng(np.random.randint(2**31, size=4))  # noqa: NPY002
+    if isinstance(random_state, numbers.Integral) and int(random_state) >= 0:
+        return np.random.default_rng(int(random_state))
+    raise TypeError(f"random_state must be a seed of 0 or more, a Generator or a RandomState; got {random_state!r}")

@@ -1,0 +1,105 @@
+"""Distances from a target, for one approximant or for a whole grid of BPHs of one order."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from bernphase import arguments
+from bernphase.distributions.nodes import Samples, unit_panel_edges
+from bernphase.distributions.summation import remaining_sum
+from bernphase.targets.law import Law
+from bernphase.targets.tables import Table, density_table, survival_table
+from bernphase_kernels.arrays import Floats
+from bernphase_kernels.backends import Backend
+from bernphase_kernels.panels import panel_points
+
+#: Each metric's column in the result of `gap_norms`.
+_COLUMNS = {"cdf_max": 0, "cdf_d1": 1, "cdf_d2": 2, "pdf_d1": 1, "pdf_d2": 2}
+DISTANCES = tuple(_COLUMNS)
+MOMENTS = ("mean", "scv")
+
+# Distances need no relative accuracy in the far tails, and chasing it there is slow.
+_FLOOR = 2.0**-60
+
+#: Coefficients held at once for one grid: 16 MiB.
+BLOCK_VALUES = 2**21
+
+
+def checked_metric(metric: object, law: Law, allowed: Sequence[str] = DISTANCES) -> str:
+    name = arguments.choice(metric, "metric", allowed)
+    if name.startswith("pdf") and not law.has_density:
+        raise ValueError(
+            f"metric {name!r} needs a density, and the target ({law.label}) has none; "
+            "use a cdf metric, or give Target(pdf=...)"
+        )
+    return name
+
+
+class GapMeter:
+    """Tabulates the target once, and then measures any number of approximants against it."""
+
+    def __init__(self, law: Law, kernels: Backend) -> None:
+        self.law, self.kernels = law, kernels
+
+    @cached_property
+    def survival(self) -> Table:
+        return survival_table(self.law)
+
+    @cached_property
+    def _density(self) -> Table:
+        return density_table(self.law, self.survival)
+
+    def table_for(self, metric: str) -> Table:
+        return self._density if metric.startswith("pdf") else self.survival
+
+    def _norms(self, metric: str, edges: Floats, rows: Floats) -> Floats:
+        table = self.table_for(metric)
+        norms = self.kernels.gap_norms(edges, rows, table.body.edges, table.body.values)
+        return norms + np.array([0.0, table.rest, table.rest_squared])
+
+    def measure(self, approximant: Law, metric: str) -> float:
+        """One distance, for an approximant with a light tail and a bounded density."""
+        body = GapMeter(approximant, self.kernels).table_for(metric).body
+        return float(self._norms(metric, body.edges, body.values[None])[0, _COLUMNS[metric]])
+
+    def measure_grid(self, n: int, rates: Floats, shifts: Floats, metrics: Sequence[str]) -> dict[str, Floats]:
+        """Distances and moments of the order-n BPHs, as arrays over (rate, shift).
+
+        In u = rate·x the basis depends on neither, so one call of the kernel serves the whole grid.
+        """
+        rows = np.empty((len(rates), len(shifts), n + 1))
+        for rate, out in zip(rates, rows, strict=True):
+            Samples.take(self.law, n, rate).survival_rows(shifts, out)
+        results = _moments(rows, rates) if set(metrics) & set(MOMENTS) else {}
+        edges = unit_panel_edges(n)
+        u = panel_points(edges[:-1], edges[1:]).ravel()
+        for kind in ("cdf", "pdf"):
+            if not (wanted := [metric for metric in metrics if metric.startswith(kind)]):
+                continue
+            if kind == "pdf":
+                rows[..., 1:] = np.diff(rows) * np.arange(1, n + 1)
+            sums = self.kernels.be_sum(rows.reshape(-1, n + 1), u, _FLOOR)
+            by_rate = zip(rates, sums.reshape(len(rates), len(shifts), -1, 16), strict=True)
+            norms = np.array(
+                [self._norms(kind, edges / rate, part * rate if kind == "pdf" else part) for rate, part in by_rate]
+            )
+            results |= {metric: norms[..., _COLUMNS[metric]] for metric in wanted}
+        return {metric: results[metric] for metric in metrics}
+
+
+def rows_per_block(n: int) -> int:
+    """How many BPHs `measure_grid` takes within BLOCK_VALUES, counting their values at the panels' nodes."""
+    return max(1, BLOCK_VALUES // (n + 16 * len(unit_panel_edges(n))))
+
+
+def _moments(rows: Floats, rates: Floats) -> dict[str, Floats]:
+    stays = np.append(1 / np.arange(1, rows.shape[-1]), 0)
+    means, variances = remaining_sum(stays), remaining_sum(stays**2)
+    mean, scv = np.empty((2, *rows.shape[:2]))
+    for cell in np.ndindex(mean.shape):
+        weights = np.diff(rows[cell], append=1)
+        mean[cell] = (weights * means).sum()
+        with np.errstate(all="ignore"):
+            scv[cell] = (weights * (variances + (means - mean[cell]) ** 2)).sum() / mean[cell] ** 2
+    return {"mean": mean / rates[:, None], "scv": scv}

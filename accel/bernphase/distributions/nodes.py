@@ -1,0 +1,94 @@
+"""Where an order-n approximant samples its target, and the weights that it makes of the samples."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bernphase.notices import warn
+from bernphase.targets.law import Law
+from bernphase.targets.opaque import require_monotone
+from bernphase_kernels.arrays import Floats
+
+
+@functools.lru_cache(maxsize=2)
+def unit_nodes(n: int) -> Floats:
+    """log(n/i) for i = 0..n: the nodes at rate 1, falling from inf to 0."""
+    i = np.arange(1.0, n + 1)
+    nodes = np.concatenate([[math.inf], np.log1p((n - i) / i)])
+    nodes.flags.writeable = False
+    return nodes
+
+
+def target_nodes(law: Law, n: int, rate: float) -> Floats:
+    """The nodes, with any that meets a breakpoint put exactly on it.
+
+    Otherwise rounding, and with it the time unit, would pick the side of a jump.
+    """
+    nodes = unit_nodes(n) / rate
+    points = np.asarray(law.breakpoints)
+    if points.size:
+        with np.errstate(over="ignore"):
+            nearest = np.clip(np.rint(n * np.exp(-rate * points)), 1, n).astype(int)
+        meets = np.abs(nodes[nearest] - points) <= 2e-15 * points
+        nodes[nearest[meets]] = points[meets]
+    return nodes
+
+
+@dataclass(frozen=True)
+class Samples:
+    """The target at nodes 0..n. At each node the smaller of the two values is computed, to keep its digits."""
+
+    sf: Floats
+    cdf: Floats
+
+    @classmethod
+    def take(cls, law: Law, n: int, rate: float) -> "Samples":
+        nodes = target_nodes(law, n, rate)
+        split = max(int(np.count_nonzero(nodes >= law.median)), 1)
+        tail, head = law.sf(nodes[:split]), law.cdf(nodes[split:])
+        sf, cdf = np.concatenate([tail, 1 - head]), np.concatenate([1 - tail, head])
+        if (tail[1:] < tail[:-1]).any() or (cdf[split:] > cdf[split - 1 : -1]).any():
+            require_monotone(nodes[::-1], cdf[::-1], law.label)
+            sf, cdf = np.maximum.accumulate(sf), np.minimum.accumulate(cdf)
+        return cls(sf, cdf)
+
+    def survival_rows(self, shifts: Floats, out: Floats) -> None:
+        """Write the survival function's coefficients, one row per shift: bph-cdf's (18) and (19)."""
+        np.add(self.sf, shifts[:, None], out=out)
+        np.clip(out, 0, 1, out=out)
+        out[:, 0] = 0
+        out[shifts < 0, -1] = 1
+
+    def weights(self, shift: float, keep_atom: bool = True) -> Floats:
+        """alpha: the steps between those coefficients, taken from the cdf where that is the smaller."""
+        sf, cdf = np.clip(self.sf + shift, 0, 1), np.clip(self.cdf - shift, 0, 1)
+        sf[0], cdf[0] = 0, 1
+        if shift < 0 or not keep_atom:
+            sf[-1], cdf[-1] = 1, 0
+        return np.maximum(np.where(sf[1:] <= 0.5, sf[1:] - sf[:-1], cdf[:-1] - cdf[1:]), 0)
+
+
+def warn_if_defective(law: Law) -> None:
+    if law.defect > 1e-9:
+        warn(
+            f"the target's cdf is defective: it only reaches {1 - law.defect:.6g}. "
+            "The missing mass goes to the slowest phase"
+        )
+
+
+@functools.lru_cache(maxsize=8)
+def unit_panel_edges(n: int) -> Floats:
+    """Edges in u = rate·x between which degree 15 follows any order-n sum to 1e-8 of its roughness.
+
+    In θ = arcsin √y the sum varies on the scale σ = 1/(2√n), so panels are 3σ wide while n·y ≥ 9. Further
+    out, few terms are left, and they are smooth in u. At the last edge the sum is under 1e-19.
+    """
+    knee = math.log(max(n / 9, 1))
+    angle = math.acos(math.exp(-knee / 2))
+    angles = np.linspace(0, angle, math.ceil(angle * math.sqrt(n) / 1.5) + 1)
+    body = -np.log1p(-(np.sin(angles) ** 2))
+    edges = np.concatenate([body, body[-1] + np.arange(0.5, 4, 0.5), body[-1] + np.arange(4, 48, 2)])
+    edges.flags.writeable = False
+    return edges

@@ -1,0 +1,45 @@
+"""What a distribution of ours provides beyond a target's `Law`."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bernphase.targets.law import Law
+from bernphase_kernels.arrays import Floats
+
+
+class PhaseLaw(Law):
+    """The law of a time to absorption."""
+
+    @abstractmethod
+    def logpdf(self, x: Floats) -> Floats: ...
+
+    @abstractmethod
+    def raw_moment(self, order: int) -> float: ...
+
+    @abstractmethod
+    def shape(self) -> tuple[float, float, float]:
+        """The standard deviation, skewness and excess kurtosis."""
+
+    @abstractmethod
+    def laplace(self, s: NDArray[Any]) -> NDArray[Any]:
+        """E e^(−sX) for a 1-D array of finite real or complex s, continued analytically."""
+
+    @abstractmethod
+    def draw(self, count: int, rng: np.random.Generator | np.random.RandomState) -> Floats: ...
+
+
+def mixture_shape(weights: Floats, cumulants: Floats) -> tuple[float, float, float]:
+    """`PhaseLaw.shape` of a mixture, from the first four cumulants of its parts (one row each).
+
+    Working about the mixture's mean avoids the cancellation that raw moments suffer when the spread is small.
+    """
+    k1, k2, k3, k4 = cumulants
+    d = k1 - (weights * k1).sum()
+    second = (weights * (k2 + d * d)).sum()
+    third = (weights * (k3 + d * (3 * k2 + d * d))).sum()
+    fourth = (weights * (k4 + 3 * k2 * k2 + d * (4 * k3 + d * (6 * k2 + d * d)))).sum()
+    with np.errstate(all="ignore"):
+        return float(np.sqrt(second)), float(third / second**1.5), float(fourth / second / second - 3)

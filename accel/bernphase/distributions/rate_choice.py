@@ -1,0 +1,73 @@
+"""Quick ways to choose the rate, and the warning for one that misses the target's mass."""
+
+import math
+
+import numpy as np
+
+from bernphase import arguments
+from bernphase.distributions.gaps import GapMeter, rows_per_block
+from bernphase.distributions.nodes import unit_nodes
+from bernphase.notices import warn
+from bernphase.targets.law import Law
+from bernphase_kernels.arrays import Floats
+from bernphase_kernels.backends import Backend
+from bernphase_kernels.threads import run_tasks, spans
+
+# The best rate moves slowly with n, so larger orders borrow it from this one.
+_LARGEST_TRIAL_ORDER = 20_000
+_MISSED_MASS = 0.4
+
+
+def errors_at(meter: GapMeter, n: int, rates: Floats, metric: str) -> Floats:
+    """The distance of the plain order-n approximation at each rate."""
+
+    def work(span: tuple[int, int]) -> Floats:
+        return meter.measure_grid(n, rates[slice(*span)], np.zeros(1), [metric])[metric][:, 0]
+
+    return np.concatenate(list(run_tasks(work, spans(len(rates), min(rows_per_block(n), 24)), at_once=6)))
+
+
+def plausible_rates(law: Law, n: int) -> Floats:
+    """Rates a factor of 2 apart, from where all nodes lie beyond the mass to where all lie before it."""
+    early, late = law.quantiles(law.atom + (1 - law.atom - law.defect) * np.array([0.05, 1 - 0.01 / n]))
+    spread = np.log2(np.clip(np.array([early, late]) / law.scale, 2.0**-40, 2.0**80))
+    octaves = np.arange(-math.ceil(spread[1] + 1e-6) - 6, math.ceil(math.log2(math.log(n) + 2) - spread[0] + 1e-6) + 2)
+    return np.unique(np.clip(2.0**octaves / law.scale, *arguments.RATE_LIMITS))
+
+
+def auto_rate(meter: GapMeter, n: int) -> float:
+    """A rate near the best for cdf_d1, or for cdf_max if the target has no mean."""
+    n, metric = min(n, _LARGEST_TRIAL_ORDER), _steering_metric(meter)
+    rates = plausible_rates(meter.law, n)
+    for step in (1 / 4, 1 / 16):
+        best = rates[errors_at(meter, n, rates, metric).argmin()]
+        rates = np.clip(best * 2.0 ** (step * np.arange(-4, 5)), *arguments.RATE_LIMITS)
+    return float(rates[errors_at(meter, n, rates, metric).argmin()])
+
+
+def _steering_metric(meter: GapMeter) -> str:
+    return "cdf_d1" if math.isfinite(meter.survival.rest) else "cdf_max"
+
+
+def median_rate(law: Law, n: int) -> float:
+    """be-chapter's scaling: the median lies midway between the two middle nodes."""
+    return arguments.rate(math.log(2 / (0.5 + 1 / n)) / (2 * law.scale))
+
+
+def warn_if_mass_is_missed(law: Law, n: int, rate: float, kernels: Backend) -> None:
+    """Warn if much of the mass lies outside the nodes, and another rate would at least halve the error."""
+    if n < 3:
+        return
+    first, last = unit_nodes(n)[[n - 1, 1]] / rate
+    before, beyond = law.cdf(np.array([first]))[0] - law.atom, law.sf(np.array([last]))[0] - law.defect
+    if max(before, beyond) <= _MISSED_MASS * (1 - law.atom - law.defect):
+        return
+    meter = GapMeter(law, kernels)
+    better = auto_rate(meter, n)
+    now, then = errors_at(meter, n, np.array([rate, better]), _steering_metric(meter))
+    if now > 2 * then + 1e-12 * (law.scale if _steering_metric(meter) == "cdf_d1" else 1):
+        where = f"beyond the last node, x = {last:.3g}" if beyond > before else f"before the node x = {first:.3g}"
+        warn(
+            f"at n = {n} and a rate of {rate:g}, {max(before, beyond):.0%} of the target's mass lies {where}, "
+            f"so the approximation is poor; try rate={better:.3g}, or rate='auto'"
+        )

@@ -1,0 +1,75 @@
+"""The public face of the BE sum kernels."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bernphase import arguments
+from bernphase.targets.law import DEEP, quiet_log
+from bernphase_kernels.arrays import Floats
+from bernphase_kernels.backends import Backend, select
+
+
+def be_sum(coeffs: ArrayLike, x: ArrayLike, rate: float = 1.0, *, backend: str = "auto") -> Any:
+    """The Bernstein exponential sum Σ c_i·C(n,i)·y^i·(1−y)^(n−i), with y = e^(−rate·x).
+
+    `coeffs` has shape (..., n + 1), and the result has shape (..., *x.shape). x lies in [0, inf].
+    The error is at most 1e-12 of the sum of the terms' magnitudes, or 1e-10 where that sum is between
+    1e-16 and 1e-290.
+    """
+    kernels = select(backend)
+    rows, u, shape = _prepare(coeffs, x, rate)
+    sums = kernels.be_sum(rows, u)
+    # The kernel marks rows that it cannot take, which spares every call a pass over the coefficients.
+    if not u.size or np.isnan(sums[:, 0]).any():
+        arguments.require_finite(arguments.real_array(coeffs, "coeffs"), "coeffs")
+        for r in np.flatnonzero(np.isnan(sums).any(axis=1)):
+            gain, loss = (kernels.log_be_sum(quiet_log(np.maximum(c, 0)), u) for c in (rows[r], -rows[r]))
+            sums[r] = np.exp(gain) - np.exp(loss)
+    return sums.reshape(shape)[()]
+
+
+def log_be_sum(coeffs: ArrayLike, x: ArrayLike, rate: float = 1.0, *, backend: str = "auto") -> Any:
+    """The logarithm of `be_sum` for nonnegative coefficients, which goes on where the sum underflows."""
+    kernels = select(backend)
+    rows, u, shape = _prepare(coeffs, x, rate)
+    arguments.require_finite(arguments.real_array(coeffs, "coeffs"), "coeffs")
+    if rows.size and rows.min() < 0:
+        raise ValueError(f"coeffs holds the negative value {rows.min():g}; for mixed signs use be_sum")
+    return log_sums(kernels, rows, u).reshape(shape)[()]
+
+
+def log_sums(kernels: Backend, rows: Floats, u: Floats) -> Floats:
+    """Logarithms from the plain kernel where it suffices, as it is the faster by far."""
+    sums = kernels.be_sum(rows, u)
+    logs, deep = quiet_log(sums), ~(sums > DEEP)
+    for r in np.flatnonzero(deep.any(axis=1)):
+        logs[r, deep[r]] = kernels.log_be_sum(quiet_log(rows[r]), u[deep[r]])
+    return logs
+
+
+def scaled_time(x: Floats, rate: float) -> Floats:
+    """u = rate·x. The magnitude is taken because −0.0 would give odds of the wrong sign."""
+    with np.errstate(over="ignore"):
+        u = x * rate
+    return np.abs(u, out=u)
+
+
+def _prepare(coeffs: ArrayLike, x: ArrayLike, rate: float) -> tuple[Floats, Floats, tuple[int, ...]]:
+    rate = arguments.rate(rate)
+    # Sizes come first: a broadcast view may stand for more memory than there is.
+    if isinstance(coeffs, np.ndarray) and coeffs.ndim:
+        arguments.whole_number(max(coeffs.shape[-1] - 1, 0), "the degree of coeffs", 0, arguments.MAX_ORDER)
+        arguments.require_result_fits(math.prod(coeffs.shape[:-1]) * np.size(x), "coeffs and x")
+    table, points = arguments.real_array(coeffs, "coeffs"), arguments.real_array(x, "x")
+    if table.ndim == 0 or table.shape[-1] == 0:
+        raise ValueError(f"coeffs must have shape (..., n + 1), with n ≥ 0; got shape {table.shape}")
+    arguments.whole_number(table.shape[-1] - 1, "the degree of coeffs", 0, arguments.MAX_ORDER)
+    shape = (*table.shape[:-1], *points.shape)
+    arguments.require_result_fits(math.prod(shape), "coeffs and x")
+    if points.size and not (least := points.min()) >= 0:
+        fault = "NaN" if np.isnan(least) else f"the negative value {least:g}"
+        raise ValueError(f"x holds {fault}; every x must lie in [0, inf]")
+    return np.ascontiguousarray(table.reshape(-1, table.shape[-1])), scaled_time(points.ravel(), rate), shape

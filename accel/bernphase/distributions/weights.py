@@ -1,0 +1,51 @@
+"""The weights alpha with which a chain is entered: checking them, and drawing from them."""
+
+import threading
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bernphase import arguments
+from bernphase_kernels.arrays import Floats, Ints
+
+_MOST_EXCESS = 1e-9
+_LEAST_ATOM = 1e-13
+
+
+def checked_weights(alpha: ArrayLike) -> tuple[Floats, float]:
+    """A read-only copy of alpha, and the mass at zero that it leaves.
+
+    A shortfall under 1e-13 is rounding. As a mass at zero it would bury the cdf's left tail.
+    """
+    if isinstance(alpha, np.ndarray) and alpha.size:
+        arguments.order(alpha.size, "the length of alpha")
+    weights = arguments.real_array(alpha, "alpha") + 0.0
+    if weights.ndim != 1 or not weights.size:
+        raise ValueError(f"alpha must be a 1-D array with one weight per phase; got shape {weights.shape}")
+    arguments.order(weights.size, "the length of alpha")
+    arguments.require_finite(weights, "alpha")
+    if weights.min() < 0:
+        raise ValueError(f"alpha[{weights.argmin()}] = {weights.min():g} is negative; weights are probabilities")
+    total = float(np.minimum(weights, 1e300).sum())
+    if total > 1 + _MOST_EXCESS:
+        raise ValueError(f"alpha sums to {total:.12g}, which is more than 1; divide it by its sum")
+    weights.flags.writeable = False
+    return weights, 1 - total if 1 - total > _LEAST_ATOM else 0.0
+
+
+class EntrySampler:
+    """Draws how many phases are skipped, in O(1) by the alias method. Skipping all n is the mass at zero."""
+
+    def __init__(self, alpha: Floats, atom: float) -> None:
+        from scipy.stats.sampling import DiscreteAliasUrn
+
+        chances = np.append(alpha, atom)
+        # Leave out impossible entries, which rounding in the alias table could bring to life.
+        self._possible = np.flatnonzero(chances)
+        self._urn = DiscreteAliasUrn(chances[self._possible])
+        self._lock = threading.Lock()
+
+    def draw(self, count: int, rng: np.random.Generator | np.random.RandomState) -> Ints:
+        with self._lock:  # the urn holds on to the generator while it draws
+            drawn: Ints = self._possible[self._urn.rvs(count, random_state=rng)]
+        return drawn

@@ -1,0 +1,1 @@
+"""Work over grids of orders, rates and shifts, returned as xarray Datasets."""

@@ -1,0 +1,51 @@
+"""Cuts a sweep into blocks of bounded memory.
+
+The blocks depend on the grid alone, never on the number of threads, so neither do the results.
+"""
+
+from dataclasses import dataclass
+
+from bernphase.distributions.gaps import BLOCK_VALUES, rows_per_block
+from bernphase_kernels.threads import spans
+
+MAX_CELLS = 10_000_000
+
+_MEMORY = 600 * 2**20
+# Enough blocks to keep the cores busy, yet with enough rows each to share the cost of the basis.
+_FEWEST_BLOCKS = 16
+_FEWEST_ROWS = 6
+
+
+@dataclass(frozen=True)
+class Block:
+    """Cells of one order, by their positions on the three axes."""
+
+    order: int
+    rates: slice
+    shifts: slice
+
+    @property
+    def cells(self) -> int:
+        return int((self.rates.stop - self.rates.start) * (self.shifts.stop - self.shifts.start))
+
+
+def require_cells_fit(cells: int) -> None:
+    if cells > MAX_CELLS:
+        raise ValueError(f"the grid has {cells:,} cells, past the limit of {MAX_CELLS:,}; sweep it in parts")
+
+
+def plan_blocks(orders: list[int], rates: int, shifts: int) -> list[Block]:
+    blocks = []
+    for position, n in enumerate(orders):
+        rows = min(rows_per_block(n), max(rates * shifts // _FEWEST_BLOCKS, shifts, _FEWEST_ROWS))
+        blocks += [
+            Block(position, slice(*rate_span), slice(*shift_span))
+            for rate_span in spans(rates, rows // shifts)
+            for shift_span in spans(shifts, rows)
+        ]
+    return blocks
+
+
+def blocks_at_once(largest_order: int) -> int:
+    """How many blocks may be under way within the memory limit, with room for their temporaries."""
+    return max(1, _MEMORY // (8 * (3 * BLOCK_VALUES + 20 * largest_order)))

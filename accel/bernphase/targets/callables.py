@@ -1,0 +1,63 @@
+"""`Target`: a distribution given by the user's own functions."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from bernphase.targets.integrated import Integrated
+from bernphase.targets.law import HasLaw, Law
+from bernphase.targets.opaque import SLACK, Function, Opaque, on_arrays
+
+
+@dataclass(frozen=True, kw_only=True)
+class Target(HasLaw):
+    """A distribution on [0, ∞), given by any of its cdf, survival function and density.
+
+    The functions should take NumPy arrays; ones that take only scalars work, more slowly. They may be
+    called from several threads. Give both `cdf` and `sf` to keep both tails accurate. With only `pdf`,
+    the cdf is found by integration.
+    """
+
+    cdf: Callable[[Any], Any] | None = None
+    sf: Callable[[Any], Any] | None = None
+    pdf: Callable[[Any], Any] | None = None
+
+    def __post_init__(self) -> None:
+        if not self._given():
+            raise ValueError("Target needs at least one of cdf, sf and pdf")
+        for name, function in self._given().items():
+            if not callable(function):
+                raise TypeError(f"Target's {name} must be a function of x; got {type(function).__name__}")
+
+    def _given(self) -> dict[str, Any]:
+        return {f.name: getattr(self, f.name) for f in fields(self) if getattr(self, f.name) is not None}
+
+    def _law(self, backend: str = "auto") -> Law:
+        functions = {name: on_arrays(function, name) for name, function in self._given().items()}
+        label = f"Target({', '.join(functions)})"
+        if self.cdf is None and self.sf is None:
+            return Integrated(functions["pdf"], label)
+        law = Opaque(functions, label)
+        if law.atom > SLACK:
+            _refuse_negative_support(functions, law.atom)
+        return law
+
+
+def _refuse_negative_support(functions: dict[str, Function], at_zero: float) -> None:
+    """Tell mass below 0 from an atom at 0, whose formula may give anything to the left of it.
+
+    Only a real distribution climbs from 0 to cdf(0) on the way there.
+    """
+    x = -(2.0 ** np.arange(100, -100, -0.5))
+    try:
+        cdf = functions["cdf"](x) if "cdf" in functions else 1 - functions["sf"](x)
+    except Exception:  # nobody promised that the function is defined there
+        return
+    cdf = cdf[~np.isnan(cdf)]
+    if cdf.size and abs(cdf[0]) < SLACK < cdf[-1] and (np.diff(cdf) > -SLACK).all():
+        raise ValueError(
+            f"the target has negative support: its cdf climbs to {at_zero:.6g} below x = 0. Shift or truncate "
+            "it to [0, inf); for a mass at zero, let the cdf be 0 for x < 0"
+        )

@@ -1,0 +1,94 @@
+"""The families that have a name: their parameters, defaults and limits."""
+
+import inspect
+from collections.abc import Callable
+
+from bernphase.targets.family import Family, Shifted
+from bernphase.targets.law import Law
+from bernphase.targets.published import DampedCosine, DelayedMixture, ShiftedWeibull, TruncatedExponential
+from bernphase.targets.standard import Gamma, Lognormal, Pareto, Uniform, Weibull
+
+_TIME = (1e-100, 1e100)
+_SHAPE = (1e-3, 1e6)
+_LIMITS = {
+    "k": (1, 1e6),
+    "shape": _SHAPE,
+    "alpha": _SHAPE,
+    "sigma": (1e-6, 100),
+    "mu": (-230, 230),
+    "a": (0, 1e100),
+    "shift": (0, 1e100),
+}
+
+
+def _erlang(k: float, mean: float = 1.0) -> Family:
+    if not k.is_integer():
+        raise ValueError(f"k must be a whole number; for {k:g} use gamma(shape={k:g}, scale={mean / k:g})")
+    return Gamma(k, mean / k)
+
+
+def _uniform(a: float = 0.0, b: float = 1.0) -> Family:
+    if a >= b:
+        raise ValueError(f"a must be less than b; got a={a:g} and b={b:g}")
+    return Uniform(a, b)
+
+
+def _shifted_weibull(scale: float = 2.0, shape: float = 0.5, shift: float = 0.5) -> Family:
+    if shift == 0:
+        return Weibull(scale, shape)
+    if not 1e-100 ** (1 / max(shape, 1)) < shift / scale < 1e100 ** (1 / max(shape, 1)):
+        raise ValueError("(shift/scale)^shape must lie between 1e-100 and 1e100")
+    return ShiftedWeibull(scale, shape, shift)
+
+
+def shifted(base: Family, shift: float) -> Family:
+    return Shifted(base, shift) if shift > 0 else base
+
+
+FAMILIES: dict[str, Callable[..., Law]] = {
+    "exponential": lambda rate=1.0: Weibull(1 / rate, 1.0),
+    "erlang": _erlang,
+    "gamma": lambda shape, scale=1.0: Gamma(shape, scale),
+    "weibull": lambda *, scale=1.0, shape: Weibull(scale, shape),
+    "lognormal": lambda mu=0.0, sigma=1.0: Lognormal(mu, sigma),
+    "pareto": lambda alpha, scale=1.0: Pareto(alpha, scale),
+    "lomax": lambda alpha, scale=1.0: Pareto(alpha, scale),
+    "uniform": _uniform,
+    "shifted_exponential": lambda rate=1.0, shift=1.0: shifted(Weibull(1 / rate, 1.0), shift),
+    "truncated_exponential": lambda rate=1.0, b=1.0: TruncatedExponential(rate, b),
+    "shifted_weibull": _shifted_weibull,
+    "W1": lambda: Weibull(1.0, 1.5),
+    "W2": lambda: Weibull(1.0, 0.5),
+    "L1": lambda: Lognormal(1.0, 1.8),
+    "L2": lambda: Lognormal(1.0, 0.8),
+    "L3": lambda: Lognormal(1.0, 0.2),
+    "U1": lambda: Uniform(0.0, 1.0),
+    "U2": lambda: Uniform(1.0, 2.0),
+    "SE": lambda: DelayedMixture(),
+    "ME": lambda: DampedCosine(),
+}
+
+
+def usage(name: str) -> str:
+    """How a family is written, with its defaults: "erlang(k=…, mean=1)"."""
+    parameters = inspect.signature(FAMILIES[name]).parameters.values()
+    pairs = [f"{p.name}={'…' if p.default is p.empty else format(p.default, 'g')}" for p in parameters]
+    return f"{name}({', '.join(pairs)})" if pairs else name
+
+
+def build(name: str, values: dict[str, float]) -> Law:
+    """The family `name` with these parameters, after checking them."""
+    parameters = inspect.signature(FAMILIES[name]).parameters
+    for key, value in values.items():
+        if key not in parameters:
+            raise ValueError(f"{name} has no parameter {key!r}; write {usage(name)}")
+        least, most = _LIMITS.get(key, _TIME)
+        if value < 0 and least == 0:
+            raise ValueError(f"{key}={value:g} gives negative support; a target must lie in [0, inf)")
+        if not least <= value <= most:
+            positive = "be positive, and " if value <= 0 < least else ""
+            raise ValueError(f"{key} must {positive}lie between {least:g} and {most:g}; got {value:g}")
+    for key, parameter in parameters.items():
+        if parameter.default is parameter.empty and key not in values:
+            raise ValueError(f"{name} needs a value for {key}; write {usage(name)}")
+    return FAMILIES[name](**values)

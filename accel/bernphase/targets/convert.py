@@ -1,0 +1,30 @@
+"""Turns anything that a user may give as a target into a `Law`."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from bernphase.targets.empirical import Empirical
+from bernphase.targets.from_scipy import is_scipy_distribution, scipy_law
+from bernphase.targets.law import HasLaw, Law
+from bernphase.targets.text import parse_target
+
+#: Text, a SciPy distribution, one of ours, a `Target`, or a 1-D array of observations.
+TargetLike: TypeAlias = Any
+
+
+def as_law(target: TargetLike, backend: str = "auto") -> Law:
+    if isinstance(target, HasLaw):
+        return target._law(backend)
+    if isinstance(target, str):
+        return parse_target(target)
+    if is_scipy_distribution(target):
+        return scipy_law(target)
+    if callable(target):
+        raise TypeError("target is a bare function; say which it is: Target(cdf=f), Target(sf=f) or Target(pdf=f)")
+    if np.iterable(target) and not isinstance(target, bytes | dict | set):
+        return Empirical(target)
+    raise TypeError(
+        "target must be text such as 'erlang(k=10)', a SciPy or bernphase distribution, a Target, or a 1-D "
+        f"array of observations; got {type(target).__name__}"
+    )

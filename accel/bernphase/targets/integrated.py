@@ -1,0 +1,82 @@
+"""A law given by its density alone."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from bernphase_kernels.arrays import Floats
+from bernphase_kernels.panels import TO_SERIES
+
+from bernphase.targets.law import SMALLEST_X, Law
+from bernphase.targets.opaque import Function, require_nonnegative_density
+from bernphase.targets.piecewise import find_poles, resolve
+
+
+class NotNormalisedError(ValueError):
+    """The density's integral is not 1, so it has no cdf."""
+
+
+class Integrated(Law):
+    """The cdf is the integral of a piecewise polynomial that follows the density, made when first needed.
+
+    A density that does not integrate to 1 is thus good enough for `BPH.from_pdf`, which normalises.
+    """
+
+    cdf_noise = sf_noise = 1e-11
+
+    def __init__(self, density: Function, label: str) -> None:
+        self._density, self.label = density, label
+        self._grid = 2.0 ** np.arange(-200, 400.1, 1 / 8)
+        values = density(self._grid)
+        mass = np.abs(np.nan_to_num(values * self._grid, nan=0, posinf=0))
+        if not mass.any():
+            fault = "NaN" if np.isnan(values).any() else "0"
+            raise ValueError(f"the target's pdf is {fault} wherever we looked; give its cdf too")
+        # Far from the mass, formulas overflow. Only NaN next to mass or within it is a fault.
+        busy = np.flatnonzero(mass > 1e-18 * mass.max())
+        self._grid = self._grid[max(busy[0] - 1, 0) : busy[-1] + 2]
+        self.pdf(self._grid)
+
+    def pdf(self, x: Floats) -> Floats:
+        values = np.zeros(x.shape)
+        finite = np.isfinite(x)
+        values[finite] = self._density(x[finite])
+        values[np.isnan(values) & (x > self._grid[-1])] = 0
+        values[np.isnan(values) & (x < self._grid[0])] = self._density(self._grid[:1])[0]
+        if np.isnan(values).any():
+            raise ValueError(f"the target's pdf is NaN at x = {x[np.isnan(values)][0]:.6g}; give a number there")
+        require_nonnegative_density(x, values)
+        return np.maximum(values, 0)
+
+    @cached_property
+    def _integral(self) -> tuple[Floats, Floats, Floats]:
+        """Panel edges, each panel's antiderivative from its left edge, and the mass up to each edge."""
+        table = resolve(self.pdf, self._grid, lambda x: 1e-16 / x)
+        series = chebyshev.chebint(np.einsum("pk,kj->jp", table.values, TO_SERIES), lbnd=-1)
+        series *= np.diff(table.edges) / 2
+        first = float(self._grid[0])
+        poles = find_poles(self.pdf, [(0.0, first)])
+        head = poles[0].integral(1) if poles else first * float(self.pdf(self._grid[:1])[0])
+        masses = np.cumsum(np.concatenate([[head], series.sum(axis=0)]))
+        if abs(masses[-1] - 1) > 1e-6:
+            raise NotNormalisedError(
+                f"the target's pdf integrates to {masses[-1]:.8g} over [0, inf), not to 1; normalise it, "
+                "check that it has no negative support, or give its cdf too"
+            )
+        return table.edges, series / masses[-1], masses / masses[-1]
+
+    def cdf(self, x: Floats) -> Floats:
+        edges, series, masses = self._integral
+        inside = np.clip(x, edges[0], edges[-1])
+        panel = np.minimum(np.searchsorted(edges, inside, side="right"), len(edges) - 1) - 1
+        local = 2 * (inside - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1
+        cdf = np.clip(masses[panel] + chebyshev.chebval(local, series[:, panel], tensor=False), 0, 1)
+        return np.where(x < SMALLEST_X, 0.0, np.where(x >= edges[-1], 1.0, cdf))
+
+    def sf(self, x: Floats) -> Floats:
+        return 1 - self.cdf(x)
+
+    @cached_property
+    def atom(self) -> float:
+        return 0.0

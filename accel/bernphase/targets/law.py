@@ -1,0 +1,153 @@
+"""The one interface through which the engine sees any distribution on [0, ∞)."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bernphase_kernels.arrays import Floats
+
+#: The range of x that is ever searched.
+SMALLEST_X, LARGEST_X = 1e-300, 1e300
+
+#: Below this, a plain value has lost digits to underflow or is about to, and its log form takes over.
+DEEP = 1e-280
+
+
+class Curve(NamedTuple):
+    """x ↦ constant + power·log x + slope·x, a bound on a log-density."""
+
+    constant: float
+    power: float
+    slope: float
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """Curves that lie below and above a log-density on a stretch. Either list may be empty."""
+
+    below: tuple[Curve, ...] = ()
+    above: tuple[Curve, ...] = ()
+
+    @classmethod
+    def exactly(cls, curve: Curve) -> "Envelope":
+        return cls((curve,), (curve,))
+
+
+class Law(ABC):
+    """A distribution on [0, ∞). Its functions take 1-D arrays with 0 ≤ x ≤ inf, and never warn.
+
+    Beyond cdf and sf, everything is optional. What a law leaves unknown costs speed or a proof, never
+    a wrong answer.
+    """
+
+    label: str
+    has_density = True
+
+    #: No mass lies outside this range.
+    support: tuple[float, float] = (0.0, math.inf)
+
+    #: Points past 0 where the survival function or the density may jump, bend or blow up.
+    breakpoints: tuple[float, ...] = ()
+
+    #: p in F(x) − F(0) ~ x^p as x → 0: inf if F is flatter than any power, None if unknown.
+    head_power: float | None = None
+
+    #: r and q in sf(x) ~ x^q·e^(−r·x) as x → ∞. r is 0 for a heavy tail, inf for one lighter than any
+    #: exponential and None if unknown.
+    tail_rate: float | None = None
+    tail_power = 0.0
+
+    #: Absolute errors, for functions that are taken as complements or that underflow.
+    cdf_noise = 0.0
+    sf_noise = 0.0
+
+    @abstractmethod
+    def cdf(self, x: Floats) -> Floats: ...
+
+    @abstractmethod
+    def sf(self, x: Floats) -> Floats: ...
+
+    def pdf(self, x: Floats) -> Floats:
+        """The density, continuous from the right."""
+        raise ValueError(f"the target ({self.label}) has no density; use its cdf, or give Target(pdf=...)")
+
+    def logcdf(self, x: Floats) -> Floats:
+        return quiet_log(self.cdf(x))
+
+    def logsf(self, x: Floats) -> Floats:
+        return quiet_log(self.sf(x))
+
+    def density_range(self, left: Floats, right: Floats) -> tuple[Floats, Floats] | None:
+        """Sure bounds on the density over each open interval (left, right)."""
+        return None
+
+    def head_envelope(self, x: float) -> Envelope:
+        """Sure bounds on the log-density over (0, x]."""
+        return Envelope()
+
+    def tail_envelope(self, x: float) -> Envelope:
+        """Sure bounds on the log-density over [x, ∞)."""
+        return Envelope()
+
+    def steps(self) -> tuple[Floats, Floats] | None:
+        """If the survival function is a known staircase: its edges from 0, and its levels between them."""
+        return None
+
+    def smooth_edges(self) -> Floats | None:
+        """If known: edges from 0 between which degree 15 resolves the law, and past which nothing is left."""
+        return None
+
+    @cached_property
+    def atom(self) -> float:
+        """The mass at zero."""
+        return float(self.cdf(np.zeros(1))[0])
+
+    @cached_property
+    def defect(self) -> float:
+        """The mass at infinity."""
+        return float(self.sf(np.array([math.inf]))[0])
+
+    @cached_property
+    def median(self) -> float:
+        return float(self.quantiles(np.array([0.5]))[0])
+
+    @cached_property
+    def scale(self) -> float:
+        """The median of the mass on (0, ∞): the natural unit of time."""
+        level = (1 + self.atom - self.defect) / 2
+        typical = self.median if level == 0.5 else float(self.quantiles(np.array([level]))[0])
+        return min(max(typical, 1e-200), 1e200) if typical > 0 else 1.0
+
+    def quantiles(self, levels: Floats) -> Floats:
+        """The least x with cdf(x) ≥ level, for a few levels. Steps and flat stretches do no harm."""
+        # Positive floats sort as their bit patterns, so cutting those into 16 needs no bracket.
+        below = np.full(len(levels), -1)
+        above = np.full(len(levels), np.float64(math.inf).view(np.int64))
+        while (above - below > 1).any():
+            step = np.maximum((above - below) // 16, 1)
+            trials = np.minimum(below[:, None] + step[:, None] * np.arange(1, 16), above[:, None])
+            reached = self.cdf(trials.view(float).ravel()).reshape(trials.shape) >= levels[:, None]
+            above = np.minimum(above, np.where(reached, trials, above[:, None]).min(axis=1))
+            below = np.where(trials < above[:, None], trials, below[:, None]).max(axis=1)
+        return above.view(float)
+
+
+class HasLaw(ABC):
+    """A public object that can stand as a target."""
+
+    @abstractmethod
+    def _law(self, backend: str = "auto") -> Law: ...
+
+
+def quiet_log(values: Floats) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.log(values)
+
+
+def nearly_equal(a: float, b: float) -> bool:
+    """Equal but for the rounding of a few operations, as 10 × 0.001 and 1/100 are."""
+    return math.isclose(a, b, rel_tol=2e-15)

@@ -1,0 +1,187 @@
+"""Laws known only through functions that someone else wrote, which are probed and watched."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from bernphase_kernels.arrays import Floats
+
+from bernphase.targets.law import LARGEST_X, SMALLEST_X, Law, quiet_log
+
+Function = Callable[[Floats], Floats]
+
+#: A probability may stray this far from [0, 1], or from being monotone, before we call it a fault.
+SLACK = 1e-9
+
+_COMPLEMENT_NOISE = 4e-16
+_UNDERFLOW_NOISE = 1e-300
+
+
+def on_arrays(function: Callable[[Any], Any], name: str) -> Function:
+    """`function` as a quiet map of 1-D arrays, even if it takes only scalars."""
+
+    def at_scalar(x: float) -> Any:
+        try:
+            return function(x)
+        except ArithmeticError:
+            return math.nan
+        except ValueError:  # math.log(0), for one
+            if x > 0:
+                raise
+            return math.nan
+
+    def apply(x: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            try:
+                values = np.asarray(function(x.copy()))
+            except (TypeError, ValueError, AttributeError, ArithmeticError):
+                values = np.empty(())
+            if values.shape != x.shape:
+                values = np.array([at_scalar(point) for point in x.tolist()])
+        if values.shape != x.shape or values.dtype.kind not in "biuf":
+            raise TypeError(f"the target's {name} must return one real number for each x")
+        return values.astype(float)
+
+    return apply
+
+
+def require_monotone(x: Floats, rising: Floats, label: str) -> None:
+    """`rising` is the cdf, or minus the survival function, at increasing x."""
+    fall = np.maximum.accumulate(rising) - rising
+    if fall.size and fall.max() > SLACK:
+        end = int(fall.argmax())
+        raise ValueError(
+            f"the cdf of the target ({label}) falls by {fall[end]:.3g} between x = {x[rising[:end].argmax()]:.6g} "
+            f"and x = {x[end]:.6g}; a cdf must never decrease, and a survival function never increase"
+        )
+
+
+class Opaque(Law):
+    """Takes any of cdf, sf, pdf, logcdf and logsf, with at least one of the first two."""
+
+    def __init__(self, functions: dict[str, Function], label: str) -> None:
+        self._functions, self.label = functions, label
+        self.has_density = "pdf" in functions
+        self._reach, self._defect = math.inf, 0.0
+        probes = self._find_reach()
+        cdf, sf = self.cdf(probes), self.sf(probes)
+        require_monotone(probes, cdf, label)
+        require_monotone(probes, -sf, label)
+        worst = int(np.abs(cdf + sf - 1).argmax())
+        if abs(cdf[worst] + sf[worst] - 1) > 1e-6:
+            raise ValueError(
+                f"the target's cdf and sf add up to {cdf[worst] + sf[worst]:.6g} at x = {probes[worst]:g}, "
+                "not to 1; give a matching pair, or only one of them"
+            )
+        self.cdf_noise = self._noise("cdf", np.concatenate([[SMALLEST_X], probes]))
+        self.sf_noise = self._noise("sf", np.concatenate([probes, probes[-1:] * 100]))
+
+    def _find_reach(self) -> Floats:
+        """Walk out to where the mass ends, so that no formula is asked for values where it overflows.
+
+        Returns the points visited.
+        """
+        name = "sf" if "sf" in self._functions else "cdf"
+        visited, last = [np.zeros(1)], 1.0
+        for octave in range(-64, 992, 8):
+            # Irregular points, so that a periodic or rounded function does not look special.
+            x = 2.0 ** (octave + np.arange(0.07, 8, 0.25 if octave < 64 else 4))
+            left = self._functions[name](x) if name == "sf" else 1 - self._functions[name](x)
+            ended = np.flatnonzero(~(np.abs(left) > 0))
+            end = ended[0] if ended.size else len(x)
+            last = left[end - 1] if end else last
+            if ended.size:
+                visited.append(x[:end])
+                overflowed = np.isnan(left[end]) and last < 1e-12
+                if not overflowed:
+                    # Look a little further, to catch a cdf that reaches 1 and falls again.
+                    further = x[end] * 2.0 ** np.arange(0, 4, 0.25)
+                    defined = np.logical_and.accumulate(np.isfinite(self._functions[name](further)))
+                    visited.append(further[: max(1, defined.sum())])
+                self._reach = float(np.concatenate(visited)[-1])
+                break
+            visited.append(x)
+            self._probability(name, x)
+        else:
+            self._reach = LARGEST_X
+            settled = abs(self.sf(x[:1])[0] - last) <= 1e-9 * last
+            self._defect = last if settled and last > 1e-12 else 0.0
+        return np.concatenate(visited)
+
+    def _noise(self, name: str, probes: Floats) -> float:
+        """Small values that are all multiples of 2^−53 come from a subtraction."""
+        if f"log{name}" in self._functions:
+            logs = self._functions[f"log{name}"](probes)
+            if np.any(np.isfinite(logs) & (logs < -750)):
+                return 5e-324
+            del self._functions[f"log{name}"]
+        values = self.cdf(probes) if name == "cdf" else self.sf(probes)
+        small = values[values < 1e-3] * 2.0**53
+        return _COMPLEMENT_NOISE if (small == np.round(small)).all() else _UNDERFLOW_NOISE
+
+    def _call(self, name: str, x: Floats, beyond: float) -> Floats:
+        near = x <= self._reach
+        values = np.full(x.shape, beyond)
+        if near.any():
+            values[near] = self._functions[name](x[near])
+        if np.isnan(values).any():
+            self._mend_origin(name, x, values)
+        return values
+
+    def _mend_origin(self, name: str, x: Floats, values: Floats) -> None:
+        """Formulas often give 0/0 or 0·inf at or very near 0. Take the limit there; any other NaN is a fault."""
+        approach = 10.0 ** np.arange(-300, -19, 20)
+        limits = self._functions[name](approach)
+        defined = np.flatnonzero(~np.isnan(limits))
+        if defined.size:
+            values[np.isnan(values) & (x < approach[defined[0]])] = limits[defined[0]]
+        if np.isnan(values).any():
+            raise ValueError(
+                f"the target's {name} is NaN at x = {x[np.isnan(values)][0]:.6g}; "
+                "it must give a number everywhere in [0, inf)"
+            )
+
+    def _probability(self, name: str, x: Floats) -> Floats:
+        values = self._call(name, x, self._defect if name == "sf" else 1 - self._defect)
+        stray = (values < -SLACK) | (values > 1 + SLACK)
+        if stray.any():
+            raise ValueError(
+                f"the target's {name} is {values[stray][0]:.10g} at x = {x[stray][0]:.6g}; "
+                "a probability must lie in [0, 1]"
+            )
+        return np.clip(values, 0, 1)
+
+    def cdf(self, x: Floats) -> Floats:
+        return self._probability("cdf", x) if "cdf" in self._functions else 1 - self.sf(x)
+
+    def sf(self, x: Floats) -> Floats:
+        return self._probability("sf", x) if "sf" in self._functions else 1 - self.cdf(x)
+
+    def pdf(self, x: Floats) -> Floats:
+        if not self.has_density:
+            return super().pdf(x)
+        values = self._call("pdf", x, 0.0)
+        require_nonnegative_density(x, values)
+        return np.maximum(values, 0)
+
+    def _logs(self, name: str, x: Floats, plain: Floats) -> Floats:
+        logs = quiet_log(plain)
+        deep = (plain < 1e-280) & np.isfinite(x)
+        if name in self._functions and deep.any():
+            logs[deep] = np.fmax(self._functions[name](x[deep]), -math.inf)
+        return logs
+
+    def logcdf(self, x: Floats) -> Floats:
+        return self._logs("logcdf", x, self.cdf(x))
+
+    def logsf(self, x: Floats) -> Floats:
+        return self._logs("logsf", x, self.sf(x))
+
+
+def require_nonnegative_density(x: Floats, values: Floats) -> None:
+    if values.size and values.min() < 0 and (values * np.maximum(x, SMALLEST_X)).min() < -1e-12:
+        raise ValueError(
+            f"the target's pdf is {values.min():.6g} at x = {x[values.argmin()]:.6g}; a density is never negative"
+        )

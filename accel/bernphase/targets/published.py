@@ -1,0 +1,151 @@
+"""The papers' test distributions that belong to no standard family."""
+
+import math
+
+import numpy as np
+
+from bernphase_kernels.arrays import Floats
+
+from bernphase.targets.family import Family, HazardFamily
+from bernphase.targets.law import Curve, Envelope, Law, quiet_log
+
+
+class TruncatedExponential(Family):
+    """An exponential, given that it is at most b."""
+
+    def __init__(self, rate: float, b: float) -> None:
+        self._rate, self._b = rate, b
+        self.label = f"truncated_exponential(rate={rate:g}, b={b:g})"
+        self.support, self.breakpoints = (0.0, b), (b,)
+        self.head_power, self.tail_rate = 1.0, math.inf
+        self._mass = -math.expm1(-rate * b)
+
+    def cdf(self, x: Floats) -> Floats:
+        return -np.expm1(-self._rate * np.minimum(x, self._b)) / self._mass
+
+    def logsf(self, x: Floats) -> Floats:
+        x = np.minimum(x, self._b)
+        return quiet_log(-np.expm1(-self._rate * (self._b - x)) / self._mass) - self._rate * x
+
+    def sf(self, x: Floats) -> Floats:
+        return np.exp(self.logsf(x))
+
+    def logpdf(self, x: Floats) -> Floats:
+        return np.where(x < self._b, math.log(self._rate / self._mass) - self._rate * x, -math.inf)
+
+    def head_envelope(self, x: float) -> Envelope:
+        curve = Curve(math.log(self._rate / self._mass), 0, -self._rate)
+        return Envelope.exactly(curve) if x <= self._b else Envelope(above=(curve,))
+
+
+class ShiftedWeibull(HazardFamily):
+    """What is left of a Weibull life at age `shift` > 0. Its density is finite at 0 whatever the shape."""
+
+    def __init__(self, scale: float, shape: float, shift: float) -> None:
+        self._shape, self._shift = shape, shift
+        self._spent: float = (shift / scale) ** shape
+        self.label = f"shifted_weibull(scale={scale:g}, shape={shape:g}, shift={shift:g})"
+        self.mode = max(scale * (1 - 1 / shape) ** (1 / shape) - shift, 0) if shape > 1 else 0.0
+        self.head_power = 1.0
+        self.tail_rate = 1 / scale if shape == 1 else math.inf if shape > 1 else 0.0
+        self._at_zero = math.log(self._spent * shape / shift)
+
+    def _hazard(self, x: Floats) -> Floats:
+        return self._spent * np.expm1(self._shape * np.log1p(x / self._shift))
+
+    def logpdf(self, x: Floats) -> Floats:
+        return self._at_zero + (self._shape - 1) * np.log1p(x / self._shift) - self._hazard(x)
+
+    def _slope_terms(self, x: float) -> tuple[float, float]:
+        """The two terms of the log-density's slope. Each is monotone in x."""
+        age = x + self._shift
+        return (self._shape - 1) / age, -self._shape * (self._spent - float(self.logsf(np.array([x]))[0])) / age
+
+    def head_envelope(self, x: float) -> Envelope:
+        terms = list(zip(self._slope_terms(0), self._slope_terms(x), strict=True))
+        least, most = sum(map(min, terms)), sum(map(max, terms))
+        return Envelope((Curve(self._at_zero, 0, least),), (Curve(self._at_zero, 0, most),))
+
+    def tail_envelope(self, x: float) -> Envelope:
+        # The log-density is concave for shape ≥ 1 and convex for shape ≤ 1.
+        tangent = (self._curve_through(x, 0, sum(self._slope_terms(x))),)
+        return Envelope(tangent if self._shape <= 1 else (), tangent if self._shape >= 1 else ())
+
+
+class DelayedMixture(Family):
+    """SE: a unit exponential that starts at 0 or at 1 with equal chances."""
+
+    label = "SE"
+    breakpoints = (1.0,)
+    head_power, tail_rate = 1.0, 1.0
+    _LOG_LATE = math.log((1 + math.e) / 2)
+
+    def cdf(self, x: Floats) -> Floats:
+        return -(np.expm1(-x) + np.expm1(-np.maximum(x - 1, 0))) / 2
+
+    def logsf(self, x: Floats) -> Floats:
+        return np.where(x < 1, np.log1p(np.expm1(-x) / 2), self._LOG_LATE - x)
+
+    def sf(self, x: Floats) -> Floats:
+        return np.exp(self.logsf(x))
+
+    def logpdf(self, x: Floats) -> Floats:
+        return np.where(x < 1, -math.log(2), self._LOG_LATE) - x
+
+    def head_envelope(self, x: float) -> Envelope:
+        return Envelope.exactly(Curve(-math.log(2), 0, -1)) if x <= 1 else Envelope()
+
+    def tail_envelope(self, x: float) -> Envelope:
+        return Envelope.exactly(Curve(self._LOG_LATE, 0, -1)) if x >= 1 else Envelope()
+
+
+class DampedCosine(Law):
+    """ME: the density (1 + 1/ω²)·(1 − cos ωx)·e^(−x), ω = 2π, which is 0 at every whole number."""
+
+    label = "ME"
+    head_power, tail_rate = 3.0, 1.0
+    _OMEGA = 2 * math.pi
+    _HEIGHT = 1 + 1 / _OMEGA**2
+
+    def _versine(self, x: Floats) -> Floats:
+        return 2 * np.sin(math.pi * np.modf(x)[0]) ** 2
+
+    def pdf(self, x: Floats) -> Floats:
+        return self._HEIGHT * self._versine(x) * np.exp(-x)
+
+    def logsf(self, x: Floats) -> Floats:
+        ripple = np.sin(self._OMEGA * np.modf(x)[0]) / self._OMEGA + self._versine(x) / self._OMEGA**2
+        return np.log1p(ripple) - x
+
+    def sf(self, x: Floats) -> Floats:
+        return np.exp(self.logsf(x))
+
+    def _cdf_over_cube(self, x: Floats) -> Floats:
+        """For x ≤ 1/2, where 1 − sf cancels: Gauss's rule on the density."""
+        nodes, weights = np.polynomial.legendre.leggauss(12)
+        share = (nodes + 1) / 2
+        t = np.minimum(x, 0.5)[:, None] * share
+        smooth: Floats = (weights * (share * np.sinc(t)) ** 2 * np.exp(-t)).sum(axis=1)
+        return self._HEIGHT * math.pi**2 * smooth
+
+    def logcdf(self, x: Floats) -> Floats:
+        early = 3 * quiet_log(x) + np.log(self._cdf_over_cube(x))
+        return np.where(x < 0.5, early, np.log(-np.expm1(self.logsf(np.maximum(x, 0.5)))))
+
+    def cdf(self, x: Floats) -> Floats:
+        return np.where(x < 0.5, np.minimum(x, 0.5) ** 3 * self._cdf_over_cube(x), -np.expm1(self.logsf(x)))
+
+    def density_range(self, left: Floats, right: Floats) -> tuple[Floats, Floats] | None:
+        # The versine is monotone between multiples of one half.
+        ends = self._versine(left), self._versine(right)
+        least = np.where(np.floor(left) < np.floor(right), 0, np.minimum(*ends))
+        most = np.where(np.floor(left + 0.5) < np.floor(right + 0.5), 2, np.maximum(*ends))
+        return self._HEIGHT * least * np.exp(-right), self._HEIGHT * most * np.exp(-left)
+
+    def head_envelope(self, x: float) -> Envelope:
+        above = Curve(math.log(self._HEIGHT * 2 * math.pi**2), 2, -1)
+        below = (Curve(above.constant + 2 * math.log(np.sinc(x)), 2, -1),) if x < 0.5 else ()
+        return Envelope(below, (above,))
+
+    def tail_envelope(self, x: float) -> Envelope:
+        return Envelope(above=(Curve(math.log(2 * self._HEIGHT), 0, -1),))
