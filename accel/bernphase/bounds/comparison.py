@@ -74,8 +74,8 @@ class Half:
             width, doubt = (right - left) * np.exp(-unit), _DENSITY_ERROR * (top[1] + bottom[1]) + 1e-300
             least = np.minimum(top[0] - bottom[1] - doubt, 0) * width
             most = np.maximum(top[1] - bottom[0] + doubt, 0) * width
-            proved: Bools = first * most - last * least + least * most > 0
-        return proved & np.isfinite(least) & np.isfinite(most)
+            proved: Bools = (first * most - last * least + least * most > 0) & np.isfinite(most - least)
+        return proved
 
 
 def clearly_holds(points: Floats) -> Bools:

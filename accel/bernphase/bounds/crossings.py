@@ -42,7 +42,9 @@ def crossings(
     x, above = np.hstack([_decided_points(half, half.evaluate(grid)) for half, grid in parts])
     change = np.flatnonzero(np.diff(above))
     before, after = x[change], x[change + 1]
-    while ((middle := subdivide(before, after, 2)[:, 0]) > before).any() and (after - before > 4e-16 * after).any():
+    while ((middle := subdivide(before, after, 2)[:, 0]) > before).any() and (
+        after - before > 4e-16 * after
+    ).any():
         is_above = np.empty(len(middle), bool)
         for half, grid in parts:
             mine = (grid[0] <= middle) & (middle <= grid[-1])
@@ -57,7 +59,9 @@ def _decided_points(half: Half, points: Floats) -> Floats:
     """x, and whether the top is above there, on a grid refined wherever a crossing could hide."""
     found, start, end = [points], points[:, :-1], points[:, 1:]
     for _ in range(_ROUNDS):
-        hiding = ~half.proved_between(start, end) & ~half.swapped().proved_between(swap_rows(start), swap_rows(end))
+        hiding = ~half.proved_between(start, end) & ~half.swapped().proved_between(
+            swap_rows(start), swap_rows(end)
+        )
         hiding &= clearly_holds(start) | clearly_fails(start) | clearly_holds(end) | clearly_fails(end)
         if not 0 < hiding.sum() <= _MOST_INTERVALS:
             break

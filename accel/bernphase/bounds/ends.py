@@ -52,7 +52,9 @@ def close_tail(larger: Law, smaller: Law, unit: float) -> float | None:
             break
         if x >= smaller.support[1]:
             return x
-        if smaller.tail_rate is not None and _above(larger.tail_envelope(x), smaller.tail_envelope(x), x, math.inf):
+        if smaller.tail_rate is not None and _above(
+            larger.tail_envelope(x), smaller.tail_envelope(x), x, math.inf
+        ):
             return x
     return None
 

@@ -21,7 +21,9 @@ def _upper_obstacle(target: Law, rate: float) -> str | None:
         return "the target's cdf is flatter at 0 than any power of x, so every phase-type cdf starts above it"
     if decay is not None and (target.tail_power > 0 if nearly_equal(decay, rate) else decay < rate):
         remedy = "below" if target.tail_power > 0 else "of at most"
-        return f"the target's tail is heavier than the bound's, exp(-{rate:g} x); use a rate {remedy} {decay:g}"
+        return (
+            f"the target's tail is heavier than the bound's, exp(-{rate:g} x); use a rate {remedy} {decay:g}"
+        )
     return None
 
 

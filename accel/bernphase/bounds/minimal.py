@@ -65,7 +65,9 @@ def search(
     """
     side, refuter = "upper" if shift > 0 else "lower", Refuter(law, rate, shift, select(backend))
     if reason := obstacle(law, side, rate):
-        return MinimalOrder(None, True, f"no order gives {'an' if shift > 0 else 'a'} {side} bound: {reason}", None)
+        return MinimalOrder(
+            None, True, f"no order gives {'an' if shift > 0 else 'a'} {side} bound: {reason}", None
+        )
     witnesses: list[float] = []
     first = 1
     while first <= max_order:

@@ -47,9 +47,13 @@ def decide(approximant: Law, target: Law, side: str, start: float = 0.0, end: fl
     if witnesses := _witnesses(scans):
         return _refuted(witnesses, side)
     if start == 0 and ends.head_rules_out(larger, smaller):
-        return Verdict(False, True, "the cdfs start as powers of x that put them in the wrong order near 0", (0.0,))
+        return Verdict(
+            False, True, "the cdfs start as powers of x that put them in the wrong order near 0", (0.0,)
+        )
     if end == math.inf and ends.tail_rules_out(larger, smaller):
-        return Verdict(False, True, "the tails fall at rates that put them in the wrong order far out", (math.inf,))
+        return Verdict(
+            False, True, "the tails fall at rates that put them in the wrong order far out", (math.inf,)
+        )
 
     first = ends.close_head(larger, smaller, target.scale) if start == 0 else start
     last = ends.close_tail(larger, smaller, target.scale) if end == math.inf else end

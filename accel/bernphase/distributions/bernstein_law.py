@@ -44,7 +44,7 @@ class BernsteinLaw(PhaseLaw):
 
     @cached_property
     def _cdf_row(self) -> Floats:
-        sums = np.minimum(remaining_sum(np.append(self._alpha, self.atom)), 1)
+        sums: Floats = np.minimum(remaining_sum(np.append(self._alpha, self.atom)), 1)
         sums[: max(self._first, 1)] = 1
         return sums[None]
 
@@ -90,11 +90,15 @@ class BernsteinLaw(PhaseLaw):
     def _variation_rows(self) -> Floats:
         """The density's coefficients, and their variation accumulated from either end."""
         moves = np.abs(np.diff(self._pdf_row[0]))
-        return np.vstack([self._pdf_row, np.append(0, running_sum(moves)), np.append(remaining_sum(moves), 0)])
+        return np.vstack(
+            [self._pdf_row, np.append(0, running_sum(moves)), np.append(remaining_sum(moves), 0)]
+        )
 
     def density_range(self, left: Floats, right: Floats) -> tuple[Floats, Floats]:
         # A sum with monotone coefficients is monotone, so the density moves by no more than those sums do.
-        at_left, at_right = np.split(self._sums(self._variation_rows, np.concatenate([left, right])), 2, axis=1)
+        at_left, at_right = np.split(
+            self._sums(self._variation_rows, np.concatenate([left, right])), 2, axis=1
+        )
         movement = np.minimum(
             at_left[1] * (1 + _SAFETY) - at_right[1], at_right[2] * (1 + _SAFETY) - at_left[2]
         )
@@ -104,7 +108,11 @@ class BernsteinLaw(PhaseLaw):
     def _log_leading(self, i: int) -> float:
         """log(λ·i·alpha_i·C(n,i))."""
         k = np.arange(1, min(i, self._n - i) + 1)
-        return math.log(self._rate * i) + math.log(self._alpha[i - 1]) + float(np.log((self._n + 1 - k) / k).sum())
+        return (
+            math.log(self._rate * i)
+            + math.log(self._alpha[i - 1])
+            + float(np.log((self._n + 1 - k) / k).sum())
+        )
 
     def _log_excess(self, i: int, leading: float, x: float) -> float:
         """An upper bound on the logarithm of the density at x over its term i."""

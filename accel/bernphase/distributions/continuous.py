@@ -105,7 +105,9 @@ class Continuous(HasLaw):
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
         """Random variates. `random_state` is a seed, a NumPy Generator or a RandomState."""
         shape = () if size is None else tuple(size) if isinstance(size, tuple | list) else (size,)
-        shape = tuple(arguments.whole_number(length, "size", 0, arguments.MAX_RESULT_VALUES) for length in shape)
+        shape = tuple(
+            arguments.whole_number(length, "size", 0, arguments.MAX_RESULT_VALUES) for length in shape
+        )
         arguments.require_result_fits(math.prod(shape), "size")
         return self._law().draw(math.prod(shape), _generator(random_state)).reshape(shape)[()]
 
@@ -241,4 +243,6 @@ def _generator(random_state: Any) -> np.random.Generator | np.random.RandomState
         return np.random.default_rng(np.random.randint(2**31, size=4))  # noqa: NPY002
     if isinstance(random_state, numbers.Integral) and int(random_state) >= 0:
         return np.random.default_rng(int(random_state))
-    raise TypeError(f"random_state must be a seed of 0 or more, a Generator or a RandomState; got {random_state!r}")
+    raise TypeError(
+        f"random_state must be a seed of 0 or more, a Generator or a RandomState; got {random_state!r}"
+    )

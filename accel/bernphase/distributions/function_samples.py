@@ -28,7 +28,9 @@ def sample_function(f: Callable[[Any], Any], nodes: Floats) -> Floats:
         faulty = ~np.isfinite(values).reshape(-1, len(finite)).all(axis=0)
         if faulty.any():
             fault = "NaN" if np.isnan(values[..., faulty.argmax()]).any() else "infinite"
-            raise ValueError(f"f is {fault} at the node x = {finite[faulty.argmax()]:g}; it must be finite there")
+            raise ValueError(
+                f"f is {fault} at the node x = {finite[faulty.argmax()]:g}; it must be finite there"
+            )
         if not endless:
             return values
         return np.concatenate([_limit(at_point, finite, np.abs(values).max())[..., None], values], axis=-1)
@@ -89,4 +91,6 @@ def _limit(at_point: Callable[[float], Floats], nodes: Floats, size: float) -> F
         previous = value
     if calm:
         return previous
-    raise ValueError("f has no finite limit at x = inf; give a finite interval, or let f(inf) return the limit")
+    raise ValueError(
+        "f has no finite limit at x = inf; give a finite interval, or let f(inf) return the limit"
+    )

@@ -56,14 +56,17 @@ class GapMeter:
     def _norms(self, metric: str, edges: Floats, rows: Floats) -> Floats:
         table = self.table_for(metric)
         norms = self.kernels.gap_norms(edges, rows, table.body.edges, table.body.values)
-        return norms + np.array([0.0, table.rest, table.rest_squared])
+        norms[:, 1:] += (table.rest, table.rest_squared)
+        return norms
 
     def measure(self, approximant: Law, metric: str) -> float:
         """One distance, for an approximant with a light tail and a bounded density."""
         body = GapMeter(approximant, self.kernels).table_for(metric).body
         return float(self._norms(metric, body.edges, body.values[None])[0, _COLUMNS[metric]])
 
-    def measure_grid(self, n: int, rates: Floats, shifts: Floats, metrics: Sequence[str]) -> dict[str, Floats]:
+    def measure_grid(
+        self, n: int, rates: Floats, shifts: Floats, metrics: Sequence[str]
+    ) -> dict[str, Floats]:
         """Distances and moments of the order-n BPHs, as arrays over (rate, shift).
 
         In u = rate·x the basis depends on neither, so one call of the kernel serves the whole grid.
@@ -82,7 +85,10 @@ class GapMeter:
             sums = self.kernels.be_sum(rows.reshape(-1, n + 1), u, _FLOOR)
             by_rate = zip(rates, sums.reshape(len(rates), len(shifts), -1, 16), strict=True)
             norms = np.array(
-                [self._norms(kind, edges / rate, part * rate if kind == "pdf" else part) for rate, part in by_rate]
+                [
+                    self._norms(kind, edges / rate, part * rate if kind == "pdf" else part)
+                    for rate, part in by_rate
+                ]
             )
             results |= {metric: norms[..., _COLUMNS[metric]] for metric in wanted}
         return {metric: results[metric] for metric in metrics}

@@ -31,7 +31,9 @@ def plausible_rates(law: Law, n: int) -> Floats:
     """Rates a factor of 2 apart, from where all nodes lie beyond the mass to where all lie before it."""
     early, late = law.quantiles(law.atom + (1 - law.atom - law.defect) * np.array([0.05, 1 - 0.01 / n]))
     spread = np.log2(np.clip(np.array([early, late]) / law.scale, 2.0**-40, 2.0**80))
-    octaves = np.arange(-math.ceil(spread[1] + 1e-6) - 6, math.ceil(math.log2(math.log(n) + 2) - spread[0] + 1e-6) + 2)
+    octaves = np.arange(
+        -math.ceil(spread[1] + 1e-6) - 6, math.ceil(math.log2(math.log(n) + 2) - spread[0] + 1e-6) + 2
+    )
     return np.unique(np.clip(2.0**octaves / law.scale, *arguments.RATE_LIMITS))
 
 
@@ -66,7 +68,9 @@ def warn_if_mass_is_missed(law: Law, n: int, rate: float, kernels: Backend) -> N
     better = auto_rate(meter, n)
     now, then = errors_at(meter, n, np.array([rate, better]), _steering_metric(meter))
     if now > 2 * then + 1e-12 * (law.scale if _steering_metric(meter) == "cdf_d1" else 1):
-        where = f"beyond the last node, x = {last:.3g}" if beyond > before else f"before the node x = {first:.3g}"
+        where = (
+            f"beyond the last node, x = {last:.3g}" if beyond > before else f"before the node x = {first:.3g}"
+        )
         warn(
             f"at n = {n} and a rate of {rate:g}, {max(before, beyond):.0%} of the target's mass lies {where}, "
             f"so the approximation is poor; try rate={better:.3g}, or rate='auto'"

@@ -25,7 +25,9 @@ def checked_weights(alpha: ArrayLike) -> tuple[Floats, float]:
     arguments.order(weights.size, "the length of alpha")
     arguments.require_finite(weights, "alpha")
     if weights.min() < 0:
-        raise ValueError(f"alpha[{weights.argmin()}] = {weights.min():g} is negative; weights are probabilities")
+        raise ValueError(
+            f"alpha[{weights.argmin()}] = {weights.min():g} is negative; weights are probabilities"
+        )
     total = float(np.minimum(weights, 1e300).sum())
     if total > 1 + _MOST_EXCESS:
         raise ValueError(f"alpha sums to {total:.12g}, which is more than 1; divide it by its sum")

@@ -58,7 +58,9 @@ class _Trials:
     def add(self, rates: Floats) -> None:
         # Twins a rounding error apart would make false basins.
         rates = np.unique(np.clip(rates, *arguments.RATE_LIMITS))
-        twins = np.searchsorted(self.rates, rates * (1 - 1e-13)) < np.searchsorted(self.rates, rates * (1 + 1e-13))
+        twins = np.searchsorted(self.rates, rates * (1 - 1e-13)) < np.searchsorted(
+            self.rates, rates * (1 + 1e-13)
+        )
         if (rates := rates[~twins]).size:
             values = np.append(self.values, errors_at(self._meter, self.n, rates, self._metric))
             self.rates, order = np.unique(np.append(self.rates, rates), return_index=True)
@@ -67,7 +69,9 @@ class _Trials:
     def span_within(self, factor: float) -> tuple[float, float]:
         """The range around all rates whose value is within `factor` of the best."""
         good = np.flatnonzero(self.values <= factor * self.values.min())
-        return float(self.rates[max(good[0] - 1, 0)]), float(self.rates[min(good[-1] + 1, len(self.rates) - 1)])
+        return float(self.rates[max(good[0] - 1, 0)]), float(
+            self.rates[min(good[-1] + 1, len(self.rates) - 1)]
+        )
 
     def flanks(self, count: int) -> list[tuple[float, float]]:
         """The stretches on either side of the `count` deepest local minima."""

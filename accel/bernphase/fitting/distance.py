@@ -6,7 +6,9 @@ from bernphase.targets.convert import TargetLike, as_law
 from bernphase_kernels.backends import select
 
 
-def distance(approx: Continuous, target: TargetLike, metric: str = "cdf_d1", *, backend: str = "auto") -> float:
+def distance(
+    approx: Continuous, target: TargetLike, metric: str = "cdf_d1", *, backend: str = "auto"
+) -> float:
     """How far `approx` is from `target` over [0, ∞), to a relative 1e-6.
 
     With d the difference of the cdfs or of the densities, "cdf_max" is sup|d|, "cdf_d1" and "pdf_d1" are

@@ -42,7 +42,11 @@ def minimal_orders(
         proved.append(found.proved)
         reasons.append(found.reason)
         report(len(orders), len(rates) * len(sizes))
-    columns = {"order": np.array(orders, float), "proved": np.array(proved), "reason": np.array(reasons, object)}
+    columns = {
+        "order": np.array(orders, float),
+        "proved": np.array(proved),
+        "reason": np.array(reasons, object),
+    }
     return xarray.Dataset(
         {name: (("rate", "eps"), values.reshape(len(rates), len(sizes))) for name, values in columns.items()},
         coords={"rate": rates, "eps": sizes},

@@ -46,7 +46,10 @@ def sweep(
     """
     import xarray
 
-    orders, rates = arguments.grid(n, "n", arguments.order), np.array(arguments.grid(rate, "rate", arguments.rate))
+    orders, rates = (
+        arguments.grid(n, "n", arguments.order),
+        np.array(arguments.grid(rate, "rate", arguments.rate)),
+    )
     side = None if side is None else arguments.side(side)
     shifts = np.array(arguments.grid(eps, "eps", lambda size: _shift(size, side)))
     shape = (len(orders), len(rates), len(shifts))

@@ -70,9 +70,9 @@ FAMILIES: dict[str, Callable[..., Law]] = {
 
 
 def usage(name: str) -> str:
-    """How a family is written, with its defaults: "erlang(k=…, mean=1)"."""
+    """How a family is written, with its defaults: "erlang(k=?, mean=1)"."""
     parameters = inspect.signature(FAMILIES[name]).parameters.values()
-    pairs = [f"{p.name}={'…' if p.default is p.empty else format(p.default, 'g')}" for p in parameters]
+    pairs = [f"{p.name}={'?' if p.default is p.empty else format(p.default, 'g')}" for p in parameters]
     return f"{name}({', '.join(pairs)})" if pairs else name
 
 

@@ -14,6 +14,8 @@ TargetLike: TypeAlias = Any
 
 
 def as_law(target: TargetLike, backend: str = "auto") -> Law:
+    if isinstance(target, Law):
+        return target
     if isinstance(target, HasLaw):
         return target._law(backend)
     if isinstance(target, str):
@@ -21,7 +23,9 @@ def as_law(target: TargetLike, backend: str = "auto") -> Law:
     if is_scipy_distribution(target):
         return scipy_law(target)
     if callable(target):
-        raise TypeError("target is a bare function; say which it is: Target(cdf=f), Target(sf=f) or Target(pdf=f)")
+        raise TypeError(
+            "target is a bare function; say which it is: Target(cdf=f), Target(sf=f) or Target(pdf=f)"
+        )
     if np.iterable(target) and not isinstance(target, bytes | dict | set):
         return Empirical(target)
     raise TypeError(

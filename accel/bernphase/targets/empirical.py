@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from bernphase_kernels.arrays import Floats
-
 from bernphase import arguments
 from bernphase.targets.law import Law
+from bernphase_kernels.arrays import Floats
 
 
 class Empirical(Law):
@@ -30,7 +29,7 @@ class Empirical(Law):
                 f"target[{data.argmin()}] = {data.min():g} is negative; observations must lie in [0, inf)"
             )
         self._values, counts = np.unique(data + 0.0, return_counts=True)
-        self._at_most = np.concatenate([[0], np.cumsum(counts)])
+        self._at_most: Floats = np.concatenate([[0.0], np.cumsum(counts)])
         self._count = data.size
         self.label = f"{data.size:,} observations"
         self.support = (float(self._values[0]), float(self._values[-1]))

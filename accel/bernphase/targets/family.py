@@ -5,9 +5,8 @@ from abc import abstractmethod
 
 import numpy as np
 
-from bernphase_kernels.arrays import Floats
-
 from bernphase.targets.law import Curve, Envelope, Law, quiet_log
+from bernphase_kernels.arrays import Floats
 
 
 class Family(Law):

@@ -42,7 +42,9 @@ def scipy_law(distribution: Any) -> Law:
     try:
         start, end = distribution.support()
     except TypeError:
-        raise TypeError("target is a SciPy family with no parameters; freeze it, as in stats.gamma(2)") from None
+        raise TypeError(
+            "target is a SciPy family with no parameters; freeze it, as in stats.gamma(2)"
+        ) from None
     if np.ndim(start) or np.ndim(end):
         raise ValueError("target has array parameters, which makes it many distributions; pass one at a time")
     label = _label(distribution)
@@ -52,14 +54,19 @@ def scipy_law(distribution: Any) -> Law:
         raise ValueError(
             f"the target {label} has negative support, from {start:g}; shift or truncate it to [0, inf)"
         )
-    law = _recognise(distribution, float(start), float(end)) or _opaque(distribution, float(start), float(end))
+    law = _recognise(distribution, float(start), float(end)) or _opaque(
+        distribution, float(start), float(end)
+    )
     law.label = label
     return law
 
 
 def _label(distribution: Any) -> str:
     if hasattr(distribution, "kwds"):
-        given = [*map(str, distribution.args), *(f"{key}={value}" for key, value in distribution.kwds.items())]
+        given = [
+            *map(str, distribution.args),
+            *(f"{key}={value}" for key, value in distribution.kwds.items()),
+        ]
         return f"{distribution.dist.name}({', '.join(given)})"
     return str(getattr(distribution, "name", distribution))
 
@@ -68,7 +75,10 @@ def _describe(distribution: Any) -> tuple[str, dict[str, Any]]:
     """SciPy's name for the family, and the parameters that were given, loc and scale among them."""
     if hasattr(distribution, "kwds"):
         names = [*re.findall(r"\w+", distribution.dist.shapes or ""), "loc", "scale"]
-        name, given = distribution.dist.name, dict(zip(names, distribution.args, strict=False)) | distribution.kwds
+        name, given = (
+            distribution.dist.name,
+            dict(zip(names, distribution.args, strict=False)) | distribution.kwds,
+        )
     elif hasattr(distribution, "name"):
         name, given = distribution.name, {}
     else:

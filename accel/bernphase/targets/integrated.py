@@ -5,12 +5,11 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from bernphase_kernels.arrays import Floats
-from bernphase_kernels.panels import TO_SERIES
-
 from bernphase.targets.law import SMALLEST_X, Law
 from bernphase.targets.opaque import Function, require_nonnegative_density
 from bernphase.targets.piecewise import find_poles, resolve
+from bernphase_kernels.arrays import Floats
+from bernphase_kernels.panels import TO_SERIES
 
 
 class NotNormalisedError(ValueError):
@@ -45,7 +44,9 @@ class Integrated(Law):
         values[np.isnan(values) & (x > self._grid[-1])] = 0
         values[np.isnan(values) & (x < self._grid[0])] = self._density(self._grid[:1])[0]
         if np.isnan(values).any():
-            raise ValueError(f"the target's pdf is NaN at x = {x[np.isnan(values)][0]:.6g}; give a number there")
+            raise ValueError(
+                f"the target's pdf is NaN at x = {x[np.isnan(values)][0]:.6g}; give a number there"
+            )
         require_nonnegative_density(x, values)
         return np.maximum(values, 0)
 

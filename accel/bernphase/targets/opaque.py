@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bernphase_kernels.arrays import Floats
-
 from bernphase.targets.law import LARGEST_X, SMALLEST_X, Law, quiet_log
+from bernphase_kernels.arrays import Floats
 
 Function = Callable[[Floats], Floats]
 
@@ -132,7 +131,7 @@ class Opaque(Law):
 
     def _mend_origin(self, name: str, x: Floats, values: Floats) -> None:
         """Formulas often give 0/0 or 0·inf at or very near 0. Take the limit there; any other NaN is a fault."""
-        approach = 10.0 ** np.arange(-300, -19, 20)
+        approach: Floats = np.geomspace(1e-300, 1e-20, 15)
         limits = self._functions[name](approach)
         defined = np.flatnonzero(~np.isnan(limits))
         if defined.size:

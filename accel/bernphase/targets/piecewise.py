@@ -6,10 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bernphase.notices import warn
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.panels import NODES, TO_SERIES, panel_points
-
-from bernphase.notices import warn
 
 _RELATIVE_ERROR = 1e-13
 _MOST_PANELS = 200_000

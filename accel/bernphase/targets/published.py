@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from bernphase_kernels.arrays import Floats
-
 from bernphase.targets.family import Family, HazardFamily
 from bernphase.targets.law import Curve, Envelope, Law, quiet_log
+from bernphase_kernels.arrays import Floats
 
 
 class TruncatedExponential(Family):
@@ -59,7 +58,9 @@ class ShiftedWeibull(HazardFamily):
     def _slope_terms(self, x: float) -> tuple[float, float]:
         """The two terms of the log-density's slope. Each is monotone in x."""
         age = x + self._shift
-        return (self._shape - 1) / age, -self._shape * (self._spent - float(self.logsf(np.array([x]))[0])) / age
+        return (self._shape - 1) / age, -self._shape * (
+            self._spent - float(self.logsf(np.array([x]))[0])
+        ) / age
 
     def head_envelope(self, x: float) -> Envelope:
         terms = list(zip(self._slope_terms(0), self._slope_terms(x), strict=True))
@@ -81,7 +82,7 @@ class DelayedMixture(Family):
     _LOG_LATE = math.log((1 + math.e) / 2)
 
     def cdf(self, x: Floats) -> Floats:
-        return -(np.expm1(-x) + np.expm1(-np.maximum(x - 1, 0))) / 2
+        return np.asarray(-(np.expm1(-x) + np.expm1(-np.maximum(x - 1, 0))) / 2)
 
     def logsf(self, x: Floats) -> Floats:
         return np.where(x < 1, np.log1p(np.expm1(-x) / 2), self._LOG_LATE - x)
@@ -108,7 +109,7 @@ class DampedCosine(Law):
     _HEIGHT = 1 + 1 / _OMEGA**2
 
     def _versine(self, x: Floats) -> Floats:
-        return 2 * np.sin(math.pi * np.modf(x)[0]) ** 2
+        return np.asarray(2 * np.sin(math.pi * np.modf(x)[0]) ** 2)
 
     def pdf(self, x: Floats) -> Floats:
         return self._HEIGHT * self._versine(x) * np.exp(-x)

@@ -5,10 +5,9 @@ import math
 import numpy as np
 from scipy import special
 
-from bernphase_kernels.arrays import Floats
-
 from bernphase.targets.family import Family, HazardFamily
 from bernphase.targets.law import DEEP, Curve, Envelope, quiet_log
+from bernphase_kernels.arrays import Floats
 
 
 class Gamma(Family):
@@ -31,11 +30,15 @@ class Gamma(Family):
 
     def logpdf(self, x: Floats) -> Floats:
         z = self._scaled(x)
-        return np.asarray(special.xlogy(self._shape - 1, z) - z - math.lgamma(self._shape) - math.log(self._scale))
+        return np.asarray(
+            special.xlogy(self._shape - 1, z) - z - math.lgamma(self._shape) - math.log(self._scale)
+        )
 
     def _log_kernel(self, x: Floats) -> Floats:
         """log(z^a·e^(−z)/Γ(a)), for z = x/scale and a = shape."""
-        return self._shape * (quiet_log(x) - math.log(self._scale)) - self._scaled(x) - math.lgamma(self._shape)
+        return (
+            self._shape * (quiet_log(x) - math.log(self._scale)) - self._scaled(x) - math.lgamma(self._shape)
+        )
 
     def logcdf(self, x: Floats) -> Floats:
         cdf = self.cdf(x)
@@ -98,7 +101,9 @@ class Weibull(HazardFamily):
             return self.head_envelope(x)
         # The hazard lies on one side of its tangent.
         hazard = -float(self.logsf(np.array([x]))[0])
-        tangent = Curve(self._constant + (self._shape - 1) * hazard, self._shape - 1, -self._shape * hazard / x)
+        tangent = Curve(
+            self._constant + (self._shape - 1) * hazard, self._shape - 1, -self._shape * hazard / x
+        )
         return Envelope(above=(tangent,)) if self._shape > 1 else Envelope(below=(tangent,))
 
 

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bernphase_kernels.arrays import Floats
-from bernphase_kernels.panels import MEAN_WEIGHTS
-
 from bernphase.targets.law import LARGEST_X, Law
 from bernphase.targets.opaque import require_monotone
 from bernphase.targets.piecewise import Piecewise, find_poles, resolve
+from bernphase_kernels.arrays import Floats
+from bernphase_kernels.panels import MEAN_WEIGHTS
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,9 @@ def survival_table(law: Law) -> Table:
     end, level = float(edges[-1]), float(law.sf(edges[-1:])[0])
     unsure = 1e-9 + 100 * law.sf_noise / level
     rest, rest_squared = (
-        math.prod([end, *[level] * power]) / (power * exponent - 1) if power * exponent > 1 + unsure else math.inf
+        math.prod([end, *[level] * power]) / (power * exponent - 1)
+        if power * exponent > 1 + unsure
+        else math.inf
         for power in (1, 2)
     )
     return Table(body, rest, rest_squared)

@@ -120,7 +120,9 @@ def _merge_panels(edges: Floats, rows: Floats, target_edges: Floats, target: Flo
             wanted = splat(target[q, 0])
         elif q < target_panels:
             store(target_series, 0, _transform(target, q * WIDTH, TO_SERIES))
-            wanted = _at_gauss(target_series, 0, _local(target_edges, q, left), _local(target_edges, q, right))
+            wanted = _at_gauss(
+                target_series, 0, _local(target_edges, q, left), _local(target_edges, q, right)
+            )
         noise = _NOISE * total(magnitude(wanted)) / 4
         for r in range(len(rows)):
             gap = splat(0.0) - wanted

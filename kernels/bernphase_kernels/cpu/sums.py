@@ -93,9 +93,7 @@ def _fill_ceilings(row: Floats, ceilings: Floats) -> None:
 
 
 @helper
-def _walk(
-    row: Floats, ceilings: Floats, ratios: Floats, growth: Lanes, mode: int, floor: float
-) -> Lanes:
+def _walk(row: Floats, ceilings: Floats, ratios: Floats, growth: Lanes, mode: int, floor: float) -> Lanes:
     """One row's sums for one tile."""
     n = len(row) - 1
     mass = splat(MODE_WEIGHT)

@@ -1,0 +1,41 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+TABLE_2 := "weibull(scale=2, shape=2)" "weibull(scale=0.5, shape=0.5)" "erlang(k=2)" "erlang(k=10)" \
+	"pareto(alpha=1)" "pareto(alpha=5)"
+
+.PHONY: run test lint wheel-check bench asv
+
+run: .venv/.installed
+	@for target in $(TABLE_2); do $(BIN)/bernphase order "$$target" --eps 0.1 0.01 0.001 && echo || exit 1; done
+	@$(BIN)/bernphase sweep "erlang(k=10)" --n 100000 --rate 0.25:4:5 --eps 0 0.0001 0.01 --side upper
+
+test: lint
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+wheel-check: .venv/.installed-dev
+	bash .ci/try-wheel
+
+bench: .venv/.installed
+	$(BIN)/python -m asv_benchmarks.report $(ONLY)
+
+asv: .venv/.installed-dev
+	$(BIN)/asv machine --yes
+	$(BIN)/asv run --python=same --show-stderr --set-commit-hash $$(git rev-parse HEAD)
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+.venv/.installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	touch $@ .venv/.installed

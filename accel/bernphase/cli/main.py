@@ -1,0 +1,58 @@
+"""The `bernphase` command: parses, dispatches, and turns errors into one line."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import NoReturn
+
+from bernphase.cli import info, order, sweep
+from bernphase.cli.output import one_line
+from bernphase.version import __version__
+
+_BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message} (see {self.prog} --help)")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="bernphase", description="Bernstein phase-type approximations and bounds.")
+    parser.add_argument("--version", action="version", version=f"bernphase {__version__}")
+    commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
+    for name, module in {"order": order, "sweep": sweep, "info": info}.items():
+        summary, _, example = (module.__doc__ or "").partition("\n\n")
+        # Without abbreviations, a new flag cannot change what an old command line means.
+        command = commands.add_parser(
+            name, help=summary, description=summary, epilog=example, allow_abbrev=False
+        )
+        module.add_arguments(command)
+        command.add_argument("--json", action="store_true", help="print JSON in place of a table")
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = lambda message, *_: _complain("warning", message)
+            options = _parser().parse_args(argv)
+            options.run(options)
+        sys.stdout.flush()
+    except (ValueError, TypeError, RuntimeError) as error:
+        _complain("error", error)
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails too
+        return _BROKEN_PIPE
+    return 0
+
+
+def _complain(kind: str, message: object) -> None:
+    print(f"bernphase: {kind}: {one_line(str(message))}", file=sys.stderr)

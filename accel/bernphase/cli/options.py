@@ -1,0 +1,64 @@
+"""Arguments that several commands share."""
+
+import argparse
+import os
+import re
+from typing import Any
+
+GRID_HELP = "numbers, or START:STOP:COUNT for a geometric range"
+
+_MOST_GRID_VALUES = 1_000_000
+
+
+def add_target(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "target", help='a distribution, such as "erlang(k=10)", or a CSV or .mat file of data'
+    )
+    parser.add_argument("--column", help="the file's column or variable, if it has several")
+    parser.add_argument("--backend", default="auto", help="auto (the default), numba or numpy")
+
+
+def add_grid(parser: argparse.ArgumentParser, flags: str, meaning: str, required: bool = False) -> None:
+    parser.add_argument(
+        *flags.split(), nargs="+", action="extend", required=required, help=f"{meaning}: {GRID_HELP}"
+    )
+
+
+def read_target(options: argparse.Namespace) -> Any:
+    """The text as it is, or the observations in the file that it names."""
+    text = options.target
+    looks_like_path = "=" not in text and re.search(r"[/\\]|\.[A-Za-z]\w*$", text) and not text.endswith(")")
+    if looks_like_path or os.path.isfile(text):
+        from bernphase.io.samples import read_samples
+
+        return read_samples(text, options.column)
+    if options.column is not None:
+        raise ValueError(f"--column needs a data file, and there is no file {text!r}")
+    return text
+
+
+def read_grid(words: list[str] | None, flag: str, default: list[float], whole: bool = False) -> list[float]:
+    """The distinct values that the words stand for, in the order given."""
+    values = []
+    for word in words or ():
+        try:
+            numbers = [float(part) for part in word.split(":")]
+        except ValueError:
+            numbers = []
+        if len(numbers) not in (1, 3):
+            raise ValueError(f"{flag} takes {GRID_HELP}; got {word!r}")
+        values += numbers if len(numbers) == 1 else _geometric(flag, whole, *numbers)
+    return list(dict.fromkeys(values)) or default
+
+
+def _geometric(flag: str, whole: bool, start: float, stop: float, count: float) -> list[float]:
+    import numpy as np
+
+    if not (
+        0 < start < np.inf and 0 < stop < np.inf and count.is_integer() and 2 <= count <= _MOST_GRID_VALUES
+    ):
+        raise ValueError(
+            f"a range for {flag} needs positive ends, and a count from 2 to {_MOST_GRID_VALUES:,}"
+        )
+    values = np.geomspace(start, stop, int(count))
+    return [float(f"{value:.14g}") for value in (np.rint(values) if whole else values)]

@@ -1,0 +1,64 @@
+"""Tables for people, JSON for programs, and the progress bar."""
+
+import contextlib
+import json
+import math
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+
+def one_line(text: str) -> str:
+    """Users' text with line breaks and terminal controls made visible, so that it stays text."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def say(text: str = "") -> None:
+    encoding = sys.stdout.encoding or "utf-8"
+    print(one_line(text).encode(encoding, "replace").decode(encoding))
+
+
+def print_json(document: dict[str, Any]) -> None:
+    print(json.dumps(_strict(document), indent=2, allow_nan=False))
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no NaN or infinity, so they become null and "inf"."""
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_strict(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+def print_table(title: str, rows: Sequence[dict[str, Any]]) -> None:
+    """Aligned columns that are never wrapped or cut, so that a table survives a pipe."""
+    lines = [list(rows[0]), *([_cell(value) for value in row.values()] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    aligns = ["<" if isinstance(value, str) else ">" for value in rows[0].values()]
+    lines.insert(1, ["-" * width for width in widths])
+    say(title)
+    for line in lines:
+        say("  ".join(f"{cell:{a}{w}}" for cell, a, w in zip(line, aligns, widths, strict=True)).rstrip())
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "none" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+@contextlib.contextmanager
+def progress_bar(description: str) -> Iterator[Callable[[float, float], None]]:
+    """Yields a function of (done, total). The bar is drawn on stderr, and only if that is a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda done, total: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(description, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

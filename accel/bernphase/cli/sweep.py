@@ -1,0 +1,52 @@
+"""Measure the approximation over a grid of orders, rates and shifts.
+
+example: bernphase sweep "erlang(k=10)" --n 1000 100000 --rate 0.25:4:9
+"""
+
+import argparse
+import itertools
+
+from bernphase.cli.options import add_grid, add_target, read_grid, read_target
+from bernphase.cli.output import print_json, print_table, progress_bar, say
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_target(parser)
+    add_grid(parser, "--n -n", "the number of phases", required=True)
+    add_grid(parser, "--rate", "the rate of phase 1 (default 9 rates around 1/median)")
+    add_grid(parser, "--eps", "the shift of a bound (default 0, for none)")
+    parser.add_argument("--side", choices=("upper", "lower"), help="the side of a bound")
+    parser.add_argument(
+        "--metrics",
+        nargs="+",
+        action="extend",
+        help="any of cdf_max cdf_d1 cdf_d2 pdf_d1 pdf_d2 mean scv holds (default all that apply)",
+    )
+
+
+def run(options: argparse.Namespace) -> None:
+    from bernphase.sweeps.sweep import sweep
+    from bernphase.targets.convert import as_law
+
+    orders = read_grid(options.n, "--n", [], whole=True)
+    rates, sizes = read_grid(options.rate, "--rate", []), read_grid(options.eps, "--eps", [0.0])
+    law = as_law(read_target(options), options.backend)
+    rates = rates or [float(f"{2.0**octave / law.scale:.3g}") for octave in range(-6, 3)]
+    with progress_bar("Sweeping") as report:
+        data = sweep(
+            law, orders, rates, sizes, options.side, options.metrics, backend=options.backend, progress=report
+        )
+    axes = ("n", "rate", "eps")
+    cells = itertools.product(*(data[axis].values.tolist() for axis in axes))
+    columns = {str(name): values.values.ravel().tolist() for name, values in data.items()}
+    results = [
+        dict(zip(axes, cell, strict=True)) | {name: column[k] for name, column in columns.items()}
+        for k, cell in enumerate(cells)
+    ]
+    if options.json:
+        print_json({"target": options.target, "side": options.side, "results": results})
+        return
+    print_table(f"Sweep of {law.label}" + (f", {options.side} side" if options.side else ""), results)
+    if "cdf_d1" in columns and len(results) > 1 and min(columns["cdf_d1"]) < float("inf"):
+        best = min(results, key=lambda result: result["cdf_d1"])
+        say("Least cdf_d1: {cdf_d1:.6g}, at n = {n}, rate = {rate:.6g}, eps = {eps:g}".format(**best))

@@ -1,0 +1,128 @@
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scipy.io import savemat
+
+import bernphase as bp
+from bernphase.cli.main import main
+
+
+@pytest.fixture
+def run(capsys):
+    def command(*words):
+        status = main([str(word) for word in words])
+        return status, *capsys.readouterr()
+
+    return command
+
+
+def strict_json(text):
+    return json.loads(text, parse_constant=lambda word: pytest.fail(f"{word} is not JSON"))
+
+
+def test_order_gives_both_sides(run):
+    status, out, err = run("order", "erlang(k=10)", "--eps", 0.1, 0.001)
+    assert (status, err) == (0, "")
+    assert [line.split() for line in out.splitlines()[3:]] == [
+        ["upper", "1", "0.1", "24", "yes"],
+        ["upper", "1", "0.001", "1976", "yes"],
+        ["lower", "1", "0.1", "38", "yes"],
+        ["lower", "1", "0.001", "1869", "yes"],
+    ]
+
+
+def test_order_says_why_there_is_none(run):
+    assert "heavier than any exponential" in run("order", "W2", "--side", "upper")[1]
+    results = strict_json(run("order", "pareto(alpha=5)", "--eps", 0.01, "--json")[1])["results"]
+    assert [(row["side"], row["n"], row["proved"]) for row in results] == [
+        ("upper", None, True),
+        ("lower", 75, True),
+    ]
+
+
+def test_sweep_as_json_and_as_a_table(run):
+    words = ("sweep", "exponential(rate=2)", "--n", "10:1000:3", "--rate", 1)
+    results = strict_json(run(*words, "--json")[1])["results"]
+    assert [row["n"] for row in results] == [10, 100, 1000]
+    assert [row["cdf_d1"] for row in results] == pytest.approx([0.05, 0.005, 0.0005])
+    assert run(*words, "--metrics", "cdf_d1")[1].splitlines()[3].split() == ["10", "1", "0", "0.05"]
+
+
+def test_an_infinite_distance_is_valid_json(run):
+    assert strict_json(run("sweep", "pareto(alpha=1)", "-n", 5, "--json")[1])["results"][0]["cdf_d1"] == "inf"
+
+
+def test_data_files(run, tmp_path):
+    data = np.random.default_rng(0).exponential(size=50)
+    (tmp_path / "waits (1).csv").write_text(
+        "id,Wait\n" + "".join(f"{k},{x!r}\n" for k, x in enumerate(data.tolist()))
+    )
+    savemat(tmp_path / "waits.mat", {"wait": data[:, None], "seed": 4})
+    expected = bp.sweep(data, 20, 1).cdf_d1.item()
+    for words in (["waits (1).csv", "--column", "wait"], ["waits.mat", "--column", "wait"], ["waits.mat"]):
+        _, out, err = run("sweep", tmp_path / words[0], *words[1:], "--n", 20, "--rate", 1, "--json")
+        assert strict_json(out)["results"][0]["cdf_d1"] == expected
+        assert ("using 'wait'" in err) == (len(words) == 1)
+
+
+def test_info(run):
+    assert strict_json(run("info", "--json")[1])["bernphase"] == bp.__version__
+    assert "erlang(k=?, mean=1)" in run("info")[1]
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ([], "required"),
+        (["odrer"], "invalid choice"),
+        (["order", "erlnag(k=2)"], "did you mean erlang"),
+        (["order", "__import__('os').system('true')"], "never run as code"),
+        (["order", "[red]\x1b[2J\nx"], r"\x1b[2J\nx"),
+        (["order", "W1", "--eps", "0.7"], "eps must lie"),
+        (["order", "W1", "--eps", "small"], "--eps takes numbers"),
+        (["order", "W1", "--backend", "cupy"], "CuPy"),
+        (["order", "W1", "--column", "x"], "needs a data file"),
+        (["sweep", "W1"], "--n"),
+        (["sweep", "W1", "--n", "1e12"], "limit"),
+        (["sweep", "W1", "--n", "5", "--rate", "1:2:1e12"], "count"),
+        (["sweep", "absent.csv", "--n", "5"], "cannot read absent.csv"),
+    ],
+)
+def test_bad_input_is_one_line_and_status_2(run, words, cause):
+    status, out, err = run(*words)
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert cause in err
+
+
+def test_help_does_not_load_the_engine():
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "bernphase", "sweep", "--help"],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert "--metrics" in done.stdout
+    assert not [name for name in ("numba", "scipy", "numpy") if name in done.stderr]
+
+
+@pytest.mark.skipif(not hasattr(os, "openpty"), reason="this system has no pseudo-terminals")
+def test_the_progress_bar_goes_to_a_terminal_on_stderr():
+    screen, terminal = os.openpty()
+    command = [sys.executable, "-m", "bernphase", "sweep", "W1", "--n", "5", "--json"]
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=terminal, env=os.environ | {"TERM": "xterm"}
+    ) as process:
+        drawn = b""
+        os.close(terminal)
+        try:
+            while chunk := os.read(screen, 4096):
+                drawn += chunk
+        except OSError:  # how Linux reports that the terminal has closed
+            pass
+        assert len(strict_json(process.stdout.read())["results"]) == 9
+    os.close(screen)
+    assert b"Sweeping" in drawn

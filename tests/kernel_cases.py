@@ -1,0 +1,30 @@
+"""Coefficients and points that are hard for a BE sum."""
+
+import numpy as np
+
+ORDERS = [0, 1, 2, 7, 63, 64, 65, 1000, 10_000, 100_000]
+
+
+def coefficient_rows(n):
+    rng, i = np.random.default_rng(n), np.arange(n + 1)
+    return np.array(
+        [
+            rng.random(n + 1),
+            rng.normal(size=n + 1),
+            (-1.0) ** i,
+            (i > n / 2) * 1.0,
+            (i <= n / 10) * 1.0,
+            (i == n // 3) * 1e100,
+            ((i + 1) / (n + 1)) ** 40,
+            np.exp(-rng.uniform(0, 600, n + 1)),
+            np.zeros(n + 1),
+        ]
+    )
+
+
+def times(n):
+    """The ends, both tails, and the slopes of the steps in `coefficient_rows` down to underflow."""
+    rng = np.random.default_rng(n + 1)
+    slopes = np.log(2) + np.array([-36, -8, -3, 0, 3, 8, 20, 36]) / np.sqrt(n + 3000)
+    extremes = [0, np.inf, 5e-324, 1e-300, 1e-20, 700, 800, 1e5, 1e300]
+    return np.concatenate([slopes, extremes, np.geomspace(1e-9, 40, 20), rng.uniform(0, 4, 20)])

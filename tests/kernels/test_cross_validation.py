@@ -1,0 +1,86 @@
+"""Every back end against the reference. A kernel joins by one line in KERNELS."""
+
+import numpy as np
+import pytest
+
+from bernphase_kernels import reference
+from bernphase_kernels.backends import PACKAGES, Backend, select
+from bernphase_kernels.panels import panel_points
+from kernel_cases import ORDERS, coefficient_rows, times
+
+
+def sum_cases():
+    for n in ORDERS:
+        rows, u = coefficient_rows(n), times(n)
+        yield rows, u
+        yield from ((row[None], u) for row in rows)
+    rng = np.random.default_rng(0)
+    # Sizes that straddle the edges of tiles, row groups and tasks.
+    for rows, points in [(2, 15), (3, 16), (4, 17), (5, 0), (97, 33), (200, 700), (1, 30_000), (0, 3)]:
+        yield rng.normal(size=(rows, 301)), rng.exponential(size=points)
+    yield np.array([[1, np.nan, 2], [1, 1e200, 2], [1, 2, 3], [1, -np.inf, 0.0]]), times(2)
+
+
+def same_sums(got, expected, coeffs, u):
+    size = reference.be_sum(np.abs(coeffs), u)
+    allowed = np.where(size > 1e-16, 1e-12, 1e-10) * size + 1e-300
+    assert np.array_equal(np.isnan(got), np.isnan(expected))
+    assert not (np.abs(got - expected) > allowed).any()
+
+
+def log_sum_cases():
+    for n in ORDERS:
+        with np.errstate(divide="ignore"):
+            yield from ((np.log(np.abs(row)), times(n)) for row in coefficient_rows(n))
+        yield -np.random.default_rng(n).uniform(0, 1e5, n + 1), times(n)
+
+
+def same_logs(got, expected, *_):
+    np.testing.assert_allclose(got, expected, rtol=1e-13, atol=1e-12)
+
+
+def gap_cases():
+    rng = np.random.default_rng(1)
+    for panels, target_panels in [(1, 1), (3, 7), (20, 2), (5, 400)]:
+        edges, target_edges = (
+            np.append(0, np.cumsum(rng.random(k)) * 6 / k) for k in (panels, target_panels)
+        )
+        x = panel_points(edges[:-1], edges[1:])
+        rows = np.array([np.sin(3 * x), np.exp(-x), rng.normal(size=x.shape), 0 * x])
+        yield edges, rows, target_edges, np.cos(panel_points(target_edges[:-1], target_edges[1:])) / 2
+        yield edges, rows, target_edges, np.sort(rng.random(target_panels))[::-1, None].copy()
+
+
+def same_norms(got, expected, *_):
+    np.testing.assert_allclose(got, expected, rtol=1e-8)
+
+
+def order_scan_cases():
+    orders = np.array([1, 2, 3, 10, 63, 500, 20_000, 100_000])
+    for table in (np.linspace(-0.5, 1.1, 50) ** 3, np.linspace(0.01, 0.5, 2), np.full(3, -1.0)):
+        for u in (1e-200, 1e-9, 0.7, 3.0, 50.0, 1e6):
+            yield from ((table, 0.1, 0.9, orders, u, mirrored) for mirrored in (False, True))
+    yield np.linspace(0, 1, 9), 0.0, 1.0, np.arange(1, 1200), 0.3, False
+
+
+KERNELS = {
+    "be_sum": (sum_cases, same_sums),
+    "log_be_sum": (log_sum_cases, same_logs),
+    "gap_norms": (gap_cases, same_norms),
+    "log_tabulated_sums": (order_scan_cases, same_logs),
+}
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("name", [name for name in PACKAGES if name != "numpy"])
+def test_back_end_agrees_with_the_reference(name, kernel):
+    cases, compare = KERNELS[kernel]
+    for arguments in cases():
+        got, expected = getattr(select(name), kernel)(*arguments), getattr(reference, kernel)(*arguments)
+        assert np.shape(got) == np.shape(expected)
+        compare(got, expected, *arguments)
+
+
+def test_every_kernel_is_cross_validated_and_in_every_back_end(backend):
+    declared = {name for name in vars(Backend) if not name.startswith("_")}
+    assert set(KERNELS) == declared == set(select(backend).__all__)

@@ -1,0 +1,60 @@
+"""High-precision answers from the definitions. This file imports nothing of bernphase."""
+
+import functools
+import itertools
+
+import mpmath as mp
+import numpy as np
+
+mp.mp.dps = 40
+
+
+@functools.lru_cache(maxsize=16)
+def weights(n, u):
+    """C(n,i)·y^i·(1−y)^(n−i) for i = 0..n, y = e^(−u)."""
+    if u == 0 or u == mp.inf:
+        return [mp.mpf(i == (n if u == 0 else 0)) for i in range(n + 1)]
+    odds = 1 / mp.expm1(u)
+    terms = [(-mp.expm1(-mp.mpf(u))) ** n]
+    for i in range(n):
+        terms.append(terms[-1] * odds * (n - i) / (i + 1))
+    return terms
+
+
+def be_sum(coeffs, u):
+    coeffs = coeffs.tolist() if isinstance(coeffs, np.ndarray) else coeffs
+    return mp.fdot(coeffs, weights(len(coeffs) - 1, u))
+
+
+def bph(alpha, rate, x):
+    """The sf, cdf and pdf of a BPH whose weights, given exactly, sum to 1."""
+    alpha, u = [mp.mpf(a) for a in alpha], mp.mpf(rate) * x
+    survival = [0, *itertools.accumulate(alpha)]
+    cdf = [*itertools.accumulate(reversed(alpha))][::-1]
+    density = [0, *(i * rate * a for i, a in enumerate(alpha, 1))]
+    return be_sum(survival, u), be_sum([*cdf, 0], u), be_sum(density, u)
+
+
+def shifted_samples(sf, n, rate=1, shift=0):
+    """The survival coefficients of bph-cdf's (18) and (19), for an mpmath function sf."""
+    samples = [0, *(min(max(sf(mp.log(mp.mpf(n) / i) / rate) + shift, 0), 1) for i in range(1, n + 1))]
+    return [*samples[:-1], 1] if shift < 0 else samples
+
+
+def gamma_sf(shape, scale):
+    return lambda x: mp.gammainc(shape, x / mp.mpf(scale), regularized=True)
+
+
+def assert_contract(value, exact, size=None):
+    """The accuracy contract, relative to `size` (the sum of magnitudes) if signs are mixed."""
+    size = abs(exact) if size is None else size
+    allowed = size * (1e-12 if size > 1e-16 else 1e-10) if size > 1e-290 else 1e-289
+    assert abs(mp.mpf(float(value)) - exact) <= allowed, (value, mp.nstr(exact, 17))
+
+
+def assert_log_contract(value, exact):
+    """A logarithm is as accurate as the contract on its value, and relative 1e-12 far down."""
+    if exact == 0:
+        assert value == -np.inf
+    else:
+        assert abs(value - mp.log(exact)) <= 1e-12 * max(1, abs(mp.log(exact)) / 8), (value, mp.log(exact))
