@@ -19,6 +19,7 @@ SURVIVAL = {
     "erlang(k=10, mean=2.5)": gamma_sf(10, 0.25),
     "gamma(shape=0.3, scale=2)": gamma_sf(0.3, 2),
     "gamma(shape=20, scale=0.05)": gamma_sf(20, 0.05),
+    "gamma(shape=256, scale=1/256)": gamma_sf(256, 1 / 256),
     "pareto(alpha=2.5, scale=3)": lambda x: (1 + x / 3) ** -2.5,
     "W1": lambda x: mp.exp(-(x**1.5)),
     "W2": lambda x: mp.exp(-mp.sqrt(x)),

@@ -26,5 +26,5 @@ def times(n):
     """The ends, both tails, and the slopes of the steps in `coefficient_rows` down to underflow."""
     rng = np.random.default_rng(n + 1)
     slopes = np.log(2) + np.array([-36, -8, -3, 0, 3, 8, 20, 36]) / np.sqrt(n + 3000)
-    extremes = [0, np.inf, 5e-324, 1e-300, 1e-20, 700, 800, 1e5, 1e300]
+    extremes = [0, np.inf, 1e-300, 1e-100, 1e-20, 700, 2000, 1e5, 1e300]
     return np.concatenate([slopes, extremes, np.geomspace(1e-9, 40, 20), rng.uniform(0, 4, 20)])

@@ -30,6 +30,11 @@ def test_ordinary_files(tmp_path, content, column):
     assert read(tmp_path, content, column) == [1.5, 2]
 
 
+def test_a_row_of_totals_is_no_observation(tmp_path):
+    with pytest.warns(bp.BernphaseWarning, match="line 4 is a row of totals"):
+        assert read(tmp_path, "id,dat\n1,3\n2,5\nTotal,8\n", "dat") == [3, 5]
+
+
 def test_missing_values_are_reported(tmp_path):
     with pytest.warns(bp.BernphaseWarning, match="2 of 4 values are missing"):
         assert read(tmp_path, "id,dat\n1,3\n2,NA\n3,\n4,5\n", "dat") == [3, 5]

@@ -56,6 +56,13 @@ def test_huge_coefficients_with_tiny_weights(backend):
         oracle.assert_contract(bp.be_sum(coeffs, x, backend=backend), exact, size)
 
 
+@pytest.mark.parametrize("x", [5e-324, 1e-305, 705.0, 800.0])
+def test_large_coefficients_where_the_odds_overflow(x, backend):
+    coeffs = np.array([0, 1e100, 1e120, 1e100, 1e-250])
+    oracle.assert_contract(bp.be_sum(coeffs, x, backend=backend), oracle.be_sum(coeffs, x))
+    oracle.assert_log_contract(bp.log_be_sum(coeffs, x, backend=backend), oracle.be_sum(coeffs, x))
+
+
 def test_the_log_form_goes_on_past_underflow(backend):
     coeffs = np.arange(501) >= 400
     for x in (0.1, 3.0, 1e4):

@@ -18,6 +18,7 @@ def by_quadrature(alpha, rate, frozen, metric, kinks=()):
     n, i = len(alpha), np.arange(1, len(alpha) + 1)
     coeffs, wanted = (np.cumsum(alpha), frozen.sf) if metric < "pdf" else (rate * i * alpha, frozen.pdf)
 
+    @np.errstate(divide="ignore")
     def gap(x):
         return stats.binom.pmf(i, n, np.exp(-rate * np.minimum(x, 500 / rate))[..., None]) @ coeffs - wanted(
             x
@@ -57,7 +58,7 @@ def by_quadrature(alpha, rate, frozen, metric, kinks=()):
         (stats.uniform(1, 1), [1, 2]),
         (stats.expon(0.7), [0.7]),
         (stats.triang(0.3, 0.2, 2), [0.2, 0.8, 2.2]),
-        (stats.fisk(1.5), []),
+        (stats.burr12(1.5, 1), []),
         (stats.rv_histogram(([1, 3, 0, 2], [0, 0.3, 1.1, 1.2, 3.0]), density=True), [0.3, 1.1, 1.2, 3]),
     ],
 )
@@ -150,6 +151,7 @@ def test_divergence(target, metric):
         ("pareto(alpha=1.001, scale=2)", 2000),
         ("lognormal(mu=60, sigma=5)", np.exp(72.5)),
         ("uniform(a=1e9, b=3e9)", 2e9),
+        (stats.fisk(1.5, scale=9), 12 * np.pi / np.sqrt(3)),  # SciPy's sf is noise below 1e-16
         (bp.Target(sf=lambda x: (1 + x / 2) ** -1.05), 40),
         (bp.Target(cdf=lambda x: 1 - (1 + x / 2) ** -1.5), 4),
         (bp.Target(pdf=lambda x: 0.75 * (1 + x / 2) ** -2.5), 4),
@@ -170,6 +172,11 @@ def test_poles_of_the_density(shape, shift):
         own = mp.gamma(2 * shape - 1) / mp.gamma(shape) ** 2 / 2 ** (2 * shape - 1)
         expected = float(own - 2 * mp.exp(-shift) / 2**shape + 0.5)
         assert bp.distance(UNIT_EXPONENTIAL, frozen, "pdf_d2") == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_cdf_that_stops_a_rounding_error_short_of_1():
+    target = bp.Target(cdf=lambda x: -(1 - 3e-15) * np.expm1(-x / 2))
+    assert bp.distance(UNIT_EXPONENTIAL, target, "cdf_d1") == pytest.approx(1, rel=1e-9)
 
 
 def test_against_one_of_ours():

@@ -23,7 +23,7 @@ LAWS = {name: as_law(name) for name in SURVIVAL} | {
 @pytest.mark.parametrize("name", SURVIVAL)
 def test_values_in_both_tails(name):
     law, x = LAWS[name], np.array([1e-9, 1e-3, 0.3, 0.9, 1.25, 1.9, 7.3, 60.1, 5000.2])
-    with mp.workdps(3000 if name == "L3" else 300):
+    with mp.workdps(3000 if name == "L3" or "256" in name else 300):
         for k, point in enumerate(map(mp.mpf, x)):
             sf = mp.mpf(SURVIVAL[name](point))
             oracle.assert_contract(law.sf(x)[k], sf)
@@ -72,6 +72,8 @@ def test_envelopes_hold(name):
         for envelope, t in stretches.items():
             with np.errstate(divide="ignore"):
                 logs = law.logpdf(t) if hasattr(law, "logpdf") else np.log(law.pdf(t))
+            if name == "ME" and envelope == law.tail_envelope:
+                logs = law.logsf(t)  # curves of slope −1 are their own tail integrals
             for sign, group in ((1, envelope(x).above), (-1, envelope(x).below)):
                 for constant, power, slope in group:
                     bound = constant + power * np.log(t) + slope * t

@@ -41,7 +41,7 @@ def auto_rate(meter: GapMeter, n: int) -> float:
     """A rate near the best for cdf_d1, or for cdf_max if the target has no mean."""
     n, metric = min(n, _LARGEST_TRIAL_ORDER), _steering_metric(meter)
     rates = plausible_rates(meter.law, n)
-    for step in (1 / 4, 1 / 16):
+    for step in (1 / 4, 1 / 16, 1 / 64):
         best = rates[errors_at(meter, n, rates, metric).argmin()]
         rates = np.clip(best * 2.0 ** (step * np.arange(-4, 5)), *arguments.RATE_LIMITS)
     return float(rates[errors_at(meter, n, rates, metric).argmin()])

@@ -21,7 +21,7 @@ def be_sum(coeffs: ArrayLike, x: ArrayLike, rate: float = 1.0, *, backend: str =
     """
     kernels = select(backend)
     rows, u, shape = _prepare(coeffs, x, rate)
-    sums = kernels.be_sum(rows, u)
+    sums = _plain_sums(kernels, rows, u)
     # The kernel marks rows that it cannot take, which spares every call a pass over the coefficients.
     if not u.size or np.isnan(sums[:, 0]).any():
         arguments.require_finite(arguments.real_array(coeffs, "coeffs"), "coeffs")
@@ -43,11 +43,24 @@ def log_be_sum(coeffs: ArrayLike, x: ArrayLike, rate: float = 1.0, *, backend: s
 
 def log_sums(kernels: Backend, rows: Floats, u: Floats) -> Floats:
     """Logarithms from the plain kernel where it suffices, as it is the faster by far."""
-    sums = kernels.be_sum(rows, u)
+    sums = _plain_sums(kernels, rows, u)
     logs, deep = quiet_log(sums), ~(sums > DEEP)
     for r in np.flatnonzero(deep.any(axis=1)):
         logs[r, deep[r]] = kernels.log_be_sum(quiet_log(rows[r]), u[deep[r]])
     return logs
+
+
+def _plain_sums(kernels: Backend, rows: Floats, u: Floats) -> Floats:
+    """Where the odds y/(1−y) leave the floats, two terms are left, and a huge coefficient makes both count."""
+    sums, n = kernels.be_sum(rows, u), rows.shape[1] - 1
+    if n and u.size and (u.min() < 1e-300 or u.max() > 700):
+        early, late = u < 1e-300, u > 700
+        with np.errstate(all="ignore"):
+            root = np.exp(-u[late] / 2)
+            # Adding 0·sums keeps the kernel's NaN for a row that it refuses.
+            sums[:, early] = rows[:, -1:] + n * rows[:, -2:-1] * u[early] + 0 * sums[:, early]
+            sums[:, late] = rows[:, :1] + n * rows[:, 1:2] * root * root + 0 * sums[:, late]
+    return sums
 
 
 def scaled_time(x: Floats, rate: float) -> Floats:

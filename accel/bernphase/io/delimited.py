@@ -11,9 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from bernphase.io.columns import choose_column
+from bernphase.notices import warn
 from bernphase_kernels.arrays import Floats
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none"}
+_TOTALS = {"total", "totals", "grand total", "sum"}
 _INDEX_NAMES = {"", "rownames", "index", "unnamed: 0"}
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
@@ -33,6 +35,8 @@ def read_column(path: Path, column: str | None) -> Floats:
     has_header &= not all(map(_is_number, first))
     names = first if has_header else [str(k + 1) for k in range(len(first))]
     rows = rows[has_header:]
+    if len(rows) > 1 and any(cell.lower().rstrip(":") in _TOTALS for cell in rows[-1][1]):
+        warn(f"{path}: line {rows.pop()[0]} is a row of totals, and was left out")
     if not rows:
         raise ValueError("it has a header and no data")
     for line, cells in rows:

@@ -8,7 +8,7 @@ from numpy.polynomial import chebyshev
 from bernphase.targets.law import SMALLEST_X, Law
 from bernphase.targets.opaque import Function, require_nonnegative_density
 from bernphase.targets.piecewise import find_poles, resolve
-from bernphase_kernels.arrays import Floats
+from bernphase_kernels.arrays import Floats, Ints
 from bernphase_kernels.panels import TO_SERIES
 
 
@@ -22,7 +22,8 @@ class Integrated(Law):
     A density that does not integrate to 1 is thus good enough for `BPH.from_pdf`, which normalises.
     """
 
-    cdf_noise = sf_noise = 1e-11
+    atom = defect = 0.0
+    cdf_noise = sf_noise = 1e-15
 
     def __init__(self, density: Function, label: str) -> None:
         self._density, self.label = density, label
@@ -52,32 +53,35 @@ class Integrated(Law):
 
     @cached_property
     def _integral(self) -> tuple[Floats, Floats, Floats]:
-        """Panel edges, each panel's antiderivative from its left edge, and the mass up to each edge."""
-        table = resolve(self.pdf, self._grid, lambda x: 1e-16 / x)
+        """Panel edges, each panel's antiderivative from its left edge, and the masses of the head and panels."""
+        table = resolve(self.pdf, self._grid, lambda x: 1e-18 / x)
         series = chebyshev.chebint(np.einsum("pk,kj->jp", table.values, TO_SERIES), lbnd=-1)
         series *= np.diff(table.edges) / 2
         first = float(self._grid[0])
         poles = find_poles(self.pdf, [(0.0, first)])
         head = poles[0].integral(1) if poles else first * float(self.pdf(self._grid[:1])[0])
-        masses = np.cumsum(np.concatenate([[head], series.sum(axis=0)]))
-        if abs(masses[-1] - 1) > 1e-6:
+        masses = np.append(head, series.sum(axis=0))
+        if abs((total := masses.sum()) - 1) > 1e-6:
             raise NotNormalisedError(
-                f"the target's pdf integrates to {masses[-1]:.8g} over [0, inf), not to 1; normalise it, "
+                f"the target's pdf integrates to {total:.8g} over [0, inf), not to 1; normalise it, "
                 "check that it has no negative support, or give its cdf too"
             )
-        return table.edges, series / masses[-1], masses / masses[-1]
+        return table.edges, series / total, masses / total
 
-    def cdf(self, x: Floats) -> Floats:
-        edges, series, masses = self._integral
+    def _locate(self, x: Floats) -> tuple[Ints, Floats]:
+        """The panel of each x, and the mass in it up to x."""
+        edges, series, _ = self._integral
         inside = np.clip(x, edges[0], edges[-1])
         panel = np.minimum(np.searchsorted(edges, inside, side="right"), len(edges) - 1) - 1
         local = 2 * (inside - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1
-        cdf = np.clip(masses[panel] + chebyshev.chebval(local, series[:, panel], tensor=False), 0, 1)
-        return np.where(x < SMALLEST_X, 0.0, np.where(x >= edges[-1], 1.0, cdf))
+        return panel, chebyshev.chebval(local, series[:, panel], tensor=False)
+
+    def cdf(self, x: Floats) -> Floats:
+        panel, passed = self._locate(x)
+        cdf = np.clip(np.cumsum(self._integral[2])[panel] + passed, 0, 1)
+        return np.where(x < SMALLEST_X, 0.0, np.where(x >= self._grid[-1], 1.0, cdf))
 
     def sf(self, x: Floats) -> Floats:
-        return 1 - self.cdf(x)
-
-    @cached_property
-    def atom(self) -> float:
-        return 0.0
+        panel, passed = self._locate(x)
+        sf = np.clip(np.cumsum(self._integral[2][::-1])[::-1][panel + 1] - passed, 0, 1)
+        return np.where(x < SMALLEST_X, 1.0, np.where(x >= self._grid[-1], 0.0, sf))

@@ -90,7 +90,7 @@ class Law(ABC):
         return Envelope()
 
     def tail_envelope(self, x: float) -> Envelope:
-        """Sure bounds on the log-density over [x, ∞)."""
+        """Sure bounds on the log-density over [x, ∞). It is enough that their tail integrals bound sf."""
         return Envelope()
 
     def steps(self) -> tuple[Floats, Floats] | None:

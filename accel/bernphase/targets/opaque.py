@@ -75,7 +75,7 @@ class Opaque(Law):
                 "not to 1; give a matching pair, or only one of them"
             )
         self.cdf_noise = self._noise("cdf", np.concatenate([[SMALLEST_X], probes]))
-        self.sf_noise = self._noise("sf", np.concatenate([probes, probes[-1:] * 100]))
+        self.sf_noise = self._noise("sf", probes)
 
     def _find_reach(self) -> Floats:
         """Walk out to where the mass ends, so that no formula is asked for values where it overflows.
@@ -96,7 +96,7 @@ class Opaque(Law):
                 overflowed = np.isnan(left[end]) and last < 1e-12
                 if not overflowed:
                     # Look a little further, to catch a cdf that reaches 1 and falls again.
-                    further = x[end] * 2.0 ** np.arange(0, 4, 0.25)
+                    further = x[end] * 2.0 ** np.arange(0, 4 if octave > -64 else 128, 0.25)
                     defined = np.logical_and.accumulate(np.isfinite(self._functions[name](further)))
                     visited.append(further[: max(1, defined.sum())])
                 self._reach = float(np.concatenate(visited)[-1])
@@ -110,15 +110,17 @@ class Opaque(Law):
         return np.concatenate(visited)
 
     def _noise(self, name: str, probes: Floats) -> float:
-        """Small values that are all multiples of 2^−53 come from a subtraction."""
+        """A probability that never gets far below 1e-16 comes from a subtraction."""
         if f"log{name}" in self._functions:
             logs = self._functions[f"log{name}"](probes)
             if np.any(np.isfinite(logs) & (logs < -750)):
                 return 5e-324
             del self._functions[f"log{name}"]
         values = self.cdf(probes) if name == "cdf" else self.sf(probes)
-        small = values[values < 1e-3] * 2.0**53
-        return _COMPLEMENT_NOISE if (small == np.round(small)).all() else _UNDERFLOW_NOISE
+        if ((values > 0) & (values < 1e-25)).any():
+            return _UNDERFLOW_NOISE
+        # Weights that were meant to sum to 1 may leave it stuck just above 0.
+        return max(_COMPLEMENT_NOISE, 2 * values.min() if values.min() < 1e-12 else 0.0)
 
     def _call(self, name: str, x: Floats, beyond: float) -> Floats:
         near = x <= self._reach

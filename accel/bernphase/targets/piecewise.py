@@ -43,10 +43,13 @@ def find_poles(density: Callable[[Floats], Floats], slivers: Iterable[tuple[floa
     """Those of the slivers (point, signed width) towards whose point the density blows up."""
     poles = []
     for point, width in slivers:
-        near, far = density(point + width * np.array([1.0, 16.0])).tolist()
-        if math.inf > near > 1.0001 * far > 0:
-            left, right = sorted((point, point + width))
-            poles.append(Pole(left, right, near, math.log(far / near) / math.log(16)))
+        x = point + width * np.array([1.0, 4.0, 16.0])
+        values, distances = density(x), (x - point) / width
+        if math.inf > values[0] > 1.0001 * values[1] > 1.0002 * values[2] > 0:
+            # Fit log f = c + exponent·log d + slope·d, so that a smooth factor does not bias the exponent.
+            terms = np.column_stack([np.ones(3), np.log(distances), distances])
+            exponent = float(np.linalg.solve(terms, np.log(values / values[0]))[1])
+            poles.append(Pole(min(point, float(x[0])), max(point, float(x[0])), float(values[0]), exponent))
     return poles
 
 

@@ -107,6 +107,7 @@ class DampedCosine(Law):
     head_power, tail_rate = 3.0, 1.0
     _OMEGA = 2 * math.pi
     _HEIGHT = 1 + 1 / _OMEGA**2
+    _GAUSS = np.polynomial.legendre.leggauss(12)
 
     def _versine(self, x: Floats) -> Floats:
         return np.asarray(2 * np.sin(math.pi * np.modf(x)[0]) ** 2)
@@ -123,7 +124,7 @@ class DampedCosine(Law):
 
     def _cdf_over_cube(self, x: Floats) -> Floats:
         """For x ≤ 1/2, where 1 − sf cancels: Gauss's rule on the density."""
-        nodes, weights = np.polynomial.legendre.leggauss(12)
+        nodes, weights = self._GAUSS
         share = (nodes + 1) / 2
         t = np.minimum(x, 0.5)[:, None] * share
         smooth: Floats = (weights * (share * np.sinc(t)) ** 2 * np.exp(-t)).sum(axis=1)
@@ -149,4 +150,6 @@ class DampedCosine(Law):
         return Envelope(below, (above,))
 
     def tail_envelope(self, x: float) -> Envelope:
-        return Envelope(above=(Curve(math.log(2 * self._HEIGHT), 0, -1),))
+        # These bound sf = (1 + ripple)·e^(−x), which unlike the density never reaches 0.
+        least, most = -1 / self._OMEGA, 1 / self._OMEGA + 2 / self._OMEGA**2
+        return Envelope((Curve(math.log1p(least), 0, -1),), (Curve(math.log1p(most), 0, -1),))

@@ -29,10 +29,14 @@ class Gamma(Family):
         return np.asarray(special.gammaincc(self._shape, self._scaled(x)))
 
     def logpdf(self, x: Floats) -> Floats:
-        z = self._scaled(x)
-        return np.asarray(
-            special.xlogy(self._shape - 1, z) - z - math.lgamma(self._shape) - math.log(self._scale)
-        )
+        z, a = self._scaled(x), self._shape - 1
+        if a < 100:
+            return np.asarray(special.xlogy(a, z) - z - math.lgamma(self._shape) - math.log(self._scale))
+        # About the mode, and with Stirling's series, the large terms cancel before they are rounded.
+        excess = (z - a) / a
+        log_ratio = np.where(np.abs(excess) < 0.5, np.log1p(excess), np.log(z / a))
+        at_mode = -math.log(2 * math.pi * a) / 2 - 1 / (12 * a) + 1 / (360 * a**3) - 1 / (1260 * a**5)
+        return a * (log_ratio - excess) + (at_mode - math.log(self._scale))
 
     def _log_kernel(self, x: Floats) -> Floats:
         """log(z^a·e^(−z)/Γ(a)), for z = x/scale and a = shape."""

@@ -50,7 +50,7 @@ def _octaves(law: Law) -> tuple[Floats, float | None]:
     """Starting edges that reach the end of the mass, and the exponent of a power tail that goes on."""
     x = law.scale * 2.0 ** np.arange(-4, min(900, math.log2(LARGEST_X) - math.log2(law.scale)))
     sf = law.sf(x)
-    end = int(np.flatnonzero(np.append(True, x * sf > 1e-18 * law.scale))[-1])
+    end = int(np.flatnonzero(np.append(True, (x * sf > 1e-18 * law.scale) & (sf > law.sf_noise)))[-1])
     exponent = None
     # Noise hides the rest of a heavy tail, so extend it from where it can still be read.
     readable = min(int((sf > 1e7 * law.sf_noise).sum()) - 1, len(x) - 1)

@@ -123,7 +123,8 @@ def _merge_panels(edges: Floats, rows: Floats, target_edges: Floats, target: Flo
             wanted = _at_gauss(
                 target_series, 0, _local(target_edges, q, left), _local(target_edges, q, right)
             )
-        noise = _NOISE * total(magnitude(wanted)) / 4
+        # Among subnormal numbers, halving a stretch no longer shrinks the noise.
+        noise = _NOISE * total(magnitude(wanted)) / 4 + 1e-305
         for r in range(len(rows)):
             gap = splat(0.0) - wanted
             if p < panels:

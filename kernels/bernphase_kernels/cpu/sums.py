@@ -93,7 +93,9 @@ def _fill_ceilings(row: Floats, ceilings: Floats) -> None:
 
 
 @helper
-def _walk(row: Floats, ceilings: Floats, ratios: Floats, growth: Lanes, mode: int, floor: float) -> Lanes:
+def _walk(
+    row: Floats, ceilings: Floats, ratios: Floats, growth: Lanes, mode: int, floor: float, spare: Floats
+) -> Lanes:
     """One row's sums for one tile."""
     n = len(row) - 1
     mass = splat(MODE_WEIGHT)
@@ -103,15 +105,19 @@ def _walk(row: Floats, ceilings: Floats, ratios: Floats, growth: Lanes, mode: in
         odds = splat(1.0) / growth if upward else growth
         at, k = mode, mode if upward else n - mode
         weight = splat(MODE_WEIGHT)
+        # AVX2 has no registers left for the odds. Two copies, read in turn, keep them in memory, where
+        # the compiler would otherwise put the sums.
+        store(spare, 0, odds)
+        store(spare, WIDTH, odds)
         while k < n:
             stop = min(k + _STRIDE, n)
             for j in range(k, stop):
                 at += step
-                weight = weight * (odds * splat_at(ratios, j))
+                weight = weight * (load(spare, (j & 1) * WIDTH) * splat_at(ratios, j))
                 weighted = fma(weight, splat_at(row, at), weighted)
                 mass = mass + weight
             k = stop
-            ratio = odds * splat_at(ratios, k)
+            ratio = load(spare, (k & 1) * WIDTH) * splat_at(ratios, k)
             rest, room = weight * ratio, splat(1.0) - ratio
             if all_at_most(rest, splat(_WALK_CUT) * mass * room):
                 allowed = fma(splat(_WALK_CUT), magnitude(weighted), splat(floor) * mass)
@@ -205,11 +211,11 @@ def _sum_tiles(
     banded = rows >= _FEWEST_BAND_ROWS
     # 20 standard deviations cover a tile's spread and its cut; the constant covers Poisson-like weights.
     reach = min(n, int(10 * math.sqrt(n)) + 128) if banded else 0
-    band, products, scratch = _aligned(2 * reach + 1), np.empty((_ROWS_AT_ONCE, WIDTH)), np.empty(WIDTH)
+    band, products, scratch = _aligned(2 * reach + 1), np.empty((_ROWS_AT_ONCE, WIDTH)), _aligned(2)
 
     for tile in range(len(bounds) - 1):
         points = order[bounds[tile] : bounds[tile + 1]]
-        lanes, mode = _load_tile(n, growth, points, scratch)
+        lanes, mode = _load_tile(n, growth, points, scratch[0])
         first, last = _fill_band(band, ratios, lanes, mode) if banded else (mode, mode)
         start, count = reach + first - mode, last - first + 1
         mass = _band_mass(band, start, count)
@@ -224,7 +230,7 @@ def _sum_tiles(
                 allowed = fma(splat(_BAND_TOLERANCE), magnitude(result), splat(floor))
                 settled = all_at_most(splat(_BAND_CUT * (below + above)), allowed)
             if not settled:
-                result = _walk(coeffs[r], ceilings[r], ratios, lanes, mode, floor)
+                result = _walk(coeffs[r], ceilings[r], ratios, lanes, mode, floor, scratch)
             store(scratch, 0, result)
             for lane in range(len(points)):
-                sums[r, points[lane]] = scratch[lane]
+                sums[r, points[lane]] = scratch[0, lane]

@@ -21,9 +21,9 @@ def log_weights(n: int, u: Floats) -> Floats:
     peak = np.zeros((len(u), 1))
     with np.errstate(divide="ignore", over="ignore"):
         steps = np.log((n - i) / (i + 1)) - (u + np.log(-np.expm1(-u)))[:, None]
-        above = np.cumsum(np.hstack([peak, np.minimum(steps, 0)]), axis=1)
-        below = np.cumsum(np.hstack([peak, np.minimum(-steps[:, ::-1], 0)]), axis=1)
-    logs: Floats = above + below[:, ::-1]
+        above = np.cumsum(np.hstack([peak, np.minimum(steps, 0)]), axis=1, dtype=np.longdouble)
+        below = np.cumsum(np.hstack([peak, np.minimum(-steps[:, ::-1], 0)]), axis=1, dtype=np.longdouble)
+        logs: Floats = (above + below[:, ::-1]).astype(float)
     return logs - log_total(logs)[:, None]
 
 

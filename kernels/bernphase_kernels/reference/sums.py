@@ -9,8 +9,8 @@ from bernphase_kernels.threads import spans
 def be_sum(coeffs: Floats, u: Floats, floor: float = 0.0) -> Floats:
     """Σ_i coeffs[r, i]·C(n,i)·y^i·(1−y)^(n−i) at y = e^(−u[k]), as an array over (r, k).
 
-    u lies in [0, inf]. A back end may add an absolute error of `floor` to save work. A row that holds
-    NaN or anything above LARGEST_COEFFICIENT in size gives NaN.
+    u lies in [0, inf], and may count as 0 below 1e-300 and as inf above 700. A back end may add an absolute
+    error of `floor` to save work. A row that holds NaN or anything above LARGEST_COEFFICIENT gives NaN.
     """
     n = coeffs.shape[1] - 1
     usable = np.abs(coeffs).max(axis=1) <= LARGEST_COEFFICIENT

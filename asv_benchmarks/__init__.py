@@ -1,0 +1,1 @@
+"""Benchmarks for asv, and the speed report of `make bench`."""
