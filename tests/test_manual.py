@@ -1,0 +1,40 @@
+"""The manual's examples give the output that it shows."""
+
+import doctest
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import bernphase as bp
+from bernphase.cli.main import main
+
+ROOT = Path(__file__).parent.parent
+PAGES = {
+    page.name: page.read_text(encoding="utf-8")
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+}
+COMMANDS = [
+    pair for text in PAGES.values() for pair in re.findall(r"```console\n\$ bernphase (.*)\n([^`]*)```", text)
+]
+
+
+@pytest.mark.parametrize("name", [name for name, text in PAGES.items() if "```pycon" in text])
+def test_python_examples(name):
+    source = "\n".join(re.findall(r"```pycon\n(.*?)```", PAGES[name], re.DOTALL))
+    outcome = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(source, {}, name, name, 0))
+    assert outcome.attempted
+    assert not outcome.failed
+
+
+@pytest.mark.parametrize(("command", "shown"), COMMANDS, ids=[command for command, _ in COMMANDS])
+def test_command_examples(command, shown, capsys):
+    assert main(shlex.split(command)) == 0
+    assert capsys.readouterr().out == shown
+
+
+@pytest.mark.parametrize("name", bp.__all__)
+def test_every_public_name_is_documented_and_typed(name):
+    assert getattr(bp, name).__doc__
+    assert f"import {name} as {name}\n" in Path(bp.__file__).read_text(encoding="utf-8")
