@@ -63,6 +63,15 @@ def order_search():
     )
 
 
+def action(bernstein):
+    n, rng = 10_000, np.random.default_rng(0)
+    rates, v = np.arange(1.0, n + 1) if bernstein else rng.uniform(1, 1e4, n), rng.dirichlet(np.ones(n))
+    given = -rates, rates[:-1], v, 0.7
+    return Race(
+        lambda: bp.bidiagonal_expm_action(*given), lambda: baselines.expm_action(*given), close(1e-9, 1e-15)
+    )
+
+
 #: name: (description, set-up, first goal, tuned goal), the goals as ratios to the baseline.
 GOALS = {
     "points": ("be_sum, n = 1e5, 1e4 points", lambda: one_row(10_000), 30, 60),
@@ -70,4 +79,6 @@ GOALS = {
     "rows": ("be_sum, n = 1e4, 2048 rows, 1000 points", many_rows, 3, 8),
     "sweep": ("sweep, n = 1e4, 64 rates × 32 ε", grid_sweep, 30, 100),
     "order": ("minimal_order, n = 99133, proved", order_search, 5, 20),
+    "bernstein": ("Bernstein generator's action, n = 1e4", lambda: action(bernstein=True), 200, 500),
+    "action": ("action, rates in (1, 1e4), n = 1e4", lambda: action(bernstein=False), 25, 75),
 }

@@ -41,6 +41,26 @@ def shifted_samples(sf, n, rate=1, shift=0):
     return [*samples[:-1], 1] if shift < 0 else samples
 
 
+def chain_action(diag, upper, v, t):
+    """v·e^(tA) by partial fractions, with equal rates nudged apart and digits to spare for what cancels."""
+    with mp.workdps(400 + 45 * len(diag)):
+        poles = [mp.mpf(float(d)) * t + j * mp.mpf(10) ** -30 for j, d in enumerate(diag)]
+        powers, residues, result = [mp.exp(pole) for pole in poles], [], []
+        for j, pole in enumerate(poles):
+            residues = [
+                r * float(upper[j - 1]) * t / (p - pole) for r, p in zip(residues, poles, strict=False)
+            ]
+            residues.append(float(v[j]) - mp.fsum(residues))
+            result.append(mp.fdot(residues, powers[: j + 1]))
+        return result
+
+
+def expm(matrix, t):
+    """Enough digits that entries down to 1e-300 keep theirs."""
+    with mp.workdps(360):
+        return mp.expm(mp.matrix(np.asarray(matrix).tolist()) * t)
+
+
 def gamma_sf(shape, scale):
     return lambda x: mp.gammainc(shape, x / mp.mpf(scale), regularized=True)
 

@@ -17,11 +17,25 @@ if TYPE_CHECKING:
     from bernphase.distributions.be import BE as BE
     from bernphase.distributions.be import BernsteinPolynomial as BernsteinPolynomial
     from bernphase.distributions.bph import BPH as BPH
+    from bernphase.distributions.cf1 import CF1 as CF1
+    from bernphase.distributions.combine import convolution as convolution
+    from bernphase.distributions.combine import maximum as maximum
+    from bernphase.distributions.combine import minimum as minimum
+    from bernphase.distributions.combine import mixture as mixture
+    from bernphase.distributions.ph import PH as PH
     from bernphase.distributions.sums import be_sum as be_sum
     from bernphase.distributions.sums import log_be_sum as log_be_sum
     from bernphase.fitting.best_rate import BestRate as BestRate
     from bernphase.fitting.best_rate import best_rate as best_rate
     from bernphase.fitting.distance import distance as distance
+    from bernphase.io.ctmc import read_ctmc as read_ctmc
+    from bernphase.markov.bidiagonal import bidiagonal_expm as bidiagonal_expm
+    from bernphase.markov.bidiagonal import bidiagonal_expm_action as bidiagonal_expm_action
+    from bernphase.models.approximate_transient import approximate_transient as approximate_transient
+    from bernphase.models.mg1 import MG1 as MG1
+    from bernphase.models.queue_bounds import QueueBounds as QueueBounds
+    from bernphase.models.queue_bounds import queue_bounds as queue_bounds
+    from bernphase.models.transient import transient as transient
     from bernphase.notices import BernphaseWarning as BernphaseWarning
     from bernphase.sweeps.orders import minimal_orders as minimal_orders
     from bernphase.sweeps.sweep import sweep as sweep
@@ -34,9 +48,18 @@ _EXPORTS = {
     "bounds.minimal": "MinimalOrder minimal_order",
     "distributions.be": "BE BernsteinPolynomial",
     "distributions.bph": "BPH",
+    "distributions.cf1": "CF1",
+    "distributions.combine": "convolution maximum minimum mixture",
+    "distributions.ph": "PH",
     "distributions.sums": "be_sum log_be_sum",
     "fitting.best_rate": "BestRate best_rate",
     "fitting.distance": "distance",
+    "io.ctmc": "read_ctmc",
+    "markov.bidiagonal": "bidiagonal_expm bidiagonal_expm_action",
+    "models.approximate_transient": "approximate_transient",
+    "models.mg1": "MG1",
+    "models.queue_bounds": "QueueBounds queue_bounds",
+    "models.transient": "transient",
     "notices": "BernphaseWarning",
     "sweeps.orders": "minimal_orders",
     "sweeps.sweep": "sweep",

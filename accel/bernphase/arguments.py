@@ -13,7 +13,7 @@ from bernphase_kernels.arrays import Floats
 Item = TypeVar("Item")
 
 MAX_ORDER = 2_000_000
-MAX_RESULT_VALUES = 2**31
+MAX_RESULT_VALUES = 2**30
 RATE_LIMITS = (1e-100, 1e100)
 SIDES = ("upper", "lower")
 
@@ -46,12 +46,14 @@ def order(value: object, name: str = "n") -> int:
     return whole_number(value, name, 1, MAX_ORDER)
 
 
-def rate(value: object) -> float:
-    number = real_number(value, "rate")
+def rate(value: object, name: str = "rate") -> float:
+    number = real_number(value, name)
     if not 0 < number < math.inf:
-        raise ValueError(f"rate must be positive and finite; got {number:g}")
+        raise ValueError(f"{name} must be positive and finite; got {number:g}")
     if not RATE_LIMITS[0] <= number <= RATE_LIMITS[1]:
-        raise ValueError(f"rate = {number:g} is outside the limits of 1e-100 and 1e100; change the time unit")
+        raise ValueError(
+            f"{name} = {number:g} is outside the limits of 1e-100 and 1e100; change the time unit"
+        )
     return number
 
 
@@ -106,6 +108,32 @@ def real_array(value: object, name: str) -> Floats:
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers only; got {reprlib.repr(value)}")
     return array.astype(float, copy=False)
+
+
+def vector(value: object, name: str, length: int | None = None, why: str = "") -> Floats:
+    """A finite 1-D array with one entry per phase or state."""
+    if isinstance(value, np.ndarray) and value.size:
+        order(value.size, f"the length of {name}")
+    array = real_array(value, name)
+    if length is not None and array.shape != (length,):
+        raise ValueError(f"{name} must have {length} entries, {why}; got shape {array.shape}")
+    if length is None and (array.ndim != 1 or not array.size):
+        raise ValueError(f"{name} must be a 1-D array that is not empty; got shape {array.shape}")
+    order(max(array.size, 1), f"the length of {name}")
+    require_finite(array, name)
+    return np.ascontiguousarray(array)
+
+
+def times(value: object, endless: bool = False) -> Floats:
+    """An array of any shape with 0 ≤ t < inf, or ≤ inf if `endless`."""
+    array = real_array(value, "t")
+    if np.isnan(array).any():
+        raise ValueError("t holds NaN; give times of 0 or more")
+    if (array < 0).any():
+        raise ValueError(f"t holds the negative time {array.min():g}; give times of 0 or more")
+    if not endless and np.isinf(array).any():
+        raise ValueError("t holds an infinite time; give finite ones")
+    return np.asarray(array + 0.0)
 
 
 def require_finite(array: Floats, name: str) -> None:

@@ -3,7 +3,7 @@
 import importlib
 from typing import Protocol, cast
 
-from bernphase_kernels.arrays import Floats, Ints
+from bernphase_kernels.arrays import Complexes, Floats, Ints
 
 PACKAGES = {"numpy": "reference", "numba": "cpu"}
 NAMES = ("auto", "numpy", "numba", "cupy")
@@ -21,6 +21,26 @@ class Backend(Protocol):
     def log_tabulated_sums(
         self, table: Floats, start: float, stop: float, orders: Ints, u: float, mirrored: bool
     ) -> Floats: ...
+
+    def bernstein_expm(self, n: int, u: float) -> Floats: ...
+
+    def bernstein_action(self, v: Floats, u: float, right: bool) -> Floats: ...
+
+    def bidiagonal_expm(self, diag: Floats, upper: Floats, t: float) -> Floats: ...
+
+    def bidiagonal_action(self, diag: Floats, upper: Floats, v: Floats, t: float) -> Floats: ...
+
+    def bidiagonal_solve(self, diag: Floats, upper: Floats, v: Floats, shift: float) -> Floats: ...
+
+    def bidiagonal_transforms(
+        self, diag: Floats, upper: Floats, v: Floats, weights: Floats, s: Complexes
+    ) -> Complexes: ...
+
+    def chain_steps(
+        self, starts: Ints, sources: Ints, chances: Floats, leave: Floats, x: Floats, steps: int
+    ) -> Floats: ...
+
+    def poisson_sums(self, sequence: Floats, means: Floats) -> Floats: ...
 
 
 def select(name: str) -> Backend:

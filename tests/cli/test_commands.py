@@ -69,6 +69,21 @@ def test_data_files(run, tmp_path):
         assert ("using 'wait'" in err) == (len(words) == 1)
 
 
+def test_queue(run):
+    result = strict_json(run("queue", "erlang(k=2)", "--arrival-rate", 0.7, "--lengths", 0, "--json")[1])
+    assert (result["proved"], result["lower"]["phases"], result["upper"]["phases"]) == (True, 28, 27)
+    assert result["lower"]["queue_length_sf"][0] < 0.7 < result["upper"]["queue_length_sf"][0]
+    assert result["lower"]["mean_waiting_time"] < 1.75 < result["upper"]["mean_waiting_time"]
+
+
+def test_queue_with_one_side_or_no_bounds(run):
+    status, out, err = run("queue", "U1", "--arrival-rate", 1)
+    assert (status, out.splitlines()[1].split()) == (0, ["measure", "upper"])
+    assert "only the trivial lower bound" in err
+    out = run("queue", "exponential", "--arrival-rate", 0.5, "--n", 10, "--rate", 1, "--lengths", 2)[1]
+    assert ["P(length", ">", "2)", "0.125"] in [line.split() for line in out.splitlines()]
+
+
 def test_info(run):
     assert strict_json(run("info", "--json")[1])["bernphase"] == bp.__version__
     assert "erlang(k=?, mean=1)" in run("info")[1]
@@ -86,6 +101,7 @@ def test_info(run):
         (["order", "W1", "--eps", "small"], "--eps takes numbers"),
         (["order", "W1", "--backend", "cupy"], "CuPy"),
         (["order", "W1", "--column", "x"], "needs a data file"),
+        (["queue", "erlang(k=2)", "--arrival-rate", "0.95", "--eps", "0.1"], "smaller eps"),
         (["sweep", "W1"], "--n"),
         (["sweep", "W1", "--n", "1e12"], "limit"),
         (["sweep", "W1", "--n", "5", "--rate", "1:2:1e12"], "count"),

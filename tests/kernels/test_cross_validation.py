@@ -1,7 +1,10 @@
 """Every back end against the reference. A kernel joins by one line in KERNELS."""
 
+import itertools
+
 import numpy as np
 import pytest
+from scipy import sparse
 
 from bernphase_kernels import reference
 from bernphase_kernels.backends import PACKAGES, Backend, select
@@ -63,7 +66,69 @@ def order_scan_cases():
     yield np.linspace(0, 1, 9), 0.0, 1.0, np.arange(1, 1200), 0.3, False
 
 
+def chains():
+    """Rates that are mild, stiff, repeated and an ulp apart, at sizes that straddle lanes and tiles."""
+    rng = np.random.default_rng(2)
+    for n in (1, 2, 15, 16, 17, 50, 770, 1600):
+        stiff, close = 10 ** rng.uniform(-2, 11, n), rng.choice([0.3, 0.1 + 0.2, 700], n)
+        for rates in (rng.uniform(1, 300, n), stiff, np.sort(stiff), close):
+            yield -rates, rates[:-1] * rng.choice([1, 1, 1, 0.5, 0], n - 1) ** (n < 100), rng.random(n) ** 30
+
+
+def action_cases():
+    for diag, upper, v in chains():
+        yield from ((diag, upper, start * 2.0**400, 0.9) for start in (v, np.eye(1, len(v))[0]))
+        yield diag, upper * 1.3, v, 0.01
+
+
+def same_entries(got, expected, *_):
+    size = np.abs(expected) / max(np.abs(expected).max(initial=0), 1)
+    assert (np.abs(got - expected) <= np.where(size > 1e-16, 1e-12, 1e-10) * np.abs(expected))[
+        size > 1e-290
+    ].all()
+    assert (np.abs(got)[size <= 1e-290] <= 1e-289 * max(np.abs(expected).max(initial=0), 1)).all()
+
+
+def bernstein_action_cases():
+    for n, u in itertools.product((1, 15, 16, 17, 33, 2100), (0.0, 1e-300, 1e-5, 0.7, 30.0, 800.0)):
+        yield from ((np.random.default_rng(n).random(n) ** 50, u, right) for right in (False, True))
+
+
+def transform_cases():
+    s = np.append(0, 0.1 + 1j * np.geomspace(1e-3, 1e4, 32))
+    yield from ((diag, upper, v, np.array([v[::-1], v + 1]), s) for diag, upper, v in chains())
+
+
+def step_cases():
+    rng = np.random.default_rng(3)
+    for n in (1, 5, 300):
+        inward = sparse.csc_array(rng.random((n, n)) * (rng.random((n, n)) < 0.3) / n)
+        arrays = (
+            inward.indptr.astype(np.int64),
+            inward.indices.astype(np.int64),
+            inward.data,
+            inward.sum(axis=1),
+        )
+        yield from ((*arrays, rng.random(n), steps) for steps in (0, 1, 40))
+
+
+def poisson_cases():
+    means, k = np.array([0, 1e-300, 1e-9, 0.5, 1, 30.3, 800, 2500, 1e5]), np.arange(3000)
+    yield from ((sequence, means) for sequence in (0.8**k, (k > 1200) * 1.0, (k == 20) * 1.0, np.ones(1)))
+
+
 KERNELS = {
+    "bernstein_expm": (lambda: itertools.product((1, 17, 300), (0.0, 1e-9, 0.7, 800.0)), same_entries),
+    "bernstein_action": (bernstein_action_cases, same_entries),
+    "bidiagonal_expm": (lambda: ((d, u, 0.9) for d, u, _ in chains() if len(d) < 1000), same_entries),
+    "bidiagonal_action": (action_cases, same_entries),
+    "bidiagonal_solve": (
+        lambda: ((*chain, shift) for chain in chains() for shift in (0.0, 2.5)),
+        same_entries,
+    ),
+    "bidiagonal_transforms": (transform_cases, same_entries),
+    "chain_steps": (step_cases, same_entries),
+    "poisson_sums": (poisson_cases, same_entries),
     "be_sum": (sum_cases, same_sums),
     "log_be_sum": (log_sum_cases, same_logs),
     "gap_norms": (gap_cases, same_norms),

@@ -65,3 +65,18 @@ def test_best_rates(row):
     assert best.value == as_printed(row["value"])
     assert best.rate == pytest.approx(float(row["rate"]), rel=1e-3)
     assert best.value <= on_grid.min()
+
+
+@pytest.mark.parametrize("row", rows_of("queue_gaps"))
+def test_queue_gaps(row):
+    target, eps, k = f"erlang(k={row['k']})", float(row["eps"]), np.arange(400)
+    lower, upper = (
+        bp.MG1(bp.BPH.from_cdf(target, int(row[f"n_{side}"]), 1, eps, side), 0.7).queue_length_sf(k)
+        for side in ("lower", "upper")
+    )
+    assert (upper - lower).max() == as_printed(row["recomputed"])
+    assert not row["printed"] or (upper - lower).max() == as_printed(row["printed"])
+    if row["n_lower"] != "29":  # which the paper uses, although it is no bound
+        np.testing.assert_allclose(
+            bp.queue_bounds(target, 0.7, eps).queue_length_sf(k), [lower, upper], rtol=1e-9
+        )

@@ -16,6 +16,9 @@ LAWS = {name: as_law(name) for name in SURVIVAL} | {
     "pareto from 1": as_law(stats.pareto(3)),
     "rough BPH": as_law(bp.BPH(np.random.default_rng(0).dirichlet(np.full(40, 0.2)), 0.7)),
     "inner BPH": as_law(bp.BPH([0, 0, 0.5, 0, 0.5, 0, 0], 2.0)),
+    "CF1": as_law(bp.CF1([0.25, 0.75, 0, 0], [3, 0.5, 0.5, 9])),
+    "acyclic PH": as_law(bp.PH([0.5, 0.25, 0], [[-2, 1, 0.5], [0, -0.7, 0.7], [0, 0, -4]])),
+    "cyclic PH": as_law(bp.PH([1, 0], [[-2, 2], [1, -3]])),
     "one-phase BPH": as_law(bp.BPH([0.5], 2.0)),
 }
 
@@ -72,11 +75,14 @@ def test_envelopes_hold(name):
         for envelope, t in stretches.items():
             with np.errstate(divide="ignore"):
                 logs = law.logpdf(t) if hasattr(law, "logpdf") else np.log(law.pdf(t))
-            if name == "ME" and envelope == law.tail_envelope:
-                logs = law.logsf(t)  # curves of slope −1 are their own tail integrals
+            integrated = envelope == law.tail_envelope and name in ("ME", "CF1", "acyclic PH")
             for sign, group in ((1, envelope(x).above), (-1, envelope(x).below)):
                 for constant, power, slope in group:
                     bound = constant + power * np.log(t) + slope * t
-                    assert (sign * (bound - logs) >= -1e-12 * (1 + np.abs(bound))).all(), (x, sign)
+                    if integrated:
+                        bound, logs = bound - np.log(-slope), law.logsf(t)
+                    seen = logs > -650 if law.sf_noise else np.isfinite(t)
+                    bound, gap = bound[seen], (bound - logs)[seen]
+                    assert (sign * gap >= -1e-12 * (1 + np.abs(bound))).all(), (x, sign)
                     curves += 1
     assert curves

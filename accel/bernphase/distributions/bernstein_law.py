@@ -83,6 +83,9 @@ class BernsteinLaw(PhaseLaw):
     def logpdf(self, x: Floats) -> Floats:
         return math.log(self._rate) + self._log_sum(self._pdf_row, x)
 
+    def full_log(self, name: str, x: Floats) -> Floats:
+        return {"sf": self.logsf, "cdf": self.logcdf, "pdf": self.logpdf}[name](x)
+
     def smooth_edges(self) -> Floats:
         return unit_panel_edges(self._n) / self._rate
 

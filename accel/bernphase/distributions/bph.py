@@ -2,18 +2,17 @@
 
 import contextlib
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bernphase import arguments
 from bernphase.distributions.bernstein_law import BernsteinLaw
-from bernphase.distributions.continuous import Continuous
 from bernphase.distributions.gaps import GapMeter
 from bernphase.distributions.nodes import Samples, target_nodes, warn_if_defective
+from bernphase.distributions.phase_type import PhaseType
 from bernphase.distributions.rate_choice import auto_rate, median_rate, warn_if_mass_is_missed
-from bernphase.distributions.weights import checked_weights
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.integrated import NotNormalisedError
 from bernphase.targets.law import Law
@@ -22,19 +21,18 @@ from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend, select
 
 if TYPE_CHECKING:
-    from scipy.sparse import csr_array
+    from bernphase.markov.chain import Chain
 
 
-class BPH(Continuous):
+class BPH(PhaseType):
     """A chain of n phases in series, entered at phase i with chance alpha[i − 1].
 
     Phase i has the rate i·rate, and the chain leaves from phase n. Whatever alpha lacks of 1 is a mass at zero.
     """
 
     def __init__(self, alpha: ArrayLike, rate: float = 1.0) -> None:
-        super().__init__()
         self._rate = arguments.rate(rate)
-        self._alpha, self._atom = checked_weights(alpha)
+        super().__init__(alpha)
 
     @classmethod
     def from_cdf(
@@ -106,31 +104,22 @@ class BPH(Continuous):
         return cls(fitted.alpha, chosen * fitted.mean() / mean)
 
     @property
-    def alpha(self) -> Floats:
-        """The chance of starting in each phase."""
-        return self._alpha
-
-    @property
     def rate(self) -> float:
         """The papers' λ: the rate of phase 1."""
         return self._rate
-
-    @property
-    def order(self) -> int:
-        """The number of phases."""
-        return len(self._alpha)
 
     @property
     def nodes(self) -> Floats:
         """log(n/i)/rate for i = 0..n, where the constructions sample their target."""
         return target_nodes(self._law(), self.order, self._rate)
 
-    def generator(self) -> "csr_array":
-        """The sparse n × n matrix of rates among the phases."""
-        from scipy.sparse import diags_array
+    def _make_chain(self) -> "Chain":
+        from bernphase.markov.chain import Chain  # scipy.sparse is slow to import, and seldom needed here
 
-        rates = self._rate * np.arange(1, self.order + 1)
-        return diags_array([-rates, rates[:-1]], offsets=[0, 1], shape=(self.order,) * 2, format="csr")
+        return Chain.series(self._rate * np.arange(1, self.order + 1, dtype=np.float64))
+
+    def _stretched(self, factor: float) -> Self:
+        return type(self)(self._alpha, self._rate / factor)
 
     def _make_law(self, kernels: Backend) -> BernsteinLaw:
         return BernsteinLaw(self._alpha, self._atom, self._rate, kernels)

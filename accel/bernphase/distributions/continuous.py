@@ -5,6 +5,7 @@ import math
 import numbers
 from abc import abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -61,7 +62,7 @@ class Continuous(HasLaw):
 
     def logpdf(self, x: ArrayLike, *, backend: str = "auto") -> Any:
         """The logarithm of the density, however small."""
-        return _on_the_axis(self._law(backend).logpdf, x, -math.inf)
+        return _on_the_axis(partial(self._law(backend).full_log, "pdf"), x, -math.inf)
 
     def cdf(self, x: ArrayLike, *, backend: str = "auto") -> Any:
         """P(X ≤ x)."""
@@ -74,12 +75,12 @@ class Continuous(HasLaw):
     def logcdf(self, x: ArrayLike, *, backend: str = "auto") -> Any:
         """log P(X ≤ x), accurate in both tails."""
         law = self._law(backend)
-        return _on_the_axis(lambda t: _log_probability(law.logcdf, law.sf, t), x, -math.inf)
+        return _on_the_axis(lambda t: _log_probability(law.full_log("cdf", t), law.sf, t), x, -math.inf)
 
     def logsf(self, x: ArrayLike, *, backend: str = "auto") -> Any:
         """log P(X > x), accurate in both tails."""
         law = self._law(backend)
-        return _on_the_axis(lambda t: _log_probability(law.logsf, law.cdf, t), x, 0.0)
+        return _on_the_axis(lambda t: _log_probability(law.full_log("sf", t), law.cdf, t), x, 0.0)
 
     def ppf(self, q: ArrayLike, *, backend: str = "auto") -> Any:
         """The least x with cdf(x) ≥ q."""
@@ -149,7 +150,7 @@ class Continuous(HasLaw):
         points = np.asarray(s, complex) if np.iscomplexobj(s) else arguments.real_array(s, "s")
         law, flat = self._law(), points.ravel()
         values = np.where(flat.real == math.inf, law.atom, math.nan).astype(flat.dtype)
-        diverges = np.isrealobj(flat) & (flat.real <= -(law.tail_rate or 0.0)) & (flat.real < 0)
+        diverges = np.isrealobj(flat) & (flat.real <= -(law.tail_rate or math.inf))
         usable = np.isfinite(flat) & ~diverges
         values[usable], values[diverges] = law.laplace(flat[usable]), math.inf
         return values.reshape(points.shape)[()]
@@ -226,10 +227,7 @@ def _on_the_axis(function: Callable[[Floats], Floats], x: ArrayLike, left_of_zer
     return values.reshape(points.shape)[()]
 
 
-def _log_probability(
-    log_form: Callable[[Floats], Floats], complement: Callable[[Floats], Floats], x: Floats
-) -> Floats:
-    logs = log_form(x)
+def _log_probability(logs: Floats, complement: Callable[[Floats], Floats], x: Floats) -> Floats:
     near_one = logs > -0.5
     logs[near_one] = np.log1p(-complement(x[near_one])) + 0.0
     return logs

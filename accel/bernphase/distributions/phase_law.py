@@ -14,7 +14,8 @@ class PhaseLaw(Law):
     """The law of a time to absorption."""
 
     @abstractmethod
-    def logpdf(self, x: Floats) -> Floats: ...
+    def full_log(self, name: str, x: Floats) -> Floats:
+        """The logarithm of "sf", "cdf" or "pdf", however far below underflow and whatever it costs."""
 
     @abstractmethod
     def raw_moment(self, order: int) -> float: ...

@@ -17,13 +17,7 @@ def checked_weights(alpha: ArrayLike) -> tuple[Floats, float]:
 
     A shortfall under 1e-13 is rounding. As a mass at zero it would bury the cdf's left tail.
     """
-    if isinstance(alpha, np.ndarray) and alpha.size:
-        arguments.order(alpha.size, "the length of alpha")
-    weights = arguments.real_array(alpha, "alpha") + 0.0
-    if weights.ndim != 1 or not weights.size:
-        raise ValueError(f"alpha must be a 1-D array with one weight per phase; got shape {weights.shape}")
-    arguments.order(weights.size, "the length of alpha")
-    arguments.require_finite(weights, "alpha")
+    weights = arguments.vector(alpha, "alpha") + 0.0
     if weights.min() < 0:
         raise ValueError(
             f"alpha[{weights.argmin()}] = {weights.min():g} is negative; weights are probabilities"

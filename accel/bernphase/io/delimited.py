@@ -25,7 +25,7 @@ Rows = list[tuple[int, list[str]]]
 
 def read_column(path: Path, column: str | None) -> Floats:
     """The column's values, with NaN for missing ones. Columns with no header are called 1, 2, and so on."""
-    delimiter, rows = _split(_decode(path.read_bytes()))
+    delimiter, rows = _split(decode(path.read_bytes()))
     if not rows:
         raise ValueError("the file is empty")
     first = rows[0][1]
@@ -55,7 +55,7 @@ def _is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
-def _decode(content: bytes) -> str:
+def decode(content: bytes) -> str:
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return content.decode("utf-16")
     if b"\0" in content:

@@ -1,8 +1,26 @@
 """The Numba back end: windowed, explicit SIMD, on all cores."""
 
+from bernphase_kernels.cpu.action import bidiagonal_action
+from bernphase_kernels.cpu.bernstein import bernstein_action, bernstein_expm
+from bernphase_kernels.cpu.chains import chain_steps, poisson_sums
+from bernphase_kernels.cpu.expm import bidiagonal_expm
 from bernphase_kernels.cpu.gaps import gap_norms
 from bernphase_kernels.cpu.log_sums import log_be_sum
 from bernphase_kernels.cpu.order_scan import log_tabulated_sums
+from bernphase_kernels.cpu.resolvent import bidiagonal_solve, bidiagonal_transforms
 from bernphase_kernels.cpu.sums import be_sum
 
-__all__ = ["be_sum", "gap_norms", "log_be_sum", "log_tabulated_sums"]
+__all__ = [
+    "be_sum",
+    "bernstein_action",
+    "bernstein_expm",
+    "bidiagonal_action",
+    "bidiagonal_expm",
+    "bidiagonal_solve",
+    "bidiagonal_transforms",
+    "chain_steps",
+    "gap_norms",
+    "log_be_sum",
+    "log_tabulated_sums",
+    "poisson_sums",
+]

@@ -21,6 +21,7 @@ import math
 import numpy as np
 
 from bernphase_kernels.arrays import LARGEST_COEFFICIENT, MODE_WEIGHT, Floats, Ints
+from bernphase_kernels.cpu._blocks import aligned_rows, three_row_products
 from bernphase_kernels.cpu._jit import helper, kernel
 from bernphase_kernels.cpu._lanes import (
     WIDTH,
@@ -159,34 +160,6 @@ def _band_mass(band: Floats, start: int, count: int) -> Lanes:
 
 
 @helper
-def _band_products(
-    coeffs: Floats, top: int, first: int, band: Floats, start: int, count: int, products: Floats
-) -> None:
-    """Three rows against the band: twelve AVX2 accumulators, which keeps both FMA units busy."""
-    last_row, length = len(coeffs) - 1, coeffs.shape[1]
-    at0 = top * length + first
-    at1 = min(top + 1, last_row) * length + first
-    at2 = min(top + 2, last_row) * length + first
-    sum0 = sum1 = sum2 = splat(0.0)
-    for k in range(count):
-        weight = load(band, (start + k) * WIDTH)
-        sum0 = fma(weight, splat_at(coeffs, at0 + k), sum0)
-        sum1 = fma(weight, splat_at(coeffs, at1 + k), sum1)
-        sum2 = fma(weight, splat_at(coeffs, at2 + k), sum2)
-    store(products, 0, sum0)
-    store(products, WIDTH, sum1)
-    store(products, 2 * WIDTH, sum2)
-
-
-@helper
-def _aligned(rows: int) -> Floats:
-    """An array of lanes in which no load straddles two cache lines."""
-    spare = np.empty(rows * WIDTH + 8)
-    skip = -(np.int64(spare.ctypes.data) // 8) % 8
-    return spare[skip : skip + rows * WIDTH].reshape((rows, WIDTH))
-
-
-@helper
 def _load_tile(n: int, growth: Floats, points: Ints, scratch: Floats) -> tuple[Lanes, int]:
     """The tile's e^u − 1, and the mode nearest to the end of 0..n that the tile leans to.
 
@@ -211,7 +184,7 @@ def _sum_tiles(
     banded = rows >= _FEWEST_BAND_ROWS
     # 20 standard deviations cover a tile's spread and its cut; the constant covers Poisson-like weights.
     reach = min(n, int(10 * math.sqrt(n)) + 128) if banded else 0
-    band, products, scratch = _aligned(2 * reach + 1), np.empty((_ROWS_AT_ONCE, WIDTH)), _aligned(2)
+    band, products, scratch = aligned_rows(2 * reach + 1), np.empty((_ROWS_AT_ONCE, WIDTH)), aligned_rows(2)
 
     for tile in range(len(bounds) - 1):
         points = order[bounds[tile] : bounds[tile + 1]]
@@ -222,7 +195,7 @@ def _sum_tiles(
         for r in range(rows):
             result, settled = splat(math.nan), not ceilings[r, 1, 0] <= LARGEST_COEFFICIENT
             if banded and r % _ROWS_AT_ONCE == 0:
-                _band_products(coeffs, r, first, band, start, count, products)
+                three_row_products(coeffs, r, first, band, start, count, products)
             if banded and not settled:
                 result = load(products, r % _ROWS_AT_ONCE * WIDTH) / mass
                 below = ceilings[r, 0, first // _BLOCK] if first > 0 else 0.0

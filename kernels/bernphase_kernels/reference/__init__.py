@@ -1,8 +1,26 @@
 """The NumPy back end: short, plain, and the definition of every kernel."""
 
+from bernphase_kernels.reference.action import bidiagonal_action
+from bernphase_kernels.reference.bernstein import bernstein_action, bernstein_expm
+from bernphase_kernels.reference.chains import chain_steps, poisson_sums
+from bernphase_kernels.reference.expm import bidiagonal_expm
 from bernphase_kernels.reference.gaps import gap_norms
 from bernphase_kernels.reference.log_sums import log_be_sum
 from bernphase_kernels.reference.order_scan import log_tabulated_sums
+from bernphase_kernels.reference.resolvent import bidiagonal_solve, bidiagonal_transforms
 from bernphase_kernels.reference.sums import be_sum
 
-__all__ = ["be_sum", "gap_norms", "log_be_sum", "log_tabulated_sums"]
+__all__ = [
+    "be_sum",
+    "bernstein_action",
+    "bernstein_expm",
+    "bidiagonal_action",
+    "bidiagonal_expm",
+    "bidiagonal_solve",
+    "bidiagonal_transforms",
+    "chain_steps",
+    "gap_norms",
+    "log_be_sum",
+    "log_tabulated_sums",
+    "poisson_sums",
+]

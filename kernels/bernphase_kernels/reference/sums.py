@@ -17,12 +17,12 @@ def be_sum(coeffs: Floats, u: Floats, floor: float = 0.0) -> Floats:
     rows = coeffs[usable]
     sums = np.full((len(coeffs), len(u)), np.nan)
     for start, stop in spans(len(u), 2**18 // (n + 1)):
-        weights = _weights(n, u[start:stop])
+        weights = binomial_weights(n, u[start:stop])
         sums[usable, start:stop] = np.einsum("ri,ki->rk", rows, weights) / weights.sum(axis=1)
     return sums
 
 
-def _weights(n: int, u: Floats) -> Floats:
+def binomial_weights(n: int, u: Floats) -> Floats:
     """Binomial weights up to a factor, as products of neighbours' ratios taken outward from the mode."""
     i = np.arange(n)
     peak = np.full((len(u), 1), MODE_WEIGHT)

@@ -1,0 +1,186 @@
+"""The mathematics of a general phase-type distribution."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bernphase.distributions.phase_law import PhaseLaw, mixture_shape
+from bernphase.distributions.quantiles import quantiles
+from bernphase.distributions.summation import remaining_sum
+from bernphase.distributions.weights import EntrySampler
+from bernphase.markov.absorption import CDF, PDF, SF, Absorption
+from bernphase.markov.chain import Chain
+from bernphase.markov.deep_tails import deep_logs
+from bernphase.markov.sojourn import Sojourn, discounted_time, transforms
+from bernphase.targets.law import DEEP, Curve, Envelope, quiet_log
+from bernphase_kernels.arrays import Floats
+from bernphase_kernels.backends import Backend
+
+_MOST_SIMULATED_JUMPS = 500
+_SAFETY = 1e-9
+
+
+class ChainLaw(PhaseLaw):
+    """Phases that cannot be reached are dropped. Logarithms past underflow are slow, so searches go without."""
+
+    defect = 0.0
+    cdf_noise = sf_noise = 1e-295
+
+    def __init__(self, alpha: Floats, atom: float, chain: Chain, kernels: Backend) -> None:
+        kept = chain.reachable(alpha > 0)
+        self._alpha, self._chain, self._kernels = alpha[kept], chain.within(kept), kernels
+        self._absorption = Absorption(self._alpha, atom, self._chain, kernels)
+        self.atom, self.label = atom, f"PH(order={len(alpha)})"
+        self.head_power, self._log_head = self._shortest_paths()
+        if self._chain.acyclic:
+            self.tail_rate = float(self._chain.rates.min())
+            # Beyond one slowest phase, the power depends on how many of them share a path.
+            slowest = int((self._chain.rates <= self.tail_rate * (1 + 2e-15)).sum())
+            self.tail_power = slowest - 1.0 if slowest == 1 or self._is_series else math.nan
+
+    @property
+    def _is_series(self) -> bool:
+        return self._chain.upper is not None and not self._chain.exits[:-1].any()
+
+    def sf(self, x: Floats) -> Floats:
+        return self._absorption.curve(SF, x)
+
+    def cdf(self, x: Floats) -> Floats:
+        return self._absorption.curve(CDF, x)
+
+    def pdf(self, x: Floats) -> Floats:
+        return self._absorption.curve(PDF, x)
+
+    def full_log(self, name: str, x: Floats) -> Floats:
+        kind = {"sf": SF, "cdf": CDF, "pdf": PDF}[name]
+        values = self._absorption.curve(kind, x)
+        floor = DEEP * (max(self._absorption.clock.pace, 1) if kind == PDF else 1)
+        logs, deep = quiet_log(values), (values < floor) & (x > 0) & np.isfinite(x)
+        if deep.any():
+            logs[deep] = deep_logs(kind, self._alpha, self._chain, x[deep], self._kernels)
+        return logs
+
+    @cached_property
+    def _sojourn(self) -> Sojourn:
+        return Sojourn(self._chain, 0.0, self._kernels)
+
+    @cached_property
+    def _stays(self) -> Floats:
+        """The expected time in each phase."""
+        return self._sojourn.left(self._alpha)
+
+    def quantiles(self, levels: Floats) -> Floats:
+        return quantiles(self, levels, 1 - levels)
+
+    def raw_moment(self, order: int) -> float:
+        return self._moment_in_units(order, 1.0)
+
+    def _moment_in_units(self, order: int, unit: float) -> float:
+        x, exponent = self._alpha, 0
+        for k in range(1, order + 1):
+            x = self._sojourn.left(x) * (k / unit)
+            power = math.frexp(x.max())[1]
+            x, exponent = np.ldexp(x, -power), exponent + power
+        with np.errstate(over="ignore"):
+            return float(np.ldexp(x.sum(), exponent)) if order else 1.0
+
+    def shape(self) -> tuple[float, float, float]:
+        unit = self.raw_moment(1)
+        if self._is_series:
+            stays = np.append(1 / (self._chain.rates * unit), 0)
+            cumulants = np.array([math.factorial(r - 1) * remaining_sum(stays**r) for r in (1, 2, 3, 4)])
+            deviation, skewness, kurtosis = mixture_shape(np.append(self._alpha, self.atom), cumulants)
+            return deviation * unit, skewness, kurtosis
+        m2, m3, m4 = (self._moment_in_units(order, unit) for order in (2, 3, 4))
+        spread = m2 - 1
+        return (
+            math.sqrt(spread) * unit,
+            (m3 - 3 * m2 + 2) / spread**1.5,
+            (m4 - 4 * m3 + 6 * m2 - 3) / spread**2 - 3,
+        )
+
+    def laplace(self, s: NDArray[Any]) -> NDArray[Any]:
+        exits = np.array([self._chain.exits] * 2)
+        values = self.atom + transforms(self._chain, self._alpha, exits, s.astype(complex), self._kernels)[0]
+        if np.iscomplexobj(s):
+            return np.asarray(values)
+        diverges = [point < 0 and math.isinf(self._discounted_time(point)) for point in s.tolist()]
+        return np.where(diverges, math.inf, values.real)
+
+    def _discounted_time(self, shift: float) -> float:
+        return discounted_time(self._chain, self._alpha, shift, self._kernels)
+
+    @cached_property
+    def _entries(self) -> EntrySampler:
+        return EntrySampler(self._alpha, self.atom)
+
+    def draw(self, count: int, rng: np.random.Generator | np.random.RandomState) -> Floats:
+        """Follow the jumps, or invert the cdf if there would be too many."""
+        chain, n = self._chain, len(self._chain)
+        if (self._stays * chain.rates).sum() > _MOST_SIMULATED_JUMPS or self._stays_long():
+            above = 1 - rng.random(count)
+            return quantiles(self, 1 - above, above)
+        moves = self._absorption.clock.chain.moves
+        # Row j's chances fill the stretch from j to j + 1.
+        ladder = np.cumsum(moves.data / np.repeat(chain.rates, np.diff(moves.indptr[:-1])))
+        times, phases, inside = np.zeros(count), self._entries.draw(count, rng), np.arange(count)
+        while (inside := inside[phases[inside] < n]).size:
+            here = phases[inside]
+            times[inside] += rng.standard_exponential(len(here)) / chain.rates[here]
+            rung = np.searchsorted(ladder, here + rng.random(len(here)))
+            phases[inside] = moves.indices[np.clip(rung, moves.indptr[here], moves.indptr[here + 1] - 1)]
+        return times
+
+    def _stays_long(self) -> bool:
+        """Whether a rare entry into some cycle would take very many jumps to leave."""
+        return (
+            not self._chain.acyclic
+            and self._sojourn.right(self._chain.rates).max() > 20 * _MOST_SIMULATED_JUMPS
+        )
+
+    def density_range(self, left: Floats, right: Floats) -> tuple[Floats, Floats]:
+        # e^(pace·x) times the density never falls.
+        with np.errstate(over="ignore"):
+            growth = np.exp(np.minimum(self._absorption.clock.pace * (right - left), 700))
+            return self.pdf(left) / growth, np.where(
+                growth < 1e300, (self.pdf(right) + 1e-295) * growth, math.inf
+            )
+
+    def _shortest_paths(self) -> tuple[float, float]:
+        """m and log c, such that the density starts as c·x^(m−1). c is NaN unless the phases are in series."""
+        chain = self._chain
+        if self._is_series:
+            last = int(np.flatnonzero(self._alpha)[-1])
+            m = len(chain) - last
+            return m, math.log(self._alpha[last]) + float(np.log(chain.rates[last:]).sum()) - math.lgamma(m)
+        from scipy.sparse.csgraph import dijkstra
+
+        hops = dijkstra(chain.moves.T, indices=np.flatnonzero(chain.exits), unweighted=True, min_only=True)
+        return float(hops[self._alpha > 0].min() + 1), math.nan
+
+    def head_envelope(self, x: float) -> Envelope:
+        """The density is e^(−pace·x) times a series with nonnegative terms, of which the first has the power m − 1."""
+        power, pace = (self.head_power or 1) - 1, self._absorption.clock.pace
+        density = float(self.pdf(np.array([x]))[0])
+        if density < DEEP or pace * x > 50:
+            return Envelope()
+        level = math.log(density) - power * math.log(x) + pace * x
+        first = self._log_head if power else float(quiet_log(self.pdf(np.zeros(1)))[0])
+        below = (Curve(first - _SAFETY, power, -pace),) if math.isfinite(first) else ()
+        return Envelope(below, (Curve(level + _SAFETY, power, -pace),))
+
+    def tail_envelope(self, x: float) -> Envelope:
+        """sf is at least the chance of a long stay in the slowest phase, and at most Chernoff's bound."""
+        if self.tail_rate is None:
+            return Envelope()
+        slowest = int(self._chain.rates.argmin())
+        visits = max(float(self._stays[slowest]) * self.tail_rate, 0.0)
+        below = (
+            (Curve(math.log(visits * self.tail_rate) - _SAFETY, 0, -self.tail_rate),) if visits > DEEP else ()
+        )
+        decays = [self.tail_rate * (1 - share) for share in (0.5, 0.1, 1e-2, 1e-4)]
+        above = (Curve(math.log(d * (1 + d * self._discounted_time(-d))) + _SAFETY, 0, -d) for d in decays)
+        return Envelope(below, tuple(above))

@@ -1,0 +1,111 @@
+"""Mixtures, sums, minima and maxima of independent phase-type times, as sparse PH distributions."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from bernphase import arguments
+from bernphase.distributions.ph import PH, ph_of_chain
+from bernphase.distributions.phase_type import PhaseType, require_phase_type
+from bernphase.markov.chain import MAX_MOVES, Chain
+from bernphase_kernels.arrays import Floats
+
+
+def mixture(distributions: Sequence[PhaseType], weights: ArrayLike) -> PH:
+    """One of the distributions, picked by the weights, which sum to 1. The orders add."""
+    parts = _checked((distributions,))
+    chances = arguments.vector(weights, "weights", len(parts), "one per distribution")
+    if chances.min() < 0 or abs(chances.sum() - 1) > 1e-9:
+        raise ValueError(f"weights must not be negative, and must sum to 1; got {chances.tolist()}")
+    _require_room(sum(part.order for part in parts), sum(part._chain.moves.nnz for part in parts))
+    alpha = np.concatenate(
+        [chance * part.alpha for chance, part in zip(chances / chances.sum(), parts, strict=True)]
+    )
+    moves = sparse.block_diag([part._chain.moves for part in parts])
+    return ph_of_chain(alpha, Chain.of(moves, np.concatenate([part._chain.exits for part in parts])))
+
+
+def convolution(*distributions: PhaseType) -> PH:
+    """The sum of the times. The orders add."""
+    return _fold(_one_after_another, distributions)
+
+
+def minimum(*distributions: PhaseType) -> PH:
+    """The first of the times to end. The orders multiply."""
+    return _fold(_first_to_end, distributions)
+
+
+def maximum(*distributions: PhaseType) -> PH:
+    """The last of the times to end. Orders m and n give m·n + m + n."""
+    return _fold(_last_to_end, distributions)
+
+
+def _checked(given: tuple[Any, ...]) -> list[PhaseType]:
+    listed = list(given[0]) if len(given) == 1 and np.iterable(given[0]) else given
+    if not listed:
+        raise ValueError("distributions is empty; give at least one")
+    return [require_phase_type(part, "each distribution") for part in listed]
+
+
+def _fold(join: Callable[[PH, PhaseType], PH], given: tuple[Any, ...]) -> PH:
+    first, *rest = _checked(given)
+    return functools.reduce(join, rest, first.to_ph())
+
+
+def _require_room(phases: int, moves: int) -> None:
+    if phases > arguments.MAX_ORDER or moves > MAX_MOVES:
+        raise ValueError(
+            f"the result would have {phases:,} phases and {moves:,} moves, past the limits of "
+            f"{arguments.MAX_ORDER:,} and {MAX_MOVES:,}; use lower orders"
+        )
+
+
+def _pairs(first: Floats, second: Floats) -> Floats:
+    return np.asarray(np.kron(first, second), float)
+
+
+def _column(values: Floats) -> Any:
+    return sparse.csr_array(values[:, None])
+
+
+def _one_after_another(a: PH, b: PhaseType) -> PH:
+    first, second = a._chain, b._chain
+    links = int(np.count_nonzero(first.exits)) * int(np.count_nonzero(b.alpha))
+    _require_room(a.order + b.order, first.moves.nnz + second.moves.nnz + links)
+    moves = sparse.block_array(
+        [[first.moves, _column(first.exits) @ _column(b.alpha).T], [None, second.moves]]
+    )
+    exits = np.concatenate([first.exits * b._atom, second.exits])
+    return ph_of_chain(np.concatenate([a.alpha, a._atom * b.alpha]), Chain.of(moves, exits))
+
+
+def _side_by_side(a: PH, b: PhaseType, extra_phases: int) -> Any:
+    """The moves while both run. Phase (i, j) has the number i·n + j."""
+    first, second = a._chain.moves, b._chain.moves
+    _require_room(a.order * b.order + extra_phases, first.nnz * b.order + second.nnz * a.order)
+    return sparse.kron(first, sparse.eye_array(b.order), "csr") + sparse.kron(
+        sparse.eye_array(a.order), second, "csr"
+    )
+
+
+def _first_to_end(a: PH, b: PhaseType) -> PH:
+    moves = _side_by_side(a, b, 0)
+    return ph_of_chain(
+        _pairs(a.alpha, b.alpha), Chain.of(moves, np.add.outer(a._chain.exits, b._chain.exits).ravel())
+    )
+
+
+def _last_to_end(a: PH, b: PhaseType) -> PH:
+    both, first, second = _side_by_side(a, b, a.order + b.order), a._chain, b._chain
+    second_ends = sparse.kron(sparse.eye_array(a.order), _column(second.exits), "csr")
+    first_ends = sparse.kron(_column(first.exits), sparse.eye_array(b.order), "csr")
+    moves = sparse.block_array(
+        [[both, second_ends, first_ends], [None, first.moves, None], [None, None, second.moves]]
+    )
+    alpha = np.concatenate([_pairs(a.alpha, b.alpha), a.alpha * b._atom, a._atom * b.alpha])
+    exits = np.concatenate([np.zeros(a.order * b.order), first.exits, second.exits])
+    return ph_of_chain(alpha, Chain.of(moves, exits))

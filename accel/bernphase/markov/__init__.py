@@ -1,0 +1,1 @@
+"""Linear algebra of Markov chains, on which distributions and models are built."""

@@ -1,0 +1,139 @@
+"""The exponential of an upper bidiagonal matrix, and its action on a vector."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bernphase import arguments
+from bernphase_kernels.arrays import Floats
+from bernphase_kernels.backends import Backend, select
+from bernphase_kernels.stepping import excess_growth
+
+MAX_DENSE_ORDER = 10_000
+
+# A contraction's vector is scaled up to here, so that what passes through a fast phase does not underflow.
+_HEADROOM = 400
+
+
+def bidiagonal_expm(
+    diag: ArrayLike, upper: ArrayLike, t: ArrayLike = 1.0, *, backend: str = "auto"
+) -> Floats:
+    """The dense e^(tA), for A with the diagonal `diag` and the superdiagonal `upper`.
+
+    The result has shape (*t.shape, n, n). Each entry has a small relative error, however close or far apart
+    the diagonal's values are.
+    """
+    kernels, matrix, times = select(backend), _Bidiagonal(diag, upper), arguments.times(t)
+    n = len(matrix.diag)
+    if n > MAX_DENSE_ORDER:
+        raise ValueError(
+            f"a dense exponential of order {n:,} takes {8 * n * n / 2**30:.3g} GiB, and the limit is order "
+            f"{MAX_DENSE_ORDER:,}; use bidiagonal_expm_action"
+        )
+    arguments.require_result_fits(times.size * n * n, "diag and t")
+    matrix.require_reachable(times)
+    rate, result = bernstein_rate(matrix.diag, matrix.upper), np.empty((times.size, n, n))
+    with np.errstate(over="ignore", invalid="ignore"):
+        for out, time in zip(result, times.ravel().tolist(), strict=True):
+            if rate or not time:
+                out[:] = kernels.bernstein_expm(n, rate * time)
+            else:
+                out[:] = kernels.bidiagonal_expm(matrix.diag, matrix.upper, time)
+        return matrix.restore(result, times, matrix.signs[:, None], matrix.signs).reshape(*times.shape, n, n)
+
+
+def bidiagonal_expm_action(
+    diag: ArrayLike,
+    upper: ArrayLike,
+    v: ArrayLike,
+    t: ArrayLike = 1.0,
+    side: str = "left",
+    *,
+    backend: str = "auto",
+) -> Floats:
+    """v·e^(tA), or e^(tA)·v for side="right", in O(n) memory. The result has shape (*t.shape, n).
+
+    The times may come in any order. The cost does not grow with rate × time on a stiff chain.
+    """
+    kernels, matrix, times = select(backend), _Bidiagonal(diag, upper), arguments.times(t)
+    right, n = arguments.choice(side, "side", ("left", "right")) == "right", len(matrix.diag)
+    vector = arguments.vector(v, "v", n, "one per entry of diag") * matrix.signs
+    arguments.require_result_fits(times.size * n, "diag and t")
+    matrix.require_reachable(times)
+    with np.errstate(over="ignore", invalid="ignore"):
+        result = act(kernels, matrix.diag, matrix.upper, vector, times.ravel(), right)
+        return matrix.restore(result, times, matrix.signs).reshape(*times.shape, n)
+
+
+class _Bidiagonal:
+    """A, brought to diag ≤ 0 by a shift, and to upper ≥ 0 by flipping the signs of phases."""
+
+    def __init__(self, diag: ArrayLike, upper: ArrayLike) -> None:
+        diagonal = arguments.vector(diag, "diag")
+        above = arguments.vector(upper, "upper", len(diagonal) - 1, "one fewer than diag")
+        self.shift = max(float(diagonal.max()), 0.0)
+        self.diag, self.upper = diagonal - self.shift, np.abs(above)
+        self.signs = np.append(1.0, np.cumprod(np.where(above < 0, -1.0, 1.0)))
+
+    def require_reachable(self, times: Floats) -> None:
+        largest = max(-float(self.diag.min()), float(self.upper.max(initial=0)))
+        if largest * float(times.max(initial=0)) > 1e300:
+            raise ValueError("t times the largest entry of the matrix is past the limit of 1e300")
+
+    def restore(self, result: Floats, times: Floats, *signs: Floats) -> Floats:
+        for sign in signs if (self.signs < 0).any() else ():
+            result *= sign
+        for _ in range(2 if self.shift else 0):  # in halves, as the factor alone may overflow
+            result *= np.exp(self.shift * times / 2).reshape(-1, *[1] * (result.ndim - 1))
+        if not np.isfinite(result).all():
+            raise ValueError("the result overflows, as this matrix makes entries grow; use a smaller t")
+        return result
+
+
+def bernstein_rate(diag: Floats, upper: Floats) -> float:
+    """λ if phase i has the rate i·λ, to rounding, and passes everything on. Otherwise 0."""
+    rates = -diag[0] * np.arange(1, len(diag) + 1)
+    matches = (np.abs(diag + rates) <= 5e-16 * rates).all() and (
+        np.abs(upper - rates[:-1]) <= 5e-16 * rates[:-1]
+    ).all()
+    return -float(diag[0]) if matches and diag[0] else 0.0
+
+
+def act(
+    kernels: Backend, diag: Floats, upper: Floats, v: Floats, times: Floats, right: bool = False
+) -> Floats:
+    """The action at each time, for diag ≤ 0 and upper ≥ 0."""
+    result = np.empty((len(times), len(v)))
+    exponent = math.frexp(float(np.abs(v).max()))[1]
+    if rate := bernstein_rate(diag, upper):
+        for out, time in zip(result, times.tolist(), strict=True):
+            out[:] = kernels.bernstein_action(np.ldexp(v, -exponent), rate * time, right)
+    else:
+        flip: Any = slice(None, None, -1 if right else 1)
+        contracts = not excess_growth(diag, upper)
+        exponent -= _HEADROOM if contracts else 0
+        start = np.ldexp(v[flip], -exponent)
+        _march(kernels, diag[flip].copy(), upper[flip].copy(), start, times, result[:, flip], contracts)
+    np.ldexp(result, exponent, out=result)
+    result[times == 0] = v
+    return np.maximum(result, 0, out=result) if (v >= 0).all() else result
+
+
+def _march(
+    kernels: Backend, diag: Floats, upper: Floats, v: Floats, times: Floats, result: Floats, contracts: bool
+) -> None:
+    """Go through the times in order, each from the one before if the chain forgets its errors.
+
+    Every √T-th time is reached from the last such, so rounding builds up over 2√T steps and not T.
+    """
+    stride = max(math.isqrt(len(times)), 64)
+    anchor = latest = (0.0, v)
+    for count, k in enumerate(np.argsort(times), 1):
+        since, x = anchor if count % stride == 0 or not contracts else latest
+        if times[k] > since and x.any():
+            x = kernels.bidiagonal_action(diag, upper, x, times[k] - since)
+        result[k], latest = x, (times[k], x)
+        if count % stride == 0 and contracts:
+            anchor = latest

@@ -1,0 +1,139 @@
+"""A continuous-time Markov chain, held by its moves and exits so that no rate is found by subtraction."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from bernphase import arguments
+from bernphase_kernels.arrays import Bools, Floats, Ints
+
+MAX_MOVES = 100_000_000
+
+# How far a row may be from summing to 0, as a share of its entries, and still count as rounded.
+_TYPED_SLACK = 1e-9
+_ROUNDING = 2.5e-16
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """`moves` is a sparse matrix of positive rates with an empty diagonal. `exits` lead out of the chain."""
+
+    moves: Any
+    exits: Floats
+
+    @classmethod
+    def of(cls, moves: Any, exits: Floats) -> "Chain":
+        """From any sparse matrix. Its diagonal is dropped: a self-loop changes nothing."""
+        entries = sparse.coo_array(moves)
+        kept = (entries.row != entries.col) & (entries.data != 0)
+        where = (entries.row[kept], entries.col[kept])
+        return cls(sparse.csr_array((entries.data[kept], where), shape=entries.shape), exits)
+
+    @classmethod
+    def series(cls, rates: Floats) -> "Chain":
+        n = len(rates)
+        moves = sparse.csr_array((rates[:-1], np.arange(1, n), np.append(np.arange(n), n - 1)), shape=(n, n))
+        return cls(moves, np.append(np.zeros(n - 1), rates[-1]))
+
+    def __len__(self) -> int:
+        return len(self.exits)
+
+    @cached_property
+    def rates(self) -> Floats:
+        """The total rate out of each state."""
+        return np.asarray(self.moves.sum(axis=1) + self.exits, float)
+
+    @cached_property
+    def upper(self) -> Floats | None:
+        """The superdiagonal, if every move goes to the next state."""
+        above = np.asarray(self.moves.diagonal(1), float)
+        return above if np.count_nonzero(above) == self.moves.nnz else None
+
+    @cached_property
+    def classes(self) -> Ints:
+        """A label for each state, shared by those that can reach each other."""
+        return np.asarray(csgraph.connected_components(self.moves, connection="strong")[1], np.int64)
+
+    @property
+    def acyclic(self) -> bool:
+        return self.upper is not None or int(self.classes.max()) + 1 == len(self)
+
+    def generator(self) -> Any:
+        return sparse.csr_array(self.moves - sparse.diags_array(self.rates))
+
+    def closed(self) -> "Chain":
+        """With one more state, which takes in the exits."""
+        moves = sparse.hstack([self.moves, sparse.csr_array(self.exits[:, None])], format="csr")
+        moves.resize((len(self) + 1,) * 2)
+        return Chain(moves, np.zeros(len(self) + 1))
+
+    def within(self, kept: Bools) -> "Chain":
+        """Only these states. Moves to the others become exits."""
+        if kept.all():
+            return self
+        rows = self.moves[kept]
+        return Chain(rows[:, kept], self.exits[kept] + rows[:, ~kept].sum(axis=1))
+
+    def reachable(self, sources: Bools, backward: bool = False) -> Bools:
+        """The states that can be reached from the sources, or that can reach them."""
+        graph = self.moves.T if backward else self.moves
+        graph = sparse.vstack([graph, sparse.csr_array(sources[None] * 1.0)], format="csr")
+        graph.resize((len(self) + 1,) * 2)
+        found = np.zeros(len(self) + 1, bool)
+        found[csgraph.breadth_first_order(graph, len(self), return_predecessors=False)] = True
+        return found[:-1]
+
+
+def checked_chain(matrix: Any, name: str, may_exit: bool) -> Chain:
+    """The chain of a user's generator, dense or sparse. Its rows sum to 0, or to less if `may_exit`."""
+    entries = checked_entries(matrix, name)
+    n = entries.shape[0]
+    size, sums = (np.bincount(entries.row, values, n) for values in (np.abs(entries.data), entries.data))
+    faulty = (sums if may_exit else np.abs(sums)) > _TYPED_SLACK * size
+    if faulty.any():
+        row = int(faulty.argmax())
+        diagonal = entries.data[(entries.row == row) & (entries.col == row)].sum()
+        by_columns = (np.abs(np.bincount(entries.col, entries.data, n)) <= _TYPED_SLACK * size.max()).all()
+        remedy = f"set {name}[{row}, {row}] to {diagonal - sums[row]:.12g}{' or less' if may_exit else ''}"
+        raise ValueError(
+            f"row {row} of {name} sums to {sums[row]:+.6g}, and must sum to 0{' or less' if may_exit else ''}; "
+            + (f"its columns sum to 0, so pass {name}.T" if by_columns else remedy)
+        )
+    if not may_exit:
+        return Chain.of(entries, np.zeros(n))
+    # A slow exit beside fast moves is a small difference of large numbers, so those sums are made exactly.
+    rows = sparse.csr_array(entries)
+    for row in np.flatnonzero((np.abs(sums) < 1e-3 * size) & (np.diff(rows.indptr) > 2)).tolist():
+        sums[row] = math.fsum(rows.data[rows.indptr[row] : rows.indptr[row + 1]])
+    return Chain.of(entries, np.where(-sums > _ROUNDING * size, -sums, 0.0))
+
+
+def checked_entries(matrix: Any, name: str) -> Any:
+    """A square matrix of finite numbers with no negative rate, in coordinate form."""
+    shape = matrix.shape if hasattr(matrix, "shape") else arguments.real_array(matrix, name).shape
+    if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
+        raise ValueError(f"{name} must be a square matrix; got shape {shape}")
+    arguments.order(shape[0], f"the number of states in {name}")
+    if sparse.issparse(matrix):
+        given = sparse.coo_array(matrix)
+        entries = sparse.coo_array((arguments.real_array(given.data, name), given.coords), shape=shape)
+    else:
+        arguments.require_result_fits(shape[0] ** 2, f"a dense {name}")
+        entries = sparse.coo_array(arguments.real_array(matrix, name))
+    faults = {
+        "is not finite; give a number": ~np.isfinite(entries.data),
+        "is past the limit of 1e100; change the time unit": np.abs(entries.data) > arguments.RATE_LIMITS[1],
+        "is negative; rates off the diagonal must be 0 or more": (entries.data < 0)
+        & (entries.row != entries.col),
+    }
+    for fault, found in faults.items():
+        if found.any():
+            k = found.argmax()
+            row = entries.row[k]
+            raise ValueError(f"in row {row}, {name}[{row}, {entries.col[k]}] = {entries.data[k]:g} {fault}")
+    return entries

@@ -1,0 +1,94 @@
+"""Logarithms of a chain's sf, cdf and pdf where the values themselves underflow."""
+
+import math
+
+import numpy as np
+
+from bernphase.markov.absorption import CDF, PDF
+from bernphase.markov.bidiagonal import act
+from bernphase.markov.canonical import MAX_CANONICAL_ORDER, canonical_form
+from bernphase.markov.chain import Chain
+from bernphase_kernels.arrays import Floats
+from bernphase_kernels.backends import Backend
+from bernphase_kernels.stepping import TAYLOR_TERMS
+
+_MOST_CYCLIC_STATES = 200
+_FEW_STATES = 40
+
+
+def deep_logs(kind: int, start: Floats, chain: Chain, x: Floats, kernels: Backend) -> Floats:
+    """For 0 < x < inf, on a chain whose states can all be reached. The cdf leaves out any mass at zero."""
+    in_line = (chain.closed() if kind == CDF else chain).upper is not None
+    if not in_line and chain.acyclic and _FEW_STATES < len(chain) <= MAX_CANONICAL_ORDER:
+        weights, rates = canonical_form(start, chain, kernels)
+        first = int(np.flatnonzero(weights)[0])
+        return deep_logs(kind, weights[first:], Chain.series(rates[first:]), x, kernels)
+    if not in_line and len(chain) > _MOST_CYCLIC_STATES:
+        raise ValueError(
+            f"the value at x = {x[0]:g} is under 1e-280. Its logarithm is limited to {MAX_CANONICAL_ORDER:,} "
+            f"phases, or {_MOST_CYCLIC_STATES} if there are cycles, and this PH has {len(chain):,}"
+        )
+    closed, n = chain.closed(), len(chain)
+    reward = np.append(chain.exits if kind == PDF else np.full(n, float(kind != CDF)), float(kind == CDF))
+    with np.errstate(divide="ignore", over="ignore"):
+        log_start, log_reward = np.log(np.append(start, 0)), np.log(reward)
+        if not in_line:
+            return np.array([_total(_by_squaring(log_start, closed, t) + log_reward) for t in x.tolist()])
+        line = closed if kind == CDF else chain
+        return np.array(
+            [_by_tilting(log_start[: len(line)], line, log_reward[: len(line)], t, kernels) for t in x]
+        )
+
+
+def _total(logs: Floats, axis: int = 0) -> Floats:
+    return np.asarray(np.logaddexp.reduce(logs, axis=axis))
+
+
+def _by_tilting(log_start: Floats, line: Chain, log_reward: Floats, t: float, kernels: Backend) -> float:
+    """Make t a typical time, by an exponential change of measure, and take the plain action there.
+
+    In units of t and beyond the slowest decay, let X_j(z) be the Laplace transform of phase j's probability.
+    Then e^(−z·t)·x_j(t)/X_j(z) is a probability density that obeys a bidiagonal equation of its own. It is
+    not small at the z that minimises Chernoff's bound.
+    """
+    from scipy.optimize import minimize_scalar
+
+    slowest = float(line.rates.min())
+    if float(line.rates.max()) * float(t) > 1e290:
+        return -slowest * float(t) if slowest else 0.0
+    decays, log_links = (line.rates - slowest) * t, np.log(line.moves.diagonal(1)) + math.log(t)
+
+    def log_transforms(z: float) -> Floats:
+        # A missing link counts as a very weak one: any positive scaling would be valid.
+        pivots = np.log(decays + z)
+        passage = np.cumsum(np.append(0, np.maximum(log_links, -1e4)) - pivots)
+        return np.asarray(passage + np.logaddexp.accumulate(log_start - pivots - passage))
+
+    def chernoff(log_z: float) -> float:
+        return math.exp(log_z) + float(_total(log_transforms(math.exp(log_z)) + log_reward))
+
+    z = math.exp(minimize_scalar(chernoff, bounds=(0, math.log(len(line) + 1)), options={"xatol": 1e-3}).x)
+    scales = log_transforms(z)
+    links = np.exp(log_links - np.diff(scales))
+    tilted = act(kernels, -(decays + z), links, np.exp(log_start - scales), np.ones(1))[0]
+    return float(_total(np.log(tilted) + scales + log_reward)) + z - slowest * float(t)
+
+
+def _by_squaring(log_start: Floats, closed: Chain, t: float) -> Floats:
+    """The method of `squaring`, with every number held as its logarithm."""
+
+    def product(a: Floats, b: Floats) -> Floats:
+        return _total(a[:, :, None] + b, axis=1)
+
+    pace, log_identity = float(closed.rates.max()), np.log(np.eye(len(closed)))
+    levels = math.ceil(1 + max(math.log2(pace) + math.log2(t), math.log2(len(closed))))
+    jumps = np.log(closed.moves.toarray() + np.diag(pace - closed.rates)) + (
+        math.log(t) - levels * math.log(2)
+    )
+    matrix = log_identity
+    for k in range(TAYLOR_TERMS, 0, -1):
+        matrix = np.logaddexp(log_identity, product(jumps, matrix) - math.log(k))
+    for level in range(levels + 1):
+        matrix = product(matrix, matrix) if level else matrix
+        matrix = matrix - _total(matrix, axis=1)[:, None]
+    return _total(log_start[:, None] + matrix)

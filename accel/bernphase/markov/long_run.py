@@ -1,0 +1,32 @@
+"""Where a chain ends up as t → ∞, whether or not its states all reach each other."""
+
+import numpy as np
+
+from bernphase.markov.chain import Chain
+from bernphase.markov.sojourn import Sojourn
+from bernphase_kernels.arrays import Floats
+from bernphase_kernels.backends import Backend
+
+
+def long_run(start: Floats, chain: Chain, kernels: Backend) -> Floats:
+    """Each closed class gets the mass that flows into it, spread by its own stationary distribution."""
+    moves, classes = chain.moves.tocoo(), chain.classes
+    passing = np.isin(classes, classes[moves.row[classes[moves.row] != classes[moves.col]]])
+    arrived = np.where(passing, 0.0, start)
+    if passing.any():
+        stays = Sojourn(chain.within(passing), 0.0, kernels).left(start[passing])
+        arrived += np.where(passing, 0.0, stays @ chain.moves[passing])
+
+    # Between two visits to one anchor state, the time in each other state is in proportion to its share.
+    anchors = np.zeros(len(chain), bool)
+    anchors[np.unique(classes, return_index=True)[1]] = True
+    anchors &= ~passing
+    others, shares = ~passing & ~anchors, anchors * 1.0
+    if others.any():
+        # Small units leave room for states that are far likelier than their anchor.
+        shares *= 1e-150
+        shares[others] = Sojourn(chain.within(others), 0.0, kernels).left((shares @ chain.moves)[others])
+    if not np.isfinite(shares).all():
+        raise ValueError("the long-run probabilities span over 450 decades; number a likely state first")
+    totals = np.bincount(classes, shares)[classes]
+    return np.asarray(shares / np.where(passing, 1, totals) * np.bincount(classes, arrived)[classes])

@@ -1,0 +1,77 @@
+"""Stiff chains, by squaring a dense matrix of transition probabilities.
+
+All terms are nonnegative, and each row is put back to a sum of 1 after each squaring. Rounding then acts
+as a small relative change of the rates, and does not double with each level. The cost grows with
+log(rate × time).
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from bernphase.markov.uniformization import Uniformized
+from bernphase_kernels.arrays import Floats
+from bernphase_kernels.stepping import TAYLOR_TERMS
+
+MAX_DENSE_STATES = 5000
+
+_KEPT_VALUES = 2**24
+
+
+def squaring_cost(states: int) -> float:
+    """About the nanoseconds that a typical 40 levels take."""
+    return 40 * states**3 / 25
+
+
+class Powers:
+    """The transition matrices over step·2^level, for a chain with no exits.
+
+    They serve times with more ticks than there are states, so that no long path crowds into one step.
+    """
+
+    def __init__(self, clock: Uniformized) -> None:
+        self._clock = clock
+        self._step = 2.0 ** math.floor(math.log2(0.5 / clock.pace))
+        self._kept: tuple[Floats, ...] = ()
+
+    def _first(self) -> Floats:
+        chain, pace = self._clock.chain, self._clock.pace
+        jumps = (chain.moves + sparse.diags_array(pace - chain.rates)) * self._step
+        jumps = jumps.toarray() if jumps.nnz > len(chain) ** 2 / 30 else jumps
+        matrix = np.eye(len(chain))
+        for k in range(TAYLOR_TERMS, 0, -1):
+            matrix = jumps @ matrix / k
+            matrix.flat[:: len(chain) + 1] += 1
+        return matrix
+
+    def _levels(self) -> Iterator[Floats]:
+        kept = self._kept
+        yield from kept
+        matrix = kept[-1] @ kept[-1] if kept else self._first()
+        for level in itertools.count(len(kept)):
+            matrix /= matrix.sum(axis=1, keepdims=True)
+            if (level + 1) * matrix.size <= _KEPT_VALUES:
+                self._kept = kept = (*kept, matrix)
+            yield matrix
+            matrix = matrix @ matrix
+
+    def advance(self, x: Floats, times: Floats) -> Floats:
+        """x·e^(tQ), one row per time: Taylor's series for what is left of t, then a power per binary digit."""
+        with np.errstate(over="ignore"):
+            digits = np.floor(np.minimum(times / self._step, 1e300))
+        ticks = self._clock.pace * np.fmod(times, self._step)[:, None]
+        weights = np.cumprod(np.hstack([np.exp(-ticks), ticks / np.arange(1, TAYLOR_TERMS + 1)]), axis=1)
+        result = weights @ self._clock.history(x, TAYLOR_TERMS)
+        previous = None
+        for matrix in self._levels():
+            # While any slow move is still to come, its entry doubles with each level.
+            settled = previous is not None and (np.abs(matrix - previous) <= 1e-14 * matrix + 1e-310).all()
+            due = digits > 0 if settled else np.fmod(digits, 2) == 1
+            result[due] = result[due] @ matrix
+            digits, previous = np.floor(digits / 2), matrix
+            if settled or not digits.any():
+                break
+        return np.asarray(result)

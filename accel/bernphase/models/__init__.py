@@ -1,0 +1,1 @@
+"""Queues and Markov chains: what the approximations are built for."""

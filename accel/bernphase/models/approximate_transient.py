@@ -1,0 +1,74 @@
+"""A chain's transient probabilities as one Bernstein exponential."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bernphase import arguments
+from bernphase.distributions.be import BE
+from bernphase.distributions.nodes import unit_nodes
+from bernphase.distributions.sums import be_sum
+from bernphase.models.transient import Evolution
+from bernphase_kernels.arrays import Floats
+
+_SETTLED = 1e-4
+_LARGEST_TRIAL_ORDER = 1000
+_MOST_TRIAL_STATES = 32
+
+
+def approximate_transient(
+    Q: Any,
+    p0: ArrayLike,
+    n: int,
+    rate: float | str = "auto",
+    *,
+    states: ArrayLike | None = None,
+    backend: str = "auto",
+) -> BE:
+    """A `BE` of degree n whose value at t is close to `transient(Q, p0, t)`, and has the same shape.
+
+    It is exact at t = 0 and in the long run, and its values are probabilities at every t. `states` picks
+    columns. rate="auto" searches for the least error over all times and those states.
+    """
+    n, evolution = arguments.order(n), Evolution(Q, p0, states, backend)
+    arguments.require_result_fits((n + 1) * len(evolution.columns), "n and the states")
+    if isinstance(rate, str) and arguments.choice(rate, "rate", ["auto"]):
+        rate = _best_rate(*_survey(evolution), min(n, _LARGEST_TRIAL_ORDER), backend)
+    rate = arguments.rate(rate)
+    return BE(evolution.at(unit_nodes(n) / rate).T, rate)
+
+
+def _survey(evolution: Evolution) -> tuple[Floats, Floats]:
+    """Times from 0 to inf that cover all that happens, and the curves of the states that move most."""
+    ends = evolution.at(np.array([0, math.inf]))
+    times, curves, moved = [np.zeros(1)], [ends[:1]], np.abs(ends[0] - ends[1]).max()
+    for octave in range(-8, 300, 2):
+        times.append(2 ** (octave + np.arange(0, 2, 1 / 6)) / evolution.pace)
+        curves.append(evolution.at(times[-1], tol=1e-8))
+        away = np.abs(curves[-1] - ends[1]).max(axis=1)
+        moved = max(moved, away.max())
+        if octave >= 0 and away[-6:].max() <= _SETTLED * moved + 1e-13 * ends[1].max():
+            break
+    table = np.vstack([*curves, ends[1]])
+    busiest = np.argsort(-np.ptp(table, axis=0), kind="stable")[:_MOST_TRIAL_STATES]
+    return np.concatenate([*times, [math.inf]]), table[:, busiest].T
+
+
+def _best_rate(times: Floats, curves: Floats, n: int, backend: str) -> float:
+    from scipy.interpolate import CubicSpline
+
+    inner = times[1:-1]
+    spline = CubicSpline(np.log(inner), curves[:, 1:-1], axis=1)
+
+    def error(rate: float) -> float:
+        nodes = unit_nodes(n) / rate
+        coeffs = spline(np.log(np.clip(nodes, inner[0], inner[-1])))
+        coeffs += (curves[:, :1] - curves[:, 1:2]) * np.maximum(1 - nodes / inner[0], 0)
+        coeffs[:, nodes > inner[-1]] = curves[:, -1:]
+        return float(np.abs(be_sum(coeffs, times, rate, backend=backend) - curves).max())
+
+    rates = np.clip(1 / inner[::3], *arguments.RATE_LIMITS)
+    closer = np.clip(min(rates, key=error) * 2 ** (np.arange(-4, 5) / 8), *arguments.RATE_LIMITS)
+    return float(min(closer, key=error))

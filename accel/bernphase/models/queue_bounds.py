@@ -1,0 +1,102 @@
+"""Bounds on an M/G/1 queue, from the two BPHs that bound its service time."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bernphase import arguments
+from bernphase.bounds.minimal import search
+from bernphase.models.mg1 import MG1
+from bernphase.notices import warn
+from bernphase.targets.convert import TargetLike, as_law
+from bernphase.targets.tables import survival_table
+
+
+@dataclass(frozen=True)
+class QueueBounds:
+    """Two queues between which the true one lies. Each method returns a pair (lower, upper).
+
+    A side with no bound is None, and gives what is true of any queue: 0 below, and 1 or inf above.
+    `proved` says that each side that exists is a proved bound. `reason` gives the outcome of both searches.
+    """
+
+    lower: MG1 | None
+    upper: MG1 | None
+    proved: bool
+    reason: str
+
+    def _pair(self, method: str, trivial_upper: float, *points: ArrayLike) -> tuple[Any, Any]:
+        low, high = (
+            None if queue is None else getattr(queue, method)(*points) for queue in (self.lower, self.upper)
+        )
+        return (
+            np.zeros_like(high)[()] if low is None else low,
+            np.full_like(low, trivial_upper)[()] if high is None else high,
+        )
+
+    def queue_length_sf(self, k: ArrayLike) -> tuple[Any, Any]:
+        """Bounds on P(N > k), where N counts the job in service."""
+        return self._pair("queue_length_sf", 1.0, k)
+
+    def waiting_time_sf(self, t: ArrayLike) -> tuple[Any, Any]:
+        """Bounds on P(W > t)."""
+        return self._pair("waiting_time_sf", 1.0, t)
+
+    def mean_queue_length(self) -> tuple[float, float]:
+        """Bounds on the mean number of jobs present."""
+        return self._pair("mean_queue_length", math.inf)
+
+    def mean_waiting_time(self) -> tuple[float, float]:
+        """Bounds on the mean time from arrival to the start of service."""
+        return self._pair("mean_waiting_time", math.inf)
+
+
+def queue_bounds(
+    service: TargetLike,
+    arrival_rate: float,
+    eps: float,
+    rate: float | str = "auto",
+    max_order: int = 100_000,
+    *,
+    backend: str = "auto",
+) -> QueueBounds:
+    """Bounds on the queue length and waiting time, for any target as the service time.
+
+    Each side is the queue of `minimal_order(service, eps, side, rate)`. A smaller eps is tighter, and takes
+    more phases. rate="auto" is 1/mean, or less if the target's tail needs it.
+    """
+    arrival_rate, eps = arguments.rate(arrival_rate, "arrival_rate"), arguments.eps(eps)
+    max_order, law = arguments.order(max_order, "max_order"), as_law(service, backend)
+    mean = survival_table(law).integral()
+    if not 0 < arrival_rate * mean < 1 - 1e-12:
+        raise ValueError(
+            f"the queue is {'unstable' if mean else 'always empty'}: arrival_rate × mean service time is "
+            f"{arrival_rate * mean:.6g}, and must lie between 0 and 1"
+        )
+    if isinstance(rate, str) and arguments.choice(rate, "rate", ["auto"]):
+        rate = float(f"{min(1 / mean, (law.tail_rate or math.inf) / (2 if law.tail_power else 1)):.15g}")
+    upper = search(law, eps, arguments.rate(rate), max_order, backend)
+    if upper.distribution and (load := arrival_rate * upper.distribution.mean()) >= 1:
+        # The bound's mean exceeds the target's by about eps·log(1/eps).
+        smaller = 0.3 * eps * (1 - arrival_rate * mean) / (load - arrival_rate * mean)
+        raise ValueError(
+            f"the upper bound's queue is unstable: at eps = {eps:g} its utilization is {load:.4g}, against the "
+            f"true {arrival_rate * mean:.4g}; use a smaller eps, such as {smaller:.1g}"
+        )
+    lower = search(law, -eps, arguments.rate(rate), max_order, backend)
+    reason = f"lower: {lower.reason}; upper: {upper.reason}"
+    if lower.n is None and upper.n is None:
+        raise ValueError(
+            f"the service time has no bound on either side ({reason}); approximate it with BPH.from_cdf"
+        )
+    for side, found in (("lower", lower), ("upper", upper)):
+        if found.n is None:
+            warn(f"the queue has only the trivial {side} bound: {found.reason}")
+    low, high = (
+        MG1(found.distribution, arrival_rate, backend=backend) if found.distribution else None
+        for found in (lower, upper)
+    )
+    return QueueBounds(low, high, all(found.proved for found in (lower, upper) if found.n), reason)

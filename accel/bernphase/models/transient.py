@@ -1,0 +1,119 @@
+"""Transient probabilities of a continuous-time Markov chain."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bernphase import arguments
+from bernphase.markov.bidiagonal import act
+from bernphase.markov.chain import checked_chain
+from bernphase.markov.long_run import long_run
+from bernphase.markov.squaring import MAX_DENSE_STATES, Powers, squaring_cost
+from bernphase.markov.uniformization import Uniformized
+from bernphase_kernels.arrays import Floats, Ints
+from bernphase_kernels.backends import select
+from bernphase_kernels.threads import spans
+
+DEFAULT_TOL = 1e-14
+_LEAST_TOL = 1e-15
+_MOST_NANOSECONDS = 1e12
+
+
+def transient(
+    Q: Any,
+    p0: ArrayLike,
+    t: ArrayLike,
+    tol: float = DEFAULT_TOL,
+    *,
+    states: ArrayLike | None = None,
+    backend: str = "auto",
+) -> Floats:
+    """p0·e^(tQ), for a dense or sparse generator Q. The result has shape (*t.shape, states).
+
+    The times may come in any order, and inf gives the long run. `tol` bounds the relative error that cutting
+    the series leaves in each entry. `states` picks columns, which saves memory.
+    """
+    tol = arguments.real_number(tol, "tol")
+    if not _LEAST_TOL <= tol < 1:
+        raise ValueError(
+            f"tol = {tol:g} cannot be met in double precision; give one from {_LEAST_TOL:g} up to 1"
+        )
+    times, evolution = arguments.times(t, endless=True), Evolution(Q, p0, states, backend)
+    return evolution.at(times.ravel(), tol).reshape(*times.shape, len(evolution.columns))
+
+
+class Evolution:
+    """A chain with its start, cut down to the states that it can reach."""
+
+    def __init__(self, Q: Any, p0: ArrayLike, states: ArrayLike | None, backend: str) -> None:
+        self._kernels, whole = select(backend), checked_chain(Q, "Q", may_exit=False)
+        start = _checked_start(p0, len(whole))
+        reached = whole.reachable(start > 0)
+        self._start, self._chain = start[reached], whole.within(reached)
+        #: Each wanted state's place among the reached ones, or −1.
+        self.columns = np.where(reached, np.cumsum(reached) - 1, -1)[_checked_states(states, len(whole))]
+        self._clock = Uniformized(self._chain, self._kernels)
+        self._powers, self._limit = Powers(self._clock), np.empty(0)
+        self.pace = self._clock.pace
+
+    def at(self, times: Floats, tol: float = DEFAULT_TOL) -> Floats:
+        arguments.require_result_fits(len(times) * len(self.columns), "t and the states")
+        order = np.argsort(times)
+        rising = times[order]
+        stiff, endless = np.searchsorted(
+            rising, [self._longest_by_ticks(rising), np.finfo(float).max], "right"
+        )
+        result, done = np.empty((len(times), len(self.columns))), 0
+
+        def keep(block: Floats, count: int) -> None:
+            nonlocal done
+            picked = block[:, self.columns] * (self._start.sum() / block.sum(axis=1, keepdims=True))
+            result[order[done : done + count]] = np.where(self.columns < 0, 0.0, picked)
+            done += count
+
+        for block in self._clock.advance(self._start, rising[:stiff], tol):
+            keep(block, len(block))
+        for first, last in spans(endless - stiff, 2**24 // len(self._chain)):
+            keep(self._stiff(rising[stiff + first : stiff + last]), last - first)
+        if done < len(times):
+            self._limit = (
+                self._limit if self._limit.size else long_run(self._start, self._chain, self._kernels)
+            )
+            keep(self._limit[None], len(times) - done)
+        return result
+
+    def _longest_by_ticks(self, times: Floats) -> float:
+        """The time up to which uniformization serves. Raises if no method can serve the rest."""
+        n, longest = len(self._chain), float(times.max(initial=0, where=np.isfinite(times)))
+        cost, few_ticks = self.pace * longest * self._clock.tick_cost, max(3000, n) / self.pace
+        if self._chain.upper is not None or (n <= MAX_DENSE_STATES and cost > squaring_cost(n)):
+            return few_ticks
+        if cost > _MOST_NANOSECONDS:
+            raise ValueError(
+                f"t = {longest:g} takes {self.pace * longest:.2g} steps on this stiff chain of {n:,} states, and "
+                f"dense methods stop at {MAX_DENSE_STATES:,}; use a smaller t, or t = inf for the long run"
+            )
+        return longest
+
+    def _stiff(self, times: Floats) -> Floats:
+        if self._chain.upper is None:
+            return self._powers.advance(self._start, times)
+        times = np.minimum(times, 1e300 / max(self.pace, 1))
+        return act(self._kernels, -self._chain.rates, self._chain.upper, self._start, times)
+
+
+def _checked_start(p0: ArrayLike, count: int) -> Floats:
+    start = arguments.vector(p0, "p0", count, "one per row of Q")
+    if start.min() < 0:
+        raise ValueError(f"p0[{start.argmin()}] = {start.min():g} is negative; its entries are probabilities")
+    if abs(start.sum() - 1) > 1e-9:
+        raise ValueError(f"p0 sums to {start.sum():.12g}, not to 1; divide it by its sum")
+    return start
+
+
+def _checked_states(states: ArrayLike | None, count: int) -> Ints:
+    chosen = np.arange(count) if states is None else np.atleast_1d(states)
+    if chosen.dtype.kind not in "iu" or chosen.ndim != 1 or chosen.min() < 0 or chosen.max() >= count:
+        raise ValueError(f"states must be a list of row numbers of Q, from 0 to {count - 1}")
+    return chosen.astype(np.int64)

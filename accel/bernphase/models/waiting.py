@@ -1,0 +1,108 @@
+"""The waiting time of the M/PH/1 queue."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse, special
+
+from bernphase.distributions.phase_type import PhaseType
+from bernphase.markov.absorption import FEW_STATES, SF, Absorption
+from bernphase.markov.chain import Chain
+from bernphase.markov.sojourn import Sojourn, discounted_time, transforms
+from bernphase.notices import warn
+from bernphase_kernels.arrays import Floats
+from bernphase_kernels.backends import Backend
+
+_DIRECT_NANOSECONDS = 2e9
+_MOST_RESTARTS = 4_000_000
+
+# The Fourier series' period in units of the longest time, and the damping over one period.
+_PERIOD, _DAMPING = 8, 32.0
+_MOST_TERMS = 2**17
+
+
+class WaitingTime:
+    """W is itself phase-type: a remaining service time, which starts afresh with chance ρ each time it ends.
+
+    That chain is solved directly where it is affordable. Otherwise its transform is inverted, at a cost
+    linear in the order and with an absolute error near 1e-11·e^(−η·t), for the decay rate η of the tail.
+    """
+
+    def __init__(self, service: PhaseType, arrival_rate: float, load: float, kernels: Backend) -> None:
+        kept = service._chain.reachable(service.alpha > 0)
+        self._alpha, self._chain = service.alpha[kept], service._chain.within(kept)
+        self._arrival_rate, self._load, self._kernels = arrival_rate, load, kernels
+        self._sojourn = Sojourn(self._chain, 0.0, kernels)
+
+    def sf(self, t: Floats) -> Floats:
+        chain = self._chain
+        restarts = int(np.count_nonzero(chain.exits)) * len(chain)
+        ticks = _DIRECT_NANOSECONDS / (chain.moves.nnz + restarts + 3 * len(chain)) - 300
+        reach = (
+            math.inf if len(chain) <= FEW_STATES else ticks / chain.rates.max() * (restarts <= _MOST_RESTARTS)
+        )
+        values = np.where(t == 0, self._load, 0.0)
+        direct, inverted = (t > 0) & (t <= reach), (t > max(reach, 0)) & np.isfinite(t)
+        if direct.any():
+            values[direct] = self._absorption.curve(SF, t[direct])
+        if inverted.any():
+            values[inverted] = self._invert(t[inverted])
+        return values
+
+    @cached_property
+    def _absorption(self) -> Absorption:
+        entry, exits = self._arrival_rate * self._sojourn.left(self._alpha), self._chain.exits
+        moves = self._chain.moves + sparse.csr_array(exits[:, None]) @ sparse.csr_array(entry[None])
+        return Absorption(entry, 1 - self._load, Chain.of(moves, exits * (1 - self._load)), self._kernels)
+
+    @cached_property
+    def _decay(self) -> float:
+        """Just under the η at which λ·∫ e^(ηx)·P(service > x) dx reaches 1. Then P(W > t) ≤ e^(−ηt)."""
+        high = float(self._chain.rates.min())
+        low = high * 1e-40
+        for _ in range(26):
+            middle = math.sqrt(low) * math.sqrt(high)
+            within = (
+                self._arrival_rate * discounted_time(self._chain, self._alpha, -middle, self._kernels) < 1
+            )
+            low, high = (middle, high) if within else (low, middle)
+        return low
+
+    def _invert(self, t: Floats) -> Floats:
+        values = np.zeros(len(t))
+        groups = np.where(
+            t < 750 / self._decay, np.ceil((np.log(t) + math.log(self._decay)) / math.log(4)), np.nan
+        )
+        for group in np.unique(groups[~np.isnan(groups)]):
+            members = groups == group
+            values[members] = self._tilted(t[members], 4**group / self._decay) * np.exp(
+                -self._decay * t[members]
+            )
+        return np.clip(values, 0, self._load)
+
+    def _tilted(self, t: Floats, longest: float) -> Floats:
+        """e^(ηt)·P(W > t) for t in (longest/4, longest], as a Fourier series on the Bromwich line.
+
+        A smooth window makes the series converge fast in spite of the jump at 0. The terms are doubled until
+        two sums agree.
+        """
+        period, ones = _PERIOD * longest, np.ones(len(self._chain))
+        weights = self._arrival_rate * np.array([ones, self._sojourn.right(ones)])
+        terms, previous = np.empty(0, complex), np.full(len(t), math.inf)
+        while True:
+            k = np.arange(max(2 * len(terms), 1024))
+            s = (_DAMPING + 2j * math.pi * k[len(terms) :]) / period - self._decay
+            once, twice = transforms(self._chain, self._alpha, weights, s.astype(complex), self._kernels)
+            terms = np.append(terms, twice / (1 - once))
+            windowed = terms * np.where(k, special.erfc(12 * (k / len(k) - 0.5)), 1.0)
+            sums = np.array(
+                [(windowed * np.exp(2j * math.pi * share * k)).real.sum() for share in t / period]
+            )
+            values: Floats = sums * np.exp(_DAMPING * t / period) / period
+            change = float(np.abs(values - previous).max()) / self._load
+            if change <= 1e-10 or len(terms) >= _MOST_TERMS:
+                if change > 1e-8:
+                    warn(f"waiting times near t = {longest:.3g} have a relative error of about {change:.0e}")
+                return values
+            previous = values

@@ -1,0 +1,139 @@
+"""A vector times the exponential of a bidiagonal matrix. `stepping` explains the two methods.
+
+Uniformization runs many steps on one tile of phases while it is in the L1 cache, and hands the tile's
+outflow to the next. Tiles with nothing in them are skipped. No later value of a phase exceeds the mass at
+or before it, so the sum stops once that mass times the remaining Poisson weight is under 2^−48 of every
+entry. Each step adds about one rounding error, of random sign.
+
+Collocation solves one 16 × 16 system per phase, and then costs one product with it per step.
+"""
+
+import numpy as np
+
+from bernphase_kernels.arrays import Floats
+from bernphase_kernels.cpu._blocks import aligned_rows
+from bernphase_kernels.cpu._jit import helper, kernel
+from bernphase_kernels.cpu._lanes import WIDTH, Lanes, fma, load, splat, splat_at, store
+from bernphase_kernels.poisson import poisson_weights
+from bernphase_kernels.stepping import FAST_PHASE, RADAU, collocation_steps
+from bernphase_kernels.threads import spans
+
+_TILE = 48 * WIDTH
+_CUT = 2.0**-48
+
+
+def bidiagonal_action(diag: Floats, upper: Floats, v: Floats, t: float) -> Floats:
+    """See the reference."""
+    steps = collocation_steps(diag, upper, t)
+    return _collocate(diag, upper, v, t, steps) if steps else _uniformize(diag, upper, v, t)
+
+
+def _uniformize(diag: Floats, upper: Floats, v: Floats, t: float) -> Floats:
+    pace, n = -diag.min(), len(v)
+    first, weights = poisson_weights(pace * t)
+    weights = np.append(np.zeros(first), weights)
+    state = np.zeros((4, n + -n % WIDTH))
+    state[0, :n], state[1, :n], state[2, 1:n] = v, diag / pace, upper / pace
+    floor, done = np.abs(v).max() * 1e-306, 0
+    while done < len(weights):
+        count = int(np.clip(pace * t - done, 32, max(256, 2**22 // n)))
+        done += count
+        if _sweep(state, weights[done - count : done], weights[done:].sum(), floor):
+            break
+    return state[3, :n].copy()
+
+
+@kernel("f2! f1 f f")
+def _sweep(state: Floats, weights: Floats, remaining: float, floor: float) -> bool:
+    """Take one step per weight, and say whether the sum is complete.
+
+    The rows of `state` are x, the diagonal and the superdiagonal over q, and the sum.
+    """
+    local = aligned_rows(4 * _TILE // WIDTH + 1).reshape(-1)
+    at_x, at_diag, at_upper, at_sum = WIDTH, WIDTH + _TILE, WIDTH + 2 * _TILE, WIDTH + 3 * _TILE
+    edge = np.zeros(len(weights))  # the previous tile's last phase, at each step
+    complete, upstream = True, 0.0
+    for start in range(0, state.shape[1], _TILE):
+        size = min(_TILE, state.shape[1] - start)
+        if edge.any() or state[0, start : start + size].any():
+            for row in range(4):
+                for j in range(0, size, WIDTH):
+                    store(local, WIDTH + row * _TILE + j, load(state, row * state.shape[1] + start + j))
+            for k, weight in enumerate(weights):
+                local[at_x - 1], edge[k] = edge[k], local[at_x + size - 1]
+                for j in range(size - WIDTH, -1, -WIDTH):
+                    x = load(local, at_x + j)
+                    if weight:
+                        store(local, at_sum + j, fma(splat(weight), x, load(local, at_sum + j)))
+                    stayed = fma(load(local, at_diag + j), x, x)
+                    store(local, at_x + j, fma(load(local, at_upper + j), load(local, at_x + j - 1), stayed))
+            for j in range(size):
+                state[0, start + j] = local[at_x + j] if abs(local[at_x + j]) > floor else 0.0
+                state[3, start + j] = local[at_sum + j]
+        for j in range(start, start + size if complete else start):
+            # Nothing passes a zero on the superdiagonal.
+            upstream = abs(state[0, j]) + (upstream if state[2, j] else 0.0)
+            complete &= remaining * upstream <= _CUT * abs(state[3, j]) + floor
+    return complete
+
+
+def _collocate(diag: Floats, upper: Floats, v: Floats, t: float, steps: int) -> Floats:
+    stages, result = np.zeros((steps, WIDTH)), np.empty(len(v))
+    decays, gains = diag * (-t / steps), np.append(0, upper * (t / steps))
+    for start, stop in spans(len(v), 2**20 // steps):
+        _collocate_phases(decays[start:stop], gains[start:stop], v[start:stop], stages, result[start:stop])
+    return result
+
+
+@helper
+def _solve_stages(z: float, system: Floats, solution: Floats) -> Lanes:
+    """Set `solution` to (I + z·RADAU)^(−1), times RADAU for a slow phase. Returns the sum of its rows."""
+    for i in range(WIDTH):
+        for j in range(WIDTH):
+            system[i, j] = z * RADAU[i, j] + (i == j)
+            solution[i, j] = 1.0 * (i == j) if z > FAST_PHASE else RADAU[i, j]
+    for column in range(WIDTH):
+        best = column
+        for i in range(column, WIDTH):
+            if abs(system[i, column]) > abs(system[best, column]):
+                best = i
+        pivot = splat(system[best, column])
+        left, right = load(system, best * WIDTH) / pivot, load(solution, best * WIDTH) / pivot
+        store(system, best * WIDTH, load(system, column * WIDTH))
+        store(solution, best * WIDTH, load(solution, column * WIDTH))
+        for i in range(WIDTH):
+            factor = splat(-system[i, column])
+            store(system, i * WIDTH, fma(factor, left, load(system, i * WIDTH)))
+            store(solution, i * WIDTH, fma(factor, right, load(solution, i * WIDTH)))
+        store(system, column * WIDTH, left)
+        store(solution, column * WIDTH, right)
+    sums = splat(0.0)
+    for i in range(WIDTH):
+        sums = sums + load(solution, i * WIDTH)
+    return sums
+
+
+@kernel("f1 f1 f1 f2! f1!")
+def _collocate_phases(decays: Floats, gains: Floats, v: Floats, stages: Floats, result: Floats) -> None:
+    """`stages` holds the previous phase's values, and is left holding the last one's."""
+    system, solution, varying = aligned_rows(WIDTH), aligned_rows(WIDTH), aligned_rows(1)
+    for j in range(len(v)):
+        z, gain, x = decays[j], gains[j], v[j]
+        to_constant = _solve_stages(z, system, solution)
+        for step in range(len(stages)):
+            # The inflow's level is kept apart from its variation, so that a steady flow passes exactly.
+            before, level = load(stages, step * WIDTH), stages[step, WIDTH - 1]
+            store(varying, 0, before - splat(level))
+            even = odd = splat(0.0)
+            for k in range(0, WIDTH, 2):
+                even = fma(splat_at(varying, k), load(solution, k * WIDTH), even)
+                odd = fma(splat_at(varying, k + 1), load(solution, (k + 1) * WIDTH), odd)
+            if z > FAST_PHASE:
+                values = fma(
+                    splat(x - gain / z * level), to_constant, splat(gain / z) * (before - (even + odd))
+                )
+            else:
+                values = splat(x) + fma(splat(gain * level - z * x), to_constant, splat(gain) * (even + odd))
+            store(stages, step * WIDTH, values)
+            x = stages[step, WIDTH - 1]
+        result[j] = x

@@ -1,0 +1,104 @@
+"""The exponential of the Bernstein generator, in O(n^1.5) at any time.
+
+Column j of e^(uA) is y·Binomial(j, y), and Binomial(m + l) is Binomial(m) convolved with Binomial(l). So one
+window of weights serves 16 columns: it meets v at 16 shifts at once, and de Casteljau's rule turns those
+16 sums into the 16 results. The action from the right is the same steps transposed. Windows reach down to
+underflow, so nothing is truncated, and all terms are nonnegative. The rounding is that of `be_sum`.
+"""
+
+import math
+
+import numpy as np
+
+from bernphase_kernels.arrays import MODE_WEIGHT, Floats
+from bernphase_kernels.cpu._jit import helper, kernel
+from bernphase_kernels.cpu._lanes import WIDTH, fma, load, splat, splat_at, store
+from bernphase_kernels.threads import run_all, run_tasks, spans
+
+_NEGLIGIBLE = MODE_WEIGHT * 1e-308
+_COLUMNS_PER_TASK = 128 * WIDTH
+
+
+def bernstein_expm(n: int, u: float) -> Floats:
+    """See the reference."""
+    matrix = np.zeros((n, n))
+    run_all(lambda span: _fill_columns(u, *span, matrix), spans(n, 256))
+    return matrix
+
+
+def bernstein_action(v: Floats, u: float, right: bool) -> Floats:
+    """See the reference."""
+    n = len(v)
+    padded, result = np.append(v, np.zeros(2 * WIDTH)), np.zeros(n + 2 * WIDTH)
+    tasks = spans(n, max(_COLUMNS_PER_TASK, n // 1024 * WIDTH))
+    if right:
+        for share in run_tasks(lambda span: _scatter_columns(padded, u, *span), tasks):
+            result[: len(share)] += share
+    else:
+        run_all(lambda span: _gather_columns(padded, u, *span, result), tasks)
+    return result[:n]
+
+
+@helper
+def _fill_window(m: int, u: float, window: Floats) -> tuple[int, int, float]:
+    """Binomial(m, y) up to a factor, with weight i at window[WIDTH + i]: its first and last i, and its sum."""
+    growth = math.expm1(u)
+    odds, mode = 1 / growth, min(int((m + 1) / (1 + growth)), m)
+    mass = window[WIDTH + mode] = MODE_WEIGHT
+    last, weight = mode, MODE_WEIGHT
+    while last < m and weight > _NEGLIGIBLE:
+        weight *= (m - last) / (last + 1) * odds
+        last += 1
+        window[np.uint64(WIDTH + last)] = weight
+        mass += weight
+    first, weight = mode, MODE_WEIGHT
+    while first > 0 and weight > _NEGLIGIBLE:
+        weight *= first / (m - first + 1) * growth
+        first -= 1
+        window[np.uint64(WIDTH + first)] = weight
+        mass += weight
+    return first, last, mass
+
+
+@kernel("f i i f2!")
+def _fill_columns(u: float, start: int, stop: int, matrix: Floats) -> None:
+    window, y = np.empty(stop + WIDTH), math.exp(-u)
+    for j in range(start, stop):
+        first, last, mass = _fill_window(j, u, window)
+        for i in range(first, last + 1):
+            matrix[i, j] = window[WIDTH + i] / mass * y
+
+
+@kernel("f1 f i i f1!")
+def _gather_columns(v: Floats, u: float, start: int, stop: int, result: Floats) -> None:
+    window, sums = np.empty(stop + WIDTH), np.zeros(WIDTH + 1)
+    y, rest = math.exp(-u), -math.expm1(-u)
+    for m in range(start, stop, WIDTH):
+        first, last, mass = _fill_window(m, u, window)
+        shifted = splat(0.0)
+        for i in range(first, last + 1):
+            shifted = fma(splat_at(window, WIDTH + i), load(v, i), shifted)
+        store(sums, 0, shifted)
+        for column in range(m, m + WIDTH):
+            result[column] = sums[0] / mass * y
+            store(sums, 0, fma(splat(y), load(sums, 1), splat(rest) * load(sums, 0)))
+
+
+@kernel("f1 f i i")
+def _scatter_columns(v: Floats, u: float, start: int, stop: int) -> Floats:
+    window, taps, share = np.empty(stop + 3 * WIDTH), np.empty(WIDTH + 1), np.zeros(stop + 2 * WIDTH)
+    y, rest = math.exp(-u), -math.expm1(-u)
+    for m in range(start, stop, WIDTH):
+        first, last, mass = _fill_window(m, u, window)
+        window[first : WIDTH + first] = 0.0
+        window[WIDTH + last + 1 : 3 * WIDTH + last] = 0.0
+        taps[:] = 0.0
+        for column in range(m + WIDTH - 1, m - 1, -1):
+            store(taps, 1, fma(splat(y), load(taps, 0), splat(rest) * load(taps, 1)))
+            taps[1] += v[column]
+        for i in range(first, last + WIDTH, WIDTH):
+            smeared = splat(0.0)
+            for shift in range(WIDTH):
+                smeared = fma(splat_at(taps, 1 + shift), load(window, WIDTH + i - shift), smeared)
+            store(share, i, fma(smeared * splat(1 / mass), splat(y), load(share, i)))
+    return share

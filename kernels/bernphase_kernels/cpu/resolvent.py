@@ -1,0 +1,66 @@
+"""Solves with s·I − A, for a bidiagonal A: one pass along the chain, with 16 values of s at a time.
+
+Each phase adds a few rounding errors of random sign.
+"""
+
+import numpy as np
+
+from bernphase_kernels.arrays import Complexes, Floats
+from bernphase_kernels.cpu._jit import kernel
+from bernphase_kernels.cpu._lanes import WIDTH, fma, load, splat, splat_at, store
+from bernphase_kernels.threads import run_all, spans
+
+
+def bidiagonal_solve(diag: Floats, upper: Floats, v: Floats, shift: float) -> Floats:
+    """See the reference."""
+    return _solve(diag, upper, v, shift)
+
+
+@kernel("f1 f1 f1 f")
+def _solve(diag: Floats, upper: Floats, v: Floats, shift: float) -> Floats:
+    x = np.empty(len(v))
+    latest = x[0] = v[0] / (shift - diag[0])
+    for j in range(1, len(v)):
+        # Neither division waits for the previous phase.
+        pivot = shift - diag[j]
+        latest = x[j] = v[j] / pivot + upper[j - 1] / pivot * latest
+    return x
+
+
+def bidiagonal_transforms(diag: Floats, upper: Floats, v: Floats, weights: Floats, s: Complexes) -> Complexes:
+    """See the reference."""
+    padded = np.pad(s, (0, -len(s) % WIDTH), constant_values=1j)
+    real, imaginary, onward = padded.real.copy(), padded.imag.copy(), np.append(upper, 0)
+    parts = np.empty((4, len(padded)))
+    tasks = spans(len(padded), WIDTH * (1 + 2**17 // len(v)))
+    run_all(lambda span: _transforms(diag, onward, v, weights, real, imaginary, *span, parts), tasks)
+    sums: Complexes = parts[:2, : len(s)] + 1j * parts[2:, : len(s)]
+    return sums
+
+
+@kernel("f1 f1 f1 f2 f1 f1 i i f2!")
+def _transforms(
+    diag: Floats,
+    onward: Floats,
+    v: Floats,
+    weights: Floats,
+    real: Floats,
+    imaginary: Floats,
+    start: int,
+    stop: int,
+    parts: Floats,
+) -> None:
+    n = len(v)
+    for at in range(start, stop, WIDTH):
+        a, b = load(real, at), load(imaginary, at)
+        flow_re = flow_im = first_re = first_im = second_re = second_im = splat(0.0)
+        for j in range(n):
+            pivot, top = a - splat_at(diag, j), flow_re + splat_at(v, j)
+            scale = splat(1.0) / fma(pivot, pivot, b * b)
+            x_re, x_im = fma(top, pivot, flow_im * b) * scale, (flow_im * pivot - top * b) * scale
+            first, second = splat_at(weights, j), splat_at(weights, n + j)
+            first_re, first_im = fma(first, x_re, first_re), fma(first, x_im, first_im)
+            second_re, second_im = fma(second, x_re, second_re), fma(second, x_im, second_im)
+            flow_re, flow_im = x_re * splat_at(onward, j), x_im * splat_at(onward, j)
+        for row, part in enumerate((first_re, second_re, first_im, second_im)):
+            store(parts, row * len(real) + at, part)

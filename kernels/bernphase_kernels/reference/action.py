@@ -1,0 +1,44 @@
+"""A vector times the exponential of a bidiagonal matrix. `stepping` explains the two methods."""
+
+import numpy as np
+
+from bernphase_kernels.arrays import Floats
+from bernphase_kernels.poisson import poisson_weights
+from bernphase_kernels.stepping import FAST_PHASE, RADAU, STAGES, collocation_steps
+
+
+def bidiagonal_action(diag: Floats, upper: Floats, v: Floats, t: float) -> Floats:
+    """v·e^(tA) for diag ≤ 0, upper ≥ 0 and t > 0, accurate entry by entry down to 1e-300 of the largest |v|."""
+    steps = collocation_steps(diag, upper, t)
+    return _collocate(diag, upper, v, t, steps) if steps else _uniformize(diag, upper, v, t)
+
+
+def _uniformize(diag: Floats, upper: Floats, v: Floats, t: float) -> Floats:
+    pace = -diag.min()
+    first, weights = poisson_weights(pace * t)
+    leave, move = -diag / pace, upper / pace
+    x, result = v.copy(), np.zeros(len(v))
+    for k in range(first + len(weights)):
+        if k >= first:
+            result += weights[k - first] * x
+        moved = move * x[:-1]
+        x -= leave * x
+        x[1:] += moved
+    return result
+
+
+def _collocate(diag: Floats, upper: Floats, v: Floats, t: float, steps: int) -> Floats:
+    """One phase at a time: its values at all stages of all steps are the next phase's inflow."""
+    from scipy.signal import lfilter
+
+    stages, result = np.zeros((steps, STAGES)), np.empty(len(v))
+    for j, start in enumerate(v):
+        z, inflow = -diag[j] * (t / steps), (upper[j - 1] * (t / steps) if j else 0.0) * stages
+        damping = np.linalg.inv(np.eye(STAGES) + z * RADAU)
+        if z > FAST_PHASE:
+            driven, free = inflow / z - inflow / z @ damping, damping.sum(axis=0)
+        else:
+            driven, free = inflow @ (RADAU @ damping), 1 - z * (RADAU @ damping).sum(axis=0)
+        ends = lfilter([1.0], [1.0, -free[-1]], np.append(start, driven[:, -1]))
+        stages, result[j] = driven + ends[:-1, None] * free, ends[-1]
+    return result

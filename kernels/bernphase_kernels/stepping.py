@@ -1,0 +1,60 @@
+"""The two ways of advancing x' = x·A for a bidiagonal A, and the choice between them.
+
+**Uniformization** sums Poisson(q·t) weights times the powers of I + A/q, whose entries are nonnegative.
+It takes about q·t steps, with q the largest rate.
+
+**Collocation** takes equal steps of the 16-stage Radau IIA rule, which is the (15, 16) Padé approximant R
+of the exponential. Their number does not depend on the rates. Entry (i, j) of e^(tA) is an integral of
+e^z·Π 1/(z − t·A_ll) through a saddle z*, and for any entry above 1e-300 of a contraction,
+−700 < z* < min(n, 45√n). With steps of at most 3 in z*, R(z/steps)^steps matches e^z there to rounding. On
+the rest of the negative axis |R| < 0.05, so 250 steps damp a fast phase below 1e-300. This argument is
+asymptotic, not a proved bound; the tests check it against mpmath entry by entry.
+"""
+
+import math
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from bernphase_kernels.arrays import Floats
+
+STAGES = 16
+
+#: Above this rate × step, a phase is near equilibrium with its inflow, and is computed as a change from that.
+FAST_PHASE = 8.0
+
+
+def _radau_matrix() -> Floats:
+    """Entry (k, s): the weight of the slope at stage k in the value at stage s. The last stage ends the step."""
+    radau = np.append(np.zeros(STAGES - 1), [-1.0, 1.0])
+    nodes = legendre.legroots(radau).real
+    nodes -= legendre.legval(nodes, radau) / legendre.legval(nodes, legendre.legder(radau))
+    nodes[-1] = 1
+    integrals = legendre.legval(nodes, legendre.legint(np.eye(STAGES), lbnd=-1)) / 2
+    return np.ascontiguousarray(np.linalg.solve(legendre.legvander(nodes, STAGES - 1).T, integrals), float)
+
+
+RADAU = _radau_matrix()
+
+
+def excess_growth(diag: Floats, upper: Floats) -> float:
+    """0 if A is a sub-generator by rows or by columns, and otherwise a bound on how fast e^(tA) can grow."""
+    by_rows, by_columns = (np.max(upper * (1 - 1e-15) + part, initial=0.0) for part in (diag[:-1], diag[1:]))
+    return float(min(by_rows, by_columns))
+
+
+def collocation_steps(diag: Floats, upper: Floats, t: float) -> int:
+    """The number of steps for collocation, or 0 if uniformization is the better."""
+    n, growth = len(diag), excess_growth(diag, upper)
+    if not growth and 0 < -diag.min() * t <= 4000 + 400 * math.sqrt(n):
+        return 0
+    return math.ceil((750 + min(n, 45 * math.sqrt(n) + 3 * growth * t)) / 3)
+
+
+def squarings(diag: Floats, t: float) -> int:
+    """Halvings of t after which a piece holds under one jump on average, even on the longest path."""
+    return math.ceil(math.log2(2 * max(-diag.min() * t, len(diag))))
+
+
+#: Terms of Taylor's series for such a piece. The first one left out is under 1e-17.
+TAYLOR_TERMS = 18
