@@ -72,6 +72,30 @@ def action(bernstein):
     )
 
 
+def random_adph(n, low, high):
+    rng = np.random.default_rng(0)
+    return rng.dirichlet(np.ones(n)), np.sort(rng.uniform(low, high, n))
+
+
+def adph_pmf(n, steps, low, high):
+    (alpha, p), k = random_adph(n, low, high), np.arange(1, steps + 1)
+    return Race(
+        lambda: bp.ADPH(alpha, p).pmf(k), lambda: baselines.adph_pmf(alpha, p, steps), close(1e-10, 1e-290)
+    )
+
+
+def adph_gradient():
+    """The baseline is our own pmf, so a ratio of 1/8 means eight times its time."""
+    (alpha, p), k = random_adph(1000, 0.05, 0.5), np.arange(1, 5001)
+    return Race(
+        lambda: bp.ADPH(alpha, p).loglik_grad(k),
+        lambda: bp.ADPH(alpha, p).pmf(k),
+        lambda gradient, pmf: np.allclose(
+            [gradient[0], gradient[1] @ alpha], [np.log(pmf).sum(), 5000], rtol=1e-11
+        ),
+    )
+
+
 #: name: (description, set-up, first goal, tuned goal), the goals as ratios to the baseline.
 GOALS = {
     "points": ("be_sum, n = 1e5, 1e4 points", lambda: one_row(10_000), 30, 60),
@@ -81,4 +105,7 @@ GOALS = {
     "order": ("minimal_order, n = 99133, proved", order_search, 5, 20),
     "bernstein": ("Bernstein generator's action, n = 1e4", lambda: action(bernstein=True), 200, 500),
     "action": ("action, rates in (1, 1e4), n = 1e4", lambda: action(bernstein=False), 25, 75),
+    "adph": ("ADPH pmf, n = 1000, K = 5000", lambda: adph_pmf(1000, 5000, 0.05, 0.5), 10, 25),
+    "adph-large": ("ADPH pmf, n = 20000, K = 40000", lambda: adph_pmf(20_000, 40_000, 0.2, 0.8), 4, 10),
+    "gradient": ("loglik_grad against our pmf, n = 1000, K = 5000", adph_gradient, 1 / 8, 1 / 5),
 }

@@ -8,15 +8,12 @@ from bernphase_kernels.threads import thread_count
 
 from .goals import GOALS
 
-_RUNS = 7
-_SECONDS = 4
-
 
 def best_time(work):
-    """The least wall time of 7 runs, or of as many as start within 4 seconds, and the result."""
+    """The least wall time over half a second and 7 runs, or as many as start within 4 seconds; and the result."""
     time.sleep(0.3)  # BLAS threads spin for a while after the previous contender
     times = []
-    while len(times) < _RUNS and sum(times) < _SECONDS:
+    while sum(times) < (4 if len(times) < 7 else 0.5):
         start = time.perf_counter()
         result = work()
         times.append(time.perf_counter() - start)

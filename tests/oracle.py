@@ -55,6 +55,15 @@ def chain_action(diag, upper, v, t):
         return result
 
 
+def adph_pmf(alpha, p, steps):
+    """The pmf at steps 1..steps, in whatever arithmetic the arguments have."""
+    x, pmf = list(alpha), []
+    for _ in range(steps):
+        pmf.append(x[-1] * p[-1])
+        x = [x[j] * (1 - p[j]) + (x[j - 1] * p[j - 1] if j else 0) for j in range(len(x))]
+    return pmf
+
+
 def expm(matrix, t):
     """Enough digits that entries down to 1e-300 keep theirs."""
     with mp.workdps(360):

@@ -14,6 +14,10 @@ if TYPE_CHECKING:
     from bernphase.bounds.crossings import crossings as crossings
     from bernphase.bounds.minimal import MinimalOrder as MinimalOrder
     from bernphase.bounds.minimal import minimal_order as minimal_order
+    from bernphase.discrete.adph import ADPH as ADPH
+    from bernphase.discrete.batch import adph_loglik_grad as adph_loglik_grad
+    from bernphase.discrete.batch import adph_pmf as adph_pmf
+    from bernphase.discrete.z_domain import ZDomainResult as ZDomainResult
     from bernphase.distributions.be import BE as BE
     from bernphase.distributions.be import BernsteinPolynomial as BernsteinPolynomial
     from bernphase.distributions.bph import BPH as BPH
@@ -25,9 +29,15 @@ if TYPE_CHECKING:
     from bernphase.distributions.ph import PH as PH
     from bernphase.distributions.sums import be_sum as be_sum
     from bernphase.distributions.sums import log_be_sum as log_be_sum
+    from bernphase.fitting.adph_fit import ADPHFit as ADPHFit
+    from bernphase.fitting.adph_fit import fit_adph as fit_adph
     from bernphase.fitting.best_rate import BestRate as BestRate
     from bernphase.fitting.best_rate import best_rate as best_rate
+    from bernphase.fitting.discretize import discretize as discretize
+    from bernphase.fitting.discretize import least_phases as least_phases
+    from bernphase.fitting.discretize import step_bounds as step_bounds
     from bernphase.fitting.distance import distance as distance
+    from bernphase.fitting.measures import FitMeasures as FitMeasures
     from bernphase.io.ctmc import read_ctmc as read_ctmc
     from bernphase.markov.bidiagonal import bidiagonal_expm as bidiagonal_expm
     from bernphase.markov.bidiagonal import bidiagonal_expm_action as bidiagonal_expm_action
@@ -46,14 +56,20 @@ _EXPORTS = {
     "bounds.check": "BoundCheck check_bound",
     "bounds.crossings": "crossings",
     "bounds.minimal": "MinimalOrder minimal_order",
+    "discrete.adph": "ADPH",
+    "discrete.batch": "adph_loglik_grad adph_pmf",
+    "discrete.z_domain": "ZDomainResult",
     "distributions.be": "BE BernsteinPolynomial",
     "distributions.bph": "BPH",
     "distributions.cf1": "CF1",
     "distributions.combine": "convolution maximum minimum mixture",
     "distributions.ph": "PH",
     "distributions.sums": "be_sum log_be_sum",
+    "fitting.adph_fit": "ADPHFit fit_adph",
     "fitting.best_rate": "BestRate best_rate",
+    "fitting.discretize": "discretize least_phases step_bounds",
     "fitting.distance": "distance",
+    "fitting.measures": "FitMeasures",
     "io.ctmc": "read_ctmc",
     "markov.bidiagonal": "bidiagonal_expm bidiagonal_expm_action",
     "models.approximate_transient": "approximate_transient",

@@ -13,3 +13,6 @@ LARGEST_COEFFICIENT = 2.0**400
 
 #: The weight at the mode. Starting high keeps every weight that matters clear of underflow.
 MODE_WEIGHT = 2.0**500
+
+#: The binary exponent of 0, where numbers carry their own.
+NO_EXPONENT = -1e15

@@ -84,6 +84,14 @@ def test_queue_with_one_side_or_no_bounds(run):
     assert ["P(length", ">", "2)", "0.125"] in [line.split() for line in out.splitlines()]
 
 
+def test_fit(run, tmp_path):
+    (tmp_path / "stays.csv").write_text("rownames,dat\n" + "".join(f"{k},{2 + k % 2}\n" for k in range(40)))
+    result = strict_json(run("fit", tmp_path / "stays.csv", "--column", "dat", "--json")[1])
+    assert (result["alpha"], result["p"], result["converged"]) == ([0.5, 0.5, 0], [1, 1, 1], True)
+    assert result["loglik"] == pytest.approx(-40 * np.log(2))
+    assert "The best is ADPH(order=2, step=0.1" in run("fit", "W1", "--step", 0.1, "--n", 1, 2)[1]
+
+
 def test_info(run):
     assert strict_json(run("info", "--json")[1])["bernphase"] == bp.__version__
     assert "erlang(k=?, mean=1)" in run("info")[1]
@@ -102,6 +110,7 @@ def test_info(run):
         (["order", "W1", "--backend", "cupy"], "CuPy"),
         (["order", "W1", "--column", "x"], "needs a data file"),
         (["queue", "erlang(k=2)", "--arrival-rate", "0.95", "--eps", "0.1"], "smaller eps"),
+        (["fit", "W1"], "needs a step"),
         (["sweep", "W1"], "--n"),
         (["sweep", "W1", "--n", "1e12"], "limit"),
         (["sweep", "W1", "--n", "5", "--rate", "1:2:1e12"], "count"),

@@ -117,7 +117,53 @@ def poisson_cases():
     yield from ((sequence, means) for sequence in (0.8**k, (k > 1200) * 1.0, (k == 20) * 1.0, np.ones(1)))
 
 
+def discrete_chains():
+    """Batches that straddle lanes and tiles, with equal p, p = 1, p near 0 and 1, and unused phases."""
+    rng = np.random.default_rng(4)
+    for count, n, steps in [
+        (1, 1, 9),
+        (1, 5, 0),
+        (3, 17, 300),
+        (16, 3, 50),
+        (37, 8, 900),
+        (2, 530, 800),
+        (1, 1600, 4200),
+    ]:
+        alpha = rng.dirichlet(np.ones(n), count)
+        yield alpha, np.sort(rng.uniform(0.02, 0.9, (count, n))), steps
+        alpha = alpha * (rng.random((count, n)) < 0.5) + np.eye(1, n, n - 1) * 1e-3
+        yield (
+            alpha,
+            rng.choice([1e-9, 0.3, 0.3, 1 - 1e-12, 1], (count, n), p=[0.02, 0.3, 0.3, 0.2, 0.18]),
+            min(steps, 400),
+        )
+
+
+def gradient_cases():
+    for alpha, p, steps in discrete_chains():
+        possible = reference.adph_pmf(alpha, p, steps)[0].min(axis=0) > 1e-200
+        yield alpha, p, possible * np.random.default_rng(5).choice([0, 1, 2.5], steps)
+    yield np.array([[0.5, 0.5]]), np.array([[0.6, 0.9]]), np.eye(1, 5000, 4999)[0]  # far below underflow
+
+
+def same_sums_of_terms(got, expected, *_):
+    """For derivatives, whose terms cancel: relative to the largest along the last axis."""
+    size = np.abs(expected).max(axis=-1, keepdims=True, initial=0)
+    assert (np.abs(got - expected) <= 1e-10 * size + 1e-290).all()
+
+
+def same_probabilities(got, expected, alpha, p, steps):
+    np.testing.assert_allclose(got, expected, rtol=1e-12 + 1e-15 * steps, atol=1e-300)
+
+
 KERNELS = {
+    "adph_pmf": (discrete_chains, same_probabilities),
+    "adph_log_pmf": (lambda: ((a[0], p[0], steps) for a, p, steps in discrete_chains()), same_logs),
+    "adph_jacobian": (
+        lambda: ((a[0], p[0], np.arange(1, k, 7)) for a, p, k in discrete_chains()),
+        same_sums_of_terms,
+    ),
+    "adph_gradient": (gradient_cases, same_sums_of_terms),
     "bernstein_expm": (lambda: itertools.product((1, 17, 300), (0.0, 1e-9, 0.7, 800.0)), same_entries),
     "bernstein_action": (bernstein_action_cases, same_entries),
     "bidiagonal_expm": (lambda: ((d, u, 0.9) for d, u, _ in chains() if len(d) < 1000), same_entries),
@@ -142,8 +188,9 @@ def test_back_end_agrees_with_the_reference(name, kernel):
     cases, compare = KERNELS[kernel]
     for arguments in cases():
         got, expected = getattr(select(name), kernel)(*arguments), getattr(reference, kernel)(*arguments)
-        assert np.shape(got) == np.shape(expected)
-        compare(got, expected, *arguments)
+        for ours, theirs in zip(*(r if isinstance(r, tuple) else (r,) for r in (got, expected)), strict=True):
+            assert np.shape(ours) == np.shape(theirs)
+            compare(ours, theirs, *arguments)
 
 
 def test_every_kernel_is_cross_validated_and_in_every_back_end(backend):

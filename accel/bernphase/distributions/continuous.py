@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import numbers
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import partial
@@ -12,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bernphase import arguments
+from bernphase.distributions.conventions import chosen_stats, equal_tails, generator_of, variate_shape
 from bernphase.distributions.phase_law import PhaseLaw
 from bernphase.distributions.quantiles import quantiles
 from bernphase.distributions.scipy_adapter import ScipyAdapter
@@ -98,19 +98,13 @@ class Continuous(HasLaw):
 
     def interval(self, confidence: ArrayLike, *, backend: str = "auto") -> tuple[Any, Any]:
         """The range with equal tails that holds this share of the mass."""
-        share = arguments.real_array(confidence, "confidence")
-        if ((share < 0) | (share > 1)).any():
-            raise ValueError("confidence must lie between 0 and 1")
-        return self.ppf((1 - share) / 2, backend=backend), self.isf((1 - share) / 2, backend=backend)
+        tail = equal_tails(confidence)
+        return self.ppf(tail, backend=backend), self.isf(tail, backend=backend)
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
         """Random variates. `random_state` is a seed, a NumPy Generator or a RandomState."""
-        shape = () if size is None else tuple(size) if isinstance(size, tuple | list) else (size,)
-        shape = tuple(
-            arguments.whole_number(length, "size", 0, arguments.MAX_RESULT_VALUES) for length in shape
-        )
-        arguments.require_result_fits(math.prod(shape), "size")
-        return self._law().draw(math.prod(shape), _generator(random_state)).reshape(shape)[()]
+        shape = variate_shape(size)
+        return self._law().draw(math.prod(shape), generator_of(random_state)).reshape(shape)[()]
 
     def moment(self, order: int) -> float:
         """E X^order, for a whole number `order`."""
@@ -135,12 +129,7 @@ class Continuous(HasLaw):
 
     def stats(self, moments: str = "mv") -> Any:
         """Those of the mean (m), variance (v), skewness (s) and excess kurtosis (k) asked for, in that order."""
-        if not isinstance(moments, str) or not moments or set(moments) - set("mvsk"):
-            raise ValueError(f"moments must be made of the letters m, v, s and k; got {moments!r}")
-        deviation, skewness, kurtosis = self._law().shape()
-        known = {"m": self.mean(), "v": deviation**2, "s": skewness, "k": kurtosis}
-        chosen = tuple(value for letter, value in known.items() if letter in moments)
-        return chosen[0] if len(chosen) == 1 else chosen
+        return chosen_stats(moments, self.mean(), *self._law().shape())
 
     def laplace(self, s: ArrayLike) -> Any:
         """The Laplace–Stieltjes transform E e^(−sX).
@@ -231,16 +220,3 @@ def _log_probability(logs: Floats, complement: Callable[[Floats], Floats], x: Fl
     near_one = logs > -0.5
     logs[near_one] = np.log1p(-complement(x[near_one])) + 0.0
     return logs
-
-
-def _generator(random_state: Any) -> np.random.Generator | np.random.RandomState:
-    if isinstance(random_state, np.random.Generator | np.random.RandomState):
-        return random_state
-    if random_state is None:
-        # As in SciPy, np.random.seed governs the draws.
-        return np.random.default_rng(np.random.randint(2**31, size=4))  # noqa: NPY002
-    if isinstance(random_state, numbers.Integral) and int(random_state) >= 0:
-        return np.random.default_rng(int(random_state))
-    raise TypeError(
-        f"random_state must be a seed of 0 or more, a Generator or a RandomState; got {random_state!r}"
-    )

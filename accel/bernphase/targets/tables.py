@@ -25,6 +25,29 @@ class Table:
         return float(np.einsum("p,pk,k->", np.diff(self.body.edges), self.body.values, weights)) + self.rest
 
 
+class _Powered(Law):
+    """(X/scale)^power."""
+
+    def __init__(self, base: Law, power: int) -> None:
+        self._base, self._power, self.label = base, power, base.label
+        self.breakpoints, self.sf_noise = (
+            tuple((x / base.scale) ** power for x in base.breakpoints),
+            base.sf_noise,
+        )
+        self.scale = 1.0
+
+    def cdf(self, x: Floats) -> Floats:
+        return self._base.cdf(self._base.scale * x ** (1 / self._power))
+
+    def sf(self, x: Floats) -> Floats:
+        return self._base.sf(self._base.scale * x ** (1 / self._power))
+
+
+def raw_moment(law: Law, order: int) -> float:
+    """E X^order, as the integral of P(X^order > x). It may be inf."""
+    return survival_table(_Powered(law, order)).integral() * law.scale**order
+
+
 def survival_table(law: Law) -> Table:
     if (steps := law.steps()) is not None:
         return Table(Piecewise(steps[0], steps[1][:, None]))

@@ -1,6 +1,8 @@
 """The Numba back end: windowed, explicit SIMD, on all cores."""
 
 from bernphase_kernels.cpu.action import bidiagonal_action
+from bernphase_kernels.cpu.adph import adph_log_pmf, adph_pmf
+from bernphase_kernels.cpu.adph_derivatives import adph_gradient, adph_jacobian
 from bernphase_kernels.cpu.bernstein import bernstein_action, bernstein_expm
 from bernphase_kernels.cpu.chains import chain_steps, poisson_sums
 from bernphase_kernels.cpu.expm import bidiagonal_expm
@@ -11,6 +13,10 @@ from bernphase_kernels.cpu.resolvent import bidiagonal_solve, bidiagonal_transfo
 from bernphase_kernels.cpu.sums import be_sum
 
 __all__ = [
+    "adph_gradient",
+    "adph_jacobian",
+    "adph_log_pmf",
+    "adph_pmf",
     "be_sum",
     "bernstein_action",
     "bernstein_expm",

@@ -91,6 +91,12 @@ store = _intrinsic(types.none, lambda b, data, index, v: b.store(v, _address(b, 
 #: x·y + z, fused where the processor can.
 fma = _intrinsic(_LANES, lambda b, x, y, z: _call(b, "fmuladd", x, y, z))
 magnitude = _intrinsic(_LANES, lambda b, x: _call(b, "fabs", x))
+#: x where it is above the floor, and 0 elsewhere.
+flush = _intrinsic(_LANES, lambda b, x, floor: b.select(b.fcmp_ordered(">", x, floor), x, _VECTOR(None)))
+#: Each lane takes the value of the one before it, and the first lane a new value.
+shift_up = _intrinsic(
+    _LANES, lambda b, x, new: b.insert_element(_shuffle(b, x, [0, *range(WIDTH - 1)]), new, _INT(0))
+)
 total = _intrinsic(types.float64, _total)
 all_at_most = _intrinsic(types.boolean, _all_at_most)
 

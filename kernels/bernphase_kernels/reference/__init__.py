@@ -1,6 +1,8 @@
 """The NumPy back end: short, plain, and the definition of every kernel."""
 
 from bernphase_kernels.reference.action import bidiagonal_action
+from bernphase_kernels.reference.adph import adph_log_pmf, adph_pmf
+from bernphase_kernels.reference.adph_derivatives import adph_gradient, adph_jacobian
 from bernphase_kernels.reference.bernstein import bernstein_action, bernstein_expm
 from bernphase_kernels.reference.chains import chain_steps, poisson_sums
 from bernphase_kernels.reference.expm import bidiagonal_expm
@@ -11,6 +13,10 @@ from bernphase_kernels.reference.resolvent import bidiagonal_solve, bidiagonal_t
 from bernphase_kernels.reference.sums import be_sum
 
 __all__ = [
+    "adph_gradient",
+    "adph_jacobian",
+    "adph_log_pmf",
+    "adph_pmf",
     "be_sum",
     "bernstein_action",
     "bernstein_expm",

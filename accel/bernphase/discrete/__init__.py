@@ -1,0 +1,1 @@
+"""Acyclic discrete phase-type distributions."""

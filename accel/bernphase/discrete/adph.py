@@ -1,0 +1,311 @@
+"""The acyclic discrete phase-type distribution."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from bernphase import arguments
+from bernphase.discrete import moments
+from bernphase.discrete.batch import checked_steps, gradient, require_chances, tally
+from bernphase.discrete.lattice import Lattice, require_affordable
+from bernphase.discrete.z_domain import ZDomainResult, z_domain
+from bernphase.distributions.conventions import chosen_stats, equal_tails, generator_of, variate_shape
+from bernphase.distributions.weights import EntrySampler, checked_weights
+from bernphase.targets.law import HasLaw, Law
+from bernphase_kernels.arrays import Floats
+from bernphase_kernels.backends import select
+
+_HIGHEST_MOMENT = 150
+
+
+class ADPH(HasLaw):
+    """The number of steps until a chain exits, times `step`.
+
+    The chain is entered at phase i with chance alpha[i − 1]. In each step it moves on with chance p[i − 1],
+    and from phase n that means leaving. With rising p this is the canonical form; any other order is kept as
+    given. Whatever alpha lacks of 1 is a mass at zero. Every method takes and gives times, which are
+    multiples of `step`.
+    """
+
+    def __init__(self, alpha: ArrayLike, p: ArrayLike, step: float = 1.0) -> None:
+        self._alpha, self._atom = checked_weights(alpha)
+        self._p = arguments.vector(p, "p", len(self._alpha), "one per entry of alpha").copy()
+        self._p.flags.writeable = False
+        require_chances(self._p)
+        self._step = arguments.rate(step, "step")
+
+    @property
+    def alpha(self) -> Floats:
+        """The chance of starting in each phase."""
+        return self._alpha
+
+    @property
+    def p(self) -> Floats:
+        """The chance of moving on from each phase in one step."""
+        return self._p
+
+    @property
+    def step(self) -> float:
+        """The paper's δ: the time that one step takes."""
+        return self._step
+
+    @property
+    def order(self) -> int:
+        """The number of phases."""
+        return len(self._p)
+
+    def generator(self) -> Any:
+        """The sparse n × n matrix of one-step probabilities among the phases."""
+        from scipy.sparse import diags_array
+
+        return diags_array([1 - self._p, self._p[:-1]], offsets=[0, 1], shape=(self.order,) * 2, format="csr")
+
+    def support(self) -> tuple[float, float]:
+        """The least and the greatest value."""
+        lengths = self.order - np.flatnonzero(self._alpha)
+        longest = int(lengths.max(initial=0))
+        bounded = (self._p[self.order - longest :] == 1).all()
+        return 0.0 if self._atom else int(
+            lengths.min()
+        ) * self._step, longest * self._step if bounded else math.inf
+
+    @property
+    def a(self) -> float:
+        """The start of the support."""
+        return self.support()[0]
+
+    @property
+    def b(self) -> float:
+        """The end of the support."""
+        return self.support()[1]
+
+    def _lattice(self, backend: str) -> Lattice:
+        return Lattice(self._alpha, self._atom, self._p, select(backend))
+
+    def _in_steps(self, k: ArrayLike) -> Floats:
+        """A time such as 0.3 with step 0.1 is a whole number of steps but for rounding."""
+        times = arguments.real_array(k, "k")
+        if self._step == 1:
+            return times
+        with np.errstate(all="ignore"):
+            steps = times / self._step
+            return np.where(np.abs(steps - np.rint(steps)) <= 1e-14 * steps, np.rint(steps), steps)
+
+    def _evaluate(self, name: str, k: ArrayLike, backend: str, log: bool) -> Any:
+        steps, lattice = self._in_steps(k), self._lattice(backend)
+        whole, outside = np.floor(steps), float(name == "sf")
+        inside = (whole >= 0) & (whole == steps if name == "pmf" else True)
+        values = np.where(np.isnan(steps), math.nan, (0.0 if outside else -math.inf) if log else outside)
+        values[inside] = (lattice.logs if log else lattice.values)(name, whole[inside])
+        return values[()]
+
+    def pmf(self, k: ArrayLike, *, backend: str = "auto") -> Any:
+        """P(X = k)."""
+        return self._evaluate("pmf", k, backend, log=False)
+
+    def logpmf(self, k: ArrayLike, *, backend: str = "auto") -> Any:
+        """log P(X = k), however small."""
+        return self._evaluate("pmf", k, backend, log=True)
+
+    def cdf(self, k: ArrayLike, *, backend: str = "auto") -> Any:
+        """P(X ≤ k)."""
+        return self._evaluate("cdf", k, backend, log=False)
+
+    def logcdf(self, k: ArrayLike, *, backend: str = "auto") -> Any:
+        """log P(X ≤ k), accurate in both tails."""
+        return self._evaluate("cdf", k, backend, log=True)
+
+    def sf(self, k: ArrayLike, *, backend: str = "auto") -> Any:
+        """P(X > k)."""
+        return self._evaluate("sf", k, backend, log=False)
+
+    def logsf(self, k: ArrayLike, *, backend: str = "auto") -> Any:
+        """log P(X > k), accurate in both tails."""
+        return self._evaluate("sf", k, backend, log=True)
+
+    def _quantiles(self, below: Floats, above: Floats, backend: str) -> Any:
+        start, end = self.support()
+        # As in SciPy, the level 0 gives the point before the support.
+        values = np.select([below == 0, above == 0], [start - self._step, end], math.nan)
+        inside = (below > 0) & (above > 0)
+        steps = self._lattice(backend).first_step(below[inside], above[inside], 2 * self.mean() / self._step)
+        values[inside] = steps * self._step
+        return values[()]
+
+    def ppf(self, q: ArrayLike, *, backend: str = "auto") -> Any:
+        """The least k with cdf(k) ≥ q."""
+        levels = arguments.real_array(q, "q")
+        return self._quantiles(levels, np.asarray(1 - levels), backend)
+
+    def isf(self, q: ArrayLike, *, backend: str = "auto") -> Any:
+        """The least k with sf(k) ≤ q."""
+        levels = arguments.real_array(q, "q")
+        return self._quantiles(np.asarray(1 - levels), levels, backend)
+
+    def median(self, *, backend: str = "auto") -> float:
+        """ppf(1/2)."""
+        return float(self.ppf(0.5, backend=backend))
+
+    def interval(self, confidence: ArrayLike, *, backend: str = "auto") -> tuple[Any, Any]:
+        """The range with equal tails that holds at least this share of the mass."""
+        tail = equal_tails(confidence)
+        return self.ppf(tail, backend=backend), self.isf(tail, backend=backend)
+
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
+        """Random variates: integers if the step is 1. `random_state` is a seed, a Generator or a RandomState."""
+        shape, rng = variate_shape(size), generator_of(random_state)
+        count = math.prod(shape)
+        if self.order > 200 or self._p.min() < 1e-15:
+            above = 1 - rng.random(count)
+            steps = self._lattice("auto").first_step(1 - above + 5e-324, above, 2 * self.mean() / self._step)
+        else:
+            entries, steps = EntrySampler(self._alpha, self._atom).draw(count, rng), np.zeros(count)
+            for phase, chance in enumerate(self._p):
+                steps[entries <= phase] += rng.geometric(chance, np.count_nonzero(entries <= phase))
+        whole = self._step == 1 and steps.max(initial=0) < 2**63
+        return (steps.astype(np.int64) if whole else steps * self._step).reshape(shape)[()]
+
+    def moment(self, order: int) -> float:
+        """E X^order."""
+        order = arguments.whole_number(order, "order", 0, _HIGHEST_MOMENT)
+        return math.prod([moments.raw_moment(self._alpha, self._p, order), *[self._step] * order])
+
+    def factorial_moment(self, order: int) -> float:
+        """E X·(X − step)·…·(X − (order − 1)·step)."""
+        order = arguments.whole_number(order, "order", 0, _HIGHEST_MOMENT)
+        return math.prod(
+            [float(moments.factorial_moments(self._alpha, self._p, order)[-1]), *[self._step] * order]
+        )
+
+    def mean(self) -> float:
+        """E X."""
+        return self.factorial_moment(1)
+
+    def std(self) -> float:
+        """The standard deviation."""
+        return moments.shape(self._alpha, self._atom, self._p)[0] * self._step
+
+    def var(self) -> float:
+        """The variance."""
+        return self.std() ** 2
+
+    def scv(self) -> float:
+        """The squared coefficient of variation: the variance over the squared mean."""
+        return (self.std() / self.mean()) ** 2 if self._alpha.any() else math.nan
+
+    def stats(self, moments: str = "mv") -> Any:
+        """Those of the mean (m), variance (v), skewness (s) and excess kurtosis (k) asked for, in that order."""
+        return chosen_stats(moments, self.mean(), self.std(), *self._shape()[1:])
+
+    def _shape(self) -> tuple[float, float, float]:
+        return moments.shape(self._alpha, self._atom, self._p)
+
+    def pgf(self, z: ArrayLike) -> Any:
+        """E z^(X/step), the generating function of the number of steps. For real z it is inf where it diverges."""
+        points = np.asarray(z, complex) if np.iscomplexobj(z) else arguments.real_array(z, "z")
+        return moments.generating_function(self._alpha, self._atom, self._p, points.ravel()).reshape(
+            points.shape
+        )[()]
+
+    def _masses(self, backend: str, least: float) -> Floats:
+        """The pmf from step 0 to where less than `least` is left."""
+        return self._lattice(backend).table("pmf", round(self.isf(least, backend=backend) / self._step))
+
+    def entropy(self, *, backend: str = "auto") -> float:
+        """−Σ pmf·log pmf."""
+        return float(special.entr(self._masses(backend, 1e-19)).sum())
+
+    def expect(
+        self,
+        func: Callable[[Any], Any] | None = None,
+        lb: float | None = None,
+        ub: float | None = None,
+        conditional: bool = False,
+        *,
+        backend: str = "auto",
+    ) -> float:
+        """E func(X) over lb ≤ X ≤ ub, or given that event if `conditional`. `func` takes an array."""
+        first = 0.0 if lb is None else float(self._in_steps(arguments.real_number(lb, "lb")))
+        last = math.inf if ub is None else float(self._in_steps(arguments.real_number(ub, "ub")))
+        masses = self._masses(backend, max(1e-60 * self.sf(first * self._step, backend=backend), 1e-300))
+        steps = np.flatnonzero(masses)
+        steps = steps[(first <= steps) & (steps <= last)]
+        total = (masses[steps] * (func or np.asarray)(steps * self._step)).sum()
+        return float(total / masses[steps].sum() if steps.size else math.nan) if conditional else float(total)
+
+    def pmf_jacobian(self, k: ArrayLike, *, backend: str = "auto") -> tuple[Floats, Floats]:
+        """The partial derivatives of pmf(k) in alpha and in p, each of shape (*k.shape, n).
+
+        Constraints are ignored, but for the mass at zero, which is 1 − Σ alpha.
+        """
+        steps = checked_steps(self._in_steps(k), 0)
+        require_affordable(self.order, steps.max(initial=0))
+        arguments.require_result_fits(2 * steps.size * self.order, "k and the order")
+        distinct, rows = np.unique(np.maximum(steps, 1), return_inverse=True)
+        d_alpha, d_p = select(backend).adph_jacobian(self._alpha, self._p, distinct)
+        if not np.array_equal(distinct, steps):
+            d_alpha, d_p = (part.take(rows.reshape(steps.shape), axis=0) for part in (d_alpha, d_p))
+            d_alpha[steps == 0], d_p[steps == 0] = -1, 0
+        return d_alpha, d_p
+
+    def loglik_grad(
+        self, k: ArrayLike, weights: ArrayLike | None = None, *, backend: str = "auto"
+    ) -> tuple[float, Floats, Floats]:
+        """Σ weights·logpmf(k), and its partial derivatives in alpha and in p, in O(n) memory.
+
+        If some k is impossible the value is −inf, and the derivatives are not finite.
+        """
+        counts = tally(checked_steps(self._in_steps(k), 0), weights, self.order)
+        (value,), (d_alpha,), (d_p,) = gradient(select(backend), self._alpha[None], self._p[None], counts[1:])
+        if counts[0]:
+            with np.errstate(all="ignore"):
+                value, d_alpha = value + counts[0] * np.log(self._atom), d_alpha - counts[0] / self._atom
+        return float(value), d_alpha, d_p
+
+    def z_domain(self, k: ArrayLike) -> ZDomainResult:
+        """The pmf and Jacobian at k ≥ 1 by partial fractions, as an independent check, for up to 40 phases.
+
+        It warns when close p make it unreliable. Equal p are no trouble.
+        """
+        return z_domain(self._alpha, self._p, checked_steps(self._in_steps(k), 1).ravel())
+
+    def _law(self, backend: str = "auto") -> Law:
+        return _Staircase(self, backend)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._alpha, self._p, self._step)
+
+    def __repr__(self) -> str:
+        step = "" if self._step == 1 else f", step={self._step:g}"
+        return f"ADPH(order={self.order}{step}, mean={self.mean():.6g})"
+
+
+class _Staircase(Law):
+    """An ADPH as a target."""
+
+    has_density = False
+    head_power = math.inf
+    cdf_noise = sf_noise = 1e-295
+
+    def __init__(self, distribution: ADPH, backend: str) -> None:
+        self._distribution, self._backend = distribution, backend
+        self.label, self.support = repr(distribution), distribution.support()
+
+    def cdf(self, x: Floats) -> Floats:
+        return np.asarray(self._distribution.cdf(x, backend=self._backend))
+
+    def sf(self, x: Floats) -> Floats:
+        return np.asarray(self._distribution.sf(x, backend=self._backend))
+
+    def quantiles(self, levels: Floats) -> Floats:
+        return np.asarray(np.maximum(self._distribution.ppf(levels, backend=self._backend), 0))
+
+    def steps(self) -> tuple[Floats, Floats]:
+        edges = (
+            np.arange(len(self._distribution._masses(self._backend, 1e-19)) + 1.0) * self._distribution.step
+        )
+        return edges, self.sf(edges[:-1])

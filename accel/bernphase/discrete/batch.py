@@ -1,0 +1,100 @@
+"""The ADPH pmf and likelihood gradient for many sets of parameters at once."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bernphase import arguments
+from bernphase.discrete.lattice import require_affordable
+from bernphase_kernels.arrays import Floats, Ints
+from bernphase_kernels.backends import Backend, select
+from bernphase_kernels.threads import spans
+
+_LEAST_CHANCE = 1e-100
+
+
+def adph_pmf(alpha: ArrayLike, p: ArrayLike, k: ArrayLike, *, backend: str = "auto") -> Floats:
+    """The pmf at the whole numbers k ≥ 1. alpha and p broadcast to (..., n), and the result is (..., *k.shape)."""
+    kernels, (starts, chances, shape), steps = select(backend), _parameter_sets(alpha, p), checked_steps(k, 1)
+    last = require_affordable(chances.shape[1], steps.max(initial=0))
+    arguments.require_result_fits(len(chances) * steps.size, "alpha, p and k")
+    pmf = np.empty((len(chances), *steps.shape))
+    for start, stop in spans(len(chances), 2**24 // max(last, 1)):
+        pmf[start:stop] = kernels.adph_pmf(starts[start:stop], chances[start:stop], last)[0][:, steps - 1]
+    return pmf.reshape((*shape[:-1], *steps.shape))
+
+
+def adph_loglik_grad(
+    alpha: ArrayLike, p: ArrayLike, k: ArrayLike, weights: ArrayLike | None = None, *, backend: str = "auto"
+) -> tuple[Any, Floats, Floats]:
+    """`ADPH.loglik_grad` for alpha and p that broadcast to (..., n), at the whole numbers k ≥ 1."""
+    kernels, (starts, chances, shape) = select(backend), _parameter_sets(alpha, p)
+    value, d_alpha, d_p = gradient(
+        kernels, starts, chances, tally(checked_steps(k, 1), weights, shape[-1])[1:]
+    )
+    return value.reshape(shape[:-1])[()], d_alpha.reshape(shape), d_p.reshape(shape)
+
+
+def gradient(kernels: Backend, alpha: Floats, p: Floats, counts: Floats) -> tuple[Floats, Floats, Floats]:
+    """The kernel's result, with the reference standing in for rows that lie beyond its range."""
+    value, d_alpha, d_p = kernels.adph_gradient(alpha, p, counts)
+    if (lost := np.isnan(value)).any():
+        value[lost], d_alpha[lost], d_p[lost] = select("numpy").adph_gradient(alpha[lost], p[lost], counts)
+    return value, d_alpha, d_p
+
+
+def checked_steps(k: ArrayLike, least: int, name: str = "k", remedy: str = "") -> Ints:
+    values = arguments.real_array(k, name)
+    arguments.require_finite(values, name)
+    if (values < 0).any():
+        raise ValueError(f"{name} holds the negative value {values.min():g}; steps are counted from {least}")
+    if (fractional := values != np.floor(values)).any():
+        raise ValueError(
+            f"{name} holds the fraction {values[fractional][0]:g}; it must be whole numbers{remedy}"
+        )
+    if (values < least).any():
+        raise ValueError(f"{name} holds 0; steps are counted from {least}")
+    require_affordable(1, values.max(initial=0))
+    return values.astype(np.int64)
+
+
+def tally(steps: Ints, weights: ArrayLike | None, n: int) -> Floats:
+    """The total weight at each step, from 0 to the last that has any."""
+    given = np.ones(steps.shape) if weights is None else arguments.real_array(weights, "weights")
+    if given.shape != steps.shape:
+        raise ValueError(
+            f"weights must have one entry per observation: shape {steps.shape}, not {given.shape}"
+        )
+    arguments.require_finite(given, "weights")
+    if (given < 0).any():
+        raise ValueError(f"weights holds the negative value {given.min():g}; weights must be 0 or more")
+    require_affordable(n, steps[given > 0].max(initial=0))
+    return np.bincount(steps[given > 0], given[given > 0], minlength=1).astype(float)
+
+
+def require_chances(p: Floats) -> None:
+    if (stray := (p < _LEAST_CHANCE) | (p > 1)).any():
+        raise ValueError(
+            f"p{np.argwhere(stray)[0].tolist()} = {p[stray][0]:g}; every p must lie in (0, 1], from 1e-100"
+        )
+
+
+def _parameter_sets(alpha: ArrayLike, p: ArrayLike) -> tuple[Floats, Floats, tuple[int, ...]]:
+    starts, chances = arguments.real_array(alpha, "alpha"), arguments.real_array(p, "p")
+    if not starts.ndim or starts.shape[-1:] != chances.shape[-1:]:
+        raise ValueError(
+            f"alpha and p must have shapes (..., n) with one n; got {starts.shape} and {chances.shape}"
+        )
+    shape = np.broadcast_shapes(starts.shape, chances.shape)
+    arguments.order(shape[-1], "the number of phases")
+    if not 0 < math.prod(shape) <= 2**26:
+        raise ValueError(f"alpha and p of shape {shape} must hold from 1 to {2**26:,} values; work in parts")
+    arguments.require_finite(starts, "alpha")
+    arguments.require_finite(chances, "p")
+    require_chances(chances)
+    if (starts < 0).any() or (starts > 2).any():
+        raise ValueError("alpha holds a negative value, or one far above 1; its entries are probabilities")
+    starts, chances = (np.broadcast_to(a, shape).reshape(-1, shape[-1]).copy() for a in (starts, chances))
+    return starts, chances, shape

@@ -1,0 +1,122 @@
+"""The pmf, cdf and sf of a discrete chain in series, at whole numbers of steps."""
+
+import math
+
+import numpy as np
+
+from bernphase.distributions.summation import remaining_sum, running_sum
+from bernphase.targets.law import DEEP, quiet_log
+from bernphase_kernels.arrays import Bools, Floats
+from bernphase_kernels.backends import Backend
+from bernphase_kernels.threads import spans
+
+MAX_STEPS = 50_000_000
+_MAX_WORK = 1e12
+
+# Short chains leap to later steps by matrix powers.
+_FEW_PHASES, _MANY_STEPS = 200, 2**22
+
+
+def require_affordable(n: int, steps: float) -> int:
+    if steps > MAX_STEPS or min(n, steps) * steps > _MAX_WORK:
+        raise ValueError(
+            f"{steps:.3g} steps of {n:,} phases are past the limits of {MAX_STEPS:,} steps and 1e12 phases × steps; "
+            "use a coarser time step"
+        )
+    return int(steps)
+
+
+class Lattice:
+    """`name` is "pmf", "cdf" or "sf", and k holds whole numbers from 0 to inf, as floats."""
+
+    def __init__(self, alpha: Floats, atom: float, p: Floats, kernels: Backend) -> None:
+        first = min(int(np.append(alpha > 0, True).argmax()), len(p) - 1)
+        self._alpha, self._atom, self._p, self._kernels = alpha[first:], atom, p[first:], kernels
+
+    @property
+    def horizon(self) -> float:
+        """By Chernoff's bound at z = 1/(1 − min(p)/2), all that is left after this step underflows."""
+        s = self._p.min() / 2
+        return float(np.ceil((750 - np.log1p(-s / self._p).sum()) / -math.log1p(-s)))
+
+    def _leaps(self, k: Floats) -> Bools:
+        return (k > _MANY_STEPS) & (len(self._p) <= _FEW_PHASES)
+
+    def values(self, name: str, k: Floats) -> Floats:
+        result: Floats = np.full(len(k), float(name == "cdf"))
+        live = k <= self.horizon
+        near, far = live & ~self._leaps(k), live & self._leaps(k)
+        result[near] = self.table(name, k[near].max(initial=0))[k[near].astype(int)]
+        if far.any():
+            result[far] = np.exp(self._leap(name, k[far]))
+        return np.minimum(result, 1)
+
+    def table(self, name: str, last: float) -> Floats:
+        """For steps 0..last. A phase further than that from the exit cannot yet matter."""
+        steps = require_affordable(len(self._p), last)
+        out_of_reach = max(len(self._p) - max(steps, 1), 0)
+        (pmf,), (left,) = self._kernels.adph_pmf(
+            self._alpha[None, out_of_reach:], self._p[None, out_of_reach:], steps
+        )
+        if name == "sf":
+            return remaining_sum(np.append(pmf, left + self._alpha[:out_of_reach].sum()))
+        return np.append(self._atom, pmf) if name == "pmf" else running_sum(np.append(self._atom, pmf))
+
+    def logs(self, name: str, k: Floats) -> Floats:
+        values = self.values(name, k)
+        logs, deep = quiet_log(values), (values < DEEP) & np.isfinite(k)
+        if name != "pmf" and (large := values > 0.6).any():
+            logs[large] = np.log1p(-self.values("sf" if name == "cdf" else "cdf", k[large])) + 0.0
+        if name != "sf":  # before the shortest path ends, 0 is exact
+            deep &= k >= len(self._p) - np.flatnonzero(np.append(1, self._alpha))[-1] + 1
+        if (far := deep & self._leaps(k)).any():
+            logs[far] = self._leap(name, k[far])
+        if (near := deep & ~far).any():
+            steps = require_affordable(len(self._p), k[near].max())
+            log_pmf, log_state = self._kernels.adph_log_pmf(self._alpha, self._p, steps)
+            table = np.append(quiet_log(np.array(self._atom)), log_pmf)
+            if name == "sf":
+                table = np.logaddexp.accumulate(np.append(np.logaddexp.reduce(log_state), log_pmf[::-1]))[
+                    ::-1
+                ]
+            logs[near] = (np.logaddexp.accumulate(table) if name == "cdf" else table)[k[near].astype(int)]
+        return logs
+
+    def _leap(self, name: str, k: Floats) -> Floats:
+        """Logarithms from the binary powers of the transition matrix, whose diagonal is set exactly."""
+        n = len(self._p)
+        with np.errstate(divide="ignore"):
+            stays = np.append(np.log1p(-self._p), 0)
+            matrix = np.log(np.diag(self._p, 1))
+            x = np.tile(np.log(np.append(self._alpha, self._atom)), (len(k), 1))
+        digits = k - (name == "pmf")
+        while digits.any():
+            np.fill_diagonal(matrix, stays)
+            due = np.flatnonzero(np.fmod(digits, 2))
+            for start, stop in spans(len(due), 2**22 // matrix.size):
+                x[due[start:stop]] = np.logaddexp.reduce(x[due[start:stop], :, None] + matrix, axis=1)
+            with np.errstate(over="ignore"):
+                matrix, stays = np.logaddexp.reduce(matrix[:, :, None] + matrix, axis=1), 2 * stays
+            digits = np.floor(digits / 2)
+        if name == "sf":
+            return np.asarray(np.logaddexp.reduce(x[:, :n], axis=1))
+        return x[:, n] if name == "cdf" else x[:, n - 1] + math.log(self._p[-1])
+
+    def first_step(self, below: Floats, above: Floats, guess: float) -> Floats:
+        """The least k with cdf ≥ below and sf ≤ above, judged by the smaller. `above` must be positive."""
+        # A level that a cdf meets exactly should not be missed by rounding.
+        left, below, above = below <= 0.5, below * (1 - 1e-13), above * (1 + 1e-13)
+        last = math.ceil(guess) + 1.0
+        while self.values("sf", np.array([last]))[0] > above.min(initial=0.5):
+            last *= 2
+        if not self._leaps(np.array([last]))[0]:
+            rising, falling = self.table("cdf", last), self.table("sf", last)
+            return np.where(left, np.searchsorted(rising, below), np.searchsorted(-falling, -above)).astype(
+                float
+            )
+        low, high = np.full(len(below), -1.0), np.full(len(below), last)
+        for _ in range(math.ceil(math.log2(last)) + 1):
+            middle = np.ceil((low + high) / 2)
+            reached = np.where(left, self.values("cdf", middle) >= below, self.values("sf", middle) <= above)
+            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+        return high

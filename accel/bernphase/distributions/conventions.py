@@ -1,0 +1,48 @@
+"""Arguments that SciPy's frozen methods take, for continuous and discrete distributions alike."""
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bernphase import arguments
+from bernphase_kernels.arrays import Floats
+
+
+def chosen_stats(moments: str, mean: float, deviation: float, skewness: float, kurtosis: float) -> Any:
+    if not isinstance(moments, str) or not moments or set(moments) - set("mvsk"):
+        raise ValueError(f"moments must be made of the letters m, v, s and k; got {moments!r}")
+    known = {"m": mean, "v": deviation**2, "s": skewness, "k": kurtosis}
+    chosen = tuple(value for letter, value in known.items() if letter in moments)
+    return chosen[0] if len(chosen) == 1 else chosen
+
+
+def equal_tails(confidence: ArrayLike) -> Floats:
+    share = arguments.real_array(confidence, "confidence")
+    if ((share < 0) | (share > 1)).any():
+        raise ValueError("confidence must lie between 0 and 1")
+    return (1 - share) / 2
+
+
+def variate_shape(size: int | tuple[int, ...] | None) -> tuple[int, ...]:
+    lengths = () if size is None else tuple(size) if isinstance(size, tuple | list) else (size,)
+    shape = tuple(
+        arguments.whole_number(length, "size", 0, arguments.MAX_RESULT_VALUES) for length in lengths
+    )
+    arguments.require_result_fits(math.prod(shape), "size")
+    return shape
+
+
+def generator_of(random_state: Any) -> np.random.Generator | np.random.RandomState:
+    if isinstance(random_state, np.random.Generator | np.random.RandomState):
+        return random_state
+    if random_state is None:
+        # As in SciPy, np.random.seed governs the draws.
+        return np.random.default_rng(np.random.randint(2**31, size=4))  # noqa: NPY002
+    if isinstance(random_state, numbers.Integral) and int(random_state) >= 0:
+        return np.random.default_rng(int(random_state))
+    raise TypeError(
+        f"random_state must be a seed of 0 or more, a Generator or a RandomState; got {random_state!r}"
+    )

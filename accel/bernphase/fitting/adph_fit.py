@@ -1,0 +1,104 @@
+"""Maximum-likelihood fitting of an ADPH to counts, or to a target on a lattice."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bernphase import arguments
+from bernphase.discrete.adph import ADPH
+from bernphase.discrete.batch import checked_steps, tally
+from bernphase.fitting.adph_search import default_starts, maximise
+from bernphase.fitting.discretize import discretize
+from bernphase.fitting.measures import FitMeasures, measure, moments_of_data, moments_of_law
+from bernphase.notices import warn
+from bernphase.targets.convert import TargetLike, as_law
+from bernphase_kernels.arrays import Floats
+from bernphase_kernels.backends import select
+
+_MOST_PHASES = 1000
+_MOST_WORK = 20_000_000
+
+
+@dataclass(frozen=True)
+class ADPHFit:
+    """`loglik` is Σ weights·logpmf(data); a target has the total weight 1. `aic` counts 2n − 1 parameters.
+
+    `converged` says that the gradient vanishes there. No search can promise that the maximum is the global one.
+    """
+
+    distribution: ADPH
+    loglik: float
+    converged: bool
+    aic: float
+    measures: FitMeasures
+
+
+def fit_adph(
+    data: TargetLike,
+    n: int,
+    weights: ArrayLike | None = None,
+    seed: int = 0,
+    *,
+    step: float | None = None,
+    starts: int | None = None,
+    backend: str = "auto",
+) -> ADPHFit:
+    """The likeliest ADPH of order n, in the canonical form.
+
+    `data` is whole numbers, with optional `weights`. Zeros become a mass at zero, with a warning. With a `step`,
+    it may instead be real observations, which go to the nearest positive multiple, or any target, which goes
+    through `discretize`. `starts` is the number of random starts, up to 192 by default.
+    """
+    n, kernels = arguments.whole_number(n, "n", 1, _MOST_PHASES), select(backend)
+    rng = np.random.default_rng(arguments.whole_number(seed, "seed", 0, 2**64))
+    step = None if step is None else arguments.rate(step, "step")
+    if np.iterable(data) and not isinstance(data, str):
+        counts, wanted = _from_observations(data, weights, step, n)
+    elif step is None or weights is not None:
+        as_law(data, backend)
+        raise ValueError(
+            "a distribution as data needs a step, and takes no weights; give step=, such as mean/10"
+        )
+    else:
+        counts, wanted = (
+            np.append(0, discretize(data, step, backend=backend)),
+            moments_of_law(as_law(data, backend)),
+        )
+    counts = np.trim_zeros(counts, "b")
+    if n * len(counts) > _MOST_WORK and n > 1:
+        raise ValueError(
+            f"{n} phases × {len(counts) - 1:,} steps is past the limit of {_MOST_WORK:,} for a fit; give a coarser step"
+        )
+    total, shares = float(counts.sum()), counts / counts.sum()
+    if shares[0]:
+        warn(f"{shares[0]:.3%} of the data is 0, which no chain can give; it is kept as a mass at zero")
+    starts = (
+        default_starts(n, len(counts))
+        if starts is None
+        else arguments.whole_number(starts, "starts", 1, 10_000)
+    )
+    found = maximise(counts[1:] / counts[1:].sum(), n, starts, rng, kernels)
+    fitted = ADPH(found.alpha * shares[1:].sum(), found.p, step or 1.0)
+    measures = measure(fitted, shares, wanted, backend)
+    loglik = 0.0 - total * measures.cross_entropy
+    return ADPHFit(fitted, loglik, found.converged, 2 * (2 * n - 1 + bool(shares[0])) - 2 * loglik, measures)
+
+
+def _from_observations(
+    data: TargetLike, weights: ArrayLike | None, step: float | None, n: int
+) -> tuple[Floats, tuple[float, float, float]]:
+    values = arguments.real_array(data, "data")
+    if values.ndim != 1 or not values.size:
+        raise ValueError(f"data must be a 1-D array that is not empty; got shape {values.shape}")
+    placed = (
+        values if step is None else np.where(values < 0, values, np.maximum(np.ceil(values / step - 0.5), 1))
+    )
+    counts = tally(checked_steps(placed, 0, "data", "; or give a step to round them to"), weights, n)
+    if not counts.any():
+        raise ValueError("the weights are all zero; give some observation a positive weight")
+    if not counts[1:].any():
+        raise ValueError("the data is all zeros, which leaves nothing to fit")
+    return counts, moments_of_data(
+        values, np.ones(len(values)) if weights is None else np.asarray(weights, float)
+    )

@@ -1,0 +1,76 @@
+"""Putting a continuous target on a lattice, and choosing the lattice's step: adph-ml's section 4."""
+
+import math
+
+import numpy as np
+
+from bernphase import arguments
+from bernphase.discrete.lattice import require_affordable
+from bernphase.targets.convert import TargetLike, as_law
+from bernphase.targets.opaque import require_monotone
+from bernphase_kernels.arrays import Floats
+
+#: Where, in steps past k, the bin of k ends.
+RULES = {"midpoint": 0.5, "right": 0.0}
+
+
+def discretize(
+    target: TargetLike, step: float, quantile: float = 0.995, rule: str = "midpoint", *, backend: str = "auto"
+) -> Floats:
+    """The masses at step, 2·step, …, K·step, divided by their sum. K·step is the point nearest to the quantile.
+
+    "midpoint" gives each point the mass nearest to it, which is adph-ml's (18). "right" gives it the mass
+    since the point before. The first point takes all the mass below it too.
+    """
+    step, quantile = arguments.rate(step, "step"), arguments.real_number(quantile, "quantile")
+    reach, law = RULES[arguments.choice(rule, "rule", list(RULES))], as_law(target, backend)
+    if not 0 < quantile <= 1 or (quantile == 1 and math.isinf(law.support[1])):
+        raise ValueError(
+            f"quantile must lie between 0 and 1, and be 1 only for a bounded target; got {quantile:g}"
+        )
+    end = law.support[1] if quantile == 1 else float(law.quantiles(np.array([quantile]))[0])
+    count = require_affordable(1, max(np.floor(end / step + 0.5), 1))
+    edges = (np.arange(1, count + 1) + reach) * step
+    # An edge that should fall on a breakpoint, as 3 × 0.1 on 0.3, is put there.
+    points = np.asarray(law.breakpoints)
+    nearest = np.clip(np.rint(points / step - reach) - 1, 0, count - 1).astype(int)
+    meets = np.abs(edges[nearest] - points) <= 1e-15 * points
+    edges[nearest[meets]] = points[meets]
+    cdf, sf = np.append(0, law.cdf(edges)), np.append(1, law.sf(edges))
+    require_monotone(edges, cdf[1:], law.label)
+    masses: Floats = np.maximum(np.where(cdf[1:] < 0.5, np.diff(cdf), sf[:-1] - sf[1:]), 0)
+    if not masses.any():
+        raise ValueError(
+            f"the target has no mass up to x = {edges[-1]:g}; use a smaller step or a higher quantile"
+        )
+    return masses / float(masses.sum())
+
+
+def _mean_and_scv(mean: float, scv: float) -> tuple[float, float]:
+    mean, scv = arguments.rate(mean, "mean"), arguments.real_number(scv, "scv")
+    if not 0 <= scv < math.inf:
+        raise ValueError(f"scv must be finite and not negative; got {scv:g}")
+    return mean, scv
+
+
+def step_bounds(mean: float, scv: float, n: int) -> tuple[float, float]:
+    """The range of steps that suits n phases, for a target of this mean and SCV: adph-ml's (21) and (20).
+
+    Below it, n phases cannot get the SCV so low. Above it, they cannot all be used.
+    """
+    (mean, scv), n = _mean_and_scv(mean, scv), arguments.order(n)
+    return max(1 / n - scv, 0.0) * mean, mean / (n - 1) if n > 1 else mean
+
+
+def least_phases(mean: float, scv: float, step: float = 1.0) -> int:
+    """The fewest phases with which an ADPH of this mean and step can have an SCV so low."""
+    (mean, scv), step = _mean_and_scv(mean, scv), arguments.rate(step, "step")
+    steps = float(f"{mean / step:.15g}")
+    if steps < 1:
+        raise ValueError(f"mean = {mean:g} is less than one step of {step:g}; use a smaller step")
+    least = steps % 1 * (1 - steps % 1) / steps**2
+    if scv < least * (1 - 1e-12):
+        raise ValueError(
+            f"no distribution on these steps with this mean has an scv under {least:.6g}; change the step"
+        )
+    return math.ceil(steps / (scv * steps + 1) * (1 - 1e-14))

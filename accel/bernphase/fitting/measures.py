@@ -1,0 +1,55 @@
+"""adph-ml's five measures of a discrete fit."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bernphase.discrete.adph import ADPH
+from bernphase.targets.law import Law
+from bernphase.targets.tables import raw_moment
+from bernphase_kernels.arrays import Floats
+
+
+@dataclass(frozen=True)
+class FitMeasures:
+    """How close a fit is.
+
+    The first three are relative errors of the mean, the variance and the third central moment, against the
+    continuous target if there was one. Where its moment is 0 the error is absolute, and where that is
+    infinite, NaN. `area` is Σ|difference of the pmfs|, with the fit's tail. `cross_entropy` is −Σ share·log pmf.
+    """
+
+    mean_error: float
+    variance_error: float
+    third_moment_error: float
+    area: float
+    cross_entropy: float
+
+
+def moments_of_law(law: Law) -> tuple[float, float, float]:
+    m1, m2, m3 = (raw_moment(law, order) for order in (1, 2, 3))
+    return m1, m2 - m1 * m1, m3 - 3 * m1 * m2 + 2 * m1 * m1 * m1
+
+
+def moments_of_data(values: Floats, weights: Floats) -> tuple[float, float, float]:
+    mean = float(np.average(values, weights=weights))
+    second, third = (float(np.average((values - mean) ** order, weights=weights)) for order in (2, 3))
+    return mean, second, third
+
+
+def measure(fit: ADPH, shares: Floats, wanted: tuple[float, float, float], backend: str) -> FitMeasures:
+    """`shares` are the data's masses at steps 0, 1, 2, and so on."""
+    mean, variance, skewness = fit.stats("mvs")
+    got = mean, variance, skewness * variance**1.5 if variance else 0.0
+    e1, e2, e3 = (
+        abs(ours - theirs) / (abs(theirs) if abs(theirs) > 1e-11 * wanted[0] ** order else 1.0)
+        if math.isfinite(theirs)
+        else math.nan
+        for order, (ours, theirs) in enumerate(zip(got, wanted, strict=True), 1)
+    )
+    times, seen = np.arange(len(shares)) * fit.step, shares > 0
+    area = np.abs(fit.pmf(times, backend=backend) - shares).sum() + fit.sf(times[-1], backend=backend)
+    return FitMeasures(
+        e1, e2, e3, float(area), 0.0 - float((shares[seen] * fit.logpmf(times[seen], backend=backend)).sum())
+    )

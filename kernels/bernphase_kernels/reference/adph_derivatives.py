@@ -1,0 +1,47 @@
+"""Derivatives of the ADPH pmf f(k) in O(n) per step, with alpha and p as free variables.
+
+The adjoint vector f_i(k), the pmf from phase i, obeys f_i(k+1) = (1−p_i)·f_i(k) + p_i·f_(i+1)(k), and is
+∂f/∂alpha_i. With G_j = Σ_(i≤j) alpha_i·f_i, and H_j(k+1) = (1−p_j)·H_j(k) + p_j·G_j(k) for G_j delayed by
+a second copy of phase j, ∂f/∂p_j = (G_j − H_j)/p_j. All of these run forward in k, so no history is kept.
+"""
+
+import numpy as np
+
+from bernphase_kernels.arrays import MODE_WEIGHT, Floats, Ints
+
+
+def adph_jacobian(alpha: Floats, p: Floats, steps: Ints) -> tuple[Floats, Floats]:
+    """∂f/∂alpha and ∂f/∂p for one chain, with one row for each of the rising, distinct steps ≥ 1."""
+    d_alpha, d_p = np.empty((2, len(steps), len(p)))
+    f, h, k = np.append(np.zeros(len(p) - 1), p[-1] * MODE_WEIGHT), np.zeros(len(p)), 1
+    for row, wanted in enumerate(steps):
+        for _ in range(wanted - k):
+            f, h = (1 - p) * f + p * np.append(f[1:], 0), (1 - p) * h + p * np.cumsum(alpha * f)
+        d_alpha[row], d_p[row], k = f / MODE_WEIGHT, (np.cumsum(alpha * f) - h) / p / MODE_WEIGHT, wanted
+    return d_alpha, d_p
+
+
+def adph_gradient(alpha: Floats, p: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
+    """Σ_k weights[k−1]·log f(k) and its derivatives in alpha and p, for each row of those.
+
+    This version works in logarithms. Another back end may give a NaN value where f(k) is out of its range.
+    """
+    value, (d_alpha, d_p) = np.zeros(len(p)), np.zeros((2, *p.shape))
+    with np.errstate(all="ignore"):
+        log_alpha, move, stay = np.log(alpha), np.log(p), np.log1p(-p)
+        f, h = np.full((2, *p.shape), -np.inf)
+        f[:, -1], scale = move[:, -1], np.zeros(len(p))
+        for weight in weights:
+            g = np.logaddexp.accumulate(log_alpha + f, axis=1)
+            if weight:
+                total = g[:, -1:]
+                value += weight * (total[:, 0] + scale)
+                d_alpha += weight * np.exp(f - total)
+                d_p += weight * (np.exp(g - total) - np.exp(h - total)) / p
+            h, onward = np.logaddexp(stay + h, move + g), move[:, :-1] + f[:, 1:]
+            f += stay
+            f[:, :-1] = np.logaddexp(f[:, :-1], onward)
+            # Logarithms near 0 round least.
+            drift = np.trunc(np.nan_to_num(f.max(axis=1, keepdims=True), neginf=0))
+            f, h, scale = f - drift, h - drift, scale + drift[:, 0]
+    return value, d_alpha, d_p
