@@ -4,25 +4,31 @@ import numpy as np
 
 import bernphase as bp
 
+from .backends import BACKENDS, require, synchronised
+
 ORDERS = [100, 10_000, 100_000]
 
 
 class Sums:
-    params = (["numpy", "numba"], ORDERS)
+    params = (BACKENDS, ORDERS)
     param_names = ("backend", "n")
 
     def setup(self, backend, n):
+        require(backend)
         rng = np.random.default_rng(0)
         self.rows, self.x = np.sort(rng.random((16, n + 1))), rng.uniform(0, 4, 200)
         self.deep = np.arange(n + 1) > n / 2
         self.time_log_form(backend, n)
 
+    @synchronised
     def time_one_row(self, backend, n):
         bp.be_sum(self.rows[0], self.x, backend=backend)
 
+    @synchronised
     def time_many_rows(self, backend, n):
         bp.be_sum(self.rows, self.x, backend=backend)
 
+    @synchronised
     def time_log_form(self, backend, n):
         bp.log_be_sum(self.deep, self.x + 50, backend=backend)
 

@@ -5,6 +5,8 @@ from scipy import sparse
 
 import bernphase as bp
 
+from .backends import BACKENDS, require, synchronised
+
 RATES = {
     "bernstein": lambda n: np.arange(1.0, n + 1),
     "mild": lambda n: np.random.default_rng(0).uniform(1, 1000, n),
@@ -13,20 +15,24 @@ RATES = {
 
 
 class Bidiagonal:
-    params = (["numpy", "numba"], list(RATES), [100, 1000])
+    params = (BACKENDS, list(RATES), [100, 1000])
     param_names = ("backend", "rates", "n")
 
     def setup(self, backend, rates, n):
+        require(backend)
         self.given, self.v = (-RATES[rates](n), RATES[rates](n)[:-1]), np.full(n, 1 / n)
         for warm in (self.time_dense, self.time_left, self.time_right):
             warm(backend, rates, n)
 
+    @synchronised
     def time_dense(self, backend, rates, n):
         bp.bidiagonal_expm(*self.given, 0.7, backend=backend)
 
+    @synchronised
     def time_left(self, backend, rates, n):
         bp.bidiagonal_expm_action(*self.given, self.v, 0.7, backend=backend)
 
+    @synchronised
     def time_right(self, backend, rates, n):
         bp.bidiagonal_expm_action(*self.given, self.v, 0.7, "right", backend=backend)
 
@@ -50,16 +56,19 @@ class Queue:
 
 
 class General:
-    params = (["numpy", "numba"],)
+    params = (BACKENDS,)
     param_names = ("backend",)
 
     def setup(self, backend):
+        require(backend)
         moves = sparse.random_array((2000, 2000), density=0.003, rng=0, format="csr")
         self.generator = moves - sparse.diags_array(moves.sum(axis=1))
         self.time_ph_sf(backend)
 
+    @synchronised
     def time_transient(self, backend):
         bp.transient(self.generator, np.eye(1, 2000)[0], np.linspace(0, 20, 100), backend=backend)
 
+    @synchronised
     def time_ph_sf(self, backend):
         bp.CF1(np.full(50, 0.02), np.geomspace(1, 100, 50)).sf(np.linspace(0, 20, 1000), backend=backend)

@@ -4,11 +4,12 @@ import math
 import numbers
 import reprlib
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from bernphase_kernels.arrays import Floats
+from bernphase_kernels.devices import array_module, is_on_device
 
 Item = TypeVar("Item")
 
@@ -97,31 +98,31 @@ def interval(value: Any, name: str, least: float = -math.inf) -> tuple[float, fl
     return start, end
 
 
-def real_array(value: object, name: str) -> Floats:
-    """`value` as float64, with no copy if it is that already."""
+def real_array(value: Any, name: str, place: Any = np) -> Floats:
+    """`value` as a float64 array of the module `place`, NumPy or CuPy, with no copy if it is that already."""
     try:
-        array = np.asarray(value)
+        array = (value.get() if place is np else value) if is_on_device(value) else np.asarray(value)
         if array.dtype.kind == "O" and all(isinstance(item, numbers.Real) for item in array.flat):
             array = array.astype(float)
     except (ValueError, OverflowError) as error:
         raise ValueError(f"{name} must be a regular array of numbers: {error}") from None
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers only; got {reprlib.repr(value)}")
-    return array.astype(float, copy=False)
+    return cast(Floats, place.asarray(array.astype(float, copy=False)))
 
 
-def vector(value: object, name: str, length: int | None = None, why: str = "") -> Floats:
+def vector(value: object, name: str, length: int | None = None, why: str = "", place: Any = np) -> Floats:
     """A finite 1-D array with one entry per phase or state."""
     if isinstance(value, np.ndarray) and value.size:
         order(value.size, f"the length of {name}")
-    array = real_array(value, name)
+    array = real_array(value, name, place)
     if length is not None and array.shape != (length,):
         raise ValueError(f"{name} must have {length} entries, {why}; got shape {array.shape}")
     if length is None and (array.ndim != 1 or not array.size):
         raise ValueError(f"{name} must be a 1-D array that is not empty; got shape {array.shape}")
     order(max(array.size, 1), f"the length of {name}")
     require_finite(array, name)
-    return np.ascontiguousarray(array)
+    return cast(Floats, place.ascontiguousarray(array))
 
 
 def times(value: object, endless: bool = False) -> Floats:
@@ -138,9 +139,16 @@ def times(value: object, endless: bool = False) -> Floats:
 
 def require_finite(array: Floats, name: str) -> None:
     if not np.isfinite(array).all():
+        array = real_array(array, name)
         where = np.argwhere(~np.isfinite(array))[0]
         fault = "NaN" if np.isnan(array[tuple(where)]) else "infinite"
         raise ValueError(f"{name}{where.tolist()} is {fault}; remove or replace such values")
+
+
+def beside(result: Any, *given: object) -> Any:
+    """A result from the host, moved to the device if that is where its inputs were."""
+    place = array_module(*given)
+    return result if place is np else place.asarray(result)
 
 
 def require_result_fits(count: int, cause: str) -> None:

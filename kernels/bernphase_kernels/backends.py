@@ -1,12 +1,15 @@
 """Chooses the back end. Each one is a package with the functions of `Backend`."""
 
+import functools
 import importlib
+import os
 from typing import Protocol, cast
 
 from bernphase_kernels.arrays import Complexes, Floats, Ints
+from bernphase_kernels.devices import is_on_device, require_gpu
 
-PACKAGES = {"numpy": "reference", "numba": "cpu"}
-NAMES = ("auto", "numpy", "numba", "cupy")
+PACKAGES = {"numpy": "reference", "numba": "cpu", "cupy": "cuda"}
+NAMES = ("auto", *PACKAGES)
 
 
 class Backend(Protocol):
@@ -22,7 +25,7 @@ class Backend(Protocol):
         self, table: Floats, start: float, stop: float, orders: Ints, u: float, mirrored: bool
     ) -> Floats: ...
 
-    def bernstein_expm(self, n: int, u: float) -> Floats: ...
+    def bernstein_expm(self, rates: Floats, u: float) -> Floats: ...
 
     def bernstein_action(self, v: Floats, u: float, right: bool) -> Floats: ...
 
@@ -51,11 +54,34 @@ class Backend(Protocol):
     def adph_gradient(self, alpha: Floats, p: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]: ...
 
 
-def select(name: str) -> Backend:
-    """The back end called `name`, imported on first use."""
+def select(name: str, *arrays: object) -> Backend:
+    """The back end called `name`, imported on first use.
+
+    "auto" is CuPy if any of the arrays is CuPy's, or else what BERNPHASE_BACKEND names, or else Numba.
+    """
+    on_device, source = any(map(is_on_device, arrays)), "backend"
+    if isinstance(name, str) and name == "auto" and not on_device:
+        name, source = os.environ.get("BERNPHASE_BACKEND") or name, "BERNPHASE_BACKEND"
     if not isinstance(name, str) or name not in NAMES:
-        raise ValueError(f"backend must be one of {', '.join(map(repr, NAMES))}; got {name!r}")
+        raise ValueError(f"{source} must be one of {', '.join(map(repr, NAMES))}; got {name!r}")
+    if name == "auto":
+        name = "cupy" if on_device else "numba"
     if name == "cupy":
-        raise RuntimeError("this version of bernphase has no CuPy back end; use backend='numba'")
-    package = PACKAGES["numba" if name == "auto" else name]
-    return cast(Backend, importlib.import_module(f"bernphase_kernels.{package}"))
+        return _checked_gpu(require_gpu())
+    if on_device:
+        raise TypeError(
+            f"backend={name!r} cannot take CuPy arrays; use backend='cupy', or call .get() on them"
+        )
+    return _load(name)
+
+
+def _load(name: str) -> Backend:
+    return cast(Backend, importlib.import_module(f"bernphase_kernels.{PACKAGES[name]}"))
+
+
+@functools.cache
+def _checked_gpu(cupy: object) -> Backend:
+    from bernphase_kernels.self_check import check_against_reference
+
+    check_against_reference(_load("cupy"))
+    return _load("cupy")

@@ -1,7 +1,7 @@
 """How kernels hold a piecewise polynomial: by its values at 16 Chebyshev points of each panel."""
 
 import numpy as np
-from numpy.polynomial import chebyshev
+from numpy.polynomial import chebyshev, legendre
 
 from bernphase_kernels.arrays import Floats
 
@@ -13,6 +13,10 @@ TO_SERIES: Floats = np.ascontiguousarray(np.linalg.inv(chebyshev.chebvander(NODE
 
 #: ``values @ MEAN_WEIGHTS`` is the mean over the panel (the Clenshaw–Curtis rule).
 MEAN_WEIGHTS: Floats = TO_SERIES[:, ::2] @ (1 / (1 - np.arange(0.0, 16, 2) ** 2))
+
+#: Gauss's rule is exact for the square of such a polynomial.
+GAUSS_NODES, GAUSS_WEIGHTS = legendre.leggauss(16)
+GAUSS_TO_SERIES: Floats = np.ascontiguousarray(np.linalg.inv(chebyshev.chebvander(GAUSS_NODES, 15)).T)
 
 
 def panel_points(left: Floats, right: Floats) -> Floats:

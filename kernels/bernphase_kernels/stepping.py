@@ -39,21 +39,22 @@ RADAU = _radau_matrix()
 
 def excess_growth(diag: Floats, upper: Floats) -> float:
     """0 if A is a sub-generator by rows or by columns, and otherwise a bound on how fast e^(tA) can grow."""
-    by_rows, by_columns = (np.max(upper * (1 - 1e-15) + part, initial=0.0) for part in (diag[:-1], diag[1:]))
-    return float(min(by_rows, by_columns))
+    if not len(upper):
+        return 0.0
+    return max(min(float((upper * (1 - 1e-15) + part).max()) for part in (diag[:-1], diag[1:])), 0.0)
 
 
 def collocation_steps(diag: Floats, upper: Floats, t: float) -> int:
     """The number of steps for collocation, or 0 if uniformization is the better."""
     n, growth = len(diag), excess_growth(diag, upper)
-    if not growth and 0 < -diag.min() * t <= 4000 + 400 * math.sqrt(n):
+    if not growth and 0 < -float(diag.min()) * t <= 4000 + 400 * math.sqrt(n):
         return 0
     return math.ceil((750 + min(n, 45 * math.sqrt(n) + 3 * growth * t)) / 3)
 
 
 def squarings(diag: Floats, t: float) -> int:
     """Halvings of t after which a piece holds under one jump on average, even on the longest path."""
-    return math.ceil(math.log2(2 * max(-diag.min() * t, len(diag))))
+    return math.ceil(math.log2(2 * max(-float(diag.min()) * t, len(diag))))
 
 
 #: Terms of Taylor's series for such a piece. The first one left out is under 1e-17.

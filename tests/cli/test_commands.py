@@ -107,7 +107,6 @@ def test_info(run):
         (["order", "[red]\x1b[2J\nx"], r"\x1b[2J\nx"),
         (["order", "W1", "--eps", "0.7"], "eps must lie"),
         (["order", "W1", "--eps", "small"], "--eps takes numbers"),
-        (["order", "W1", "--backend", "cupy"], "CuPy"),
         (["order", "W1", "--column", "x"], "needs a data file"),
         (["queue", "erlang(k=2)", "--arrival-rate", "0.95", "--eps", "0.1"], "smaller eps"),
         (["fit", "W1"], "needs a step"),

@@ -11,7 +11,7 @@ from kernel_cases import coefficient_rows, times
 @pytest.mark.parametrize(
     ("n", "points"), [(1, 57), (2, 57), (7, 57), (65, 57), (1000, 57), (10_000, 10), (100_000, 3)]
 )
-def test_sums_and_their_logarithms(n, points):
+def test_sums_and_their_logarithms(n, points, stand_in):
     rows = coefficient_rows(n)[:-1]
     u = times(n)[:points] if n < 100_000 else np.append(times(n)[[5, 7]], 2.2)
     u = u[u < 1e300]

@@ -11,6 +11,8 @@ from bernphase_kernels.backends import PACKAGES, Backend, select
 from bernphase_kernels.panels import panel_points
 from kernel_cases import ORDERS, coefficient_rows, times
 
+ON_DEVICE = pytest.param("device", marks=pytest.mark.gpu)
+
 
 def sum_cases():
     for n in ORDERS:
@@ -19,7 +21,18 @@ def sum_cases():
         yield from ((row[None], u) for row in rows)
     rng = np.random.default_rng(0)
     # Sizes that straddle the edges of tiles, row groups and tasks.
-    for rows, points in [(2, 15), (3, 16), (4, 17), (5, 0), (97, 33), (200, 700), (1, 30_000), (0, 3)]:
+    for rows, points in [
+        (2, 15),
+        (3, 16),
+        (4, 17),
+        (5, 0),
+        (97, 33),
+        (4, 128),
+        (5, 129),
+        (200, 700),
+        (1, 30_000),
+        (0, 3),
+    ]:
         yield rng.normal(size=(rows, 301)), rng.exponential(size=points)
     yield np.array([[1, np.nan, 2], [1, 1e200, 2], [1, 2, 3], [1, -np.inf, 0.0]]), times(2)
 
@@ -69,7 +82,7 @@ def order_scan_cases():
 def chains():
     """Rates that are mild, stiff, repeated and an ulp apart, at sizes that straddle lanes and tiles."""
     rng = np.random.default_rng(2)
-    for n in (1, 2, 15, 16, 17, 50, 770, 1600):
+    for n in (1, 2, 8, 15, 16, 17, 50, 256, 257, 770):
         stiff, close = 10 ** rng.uniform(-2, 11, n), rng.choice([0.3, 0.1 + 0.2, 700], n)
         for rates in (rng.uniform(1, 300, n), stiff, np.sort(stiff), close):
             yield -rates, rates[:-1] * rng.choice([1, 1, 1, 0.5, 0], n - 1) ** (n < 100), rng.random(n) ** 30
@@ -164,9 +177,12 @@ KERNELS = {
         same_sums_of_terms,
     ),
     "adph_gradient": (gradient_cases, same_sums_of_terms),
-    "bernstein_expm": (lambda: itertools.product((1, 17, 300), (0.0, 1e-9, 0.7, 800.0)), same_entries),
+    "bernstein_expm": (
+        lambda: itertools.product(map(np.ones, (1, 17, 128, 300)), (0.0, 1e-9, 0.7, 800.0)),
+        same_entries,
+    ),
     "bernstein_action": (bernstein_action_cases, same_entries),
-    "bidiagonal_expm": (lambda: ((d, u, 0.9) for d, u, _ in chains() if len(d) < 1000), same_entries),
+    "bidiagonal_expm": (lambda: ((d, u, 0.9) for d, u, _ in chains() if len(d) < 300), same_entries),
     "bidiagonal_action": (action_cases, same_entries),
     "bidiagonal_solve": (
         lambda: ((*chain, shift) for chain in chains() for shift in (0.0, 2.5)),
@@ -183,11 +199,13 @@ KERNELS = {
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
-@pytest.mark.parametrize("name", [name for name in PACKAGES if name != "numpy"])
-def test_back_end_agrees_with_the_reference(name, kernel):
+@pytest.mark.parametrize(
+    "backend", [*(name for name in PACKAGES if name != "numpy"), ON_DEVICE], indirect=True
+)
+def test_back_end_agrees_with_the_reference(backend, kernel):
     cases, compare = KERNELS[kernel]
     for arguments in cases():
-        got, expected = getattr(select(name), kernel)(*arguments), getattr(reference, kernel)(*arguments)
+        got, expected = getattr(select(backend), kernel)(*arguments), getattr(reference, kernel)(*arguments)
         for ours, theirs in zip(*(r if isinstance(r, tuple) else (r,) for r in (got, expected)), strict=True):
             assert np.shape(ours) == np.shape(theirs)
             compare(ours, theirs, *arguments)

@@ -18,6 +18,7 @@ def run(options: argparse.Namespace) -> None:
     from bernphase.arguments import MAX_ORDER
     from bernphase.targets.catalogue import FAMILIES, usage
     from bernphase_kernels.backends import PACKAGES
+    from bernphase_kernels.devices import describe_gpu
     from bernphase_kernels.threads import thread_count
 
     facts = {
@@ -27,6 +28,7 @@ def run(options: argparse.Namespace) -> None:
         "processor": get_host_cpu_name(),
         "threads": thread_count(),
         "backends": list(PACKAGES),
+        "gpu": describe_gpu(),
         "max_order": MAX_ORDER,
         "targets": [usage(name) for name in FAMILIES],
     }

@@ -43,7 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             options = _parser().parse_args(argv)
             options.run(options)
         sys.stdout.flush()
-    except (ValueError, TypeError, RuntimeError) as error:
+    except (ValueError, TypeError, RuntimeError, MemoryError) as error:
         _complain("error", error)
         return _BAD_INPUT
     except KeyboardInterrupt:

@@ -15,7 +15,7 @@ def add_target(parser: argparse.ArgumentParser) -> None:
         "target", help='a distribution, such as "erlang(k=10)", or a CSV or .mat file of data'
     )
     parser.add_argument("--column", help="the file's column or variable, if it has several")
-    parser.add_argument("--backend", default="auto", help="auto (the default), numba or numpy")
+    parser.add_argument("--backend", default="auto", help="auto (the default), numba, numpy or cupy")
 
 
 def add_grid(parser: argparse.ArgumentParser, flags: str, meaning: str, required: bool = False) -> None:

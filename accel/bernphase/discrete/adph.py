@@ -10,14 +10,15 @@ from scipy import special
 
 from bernphase import arguments
 from bernphase.discrete import moments
-from bernphase.discrete.batch import checked_steps, gradient, require_chances, tally
-from bernphase.discrete.lattice import Lattice, require_affordable
+from bernphase.discrete.batch import adph_pmf, checked_steps, gradient, last_step, require_chances, tally
+from bernphase.discrete.lattice import MAX_STEPS, Lattice, require_affordable
 from bernphase.discrete.z_domain import ZDomainResult, z_domain
 from bernphase.distributions.conventions import chosen_stats, equal_tails, generator_of, variate_shape
 from bernphase.distributions.weights import EntrySampler, checked_weights
 from bernphase.targets.law import HasLaw, Law
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import select
+from bernphase_kernels.devices import array_module, is_on_device
 
 _HIGHEST_MOMENT = 150
 
@@ -83,12 +84,12 @@ class ADPH(HasLaw):
         """The end of the support."""
         return self.support()[1]
 
-    def _lattice(self, backend: str) -> Lattice:
-        return Lattice(self._alpha, self._atom, self._p, select(backend))
+    def _lattice(self, backend: str, *given: object) -> Lattice:
+        return Lattice(self._alpha, self._atom, self._p, select(backend, *given))
 
-    def _in_steps(self, k: ArrayLike) -> Floats:
+    def _in_steps(self, k: ArrayLike, place: Any = np) -> Floats:
         """A time such as 0.3 with step 0.1 is a whole number of steps but for rounding."""
-        times = arguments.real_array(k, "k")
+        times = arguments.real_array(k, "k", place)
         if self._step == 1:
             return times
         with np.errstate(all="ignore"):
@@ -96,15 +97,19 @@ class ADPH(HasLaw):
             return np.where(np.abs(steps - np.rint(steps)) <= 1e-14 * steps, np.rint(steps), steps)
 
     def _evaluate(self, name: str, k: ArrayLike, backend: str, log: bool) -> Any:
-        steps, lattice = self._in_steps(k), self._lattice(backend)
+        steps, lattice = self._in_steps(k), self._lattice(backend, k)
         whole, outside = np.floor(steps), float(name == "sf")
         inside = (whole >= 0) & (whole == steps if name == "pmf" else True)
         values = np.where(np.isnan(steps), math.nan, (0.0 if outside else -math.inf) if log else outside)
         values[inside] = (lattice.logs if log else lattice.values)(name, whole[inside])
-        return values[()]
+        return arguments.beside(values[()], k)
 
     def pmf(self, k: ArrayLike, *, backend: str = "auto") -> Any:
         """P(X = k)."""
+        if is_on_device(k):
+            steps = self._in_steps(k, array_module(k))
+            if ((steps >= 1) & (steps <= MAX_STEPS) & (steps == np.floor(steps))).all():
+                return adph_pmf(self._alpha, self._p, steps, backend=backend)
         return self._evaluate("pmf", k, backend, log=False)
 
     def logpmf(self, k: ArrayLike, *, backend: str = "auto") -> Any:
@@ -242,12 +247,13 @@ class ADPH(HasLaw):
 
         Constraints are ignored, but for the mass at zero, which is 1 − Σ alpha.
         """
-        steps = checked_steps(self._in_steps(k), 0)
-        require_affordable(self.order, steps.max(initial=0))
+        kernels, xp = select(backend, k), array_module(k)
+        steps = checked_steps(self._in_steps(k, xp), 0, place=xp)
+        require_affordable(self.order, last_step(steps))
         arguments.require_result_fits(2 * steps.size * self.order, "k and the order")
-        distinct, rows = np.unique(np.maximum(steps, 1), return_inverse=True)
-        d_alpha, d_p = select(backend).adph_jacobian(self._alpha, self._p, distinct)
-        if not np.array_equal(distinct, steps):
+        distinct, rows = xp.unique(xp.where(steps < 1, 1, steps).ravel(), return_inverse=True)
+        d_alpha, d_p = kernels.adph_jacobian(self._alpha, self._p, distinct)
+        if distinct.shape != steps.shape or (distinct != steps).any():
             d_alpha, d_p = (part.take(rows.reshape(steps.shape), axis=0) for part in (d_alpha, d_p))
             d_alpha[steps == 0], d_p[steps == 0] = -1, 0
         return d_alpha, d_p
@@ -259,8 +265,10 @@ class ADPH(HasLaw):
 
         If some k is impossible the value is −inf, and the derivatives are not finite.
         """
-        counts = tally(checked_steps(self._in_steps(k), 0), weights, self.order)
-        (value,), (d_alpha,), (d_p,) = gradient(select(backend), self._alpha[None], self._p[None], counts[1:])
+        kernels, xp = select(backend, k, weights), array_module(k, weights)
+        counts = tally(checked_steps(self._in_steps(k, xp), 0, place=xp), weights, self.order)
+        alpha, p = xp.asarray(self._alpha[None]), xp.asarray(self._p[None])
+        (value,), (d_alpha,), (d_p,) = gradient(kernels, alpha, p, counts[1:])
         if counts[0]:
             with np.errstate(all="ignore"):
                 value, d_alpha = value + counts[0] * np.log(self._atom), d_alpha - counts[0] / self._atom

@@ -10,6 +10,7 @@ from bernphase import arguments
 from bernphase.discrete.lattice import require_affordable
 from bernphase_kernels.arrays import Floats, Ints
 from bernphase_kernels.backends import Backend, select
+from bernphase_kernels.devices import array_module
 from bernphase_kernels.threads import spans
 
 _LEAST_CHANCE = 1e-100
@@ -17,10 +18,11 @@ _LEAST_CHANCE = 1e-100
 
 def adph_pmf(alpha: ArrayLike, p: ArrayLike, k: ArrayLike, *, backend: str = "auto") -> Floats:
     """The pmf at the whole numbers k ≥ 1. alpha and p broadcast to (..., n), and the result is (..., *k.shape)."""
-    kernels, (starts, chances, shape), steps = select(backend), _parameter_sets(alpha, p), checked_steps(k, 1)
-    last = require_affordable(chances.shape[1], steps.max(initial=0))
+    kernels, xp = select(backend, alpha, p, k), array_module(alpha, p, k)
+    (starts, chances, shape), steps = _parameter_sets(alpha, p, xp), checked_steps(k, 1, place=xp)
+    last = require_affordable(chances.shape[1], last_step(steps))
     arguments.require_result_fits(len(chances) * steps.size, "alpha, p and k")
-    pmf = np.empty((len(chances), *steps.shape))
+    pmf: Floats = xp.empty((len(chances), *steps.shape))
     for start, stop in spans(len(chances), 2**24 // max(last, 1)):
         pmf[start:stop] = kernels.adph_pmf(starts[start:stop], chances[start:stop], last)[0][:, steps - 1]
     return pmf.reshape((*shape[:-1], *steps.shape))
@@ -30,10 +32,10 @@ def adph_loglik_grad(
     alpha: ArrayLike, p: ArrayLike, k: ArrayLike, weights: ArrayLike | None = None, *, backend: str = "auto"
 ) -> tuple[Any, Floats, Floats]:
     """`ADPH.loglik_grad` for alpha and p that broadcast to (..., n), at the whole numbers k ≥ 1."""
-    kernels, (starts, chances, shape) = select(backend), _parameter_sets(alpha, p)
-    value, d_alpha, d_p = gradient(
-        kernels, starts, chances, tally(checked_steps(k, 1), weights, shape[-1])[1:]
-    )
+    kernels, xp = select(backend, alpha, p, k, weights), array_module(alpha, p, k, weights)
+    starts, chances, shape = _parameter_sets(alpha, p, xp)
+    counts = tally(checked_steps(k, 1, place=xp), weights, shape[-1])
+    value, d_alpha, d_p = gradient(kernels, starts, chances, counts[1:])
     return value.reshape(shape[:-1])[()], d_alpha.reshape(shape), d_p.reshape(shape)
 
 
@@ -41,48 +43,73 @@ def gradient(kernels: Backend, alpha: Floats, p: Floats, counts: Floats) -> tupl
     """The kernel's result, with the reference standing in for rows that lie beyond its range."""
     value, d_alpha, d_p = kernels.adph_gradient(alpha, p, counts)
     if (lost := np.isnan(value)).any():
-        value[lost], d_alpha[lost], d_p[lost] = select("numpy").adph_gradient(alpha[lost], p[lost], counts)
+        on_host = (arguments.real_array(part, "") for part in (alpha[lost], p[lost], counts))
+        redone = (arguments.beside(part, value) for part in select("numpy").adph_gradient(*on_host))
+        value[lost], d_alpha[lost], d_p[lost] = redone
     return value, d_alpha, d_p
 
 
-def checked_steps(k: ArrayLike, least: int, name: str = "k", remedy: str = "") -> Ints:
-    values = arguments.real_array(k, name)
+def checked_steps(k: ArrayLike, least: int, name: str = "k", remedy: str = "", place: Any = np) -> Ints:
+    values = arguments.real_array(k, name, place)
     arguments.require_finite(values, name)
     if (values < 0).any():
-        raise ValueError(f"{name} holds the negative value {values.min():g}; steps are counted from {least}")
+        raise ValueError(
+            f"{name} holds the negative value {float(values.min()):g}; steps are counted from {least}"
+        )
     if (fractional := values != np.floor(values)).any():
         raise ValueError(
-            f"{name} holds the fraction {values[fractional][0]:g}; it must be whole numbers{remedy}"
+            f"{name} holds the fraction {float(values[fractional][0]):g}; it must be whole numbers{remedy}"
         )
     if (values < least).any():
         raise ValueError(f"{name} holds 0; steps are counted from {least}")
-    require_affordable(1, values.max(initial=0))
+    require_affordable(1, last_step(values))
     return values.astype(np.int64)
+
+
+def last_step(steps: Floats | Ints) -> float:
+    return float(steps.max()) if steps.size else 0.0
 
 
 def tally(steps: Ints, weights: ArrayLike | None, n: int) -> Floats:
     """The total weight at each step, from 0 to the last that has any."""
-    given = np.ones(steps.shape) if weights is None else arguments.real_array(weights, "weights")
+    xp = array_module(steps)
+    given = xp.ones(steps.shape) if weights is None else arguments.real_array(weights, "weights", xp)
     if given.shape != steps.shape:
         raise ValueError(
             f"weights must have one entry per observation: shape {steps.shape}, not {given.shape}"
         )
     arguments.require_finite(given, "weights")
     if (given < 0).any():
-        raise ValueError(f"weights holds the negative value {given.min():g}; weights must be 0 or more")
-    require_affordable(n, steps[given > 0].max(initial=0))
-    return np.bincount(steps[given > 0], given[given > 0], minlength=1).astype(float)
+        raise ValueError(
+            f"weights holds the negative value {float(given.min()):g}; weights must be 0 or more"
+        )
+    require_affordable(n, last_step(steps[given > 0]))
+    steps, given = steps[given > 0], given[given > 0]
+    counts: Floats = xp.zeros(int(last_step(steps)) + 1)
+    if xp is np:
+        counts += np.bincount(steps, given, len(counts))
+    elif steps.size:
+        # CuPy's bincount adds atomically, in an order that changes from run to run. So sort, and gather each
+        # step's weights into its first entry by doubling.
+        order = xp.argsort(steps)
+        steps, given = steps[order], given[order]
+        rank, reach = xp.arange(len(steps)) - xp.searchsorted(steps, steps), 1
+        while reach <= last_step(rank):
+            given[:-reach] += xp.where(steps[reach:] == steps[:-reach], given[reach:], 0.0)
+            reach *= 2
+        counts[steps[rank == 0]] = given[rank == 0]
+    return counts
 
 
 def require_chances(p: Floats) -> None:
     if (stray := (p < _LEAST_CHANCE) | (p > 1)).any():
         raise ValueError(
-            f"p{np.argwhere(stray)[0].tolist()} = {p[stray][0]:g}; every p must lie in (0, 1], from 1e-100"
+            f"p{np.argwhere(stray)[0].tolist()} = {float(p[stray][0]):g}; every p must lie in (0, 1], from 1e-100"
         )
 
 
-def _parameter_sets(alpha: ArrayLike, p: ArrayLike) -> tuple[Floats, Floats, tuple[int, ...]]:
-    starts, chances = arguments.real_array(alpha, "alpha"), arguments.real_array(p, "p")
+def _parameter_sets(alpha: ArrayLike, p: ArrayLike, xp: Any) -> tuple[Floats, Floats, tuple[int, ...]]:
+    starts, chances = arguments.real_array(alpha, "alpha", xp), arguments.real_array(p, "p", xp)
     if not starts.ndim or starts.shape[-1:] != chances.shape[-1:]:
         raise ValueError(
             f"alpha and p must have shapes (..., n) with one n; got {starts.shape} and {chances.shape}"

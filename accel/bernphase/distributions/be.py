@@ -14,6 +14,7 @@ from bernphase.distributions.nodes import unit_nodes
 from bernphase.distributions.sums import be_sum
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import NAMES
+from bernphase_kernels.devices import array_module
 
 
 class _Approximant(ABC):
@@ -49,17 +50,17 @@ class _Approximant(ABC):
 
     def __call__(self, x: ArrayLike, *, backend: str = "auto") -> Any:
         """The values at x, with shape (*x.shape, *shape of one value)."""
-        points = arguments.real_array(x, "x")
+        points = arguments.real_array(x, "x", array_module(x))
         start, end = self._interval
         # Grids such as start + k·step overshoot by rounding.
         slack = 1e-15 * max(abs(start), abs(end) if end < math.inf else 0)
         outside = ~((points >= start - slack) & (points <= end + slack))
         if outside.any():
-            fault = "NaN" if np.isnan(points).any() else f"{points[outside][0]:g}"
+            fault = "NaN" if np.isnan(points).any() else f"{float(points[outside][0]):g}"
             raise ValueError(f"x holds {fault}; every x must lie in the interval [{start:g}, {end:g}]")
         with np.errstate(divide="ignore", over="ignore"):
             u = self._unit_time(np.clip(points, start, end))
-        value_axes = range(self._coeffs.ndim - 1)
+        value_axes = list(range(self._coeffs.ndim - 1))
         sums = be_sum(self._coeffs, u, backend=backend)
         return np.moveaxis(sums, value_axes, [points.ndim + axis for axis in value_axes])[()]
 

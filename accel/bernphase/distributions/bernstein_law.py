@@ -24,6 +24,8 @@ _SAFETY = 1e-11
 class BernsteinLaw(PhaseLaw):
     """sf, cdf and pdf are each a BE sum with nonnegative coefficients, so neither tail cancels."""
 
+    works_on_device = True
+
     def __init__(self, alpha: Floats, atom: float, rate: float, kernels: Backend) -> None:
         self._alpha, self._rate, self._kernels = alpha, rate, kernels
         self._n = len(alpha)

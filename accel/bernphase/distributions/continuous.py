@@ -4,7 +4,6 @@ import itertools
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from bernphase.targets.piecewise import resolve
 from bernphase.targets.tables import Table, survival_table
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend, select
+from bernphase_kernels.devices import array_module
 
 _HIGHEST_MOMENT = 10_000
 
@@ -37,7 +37,9 @@ class Continuous(HasLaw):
     def _make_law(self, kernels: Backend) -> PhaseLaw: ...
 
     def _law(self, backend: str = "auto") -> PhaseLaw:
-        kernels = select(backend)
+        return self._law_on(select(backend))
+
+    def _law_on(self, kernels: Backend) -> PhaseLaw:
         if kernels not in self._laws:
             self._laws[kernels] = self._make_law(kernels)
         return self._laws[kernels]
@@ -56,41 +58,60 @@ class Continuous(HasLaw):
         """The ends of the support."""
         return self.a, self.b
 
+    def _on_the_axis(
+        self, function: Callable[[PhaseLaw, Floats], Floats], x: ArrayLike, left_of_zero: float, backend: str
+    ) -> Any:
+        law = self._law_on(select(backend, x))
+        points = arguments.real_array(x, "x", array_module(x) if law.works_on_device else np)
+        arguments.require_result_fits(points.size, "x")
+        flat = points.ravel()
+        inside = flat >= 0
+        if inside.all():
+            values = function(law, flat)
+        else:
+            values = np.where(flat < 0, left_of_zero, math.nan)
+            values[inside] = function(law, flat[inside])
+        return arguments.beside(values.reshape(points.shape)[()], x)
+
     def pdf(self, x: ArrayLike, *, backend: str = "auto") -> Any:
         """The density, which leaves out any mass at zero."""
-        return _on_the_axis(self._law(backend).pdf, x, 0.0)
+        return self._on_the_axis(lambda law, t: law.pdf(t), x, 0.0, backend)
 
     def logpdf(self, x: ArrayLike, *, backend: str = "auto") -> Any:
         """The logarithm of the density, however small."""
-        return _on_the_axis(partial(self._law(backend).full_log, "pdf"), x, -math.inf)
+        return self._on_the_axis(lambda law, t: law.full_log("pdf", t), x, -math.inf, backend)
 
     def cdf(self, x: ArrayLike, *, backend: str = "auto") -> Any:
         """P(X ≤ x)."""
-        return _on_the_axis(self._law(backend).cdf, x, 0.0)
+        return self._on_the_axis(lambda law, t: law.cdf(t), x, 0.0, backend)
 
     def sf(self, x: ArrayLike, *, backend: str = "auto") -> Any:
         """P(X > x)."""
-        return _on_the_axis(self._law(backend).sf, x, 1.0)
+        return self._on_the_axis(lambda law, t: law.sf(t), x, 1.0, backend)
 
     def logcdf(self, x: ArrayLike, *, backend: str = "auto") -> Any:
         """log P(X ≤ x), accurate in both tails."""
-        law = self._law(backend)
-        return _on_the_axis(lambda t: _log_probability(law.full_log("cdf", t), law.sf, t), x, -math.inf)
+        return self._on_the_axis(
+            lambda law, t: _log_probability(law.full_log("cdf", t), law.sf, t), x, -math.inf, backend
+        )
 
     def logsf(self, x: ArrayLike, *, backend: str = "auto") -> Any:
         """log P(X > x), accurate in both tails."""
-        law = self._law(backend)
-        return _on_the_axis(lambda t: _log_probability(law.full_log("sf", t), law.cdf, t), x, 0.0)
+        return self._on_the_axis(
+            lambda law, t: _log_probability(law.full_log("sf", t), law.cdf, t), x, 0.0, backend
+        )
 
     def ppf(self, q: ArrayLike, *, backend: str = "auto") -> Any:
         """The least x with cdf(x) ≥ q."""
         levels = arguments.real_array(q, "q")
-        return quantiles(self._law(backend), levels.ravel(), 1 - levels.ravel()).reshape(levels.shape)[()]
+        x = quantiles(self._law_on(select(backend, q)), levels.ravel(), 1 - levels.ravel())
+        return arguments.beside(x.reshape(levels.shape)[()], q)
 
     def isf(self, q: ArrayLike, *, backend: str = "auto") -> Any:
         """The least x with sf(x) ≤ q."""
         levels = arguments.real_array(q, "q")
-        return quantiles(self._law(backend), 1 - levels.ravel(), levels.ravel()).reshape(levels.shape)[()]
+        x = quantiles(self._law_on(select(backend, q)), 1 - levels.ravel(), levels.ravel())
+        return arguments.beside(x.reshape(levels.shape)[()], q)
 
     def median(self, *, backend: str = "auto") -> float:
         """ppf(1/2)."""
@@ -201,19 +222,6 @@ def law_of_approximant(approx: object, backend: str) -> PhaseLaw:
             f"approx must be a bernphase distribution, such as BPH.from_cdf(target, n); got {type(approx).__name__}"
         )
     return approx._law(backend)
-
-
-def _on_the_axis(function: Callable[[Floats], Floats], x: ArrayLike, left_of_zero: float) -> Any:
-    points = arguments.real_array(x, "x")
-    arguments.require_result_fits(points.size, "x")
-    flat = points.ravel()
-    inside = flat >= 0
-    if inside.all():
-        values = function(flat)
-    else:
-        values = np.where(flat < 0, left_of_zero, math.nan)
-        values[inside] = function(flat[inside])
-    return values.reshape(points.shape)[()]
 
 
 def _log_probability(logs: Floats, complement: Callable[[Floats], Floats], x: Floats) -> Floats:

@@ -13,6 +13,9 @@ from bernphase_kernels.arrays import Floats
 class PhaseLaw(Law):
     """The law of a time to absorption."""
 
+    #: Whether its sf, cdf, pdf and their logarithms take CuPy arrays.
+    works_on_device = False
+
     @abstractmethod
     def full_log(self, name: str, x: Floats) -> Floats:
         """The logarithm of "sf", "cdf" or "pdf", however far below underflow and whatever it costs."""

@@ -10,6 +10,7 @@ from bernphase import arguments
 from bernphase.targets.law import DEEP, quiet_log
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend, select
+from bernphase_kernels.devices import array_module
 
 
 def be_sum(coeffs: ArrayLike, x: ArrayLike, rate: float = 1.0, *, backend: str = "auto") -> Any:
@@ -19,13 +20,13 @@ def be_sum(coeffs: ArrayLike, x: ArrayLike, rate: float = 1.0, *, backend: str =
     The error is at most 1e-12 of the sum of the terms' magnitudes, or 1e-10 where that sum is between
     1e-16 and 1e-290.
     """
-    kernels = select(backend)
+    kernels = select(backend, coeffs, x)
     rows, u, shape = _prepare(coeffs, x, rate)
     sums = _plain_sums(kernels, rows, u)
     # The kernel marks rows that it cannot take, which spares every call a pass over the coefficients.
     if not u.size or np.isnan(sums[:, 0]).any():
-        arguments.require_finite(arguments.real_array(coeffs, "coeffs"), "coeffs")
-        for r in np.flatnonzero(np.isnan(sums).any(axis=1)):
+        arguments.require_finite(arguments.real_array(coeffs, "coeffs", array_module(coeffs)), "coeffs")
+        for r in np.flatnonzero(np.isnan(sums).any(axis=1)).tolist():
             gain, loss = (kernels.log_be_sum(quiet_log(np.maximum(c, 0)), u) for c in (rows[r], -rows[r]))
             sums[r] = np.exp(gain) - np.exp(loss)
     return sums.reshape(shape)[()]
@@ -33,11 +34,11 @@ def be_sum(coeffs: ArrayLike, x: ArrayLike, rate: float = 1.0, *, backend: str =
 
 def log_be_sum(coeffs: ArrayLike, x: ArrayLike, rate: float = 1.0, *, backend: str = "auto") -> Any:
     """The logarithm of `be_sum` for nonnegative coefficients, which goes on where the sum underflows."""
-    kernels = select(backend)
+    kernels = select(backend, coeffs, x)
     rows, u, shape = _prepare(coeffs, x, rate)
-    arguments.require_finite(arguments.real_array(coeffs, "coeffs"), "coeffs")
+    arguments.require_finite(arguments.real_array(coeffs, "coeffs", array_module(coeffs)), "coeffs")
     if rows.size and rows.min() < 0:
-        raise ValueError(f"coeffs holds the negative value {rows.min():g}; for mixed signs use be_sum")
+        raise ValueError(f"coeffs holds the negative value {float(rows.min()):g}; for mixed signs use be_sum")
     return log_sums(kernels, rows, u).reshape(shape)[()]
 
 
@@ -45,8 +46,8 @@ def log_sums(kernels: Backend, rows: Floats, u: Floats) -> Floats:
     """Logarithms from the plain kernel where it suffices, as it is the faster by far."""
     sums = _plain_sums(kernels, rows, u)
     logs, deep = quiet_log(sums), ~(sums > DEEP)
-    for r in np.flatnonzero(deep.any(axis=1)):
-        logs[r, deep[r]] = kernels.log_be_sum(quiet_log(rows[r]), u[deep[r]])
+    for r in np.flatnonzero(deep.any(axis=1)).tolist():
+        logs[r][deep[r]] = kernels.log_be_sum(quiet_log(rows[r]), u[deep[r]])
     return logs
 
 
@@ -54,7 +55,7 @@ def _plain_sums(kernels: Backend, rows: Floats, u: Floats) -> Floats:
     """Where the odds y/(1−y) leave the floats, two terms are left, and a huge coefficient makes both count."""
     sums, n = kernels.be_sum(rows, u), rows.shape[1] - 1
     if n and u.size and (u.min() < 1e-300 or u.max() > 700):
-        early, late = u < 1e-300, u > 700
+        early, late, rows = u < 1e-300, u > 700, array_module(u).asarray(rows)
         with np.errstate(all="ignore"):
             root = np.exp(-u[late] / 2)
             # Adding 0·sums keeps the kernel's NaN for a row that it refuses.
@@ -75,14 +76,19 @@ def _prepare(coeffs: ArrayLike, x: ArrayLike, rate: float) -> tuple[Floats, Floa
     # Sizes come first: a broadcast view may stand for more memory than there is.
     if isinstance(coeffs, np.ndarray) and coeffs.ndim:
         arguments.whole_number(max(coeffs.shape[-1] - 1, 0), "the degree of coeffs", 0, arguments.MAX_ORDER)
-        arguments.require_result_fits(math.prod(coeffs.shape[:-1]) * np.size(x), "coeffs and x")
-    table, points = arguments.real_array(coeffs, "coeffs"), arguments.real_array(x, "x")
+        arguments.require_result_fits(math.prod(coeffs.shape[:-1]) * getattr(x, "size", 1), "coeffs and x")
+    place = array_module(coeffs, x)
+    table, points = arguments.real_array(coeffs, "coeffs", place), arguments.real_array(x, "x", place)
     if table.ndim == 0 or table.shape[-1] == 0:
         raise ValueError(f"coeffs must have shape (..., n + 1), with n ≥ 0; got shape {table.shape}")
     arguments.whole_number(table.shape[-1] - 1, "the degree of coeffs", 0, arguments.MAX_ORDER)
     shape = (*table.shape[:-1], *points.shape)
     arguments.require_result_fits(math.prod(shape), "coeffs and x")
-    if points.size and not (least := points.min()) >= 0:
+    if points.size and not (least := float(points.min())) >= 0:
         fault = "NaN" if np.isnan(least) else f"the negative value {least:g}"
         raise ValueError(f"x holds {fault}; every x must lie in [0, inf]")
-    return np.ascontiguousarray(table.reshape(-1, table.shape[-1])), scaled_time(points.ravel(), rate), shape
+    return (
+        place.ascontiguousarray(table.reshape(-1, table.shape[-1])),
+        scaled_time(points.ravel(), rate),
+        shape,
+    )

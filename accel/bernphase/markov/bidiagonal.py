@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from bernphase import arguments
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend, select
+from bernphase_kernels.devices import array_module
 from bernphase_kernels.stepping import excess_growth
 
 MAX_DENSE_ORDER = 10_000
@@ -25,7 +26,8 @@ def bidiagonal_expm(
     The result has shape (*t.shape, n, n). Each entry has a small relative error, however close or far apart
     the diagonal's values are.
     """
-    kernels, matrix, times = select(backend), _Bidiagonal(diag, upper), arguments.times(t)
+    kernels, xp = select(backend, diag, upper, t), array_module(diag, upper, t)
+    matrix, times = _Bidiagonal(diag, upper, xp), arguments.times(t)
     n = len(matrix.diag)
     if n > MAX_DENSE_ORDER:
         raise ValueError(
@@ -34,11 +36,11 @@ def bidiagonal_expm(
         )
     arguments.require_result_fits(times.size * n * n, "diag and t")
     matrix.require_reachable(times)
-    rate, result = bernstein_rate(matrix.diag, matrix.upper), np.empty((times.size, n, n))
+    rate, result = bernstein_rate(matrix.diag, matrix.upper), xp.empty((times.size, n, n))
     with np.errstate(over="ignore", invalid="ignore"):
         for out, time in zip(result, times.ravel().tolist(), strict=True):
             if rate or not time:
-                out[:] = kernels.bernstein_expm(n, rate * time)
+                out[:] = kernels.bernstein_expm(matrix.diag, rate * time)
             else:
                 out[:] = kernels.bidiagonal_expm(matrix.diag, matrix.upper, time)
         return matrix.restore(result, times, matrix.signs[:, None], matrix.signs).reshape(*times.shape, n, n)
@@ -57,9 +59,10 @@ def bidiagonal_expm_action(
 
     The times may come in any order. The cost does not grow with rate × time on a stiff chain.
     """
-    kernels, matrix, times = select(backend), _Bidiagonal(diag, upper), arguments.times(t)
+    kernels, xp = select(backend, diag, upper, v, t), array_module(diag, upper, v, t)
+    matrix, times = _Bidiagonal(diag, upper, xp), arguments.times(t)
     right, n = arguments.choice(side, "side", ("left", "right")) == "right", len(matrix.diag)
-    vector = arguments.vector(v, "v", n, "one per entry of diag") * matrix.signs
+    vector = arguments.vector(v, "v", n, "one per entry of diag", xp) * matrix.signs
     arguments.require_result_fits(times.size * n, "diag and t")
     matrix.require_reachable(times)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -70,15 +73,15 @@ def bidiagonal_expm_action(
 class _Bidiagonal:
     """A, brought to diag ≤ 0 by a shift, and to upper ≥ 0 by flipping the signs of phases."""
 
-    def __init__(self, diag: ArrayLike, upper: ArrayLike) -> None:
-        diagonal = arguments.vector(diag, "diag")
-        above = arguments.vector(upper, "upper", len(diagonal) - 1, "one fewer than diag")
+    def __init__(self, diag: ArrayLike, upper: ArrayLike, xp: Any) -> None:
+        diagonal = arguments.vector(diag, "diag", place=xp)
+        above = arguments.vector(upper, "upper", len(diagonal) - 1, "one fewer than diag", xp)
         self.shift = max(float(diagonal.max()), 0.0)
         self.diag, self.upper = diagonal - self.shift, np.abs(above)
-        self.signs = np.append(1.0, np.cumprod(np.where(above < 0, -1.0, 1.0)))
+        self.signs = xp.cumprod(xp.concatenate([xp.ones(1), xp.where(above < 0, -1.0, 1.0)]))
 
     def require_reachable(self, times: Floats) -> None:
-        largest = max(-float(self.diag.min()), float(self.upper.max(initial=0)))
+        largest = max(-float(self.diag.min()), float(self.upper.max()) if len(self.upper) else 0)
         if largest * float(times.max(initial=0)) > 1e300:
             raise ValueError("t times the largest entry of the matrix is past the limit of 1e300")
 
@@ -86,7 +89,9 @@ class _Bidiagonal:
         for sign in signs if (self.signs < 0).any() else ():
             result *= sign
         for _ in range(2 if self.shift else 0):  # in halves, as the factor alone may overflow
-            result *= np.exp(self.shift * times / 2).reshape(-1, *[1] * (result.ndim - 1))
+            result *= arguments.beside(
+                np.exp(self.shift * times / 2).reshape(-1, *[1] * (result.ndim - 1)), result
+            )
         if not np.isfinite(result).all():
             raise ValueError("the result overflows, as this matrix makes entries grow; use a smaller t")
         return result
@@ -94,7 +99,7 @@ class _Bidiagonal:
 
 def bernstein_rate(diag: Floats, upper: Floats) -> float:
     """λ if phase i has the rate i·λ, to rounding, and passes everything on. Otherwise 0."""
-    rates = -diag[0] * np.arange(1, len(diag) + 1)
+    rates = -diag[0] * array_module(diag).arange(1, len(diag) + 1)
     matches = (np.abs(diag + rates) <= 5e-16 * rates).all() and (
         np.abs(upper - rates[:-1]) <= 5e-16 * rates[:-1]
     ).all()
@@ -105,7 +110,7 @@ def act(
     kernels: Backend, diag: Floats, upper: Floats, v: Floats, times: Floats, right: bool = False
 ) -> Floats:
     """The action at each time, for diag ≤ 0 and upper ≥ 0."""
-    result = np.empty((len(times), len(v)))
+    result: Floats = array_module(v).empty((len(times), len(v)))
     exponent = math.frexp(float(np.abs(v).max()))[1]
     if rate := bernstein_rate(diag, upper):
         for out, time in zip(result, times.tolist(), strict=True):
@@ -117,7 +122,8 @@ def act(
         start = np.ldexp(v[flip], -exponent)
         _march(kernels, diag[flip].copy(), upper[flip].copy(), start, times, result[:, flip], contracts)
     np.ldexp(result, exponent, out=result)
-    result[times == 0] = v
+    for k in np.flatnonzero(times == 0).tolist():
+        result[k] = v
     return np.maximum(result, 0, out=result) if (v >= 0).all() else result
 
 
@@ -130,7 +136,7 @@ def _march(
     """
     stride = max(math.isqrt(len(times)), 64)
     anchor = latest = (0.0, v)
-    for count, k in enumerate(np.argsort(times), 1):
+    for count, k in enumerate(np.argsort(times).tolist(), 1):
         since, x = anchor if count % stride == 0 or not contracts else latest
         if times[k] > since and x.any():
             x = kernels.bidiagonal_action(diag, upper, x, times[k] - since)

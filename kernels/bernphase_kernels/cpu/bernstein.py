@@ -19,8 +19,9 @@ _NEGLIGIBLE = MODE_WEIGHT * 1e-308
 _COLUMNS_PER_TASK = 128 * WIDTH
 
 
-def bernstein_expm(n: int, u: float) -> Floats:
+def bernstein_expm(rates: Floats, u: float) -> Floats:
     """See the reference."""
+    n = len(rates)
     matrix = np.zeros((n, n))
     run_all(lambda span: _fill_columns(u, *span, matrix), spans(n, 256))
     return matrix

@@ -10,16 +10,13 @@ tests decide, or until it is so nearly straight that we can cut it at its root. 
 import math
 
 import numpy as np
-from numpy.polynomial import chebyshev, legendre
 
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.cpu._jit import helper, kernel
 from bernphase_kernels.cpu._lanes import WIDTH, Lanes, fma, load, magnitude, splat, splat_at, store, total
-from bernphase_kernels.panels import TO_SERIES
+from bernphase_kernels.panels import GAUSS_NODES, GAUSS_TO_SERIES, GAUSS_WEIGHTS, TO_SERIES
 from bernphase_kernels.threads import run_all, spans
 
-_GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(WIDTH)
-_GAUSS_TO_SERIES = np.ascontiguousarray(np.linalg.inv(chebyshev.chebvander(_GAUSS_NODES, WIDTH - 1)).T)
 _AT_LEFT_END = (-1.0) ** np.arange(WIDTH)
 _SLOPE_BOUNDS = np.arange(WIDTH) ** 2.0
 _DEEPEST = 24
@@ -51,7 +48,7 @@ def _transform(values: Floats, start: int, matrix: Floats) -> Lanes:
 @helper
 def _at_gauss(series: Floats, start: int, left: float, right: float) -> Lanes:
     """The series at flat index `start`, at the Gauss points of [left, right] ⊂ [−1, 1], by Clenshaw's rule."""
-    t = fma(load(_GAUSS_NODES, 0), splat((right - left) / 2), splat((right + left) / 2))
+    t = fma(load(GAUSS_NODES, 0), splat((right - left) / 2), splat((right + left) / 2))
     latest = previous = splat(0.0)
     for k in range(WIDTH - 1, 0, -1):
         latest, previous = fma(t + t, latest, splat_at(series, start + k) - previous), latest
@@ -61,7 +58,7 @@ def _at_gauss(series: Floats, start: int, left: float, right: float) -> Lanes:
 @helper
 def _area(at_gauss: Lanes) -> float:
     """|Mean| over the stretch."""
-    return abs(float(total(at_gauss * load(_GAUSS_WEIGHTS, 0)))) / 2
+    return abs(float(total(at_gauss * load(GAUSS_WEIGHTS, 0)))) / 2
 
 
 @helper
@@ -76,7 +73,7 @@ def _settle(gap: Lanes, noise: float, peak: float, stack: Floats, series: Floats
     while top >= 0:
         at = top * stack.shape[1]
         share, owed = stack[top, WIDTH], stack[top, WIDTH + 1] > 0
-        c = _transform(stack, at, _GAUSS_TO_SERIES)
+        c = _transform(stack, at, GAUSS_TO_SERIES)
         store(series, 0, c)
         level, slope, reach = abs(series[0]), abs(series[1]), total(magnitude(c))
         peak = max(peak, abs(total(c)), abs(total(c * load(_AT_LEFT_END, 0))))
@@ -133,7 +130,7 @@ def _merge_panels(edges: Floats, rows: Floats, target_edges: Floats, target: Flo
                 gap = gap + _at_gauss(row_series, r * WIDTH, _local(edges, p, left), _local(edges, p, right))
             mean, norms[r, 0] = _settle(gap, noise, norms[r, 0], stack, series)
             norms[r, 1] += (right - left) * mean
-            norms[r, 2] += total(gap * splat((right - left) / 2) * gap * load(_GAUSS_WEIGHTS, 0))
+            norms[r, 2] += total(gap * splat((right - left) / 2) * gap * load(GAUSS_WEIGHTS, 0))
         p += right == row_end
         q += right == target_end
         left = right

@@ -6,8 +6,12 @@ from bernphase_kernels.arrays import Floats
 from bernphase_kernels.reference.sums import binomial_weights
 
 
-def bernstein_expm(n: int, u: float) -> Floats:
-    """e^(uA). Counting from 0, entry (i, j) is y·C(j,i)·y^i·(1−y)^(j−i), with y = e^(−u)."""
+def bernstein_expm(rates: Floats, u: float) -> Floats:
+    """e^(uA). Counting from 0, entry (i, j) is y·C(j,i)·y^i·(1−y)^(j−i), with y = e^(−u).
+
+    `rates` gives only the order, and whether the result belongs on the host or the device.
+    """
+    n = len(rates)
     matrix = np.zeros((n, n))
     for j in range(n):
         matrix[: j + 1, j] = _column(j, u)

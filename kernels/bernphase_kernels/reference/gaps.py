@@ -1,12 +1,10 @@
 """Norms of the difference between piecewise polynomials, through their roots."""
 
 import numpy as np
-from numpy.polynomial import chebyshev, legendre
+from numpy.polynomial import chebyshev
 
 from bernphase_kernels.arrays import Floats
-from bernphase_kernels.panels import NODES, TO_SERIES
-
-_GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(16)
+from bernphase_kernels.panels import GAUSS_NODES, GAUSS_WEIGHTS, NODES, TO_SERIES
 
 
 def gap_norms(edges: Floats, rows: Floats, target_edges: Floats, target: Floats) -> Floats:
@@ -22,15 +20,15 @@ def gap_norms(edges: Floats, rows: Floats, target_edges: Floats, target: Floats)
     norms = np.empty((len(rows), 3))
     for r, row in enumerate(rows):
         gap = _restrict(edges, row, merged) - target_series
-        at_gauss = chebyshev.chebval(_GAUSS_NODES, gap.T)
+        at_gauss = chebyshev.chebval(GAUSS_NODES, gap.T)
         peak = np.abs(chebyshev.chebval(NODES, gap.T)).max()
-        areas = np.abs(at_gauss @ _GAUSS_WEIGHTS)
+        areas = np.abs(at_gauss @ GAUSS_WEIGHTS)
         reach = np.abs(gap).sum(axis=1)
         for p in np.flatnonzero(reach > peak * (1 + 1e-10)):
             peak = max(peak, np.abs(chebyshev.chebval(_cuts(chebyshev.chebder(gap[p])), gap[p])).max())
         for p in np.flatnonzero(reach > 2 * np.abs(gap[:, 0])):
             areas[p] = np.abs(np.diff(chebyshev.chebval(_cuts(gap[p]), chebyshev.chebint(gap[p])))).sum()
-        norms[r] = peak, half_widths @ areas, half_widths @ (at_gauss**2 @ _GAUSS_WEIGHTS)
+        norms[r] = peak, half_widths @ areas, half_widths @ (at_gauss**2 @ GAUSS_WEIGHTS)
     return norms
 
 

@@ -1,0 +1,32 @@
+"""The CuPy back end. Results are NumPy arrays, or CuPy arrays if any input is one."""
+
+from bernphase_kernels.cuda.action import bidiagonal_action
+from bernphase_kernels.cuda.adph import adph_log_pmf, adph_pmf
+from bernphase_kernels.cuda.adph_derivatives import adph_gradient, adph_jacobian
+from bernphase_kernels.cuda.bernstein import bernstein_action, bernstein_expm
+from bernphase_kernels.cuda.chains import chain_steps, poisson_sums
+from bernphase_kernels.cuda.expm import bidiagonal_expm
+from bernphase_kernels.cuda.gaps import gap_norms
+from bernphase_kernels.cuda.log_sums import log_be_sum
+from bernphase_kernels.cuda.order_scan import log_tabulated_sums
+from bernphase_kernels.cuda.resolvent import bidiagonal_solve, bidiagonal_transforms
+from bernphase_kernels.cuda.sums import be_sum
+
+__all__ = [
+    "adph_gradient",
+    "adph_jacobian",
+    "adph_log_pmf",
+    "adph_pmf",
+    "be_sum",
+    "bernstein_action",
+    "bernstein_expm",
+    "bidiagonal_action",
+    "bidiagonal_expm",
+    "bidiagonal_solve",
+    "bidiagonal_transforms",
+    "chain_steps",
+    "gap_norms",
+    "log_be_sum",
+    "log_tabulated_sums",
+    "poisson_sums",
+]

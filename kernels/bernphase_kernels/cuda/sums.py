@@ -1,0 +1,50 @@
+"""Bernstein exponential sums. be_sums.cu has the method."""
+
+from typing import Any
+
+from bernphase_kernels.arrays import LARGEST_COEFFICIENT, Floats
+from bernphase_kernels.cuda._launch import (
+    MOST_GRID_ROWS,
+    blocks,
+    cupy,
+    deliver,
+    items_that_fit,
+    launch,
+    place_of,
+    upload,
+)
+from bernphase_kernels.threads import spans
+
+_THREADS, _ROWS = 128, 4
+
+
+def be_sum(coeffs: Floats, u: Floats, floor: float = 0.0) -> Any:
+    """See the reference. A point's result does not depend on how the work is cut."""
+    xp, place, n = cupy(), place_of(coeffs, u), coeffs.shape[1] - 1
+    result = place.empty((len(coeffs), len(u)))
+    for first, last in spans(len(u), items_that_fit(16)):
+        points = upload(u[first:last])
+        order = xp.argsort(points)
+        rows_at_once = min(blocks(items_that_fit(2 * (n + 1 + len(points))), _ROWS), MOST_GRID_ROWS) * _ROWS
+        for top, bottom in spans(len(coeffs), rows_at_once):
+            rows = upload(coeffs[top:bottom])
+            ceilings, sums = xp.abs(rows).max(axis=1), xp.empty((len(rows), len(points)))
+            grid, sizes = (
+                (blocks(len(points), _THREADS), blocks(len(rows), _ROWS)),
+                (len(rows), n, len(points)),
+            )
+            launch(
+                "be_sums.be_sums",
+                grid,
+                _THREADS,
+                rows,
+                ceilings,
+                points,
+                order,
+                sums,
+                *sizes,
+                max(floor, 5e-324),
+            )
+            usable = (ceilings <= LARGEST_COEFFICIENT)[:, None]
+            result[top:bottom, first:last] = deliver(xp.where(usable, sums, float("nan")), place)
+    return result

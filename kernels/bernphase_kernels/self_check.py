@@ -1,0 +1,52 @@
+"""A quick comparison of a back end with the reference, for hardware that we could not test on."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from bernphase_kernels import reference
+
+
+def small_cases() -> Iterator[tuple[str, tuple[Any, ...]]]:
+    """Every kernel, at sizes that cross a block's edge."""
+    rng = np.random.default_rng(0)
+    rows, u, rates = (
+        rng.random((5, 300)),
+        np.append(rng.exponential(size=130), [0, np.inf]),
+        rng.uniform(1, 9, 260),
+    )
+    chain, stiff = (-rates, rates[:-1], rows[0, :260].copy()), np.geomspace(1, 1e9, 9)
+    alpha, p = rows[:2, :140] / 140, 0.1 + 0.9 * rows[2:4, :140]
+    yield "be_sum", (rows, u)
+    yield "log_be_sum", (np.log(rows[0]), np.array([0, 1e-3, 0.7, 100, np.inf]))
+    yield (
+        "gap_norms",
+        (np.arange(4.0), rows[:2, :48].reshape(2, 3, 16), np.linspace(0, 4, 71), rows[0, :70, None]),
+    )
+    yield "log_tabulated_sums", (np.linspace(-0.1, 1, 9), 0.0, 1.0, np.array([1, 70, 900]), 0.7, True)
+    yield "bernstein_expm", (np.arange(1.0, 21), 0.7)
+    yield from (("bernstein_action", (rows[0], 0.7, right)) for right in (False, True))
+    yield "bidiagonal_expm", (-stiff, stiff[:-1], 0.7)
+    yield "bidiagonal_action", (*chain, 0.7)
+    yield "bidiagonal_action", (-stiff, stiff[:-1], np.ones(9), 0.7)
+    yield "bidiagonal_solve", (*chain, 0.5)
+    yield "bidiagonal_transforms", (*chain, rows[:2, :260].copy(), np.array([1j, 2.0]))
+    yield "chain_steps", (np.arange(4), np.array([2, 0, 1]), np.full(3, 0.5), np.full(3, 0.5), rows[0, :3], 5)
+    yield "poisson_sums", (rows[0], u[:130] * 50)
+    yield "adph_pmf", (alpha, p, 1030)
+    yield "adph_log_pmf", (alpha[0], p[0], 31)
+    yield "adph_jacobian", (alpha[0], p[0], np.array([1, 9, 40]))
+    yield "adph_gradient", (alpha, p, rows[0, :40])
+
+
+def check_against_reference(backend: Any) -> None:
+    for name, arguments in small_cases():
+        results = (getattr(kernels, name)(*arguments) for kernels in (backend, reference))
+        for got, expected in zip(*(r if isinstance(r, tuple) else (r,) for r in results), strict=True):
+            slack = 1e-12 * np.abs(expected[np.isfinite(expected)]).max()
+            if not np.allclose(got, expected, rtol=1e-8 if name == "gap_norms" else 1e-10, atol=slack):
+                raise RuntimeError(
+                    f"CuPy's self-check failed: {name} gives a wrong result on this GPU, so nothing was computed; "
+                    "use backend='numba', and please report the output of `bernphase info`"
+                )
