@@ -1,6 +1,6 @@
 """Bernstein phase-type approximation: Markov chains that stand in for general distributions.
 
-The names listed in `__all__` are the public interface. Submodules are private.
+The names listed in `__all__` are the public interface. So is `bernphase.plot`; other submodules are private.
 """
 
 import importlib
@@ -39,6 +39,10 @@ if TYPE_CHECKING:
     from bernphase.fitting.distance import distance as distance
     from bernphase.fitting.measures import FitMeasures as FitMeasures
     from bernphase.io.ctmc import read_ctmc as read_ctmc
+    from bernphase.io.export import export as export
+    from bernphase.io.samples import read_samples as read_samples
+    from bernphase.io.store import load as load
+    from bernphase.io.store import save as save
     from bernphase.markov.bidiagonal import bidiagonal_expm as bidiagonal_expm
     from bernphase.markov.bidiagonal import bidiagonal_expm_action as bidiagonal_expm_action
     from bernphase.models.approximate_transient import approximate_transient as approximate_transient
@@ -71,6 +75,9 @@ _EXPORTS = {
     "fitting.distance": "distance",
     "fitting.measures": "FitMeasures",
     "io.ctmc": "read_ctmc",
+    "io.export": "export",
+    "io.samples": "read_samples",
+    "io.store": "load save",
     "markov.bidiagonal": "bidiagonal_expm bidiagonal_expm_action",
     "models.approximate_transient": "approximate_transient",
     "models.mg1": "MG1",
@@ -86,6 +93,8 @@ __all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return importlib.import_module("bernphase.plot")
     if name not in _HOMES:
         raise AttributeError(f"module 'bernphase' has no attribute {name!r}")
     globals()[name] = getattr(importlib.import_module(f"bernphase.{_HOMES[name]}"), name)

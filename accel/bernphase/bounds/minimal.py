@@ -1,6 +1,5 @@
 """The least order at which the shifted BPH bounds its target."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,7 +56,6 @@ def search(
     rate: float,
     max_order: int,
     backend: str,
-    on_order: Callable[[int], None] = lambda n: None,
 ) -> MinimalOrder:
     """Go up the orders in batches. Only an order that survives all known witnesses gets a full check.
 
@@ -71,7 +69,6 @@ def search(
     witnesses: list[float] = []
     first = 1
     while first <= max_order:
-        on_order(first)
         orders = np.arange(first, min(first + min(first + 62, _LARGEST_BATCH), max_order) + 1)
         first = int(orders[-1]) + 1
         orders = orders[~refuter.fail_at_an_end(orders)]

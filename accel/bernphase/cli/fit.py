@@ -8,6 +8,7 @@ import dataclasses
 
 from bernphase.cli.options import add_grid, add_target, read_grid, read_target
 from bernphase.cli.output import print_json, print_table, progress_bar, say
+from bernphase.cli.results import add_files, save_output, save_plot
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--step", type=float, help="the time step, for a distribution or data that is not whole"
     )
     parser.add_argument("--seed", type=int, default=0, help="for the random starts (default 0)")
+    add_files(parser, (".json",))
 
 
 def run(options: argparse.Namespace) -> None:
@@ -38,6 +40,8 @@ def run(options: argparse.Namespace) -> None:
     best = min(range(len(fits)), key=lambda k: -fits[k].loglik if isinstance(data, str) else fits[k].aic)
     chosen = fits[best].distribution
     alpha, p = chosen.alpha.tolist(), chosen.p.tolist()
+    save_output(options, lambda: chosen)
+    save_plot(options, lambda plot, ax: plot.approximation(chosen, data, "pdf", ax=ax))
     if options.json:
         parameters = {"kind": "adph", "step": chosen.step, "alpha": alpha, "p": p}
         print_json({"target": options.target} | parameters | results[best] | {"results": results})

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 from typing import NoReturn
 
-from bernphase.cli import fit, info, order, queue, sweep
+from bernphase.cli import export, fit, info, order, queue, sweep
 from bernphase.cli.output import one_line
 from bernphase.version import __version__
 
@@ -23,7 +23,14 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="bernphase", description="Bernstein phase-type approximations and bounds.")
     parser.add_argument("--version", action="version", version=f"bernphase {__version__}")
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for name, module in {"order": order, "sweep": sweep, "fit": fit, "queue": queue, "info": info}.items():
+    for name, module in {
+        "order": order,
+        "sweep": sweep,
+        "fit": fit,
+        "queue": queue,
+        "export": export,
+        "info": info,
+    }.items():
         summary, _, example = (module.__doc__ or "").partition("\n\n")
         # Without abbreviations, a new flag cannot change what an old command line means.
         command = commands.add_parser(
@@ -51,6 +58,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails too
         return _BROKEN_PIPE
+    except OSError as error:
+        _complain("error", error.strerror if error.strerror and not error.filename else error)
+        return _BAD_INPUT
     return 0
 
 

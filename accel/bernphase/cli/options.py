@@ -12,9 +12,15 @@ _MOST_GRID_VALUES = 1_000_000
 
 def add_target(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "target", help='a distribution, such as "erlang(k=10)", or a CSV or .mat file of data'
+        "target",
+        help='a distribution, such as "erlang(k=10)", a data file, - for standard input, or a saved .json',
     )
     parser.add_argument("--column", help="the file's column or variable, if it has several")
+    parser.add_argument(
+        "--decimal", choices=(".", ","), metavar="MARK", help="the file's decimal mark, . or ,"
+    )
+    parser.add_argument("--encoding", help="the file's encoding, such as cp1251")
+    parser.add_argument("--sheet", help="the workbook's sheet, if it has several")
     parser.add_argument("--backend", default="auto", help="auto (the default), numba, numpy or cupy")
 
 
@@ -25,13 +31,22 @@ def add_grid(parser: argparse.ArgumentParser, flags: str, meaning: str, required
 
 
 def read_target(options: argparse.Namespace) -> Any:
-    """The text as it is, or the observations in the file that it names."""
+    """The text as it is, or the observations or distribution in the file that it names."""
     text = options.target
     looks_like_path = "=" not in text and re.search(r"[/\\]|\.[A-Za-z]\w*$", text) and not text.endswith(")")
-    if looks_like_path or os.path.isfile(text):
+    output = getattr(options, "output", None)
+    if output and os.path.exists(text) and output.exists() and output.samefile(text):
+        raise ValueError(f"--output would overwrite the input {text!r}; choose another name")
+    if text.lower().endswith(".json"):
+        from bernphase.io.store import load
+
+        return load(text)
+    if looks_like_path or text == "-" or os.path.isfile(text):
         from bernphase.io.samples import read_samples
 
-        return read_samples(text, options.column)
+        return read_samples(
+            text, options.column, decimal=options.decimal, encoding=options.encoding, sheet=options.sheet
+        )
     if options.column is not None:
         raise ValueError(f"--column needs a data file, and there is no file {text!r}")
     return text

@@ -5,10 +5,12 @@ example: bernphase order "erlang(k=10)" --eps 0.1 0.01 0.001
 
 import argparse
 import itertools
+import math
 from typing import Any
 
 from bernphase.cli.options import add_grid, add_target, read_grid, read_target
 from bernphase.cli.output import print_json, print_table, progress_bar, say
+from bernphase.cli.results import add_files, add_scaling, dask_client, save_output, save_plot
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,39 +19,65 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_grid(parser, "--rate", "the rate of phase 1 (default 1)")
     parser.add_argument("--side", choices=("upper", "lower"), help="only this side (default both)")
     parser.add_argument("--max-order", type=float, default=100_000, help="where to give up (default 100000)")
+    add_files(parser, (".nc", ".csv"))
+    add_scaling(parser)
 
 
 def run(options: argparse.Namespace) -> None:
-    from bernphase import arguments
-    from bernphase.bounds.minimal import search
-    from bernphase.sweeps.plan import require_cells_fit
+    from bernphase.sweeps.orders import OrderJob
     from bernphase.targets.convert import as_law
 
-    sizes = [arguments.eps(size) for size in read_grid(options.eps, "--eps", [0.1, 0.01, 0.001])]
-    rates = [arguments.rate(rate) for rate in read_grid(options.rate, "--rate", [1.0])]
-    require_cells_fit(len(rates) * len(sizes))
-    max_order = arguments.order(options.max_order, "--max-order")
-    law = as_law(read_target(options), options.backend)
-    cells = list(itertools.product([options.side] if options.side else arguments.SIDES, rates, sizes))
-    results: list[dict[str, Any]] = []
-    with progress_bar("Searching") as report:
-        for side, rate, size in cells:
-            shift = arguments.shift(size, side)
-            found = search(
-                law,
-                shift,
-                rate,
-                max_order,
-                options.backend,
-                lambda n: report(len(results) + n / max_order, len(cells)),
+    sizes, rates = (
+        read_grid(options.eps, "--eps", [0.1, 0.01, 0.001]),
+        read_grid(options.rate, "--rate", [1.0]),
+    )
+    law, sides = (
+        as_law(read_target(options), options.backend),
+        [options.side] if options.side else ["upper", "lower"],
+    )
+    jobs = [OrderJob(law, sizes, side, rates, options.max_order, options.backend) for side in sides]
+    found: list[tuple[OrderJob, Any]] = []
+    with dask_client(options) as client, progress_bar("Searching") as report:
+        for job in jobs:
+            folder = options.checkpoint and options.checkpoint / job.side
+            found.append(
+                (
+                    job,
+                    job.run(client, folder, lambda done, total: report(len(found) + done / total, len(jobs))),
+                )
             )
-            outcome = {"n": found.n, "proved": found.proved, "reason": found.reason}
-            results.append({"side": side, "rate": rate, "eps": size} | outcome)
+    results = [
+        {
+            "side": job.side,
+            "rate": rate,
+            "eps": size,
+            "n": None if math.isnan(n) else int(n),
+            "proved": proved,
+            "reason": reason,
+        }
+        for job, columns in found
+        for (rate, size), n, proved, reason in zip(
+            itertools.product(rates, sizes), *(c.tolist() for c in columns.values()), strict=True
+        )
+    ]
+    save_output(options, lambda: _both_sides([job.dataset(columns) for job, columns in found], sides))
     if options.json:
         print_json({"target": options.target, "results": results})
-        return
-    rows = [{key: value for key, value in result.items() if key != "reason"} for result in results]
-    print_table(f"Minimal orders for {law.label}", rows)
-    notes = [f"{r['side']}: {r['reason']}" for r in results if r["n"] is None or not r["proved"]]
-    for note in dict.fromkeys(notes):
-        say(note)
+    else:
+        print_table(
+            f"Minimal orders for {law.label}",
+            [{k: v for k, v in row.items() if k != "reason"} for row in results],
+        )
+        for note in dict.fromkeys(
+            f"{r['side']}: {r['reason']}" for r in results if r["n"] is None or not r["proved"]
+        ):
+            say(note)
+    save_plot(options, lambda plot, ax: plot.orders(*(job.dataset(columns) for job, columns in found), ax=ax))
+
+
+def _both_sides(datasets: list[Any], sides: list[str]) -> Any:
+    import xarray
+
+    if len(sides) == 1:
+        return datasets[0]
+    return xarray.concat(datasets, "side", combine_attrs="drop_conflicts").assign_coords(side=sides)

@@ -8,6 +8,7 @@ from typing import Any
 
 from bernphase.cli.options import add_grid, add_target, read_grid, read_target
 from bernphase.cli.output import print_json, print_table, progress_bar, say
+from bernphase.cli.results import add_files, save_plot
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--max-order", type=float, default=100_000, help="where to give up (default 100000)")
     add_grid(parser, "--lengths", "the k for P(length > k) (default 0 1 2 5 10 20 50)")
     add_grid(parser, "--times", "the t for P(wait > t) (default multiples of the median service time)")
+    add_files(parser)
 
 
 def run(options: argparse.Namespace) -> None:
@@ -45,6 +47,10 @@ def run(options: argparse.Namespace) -> None:
             service = BPH.from_cdf(law, options.n, rate, backend=backend)
             queues, verdict = {"approximation": MG1(service, options.arrival_rate, backend=backend)}, False
         results = {name: queue and _results(queue, lengths, times) for name, queue in queues.items()}
+    model = bounds if options.n is None else queues["approximation"]
+    save_plot(
+        options, lambda plot, ax: plot.queue(model, ax=ax), lambda plot, ax: plot.queue(model, "wait", ax=ax)
+    )
     if options.json:
         given = {
             "target": options.target,

@@ -5,9 +5,12 @@ example: bernphase sweep "erlang(k=10)" --n 1000 100000 --rate 0.25:4:9
 
 import argparse
 import itertools
+import math
+from typing import Any
 
 from bernphase.cli.options import add_grid, add_target, read_grid, read_target
 from bernphase.cli.output import print_json, print_table, progress_bar, say
+from bernphase.cli.results import add_files, add_scaling, dask_client, save_output, save_plot
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,6 +25,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="extend",
         help="any of cdf_max cdf_d1 cdf_d2 pdf_d1 pdf_d2 mean scv holds (default all that apply)",
     )
+    add_files(parser, (".nc", ".csv"))
+    add_scaling(parser)
 
 
 def run(options: argparse.Namespace) -> None:
@@ -30,12 +35,24 @@ def run(options: argparse.Namespace) -> None:
 
     orders = read_grid(options.n, "--n", [], whole=True)
     rates, sizes = read_grid(options.rate, "--rate", []), read_grid(options.eps, "--eps", [0.0])
-    law = as_law(read_target(options), options.backend)
+    target = read_target(options)
+    law = as_law(target, options.backend)
     rates = rates or [float(f"{2.0**octave / law.scale:.3g}") for octave in range(-6, 3)]
-    with progress_bar("Sweeping") as report:
-        data = sweep(
-            law, orders, rates, sizes, options.side, options.metrics, backend=options.backend, progress=report
-        )
+    with dask_client(options) as client, progress_bar("Sweeping") as report:
+        grid = orders, rates, sizes, options.side, options.metrics
+        data = sweep(target, *grid, client, options.checkpoint, backend=options.backend, progress=report)
+    save_output(options, lambda: data)
+    if options.output and not options.json:
+        say(f"Saved {math.prod(data.sizes.values()):,} cells to {options.output}")
+    else:
+        _show(data, options)
+    save_plot(
+        options,
+        lambda plot, ax: plot.heat_map(data, "cdf_d1" if "cdf_d1" in data else next(iter(data)), ax=ax),
+    )
+
+
+def _show(data: Any, options: argparse.Namespace) -> None:
     axes = ("n", "rate", "eps")
     cells = itertools.product(*(data[axis].values.tolist() for axis in axes))
     columns = {str(name): values.values.ravel().tolist() for name, values in data.items()}
@@ -46,7 +63,8 @@ def run(options: argparse.Namespace) -> None:
     if options.json:
         print_json({"target": options.target, "side": options.side, "results": results})
         return
-    print_table(f"Sweep of {law.label}" + (f", {options.side} side" if options.side else ""), results)
-    if "cdf_d1" in columns and len(results) > 1 and min(columns["cdf_d1"]) < float("inf"):
-        best = min(results, key=lambda result: result["cdf_d1"])
+    print_table(f"Sweep of {data.target}" + (f", {options.side} side" if options.side else ""), results)
+    finite = [result for result in results if math.isfinite(result.get("cdf_d1", math.nan))]
+    if len(finite) > 1:
+        best = min(finite, key=lambda result: result["cdf_d1"])
         say("Least cdf_d1: {cdf_d1:.6g}, at n = {n}, rate = {rate:.6g}, eps = {eps:g}".format(**best))

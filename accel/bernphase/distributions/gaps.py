@@ -103,9 +103,9 @@ def _moments(rows: Floats, rates: Floats) -> dict[str, Floats]:
     stays = np.append(1 / np.arange(1, rows.shape[-1]), 0)
     means, variances = remaining_sum(stays), remaining_sum(stays**2)
     mean, scv = np.empty((2, *rows.shape[:2]))
-    for cell in np.ndindex(mean.shape):
-        weights = np.diff(rows[cell], append=1)
-        mean[cell] = (weights * means).sum()
+    for k, of_one_rate in enumerate(rows):
+        weights = np.diff(of_one_rate, append=1)
+        mean[k] = (weights * means).sum(axis=1)
         with np.errstate(all="ignore"):
-            scv[cell] = (weights * (variances + (means - mean[cell]) ** 2)).sum() / mean[cell] ** 2
+            scv[k] = (weights * (variances + (means - mean[k, :, None]) ** 2)).sum(axis=1) / mean[k] ** 2
     return {"mean": mean / rates[:, None], "scv": scv}

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from bernphase import arguments
 from bernphase.io.delimited import decode
+from bernphase.io.limits import read_bytes
 from bernphase.markov.chain import MAX_MOVES, Chain, checked_chain, checked_entries
 
 
@@ -20,7 +21,7 @@ def read_ctmc(path: str | Path) -> Any:
     """
     path = Path(path)
     try:
-        text = "\n".join(decode(path.read_bytes()).strip().splitlines())
+        text = "\n".join(decode(read_bytes(path)).strip().splitlines())
         entries = checked_entries(_matrix_market(text) if text.startswith("%%") else _prism(text), "Q")
         if (entries.data < 0).any():
             return checked_chain(entries, "Q", may_exit=False).generator()

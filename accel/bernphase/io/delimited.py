@@ -1,103 +1,99 @@
-"""One column of numbers from delimited text, as people and spreadsheets save it."""
+"""From the bytes of a text table to its rows of cells."""
 
 import codecs
 import csv
 import io
-import math
 import re
-import reprlib
-from pathlib import Path
+from collections.abc import Iterable, Iterator
 
-import numpy as np
+from bernphase.io.numerals import is_number
 
-from bernphase.io.columns import choose_column
-from bernphase.notices import warn
-from bernphase_kernels.arrays import Floats
+#: Each row with its line number.
+Rows = Iterator[tuple[int, list[str]]]
 
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none"}
-_TOTALS = {"total", "totals", "grand total", "sum"}
-_INDEX_NAMES = {"", "rownames", "index", "unnamed: 0"}
-_NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?", re.ASCII)
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
-
-Rows = list[tuple[int, list[str]]]
+_SPLIT_NUMBER = re.compile(r"\s*[+-]?\d+(,\d+)?([eE][+-]?\d+)?\s*")
 
 
-def read_column(path: Path, column: str | None) -> Floats:
-    """The column's values, with NaN for missing ones. Columns with no header are called 1, 2, and so on."""
-    delimiter, rows = _split(decode(path.read_bytes()))
-    if not rows:
-        raise ValueError("the file is empty")
-    first = rows[0][1]
-    has_header = column in first or any(
-        cell.lower() not in _MISSING and not _is_number(cell) for cell in first
-    )
-    has_header &= not all(map(_is_number, first))
-    names = first if has_header else [str(k + 1) for k in range(len(first))]
-    rows = rows[has_header:]
-    if len(rows) > 1 and any(cell.lower().rstrip(":") in _TOTALS for cell in rows[-1][1]):
-        warn(f"{path}: line {rows.pop()[0]} is a row of totals, and was left out")
-    if not rows:
-        raise ValueError("it has a header and no data")
-    for line, cells in rows:
-        if any(cells[len(names) :]):
-            raise ValueError(f"line {line} has {len(cells)} fields, and the first line has {len(names)}")
-    numeric = [
-        k for k in range(len(names)) if any(_is_number(c) for _, row in rows[:1000] for c in row[k : k + 1])
-    ]
-    chosen = choose_column(
-        names, column, [k for k in numeric if names[k].lower() not in _INDEX_NAMES] or numeric
-    )
-    return _numbers([(line, cells[chosen] if chosen < len(cells) else "") for line, cells in rows], delimiter)
-
-
-def _is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell) is not None
-
-
-def decode(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16")
-    if b"\0" in content:
-        raise ValueError("this is not a text file; save it as CSV")
+def decode(content: bytes, encoding: str | None = None) -> str:
+    """Digits are the same in every Windows code page, so a wrong guess at one can only spoil names."""
+    opening = content[:2000]
+    if encoding is None and opening.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif encoding is None and opening.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif encoding is None and opening.count(0) > len(opening) / 4:
+        encoding = "utf-16-le" if opening[1::2].count(0) > opening[::2].count(0) else "utf-16-be"
     try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
-
-
-def _split(text: str) -> tuple[str, Rows]:
-    """The delimiter, and each row that is not blank with its line number."""
-    declared = re.match(r"sep=(.)[\r\n]", text)
-    opening = re.sub(r'"[^"]*"', "", text.lstrip("\r\n ")[:100_000]).splitlines() or [""]
-    delimiter = declared[1] if declared else next((mark for mark in "\t;," if mark in opening[0]), ";")
-    reader = csv.reader(
-        io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=False
-    )
-    try:
-        rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-    except csv.Error as error:
-        raise ValueError(f"line {reader.line_num} is not valid CSV: {error}") from None
-    if '"' in text and text.count('"') % 2 and any("\n" in cell for cell in rows[-1][1]):
-        raise ValueError("a quotation mark is never closed")
-    return delimiter if delimiter in opening[0] else "", [
-        row for row in rows[bool(declared) :] if any(row[1])
-    ]
-
-
-def _numbers(cells: list[tuple[int, str]], delimiter: str) -> Floats:
-    with_comma = [(line, cell) for line, cell in cells if "," in cell and _is_number(cell)]
-    if with_comma:
-        could_be_thousands = delimiter != ";" and all(_THOUSANDS.fullmatch(cell) for _, cell in with_comma)
-        if could_be_thousands or any("." in cell for _, cell in cells):
-            line, cell = with_comma[0]
+        text = content.decode(encoding or "utf-8")
+    except LookupError:
+        raise ValueError(f"there is no encoding {encoding!r}") from None
+    except UnicodeError:
+        if encoding:
             raise ValueError(
-                f"line {line}: the comma in {cell!r} may mark decimals or thousands; write it without"
-            )
-    values = np.full(len(cells), math.nan)
-    for k, (line, cell) in enumerate(cells):
-        if _is_number(cell):
-            values[k] = float(cell.replace(",", "."))
-        elif cell.lower() not in _MISSING:
-            raise ValueError(f"line {line}: {reprlib.repr(cell)} is not a finite number")
-    return values
+                f"this is not a text file in {encoding}; give --encoding, or save it as CSV"
+            ) from None
+        text = content.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise ValueError("this is not a text file; save it as CSV or .xlsx")
+    return text.lstrip("\ufeff").removesuffix("\x1a")
+
+
+def split_text(text: str, column: str | None, decimal: str | None) -> tuple[str, Rows]:
+    """The delimiter, which is "" for a single column, and the rows."""
+    declared = re.match(r'"?sep=([^\r\n"])"?[\r\n]', text)
+    lines = re.split(r"\r\n?|\n", re.sub(r'"[^"]*"', '""', text[:200_000]))[:200]
+    lines = [line for line in lines if line.strip() and not line.startswith(("#", "```"))]
+    delimiter = declared[1] if declared else _guess_delimiter(lines, column, decimal)
+    if not delimiter and re.search(r'"[\d.]+,[\d,.]+"', text[:200_000]):
+        delimiter = ","  # only a writer that separates by commas has to quote them
+    # A StringIO would hold four bytes for every character.
+    stream = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), encoding="utf-8", newline="")
+    if delimiter == " ":
+        return delimiter, ((number, line.split()) for number, line in enumerate(stream, 1))
+    return delimiter, _csv_rows(stream, delimiter or "\0", bool(declared), text.count('"') % 2 == 1)
+
+
+def _guess_delimiter(lines: list[str], column: str | None, decimal: str | None) -> str:
+    """The first mark that most of the later lines have. The first lines may be titles."""
+    body = lines[len(lines) // 3 :]
+    for mark in "\t;|":
+        if sum(mark in line for line in body) > len(body) / 2:
+            return mark
+    words = [line.split() for line in body]
+    aligned = (
+        len({len(line) for line in words}) == 1 and len(words[0]) > 1 and not all(map(is_number, body[-5:]))
+    )
+    commas_between = any("," in word and not is_number(word) for line in words for word in line)
+    if aligned and not commas_between and all(any(map(is_number, line)) for line in words[1:]):
+        return " "
+    numeric = [line for line in lines if _SPLIT_NUMBER.fullmatch(line)]
+    if not any("," in line for line in body):
+        return ""
+    if any("," in line and line not in numeric for line in body) or any(
+        "," in line for line in lines if line not in numeric
+    ):
+        return ","
+    # Every comma stands between digits, and no header has one.
+    if decimal == "," or len(numeric) < len(lines) or not all("," in line for line in numeric):
+        return ""
+    if column is None and decimal is None:
+        raise ValueError(
+            f"the comma in {numeric[0]!r} may mark decimals or columns; give --decimal , or --column 1"
+        )
+    return ","
+
+
+def _csv_rows(stream: Iterable[str], delimiter: str, skip_first: bool, odd_quotes: bool) -> Rows:
+    reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=delimiter != "\t")
+    cells: list[str] = []
+    try:
+        if skip_first:
+            next(reader)
+        for cells in reader:
+            yield reader.line_num, cells
+    except csv.Error as error:
+        raise ValueError(
+            f"line {reader.line_num} is not valid CSV, or a quotation mark is never closed: {error}"
+        ) from None
+    if cells and re.search("[\r\n]", cells[-1]) and odd_quotes:
+        raise ValueError("a quotation mark is never closed")

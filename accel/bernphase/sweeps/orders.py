@@ -1,17 +1,20 @@
 """Minimal orders over a grid of rates and shifts."""
 
-import itertools
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bernphase import arguments
 from bernphase.bounds.minimal import search
-from bernphase.sweeps.plan import require_cells_fit
+from bernphase.notices import warn
+from bernphase.sweeps.checkpoint import Values
+from bernphase.sweeps.execution import FAILURE, Folder, Job, failure_text, run_job
+from bernphase.sweeps.plan import blocks_at_once, require_cells_fit
 from bernphase.sweeps.progress import Progress, checked_progress
-from bernphase.targets.convert import TargetLike, as_law
+from bernphase.targets.convert import TargetLike
+from bernphase.version import __version__
 
 if TYPE_CHECKING:
     import xarray
@@ -23,32 +26,81 @@ def minimal_orders(
     side: str,
     rate: ArrayLike = 1.0,
     max_order: int = 100_000,
+    client: Any = None,
+    checkpoint: Folder = None,
     *,
     backend: str = "auto",
     progress: Progress | None = None,
 ) -> "xarray.Dataset":
-    """`minimal_order` for each rate and eps: `order` (NaN if there is none), `proved` and `reason`."""
-    import xarray
+    """`minimal_order` for each rate and eps: `order` (NaN if there is none), `proved` and `reason`.
 
-    sizes, rates = arguments.grid(eps, "eps", arguments.eps), arguments.grid(rate, "rate", arguments.rate)
-    side, max_order = arguments.side(side), arguments.order(max_order, "max_order")
-    require_cells_fit(len(rates) * len(sizes))
-    law, report = as_law(target, backend), checked_progress(progress)
-    orders, proved, reasons = [], [], []
-    # The cells take turns, as each search spreads its own refutations over the cores.
-    for cell_rate, size in itertools.product(rates, sizes):
-        found = search(law, arguments.shift(size, side), cell_rate, max_order, backend)
-        orders.append(found.n or math.nan)
-        proved.append(found.proved)
-        reasons.append(found.reason)
-        report(len(orders), len(rates) * len(sizes))
-    columns = {
-        "order": np.array(orders, float),
-        "proved": np.array(proved),
-        "reason": np.array(reasons, object),
-    }
-    return xarray.Dataset(
-        {name: (("rate", "eps"), values.reshape(len(rates), len(sizes))) for name, values in columns.items()},
-        coords={"rate": rates, "eps": sizes},
-        attrs={"target": law.label, "side": side, "max_order": max_order},
-    )
+    `client` and `checkpoint` are as in `sweep`, with one cell to a block.
+    """
+    job = OrderJob(target, eps, side, rate, max_order, backend)
+    return job.dataset(job.run(client, checkpoint, checked_progress(progress)))
+
+
+class OrderJob(Job):
+    def __init__(
+        self, target: TargetLike, eps: Any, side: str, rate: Any, max_order: float, backend: str
+    ) -> None:
+        super().__init__(target, backend)
+        self.sizes, self.rates = (
+            arguments.grid(eps, "eps", arguments.eps),
+            arguments.grid(rate, "rate", arguments.rate),
+        )
+        self.side, self._max_order = arguments.side(side), arguments.order(max_order, "max_order")
+        self.count, self.at_once = len(self.rates) * len(self.sizes), blocks_at_once(self._max_order)
+        require_cells_fit(self.count)
+
+    def grid(self) -> list[Any]:
+        return ["orders", self.rates, self.sizes, self.side, self._max_order]
+
+    def compute(self, index: int) -> Values:
+        row, column = divmod(index, len(self.sizes))
+        shift = arguments.shift(self.sizes[column], self.side)
+        try:
+            found = search(self.law, shift, self.rates[row], self._max_order, self.backend)
+        except Exception as error:
+            return {FAILURE: np.array(failure_text(error))}
+        return {
+            "order": np.array(found.n or math.nan, float),
+            "proved": np.array(found.proved),
+            "reason": np.array(found.reason),
+        }
+
+    def run(self, client: Any, checkpoint: Folder, report: Progress) -> Values:
+        """The three variables, as flat arrays."""
+        order, proved, reason = (
+            np.full(self.count, math.nan),
+            np.zeros(self.count, bool),
+            np.empty(self.count, object),
+        )
+        label, failures = self.law.label, []
+        for done, (index, values) in enumerate(run_job(self, client, checkpoint), 1):
+            if FAILURE in values:
+                failures.append(values[FAILURE].item())
+                reason[index] = f"it could not be computed: {failures[-1]}"
+            else:
+                order[index], proved[index], reason[index] = (
+                    values[name].item() for name in ("order", "proved", "reason")
+                )
+            report(done, self.count)
+        if failures:
+            warn(
+                f"{len(failures):,} of {self.count:,} searches for {label} failed, and hold NaN ({failures[0]})"
+            )
+        return {"order": order, "proved": proved, "reason": reason}
+
+    def dataset(self, columns: Values) -> "xarray.Dataset":
+        import xarray
+
+        settings = {"side": self.side, "max_order": self._max_order, "backend": self.backend}
+        return xarray.Dataset(
+            {
+                name: (("rate", "eps"), values.reshape(len(self.rates), -1))
+                for name, values in columns.items()
+            },
+            coords={"rate": self.rates, "eps": self.sizes},
+            attrs={"target": self.law.label, **settings, "bernphase_version": __version__},
+        )

@@ -48,4 +48,4 @@ def plan_blocks(orders: list[int], rates: int, shifts: int) -> list[Block]:
 
 def blocks_at_once(largest_order: int) -> int:
     """How many blocks may be under way within the memory limit, with room for their temporaries."""
-    return max(1, _MEMORY // (8 * (3 * BLOCK_VALUES + 20 * largest_order)))
+    return max(1, _MEMORY // (8 * (5 * BLOCK_VALUES + 20 * largest_order)))

@@ -1,10 +1,13 @@
 """Errors, moments and bounds of the BPH over a grid of (n, rate, eps)."""
 
+import contextlib
+import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from bernphase import arguments
 from bernphase.bounds.existence import obstacle
@@ -12,13 +15,16 @@ from bernphase.bounds.proof import decide
 from bernphase.distributions.bph import BPH
 from bernphase.distributions.gaps import DISTANCES, MOMENTS, GapMeter, checked_metric
 from bernphase.distributions.nodes import Samples, warn_if_defective
-from bernphase.sweeps.plan import Block, blocks_at_once, plan_blocks, require_cells_fit
+from bernphase.notices import warn
+from bernphase.sweeps.checkpoint import Values
+from bernphase.sweeps.execution import FAILURE, Folder, Job, failure_text, run_job
+from bernphase.sweeps.plan import blocks_at_once, plan_blocks, require_cells_fit
 from bernphase.sweeps.progress import Progress, checked_progress
-from bernphase.targets.convert import TargetLike, as_law
+from bernphase.targets.convert import TargetLike
 from bernphase.targets.law import Law
+from bernphase.version import __version__
 from bernphase_kernels.arrays import Bools, Floats
 from bernphase_kernels.backends import select
-from bernphase_kernels.threads import run_tasks
 
 if TYPE_CHECKING:
     import xarray
@@ -33,6 +39,8 @@ def sweep(
     eps: ArrayLike = 0.0,
     side: str | None = None,
     metrics: Sequence[str] | str | None = None,
+    client: Any = None,
+    checkpoint: Folder = None,
     *,
     backend: str = "auto",
     progress: Progress | None = None,
@@ -43,41 +51,100 @@ def sweep(
     plain approximation. `metrics` chooses among the five of `distance`, "mean", "scv" and "holds" (the
     verdict of `check_bound`). The default is all that apply: the pdf metrics need a target with a density,
     and "holds", which is by far the slowest, needs a side.
+
+    `client` is a dask.distributed client to run on. `checkpoint` is a folder in which finished blocks are kept, and
+    from which the same call resumes. If a cell cannot be computed it holds NaN, and a variable `reason` says why.
     """
     import xarray
 
-    orders, rates = (
-        arguments.grid(n, "n", arguments.order),
-        np.array(arguments.grid(rate, "rate", arguments.rate)),
-    )
-    side = None if side is None else arguments.side(side)
-    shifts = np.array(arguments.grid(eps, "eps", lambda size: _shift(size, side)))
-    shape = (len(orders), len(rates), len(shifts))
-    require_cells_fit(shape[0] * shape[1] * shape[2])
-    law, report = as_law(target, backend), checked_progress(progress)
-    names = _checked_metrics(metrics, law, side)
-    warn_if_defective(law)
-    meter, measured = GapMeter(law, select(backend)), [name for name in names if name != "holds"]
-    for name in set(names) & set(DISTANCES):
-        meter.table_for(name)  # before the threads start, so that it is made once
-
-    def work(block: Block) -> dict[str, NDArray[Any]]:
-        cells = orders[block.order], rates[block.rates], shifts[block.shifts]
-        values: dict[str, NDArray[Any]] = meter.measure_grid(*cells, measured) if measured else {}
-        return values | {"holds": _holds(law, *cells, side, backend)} if side and "holds" in names else values
-
-    results = {name: np.empty(shape, bool if name == "holds" else float) for name in names}
-    blocks, done = plan_blocks(orders, len(rates), len(shifts)), 0
-    for block, values in zip(blocks, run_tasks(work, blocks, blocks_at_once(max(orders))), strict=True):
-        for name in names:
-            results[name][block.order, block.rates, block.shifts] = values[name]
+    job, report = SweepJob(target, n, rate, eps, side, metrics, backend), checked_progress(progress)
+    shape = len(job.orders), len(job.rates), len(job.shifts)
+    results, done = {name: np.empty(shape, bool if name == "holds" else float) for name in job.names}, 0
+    for index, values in run_job(job, client, checkpoint):
+        block = job.blocks[index]
+        if FAILURE in values and "reason" not in results:
+            results["reason"] = np.full(shape, "", object)
+        for name, part in values.items():
+            results["reason" if name == FAILURE else name][block.order, block.rates, block.shifts] = part
         done += block.cells
-        report(done, shape[0] * shape[1] * shape[2])
+        report(done, math.prod(shape))
+    if "reason" in results:
+        reasons = results["reason"][results["reason"] != ""]
+        warn(
+            f"{len(reasons):,} of {done:,} cells could not be computed, and hold NaN ({reasons[0]}); see `reason`"
+        )
     return xarray.Dataset(
         {name: (("n", "rate", "eps"), values) for name, values in results.items()},
-        coords={"n": orders, "rate": rates, "eps": np.abs(shifts)},
-        attrs={"target": law.label, "side": side or "none"},
+        coords={"n": job.orders, "rate": job.rates, "eps": np.abs(job.shifts)},
+        attrs={
+            "target": job.law.label,
+            "side": job.side or "none",
+            "backend": backend,
+            "bernphase_version": __version__,
+        },
     )
+
+
+class SweepJob(Job):
+    def __init__(
+        self, target: TargetLike, n: Any, rate: Any, eps: Any, side: str | None, metrics: Any, backend: str
+    ) -> None:
+        super().__init__(target, backend)
+        self.orders, self.rates = (
+            arguments.grid(n, "n", arguments.order),
+            np.array(arguments.grid(rate, "rate", arguments.rate)),
+        )
+        self.side = None if side is None else arguments.side(side)
+        self.shifts = np.array(arguments.grid(eps, "eps", lambda size: _shift(size, side)))
+        require_cells_fit(len(self.orders) * len(self.rates) * len(self.shifts))
+        self.names = _checked_metrics(metrics, self.law, self.side)
+        self.blocks = plan_blocks(self.orders, len(self.rates), len(self.shifts))
+        self.count, self.at_once = len(self.blocks), blocks_at_once(max(self.orders))
+        warn_if_defective(self.law)
+        for name in set(self.names) & set(DISTANCES):
+            self._meter.table_for(name)  # a fault of the target itself is an error, and shows at once
+
+    @cached_property
+    def _meter(self) -> GapMeter:
+        return GapMeter(self.law, select(self.backend))
+
+    def grid(self) -> list[Any]:
+        cuts = [(block.order, block.rates.start, block.shifts.start) for block in self.blocks]
+        return [
+            "sweep",
+            self.orders,
+            self.rates.tolist(),
+            self.shifts.tolist(),
+            self.side,
+            sorted(self.names),
+            cuts,
+        ]
+
+    def _measure(self, n: int, rates: Floats, shifts: Floats) -> Values:
+        measured = [name for name in self.names if name != "holds"]
+        values: Values = self._meter.measure_grid(n, rates, shifts, measured) if measured else {}
+        if self.side and "holds" in self.names:
+            values["holds"] = _holds(self.law, n, rates, shifts, self.side, self.backend)
+        return values
+
+    def compute(self, index: int) -> Values:
+        block = self.blocks[index]
+        n, rates, shifts = self.orders[block.order], self.rates[block.rates], self.shifts[block.shifts]
+        with contextlib.suppress(Exception):  # the cells are then tried one by one, to find those at fault
+            return self._measure(n, rates, shifts)
+        shape = len(rates), len(shifts)
+        values: Values = {
+            name: np.zeros(shape, bool) if name == "holds" else np.full(shape, np.nan) for name in self.names
+        }
+        reasons = np.full(shape, "", object)
+        for row, column in np.ndindex(shape):
+            try:
+                for name, cell in self._measure(n, rates[[row]], shifts[[column]]).items():
+                    values[name][row, column] = cell.item()
+            except Exception as error:
+                reasons[row, column] = failure_text(error)
+        # After a passing fault, the whole block gives the bits that an undisturbed run would.
+        return values | {FAILURE: reasons} if (reasons != "").any() else self._measure(n, rates, shifts)
 
 
 def _shift(eps: object, side: str | None) -> float:

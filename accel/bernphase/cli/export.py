@@ -1,0 +1,74 @@
+"""Write a distribution's (alpha, T) for MATLAB, R, Matrix Market or PRISM, or save it as JSON.
+
+example: bernphase export "erlang(k=10)" --n 100 --output service.mat
+"""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from bernphase.cli.options import add_target, read_target
+from bernphase.cli.output import print_json, say
+from bernphase.cli.results import add_files, save_plot
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_target(parser)
+    parser.add_argument(
+        "--output", "-o", type=Path, required=True, metavar="FILE", help=".mat, .R, .mtx, .sm or .json"
+    )
+    parser.add_argument(
+        "--format", choices=("matlab", "r", "mtx", "prism"), help="if the suffix does not say"
+    )
+    parser.add_argument("--n", "-n", type=float, help="the order (for a bound, the least by default)")
+    parser.add_argument(
+        "--rate", type=float, help="the rate of phase 1 (default 1 for a bound, else chosen for you)"
+    )
+    parser.add_argument("--eps", type=float, default=0.0, help="the shift of a bound")
+    parser.add_argument("--side", choices=("upper", "lower"), help="the side of a bound")
+    add_files(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    from bernphase.io.export import export
+    from bernphase.io.store import save
+
+    target = read_target(options)
+    chain, files = _distribution(target, options), [options.output]
+    if options.output.suffix.lower() == ".json" and not options.format:
+        save(chain, options.output)
+    else:
+        files = export(chain, options.output, options.format, f"from {options.target}")
+    if options.json:
+        print_json(
+            {"target": options.target, "n": chain.order, "mean": chain.mean(), "files": list(map(str, files))}
+        )
+    else:
+        say(f"Wrote {chain!r} to {' and '.join(map(str, files))}")
+    save_plot(
+        options,
+        *(
+            lambda plot, ax, kind=kind: plot.approximation(chain, target, kind, ax=ax)
+            for kind in ("cdf", "pdf", "tail")
+        ),
+    )
+
+
+def _distribution(target: Any, options: argparse.Namespace) -> Any:
+    from bernphase.bounds.minimal import minimal_order
+    from bernphase.distributions.bph import BPH
+
+    is_bound = bool(options.side or options.eps)
+    rate: Any = options.rate if options.rate is not None else 1.0 if is_bound else "auto"
+    if options.n is not None:
+        return BPH.from_cdf(target, options.n, rate, options.eps, options.side, backend=options.backend)
+    if is_bound:
+        found = minimal_order(target, options.eps, options.side, rate, backend=options.backend)
+        if found.distribution is None:
+            raise ValueError(found.reason)
+        return found.distribution
+    if not hasattr(target, "alpha"):
+        raise ValueError(
+            "give --n for an approximation, --eps and --side for a bound, or a saved .json as the target"
+        )
+    return target

@@ -1,0 +1,97 @@
+"""Where a command's work runs, and the files that it leaves."""
+
+import argparse
+import contextlib
+import importlib.util
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+def add_files(parser: argparse.ArgumentParser, suffixes: Sequence[str] = ()) -> None:
+    if suffixes:
+        parser.add_argument(
+            "--output",
+            "-o",
+            type=_writable(suffixes),
+            metavar="FILE",
+            help=f"save as {' or '.join(suffixes)}",
+        )
+    parser.add_argument(
+        "--plot", type=_writable(_PICTURES), metavar="FILE", help=f"draw as {' or '.join(_PICTURES)}"
+    )
+
+
+def _writable(suffixes: Sequence[str]) -> Callable[[str], Path]:
+    """Checked while parsing, so that hours of work are not lost to a slip in a name."""
+
+    def check(text: str) -> Path:
+        path = Path(text)
+        if path.suffix.lower() not in suffixes:
+            raise argparse.ArgumentTypeError(f"{text!r} must end in {' or '.join(suffixes)}")
+        if not path.parent.is_dir():
+            raise argparse.ArgumentTypeError(f"there is no folder {str(path.parent)!r}")
+        if suffixes is _PICTURES and not importlib.util.find_spec("matplotlib"):
+            raise argparse.ArgumentTypeError("plots need matplotlib; install bernphase with the extra 'plot'")
+        return path
+
+    return check
+
+
+def save_output(options: argparse.Namespace, result: Callable[[], Any]) -> None:
+    if options.output:
+        from bernphase.io.store import save
+
+        save(result(), options.output)
+
+
+def save_plot(options: argparse.Namespace, *panels: Callable[[Any, Any], Any]) -> None:
+    """Each panel is a function of the plot module and the axes."""
+    if options.plot:
+        from matplotlib.figure import Figure
+
+        from bernphase import plot
+        from bernphase.atomic import replacing
+
+        figure = Figure(figsize=(2 + 4.5 * len(panels), 4.2), layout="constrained")
+        for panel, ax in zip(panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True):
+            panel(plot, ax)
+        with replacing(options.plot) as stream:
+            figure.savefig(stream, format=options.plot.suffix[1:].lower(), dpi=120)
+
+
+def add_scaling(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--checkpoint", type=Path, metavar="FOLDER", help="keep finished blocks here, and resume from them"
+    )
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    where.add_argument("--workers", type=int, metavar="N", help="run on a local Dask cluster of N processes")
+
+
+@contextlib.contextmanager
+def dask_client(options: argparse.Namespace) -> Iterator[Any]:
+    if options.scheduler is None and options.workers is None:
+        yield None
+        return
+    if not importlib.util.find_spec("distributed"):
+        raise RuntimeError("--scheduler and --workers need Dask; install bernphase with the extra 'dask'")
+    from distributed import Client, LocalCluster
+
+    from bernphase.arguments import whole_number
+
+    with contextlib.ExitStack() as stack:
+        address = options.scheduler
+        if address is None:
+            count, alone = whole_number(options.workers, "--workers", 1, 1024), {"BERNPHASE_NUM_THREADS": "1"}
+            local = {
+                "host": "127.0.0.1",
+                "dashboard_address": "127.0.0.1:0",
+                "scheduler_kwargs": {"dashboard": False},
+            }
+            address = stack.enter_context(
+                LocalCluster(n_workers=count, threads_per_worker=1, env=alone, **local)
+            )
+        yield stack.enter_context(Client(address, timeout=10))

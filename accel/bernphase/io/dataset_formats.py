@@ -1,0 +1,118 @@
+"""Datasets as NetCDF, and as tidy CSV."""
+
+import csv
+import io
+import json
+import math
+from typing import Any, BinaryIO
+
+import numpy as np
+import xarray
+
+from bernphase.io.versions import require_version
+from bernphase.version import __version__
+
+NETCDF_FORMAT, NETCDF_VERSION, CSV_VERSION = "bernphase.dataset", 1, 1
+
+# A spreadsheet takes these for the start of a formula, and the apostrophe for "what follows is text".
+_ACTIVE = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
+
+
+def _attributes(data: xarray.Dataset) -> dict[str, Any]:
+    return {"bernphase_version": __version__} | {
+        str(key): np.asarray(value).tolist() for key, value in data.attrs.items()
+    }
+
+
+def write_netcdf(data: xarray.Dataset, stream: BinaryIO) -> None:
+    stamped = data.drop_encoding()
+    # NetCDF has no booleans or None, so the exact attributes go as JSON, beside plain copies for other readers.
+    plain = {key: value for key, value in _attributes(data).items() if type(value) in (str, float, int)}
+    stamped.attrs = plain | {
+        "format": NETCDF_FORMAT,
+        "format_version": NETCDF_VERSION,
+        "attributes": json.dumps(_attributes(data)),
+    }
+    checked = {
+        name: {"fletcher32": True}
+        for name, part in stamped.variables.items()
+        if part.ndim and part.dtype.kind in "biuf"
+    }
+    buffer = io.BytesIO()
+    stamped.to_netcdf(buffer, engine="h5netcdf", encoding=checked)
+    stream.write(buffer.getvalue())
+
+
+def read_netcdf(content: bytes) -> xarray.Dataset:
+    try:
+        data = xarray.load_dataset(io.BytesIO(content), engine="h5netcdf").drop_encoding()
+    except Exception as error:  # HDF5's checksums fail in many ways
+        raise ValueError(f"its NetCDF is damaged ({error})") from None
+    require_version(data.attrs.get("format_version"), NETCDF_VERSION)
+    try:
+        data.attrs = json.loads(data.attrs["attributes"])
+    except (KeyError, ValueError):
+        raise ValueError("its attributes are damaged") from None
+    return data
+
+
+def _as_text(value: Any) -> Any:
+    if isinstance(value, str):
+        return "'" + value if value.lstrip(" ").startswith(_ACTIVE) else value
+    return "" if isinstance(value, float) and math.isnan(value) else value
+
+
+def write_csv(data: xarray.Dataset, stream: BinaryIO) -> None:
+    """A row per cell. The first row's last field holds the layout, which a spreadsheet has no use for."""
+    dims = list(data.dims)
+    names = [*dims, *(name for name in data.variables if name not in dims)]
+    columns = [data[name].variable.set_dims(dict(data.sizes)).values.ravel().tolist() for name in names]
+    layout = {
+        "sizes": dict(data.sizes),
+        "variables": {name: [data[name].dims, data[name].dtype.kind, name in data.coords] for name in names},
+        "attributes": _attributes(data),
+    }
+    text = io.TextIOWrapper(stream, encoding="utf-8-sig", newline="")
+    writer = csv.writer(text)
+    writer.writerow(map(_as_text, [*map(str, names), "format_version", "layout"]))
+    for k, cells in enumerate(zip(*columns, strict=True)):
+        writer.writerow([*map(_as_text, cells), CSV_VERSION, "" if k else json.dumps(layout)])
+    text.detach()
+
+
+def read_csv(text: str) -> xarray.Dataset:
+    try:
+        header, *rows = csv.reader(io.StringIO(text, newline=""))
+        version = int(rows[0][header.index("format_version")])
+    except (ValueError, IndexError, csv.Error):
+        raise ValueError("bernphase did not save this file; for observations, use read_samples") from None
+    require_version(version, CSV_VERSION)
+    try:
+        layout, parts = json.loads(rows[0][-1]), {}
+        if not text.endswith("\n") or any(len(row) != len(header) for row in rows):
+            raise ValueError("a row is cut short")
+        for k, (name, (dims, kind, is_coord)) in enumerate(layout["variables"].items()):
+            full = xarray.Variable(
+                list(layout["sizes"]),
+                _column([row[k] for row in rows], kind).reshape(tuple(layout["sizes"].values())),
+            )
+            parts[name] = (
+                full.isel({dim: 0 for dim in layout["sizes"] if dim not in dims}).transpose(*dims),
+                is_coord,
+            )
+            if not parts[name][0].set_dims(layout["sizes"]).equals(full):
+                raise ValueError("its rows have been reordered or edited")
+        variables, coords = (
+            {name: part for name, (part, flag) in parts.items() if flag == wanted} for wanted in (False, True)
+        )
+        return xarray.Dataset(variables, coords, layout["attributes"])
+    except (ValueError, KeyError, TypeError, IndexError, AttributeError) as error:
+        raise ValueError(f"its CSV is damaged ({error})") from None
+
+
+def _column(cells: list[str], kind: str) -> Any:
+    if kind in "OU":
+        return np.array([cell.removeprefix("'") for cell in cells], object if kind == "O" else str)
+    if kind == "b":
+        return np.array([{"true": True, "false": False}[cell.lower()] for cell in cells])
+    return np.array([float(cell or "nan") if kind == "f" else int(cell) for cell in cells])

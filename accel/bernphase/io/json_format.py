@@ -1,0 +1,83 @@
+"""Distributions and approximants as JSON. Python writes each float with the digits that give it back exactly."""
+
+import json
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from bernphase import arguments
+from bernphase.discrete.adph import ADPH
+from bernphase.distributions.be import BE, BernsteinPolynomial
+from bernphase.distributions.bph import BPH
+from bernphase.distributions.cf1 import CF1
+from bernphase.distributions.ph import PH
+from bernphase.io.versions import require_version
+from bernphase.markov.chain import Chain, checked_entries
+from bernphase.version import __version__
+
+FORMAT, VERSION = "bernphase.distribution", 1
+
+#: Each class's constructor arguments, which are its attributes too.
+FIELDS: dict[type, tuple[str, ...]] = {
+    BPH: ("alpha", "rate"),
+    CF1: ("alpha", "rates"),
+    PH: ("alpha", "T"),
+    ADPH: ("alpha", "p", "step"),
+    BE: ("coeffs", "rate", "interval"),
+    BernsteinPolynomial: ("coeffs", "interval"),
+}
+
+
+def to_json(obj: Any) -> bytes:
+    document = {
+        "format": FORMAT,
+        "format_version": VERSION,
+        "bernphase_version": __version__,
+        "kind": type(obj).__name__,
+    }
+    for name in FIELDS[type(obj)]:
+        value = getattr(obj, name)
+        if sparse.issparse(value):
+            # The diagonal would round away an exit that is slow beside the moves.
+            moves = obj._chain.moves.tocoo()
+            parts = {"rows": moves.row, "columns": moves.col, "rates": moves.data, "exits": obj._chain.exits}
+            document[name] = {key: part.tolist() for key, part in parts.items()}
+        elif name == "interval":
+            document[name] = [value[0], None if value[1] == np.inf else value[1]]
+        else:
+            document[name] = np.asarray(value).tolist()
+    return json.dumps(document, allow_nan=False).encode() + b"\n"
+
+
+def from_json(content: bytes) -> Any:
+    try:
+        document = json.loads(content)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"its JSON is damaged ({error})") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise ValueError("this JSON is not a distribution that bernphase saved")
+    require_version(document.get("format_version"), VERSION)
+    kind = next((kind for kind in FIELDS if kind.__name__ == document.get("kind")), None)
+    if kind is None:
+        raise ValueError(f"its kind {document.get('kind')!r} is unknown; it may need a newer bernphase")
+    try:
+        return kind(*(_argument(name, document[name]) for name in FIELDS[kind]))
+    except KeyError as error:
+        raise ValueError(f"it is damaged: the field {error} is missing") from None
+    except (ValueError, TypeError, IndexError, OverflowError) as error:
+        raise ValueError(f"it is damaged: {error}") from None
+
+
+def _argument(name: str, value: Any) -> Any:
+    if name == "interval":
+        start, end = value
+        return start, np.inf if end is None else end
+    if name != "T" or not isinstance(value, dict):
+        return value
+    exits = arguments.vector(value["exits"], "exits")
+    where = tuple(np.array(value[key], np.int64) for key in ("rows", "columns"))
+    moves = sparse.coo_array((arguments.real_array(value["rates"], "rates"), where), shape=(len(exits),) * 2)
+    if exits.min() < 0:
+        raise ValueError("an exit rate is negative")
+    return Chain.of(checked_entries(moves, "T"), exits)

@@ -1,0 +1,74 @@
+"""Numbers as people write them: with a decimal point or comma, and with marks between the thousands."""
+
+import math
+import re
+import reprlib
+import unicodedata
+from collections.abc import Iterable
+
+_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "."}
+_SPACES = " '’"
+
+_FORMS = {
+    decimal: re.compile(
+        rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:[{group}{_SPACES}]\d{{3}})+|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?",
+        re.ASCII,
+    )
+    for decimal, group in (".,", ",.")
+}
+_PLAIN = {
+    decimal: str.maketrans({decimal: ".", group: None} | dict.fromkeys(_SPACES))
+    for decimal, group in (".,", ",.")
+}
+
+
+def _tidy(cell: str) -> str:
+    return (cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("−", "-")).strip()
+
+
+def is_missing(cell: str) -> bool:
+    return _tidy(cell).lower() in _MISSING
+
+
+def _readings(cell: str) -> list[str]:
+    return [decimal for decimal, form in _FORMS.items() if form.fullmatch(_tidy(cell))]
+
+
+def is_number(cell: str) -> bool:
+    return bool(_readings(cell))
+
+
+def parse(cell: str, decimal: str, line: int) -> float:
+    """The cell's value, or NaN if it is missing."""
+    tidy = _tidy(cell)
+    if _FORMS[decimal].fullmatch(tidy) and math.isfinite(value := float(tidy.translate(_PLAIN[decimal]))):
+        return value
+    if tidy.lower() in _MISSING:
+        return math.nan
+    hint = (
+        f" with the decimal mark {decimal!r}; make the marks agree, or give --decimal"
+        if is_number(cell)
+        else ""
+    )
+    raise ValueError(f"line {line}: {reprlib.repr(cell)} is not a finite number{hint}")
+
+
+def decimal_mark(own: list[tuple[int, str]], others: Iterable[str], delimiter: str) -> str:
+    """From a column's first cells, or else the other columns'. A cell such as 1,234 alone settles nothing."""
+    cells = [cell for _, cell in own]
+    unclear = [(line, cell) for line, cell in own if re.search("[.,]", cell) and len(_readings(cell)) == 2]
+    for evidence in (cells, others if unclear else ()):
+        if marks := [readings[0] for cell in evidence if len(readings := _readings(cell)) == 1]:
+            return max(".,", key=marks.count)
+    if not unclear:
+        return "," if delimiter == ";" else "."
+    line, cell = unclear[0]
+    mark = "," if "," in cell else "."
+    if mark == ("," if delimiter == ";" else "."):
+        return mark
+    # Thousands come with smaller whole numbers, and decimals seldom do.
+    if mark == "," and delimiter == "," and any(re.fullmatch(r"\d{2,3}", _tidy(cell)) for cell in cells):
+        return "."
+    raise ValueError(
+        f"line {line}: the {mark!r} in {cell!r} may mark decimals or thousands; give --decimal . or ,"
+    )

@@ -1,0 +1,178 @@
+"""Pictures of approximations, bounds, sweeps and queues. Each draws on `ax`, or on new axes, and returns them."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bernphase import arguments
+from bernphase.discrete.adph import ADPH
+from bernphase.models.mg1 import MG1
+from bernphase.models.queue_bounds import QueueBounds
+from bernphase.targets.convert import TargetLike, as_law
+from bernphase.targets.law import Law
+from bernphase_kernels.arrays import Floats
+
+if TYPE_CHECKING:
+    import xarray
+
+__all__ = ["approximation", "band", "heat_map", "orders", "queue"]
+
+_CURVES = {"cdf": "P(X ≤ x)", "pdf": "density", "tail": "P(X > x)"}
+_COLOURS = {"lower": "#0072B2", "upper": "#D55E00", "approximation": "#0072B2"}
+_TARGET_STYLE = {"color": "black", "linestyle": "--", "linewidth": 1.2, "label": "target"}
+
+
+def _axes(ax: Any) -> Any:
+    if ax is not None:
+        return ax
+    try:
+        from matplotlib import pyplot
+    except ImportError:
+        raise RuntimeError("plots need matplotlib; install bernphase with the extra 'plot'") from None
+    return pyplot.subplots(figsize=(7, 4.2), layout="constrained")[1]
+
+
+def _finish(ax: Any, title: str, x_label: str, y_label: str) -> Any:
+    ax.set_title(title, parse_math=False)  # a target's name is users' text
+    ax.set(xlabel=x_label, ylabel=y_label)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False)
+        ax.grid(alpha=0.25)
+    return ax
+
+
+def _span(kind: str, *laws: Law) -> Floats:
+    level = 1 - 1e-6 if arguments.choice(kind, "kind", list(_CURVES)) == "tail" else 0.99
+    ends = [
+        min(float(law.quantiles(np.array([level * (1 - law.defect)]))[0]), 200 * law.scale) for law in laws
+    ]
+    return np.linspace(0, 1.1 * min(max(ends), 2 * min(ends)) or 1.0, 601)
+
+
+def _curve(law: Law, kind: str, x: Floats) -> Floats:
+    return {"cdf": law.cdf, "pdf": law.pdf, "tail": law.sf}[kind](x)
+
+
+def _draw_target(ax: Any, law: Law, kind: str, x: Floats) -> None:
+    if kind == "pdf" and not law.has_density:
+        ax.stairs(
+            np.diff(law.cdf(x[::15])) / np.diff(x[::15]), x[::15], fill=True, color="0.8", label="target"
+        )
+    else:
+        ax.plot(x, _curve(law, kind, x), **_TARGET_STYLE)
+    if kind == "tail":
+        ax.set(yscale="log", ylim=(1e-7, 2))
+
+
+def approximation(approx: Any, target: TargetLike, kind: str = "cdf", *, ax: Any = None) -> Any:
+    """An approximant against its target. `kind` is "cdf", "pdf", or "tail" for the survival function on a log scale."""
+    ours, law, ax = as_law(approx), as_law(target), _axes(ax)
+    x, label = _span(kind, ours, law), f"{type(approx).__name__}, {approx.order:,} phases"
+    if kind == "pdf" and isinstance(approx, ADPH):
+        edges = (np.arange(int(x[-1] / approx.step) + 2) - 0.5) * approx.step
+        ax.stairs(np.diff(law.cdf(edges[1:]), prepend=0), edges, fill=True, color="0.8", label="target")
+        ax.plot(centres := edges[1:] - approx.step / 2, approx.pmf(centres), "o", markersize=3, label=label)
+        return _finish(ax, law.label, "x", "probability")
+    ax.plot(x, _curve(ours, kind, x), color=_COLOURS["approximation"], label=label)
+    _draw_target(ax, law, kind, x)
+    return _finish(ax, law.label, "x", _CURVES[kind])
+
+
+def band(lower: Any, upper: Any, target: TargetLike = None, *, log: bool = False, ax: Any = None) -> Any:
+    """The survival functions of two bounds, with the band between them and the target if it is given."""
+    laws, ax = {"upper": as_law(upper), "lower": as_law(lower)}, _axes(ax)
+    x = _span("tail" if log else "cdf", *laws.values())
+    ax.fill_between(x, laws["lower"].sf(x), laws["upper"].sf(x), color="0.88")
+    for (side, law), bound in zip(laws.items(), (upper, lower), strict=True):
+        ax.plot(x, law.sf(x), color=_COLOURS[side], label=f"{side} bound, {bound.order:,} phases")
+    if target is not None:
+        ax.plot(x, as_law(target).sf(x), **_TARGET_STYLE)
+    if log:
+        ax.set(yscale="log", ylim=(1e-7, 2))
+    return _finish(
+        ax,
+        "Stochastic bounds" + ("" if target is None else f" on {as_law(target).label}"),
+        "x",
+        _CURVES["tail"],
+    )
+
+
+def heat_map(data: "xarray.Dataset", metric: str = "cdf_d1", n: int | None = None, *, ax: Any = None) -> Any:
+    """One metric of a sweep over (rate, eps), at the order n or the largest. One eps gives curves instead."""
+    from matplotlib.colors import LogNorm
+
+    values = data[
+        arguments.choice(metric, "metric", [str(name) for name in data if name != "reason"])
+    ].astype(float)
+    values, ax, title = values.sortby(["rate", "eps"]), _axes(ax), str(data.attrs.get("target", ""))
+    if n is not None and n not in values.n:
+        raise ValueError(f"n must be one of the sweep's orders, {values.n.values.tolist()}; got {n}")
+    shown = values.where(np.isfinite(values))
+    logarithmic = metric != "holds" and float(shown.min()) > 0
+    if values.sizes["eps"] == 1:
+        for order in values.n.values if n is None else [n]:
+            ax.plot(values.rate, shown.sel(n=order).isel(eps=0), ".-", label=f"n = {order:,}")
+        ax.set(xscale="log", yscale="log" if logarithmic else "linear")
+        return _finish(ax, title, "rate λ", metric)
+    order = int(values.n.max()) if n is None else n
+    # Cells go by position, as a grid need not be even and eps may be 0.
+    image = ax.pcolormesh(
+        shown.sel(n=order).transpose("eps", "rate"), norm=LogNorm() if logarithmic else None
+    )
+    for axis, labels in ((ax.xaxis, values.rate.values), (ax.yaxis, values.eps.values)):
+        ticks = np.unique(np.linspace(0, len(labels) - 1, 7).round().astype(int))
+        axis.set_ticks(ticks + 0.5, [f"{labels[k]:.3g}" for k in ticks])
+    ax.figure.colorbar(image, ax=ax, label=metric)
+    return _finish(ax, f"{title}, n = {order:,}", "rate λ", "shift ε")
+
+
+def orders(*results: "xarray.Dataset", ax: Any = None) -> Any:
+    """Minimal orders against eps on log axes, from one or more results of `minimal_orders`."""
+    if not results:
+        raise ValueError("give at least one result of minimal_orders")
+    ax = _axes(ax)
+    for data in results:
+        side = data.attrs["side"]
+        for rate in data.rate.values:
+            found, single = data.order.sel(rate=rate).sortby("eps"), data.sizes["rate"] == 1
+            label = f"{side}, λ = {rate:g}" + (" (none)" if found.isnull().all() else "")
+            ax.plot(
+                found.eps,
+                found,
+                "^-" if side == "upper" else "v--",
+                color=_COLOURS[side] if single else None,
+                label=label,
+            )
+    if any(data.order.notnull().any() for data in results):
+        ax.set(xscale="log", yscale="log")
+    return _finish(ax, str(results[0].attrs.get("target", "")), "shift ε", "minimal order n")
+
+
+def queue(model: QueueBounds | MG1, kind: str = "length", *, ax: Any = None) -> Any:
+    """The tail of the "length" or the "wait" on a log scale, for one queue or for the two bounds on one."""
+    sides = (
+        {"approximation": model} if isinstance(model, MG1) else {"upper": model.upper, "lower": model.lower}
+    )
+    queues, ax = {side: one for side, one in sides.items() if one}, _axes(ax)
+    longest, by_length = (
+        next(iter(queues.values())),
+        arguments.choice(kind, "kind", ("length", "wait")) == "length",
+    )
+    lengths = np.unique(np.linspace(0, min(12 * longest.mean_queue_length() + 5, 1e5), 200).round())
+    x = lengths if by_length else np.linspace(0, 10 * longest.mean_response_time(), 200)
+    tails = {
+        side: one.queue_length_sf(x) if by_length else one.waiting_time_sf(x) for side, one in queues.items()
+    }
+    if len(tails) == 2:
+        ax.fill_between(x, *tails.values(), color="0.88")
+    for side, tail in tails.items():
+        ax.plot(
+            x,
+            tail,
+            ".-" if by_length else "-",
+            color=_COLOURS[side],
+            label=f"{side}, {queues[side].service.order:,} phases",
+        )
+    ax.set_yscale("log")
+    names = ("k", "P(length > k)") if by_length else ("t", "P(wait > t)")
+    return _finish(ax, f"M/G/1 queue, arrival rate {longest.arrival_rate:g}", *names)

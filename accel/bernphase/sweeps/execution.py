@@ -1,0 +1,106 @@
+"""Runs a job's blocks on local threads or on a Dask cluster, resuming from a checkpoint."""
+
+import itertools
+import os
+import pickle
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+from bernphase.sweeps.checkpoint import Checkpoint, Values, digest, target_digest
+from bernphase.targets.convert import TargetLike, as_law
+from bernphase.targets.law import Law
+from bernphase_kernels.backends import select
+from bernphase_kernels.threads import run_tasks
+
+Folder = str | os.PathLike[str] | None
+
+#: In a block's values: why cells could not be computed. Such a block is not stored, so a later run tries again.
+FAILURE = "failure"
+
+
+class Job(ABC):
+    """A target and a list of blocks. A block's values depend on nothing else, wherever it runs."""
+
+    count: int
+    at_once: int | None = None
+
+    def __init__(self, target: TargetLike, backend: str) -> None:
+        self._target, self.backend = target, backend
+
+    @cached_property
+    def law(self) -> Law:
+        return as_law(self._target, self.backend)
+
+    @abstractmethod
+    def compute(self, index: int) -> Values: ...
+
+    @abstractmethod
+    def grid(self) -> list[Any]:
+        """All else that decides the values, as JSON."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What was derived from the target may hold locks, and is made again where it is needed."""
+        return {
+            k: v
+            for k, v in vars(self).items()
+            if not isinstance(getattr(type(self), k, None), cached_property)
+        }
+
+
+def failure_text(error: Exception) -> str:
+    return f"{type(error).__name__}: {error}"
+
+
+def run_job(job: Job, client: Any, folder: Folder) -> Iterator[tuple[int, Values]]:
+    """Each block's index and values, in any order."""
+    if client is not None and not (hasattr(client, "submit") and hasattr(client, "nthreads")):
+        raise TypeError(f"client must be a dask.distributed.Client; got {type(client).__name__}")
+    checkpoint, missing = None, []
+    if folder is not None:
+        # Back ends round differently, and a resumed run promises the same bits.
+        back_end = str(getattr(select(job.backend), "__name__", "")).rpartition(".")[2]
+        checkpoint = Checkpoint(
+            folder, {"target": target_digest(job.law), "grid": digest(job.grid()), "back end": back_end}
+        )
+    for index in range(job.count):
+        if checkpoint and (values := checkpoint.read(index)):
+            yield index, values
+        else:
+            missing.append(index)
+    local = zip(missing, run_tasks(job.compute, missing, job.at_once), strict=True)
+    for index, values in local if client is None or not missing else _on_cluster(job, missing, client):
+        if checkpoint and FAILURE not in values:
+            checkpoint.write(index, values)
+        yield index, values
+
+
+def _compute(job: Job, index: int) -> tuple[int, Values]:
+    return index, job.compute(index)
+
+
+def _on_cluster(job: Job, indices: list[int], client: Any) -> Iterator[tuple[int, Values]]:
+    import cloudpickle
+    from distributed import as_completed
+
+    # The job is one task, which each worker fetches once. Unlike scattered data, it outlives the loss of every worker.
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        shared = client.submit(pickle.loads, cloudpickle.dumps(job), pure=False)
+    waiting, running = iter(indices), as_completed(loop=client.loop)
+    under_way: set[Any] = set()
+    try:
+        while True:
+            room = max(4 * sum(client.nthreads().values()), 8) - len(under_way)
+            for index in itertools.islice(waiting, max(room, 0)):
+                under_way.add(future := client.submit(_compute, shared, index, pure=False))
+                running.add(future)
+            if not under_way:
+                return
+            for future in running.next_batch():
+                under_way.remove(future)
+                yield future.result()
+    finally:
+        client.cancel([*under_way, shared])

@@ -1,0 +1,161 @@
+"""Checkpoints, Dask, and cells that fail."""
+
+import errno
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray
+
+import bernphase as bp
+from bernphase.sweeps.sweep import SweepJob
+
+GRID = {
+    "n": [40, 300],
+    "rate": np.geomspace(0.3, 3, 20),
+    "eps": [0, 0.01],
+    "side": "upper",
+    "metrics": ["cdf_d1", "scv"],
+}
+DATA = np.random.default_rng(0).gamma(2, size=5000)
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    indices, compute = [], SweepJob.compute
+    monkeypatch.setattr(SweepJob, "compute", lambda job, index: indices.append(index) or compute(job, index))
+    return indices
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+def test_a_killed_process_resumes_to_the_same_bits(tmp_path, stop, computed):
+    words = ["sweep", "W1", "--n", *map(str, range(3000, 3008)), "--rate", "0.5:2:128", "--metrics", "cdf_d1"]
+    with subprocess.Popen(
+        [sys.executable, "-m", "bernphase", *words, "--checkpoint", tmp_path], stdout=subprocess.DEVNULL
+    ) as process:
+        while len(list(tmp_path.glob("block-*"))) < 3 and process.poll() is None:
+            time.sleep(0.002)
+        process.send_signal(stop)
+    assert process.returncode in (-signal.SIGKILL, 130)
+    kept = len(list(tmp_path.glob("block-*")))
+    grid = "W1", range(3000, 3008), [float(f"{rate:.14g}") for rate in np.geomspace(0.5, 2, 128)]
+    resumed = bp.sweep(*grid, metrics="cdf_d1", checkpoint=tmp_path)
+    assert 0 < len(computed) == len(contents(tmp_path)) - kept
+    xarray.testing.assert_identical(resumed, bp.sweep(*grid, metrics="cdf_d1"))
+
+
+def test_damaged_blocks_are_computed_again(tmp_path, computed):
+    whole = bp.sweep(DATA, **GRID, checkpoint=tmp_path)
+    files = sorted(tmp_path.iterdir())
+    flipped = bytearray(files[1].read_bytes())
+    flipped[200] ^= 1
+    files[0].write_bytes(files[0].read_bytes()[:-40])
+    files[1].write_bytes(flipped)
+    files[2].write_bytes(files[3].read_bytes())
+    computed.clear()
+    xarray.testing.assert_identical(bp.sweep(DATA, **GRID, checkpoint=tmp_path), whole)
+    assert sorted(computed) == [0, 1, 2]
+
+
+def test_a_full_disk_loses_nothing(tmp_path, monkeypatch):
+    def fsync(descriptor):
+        if len(list(tmp_path.glob("block-*"))) == 3:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", fsync)
+        with pytest.raises(OSError, match=r"cannot write .*No space left"):
+            bp.sweep("W1", **GRID, checkpoint=tmp_path)
+    assert len(contents(tmp_path)) == 3
+    xarray.testing.assert_identical(bp.sweep("W1", **GRID, checkpoint=tmp_path), bp.sweep("W1", **GRID))
+
+
+def test_another_runs_folder_is_refused_and_untouched(tmp_path):
+    bp.sweep(DATA, **GRID, checkpoint=tmp_path)
+    before = contents(tmp_path)
+    for target, changes, part in [
+        (np.append(DATA[1:], DATA[0] + 1e-9), {}, "target"),
+        (DATA, {"eps": [0, 0.02]}, "grid"),
+        (DATA, {"side": "lower"}, "grid"),
+        (DATA, {"backend": "numpy"}, "back end"),
+    ]:
+        with pytest.raises(ValueError, match=f"another {part}"):
+            bp.sweep(target, **GRID | changes, checkpoint=tmp_path)
+    assert contents(tmp_path) == before
+
+
+def test_a_stored_checkpoint_of_version_1(tmp_path, computed):
+    name = "block-000000.npz"
+    (tmp_path / name).write_bytes((Path(__file__).parents[1] / "stored" / "checkpoint-1" / name).read_bytes())
+    assert bp.sweep([1, 2], 1, 1.0, metrics="mean", checkpoint=tmp_path)["mean"].item() == 1
+    assert not computed
+    np.savez(tmp_path / name, header=json.dumps({"format_version": 2}))
+    with pytest.raises(ValueError, match="newer bernphase"):
+        bp.sweep([1, 2], 1, 1.0, metrics="mean", checkpoint=tmp_path)
+
+
+def test_a_cell_that_fails_holds_nan_and_a_reason(tmp_path):
+    def sf(x):
+        if np.any(np.abs(x - np.log(5) / 0.37) < 1e-13):
+            raise RuntimeError("the solver gave up")
+        return np.exp(-x)
+
+    with pytest.warns(bp.BernphaseWarning, match="1 of 3 cells"):
+        swept = bp.sweep(bp.Target(sf=sf), 5, [1, 0.37, 2], metrics="mean", checkpoint=tmp_path).squeeze()
+    assert swept.reason.values.tolist() == ["", "RuntimeError: the solver gave up", ""]
+    assert np.isnan(swept["mean"]).values.tolist() == [False, True, False]
+    assert swept["mean"][0] == pytest.approx(1)
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
+def test_dask_gives_the_same_bits_though_a_worker_dies(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+    }
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
+        cluster.get_client() as client,
+    ):
+        victims = list(client.run(os.getpid).values())[:1]
+
+        def kill_once(done, total):
+            if victims:
+                os.kill(victims.pop(), signal.SIGKILL)
+
+        grid = GRID | {"n": [2000, 3000, 4000]}
+        swept = bp.sweep(DATA, **grid, client=client, checkpoint=tmp_path, progress=kill_once)
+        assert not victims
+        xarray.testing.assert_identical(swept, bp.sweep(DATA, **grid))
+        for target in (bp.Target(sf=lambda x: np.exp(-x * x)), bp.CF1([1, 0], [2, 3])):
+            xarray.testing.assert_identical(bp.sweep(target, **GRID, client=client), bp.sweep(target, **GRID))
+        assert bp.minimal_orders(
+            "erlang(k=2)", [0.1, 0.01], "upper", client=client
+        ).order.values.tolist() == [[5, 27]]
+        done = subprocess.run(
+            [
+                sys.executable,
+                "-m",
+                "bernphase",
+                "order",
+                "erlang(k=2)",
+                "--json",
+                "--scheduler",
+                cluster.scheduler_address,
+            ],
+            capture_output=True,
+            check=True,
+        )
+    assert [row["n"] for row in json.loads(done.stdout)["results"]] == [5, 27, 271, 7, 28, 237]
