@@ -50,7 +50,7 @@ def test_prism(chain, tmp_path):
     program = storm.parse_prism_program(str(path), prism_compatibility=True)
     queries = storm.parse_properties('R{"time"}=? [ F "done" ]; P=? [ F<=3 "done" ]', program)
     model = storm.build_model(program, queries)
-    answers = [storm.model_checking(model, query).at(model.initial_states[0]) for query in queries]
+    answers = [storm.model_checking(model, query)[model.initial_states[0]] for query in queries]
     assert answers == pytest.approx([1.25, chain.cdf(3 * getattr(chain, "step", 1))], rel=1e-5)
 
 

@@ -53,6 +53,27 @@ def test_a_row_of_units_is_no_observation(tmp_path):
         assert read(tmp_path, "id,dat\n-,[s]\n1,3\n", "dat") == [3]
 
 
+@pytest.mark.parametrize(
+    ("mark", "decimal", "ending"), [(",", ".", "\n"), (";", ",", "\r\n"), ("\t", ".", "\r")]
+)
+@pytest.mark.parametrize("length", [1998, 1999, 2000, 5000])
+def test_long_tables(tmp_path, mark, decimal, ending, length):
+    values = np.random.default_rng(0).random(length).tolist()
+    rows = [
+        "Title",
+        "",
+        f"id{mark}dat",
+        *(f'"{k}"{mark}{x!r}'.replace(".", decimal) for k, x in enumerate(values)),
+    ]
+    for tail in ("", ending):
+        assert read(tmp_path, ending.join(rows) + tail, "dat") == values
+    with pytest.warns(bp.BernphaseWarning, match="totals"):
+        assert read(tmp_path, ending.join([*rows, f"Total{mark}9"]), "dat") == values
+    for fault in (f"1{mark}soon", f"1{mark}2{mark}3"):
+        with pytest.raises(ValueError, match=f"line {length + 4}"):
+            read(tmp_path, ending.join([*rows, fault]), "dat")
+
+
 def test_missing_values_are_reported(tmp_path):
     with pytest.warns(bp.BernphaseWarning, match="2 of 4 values are missing"):
         assert read(tmp_path, "id,dat\n1,3\n2,NA\n3,\n4,5\n", "dat") == [3, 5]

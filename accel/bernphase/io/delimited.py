@@ -6,7 +6,10 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
 from bernphase.io.numerals import is_number
+from bernphase_kernels.arrays import Floats
 
 #: Each row with its line number.
 Rows = Iterator[tuple[int, list[str]]]
@@ -51,6 +54,33 @@ def split_text(text: str, column: str | None, decimal: str | None) -> tuple[str,
     if delimiter == " ":
         return delimiter, ((number, line.split()) for number, line in enumerate(stream, 1))
     return delimiter, _csv_rows(stream, delimiter or "\0", bool(declared), text.count('"') % 2 == 1)
+
+
+def read_in_bulk(
+    text: str, delimiter: str, after_line: int, column: int, width: int, decimal: str
+) -> Floats | None:
+    """The column in all later lines by NumPy's parser, or None if any of them needs a closer look."""
+    if delimiter == " " or delimiter == decimal:
+        return None
+    rest = "".join(re.split(r"\r\n?|\n", text, maxsplit=after_line)[after_line:])
+    if (
+        not rest.strip()
+        or "#" in rest
+        or (decimal == "," and "." in rest)
+        or re.search("(?i)total|sum", rest[-2000:])
+    ):
+        return None
+    lines = io.TextIOWrapper(
+        io.BytesIO(rest.replace(decimal, ".").encode(errors="replace")), encoding="utf-8"
+    )
+    try:
+        values = np.loadtxt(
+            lines, delimiter=delimiter or ";", usecols=column, comments=None, quotechar='"', ndmin=1
+        )
+    except ValueError:
+        return None
+    regular = rest.count(delimiter or ";") == len(values) * (width - 1)
+    return values if regular and np.isfinite(values).all() else None
 
 
 def _guess_delimiter(lines: list[str], column: str | None, decimal: str | None) -> str:

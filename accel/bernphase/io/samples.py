@@ -41,8 +41,8 @@ def read_samples(
         elif content.startswith(b"PK\x03\x04"):
             values = read_column(enumerate(_read_workbook(content, sheet), 1), name, decimal or ".", "", path)
         else:
-            delimiter, rows = split_text(decode(content, encoding), name, decimal)
-            values = read_column(rows, name, decimal, delimiter, path)
+            delimiter, rows = split_text(text := decode(content, encoding), name, decimal)
+            values = read_column(rows, name, decimal, delimiter, path, text)
         arguments.require_finite(np.nan_to_num(values, posinf=np.inf, neginf=np.inf), "the value ")
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror or error}") from None

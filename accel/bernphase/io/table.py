@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from bernphase.io.columns import choose_column, plain_name
-from bernphase.io.delimited import Rows
+from bernphase.io.delimited import Rows, read_in_bulk
 from bernphase.io.numerals import decimal_mark, is_missing, is_number, parse
 from bernphase.notices import warn
 from bernphase_kernels.arrays import Floats
@@ -21,8 +21,13 @@ _OPENING_ROWS = 2000
 Opening = list[tuple[int, list[str]]]
 
 
-def read_column(rows: Rows, column: str | None, decimal: str | None, delimiter: str, path: Path) -> Floats:
-    """The column's values, with NaN for missing ones. Columns with no header are called 1, 2, and so on."""
+def read_column(
+    rows: Rows, column: str | None, decimal: str | None, delimiter: str, path: Path, text: str = ""
+) -> Floats:
+    """The column's values, with NaN for missing ones. Columns with no header are called 1, 2, and so on.
+
+    If the rows come from `text`, a long regular table is read from that in bulk.
+    """
     opening = list(itertools.islice((row for row in rows if not _is_filler(row[1])), _OPENING_ROWS))
     if not opening:
         raise ValueError("the file is empty")
@@ -54,7 +59,9 @@ def read_column(rows: Rows, column: str | None, decimal: str | None, delimiter: 
     decimal = decimal or decimal_mark(own, (cell for _, cells in body for cell in cells), delimiter)
 
     values, last = array.array("d"), body[-1]
-    for row in itertools.chain(body, rows):
+    is_long = bool(text) and len(opening) == _OPENING_ROWS
+    bulk = read_in_bulk(text, delimiter, last[0], chosen, width, decimal) if is_long else None
+    for row in itertools.chain(body, rows if bulk is None else ()):
         line, cells = row
         # Nearly every row is a plain number in a row of the right width, and that path has to be quick.
         try:
@@ -71,6 +78,8 @@ def read_column(rows: Rows, column: str | None, decimal: str | None, delimiter: 
             value = parse(cells[chosen] if chosen < len(cells) else "", decimal, line)
         values.append(value)
         last = row
+    if bulk is not None:
+        return np.concatenate([values, bulk])
     if len(values) > 1 and any(plain_name(cell).rstrip(":") in _TOTALS for cell in last[1]):
         warn(f"{path}: line {last[0]} is a row of totals, and was left out")
         values.pop()
