@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bernphase as bp
+from bernphase.bounds import minimal
 from exact_targets import SURVIVAL
 
 
@@ -109,6 +110,16 @@ def test_callables_give_the_order_without_a_proof(names, side, n):
 
 def test_a_heavy_tail_known_only_as_a_function_has_no_upper_bound():
     assert bp.minimal_order(bp.Target(sf=lambda x: (1 + x) ** -5.0), 0.01, "upper").n is None
+
+
+def test_a_jump_refutes_orders_in_bulk(monkeypatch):
+    """Just before a jump of 1/4, every order lies near its middle, which eps = 0.1 does not make up for."""
+    checks, decide = [], minimal.decide
+    monkeypatch.setattr(minimal, "decide", lambda *given: checks.append(1) or decide(*given))
+    assert bp.minimal_order([0, 0, 1, 2], 0.1, "upper", max_order=3000).n is None
+    assert len(checks) < 30
+    holds = bp.sweep([0, 0, 1, 2], range(1, 60), 1, 0.15, "upper", "holds").holds.values.ravel()
+    assert bp.minimal_order([0, 0, 1, 2], 0.15, "upper").n == holds.argmax() + 1 > 1
 
 
 def test_the_result_is_frozen_and_prints_briefly():

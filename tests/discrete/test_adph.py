@@ -42,7 +42,11 @@ def test_functions_against_mpmath(alpha, p, backend):
 
 @pytest.mark.parametrize(
     ("n", "chance", "steps"),
-    [(300, 0.01, [299, 300, 900, 30_000]), (100_000, 0.9, [100_000, 100_500])],
+    [
+        (300, 0.01, [299, 300, 900, 30_000]),
+        (20_000, 0.9, [20_000, 20_500]),
+        (100_000, 0.9, [111_111, 112_000]),
+    ],
 )
 def test_a_negative_binomial_far_below_underflow(n, chance, steps):
     d, chance = bp.ADPH(np.eye(1, n)[0], np.full(n, chance)), mp.mpf(chance)

@@ -40,9 +40,13 @@ def computed(monkeypatch):
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_a_killed_process_resumes_to_the_same_bits(tmp_path, stop, computed):
     words = ["sweep", "W1", "--n", *map(str, range(3000, 3008)), "--rate", "0.5:2:128", "--metrics", "cdf_d1"]
-    with subprocess.Popen(
-        [sys.executable, "-m", "bernphase", *words, "--checkpoint", tmp_path], stdout=subprocess.DEVNULL
-    ) as process:
+    # A job in the background inherits an ignored SIGINT, so the child asks for Ctrl-C itself.
+    script = (
+        "import signal, sys; from bernphase.cli.main import main; "
+        "signal.signal(signal.SIGINT, signal.default_int_handler); sys.exit(main())"
+    )
+    command = [sys.executable, "-c", script, *words, "--checkpoint", tmp_path]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
         while len(list(tmp_path.glob("block-*"))) < 3 and process.poll() is None:
             time.sleep(0.002)
         process.send_signal(stop)

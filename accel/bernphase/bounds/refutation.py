@@ -74,9 +74,13 @@ class Refuter:
         with np.errstate(divide="ignore"):
             x = np.abs(np.log1p(-z) if left else np.log(z)) / self._rate
         values = self._target.cdf(x) if left else self._target.sf(x)
-        error = np.pad(self._chord_errors(z, x, values, left), 1)
+        error = self._chord_errors(z, x, values, left)
         noise = self._target.cdf_noise if left else self._target.sf_noise
-        slack = np.maximum(error[:-1], error[1:]) + _SAMPLE_ERROR * values + noise
+        # Where the error is the cell's whole rise, as at a jump, moving one end is enough. Moving the other
+        # too would carry the jump's size to all the cells beyond it.
+        partial = np.where(error < np.abs(np.diff(values)), error, 0)
+        at_start, at_end = (error, partial) if above else (partial, error)
+        slack = np.maximum(np.append(at_start, 0), np.append(0, at_end)) + _SAMPLE_ERROR * values + noise
         if above:
             return np.maximum.accumulate(np.append((values + slack)[:-1], 1 + slack[-1]))
         return np.minimum.accumulate(np.append(-slack[0], (values - slack)[1:])[::-1])[::-1].copy()
