@@ -28,6 +28,7 @@ class Job(ABC):
     at_once: int | None = None
 
     def __init__(self, target: TargetLike, backend: str) -> None:
+        select(backend)  # a missing back end is an error, not a failure of every cell
         self._target, self.backend = target, backend
 
     @cached_property
