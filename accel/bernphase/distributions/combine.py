@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from bernphase import arguments
-from bernphase.distributions.ph import PH, ph_of_chain
+from bernphase.distributions.ph import PH
 from bernphase.distributions.phase_type import PhaseType, require_phase_type
 from bernphase.markov.chain import MAX_MOVES, Chain
 from bernphase_kernels.arrays import Floats
@@ -26,7 +26,7 @@ def mixture(distributions: Sequence[PhaseType], weights: ArrayLike) -> PH:
         [chance * part.alpha for chance, part in zip(chances / chances.sum(), parts, strict=True)]
     )
     moves = sparse.block_diag([part._chain.moves for part in parts])
-    return ph_of_chain(alpha, Chain.of(moves, np.concatenate([part._chain.exits for part in parts])))
+    return PH(alpha, Chain.of(moves, np.concatenate([part._chain.exits for part in parts])))
 
 
 def convolution(*distributions: PhaseType) -> PH:
@@ -80,7 +80,7 @@ def _one_after_another(a: PH, b: PhaseType) -> PH:
         [[first.moves, _column(first.exits) @ _column(b.alpha).T], [None, second.moves]]
     )
     exits = np.concatenate([first.exits * b._atom, second.exits])
-    return ph_of_chain(np.concatenate([a.alpha, a._atom * b.alpha]), Chain.of(moves, exits))
+    return PH(np.concatenate([a.alpha, a._atom * b.alpha]), Chain.of(moves, exits))
 
 
 def _side_by_side(a: PH, b: PhaseType, extra_phases: int) -> Any:
@@ -94,9 +94,7 @@ def _side_by_side(a: PH, b: PhaseType, extra_phases: int) -> Any:
 
 def _first_to_end(a: PH, b: PhaseType) -> PH:
     moves = _side_by_side(a, b, 0)
-    return ph_of_chain(
-        _pairs(a.alpha, b.alpha), Chain.of(moves, np.add.outer(a._chain.exits, b._chain.exits).ravel())
-    )
+    return PH(_pairs(a.alpha, b.alpha), Chain.of(moves, np.add.outer(a._chain.exits, b._chain.exits).ravel()))
 
 
 def _last_to_end(a: PH, b: PhaseType) -> PH:
@@ -108,4 +106,4 @@ def _last_to_end(a: PH, b: PhaseType) -> PH:
     )
     alpha = np.concatenate([_pairs(a.alpha, b.alpha), a.alpha * b._atom, a._atom * b.alpha])
     exits = np.concatenate([np.zeros(a.order * b.order), first.exits, second.exits])
-    return ph_of_chain(alpha, Chain.of(moves, exits))
+    return PH(alpha, Chain.of(moves, exits))

@@ -8,7 +8,6 @@ from scipy import sparse
 from bernphase import arguments
 from bernphase.distributions.phase_type import PhaseType
 from bernphase.markov.chain import Chain, checked_chain
-from bernphase_kernels.arrays import Floats
 
 
 class PH(PhaseType):
@@ -19,6 +18,7 @@ class PH(PhaseType):
 
     def __init__(self, alpha: ArrayLike, T: Any) -> None:
         super().__init__(alpha)
+        # Our own operations pass a Chain, as a matrix would round away an exit that is slow beside the moves.
         chain = T if isinstance(T, Chain) else checked_chain(T, "T", may_exit=True)
         if len(chain) != self.order:
             raise ValueError(
@@ -52,8 +52,3 @@ class PH(PhaseType):
     def __reduce__(self) -> tuple[Any, ...]:
         bare = Chain(self._chain.moves, self._chain.exits)
         return type(self), (self._alpha, bare if self._dense is None else self._dense)
-
-
-def ph_of_chain(alpha: Floats, chain: Chain) -> PH:
-    """Going through T would round away an exit that is slow beside the moves."""
-    return PH(alpha, chain)

@@ -78,9 +78,9 @@ class PhaseType(Continuous):
 
     def to_ph(self) -> "PH":
         """The same phases, as a general `PH`."""
-        from bernphase.distributions.ph import ph_of_chain
+        from bernphase.distributions.ph import PH
 
-        return ph_of_chain(self._alpha, self._chain)
+        return PH(self._alpha, self._chain)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(order={self.order}, mean={self.mean():.6g})"
