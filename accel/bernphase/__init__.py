@@ -26,9 +26,12 @@ if TYPE_CHECKING:
     from bernphase.distributions.combine import maximum as maximum
     from bernphase.distributions.combine import minimum as minimum
     from bernphase.distributions.combine import mixture as mixture
+    from bernphase.distributions.me import ME as ME
+    from bernphase.distributions.me import check_density as check_density
     from bernphase.distributions.ph import PH as PH
     from bernphase.distributions.sums import be_sum as be_sum
     from bernphase.distributions.sums import log_be_sum as log_be_sum
+    from bernphase.expolynomials.positivity import DensityCheck as DensityCheck
     from bernphase.fitting.adph_fit import ADPHFit as ADPHFit
     from bernphase.fitting.adph_fit import fit_adph as fit_adph
     from bernphase.fitting.best_rate import BestRate as BestRate
@@ -37,7 +40,16 @@ if TYPE_CHECKING:
     from bernphase.fitting.discretize import least_phases as least_phases
     from bernphase.fitting.discretize import step_bounds as step_bounds
     from bernphase.fitting.distance import distance as distance
+    from bernphase.fitting.hankel import ImpliedConditions as ImpliedConditions
+    from bernphase.fitting.hankel import ME2Bounds as ME2Bounds
+    from bernphase.fitting.hankel import implied_conditions as implied_conditions
+    from bernphase.fitting.hankel import me2_bounds as me2_bounds
+    from bernphase.fitting.me_fit import MEFit as MEFit
+    from bernphase.fitting.me_fit import fit_me as fit_me
+    from bernphase.fitting.me_fit import search_me as search_me
     from bernphase.fitting.measures import FitMeasures as FitMeasures
+    from bernphase.fitting.three_moments import APHFit as APHFit
+    from bernphase.fitting.three_moments import fit_aph as fit_aph
     from bernphase.io.ctmc import read_ctmc as read_ctmc
     from bernphase.io.export import export as export
     from bernphase.io.samples import read_samples as read_samples
@@ -50,6 +62,7 @@ if TYPE_CHECKING:
     from bernphase.models.queue_bounds import QueueBounds as QueueBounds
     from bernphase.models.queue_bounds import queue_bounds as queue_bounds
     from bernphase.models.transient import transient as transient
+    from bernphase.models.transient_me import transient_me as transient_me
     from bernphase.notices import BernphaseWarning as BernphaseWarning
     from bernphase.sweeps.orders import minimal_orders as minimal_orders
     from bernphase.sweeps.sweep import sweep as sweep
@@ -67,13 +80,18 @@ _EXPORTS = {
     "distributions.bph": "BPH",
     "distributions.cf1": "CF1",
     "distributions.combine": "convolution maximum minimum mixture",
+    "distributions.me": "ME check_density",
     "distributions.ph": "PH",
     "distributions.sums": "be_sum log_be_sum",
+    "expolynomials.positivity": "DensityCheck",
     "fitting.adph_fit": "ADPHFit fit_adph",
     "fitting.best_rate": "BestRate best_rate",
     "fitting.discretize": "discretize least_phases step_bounds",
     "fitting.distance": "distance",
+    "fitting.hankel": "ImpliedConditions ME2Bounds implied_conditions me2_bounds",
+    "fitting.me_fit": "MEFit fit_me search_me",
     "fitting.measures": "FitMeasures",
+    "fitting.three_moments": "APHFit fit_aph",
     "io.ctmc": "read_ctmc",
     "io.export": "export",
     "io.samples": "read_samples",
@@ -83,6 +101,7 @@ _EXPORTS = {
     "models.mg1": "MG1",
     "models.queue_bounds": "QueueBounds queue_bounds",
     "models.transient": "transient",
+    "models.transient_me": "transient_me",
     "notices": "BernphaseWarning",
     "sweeps.orders": "minimal_orders",
     "sweeps.sweep": "sweep",

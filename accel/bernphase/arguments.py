@@ -47,10 +47,15 @@ def order(value: object, name: str = "n") -> int:
     return whole_number(value, name, 1, MAX_ORDER)
 
 
-def rate(value: object, name: str = "rate") -> float:
+def positive(value: object, name: str) -> float:
     number = real_number(value, name)
     if not 0 < number < math.inf:
         raise ValueError(f"{name} must be positive and finite; got {number:g}")
+    return number
+
+
+def rate(value: object, name: str = "rate") -> float:
+    number = positive(value, name)
     if not RATE_LIMITS[0] <= number <= RATE_LIMITS[1]:
         raise ValueError(
             f"{name} = {number:g} is outside the limits of 1e-100 and 1e100; change the time unit"
@@ -123,6 +128,17 @@ def vector(value: object, name: str, length: int | None = None, why: str = "", p
     order(max(array.size, 1), f"the length of {name}")
     require_finite(array, name)
     return cast(Floats, place.ascontiguousarray(array))
+
+
+def square_matrix(value: Any, name: str, size: int, why: str) -> Floats:
+    """A finite dense array, from a dense or sparse matrix."""
+    require_result_fits(size * size, f"a dense {name}")
+    shape = value.shape if hasattr(value, "shape") else real_array(value, name).shape
+    if shape != (size, size):
+        raise ValueError(f"{name} must be a square matrix of {size} rows, {why}; got shape {shape}")
+    array = real_array(value.toarray() if hasattr(value, "toarray") else value, name)
+    require_finite(array, name)
+    return array
 
 
 def times(value: object, endless: bool = False) -> Floats:

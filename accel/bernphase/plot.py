@@ -60,13 +60,11 @@ def _draw_target(ax: Any, law: Law, kind: str, x: Floats) -> None:
         )
     else:
         ax.plot(x, _curve(law, kind, x), **_TARGET_STYLE)
-    if kind == "tail":
-        ax.set(yscale="log", ylim=(1e-7, 2))
 
 
-def approximation(approx: Any, target: TargetLike, kind: str = "cdf", *, ax: Any = None) -> Any:
+def approximation(approx: Any, target: TargetLike = None, kind: str = "cdf", *, ax: Any = None) -> Any:
     """An approximant against its target. `kind` is "cdf", "pdf", or "tail" for the survival function on a log scale."""
-    ours, law, ax = as_law(approx), as_law(target), _axes(ax)
+    ours, law, ax = as_law(approx), as_law(approx if target is None else target), _axes(ax)
     x, label = _span(kind, ours, law), f"{type(approx).__name__}, {approx.order:,} phases"
     if kind == "pdf" and isinstance(approx, ADPH):
         edges = (np.arange(int(x[-1] / approx.step) + 2) - 0.5) * approx.step
@@ -74,7 +72,10 @@ def approximation(approx: Any, target: TargetLike, kind: str = "cdf", *, ax: Any
         ax.plot(centres := edges[1:] - approx.step / 2, approx.pmf(centres), "o", markersize=3, label=label)
         return _finish(ax, law.label, "x", "probability")
     ax.plot(x, _curve(ours, kind, x), color=_COLOURS["approximation"], label=label)
-    _draw_target(ax, law, kind, x)
+    if target is not None:
+        _draw_target(ax, law, kind, x)
+    if kind == "tail":
+        ax.set(yscale="log", ylim=(1e-7, 2))
     return _finish(ax, law.label, "x", _CURVES[kind])
 
 

@@ -84,6 +84,19 @@ def test_queue_with_one_side_or_no_bounds(run):
     assert ["P(length", ">", "2)", "0.125"] in [line.split() for line in out.splitlines()]
 
 
+def test_fit_from_moments(run, tmp_path):
+    words = ("fit", "--moments", 6, 152, 9264, "--at-zero", 0.5, "-7.5e-1", "--out", tmp_path / "me.json")
+    result = strict_json(run(*words, "--json", "--plot", tmp_path / "me.svg")[1])
+    assert (result["kind"], result["n"], result["density"]["proved"]) == ("me", 3, True)
+    assert bp.load(tmp_path / "me.json").moment(4) == pytest.approx(878976, rel=1e-12)
+    status, out, err = run(
+        "fit", "--moments", 1.133148453, 1.648721271, 3.080216849, 7.389056099, 22.75989509
+    )
+    assert (status, "It is not a distribution" in out, "goes negative" in err) == (0, True, True)
+    assert "CF1(order=4, mean=2)" in run("fit", "erlang(k=4, mean=2)", "--method", "aph")[1]
+    assert strict_json(run("fit", "erlang(k=3)", "--method", "me", "--json")[1])["error"] < 1e-12
+
+
 def test_fit(run, tmp_path):
     (tmp_path / "stays.csv").write_text("rownames,dat\n" + "".join(f"{k},{2 + k % 2}\n" for k in range(40)))
     result = strict_json(run("fit", tmp_path / "stays.csv", "--column", "dat", "--json")[1])
@@ -109,7 +122,12 @@ def test_info(run):
         (["order", "W1", "--eps", "small"], "--eps takes numbers"),
         (["order", "W1", "--column", "x"], "needs a data file"),
         (["queue", "erlang(k=2)", "--arrival-rate", "0.95", "--eps", "0.1"], "smaller eps"),
-        (["fit", "W1"], "needs a step"),
+        (["fit", "W1", "--method", "adph"], "needs a step"),
+        (["fit"], "give a target"),
+        (["fit", "--moments", "1", "2"], "even count"),
+        (["fit", "--moments", "1", "nan", "3"], "moments[1] is NaN"),
+        (["fit", "--moments", "1,5"], "not a number"),
+        (["fit", "W1", "--moments", "1"], "not both"),
         (["sweep", "W1"], "--n"),
         (["sweep", "W1", "--n", "1e12"], "limit"),
         (["sweep", "W1", "--n", "5", "--rate", "1:2:1e12"], "count"),

@@ -19,6 +19,7 @@ ALPHA = np.random.default_rng(0).dirichlet(np.ones(3))
         bp.CF1(ALPHA, [0.1, 5e-90, 3]),
         bp.PH([0.1, 0.7], [[-0.3, 0.1], [1 / 7, -1]]),
         bp.minimum(bp.CF1([1, 0], [1e17, 1]), bp.BPH([1], 0.3)),
+        bp.ME([0.7, -0.1], [[-1 / 3, 5], [-0.2, -2]], [1.5, 0.5]),
         bp.ADPH(ALPHA, [0.1, 1 / 3, 1], 0.1),
         bp.BE([ALPHA, -ALPHA], 0.7),
         bp.BernsteinPolynomial(ALPHA, (-1, 0.1)),

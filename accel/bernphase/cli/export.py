@@ -9,13 +9,19 @@ from typing import Any
 
 from bernphase.cli.options import add_target, read_target
 from bernphase.cli.output import print_json, say
-from bernphase.cli.results import add_files, save_plot
+from bernphase.cli.results import add_files, save_comparison
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_target(parser)
     parser.add_argument(
-        "--output", "-o", type=Path, required=True, metavar="FILE", help=".mat, .R, .mtx, .sm or .json"
+        "--output",
+        "--out",
+        "-o",
+        type=Path,
+        required=True,
+        metavar="FILE",
+        help=".mat, .R, .mtx, .sm or .json",
     )
     parser.add_argument(
         "--format", choices=("matlab", "r", "mtx", "prism"), help="if the suffix does not say"
@@ -45,13 +51,7 @@ def run(options: argparse.Namespace) -> None:
         )
     else:
         say(f"Wrote {chain!r} to {' and '.join(map(str, files))}")
-    save_plot(
-        options,
-        *(
-            lambda plot, ax, kind=kind: plot.approximation(chain, target, kind, ax=ax)
-            for kind in ("cdf", "pdf", "tail")
-        ),
-    )
+    save_comparison(options, chain, target)
 
 
 def _distribution(target: Any, options: argparse.Namespace) -> Any:

@@ -1,52 +1,31 @@
-"""Fit a discrete phase-type distribution (ADPH) by maximum likelihood.
+"""Fit a Markov chain or an ME to data, to a distribution, or to moments.
 
-example: bernphase fit stays.csv --column days --n 4
+example: bernphase fit stays.csv --column days
 """
 
 import argparse
-import dataclasses
 
-from bernphase.cli.options import add_grid, add_target, read_grid, read_target
-from bernphase.cli.output import print_json, print_table, progress_bar, say
-from bernphase.cli.results import add_files, save_output, save_plot
+from bernphase.cli import fit_discrete, fit_moments
+from bernphase.cli.options import add_grid, add_target
+from bernphase.cli.results import add_files
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_target(parser)
-    add_grid(parser, "--n -n", "orders to try, of which the least AIC is shown in full (default 1 2 3 4 6 8)")
+    add_target(parser, required=False)
     parser.add_argument(
-        "--step", type=float, help="the time step, for a distribution or data that is not whole"
+        "--method", choices=("auto", "adph", "me", "aph"), default="auto", help="default auto"
     )
+    add_grid(parser, "--n -n", "the order; for adph several, of which the least AIC is shown in full")
+    parser.add_argument("--step", type=float, help="adph: the time step, unless the data is whole numbers")
     parser.add_argument("--seed", type=int, default=0, help="for the random starts (default 0)")
+    fit_moments.add_arguments(parser)
     add_files(parser, (".json",))
 
 
 def run(options: argparse.Namespace) -> None:
-    from bernphase.arguments import order
-    from bernphase.fitting.adph_fit import fit_adph
-
-    orders = [order(n) for n in read_grid(options.n, "--n", [1, 2, 3, 4, 6, 8], whole=True)]
-    data, fits = read_target(options), []
-    with progress_bar("Fitting") as report:
-        for n in orders:
-            fits.append(fit_adph(data, n, seed=options.seed, step=options.step, backend=options.backend))
-            report(len(fits), len(orders))
-    results = [
-        {"n": n, "loglik": fit.loglik, "aic": fit.aic, "converged": fit.converged}
-        | dataclasses.asdict(fit.measures)
-        for n, fit in zip(orders, fits, strict=True)
-    ]
-    # A distribution is no sample, so there is nothing to overfit.
-    best = min(range(len(fits)), key=lambda k: -fits[k].loglik if isinstance(data, str) else fits[k].aic)
-    chosen = fits[best].distribution
-    alpha, p = chosen.alpha.tolist(), chosen.p.tolist()
-    save_output(options, lambda: chosen)
-    save_plot(options, lambda plot, ax: plot.approximation(chosen, data, "pdf", ax=ax))
-    if options.json:
-        parameters = {"kind": "adph", "step": chosen.step, "alpha": alpha, "p": p}
-        print_json({"target": options.target} | parameters | results[best] | {"results": results})
-        return
-    print_table(f"ADPH fits to {options.target}", results)
-    say()
-    phases = [{"phase": k + 1, "alpha": round(alpha[k], 12), "p": p[k]} for k in range(chosen.order)]
-    print_table(f"The best is {chosen!r}", phases)
+    if options.moments or options.at_zero or options.method in ("me", "aph"):
+        fit_moments.run(options)
+    elif options.target is None:
+        raise ValueError("give a target to fit, or --moments (see bernphase fit --help)")
+    else:
+        fit_discrete.run(options)

@@ -10,9 +10,10 @@ GRID_HELP = "numbers, or START:STOP:COUNT for a geometric range"
 _MOST_GRID_VALUES = 1_000_000
 
 
-def add_target(parser: argparse.ArgumentParser) -> None:
+def add_target(parser: argparse.ArgumentParser, required: bool = True) -> None:
     parser.add_argument(
         "target",
+        nargs=None if required else "?",
         help='a distribution, such as "erlang(k=10)", a data file, - for standard input, or a saved .json',
     )
     parser.add_argument("--column", help="the file's column or variable, if it has several")
@@ -50,6 +51,15 @@ def read_target(options: argparse.Namespace) -> Any:
     if options.column is not None:
         raise ValueError(f"--column needs a data file, and there is no file {text!r}")
     return text
+
+
+def read_order(options: argparse.Namespace, default: int) -> int:
+    from bernphase.arguments import order
+
+    first, *others = read_grid(options.n, "--n", [default], whole=True)
+    if others:
+        raise ValueError("only --method adph compares several orders; give one --n")
+    return order(first, "--n")
 
 
 def read_grid(words: list[str] | None, flag: str, default: list[float], whole: bool = False) -> list[float]:

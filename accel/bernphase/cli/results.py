@@ -14,6 +14,7 @@ def add_files(parser: argparse.ArgumentParser, suffixes: Sequence[str] = ()) -> 
     if suffixes:
         parser.add_argument(
             "--output",
+            "--out",
             "-o",
             type=_writable(suffixes),
             metavar="FILE",
@@ -60,6 +61,17 @@ def save_plot(options: argparse.Namespace, *panels: Callable[[Any, Any], Any]) -
             panel(plot, ax)
         with replacing(options.plot) as stream:
             figure.savefig(stream, format=options.plot.suffix[1:].lower(), dpi=120)
+
+
+def save_comparison(options: argparse.Namespace, chain: Any, target: Any) -> None:
+    """The cdf, density and tail of a distribution, beside its target if there is one."""
+    save_plot(
+        options,
+        *(
+            lambda plot, ax, kind=kind: plot.approximation(chain, target, kind, ax=ax)
+            for kind in ("cdf", "pdf", "tail")
+        ),
+    )
 
 
 def add_scaling(parser: argparse.ArgumentParser) -> None:

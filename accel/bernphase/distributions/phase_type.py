@@ -4,7 +4,6 @@ from abc import abstractmethod
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from bernphase import arguments
@@ -18,6 +17,7 @@ from bernphase_kernels.backends import Backend, select
 
 if TYPE_CHECKING:
     from bernphase.distributions.cf1 import CF1
+    from bernphase.distributions.me import ME
     from bernphase.distributions.ph import PH
     from bernphase.markov.chain import Chain
 
@@ -64,10 +64,7 @@ class PhaseType(Continuous):
 
     def scaled(self, factor: float) -> Self:
         """The distribution of factor·X, of the same class."""
-        factor = arguments.real_number(factor, "factor")
-        if not 0 < factor < np.inf:
-            raise ValueError(f"factor must be positive and finite; got {factor:g}")
-        return self._stretched(factor)
+        return self._stretched(arguments.positive(factor, "factor"))
 
     def to_cf1(self, *, backend: str = "auto") -> "CF1":
         """The same distribution as phases in series with rising rates. The chain must be acyclic."""
@@ -81,6 +78,12 @@ class PhaseType(Continuous):
         from bernphase.distributions.ph import PH
 
         return PH(self._alpha, self._chain)
+
+    def to_me(self) -> "ME":
+        """The same entries as an `ME`, which has the algebraic methods."""
+        from bernphase.distributions.me import ME
+
+        return ME(self._alpha, self.generator())
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(order={self.order}, mean={self.mean():.6g})"

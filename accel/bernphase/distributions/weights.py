@@ -9,7 +9,7 @@ from bernphase import arguments
 from bernphase_kernels.arrays import Floats, Ints
 
 _MOST_EXCESS = 1e-9
-_LEAST_ATOM = 1e-13
+LEAST_ATOM = 1e-13
 
 
 def checked_weights(alpha: ArrayLike) -> tuple[Floats, float]:
@@ -26,7 +26,7 @@ def checked_weights(alpha: ArrayLike) -> tuple[Floats, float]:
     if total > 1 + _MOST_EXCESS:
         raise ValueError(f"alpha sums to {total:.12g}, which is more than 1; divide it by its sum")
     weights.flags.writeable = False
-    return weights, 1 - total if 1 - total > _LEAST_ATOM else 0.0
+    return weights, 1 - total if 1 - total > LEAST_ATOM else 0.0
 
 
 class EntrySampler:

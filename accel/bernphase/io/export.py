@@ -10,6 +10,7 @@ from scipy import sparse
 from bernphase import arguments
 from bernphase.atomic import replacing
 from bernphase.discrete.adph import ADPH
+from bernphase.distributions.me import ME
 from bernphase.distributions.phase_type import PhaseType
 from bernphase.version import __version__
 
@@ -21,14 +22,18 @@ _MOST_PHASES_IN_R = 10_000
 
 
 def export(
-    distribution: PhaseType | ADPH, path: str | os.PathLike[str], format: str | None = None, comment: str = ""
+    distribution: PhaseType | ME | ADPH,
+    path: str | os.PathLike[str],
+    format: str | None = None,
+    comment: str = "",
 ) -> list[Path]:
     """Write alpha and T as "matlab" (.mat), "r" (.R), "mtx" (.mtx) or "prism" (.sm), and return the files.
 
-    The format follows the suffix unless it is given. For an ADPH, T holds one-step probabilities.
+    The format follows the suffix unless it is given. For an ADPH, T holds one-step probabilities. An ME
+    with another closing vector than ones is written in its `minimal` form.
     """
-    if not isinstance(distribution, PhaseType | ADPH):
-        raise TypeError(f"distribution must be a BPH, CF1, PH or ADPH; got {type(distribution).__name__}")
+    if not isinstance(distribution, PhaseType | ME | ADPH):
+        raise TypeError(f"distribution must be a BPH, CF1, PH, ME or ADPH; got {type(distribution).__name__}")
     path = Path(path)
     if format is None and path.suffix.lower() not in SUFFIXES:
         raise ValueError(
@@ -37,6 +42,8 @@ def export(
     kind = arguments.choice(
         format or SUFFIXES[path.suffix.lower()], "format", ("matlab", "r", "mtx", "prism")
     )
+    if isinstance(distribution, ME) and (distribution.closing != 1).any():
+        distribution = distribution.minimal()
     # On one line of plain characters, users' text cannot leave its comment.
     about = f"bernphase {__version__}, export format {FORMAT_VERSION}: {distribution!r}"
     about = ascii(f"{about} {comment}".strip())[1:-1]
@@ -84,10 +91,12 @@ def _r_script(alpha: Any, matrix: Any, about: str) -> list[str]:
     ]
 
 
-def _prism_module(distribution: PhaseType | ADPH, about: str) -> list[str]:
+def _prism_module(distribution: PhaseType | ME | ADPH, about: str) -> list[str]:
     """PRISM starts in one state. State 0 stands for the mixture alpha until the first tick of a clock as fast as the
     fastest phase, and then moves as that mixture would. This is exact.
     """
+    if isinstance(distribution, ME):
+        distribution = distribution.to_ph()
     if (atom := float(distribution.cdf(0))) > 0:
         raise ValueError(
             f"a PRISM model cannot end in no time, and this distribution has a mass of {atom:.3g} at zero"

@@ -11,6 +11,7 @@ from bernphase.discrete.adph import ADPH
 from bernphase.distributions.be import BE, BernsteinPolynomial
 from bernphase.distributions.bph import BPH
 from bernphase.distributions.cf1 import CF1
+from bernphase.distributions.me import ME
 from bernphase.distributions.ph import PH
 from bernphase.io.versions import require_version
 from bernphase.markov.chain import Chain, checked_entries
@@ -23,6 +24,7 @@ FIELDS: dict[type, tuple[str, ...]] = {
     BPH: ("alpha", "rate"),
     CF1: ("alpha", "rates"),
     PH: ("alpha", "T"),
+    ME: ("alpha", "A", "closing"),
     ADPH: ("alpha", "p", "step"),
     BE: ("coeffs", "rate", "interval"),
     BernsteinPolynomial: ("coeffs", "interval"),

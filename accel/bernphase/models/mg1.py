@@ -1,6 +1,7 @@
-"""The M/G/1 queue with a phase-type service time."""
+"""The M/G/1 queue with a phase-type or matrix-exponential service time."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -8,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bernphase import arguments
+from bernphase.distributions.me import ME, check_density
 from bernphase.distributions.phase_type import PhaseType, require_phase_type
-from bernphase.markov.sojourn import Sojourn
-from bernphase.models.waiting import WaitingTime
+from bernphase.models.service import Arrivals, arrivals, in_standard_form, waiting_sf
+from bernphase.notices import warn
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import select
 
@@ -23,8 +25,8 @@ class MG1:
     The queue's length counts the job in service. The waiting time ends when service starts.
     """
 
-    def __init__(self, service: PhaseType, arrival_rate: float, *, backend: str = "auto") -> None:
-        self._service = require_phase_type(service, "service")
+    def __init__(self, service: PhaseType | ME, arrival_rate: float, *, backend: str = "auto") -> None:
+        self._service = service if isinstance(service, ME) else require_phase_type(service, "service")
         self._arrival_rate, self._backend = arguments.rate(arrival_rate, "arrival_rate"), backend
         self._kernels = select(backend)
         self._load = self._arrival_rate * service.mean()
@@ -33,11 +35,14 @@ class MG1:
                 f"the queue is unstable: arrival_rate × mean service time is {self._load:.6g}, and must be "
                 f"under 1; use an arrival_rate below {1 / service.mean():.6g}"
             )
+        if not (verdict := check_density(service)):
+            warn(f"the service time is not a distribution, so results may be negative: {verdict.reason}")
+        self._standard = in_standard_form(service)
         # P(N = k) and P(N > k) so far, and the vector from which the next level follows.
         self._levels: tuple[Floats, Floats | None] = (np.array([[1 - self._load], [self._load]]), None)
 
     @property
-    def service(self) -> PhaseType:
+    def service(self) -> PhaseType | ME:
         """The distribution of the service time."""
         return self._service
 
@@ -75,13 +80,13 @@ class MG1:
     def waiting_time_sf(self, t: ArrayLike) -> Any:
         """P(W > t), for t ≥ 0."""
         times = arguments.times(t, endless=True)
-        return (
-            self._waiting.sf(times.ravel()).reshape(times.shape) if self._load else np.zeros(times.shape)
-        )[()]
+        return (self._waiting(times.ravel()).reshape(times.shape) if self._load else np.zeros(times.shape))[
+            ()
+        ]
 
     @cached_property
-    def _waiting(self) -> WaitingTime:
-        return WaitingTime(self._service, self._arrival_rate, self._load, self._kernels)
+    def _waiting(self) -> Callable[[Floats], Floats]:
+        return waiting_sf(self._standard, self._arrival_rate, self._load, self._kernels)
 
     def _look_up(self, row: int, lengths: Floats, below_zero: float) -> Floats:
         if np.isnan(lengths).any():
@@ -93,30 +98,27 @@ class MG1:
         return np.where(lengths < 0, below_zero, values[np.clip(lengths, 0, len(values) - 1).astype(int)])
 
     @cached_property
-    def _recursion(self) -> tuple[Sojourn, Floats, Floats]:
-        chain, rate = self._service._chain, self._arrival_rate
-        until_arrival = Sojourn(chain, rate, self._kernels)
-        remaining_arrivals = rate * Sojourn(chain, 0.0, self._kernels).right(np.ones(len(chain)))
-        return until_arrival, rate * until_arrival.left(self._service.alpha), 1 + remaining_arrivals
+    def _arrivals(self) -> Arrivals:
+        return arrivals(self._standard, self._arrival_rate, self._kernels)
 
     def _extend(self, longest: int) -> Floats:
-        """Levels up to `longest`, or to underflow, at one solve each and with positive terms only.
+        """Levels up to `longest`, or to underflow, at one solve each. For a chain, all terms are positive.
 
         R = λ·(λ·I − T)^(−1) carries a service to its next arrival. Crossings between levels k − 1 and k
         balance, so P(no arrival in a service)·π_k = y_k·1, where y_1 = π_0·αR and y_(k+1) = (y_k + π_k·αR)·R.
         Summing over later levels gives (1 − ρ)·P(N > k) = y_(k+1)·(1 + λ·(−T)^(−1)·1).
         """
         known, y = self._levels
-        if longest < known.shape[1] or known[1, -1] < 1e-305:
+        if longest < known.shape[1] or abs(known[1, -1]) < 1e-305:
             return known
-        (until_arrival, first, crossings), idle = self._recursion, 1 - self._load
+        (carry, first, crossings), idle = self._arrivals, 1 - self._load
         quiet, levels = 1 - first.sum(), []
         y = idle * first if y is None else y
         for _ in range(known.shape[1], longest + 1):
             mass = y.sum() / quiet
-            y = self._arrival_rate * until_arrival.left(y + mass * first)
+            y = carry(y + mass * first)
             levels.append((mass, (y * crossings).sum() / idle))
-            if levels[-1][1] < 1e-305:
+            if abs(levels[-1][1]) < 1e-305:
                 break
         known = np.hstack([known, np.array(levels).T])
         self._levels = known, y
@@ -129,5 +131,5 @@ class MG1:
         return f"MG1({self._service!r}, arrival_rate={self._arrival_rate:g}, utilization={self._load:.6g})"
 
 
-def _rebuild(service: PhaseType, arrival_rate: float, backend: str) -> MG1:
+def _rebuild(service: PhaseType | ME, arrival_rate: float, backend: str) -> MG1:
     return MG1(service, arrival_rate, backend=backend)

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -99,6 +99,14 @@ class Law(ABC):
 
     def smooth_edges(self) -> Floats | None:
         """If known: edges from 0 between which degree 15 resolves the law, and past which nothing is left."""
+        return None
+
+    def precise_moment(self, mp: Any, k: int) -> Any:
+        """If there is a closed form: E X^k in the mpmath context `mp`. Otherwise None."""
+        return None
+
+    def precise_cdf(self, mp: Any, x: Any) -> Any:
+        """Likewise for the cdf, just right of 0."""
         return None
 
     @cached_property

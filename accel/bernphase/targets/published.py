@@ -1,6 +1,7 @@
 """The papers' test distributions that belong to no standard family."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -41,13 +42,25 @@ class ShiftedWeibull(HazardFamily):
     """What is left of a Weibull life at age `shift` > 0. Its density is finite at 0 whatever the shape."""
 
     def __init__(self, scale: float, shape: float, shift: float) -> None:
-        self._shape, self._shift = shape, shift
+        self._scale, self._shape, self._shift = scale, shape, shift
         self._spent: float = (shift / scale) ** shape
         self.label = f"shifted_weibull(scale={scale:g}, shape={shape:g}, shift={shift:g})"
         self.mode = max(scale * (1 - 1 / shape) ** (1 / shape) - shift, 0) if shape > 1 else 0.0
         self.head_power = 1.0
         self.tail_rate = 1 / scale if shape == 1 else math.inf if shape > 1 else 0.0
         self._at_zero = math.log(self._spent * shape / shift)
+
+    def precise_moment(self, mp: Any, k: int) -> Any:
+        scale, shape, shift = map(mp.mpf, (self._scale, self._shape, self._shift))
+        spent = (shift / scale) ** shape
+        ages = (scale**j * mp.gammainc(1 + j / shape, spent) * mp.exp(spent) for j in range(k + 1))
+        return mp.fsum(math.comb(k, j) * (-shift) ** (k - j) * age for j, age in enumerate(ages))
+
+    def precise_cdf(self, mp: Any, x: Any) -> Any:
+        return -mp.expm1(
+            (mp.mpf(self._shift) / self._scale) ** self._shape
+            - ((x + self._shift) / self._scale) ** self._shape
+        )
 
     def _hazard(self, x: Floats) -> Floats:
         return self._spent * np.expm1(self._shape * np.log1p(x / self._shift))
@@ -108,6 +121,9 @@ class DampedCosine(Law):
     _OMEGA = 2 * math.pi
     _HEIGHT = 1 + 1 / _OMEGA**2
     _GAUSS = np.polynomial.legendre.leggauss(12)
+
+    def precise_moment(self, mp: Any, k: int) -> Any:
+        return (1 + (2 * mp.pi) ** -2) * math.factorial(k) * (1 - mp.re(mp.mpc(1, 2 * mp.pi) ** -(k + 1)))
 
     def _versine(self, x: Floats) -> Floats:
         return np.asarray(2 * np.sin(math.pi * np.modf(x)[0]) ** 2)

@@ -1,6 +1,7 @@
 """The standard families, with the asymptotics that close a proof at 0 and at ∞."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -17,6 +18,12 @@ class Gamma(Family):
         self.mode = max(shape - 1, 0) * scale
         self.head_power, self.tail_rate, self.tail_power = shape, 1 / scale, shape - 1
         self._curve = Curve(-math.lgamma(shape) - shape * math.log(scale), shape - 1, -1 / scale)
+
+    def precise_moment(self, mp: Any, k: int) -> Any:
+        return mp.rf(self._shape, k) * mp.mpf(self._scale) ** k
+
+    def precise_cdf(self, mp: Any, x: Any) -> Any:
+        return mp.gammainc(self._shape, 0, x / self._scale, regularized=True)
 
     def _scaled(self, x: Floats) -> Floats:
         with np.errstate(over="ignore"):
@@ -80,6 +87,12 @@ class Weibull(HazardFamily):
         self.tail_rate = 1 / scale if shape == 1 else math.inf if shape > 1 else 0.0
         self._constant = math.log(shape) - shape * math.log(scale)
 
+    def precise_moment(self, mp: Any, k: int) -> Any:
+        return mp.gamma(1 + k / mp.mpf(self._shape)) * mp.mpf(self._scale) ** k
+
+    def precise_cdf(self, mp: Any, x: Any) -> Any:
+        return -mp.expm1(-((x / self._scale) ** self._shape))
+
     def _hazard(self, x: Floats) -> Floats:
         z = x / self._scale
         hazard = z**self._shape
@@ -120,6 +133,14 @@ class Pareto(HazardFamily):
         self.head_power, self.tail_rate, self.tail_power = 1.0, 0.0, -alpha
         self._at_zero = math.log(alpha / scale)
 
+    def precise_moment(self, mp: Any, k: int) -> Any:
+        return (
+            mp.mpf(self._scale) ** k / mp.binomial(mp.mpf(self._alpha) - 1, k) if k < self._alpha else mp.inf
+        )
+
+    def precise_cdf(self, mp: Any, x: Any) -> Any:
+        return 1 - (1 + x / self._scale) ** -self._alpha
+
     def _log_growth(self, x: Floats) -> Floats:
         z = x / self._scale
         return np.where(np.isinf(z), np.log(x) - math.log(self._scale), np.log1p(z))
@@ -149,6 +170,9 @@ class Lognormal(Family):
         self.label = f"lognormal(mu={mu:g}, sigma={sigma:g})"
         self.mode = math.exp(mu - sigma * sigma)
         self.head_power, self.tail_rate = math.inf, 0.0
+
+    def precise_moment(self, mp: Any, k: int) -> Any:
+        return mp.exp(k * mp.mpf(self._mu) + (k * mp.mpf(self._sigma)) ** 2 / 2)
 
     def _score(self, x: Floats) -> Floats:
         return (quiet_log(x) - self._mu) / self._sigma
@@ -189,6 +213,13 @@ class Uniform(Family):
         self.label = f"uniform(a={a:g}, b={b:g})"
         self.support, self.breakpoints = (a, b), (a, b) if a > 0 else (b,)
         self.head_power, self.tail_rate = math.inf if a > 0 else 1.0, math.inf
+
+    def precise_moment(self, mp: Any, k: int) -> Any:
+        a, b = mp.mpf(self._a), mp.mpf(self._b)
+        return (b ** (k + 1) - a ** (k + 1)) / ((k + 1) * (b - a))
+
+    def precise_cdf(self, mp: Any, x: Any) -> Any:
+        return 0 * x if self._a else x / self._b
 
     def cdf(self, x: Floats) -> Floats:
         return (np.clip(x, self._a, self._b) - self._a) / (self._b - self._a)

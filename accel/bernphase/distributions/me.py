@@ -1,0 +1,192 @@
+"""Matrix-exponential distributions."""
+
+import contextlib
+import math
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.polynomial import Polynomial
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from bernphase import arguments
+from bernphase.distributions.continuous import Continuous
+from bernphase.distributions.me_law import MELaw
+from bernphase.distributions.ph import PH
+from bernphase.distributions.phase_law import PhaseLaw
+from bernphase.distributions.phase_type import PhaseType
+from bernphase.expolynomials.positivity import DensityCheck
+from bernphase.expolynomials.reduction import least_transform
+from bernphase.expolynomials.series_form import series_form
+from bernphase_kernels.arrays import Floats
+from bernphase_kernels.backends import Backend
+
+MAX_ME_ORDER = 100
+
+# Published vectors are rounded to five or six digits.
+_MOST_EXCESS = 1e-4
+_MOST_DERIVATIVES = 1000
+
+
+class ME(Continuous):
+    """The survival function alpha·e^(Ax)·closing. The closing vector is all ones unless it is given.
+
+    Entries may have any sign, so this need not be a distribution: `check_density` says whether it is.
+    Whatever alpha·closing lacks of 1 is a mass at zero. Unless the entries are those of a `PH`, the order is
+    at most 100.
+    """
+
+    def __init__(self, alpha: ArrayLike, A: Any, closing: ArrayLike | None = None) -> None:
+        super().__init__()
+        self._alpha = arguments.vector(alpha, "alpha") + 0.0
+        n = len(self._alpha)
+        self._matrix = arguments.square_matrix(A, "A", n, "one row per entry of alpha") + 0.0
+        self._closing = (
+            np.ones(n) if closing is None else arguments.vector(closing, "closing", n, "as alpha has") + 0.0
+        )
+        for name, part in (("alpha", self._alpha), ("A", self._matrix), ("closing", self._closing)):
+            part.flags.writeable = False
+            if np.abs(part).max() > arguments.RATE_LIMITS[1]:
+                raise ValueError(
+                    f"{name} has an entry past the limit of 1e100; change the time unit or the basis"
+                )
+        mass = math.fsum(self._alpha * self._closing)
+        if not 0 <= mass <= 1 + _MOST_EXCESS:
+            raise ValueError(
+                f"{'alpha sums to' if closing is None else 'alpha·closing is'} {mass:.12g}, and as P(X > 0) it "
+                "must lie between 0 and 1; divide alpha by that number"
+            )
+        self._markov = _as_phase_type(self._alpha, self._matrix) if (self._closing == 1).all() else None
+        if self._markov is None:
+            slowest = max(self._algebra.transform.poles, key=lambda pole: pole.real)
+            if slowest.real > -1e-100:
+                raise ValueError(
+                    f"A has the eigenvalue {complex(slowest):.6g}, so the survival function need not decay; "
+                    "every eigenvalue must have a negative real part"
+                )
+
+    @cached_property
+    def _algebra(self) -> MELaw:
+        arguments.whole_number(self.order, "the order of an ME", 1, MAX_ME_ORDER)
+        return MELaw(self._alpha, self._matrix, self._closing)
+
+    def _make_law(self, kernels: Backend) -> PhaseLaw:
+        return self._algebra if self._markov is None else self._markov._law_on(kernels)
+
+    @property
+    def alpha(self) -> Floats:
+        """The initial row vector."""
+        return self._alpha
+
+    @property
+    def A(self) -> Floats:
+        """The matrix, dense."""
+        return self._matrix
+
+    @property
+    def closing(self) -> Floats:
+        """The closing column vector."""
+        return self._closing
+
+    @property
+    def order(self) -> int:
+        """The size of this representation. `minimal` finds the least."""
+        return len(self._alpha)
+
+    def generator(self) -> Any:
+        """A, as a SciPy sparse array."""
+        return sparse.csr_array(self._matrix)
+
+    def eigenvalues(self) -> NDArray[np.complex128]:
+        """Those of A, slowest first, each correctly rounded and as often as it is repeated."""
+        poles = [complex(pole) for pole, times in self._algebra.transform.poles.items() for _ in range(times)]
+        return np.sort(poles)[::-1]
+
+    def derivatives_at_zero(self, count: int) -> Floats:
+        """f(0), f′(0), …, `count` of them."""
+        count = arguments.whole_number(count, "count", 0, _MOST_DERIVATIVES)
+        return np.array([float(value) for value in self._algebra.density.derivatives_at_zero(count)])
+
+    def laplace_rational(self) -> tuple[Polynomial, Polynomial]:
+        """The numerator and the monic denominator of E e^(−sX). Common factors stay, unless `minimal` came first."""
+        above, below = (Polynomial([float(c) for c in reversed(p)]).trim() for p in self._algebra.rational)
+        if not np.isfinite([*above.coef, *below.coef]).all() or not below.coef[0]:
+            raise ValueError(
+                "the coefficients of the transform leave the range of floats; change the time unit"
+            )
+        return above, below
+
+    def hankel(self, first: int, size: int) -> Floats:
+        """The Hankel matrix of r_first, r_(first+1), …, whose rank is at most the order.
+
+        r_i is m_i/i! for i > 0, P(X > 0) for i = 0, and f(0), −f′(0), f″(0), … for i = −1, −2, −3, ….
+        """
+        first = arguments.whole_number(first, "first", -_MOST_DERIVATIVES, _MOST_DERIVATIVES)
+        steps = np.arange(arguments.whole_number(size, "size", 1, 2 * MAX_ME_ORDER))
+        values = [float(self._algebra.reduced_moment(first + k)) for k in range(2 * len(steps) - 1)]
+        return np.array(values)[np.add.outer(steps, steps)]
+
+    def similar(self, S: ArrayLike) -> Self:
+        """The same distribution as (alpha·S⁻¹, S·A·S⁻¹, S·closing). If S·closing is all ones, so is the new one."""
+        change = arguments.square_matrix(S, "S", self.order, "as A has")
+        rows = np.abs(change).max(axis=1, keepdims=True)
+        if not rows.all() or np.linalg.matrix_rank(change / rows) < self.order:
+            raise ValueError("S is singular; a similarity transform needs a matrix that can be inverted")
+        moved = np.linalg.solve(change.T, np.vstack([self._alpha, change @ self._matrix]).T).T
+        closing = change @ self._closing
+        is_standard = (np.abs(closing - 1) <= 1e-15 * (np.abs(change) @ np.abs(self._closing))).all()
+        return type(self)(moved[0], moved[1:], None if is_standard else closing)
+
+    def minimal(self, tol: float = 1e-12) -> Self:
+        """The same distribution at the least order, with its poles in series and a closing vector of ones.
+
+        A pole goes if changing each entry by the share `tol` of itself could have given rise to it.
+        """
+        if not 1e-15 <= (tol := arguments.real_number(tol, "tol")) <= 1e-3:
+            raise ValueError(f"tol must lie between 1e-15 and 1e-3; got {tol:g}")
+        density = self._algebra.density
+        if not density.terms:
+            return type(self)([0.0], [[-1.0]])
+        twins = [twin.density for twin in self._algebra.jogged(tol)]
+        return type(self)(*series_form(density.mp, *least_transform(density, twins)))
+
+    def scaled(self, factor: float) -> Self:
+        """The distribution of factor·X."""
+        return type(self)(self._alpha, self._matrix / arguments.positive(factor, "factor"), self._closing)
+
+    def to_ph(self) -> PH:
+        """The same entries as a `PH`, if they are the weights and rates of a Markov chain."""
+        if self._markov is None:
+            raise ValueError(
+                "these entries are not those of a Markov chain; minimal() may give ones that are"
+            )
+        return self._markov
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._alpha, self._matrix, self._closing)
+
+    def __repr__(self) -> str:
+        return f"ME(order={self.order}, mean={self.mean():.6g})"
+
+
+def _as_phase_type(alpha: Floats, matrix: Floats) -> PH | None:
+    # PH forgives a row sum that is positive by a typing error. Here that is a negative exit.
+    if alpha.sum() <= 1 + 1e-13 and (matrix.sum(axis=1) <= 4e-16 * np.abs(matrix).sum(axis=1)).all():
+        with contextlib.suppress(ValueError):
+            return PH(alpha, matrix)
+    return None
+
+
+def check_density(me: ME | PhaseType) -> DensityCheck:
+    """Whether the density is nonnegative on all of [0, ∞), which makes it a distribution.
+
+    A negative value counts only if the rounding of the entries cannot explain it. A density that touches 0
+    after the start holds, but is not proved.
+    """
+    if not isinstance(me, ME | PhaseType):
+        hint = "; pass its .distribution" if hasattr(me, "distribution") else ""
+        raise TypeError(f"me must be an ME, BPH, CF1 or PH; got {type(me).__name__}{hint}")
+    if isinstance(me, ME) and me._markov is None:
+        return me._algebra.verdict
+    return DensityCheck(True, True, None, "it is the time to absorption of a Markov chain")

@@ -1,0 +1,175 @@
+"""The mathematics of a matrix-exponential distribution that is no Markov chain."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bernphase.distributions.phase_law import PhaseLaw
+from bernphase.distributions.quantiles import quantiles
+from bernphase.distributions.weights import LEAST_ATOM
+from bernphase.expolynomials.expolynomial import Expolynomial, Transform
+from bernphase.expolynomials.panels import Panels
+from bernphase.expolynomials.polynomials import Precise, evaluate
+from bernphase.expolynomials.positivity import DensityCheck, decide
+from bernphase.targets.law import quiet_log
+from bernphase_kernels.arrays import Bools, Floats
+
+# How far the entries of a representation are taken to be from what was meant, as a share of each.
+_ROUNDING = 2.0**-49
+
+
+class MELaw(PhaseLaw):
+    """sf(x) = alpha·e^(Ax)·closing, for the floats exactly as given. It need not be a distribution."""
+
+    defect = 0.0
+
+    def __init__(self, alpha: Floats, matrix: Floats, closing: Floats) -> None:
+        self._parts, self.label = (alpha, matrix, closing), f"ME(order={len(alpha)})"
+        self.transform = Transform.of(alpha, matrix, closing)
+        self.survival, self._panels = self.transform.inverse(), dict[str, Panels]()
+        self._mass: Precise = self.transform.numerator[0]
+        self.atom = float(1 - self._mass) if abs(1 - self._mass) > LEAST_ATOM else 0.0
+        flat = _vanishing_derivatives(alpha, matrix, closing)
+        self.density = self.survival.slope(-1, flat)
+        self.head_power = flat + 1.0
+        self._functions = {
+            "sf": self.survival,
+            "cdf": self.survival.taken_from(*((1, 0) if self.atom else (self._mass, flat + 1))),
+            "pdf": self.density,
+        }
+        self.tail_rate = min((-float(term.pole.real) for term in self.survival.terms), default=math.inf)
+        # The power of the tail is lost if rounding has split a repeated pole.
+        self.tail_power = math.nan
+
+    def _panels_of(self, name: str) -> Panels:
+        if name not in self._panels:
+            self._panels[name] = Panels(self._functions[name])
+        return self._panels[name]
+
+    def _signed_logs(self, name: str, x: Floats, least: float = -math.inf) -> tuple[Floats, Floats]:
+        mantissa, exponent, finite = np.full(len(x), float(name == "cdf")), np.zeros(len(x)), np.isfinite(x)
+        if self.survival.terms:
+            mantissa[finite], exponent[finite] = self._panels_of(name).signed_logs(x[finite], least)
+        return mantissa, exponent
+
+    def _values(self, name: str, x: Floats) -> Floats:
+        mantissa, exponent = self._signed_logs(name, x, -750)
+        return mantissa * np.exp(exponent) + 0.0
+
+    def sf(self, x: Floats) -> Floats:
+        return self._within_one(self._values("sf", x))
+
+    def cdf(self, x: Floats) -> Floats:
+        return self._within_one(self._values("cdf", x))
+
+    @staticmethod
+    def _within_one(values: Floats) -> Floats:
+        """Only rounding is clipped, so that an improper ME shows as one."""
+        return np.where(values < 1 + 1e-12, np.minimum(values, 1), values)
+
+    def pdf(self, x: Floats) -> Floats:
+        return self._values("pdf", x)
+
+    def full_log(self, name: str, x: Floats) -> Floats:
+        mantissa, exponent = self._signed_logs(name, x)
+        with np.errstate(invalid="ignore"):
+            return np.where(np.isneginf(exponent), exponent, quiet_log(mantissa) + exponent)
+
+    def logcdf(self, x: Floats) -> Floats:
+        return quiet_log(np.maximum(self.cdf(x), 0))
+
+    def logsf(self, x: Floats) -> Floats:
+        return quiet_log(np.maximum(self.sf(x), 0))
+
+    cdf_noise = sf_noise = 1e-295
+
+    def quantiles(self, levels: Floats) -> Floats:
+        return quantiles(self, levels, 1 - levels)
+
+    def smooth_edges(self) -> Floats | None:
+        return self._panels_of("sf").edges() if self.survival.terms else None
+
+    def reduced_moment(self, k: int) -> Precise:
+        """alpha·(−A)^(−k)·closing, for any whole k."""
+        if k > 0:
+            return self.survival.mp.re(self.survival.integral(k - 1))
+        return (-1) ** (k + 1) * self.density.derivatives_at_zero(-k)[-1] if k else self._mass
+
+    def raw_moment(self, order: int) -> float:
+        return float(self.reduced_moment(order) * math.factorial(order)) if order else 1.0
+
+    def shape(self) -> tuple[float, float, float]:
+        m1, m2, m3, m4 = (self.reduced_moment(k) * math.factorial(k) for k in (1, 2, 3, 4))
+        if (spread := m2 - m1**2) <= 0:
+            return (math.nan if spread else 0.0), math.nan, math.nan
+        third, fourth = m3 - 3 * m1 * m2 + 2 * m1**3, m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
+        return float(spread**0.5), float(third / spread**1.5), float(fourth / spread**2 - 3)
+
+    @cached_property
+    def rational(self) -> tuple[list[Precise], list[Precise]]:
+        """The numerator and denominator of E e^(−sX), which is 1 − s times the transform of sf."""
+        numerator, denominator = self.transform.numerator, self.transform.denominator
+        total = 1 if self.atom else self._mass
+        return [total * d - c for d, c in zip(denominator, [*numerator, 0], strict=True)], denominator
+
+    def laplace(self, s: NDArray[Any]) -> NDArray[Any]:
+        mp, values = self.transform.mp, []
+        for point in map(mp.convert, s.tolist()):
+            above, below = (evaluate(p, point) for p in self.rational)
+            if below:
+                values.append(complex(above / below))
+            else:
+                is_pole = any(point in (term.pole, mp.conj(term.pole)) for term in self.survival.terms)
+                values.append(math.inf if is_pole else complex(1 - point * self.survival.integral(0, point)))
+        result = np.array(values, complex)
+        return np.asarray(result if np.iscomplexobj(s) else result.real)
+
+    def draw(self, count: int, rng: np.random.Generator | np.random.RandomState) -> Floats:
+        if not self.verdict:
+            raise ValueError(f"this ME is no distribution, so it has no variates: {self.verdict.reason}")
+        above = 1 - rng.random(count)
+        return quantiles(self, 1 - above, above)
+
+    def jogged(self, share: float) -> list["MELaw"]:
+        """Two copies with each entry moved by up to this share of itself, the same at every call."""
+        rng = np.random.default_rng(0)
+
+        def jog(part: Floats) -> Floats:
+            return part * (1 + share * rng.uniform(0.5, 1, part.shape) * rng.choice([-1, 1], part.shape))
+
+        return [MELaw(*map(jog, self._parts)) for _ in range(2)]
+
+    @cached_property
+    def _twins(self) -> list[Expolynomial]:
+        return [twin.survival.slope(-1) for twin in self.jogged(_ROUNDING)]
+
+    @cached_property
+    def verdict(self) -> DensityCheck:
+        if not self.survival.terms:
+            return DensityCheck(True, True, None, "all the mass is at zero")
+        twins: list[Panels] = []
+
+        def survives_rounding(x: Floats) -> Bools:
+            twins[:] = twins or map(Panels, self._twins)
+            mantissa, exponent = self._signed_logs("pdf", x)
+            survives = mantissa < 0
+            for twin_mantissa, twin_exponent in (twin.signed_logs(x) for twin in twins):
+                with np.errstate(all="ignore"):
+                    survives &= np.abs(twin_mantissa * np.exp(twin_exponent - exponent) / mantissa - 1) < 0.2
+            return survives
+
+        return decide(self._panels_of("pdf"), survives_rounding)
+
+
+def _vanishing_derivatives(alpha: Floats, matrix: Floats, closing: Floats) -> int:
+    """How many of f(0), f′(0), … are 0 but for the rounding of the entries."""
+    column, sizes = closing, np.abs(closing)
+    for k in range(len(alpha)):
+        column, sizes = matrix @ column, np.abs(matrix) @ sizes
+        if abs(alpha @ column) > _ROUNDING * (k + 2) * (np.abs(alpha) @ sizes):
+            return k
+        column, sizes = (np.ldexp(part, -math.frexp(sizes.max())[1]) for part in (column, sizes))
+    return 0

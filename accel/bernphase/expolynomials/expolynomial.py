@@ -1,0 +1,162 @@
+"""Expolynomials, held to as many digits as the cancellation among their terms calls for."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from bernphase.expolynomials import polynomials
+from bernphase.expolynomials.polynomials import Context, Precise
+from bernphase_kernels.arrays import Floats
+
+
+class Term(NamedTuple):
+    """x ↦ Re(weight·x^power·e^(pole·x)). Of a conjugate pair, the upper pole stands for both."""
+
+    weight: Precise
+    power: int
+    pole: Precise
+
+
+@dataclass(frozen=True)
+class Expolynomial:
+    """The sum of the terms. Its first `flat` derivatives at zero, from the value on, count as exactly 0."""
+
+    mp: Context
+    terms: tuple[Term, ...]
+    flat: int = 0
+
+    @property
+    def order(self) -> int:
+        """The degree of its Laplace transform's denominator."""
+        return sum(2 if term.pole.imag else 1 for term in self.terms)
+
+    def slope(self, sign: int = 1, flat: int = 0) -> "Expolynomial":
+        """The derivative, times the sign."""
+        weights = {(term.pole, term.power): term.weight for term in self.terms}
+        terms = (
+            Term(sign * (pole * weight + (power + 1) * weights.get((pole, power + 1), 0)), power, pole)
+            for weight, power, pole in self.terms
+        )
+        return Expolynomial(self.mp, tuple(terms), flat)
+
+    def taken_from(self, constant: Precise, flat: int) -> "Expolynomial":
+        negated = (Term(-weight, power, pole) for weight, power, pole in self.terms)
+        return Expolynomial(self.mp, (Term(self.mp.mpc(constant), 0, self.mp.mpc(0)), *negated), flat)
+
+    def derivatives_at_zero(self, count: int) -> list[Precise]:
+        values = [self.mp.zero] * count
+        for weight, power, pole in self.terms:
+            for k in range(power, count):
+                values[k] += (weight * math.perm(k, power)).real
+                weight *= pole
+        return [self.mp.zero if k < self.flat else value for k, value in enumerate(values)]
+
+    def integral(self, k: int, s: Precise = 0) -> Precise:
+        """∫ x^k/k!·e^(−sx) times the function, over [0, ∞), continued analytically in s."""
+        mp = self.mp
+        return mp.fsum(
+            (
+                weight / (s - pole) ** (k + power + 1)
+                + mp.conj(weight) / (s - mp.conj(pole)) ** (k + power + 1)
+            )
+            * math.perm(k + power, power)
+            / 2
+            for weight, power, pole in self.terms
+        )
+
+
+@dataclass(frozen=True)
+class Transform:
+    """The Laplace transform of x ↦ alpha·e^(Ax)·closing, with the eigenvalues of A and their multiplicities."""
+
+    mp: Context
+    numerator: list[Precise]
+    denominator: list[Precise]
+    poles: dict[Precise, int]
+
+    @classmethod
+    def of(cls, alpha: Floats, matrix: Floats, closing: Floats) -> "Transform":
+        """The polynomials are exact, as floats are rational. So a repeated eigenvalue is known to be one."""
+        (entries, shift), n = polynomials.as_integers(matrix), len(matrix)
+        (row, row_shift), (column, column_shift) = map(polynomials.as_integers, (alpha, closing))
+        count, labels = connected_components(matrix != 0, connection="strong")
+        denominator, factors = [1], list[list[int]]()
+        for members in (labels == label for label in range(count)):
+            block = polynomials.characteristic(entries[np.ix_(members, members)])
+            denominator = polynomials.multiply(denominator, block)
+            factors += polynomials.simple_factors(block)
+        derivatives = []
+        for _ in range(n):
+            derivatives.append(row @ column)
+            column = entries @ column
+        numerator = polynomials.multiply(denominator, derivatives)[:n]
+
+        def in_true_units(p: list[int], extra: int = 0) -> list[Precise]:
+            return [mp.ldexp(mp.mpf(coefficient), k * shift + extra) for k, coefficient in enumerate(p)]
+
+        digits = 90.0 + 6 * n
+        while True:
+            mp = polynomials.context(digits)
+            found = [z for factor in factors for z in polynomials.roots(mp, in_true_units(factor))]
+            poles = count_repeats(mp, found, mp.sqrt(mp.eps))
+            if (needed := _digits_needed(mp, poles)) <= digits:
+                return cls(
+                    mp, in_true_units(numerator, row_shift + column_shift), in_true_units(denominator), poles
+                )
+            digits = needed + 10
+
+    def inverse(self) -> Expolynomial:
+        """By partial fractions. A pole that the numerator cancels leaves no term."""
+        mp, terms = self.mp, []
+        for pole, repeats in self.poles.items():
+            if pole.imag < 0:
+                continue
+            series, rest, sizes = [], self.numerator, [abs(c) for c in self.numerator]
+            for _ in range(repeats):
+                rest, (value,) = polynomials.divide(rest, [1, -pole])
+                sizes, (size,) = polynomials.divide(sizes, [1, -abs(pole)])
+                series.append(mp.mpc(value if abs(value) > mp.sqrt(mp.eps) * size else 0))
+            for other, times in self.poles.items():
+                for _ in range(times if other != pole else 0):
+                    for k in range(repeats):
+                        series[k] = (series[k] - (series[k - 1] if k else 0)) / (pole - other)
+            while series and not series[0]:
+                series.pop(0)
+            terms += [
+                Term((2 * weight if pole.imag else mp.mpc(weight.real)) / math.factorial(power), power, pole)
+                for power, weight in enumerate(reversed(series))
+            ]
+        return Expolynomial(mp, tuple(terms))
+
+
+def count_repeats(mp: Context, values: list[Precise], nearness: Precise) -> dict[Precise, int]:
+    """The mean and the size of each cluster, in which neighbours differ by this share of their size."""
+    clusters: list[list[Precise]] = []
+    for z in values:
+        near = [any(abs(z - member) <= nearness * abs(z) for member in cluster) for cluster in clusters]
+        joined = [
+            member for cluster, is_near in zip(clusters, near, strict=True) if is_near for member in cluster
+        ]
+        clusters = [c for c, is_near in zip(clusters, near, strict=True) if not is_near] + [[z, *joined]]
+    means = [mp.mpc(mp.fsum(cluster) / len(cluster)) for cluster in clusters]
+    return {
+        mp.mpc(z.real) if abs(z.imag) <= nearness * abs(z) / 2 else z: len(cluster)
+        for z, cluster in zip(means, clusters, strict=True)
+    }
+
+
+def _digits_needed(mp: Context, poles: dict[Precise, int]) -> float:
+    """Close poles have huge weights that cancel, and near zero all the terms cancel to the order's power."""
+    n, sizes = sum(poles.values()), [abs(pole) for pole in poles if pole] or [1]
+    crowding = max(
+        mp.fprod(
+            (max(abs(pole), abs(other)) / abs(pole - other)) ** times
+            for other, times in poles.items()
+            if other != pole
+        )
+        for pole in poles
+    )
+    return float(70 + 2 * mp.log10(max(crowding, 1)) + 2 * n * mp.log10(n * max(sizes) / min(sizes)))

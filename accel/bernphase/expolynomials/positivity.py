@@ -1,0 +1,145 @@
+"""Whether an expolynomial is nonnegative on all of [0, ∞).
+
+A polynomial lies within the range of its Bernstein coefficients, so halving each panel settles it. The
+panels go on until the slowest term outweighs all the others for good.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import comb, logsumexp
+
+from bernphase.expolynomials.panels import Panels, Series
+from bernphase_kernels.arrays import Bools, Floats
+from bernphase_kernels.threads import spans
+
+_MOST_PANELS = 100_000
+_PANELS_SAMPLED = 64
+_MOST_HALVINGS = 50
+_ROUNDING = 4e-15
+
+
+@dataclass(frozen=True)
+class DensityCheck:
+    """The verdict on a density.
+
+    `holds` says that it is nowhere negative, and `proved` that the verdict is certain, up to rounding.
+    `witness` is an x at which it is negative, or None. `reason` says what was found or checked.
+    """
+
+    holds: bool
+    proved: bool
+    witness: float | None
+    reason: str
+
+    def __bool__(self) -> bool:
+        return self.holds
+
+
+def decide(panels: Panels, survives_rounding: Callable[[Floats], Bools]) -> DensityCheck:
+    """`survives_rounding` tells which of some negative values the rounding of the inputs cannot explain."""
+    doubt = ""
+    for left, width, complete in _stretches(panels):
+        start = float(left[0])
+        if start and _tail_is_settled(panels, start):
+            break
+        if doubt and panels.decay * start > 800:
+            break
+        dips, ties = _examine(panels.series(left, 1e-9) if start else panels.head[1], left, width)
+        if start and ties.size and not doubt:
+            left = np.unique(left[np.searchsorted(left, ties, "right") - 1])[:_PANELS_SAMPLED]
+            more, ties = _examine(panels.series(left, 0.0), left, width)
+            dips = np.append(dips, more)
+        if not start and panels.head[0]:
+            # The series leaves out a factor x^m, so a negative start shows only just after 0.
+            dips = np.append(dips[dips > 0], width * 2.0 ** -np.arange(60.0) if 0 in dips else [])
+        if dips.size and (sure := dips[survives_rounding(dips * panels.unit)] * panels.unit).size:
+            return _refuted(panels, sure)
+        if not doubt and (unsure := np.append(dips, ties)).size:
+            doubt = f"the density is within rounding of 0 near x = {unsure.min() * panels.unit:.6g}"
+        if not doubt and not complete:
+            doubt = (
+                f"no eigenvalue settles its tail, which was only sampled past x = {start * panels.unit:.3g}"
+            )
+    else:
+        doubt = doubt or "no eigenvalue settles its tail"
+    if doubt:
+        return DensityCheck(True, False, None, f"no negative value was found, but {doubt}")
+    reason = f"bounds on intervals cover x up to {start * panels.unit:.3g}, and the slowest term the rest"
+    return DensityCheck(True, True, None, reason)
+
+
+def _refuted(panels: Panels, dips: Floats) -> DensityCheck:
+    mantissa, exponent = panels.signed_logs(dips)
+    k = int((np.log(-mantissa) + exponent).argmax())
+    value = mantissa[k] * math.exp(exponent[k])
+    depth = f"{value:.6g}" if value else f"-exp({exponent[k] + math.log(-mantissa[k]):.6g})"
+    return DensityCheck(False, True, float(dips[k]), f"the density is {depth} at x = {dips[k]:.6g}")
+
+
+def _stretches(panels: Panels) -> Iterator[tuple[Floats, float, bool]]:
+    """Batches of panels from 0 outward, with their width, and whether they leave no gap."""
+    yield np.zeros(1), panels.head_end, True
+    budget = _MOST_PANELS
+    for octave in itertools.count():
+        start = panels.head_end * 2.0**octave
+        width = float(panels.widths(np.array([start]))[0])
+        # Further out, the rounding of a pole would decide.
+        if start > 2.0**70 or start > width * 2.0**44:
+            return
+        count = int(start / width)
+        budget -= count
+        for first, last in spans(count if budget >= 0 else min(count, _PANELS_SAMPLED), 2048):
+            yield start + width * np.arange(first, last), width, budget >= 0
+
+
+def _tail_is_settled(panels: Panels, start: float) -> bool:
+    """Whether a real, positive, slowest term exceeds the sum of all that may be negative, from here on."""
+    poles, powers, log_weights = panels.poles, panels.powers, panels.log_weights
+    harmless = (poles.imag == 0) & (log_weights.imag == 0)
+    if not (slowest := np.flatnonzero(harmless & (poles.real == 0))).size:
+        return False
+    lead = slowest[powers[slowest].argmax()]
+    excess, lag = (powers - powers[lead])[~harmless], -poles.real[~harmless]
+    if ((excess > 0) & (lag == 0)).any():
+        return False
+    peak = np.maximum(start, np.maximum(excess, 0) / np.where(lag > 0, lag, 1))
+    logs = log_weights.real[~harmless] + excess * np.log(peak) - lag * peak
+    return not logs.size or bool(logsumexp(logs) < log_weights[lead].real - 1e-12)
+
+
+def _examine(series: Series, left: Floats, width: float) -> tuple[Floats, Floats]:
+    """The bottoms of the clear dips in these panels, and the places that are within the error of 0."""
+    to_bernstein, halves = _bernstein_maps(series.coeffs.shape[1])
+    values = series.coeffs @ to_bernstein
+    errors = _ROUNDING * np.abs(series.coeffs) @ to_bernstein + series.error[:, None]
+    dips, ties = [np.empty(0)], [np.empty(0)]
+    for _ in range(_MOST_HALVINGS):
+        lowest, rows = (values - errors).min(axis=1), np.arange(len(values))
+        end = np.where(values[:, 0] <= values[:, -1], 0, -1)
+        value, error, where = values[rows, end], errors[rows, end], left - width * end
+        is_dip = (value < -2 * error) & (values.min(axis=1) >= 1.1 * value)
+        is_tie = (lowest <= 0) & (np.abs(value) <= 2 * error) & (values + 3 * errors >= 0).all(axis=1)
+        dips.append(where[is_dip])
+        ties.append(where[is_tie])
+        if not (pending := (lowest <= 0) & ~is_dip & ~is_tie).any():
+            break
+        values, errors = (np.vstack([rows[pending] @ half for half in halves]) for rows in (values, errors))
+        width /= 2
+        left = np.append(left[pending], left[pending] + width)
+    else:
+        ties.append(left)
+    return np.unique(np.concatenate(dips)), np.unique(np.concatenate(ties))
+
+
+@functools.cache
+def _bernstein_maps(count: int) -> tuple[Floats, tuple[Floats, Floats]]:
+    """From a power series to Bernstein coefficients on [0, 1], and from those to the ones of each half."""
+    k = np.arange(count)
+    choices = comb(k, k[:, None])
+    first_half = choices / 2.0**k
+    return choices / comb(count - 1, k)[:, None], (first_half, first_half[::-1, ::-1])

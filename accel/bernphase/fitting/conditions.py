@@ -1,0 +1,144 @@
+"""The conditions that an ME is fitted to: moments, and values of the density and its derivatives at zero.
+
+They are one sequence, with r_i = m_i/i! for i > 0, r_0 = 1, and f(0), −f′(0), f″(0), … for i = −1, −2, −3, ….
+"""
+
+import decimal
+import math
+import numbers
+import reprlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bernphase.expolynomials.polynomials import Context, Precise, context
+
+MAX_CONDITIONS = 59
+
+_FLOAT_BITS, _EXACT_BITS, _MOST_BITS = 53, 250, 2000
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """`rounding` is the relative error that the values came with."""
+
+    mp: Context
+    moments: tuple[Precise, ...]
+    at_zero: tuple[Precise, ...]
+    rounding: Precise
+
+    @classmethod
+    def checked(cls, moments: Any, at_zero: Any, rounding: float = 0.0) -> "Conditions":
+        given = {"moments": _listed(moments, "moments"), "at_zero": _listed(at_zero, "at_zero")}
+        values = [*given["moments"], *given["at_zero"]]
+        if not 0 < len(values) <= MAX_CONDITIONS:
+            raise ValueError(
+                f"moments and at_zero hold {len(values)} values; give from 1 to the limit of {MAX_CONDITIONS}"
+            )
+        bits = _significant_bits(values)
+        mp = context(100 + bits * 0.6 + 6 * len(values))
+        converted = [
+            tuple(_finite(mp, value, f"{name}[{k}]") for k, value in enumerate(part))
+            for name, part in given.items()
+        ]
+        conditions = cls(mp, converted[0], converted[1], max(mp.ldexp(1, 1 - bits), mp.mpf(rounding)))
+        sizes = [abs(value) for value in conditions.sequence() if value]
+        if not 1e-100 < conditions.unit < 1e100 or max(sizes) > mp.mpf(10) ** 1000 * min(sizes):
+            raise ValueError(
+                "the conditions call for rates outside the limits of 1e-100 and 1e100; check them"
+            )
+        mp.dps += int(2 * mp.log10(max(sizes) / min(sizes)))
+        conditions._require_possible_moments()
+        return conditions
+
+    def __len__(self) -> int:
+        return len(self.moments) + len(self.at_zero)
+
+    def first(self, moments: int, at_zero: int) -> "Conditions":
+        return Conditions(self.mp, self.moments[:moments], self.at_zero[:at_zero], self.rounding)
+
+    @property
+    def unit(self) -> Precise:
+        """A typical time: the mean, if there is one."""
+        speeds = [self.mp.root(abs(value), k) for k, value in enumerate(self.at_zero, 1)]
+        return abs(self.moments[0]) or 1 if self.moments else 1 / (max(speeds) or self.mp.one)
+
+    def sequence(self) -> list[Precise]:
+        """r_i in the unit of time, from i = −len(at_zero) on."""
+        unit = self.unit
+        return [
+            *reversed([(-1) ** k * value * unit ** (k + 1) for k, value in enumerate(self.at_zero)]),
+            self.mp.one,
+            *(value / math.factorial(k) / unit**k for k, value in enumerate(self.moments, 1)),
+        ]
+
+    def sizes(self) -> list[Precise]:
+        """What the error of each r_i is a share of. A value at zero may be a difference of larger ones."""
+        return [
+            max(abs(value), 1) if k < len(self.at_zero) else abs(value)
+            for k, value in enumerate(self.sequence())
+        ]
+
+    def _require_possible_moments(self) -> None:
+        """Stieltjes' condition: the Hankel matrices of 1, m1, … and of m1, m2, … are positive semidefinite."""
+        mp, m = self.mp, [self.mp.one, *self.moments]
+        for k, value in enumerate(m):
+            if value <= 0:
+                raise ValueError(
+                    f"no distribution on (0, inf) has these moments: m{k} = {float(value):g} is not positive"
+                )
+            if k == 2 and value <= m[1] ** 2:
+                raise ValueError(
+                    f"no distribution with a density has these moments: the variance m2 - m1^2 = "
+                    f"{float(value - m[1] ** 2):.6g} is not positive; give raw moments E X^k, starting at k = 1"
+                )
+            rows = range(k // 2 + 1)
+            roots = [mp.sqrt(m[2 * i + k % 2]) for i in rows]
+            hankel = mp.matrix([[m[i + j + k % 2] / (roots[i] * roots[j]) for j in rows] for i in rows])
+            try:
+                mp.cholesky(hankel + mp.eye(len(rows)) * (16 * len(rows) * self.rounding))
+            except ValueError:
+                raise ValueError(
+                    f"no distribution on (0, inf) has these moments: m{k} = {float(value):.6g} is too small for "
+                    "the ones before it; give raw moments E X^k, starting at k = 1"
+                ) from None
+
+
+def _listed(values: Any, name: str) -> list[Any]:
+    if isinstance(values, str | bytes | dict | set) or not (np.iterable(values) or hasattr(values, "rows")):
+        raise TypeError(f"{name} must be a list of numbers; got {reprlib.repr(values)}")
+    listed = [value for value, _ in zip(values, range(100 * MAX_CONDITIONS), strict=False)]
+    for k, value in enumerate(listed):
+        if isinstance(value, bool) or not (
+            isinstance(value, numbers.Real | decimal.Decimal) or hasattr(value, "_mpf_")
+        ):
+            raise TypeError(f"{name}[{k}] must be a real number; got {reprlib.repr(value)}")
+    return listed
+
+
+def _significant_bits(values: list[Any]) -> int:
+    """Those of the coarsest kind of number among the values."""
+    floats = [
+        np.finfo(type(value)).nmant + 1
+        for value in values
+        if isinstance(value, float | np.floating) and value
+    ]
+    long = [value._mpf_[3] for value in values if hasattr(value, "_mpf_")]
+    long += [
+        int(3.3 * len(value.as_tuple().digits)) for value in values if isinstance(value, decimal.Decimal)
+    ]
+    return int(min(*floats, max(_FLOAT_BITS, *long) if long else _EXACT_BITS, _MOST_BITS))
+
+
+def _finite(mp: Context, value: Any, name: str) -> Precise:
+    if isinstance(value, decimal.Decimal) and not value.is_finite():
+        value = math.nan if value.is_nan() else math.inf
+    if isinstance(value, numbers.Rational):
+        return mp.mpf(int(value.numerator)) / int(value.denominator)
+    number = mp.mpf(float(value)) if isinstance(value, np.floating) else mp.convert(value)
+    if not mp.isfinite(number):
+        raise ValueError(
+            f"{name} is {'NaN' if mp.isnan(number) else 'infinite'}; every condition must be finite"
+        )
+    return number

@@ -1,0 +1,108 @@
+"""A target's moments and behaviour at zero."""
+
+import math
+
+import numpy as np
+
+from bernphase.distributions.continuous import Continuous
+from bernphase.distributions.me import ME
+from bernphase.distributions.phase_law import PhaseLaw
+from bernphase.distributions.phase_type import PhaseType
+from bernphase.expolynomials.polynomials import Precise, context
+from bernphase.targets.convert import TargetLike, as_law
+from bernphase.targets.tables import raw_moment
+
+# me-zero draws its line from the peak to about this quantile.
+_FIRST_STRETCH = 0.25
+_EARLY_PEAK = 0.1
+
+
+class TargetConditions:
+    """Values in closed form have 60 digits or more. `rounding` grows as others are taken."""
+
+    def __init__(self, target: TargetLike, backend: str) -> None:
+        self.law, self._mp, self.rounding = as_law(target, backend), context(120), 1e-60
+        is_small_chain = isinstance(target, PhaseType) and target.order <= 30
+        ours: Continuous = target.to_me() if is_small_chain else target
+        self._algebra = ours._algebra if isinstance(ours, ME) and ours.order <= 100 else None
+
+    def moments(self, count: int) -> list[Precise]:
+        """m1, m2, …, as many of `count` as are finite."""
+        values = []
+        for k in range(1, count + 1):
+            if not (value := self._moment(k)) < math.inf:
+                break
+            values.append(value)
+        return values
+
+    def _moment(self, k: int) -> Precise:
+        law, mp = self.law, self._mp
+        if self._algebra:
+            return self._normalised(k) * math.factorial(k)
+        if (exact := law.precise_moment(mp, k)) is not None:
+            return exact
+        self.rounding = max(self.rounding, 1e-13)
+        if (steps := law.steps()) is not None:
+            edges, unit = steps[0], steps[0][-1] or 1.0
+            return float(np.diff((edges / unit) ** k) @ steps[1]) * mp.mpf(unit) ** k
+        return mp.mpf(law.raw_moment(k) if isinstance(law, PhaseLaw) else raw_moment(law, k))
+
+    def _normalised(self, k: int) -> Precise:
+        """Weights that miss 1 by a rounding would be a mass at zero, to which high orders are sensitive."""
+        assert self._algebra
+        return self._algebra.reduced_moment(k) / (
+            1 if self._algebra.atom else self._algebra.reduced_moment(0)
+        )
+
+    def at_zero(self, count: int) -> list[Precise] | None:
+        """f(0), f′(0), …, or None if they are not all finite."""
+        law, mp, power = self.law, self._mp, self.law.head_power
+        if not count or (power is not None and power > count and law.has_density):
+            return [mp.zero] * count
+        if self._algebra:
+            return [(-1) ** k * self._normalised(-1 - k) for k in range(count)]
+        if not law.has_density or (power is not None and power % 1):
+            return None
+        if law.precise_cdf(mp, mp.zero) is not None:
+            series = mp.taylor(lambda u: law.precise_cdf(mp, u * law.scale), 0, count, direction=1)
+            return [series[k] * math.factorial(k) / mp.mpf(law.scale) ** k for k in range(1, count + 1)]
+        self.rounding = max(self.rounding, 1e-13 * 30.0**count)
+        for halvings in range(12):
+            end = min(law.scale, *law.breakpoints, math.inf) / 2**halvings
+            t = (np.polynomial.chebyshev.chebpts1(21) + 1) / 2
+            fit = np.polynomial.Chebyshev.fit(t, end * law.pdf(end * t), 20, [0, 1])
+            if np.abs(fit.coef[-4:]).max() <= 1e-14 * np.abs(fit.coef).max():
+                fit = fit.trim(4e-16 * np.abs(fit.coef).max())
+                return [float(fit.deriv(k)(0.0)) / mp.mpf(end) ** (k + 1) for k in range(count)]
+        return None
+
+    def _peak(self) -> float:
+        """Where the density peaks, if it gets there steeply and early. Otherwise 0."""
+        if not self.law.has_density or self.law.support[0] > 0:
+            return 0.0
+        levels = np.geomspace(1e-6, 0.5, 60)
+        x = self.law.quantiles(self.law.atom + (1 - self.law.atom) * levels)
+        density = self.law.pdf(x)
+        top = int(density.argmax())
+        is_steep = levels[top] < _EARLY_PEAK and self.law.pdf(np.zeros(1))[0] < density[top] / 2
+        return float(x[top]) if is_steep else 0.0
+
+    def is_steep(self, count: int) -> bool:
+        return count > 0 and (self._peak() > 0 or self.at_zero(count) is None)
+
+    def line(self) -> list[Precise]:
+        """The value at 0 and the slope of the least-squares line through the density's first stretch.
+
+        It needs only the cdf, so an unbounded density or a sample serves too.
+        """
+        law, start = self.law, self._peak()
+        end = float(law.quantiles(np.array([law.atom + (1 - law.atom) * _FIRST_STRETCH]))[0])
+        if not end > start:
+            raise ValueError(f"the target ({law.label}) has no mass past 0 to fit a line to")
+        t, weights = np.polynomial.legendre.leggauss(200)
+        t, width = (t + 1) / 2, end - start
+        first, last = law.cdf(np.array([start, end]))
+        mean_cdf = float(law.cdf(start + width * t * t) @ (t * weights))
+        height, slope = float(last - first), 12 * (float(first + last) / 2 - mean_cdf)
+        at_zero = max(height - slope * (start / width + 0.5), 0.0)
+        return [self._mp.mpf(at_zero) / width, self._mp.mpf(slope) / width / width]

@@ -1,0 +1,113 @@
+"""The acyclic PH of least order with three given moments.
+
+Bobbio, Horváth and Telek (2005) bound the moments of each order, and show that the least order is met by an
+Erlang and one more phase in series, where the first of the two may be skipped.
+"""
+
+import bisect
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bernphase.distributions.cf1 import CF1
+from bernphase.expolynomials import polynomials
+from bernphase.expolynomials.polynomials import Context, Precise
+from bernphase.fitting.conditions import Conditions
+from bernphase.fitting.target_conditions import TargetConditions
+
+_MOST_PHASES = 10_000
+
+# Moments on the edge of an order's range, as an Erlang's are, may be rounded to just outside it.
+_SLACK = 1e-13
+
+
+@dataclass(frozen=True)
+class APHFit:
+    """`error` is the largest relative error in the three moments."""
+
+    distribution: CF1
+    error: float
+
+
+def fit_aph(moments: Any, *, backend: str = "auto") -> APHFit:
+    """The acyclic PH of least order with the raw moments (m1, m2, m3), or with those of a distribution."""
+    if isinstance(moments, str) or not np.iterable(moments):
+        source = TargetConditions(moments, backend)
+        if len(moments := source.moments(3)) < 3:
+            raise ValueError(f"moment {len(moments) + 1} of the target ({source.law.label}) is infinite")
+    given = Conditions.checked(moments, ())
+    if len(given) != 3:
+        raise ValueError(f"moments must be the three values m1, m2 and m3; got {len(given)}")
+    mp, (mean, *higher) = given.mp, given.moments
+    m2, m3 = (value / mean**k for k, value in enumerate(higher, 2))
+    least = bisect.bisect_left(
+        range(_MOST_PHASES + 1), True, lo=3, key=lambda n: _is_within(mp, n, m2, m3 / m2)
+    )
+    # The bounds jump at an SCV of 1, so the first two orders are tried outright.
+    for n in (n for n in (1, 2, least, least + 1) if n <= _MOST_PHASES):
+        fits = [
+            _measured(CF1(alpha, 1 / (stays * float(mean))), given) for alpha, stays in _series(mp, n, m2, m3)
+        ]
+        if (best := min(fits, key=lambda fit: fit.error)).error < 100 * _SLACK:
+            return _measured(best.distribution.to_cf1(backend=backend), given)
+    raise ValueError(
+        f"these moments need more than the limit of {_MOST_PHASES:,} phases, as they are nearly those of a "
+        "distribution on one or two points; raise m2 or m3"
+    )
+
+
+def _measured(chain: CF1, given: Conditions) -> APHFit:
+    return APHFit(
+        chain, max(float(abs(chain.moment(k) / value - 1)) for k, value in enumerate(given.moments, 1))
+    )
+
+
+def _is_within(mp: Context, n: int, n2: Precise, n3: Precise) -> bool:
+    """Whether order n reaches the normalised moments m2/m1² and m3/(m1·m2)."""
+    if abs(n2 * n - n - 1) <= _SLACK * n:
+        return bool(abs(n3 * n - n - 2) <= 10 * _SLACK * n)
+    if n2 * n < n + 1:
+        return False
+    least, most = n2 * (n + 1) / n * (1 + 2 * _SLACK), mp.inf
+    if n2 * (n + 1) < n + 4 and n2 < 2:
+        p = (n + 1) * (n2 - 2) / (3 * n2 * (n - 1)) * (-2 * mp.sqrt((n + 1) / (4 * (n + 1) - 3 * n * n2)) - 1)
+        a = (n2 - 2) / (p * (1 - n2) + mp.sqrt(max(p * p + p * n * (n2 - 2) / (n - 1), 0)))
+        least = ((3 + a) * (n - 1) + 2 * a) / ((n - 1) * (1 + a * p))
+        least -= 2 * a * (n + 1) / (2 * (n - 1) + a * p * (n * a + 2 * n - 2))
+    if n2 * (n - 1) <= n:
+        root = mp.sqrt(max(1 + n * (n2 - 2) / (n - 1), 0))
+        most = (2 * (n - 2) * (n * n2 - n - 1) * root + (n + 2) * (3 * n * n2 - 2 * n - 2)) / (n * n * n2)
+    return bool(least * (1 - _SLACK) <= n3 <= most * (1 + _SLACK))
+
+
+def _series(mp: Context, n: int, m2: Precise, m3: Precise) -> Iterator[tuple[Any, Any]]:
+    """Candidates (alpha, mean stays) of mean 1.
+
+    One part is always passed. What remains of the moments must be those of the other part, an Erlang of some
+    order k that may be skipped: (k + 1)·y1·y3 = (k + 2)·y2², which is a polynomial in the first part's stay.
+    """
+    yield np.eye(1, n)[0], np.full(n, 1 / n)
+    for always, k in {(1, n - 1), (n - 1, 1)} if n > 1 else ():
+        # Dividing by the Erlang's moment generating function is multiplying by (1 − stay·s)^always.
+        y1, y2, y3 = (
+            [
+                (-1) ** j * math.comb(always, j) * math.perm(i, j) * [1, 1, m2, m3][i - j]
+                for j in range(i, -1, -1)
+            ]
+            for i in (1, 2, 3)
+        )
+        products = zip(polynomials.multiply(y1, y3), polynomials.multiply(y2, y2), strict=True)
+        equation = list(
+            np.trim_zeros(np.array([mp.mpf((k + 1) * a - (k + 2) * b) for a, b in products]), "f")
+        )
+        for root in polynomials.roots(mp, [c / equation[0] for c in equation]) if equation else ():
+            first, second = (polynomials.evaluate(y, root.real) for y in (y1, y2))
+            if min(root.real, first, second) > 1e-90:
+                stay = second / (first * (k + 1))
+                chance = min(first / (k * stay), 1)
+                alpha = np.zeros(n)
+                alpha[[0, k]] = float(chance), float(1 - chance)
+                yield alpha, np.repeat([float(stay), float(root.real)], [k, always])

@@ -1,0 +1,82 @@
+"""Transient probabilities of a model whose activities take ME times."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bernphase import arguments
+from bernphase_kernels.arrays import Floats
+
+MAX_STATES = 3000
+
+_TERMS = 18
+
+
+def transient_me(Q: Any, p0: ArrayLike, t: ArrayLike, *, blocks: ArrayLike | None = None) -> Floats:
+    """p0·e^(tQ), where the rows of Q sum to 0 and p0 to 1, but entries may have any sign.
+
+    Only sums over all phases of a model's state are probabilities. `blocks` gives the number of rows of each
+    state, in order, and the result then has shape (*t.shape, len(blocks)). The times may come in any order,
+    and inf gives the long run. Errors are absolute, near 1e-15 times the conditioning of the MEs.
+    """
+    start, times = arguments.vector(p0, "p0"), arguments.times(t, endless=True)
+    n = arguments.whole_number(len(start), "the length of p0", 1, MAX_STATES)
+    matrix = _checked_generator(arguments.square_matrix(Q, "Q", n, "one per entry of p0"))
+    if abs(start.sum() - 1) > 1e-9 * np.abs(start).sum():
+        raise ValueError(f"p0 sums to {start.sum():.12g}, not to 1; divide it by its sum")
+    sizes = np.ones(n) if blocks is None else arguments.vector(blocks, "blocks")
+    if sizes.sum() != n or sizes.min() < 1 or (sizes % 1).any():
+        raise ValueError(f"blocks must be whole numbers of at least 1 that sum to {n}, the rows of Q")
+    arguments.require_result_fits(times.size * n, "t and the states")
+    states = _advance(matrix, start, times.ravel())
+    return np.add.reduceat(states, (np.cumsum(sizes) - sizes).astype(int), axis=1).reshape(
+        *times.shape, len(sizes)
+    )
+
+
+def _checked_generator(matrix: Floats) -> Floats:
+    sums, sizes = matrix.sum(axis=1), np.abs(matrix).sum(axis=1)
+    if (faulty := np.abs(sums) > 1e-9 * sizes).any():
+        row = faulty.argmax()
+        raise ValueError(
+            f"row {row} of Q sums to {sums[row]:+.6g}, and must sum to 0; "
+            f"set Q[{row}, {row}] to {matrix[row, row] - sums[row]:.12g}"
+        )
+    arguments.rate(sizes.max() or 1, "the largest row of Q")
+    return _conserving(matrix.copy())
+
+
+def _conserving(matrix: Floats) -> Floats:
+    """With the diagonal set so that rows sum to 0. Otherwise the rounding of that sum doubles with each squaring."""
+    np.fill_diagonal(matrix, 0)
+    np.fill_diagonal(matrix, -matrix.sum(axis=1))
+    return matrix
+
+
+def _advance(matrix: Floats, start: Floats, times: Floats) -> Floats:
+    """Taylor's series for what is left of t after whole steps, and then one power per binary digit of those.
+
+    The powers are held as e^(hQ) − I, in which a slow rate keeps its digits.
+    """
+    step = 2.0 ** -math.frexp(2 * np.abs(matrix).sum(axis=1).max())[1]
+    with np.errstate(over="ignore"):
+        digits = np.floor(np.minimum(times / step, 1e300))
+    shares, jump = np.fmod(np.where(np.isinf(times), 0, times), step) / step, matrix * step
+    terms, change = [start], np.zeros_like(jump)
+    for k in range(1, _TERMS + 1):
+        terms.append(terms[-1] @ jump / k)
+        change = (jump + jump @ change) / (_TERMS + 1 - k)
+    result: Floats = np.vander(shares, _TERMS + 1, increasing=True) @ np.array(terms)
+    while digits.any():
+        if not np.abs(change).max() < 1e100:
+            raise ValueError("e^(tQ) grows without bound, as Q has an eigenvalue with a positive real part")
+        due, digits = np.fmod(digits, 2) == 1, np.floor(digits / 2)
+        result[due] += result[due] @ _conserving(change)
+        growth = change + change @ change
+        if (np.abs(growth) <= 1e-15 * len(start) * (np.abs(change) @ np.abs(change))).all():
+            result[digits > 0] += result[digits > 0] @ change
+            break
+        change += growth
+    return result
