@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from bernphase.bounds.crossings import crossings as crossings
     from bernphase.bounds.minimal import MinimalOrder as MinimalOrder
     from bernphase.bounds.minimal import minimal_order as minimal_order
+    from bernphase.bounds.tight import TightBound as TightBound
+    from bernphase.bounds.tight import tight_bound as tight_bound
     from bernphase.discrete.adph import ADPH as ADPH
     from bernphase.discrete.batch import adph_loglik_grad as adph_loglik_grad
     from bernphase.discrete.batch import adph_pmf as adph_pmf
@@ -34,8 +36,12 @@ if TYPE_CHECKING:
     from bernphase.expolynomials.positivity import DensityCheck as DensityCheck
     from bernphase.fitting.adph_fit import ADPHFit as ADPHFit
     from bernphase.fitting.adph_fit import fit_adph as fit_adph
+    from bernphase.fitting.auto_fit import fit as fit
     from bernphase.fitting.best_rate import BestRate as BestRate
     from bernphase.fitting.best_rate import best_rate as best_rate
+    from bernphase.fitting.bph_fit import fit_bph as fit_bph
+    from bernphase.fitting.cf1_fit import CF1Fit as CF1Fit
+    from bernphase.fitting.cf1_fit import fit_cf1 as fit_cf1
     from bernphase.fitting.discretize import discretize as discretize
     from bernphase.fitting.discretize import least_phases as least_phases
     from bernphase.fitting.discretize import step_bounds as step_bounds
@@ -44,10 +50,13 @@ if TYPE_CHECKING:
     from bernphase.fitting.hankel import ME2Bounds as ME2Bounds
     from bernphase.fitting.hankel import implied_conditions as implied_conditions
     from bernphase.fitting.hankel import me2_bounds as me2_bounds
+    from bernphase.fitting.heavy_tail import HeavyTailFit as HeavyTailFit
+    from bernphase.fitting.heavy_tail import fit_heavy_tail as fit_heavy_tail
     from bernphase.fitting.me_fit import MEFit as MEFit
     from bernphase.fitting.me_fit import fit_me as fit_me
     from bernphase.fitting.me_fit import search_me as search_me
     from bernphase.fitting.measures import FitMeasures as FitMeasures
+    from bernphase.fitting.result import Fit as Fit
     from bernphase.fitting.three_moments import APHFit as APHFit
     from bernphase.fitting.three_moments import fit_aph as fit_aph
     from bernphase.io.ctmc import read_ctmc as read_ctmc
@@ -73,6 +82,7 @@ _EXPORTS = {
     "bounds.check": "BoundCheck check_bound",
     "bounds.crossings": "crossings",
     "bounds.minimal": "MinimalOrder minimal_order",
+    "bounds.tight": "TightBound tight_bound",
     "discrete.adph": "ADPH",
     "discrete.batch": "adph_loglik_grad adph_pmf",
     "discrete.z_domain": "ZDomainResult",
@@ -85,12 +95,17 @@ _EXPORTS = {
     "distributions.sums": "be_sum log_be_sum",
     "expolynomials.positivity": "DensityCheck",
     "fitting.adph_fit": "ADPHFit fit_adph",
+    "fitting.auto_fit": "fit",
     "fitting.best_rate": "BestRate best_rate",
+    "fitting.bph_fit": "fit_bph",
+    "fitting.cf1_fit": "CF1Fit fit_cf1",
     "fitting.discretize": "discretize least_phases step_bounds",
     "fitting.distance": "distance",
     "fitting.hankel": "ImpliedConditions ME2Bounds implied_conditions me2_bounds",
+    "fitting.heavy_tail": "HeavyTailFit fit_heavy_tail",
     "fitting.me_fit": "MEFit fit_me search_me",
     "fitting.measures": "FitMeasures",
+    "fitting.result": "Fit",
     "fitting.three_moments": "APHFit fit_aph",
     "io.ctmc": "read_ctmc",
     "io.export": "export",

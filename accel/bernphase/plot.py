@@ -80,12 +80,19 @@ def approximation(approx: Any, target: TargetLike = None, kind: str = "cdf", *, 
 
 
 def band(lower: Any, upper: Any, target: TargetLike = None, *, log: bool = False, ax: Any = None) -> Any:
-    """The survival functions of two bounds, with the band between them and the target if it is given."""
-    laws, ax = {"upper": as_law(upper), "lower": as_law(lower)}, _axes(ax)
-    x = _span("tail" if log else "cdf", *laws.values())
-    ax.fill_between(x, laws["lower"].sf(x), laws["upper"].sf(x), color="0.88")
-    for (side, law), bound in zip(laws.items(), (upper, lower), strict=True):
-        ax.plot(x, law.sf(x), color=_COLOURS[side], label=f"{side} bound, {bound.order:,} phases")
+    """The survival functions of two bounds, with the band between them and the target if it is given.
+
+    One of the bounds may be None.
+    """
+    bounds = {side: bound for side, bound in (("upper", upper), ("lower", lower)) if bound is not None}
+    if not bounds:
+        raise ValueError("lower and upper are both None; give at least one bound")
+    x, ax = _span("tail" if log else "cdf", *map(as_law, bounds.values())), _axes(ax)
+    curves = {side: as_law(bound).sf(x) for side, bound in bounds.items()}
+    if len(curves) == 2:
+        ax.fill_between(x, *curves.values(), color="0.88")
+    for side, curve in curves.items():
+        ax.plot(x, curve, color=_COLOURS[side], label=f"{side} bound, {bounds[side].order:,} phases")
     if target is not None:
         ax.plot(x, as_law(target).sf(x), **_TARGET_STYLE)
     if log:

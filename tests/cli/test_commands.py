@@ -97,6 +97,41 @@ def test_fit_from_moments(run, tmp_path):
     assert strict_json(run("fit", "erlang(k=3)", "--method", "me", "--json")[1])["error"] < 1e-12
 
 
+def test_fit_chooses_a_continuous_chain(run, tmp_path):
+    rng = np.random.default_rng(0)
+    for name, data in {
+        "real": rng.gamma(2, size=300),
+        "whole but narrow": rng.gamma(20, 5, 300).round(),
+    }.items():
+        np.savetxt(tmp_path / "data.txt", data)
+        result = strict_json(run("fit", tmp_path / "data.txt", "--json", "--out", tmp_path / "fit.json")[1])
+        assert result["kind"] in ("cf1", "bph"), name
+        assert bp.load(tmp_path / "fit.json").mean() == pytest.approx(data.mean(), rel=0.01)
+    assert "CF1(order=2" in run("fit", tmp_path / "data.txt", "--method", "cf1", "--n", 2)[1]
+    assert "BPH(order=5, rate=2, mean=0.902745)" in run("fit", "W1", "--n", 5, "--rate", 2, "--match-mean")[1]
+    result = strict_json(
+        run("fit", "W2", "--method", "heavy-tail", "--json", "--plot", tmp_path / "fit.png")[1]
+    )
+    assert bp.PH(result["alpha"], result["T"]).scv() == pytest.approx(5, rel=0.01)
+
+
+def test_bound(run, tmp_path):
+    words = ("bound", "erlang(k=2)", "--json", "--out", tmp_path / "b.json", "--plot", tmp_path / "b.svg")
+    for row in strict_json(run(*words)[1])["results"]:
+        saved = bp.load(tmp_path / f"b.{row['side']}.json")
+        assert (saved.order, row["proved"], row["gap"] <= 0.01) == (row["n"], True, True)
+        assert (saved.mean() > 1) == (row["side"] == "upper")
+    offered = run("bound", "L2", "--side", "upper")[1].partition("such as")[2].split()
+    assert strict_json(run("bound", "L2", "--side", "upper", *offered, "--json")[1])["results"][0]["n"] < 30
+
+
+def test_queue_with_tight_bounds(run):
+    result = strict_json(run("queue", "erlang(k=2)", "--arrival-rate", 0.5, "--gap", 0.002, "--json")[1])
+    low, high = (result[side]["mean_waiting_time"] for side in ("lower", "upper"))
+    assert 0.73 < low < 0.75 < high < 0.77
+    assert (result["proved"], result["upper"]["phases"] < 10) == (True, True)
+
+
 def test_fit(run, tmp_path):
     (tmp_path / "stays.csv").write_text("rownames,dat\n" + "".join(f"{k},{2 + k % 2}\n" for k in range(40)))
     result = strict_json(run("fit", tmp_path / "stays.csv", "--column", "dat", "--json")[1])
@@ -123,6 +158,9 @@ def test_info(run):
         (["order", "W1", "--column", "x"], "needs a data file"),
         (["queue", "erlang(k=2)", "--arrival-rate", "0.95", "--eps", "0.1"], "smaller eps"),
         (["fit", "W1", "--method", "adph"], "needs a step"),
+        (["fit", "W1", "--method", "cf1"], "needs a data file"),
+        (["fit", "W1", "--method", "bph", "--tol", "0.1"], "--tol goes with"),
+        (["bound", "W1", "--gap", "0"], "gap must be"),
         (["fit"], "give a target"),
         (["fit", "--moments", "1", "2"], "even count"),
         (["fit", "--moments", "1", "nan", "3"], "moments[1] is NaN"),

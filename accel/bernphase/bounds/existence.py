@@ -7,18 +7,31 @@ from bernphase.targets.law import Law, nearly_equal
 
 def obstacle(target: Law, side: str, rate: float) -> str | None:
     """Why no shifted BPH of this rate can bound the target, if that is known."""
-    return _upper_obstacle(target, rate) if side == "upper" else _lower_obstacle(target)
+    head, tail = phase_type_obstacle(target, side)
+    return tail or head or (_upper_obstacle(target, rate) if side == "upper" else _lower_obstacle(target))
+
+
+def phase_type_obstacle(target: Law, side: str) -> tuple[str, str]:
+    """Why no phase-type distribution at all can bound the target near 0, and far out. Either may be empty."""
+    head = tail = ""
+    if side == "lower":
+        if target.support[1] < math.inf:
+            tail = "the target's support is bounded, so its tail ends below every phase-type tail"
+        elif target.tail_rate == math.inf:
+            tail = "the target's tail is lighter than any exponential, so it ends below every phase-type tail"
+        return head, tail
+    if target.head_power == math.inf and target.atom == 0:
+        head = "the target's cdf is flatter at 0 than any power of x, so every phase-type cdf starts above it"
+    if target.defect > target.sf_noise + 1e-9:
+        tail = "the target is defective: its survival function never reaches 0, and every bound's does"
+    elif target.tail_rate == 0:
+        tail = "the target's tail is heavier than any exponential, so it ends above every phase-type tail"
+    return head, tail
 
 
 def _upper_obstacle(target: Law, rate: float) -> str | None:
     # The bound has weight on phase 1, so its tail falls as e^(−rate·x) at every order.
     decay = target.tail_rate
-    if target.defect > target.sf_noise + 1e-9:
-        return "the target is defective: its survival function never reaches 0, and every bound's does"
-    if decay == 0:
-        return "the target's tail is heavier than any exponential, so it ends above every phase-type tail"
-    if target.head_power == math.inf and target.atom == 0:
-        return "the target's cdf is flatter at 0 than any power of x, so every phase-type cdf starts above it"
     if decay is not None and (target.tail_power > 0 if nearly_equal(decay, rate) else decay < rate):
         remedy = "below" if target.tail_power > 0 else "of at most"
         return (
@@ -28,10 +41,6 @@ def _upper_obstacle(target: Law, rate: float) -> str | None:
 
 
 def _lower_obstacle(target: Law) -> str | None:
-    if target.support[1] < math.inf:
-        return "the target's support is bounded, so its tail ends below every phase-type tail"
-    if target.tail_rate == math.inf:
-        return "the target's tail is lighter than any exponential, so it ends below every phase-type tail"
     if target.atom > target.cdf_noise:
         return "the target has a mass at zero, which the lower bound leaves out"
     if target.head_power is not None and target.head_power < 1:

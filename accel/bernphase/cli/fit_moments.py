@@ -5,6 +5,7 @@ import dataclasses
 import decimal
 from typing import Any
 
+from bernphase.cli.chains import parameters, print_phases
 from bernphase.cli.options import read_order, read_target
 from bernphase.cli.output import print_json, print_table, say
 from bernphase.cli.results import save_comparison, save_output
@@ -47,14 +48,10 @@ def _three_moments(options: argparse.Namespace, target: Any) -> None:
     chain = fit_aph(options.moments or as_law(target, options.backend), backend=options.backend).distribution
     save_output(options, lambda: chain)
     save_comparison(options, chain, target)
-    alpha, rates = chain.alpha.tolist(), chain.rates.tolist()
     if options.json:
-        print_json(
-            {"target": options.target, "kind": "cf1", "n": chain.order, "alpha": alpha, "rates": rates}
-        )
-        return
-    phases = [{"phase": k + 1, "alpha": alpha[k], "rate": rates[k]} for k in range(chain.order)]
-    print_table(f"The least acyclic PH with these three moments is {chain!r}", phases)
+        print_json({"target": options.target} | parameters(chain))
+    else:
+        print_phases(f"The least acyclic PH with these three moments is {chain!r}", chain)
 
 
 def _matrix_exponential(options: argparse.Namespace, target: Any) -> None:

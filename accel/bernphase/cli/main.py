@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from bernphase.cli import export, fit, info, order, queue, sweep
+from bernphase.cli import bound, export, fit, info, order, queue, sweep
 from bernphase.cli.output import one_line
 from bernphase.version import __version__
 
@@ -33,6 +33,7 @@ def _parser() -> argparse.ArgumentParser:
         "order": order,
         "sweep": sweep,
         "fit": fit,
+        "bound": bound,
         "queue": queue,
         "export": export,
         "info": info,

@@ -16,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--arrival-rate", type=float, required=True, help="arrivals per unit of time")
     method = parser.add_mutually_exclusive_group()
     method.add_argument("--eps", type=float, default=0.01, help="the shift of the two bounds (default 0.01)")
+    method.add_argument("--gap", type=float, help="use tight bounds of few phases, within this of the cdf")
     method.add_argument("--n", "-n", type=float, help="use one approximation of this order, and no bounds")
     parser.add_argument("--rate", type=float, help="the rate of phase 1 (chosen for you by default)")
     parser.add_argument("--max-order", type=float, default=100_000, help="where to give up (default 100000)")
@@ -40,7 +41,13 @@ def run(options: argparse.Namespace) -> None:
     with progress_bar("Solving"):
         if options.n is None:
             bounds = queue_bounds(
-                law, options.arrival_rate, options.eps, rate, options.max_order, backend=backend
+                law,
+                options.arrival_rate,
+                options.eps if options.gap is None else None,
+                rate,
+                options.max_order,
+                gap=options.gap,
+                backend=backend,
             )
             queues, verdict = {"lower": bounds.lower, "upper": bounds.upper}, bounds.proved
         else:

@@ -125,7 +125,7 @@ class MELaw(PhaseLaw):
                 is_pole = any(point in (term.pole, mp.conj(term.pole)) for term in self.survival.terms)
                 values.append(math.inf if is_pole else complex(1 - point * self.survival.integral(0, point)))
         result = np.array(values, complex)
-        return np.asarray(result if np.iscomplexobj(s) else result.real)
+        return result if np.iscomplexobj(s) else result.real
 
     def draw(self, count: int, rng: np.random.Generator | np.random.RandomState) -> Floats:
         if not self.verdict:
@@ -138,7 +138,8 @@ class MELaw(PhaseLaw):
         rng = np.random.default_rng(0)
 
         def jog(part: Floats) -> Floats:
-            return part * (1 + share * rng.uniform(0.5, 1, part.shape) * rng.choice([-1, 1], part.shape))
+            moves: Floats = rng.uniform(0.5, 1, part.shape) * rng.choice([-1, 1], part.shape)
+            return part * (1 + share * moves)
 
         return [MELaw(*map(jog, self._parts)) for _ in range(2)]
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bernphase import arguments
-from bernphase.bounds.minimal import search
+from bernphase.bounds.minimal import MinimalOrder, search
 from bernphase.models.mg1 import MG1
 from bernphase.notices import warn
 from bernphase.targets.convert import TargetLike, as_law
@@ -57,18 +57,23 @@ class QueueBounds:
 def queue_bounds(
     service: TargetLike,
     arrival_rate: float,
-    eps: float,
+    eps: float | None = None,
     rate: float | str = "auto",
     max_order: int = 100_000,
     *,
+    gap: float | None = None,
     backend: str = "auto",
 ) -> QueueBounds:
     """Bounds on the queue length and waiting time, for any target as the service time.
 
     Each side is the queue of `minimal_order(service, eps, side, rate)`. A smaller eps is tighter, and takes
-    more phases. rate="auto" is 1/mean, or less if the target's tail needs it.
+    more phases. rate="auto" is 1/mean, or less if the target's tail needs it. With `gap` in place of eps, each
+    side is the queue of `tight_bound`, which chooses its own rate and takes far fewer phases.
     """
-    arrival_rate, eps = arguments.rate(arrival_rate, "arrival_rate"), arguments.eps(eps)
+    if (eps is None) == (gap is None) or (gap is not None and rate != "auto"):
+        raise ValueError("give either eps, with or without a rate, or gap alone")
+    arrival_rate = arguments.rate(arrival_rate, "arrival_rate")
+    name, size = ("eps", arguments.eps(eps)) if gap is None else ("gap", arguments.real_number(gap, "gap"))
     max_order, law = arguments.order(max_order, "max_order"), as_law(service, backend)
     mean = survival_table(law).integral()
     if not 0 < arrival_rate * mean < 1 - 1e-12:
@@ -78,15 +83,23 @@ def queue_bounds(
         )
     if isinstance(rate, str) and arguments.choice(rate, "rate", ["auto"]):
         rate = float(f"{min(1 / mean, (law.tail_rate or math.inf) / (2 if law.tail_power else 1)):.15g}")
-    upper = search(law, eps, arguments.rate(rate), max_order, backend)
+
+    def bound(side: str) -> MinimalOrder:
+        if gap is None:
+            return search(law, arguments.shift(size, side), arguments.rate(rate), max_order, backend)
+        from bernphase.bounds.tight import DEFAULT_MAX_ORDER, tight_bound
+
+        return tight_bound(law, side, gap, max_order=min(max_order, DEFAULT_MAX_ORDER), backend=backend)
+
+    upper = bound("upper")
     if upper.distribution and (load := arrival_rate * upper.distribution.mean()) >= 1:
         # The bound's mean exceeds the target's by about eps·log(1/eps).
-        smaller = 0.3 * eps * (1 - arrival_rate * mean) / (load - arrival_rate * mean)
+        smaller = 0.3 * size * (1 - arrival_rate * mean) / (load - arrival_rate * mean)
         raise ValueError(
-            f"the upper bound's queue is unstable: at eps = {eps:g} its utilization is {load:.4g}, against the "
-            f"true {arrival_rate * mean:.4g}; use a smaller eps, such as {smaller:.1g}"
+            f"the upper bound's queue is unstable: at {name} = {size:g} its utilization is {load:.4g}, against the "
+            f"true {arrival_rate * mean:.4g}; use a smaller {name}, such as {smaller:.1g}"
         )
-    lower = search(law, -eps, arguments.rate(rate), max_order, backend)
+    lower = bound("lower")
     reason = f"lower: {lower.reason}; upper: {upper.reason}"
     if lower.n is None and upper.n is None:
         raise ValueError(

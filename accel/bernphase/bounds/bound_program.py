@@ -1,0 +1,157 @@
+"""The linear program for the weights of a bound.
+
+On the left the cdfs, and on the right the survival functions, must be in order with a relative margin, which leaves
+room for a proof. The largest absolute gap is minimised.
+"""
+
+import itertools
+import math
+
+import numpy as np
+
+from bernphase.fitting.basis import Basis
+from bernphase.fitting.grid import Grid, finer, peaks, rate_ladder
+from bernphase.fitting.programs import least_squares, solve
+from bernphase_kernels.arrays import Bools, Floats
+
+# The margin, as a share of the gap.
+_MARGIN = 0.03
+_MOST_WITNESSES = 400
+
+
+class BoundProgram:
+    """The last weight is the mass at zero."""
+
+    def __init__(self, grid: Grid, side: str, gap: float, start: float, end: float) -> None:
+        self.side, self.gap, self.start, self.end = side, gap, start, end
+        self._grid, self._law, self._is_upper = grid, grid.law, side == "upper"
+        law, far = grid.law, 2.0 ** np.array([1, 2, 3, 5, 8, 13, 21])
+        ends = np.concatenate(
+            [grid.x[0] / far, grid.x[-1] * far, [x for x in (start, end) if 0 < x < math.inf]]
+        )
+        self._x, self._witnesses = np.union1d(grid.x, ends), np.empty(0)
+        steep = law.head_power < 1 if law.head_power is not None else law.has_density and self._is_steep()
+        self._may_have_atom = law.atom > law.cdf_noise or (not self._is_upper and start == 0 and steep)
+
+    def _is_steep(self) -> bool:
+        return bool(np.isinf(self._law.pdf(np.zeros(1))[0]))
+
+    def add_witnesses(self, witnesses: tuple[float, ...]) -> bool:
+        """Whether any of them is new."""
+        fresh = np.setdiff1d([x for x in witnesses if 0 < x < math.inf], self._witnesses)
+        self._witnesses = np.append(self._witnesses, np.outer(fresh, [1, 0.97, 1.03]))[-_MOST_WITNESSES:]
+        return bool(fresh.size)
+
+    def promising_rates(self, n: int) -> list[float]:
+        """The best two for the program, of those at which even a plain fit comes near enough."""
+        law, grid = self._law, self._grid
+        ladder = finer(rate_ladder(n, *grid.body), 4)
+        if law.tail_rate and law.tail_rate < math.inf and self.end == math.inf:
+            # A bound does best when one of its phases has just the rate of an exponential tail.
+            exact = law.tail_rate / np.arange(1, n + 1)
+            ladder = np.union1d(ladder, exact[np.abs(np.log(ladder[:, None] / exact)).argmin(axis=1)])
+        rough = np.array([self._plain_error(Basis(n, rate)) for rate in ladder[::2]])
+        rough = np.interp(np.arange(len(ladder)), np.arange(0, len(ladder), 2), rough)
+        hopeful = ladder[rough <= 2 * self.gap]
+        widths: dict[float, float] = {}
+        stride = max(len(hopeful) // 5, 1)
+        for chosen in (hopeful[stride // 2 :: stride], hopeful):
+            if widths and stride > 1:
+                k = int(np.searchsorted(hopeful, min(widths, key=widths.__getitem__)))
+                chosen = hopeful[max(k - stride + 1, 0) : k + stride]
+            for rate in chosen.tolist():
+                widths[rate] = widths.get(rate) or self._width(Basis(n, rate))
+            if min(widths.values(), default=0) < self.gap / 2:
+                break
+        for step in (1.04, 1.02):
+            if self.gap < min(widths.values(), default=0) < 2 * self.gap:
+                best = min(widths, key=widths.__getitem__)
+                widths |= {rate: self._width(Basis(n, rate)) for rate in (best / step, best * step)}
+        return [rate for rate in sorted(widths, key=widths.__getitem__)[:2] if widths[rate] <= self.gap]
+
+    def _plain_error(self, basis: Basis) -> float:
+        errors = self._excess(basis, self._grid.points(basis))[:, self._allowed(basis)]
+        return float(np.abs(errors @ least_squares(errors)).max()) if errors.size else 1.0
+
+    def _width(self, basis: Basis) -> float:
+        x = self._points(basis)
+        weights = self._solve(basis, x)
+        return (
+            math.inf
+            if weights is None
+            else round(float(np.abs(self._excess(basis, x) @ weights).max()), 11) + 1e-12
+        )
+
+    def _points(self, basis: Basis) -> Floats:
+        return np.unique(np.concatenate([self._x, basis.nodes(), self._witnesses]))
+
+    def refined(self, basis: Basis) -> tuple[Floats | None, float]:
+        """The chain's weights and their gap, once a finer grid shows no place that uses up half the margin."""
+        x = self._points(basis)
+        fine = finer(x, 8)
+        excess, (order, is_capped) = self._excess(basis, fine), self._order(basis, fine)
+        for rounds in itertools.count(1):
+            if (weights := self._solve(basis, x)) is None:
+                break
+            sizes, breaches = np.abs(excess @ weights), np.where(is_capped, 1, -1) * (order @ weights - 1)
+            breaches = np.where(self._is_inside(fine), breaches + _MARGIN * self.gap / 2, -1)
+            worse = np.append(
+                peaks(breaches, 0), peaks(sizes, self.gap) if sizes[::8].max() < self.gap else []
+            )
+            if not worse.size or rounds == 5:
+                return weights[:-1], float(sizes.max())
+            x = np.append(x, fine[worse.astype(int)])
+        return None, math.inf
+
+    def _allowed(self, basis: Basis) -> Bools:
+        """Not the phases that would give the bound the wrong power at 0 or the wrong rate far out."""
+        law, phases = self._law, np.arange(1, basis.n + 1)
+        allowed = np.ones(basis.n, bool)
+        if self._is_upper and self.start == 0 and law.head_power and not law.atom:
+            allowed = basis.n + 1 - phases >= law.head_power * (1 - 1e-15)
+        if not self._is_upper and self.end == math.inf and law.tail_rate:
+            allowed = phases * basis.rate >= law.tail_rate * (1 - 1e-15 if law.tail_power >= 0 else 1 + 1e-9)
+        return np.append(allowed, self._may_have_atom)
+
+    def _excess(self, basis: Basis, x: Floats) -> Floats:
+        return np.asarray(np.column_stack([basis.sf(x), np.zeros(len(x))]) - self._law.sf(x)[:, None])
+
+    def _is_inside(self, x: Floats) -> Bools:
+        law = self._law
+        # Where the target has underflowed or turned to noise, only `decide` can speak.
+        known = np.where(x < law.median, law.logcdf(x), law.logsf(x)) > math.log(
+            1e3 * max(law.cdf_noise, law.sf_noise, 5e-324)
+        )
+        exact = not (law.cdf_noise or law.sf_noise)
+        inside: Bools = (self.start <= x) & (x <= self.end) & (known | exact)
+        return inside
+
+    def _order(self, basis: Basis, x: Floats) -> tuple[Floats, Bools]:
+        """Each phase's curve over the target's, and whether the mix must stay below 1 or above it."""
+        left = x < self._law.median
+        logs = np.empty((len(x), basis.n + 1))
+        logs[left, :-1], logs[~left, :-1] = basis.chain_logcdf(x[left]), basis.logsf(x[~left])
+        logs[:, -1] = np.where(left, 0, -1e300)
+        target = np.maximum(np.where(left, self._law.logcdf(x), self._law.logsf(x)), -1e290)
+        is_capped = left == self._is_upper
+        # Understating a large ratio is safe, and keeps the weight that answers for a tail from being lost in rounding.
+        most = np.where(is_capped, 100, math.log(100 / self.gap))[:, None]
+        return np.exp(np.clip(logs - target[:, None], -100, most)), is_capped
+
+    def _solve(self, basis: Basis, x: Floats) -> Floats | None:
+        order, is_capped = self._order(basis, inner := x[self._is_inside(x)])
+        sizes = order[is_capped].max(axis=0, initial=1)
+        if not (allowed := self._allowed(basis) & (sizes < 1e9)).any():
+            return None
+        signs, excess = np.where(is_capped, 1.0, -1.0), self._excess(basis, x) / self.gap
+        outside = np.isin(x, inner, invert=True)
+        excess *= 1 if self._is_upper else -1
+        rows = np.vstack([signs[:, None] * order, excess, -excess[outside]])[:, allowed] / sizes[allowed]
+        is_gap = np.arange(len(rows)) >= len(order)
+        limits = np.append(signs - _MARGIN * self.gap, np.zeros(is_gap.sum()))
+        found = solve(rows, limits, is_gap * 1.0, 1 / sizes[None, allowed], 1.0, np.zeros(allowed.sum()))
+        if found is None:
+            return None
+        weights = np.zeros(basis.n + 1)
+        weights[allowed] = np.where(found > 1e-11, found, 0) / sizes[allowed]
+        return np.asarray(weights / weights.sum())

@@ -1,0 +1,135 @@
+"""Bounds of few phases: the weights come from a linear program, and `decide` proves the result."""
+
+import bisect
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bernphase import arguments
+from bernphase.bounds.bound_program import BoundProgram
+from bernphase.bounds.existence import phase_type_obstacle
+from bernphase.bounds.minimal import MinimalOrder
+from bernphase.bounds.proof import Verdict, decide
+from bernphase.distributions.bph import BPH
+from bernphase.distributions.gaps import GapMeter
+from bernphase.fitting.basis import Basis
+from bernphase.fitting.bph_fit import MAX_FITTED_ORDER
+from bernphase.fitting.grid import Grid, order_ladder
+from bernphase.fitting.result import cdf_error
+from bernphase.targets.convert import TargetLike, as_law
+from bernphase_kernels.backends import select
+
+DEFAULT_MAX_ORDER = 200
+
+_MOST_ROUNDS = 12
+
+
+@dataclass(frozen=True)
+class TightBound(MinimalOrder):
+    """As `MinimalOrder`, except that `proved` does not claim that no smaller order would do.
+
+    `gap` is the largest distance between the cdfs, measured afresh. If there is no bound on the whole range asked
+    for, `offered_range` is an `x_range` on which there can be one.
+    """
+
+    gap: float | None = None
+    offered_range: tuple[float, float] | None = None
+
+
+def tight_bound(
+    target: TargetLike,
+    side: str,
+    gap: float,
+    *,
+    x_range: tuple[float, float] = (0, math.inf),
+    max_order: int = DEFAULT_MAX_ORDER,
+    backend: str = "auto",
+) -> TightBound:
+    """A BPH of few phases that bounds the target on `x_range`, and whose cdf is within `gap` of it everywhere.
+
+    A lower bound has a mass at zero if the target has one, or has an infinite density there.
+    """
+    side, (start, end) = arguments.side(side), arguments.interval(x_range, "x_range", least=0)
+    if not 1e-6 <= (gap := arguments.real_number(gap, "gap")) < 1:
+        raise ValueError(f"gap must be at least 1e-6 and less than 1; got {gap:g}")
+    max_order, law = (
+        arguments.whole_number(max_order, "max_order", 1, MAX_FITTED_ORDER),
+        as_law(target, backend),
+    )
+    grid = Grid(law)
+    if law.defect >= gap:
+        return TightBound(
+            None, True, f"the target has a mass of {law.defect:.3g} at infinity, more than the gap", None
+        )
+    if (jump := _largest_jump(grid, start, end)) >= gap:
+        reason = f"the target's cdf jumps by {jump:.3g}, so no chain stays on one side within {gap:g}; use a larger gap"
+        return TightBound(None, True, reason, None)
+    head, tail = phase_type_obstacle(law, side)
+    head, tail = head * (start <= law.support[0]), tail * (end >= law.support[1])
+    if head or tail:
+        first, last = (float(f"{x:.3g}") for x in grid.quantiles(np.array([gap / 10, 1 - gap / 10])))
+        offer = (
+            max(first, law.support[0] + gap * law.scale / 10) if head else start,
+            min(last, law.support[1] - gap * law.scale / 10) if tail else end,
+        )
+        reason = (
+            f"no phase-type {side} bound exists: {tail or head}; there can be one on a range, such as "
+            f"x_range=({offer[0]:.6g}, {offer[1]:.6g})"
+        )
+        return TightBound(None, True, reason, None, None, offer)
+    return _Search(BoundProgram(grid, side, gap, start, end), GapMeter(law, select(backend))).run(max_order)
+
+
+def _largest_jump(grid: Grid, start: float, end: float) -> float:
+    if (steps := grid.law.steps()) is None:
+        return 0.0
+    where = steps[0][1:]
+    return float((-np.diff(steps[1], append=0)).max(initial=0, where=(start < where) & (where <= end)))
+
+
+class _Search:
+    def __init__(self, program: BoundProgram, meter: GapMeter) -> None:
+        self._program, self._meter = program, meter
+
+    def run(self, max_order: int) -> TightBound:
+        """More phases at the same rate can do all that fewer can, so the order is found by bisection."""
+        at, failed = functools.cache(self._attempt), 0
+        for n in order_ladder(max_order):
+            if at(n):
+                n = bisect.bisect_left(
+                    range(n + 1), True, lo=failed + 1, hi=n, key=lambda k: at(k) is not None
+                )
+                found = at(n)
+                assert found
+                return found
+            failed = n
+        gap = self._program.gap
+        reason = f"no bound within {gap:g} was found up to max_order = {max_order}; raise gap or max_order"
+        return TightBound(None, False, reason, None)
+
+    def _attempt(self, n: int) -> TightBound | None:
+        """Solve the program, add the places where its solution fails, and repeat."""
+        program = self._program
+        for rate in program.promising_rates(n):
+            for _ in range(_MOST_ROUNDS):
+                weights, width = program.refined(Basis(n, rate))
+                if weights is None or width > program.gap:
+                    break
+                bound = BPH(weights, rate)
+                verdict = self._decide(bound)
+                if verdict.holds:
+                    if (width := cdf_error(self._meter, bound)) > program.gap:
+                        break
+                    reason = f"at order {n} and the rate {rate:.6g}, {verdict.reason}"
+                    return TightBound(n, verdict.proved, reason, bound, width)
+                if not program.add_witnesses(verdict.witnesses):
+                    break
+        return None
+
+    def _decide(self, bound: BPH) -> Verdict:
+        program = self._program
+        return decide(
+            bound._law_on(self._meter.kernels), self._meter.law, program.side, program.start, program.end
+        )

@@ -1,0 +1,78 @@
+"""Find proved bounds of few phases, within a gap of a distribution's cdf.
+
+example: bernphase bound "erlang(k=10)" --gap 0.002
+"""
+
+import argparse
+import math
+from typing import Any
+
+from bernphase.cli.chains import parameters
+from bernphase.cli.options import add_target, read_target
+from bernphase.cli.output import print_json, print_table, progress_bar, say
+from bernphase.cli.results import add_files, save_plot
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_target(parser)
+    parser.add_argument(
+        "--gap", type=float, default=0.01, help="the most that the cdfs may differ (default 0.01)"
+    )
+    parser.add_argument("--side", choices=("upper", "lower"), help="only this side (default both)")
+    parser.add_argument(
+        "--range",
+        nargs=2,
+        type=float,
+        default=(0, math.inf),
+        metavar="X",
+        help="where it must hold (default 0 inf)",
+    )
+    parser.add_argument("--max-order", type=float, default=200, help="where to give up (default 200)")
+    add_files(parser, (".json",))
+
+
+def run(options: argparse.Namespace) -> None:
+    from bernphase.bounds.tight import tight_bound
+    from bernphase.targets.convert import as_law
+
+    law = as_law(read_target(options), options.backend)
+    limits = {"x_range": options.range, "max_order": options.max_order, "backend": options.backend}
+    with progress_bar("Searching"):
+        sides = [options.side] if options.side else ["upper", "lower"]
+        found = {side: tight_bound(law, side, options.gap, **limits) for side in sides}
+    chains = {side: bound.distribution for side, bound in found.items() if bound.distribution}
+    rows = [
+        {"side": side, "n": bound.n, "rate": getattr(bound.distribution, "rate", None)}
+        | {"gap": bound.gap, "proved": bound.proved}
+        for side, bound in found.items()
+    ]
+    if options.json:
+        results = [
+            row
+            | {"reason": bound.reason, "offered_range": bound.offered_range and list(bound.offered_range)}
+            | (parameters(bound.distribution) if bound.distribution else {})
+            for row, bound in zip(rows, found.values(), strict=True)
+        ]
+        print_json({"target": options.target, "range": list(options.range), "results": results})
+    else:
+        print_table(f"Tight bounds on {law.label}", rows)
+        for side, bound in found.items():
+            if bound.offered_range:
+                start, end = bound.offered_range
+                say(f"{side}: {bound.reason.partition('x_range')[0]}--range {start:.6g} {end:.6g}")
+            elif not (bound.n and bound.proved):
+                say(f"{side}: {bound.reason}")
+    _save(options, chains, law)
+
+
+def _save(options: argparse.Namespace, chains: dict[str, Any], law: Any) -> None:
+    from bernphase.io.store import save
+
+    if not chains and (options.output or options.plot):
+        raise ValueError("there is no bound to save or draw")
+    for side, chain in chains.items() if options.output else ():
+        save(chain, options.output if options.side else options.output.with_suffix(f".{side}.json"))
+    pair = chains.get("lower"), chains.get("upper")
+    save_plot(
+        options, *(lambda plot, ax, log=log: plot.band(*pair, law, log=log, ax=ax) for log in (False, True))
+    )

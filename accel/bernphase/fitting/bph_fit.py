@@ -1,0 +1,142 @@
+"""The best weights for the Bernstein chain, in place of the papers' samples."""
+
+import math
+
+import numpy as np
+
+from bernphase import arguments
+from bernphase.distributions.bph import BPH
+from bernphase.distributions.gaps import GapMeter
+from bernphase.distributions.nodes import warn_if_defective
+from bernphase.fitting.basis import Basis
+from bernphase.fitting.grid import Grid, finer, least_over_rates, peaks, rate_ladder
+from bernphase.fitting.observations import Observations, Points
+from bernphase.fitting.programs import least_squares, likeliest, meeting, minimax
+from bernphase.fitting.result import Fit, cdf_error
+from bernphase.targets.convert import TargetLike, as_law
+from bernphase.targets.empirical import Empirical
+from bernphase_kernels.arrays import Floats
+from bernphase_kernels.backends import select
+
+MAX_FITTED_ORDER = 500
+FINE_BINS = 4000
+
+
+def fit_bph(
+    target: TargetLike,
+    n: int,
+    rate: float | str = "auto",
+    *,
+    objective: str = "auto",
+    match_mean: bool = False,
+    backend: str = "auto",
+) -> Fit:
+    """The BPH of order n with the best weights, and the best rate unless one is given.
+
+    `objective` is "cdf", for the least largest error in the cdf, or "likelihood". "auto" takes the likelihood for
+    observations. With `match_mean`, the mean is the target's exactly. A mass at zero is kept.
+    """
+    n, law = arguments.whole_number(n, "n", 1, MAX_FITTED_ORDER), as_law(target, backend)
+    given = (
+        None if isinstance(rate, str) and arguments.choice(rate, "rate", ["auto"]) else arguments.rate(rate)
+    )
+    objective = arguments.choice(objective, "objective", ("auto", "cdf", "likelihood"))
+    if objective == "likelihood" and not isinstance(law, Empirical):
+        raise ValueError(
+            f"a likelihood needs observations, and the target is {law.label}; use objective='cdf'"
+        )
+    meter, grid, mean, loglik = GapMeter(law, select(backend)), Grid(law), None, None
+    if match_mean:
+        mean = meter.survival.integral() / grid.mass
+        _require_reachable(mean, n, given)
+    if isinstance(law, Empirical) and objective != "cdf":
+        sample = Observations.checked(*law.tally(), name="target")
+        basis, weights = likeliest_bph(sample.points, n, given, mean)
+        fitted = BPH(weights * grid.mass, basis.rate)
+        loglik = sample.loglik(fitted, backend)
+    else:
+        warn_if_defective(law)
+        fitted = closest_bph(grid, n, given, mean)
+    aim = "the least error in the cdf" if loglik is None else "the greatest likelihood"
+    return Fit(fitted, cdf_error(meter, fitted), "bph", f"{n} Bernstein phases, weighted for {aim}", loglik)
+
+
+def _mean_rates(mean: float, n: int) -> tuple[float, float]:
+    """The rates at which the last phase alone, and the whole chain, have this mean."""
+    return 1 / (n * mean), float((1 / np.arange(1, n + 1)).sum()) / mean
+
+
+def _require_reachable(mean: float, n: int, rate: float | None) -> None:
+    if math.isinf(mean):
+        raise ValueError("match_mean needs a finite mean, and the target has none")
+    least, most = _mean_rates(mean, n)
+    if rate is not None and not least * (1 - 1e-13) <= rate <= most * (1 + 1e-13):
+        raise ValueError(
+            f"no weights give the target's mean at a rate of {rate:g}; use 'auto', or {least:.4g} to {most:.4g}"
+        )
+
+
+def _equality(basis: Basis, mean: float | None) -> Floats | None:
+    return None if mean is None else basis.moments()[0] / mean - 1
+
+
+def _ladder(n: int, early: float, late: float, mean: float | None) -> Floats:
+    return rate_ladder(n, early, late) if mean is None else np.geomspace(*_mean_rates(mean, n), 20)
+
+
+def closest_bph(
+    grid: Grid, n: int, rate: float | None = None, mean: float | None = None, thorough: bool = True
+) -> BPH:
+    """Least squares find the rate's neighbourhood, as they cost a fiftieth of the linear program."""
+
+    def rough(rate: float) -> float:
+        errors = grid.errors(basis := Basis(n, rate), grid.points(basis))
+        equality = _equality(basis, mean)
+        return max(float(np.abs(errors @ meeting(least_squares(errors, equality), equality)).max()), 1e-14)
+
+    def exact(rate: float) -> float:
+        error = refined_minimax(grid, basis := Basis(n, rate), _equality(basis, mean), 1)[1]
+        return max(error, 1e-14)
+
+    if rate is None:
+        ladder = _ladder(n, *grid.body, mean)
+        rate = least_over_rates(rough, ladder, 1e-10 if n <= 4 else 0.01)
+        if n <= (100 if thorough else 24) and rough(rate) > 1e-8:
+            around = np.clip(rate * 1.15 ** np.arange(-2, 3), ladder[0], ladder[-1])
+            rate = least_over_rates(exact, around, 1e-4 if n <= 10 else 0.02)
+    basis = Basis(n, rate)
+    return BPH(refined_minimax(grid, basis, _equality(basis, mean), 3)[0] * grid.mass, rate)
+
+
+def refined_minimax(grid: Grid, basis: Basis, equality: Floats | None, rounds: int) -> tuple[Floats, float]:
+    """Weights and their error on a finer grid, whose worst points join the program after each round."""
+    fine = finer(np.unique(grid.points(basis)), 8)
+    errors, chosen = grid.errors(basis, fine), np.arange(0, len(fine), 8)
+    for _ in range(rounds):
+        weights = minimax(errors[chosen], equality)
+        sizes = np.abs(errors @ weights)
+        if not (worse := peaks(sizes, 1.005 * sizes[chosen].max())).size:
+            break
+        chosen = np.append(chosen, worse)
+    return weights, float(sizes.max())
+
+
+def likeliest_bph(
+    points: Points, n: int, rate: float | None = None, mean: float | None = None, rough: bool = False
+) -> tuple[Basis, Floats]:
+    coarse, latest = points.binned(200 + 2 * n), None
+
+    def loss(rate: float) -> float:
+        nonlocal latest
+        basis = Basis(n, rate)
+        latest, value = likeliest(
+            basis.log_likelihoods(coarse), coarse.shares, latest, _equality(basis, mean)
+        )
+        return -value
+
+    if rate is None and n == 1:
+        rate = 1 / points.mean
+    elif rate is None:
+        rate = least_over_rates(loss, _ladder(n, points.mean, points.mean, mean), 0.02 if rough else 1e-4)
+    basis, final = Basis(n, rate), coarse if rough else points.binned(FINE_BINS)
+    return basis, likeliest(basis.log_likelihoods(final), final.shares, latest, _equality(basis, mean))[0]

@@ -1,0 +1,147 @@
+"""A Bernstein body beside a hyperexponential tail, the hybrid that bph-cdf suggests.
+
+As in Feldmann and Whitt's method, the exponentials' time scales rise geometrically through the tail. Their weights
+are not found one by one, but with the body's in one convex program.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from bernphase import arguments
+from bernphase.distributions.gaps import GapMeter
+from bernphase.distributions.phase_type import PhaseType
+from bernphase.fitting.basis import Basis
+from bernphase.fitting.bph_fit import FINE_BINS, MAX_FITTED_ORDER, refined_minimax
+from bernphase.fitting.grid import Grid
+from bernphase.fitting.observations import Observations
+from bernphase.fitting.programs import least_squares, likeliest, minimax
+from bernphase.fitting.result import Fit, cdf_error
+from bernphase.targets.convert import TargetLike, as_law
+from bernphase.targets.empirical import Empirical
+from bernphase.targets.law import Law
+from bernphase.targets.tables import raw_moment
+from bernphase_kernels.arrays import Floats
+from bernphase_kernels.backends import select
+
+# The SCV's error is a few times the moments'.
+_MOMENT_WEIGHT = 4.0
+
+
+@dataclass(frozen=True)
+class HeavyTailFit(Fit):
+    """`tail_error` is the largest relative error in the survival function, down to the depth asked for."""
+
+    tail_error: float = math.nan
+
+
+def fit_heavy_tail(target: TargetLike, n: int, *, depth: float = 1e-6, backend: str = "auto") -> HeavyTailFit:
+    """A PH of n phases in all, with the least relative error in the survival function down to `depth`.
+
+    The first two moments count too, if they are finite. Observations are fitted by likelihood instead, as their
+    own tail is mostly noise.
+    """
+    n, law = arguments.whole_number(n, "n", 2, MAX_FITTED_ORDER), as_law(target, backend)
+    if not 1e-14 <= (depth := arguments.real_number(depth, "depth")) <= 0.1:
+        raise ValueError(f"depth must lie between 1e-14 and 0.1; got {depth:g}")
+    if law.defect > law.sf_noise + 1e-9:
+        raise ValueError(f"the target ({law.label}) is defective, so no chain can follow its tail")
+    meter, grid, loglik = GapMeter(law, select(backend)), Grid(law), None
+    if isinstance(law, Empirical):
+        sample = Observations.checked(*law.tally(), name="target")
+        basis, weights = _likeliest(grid, sample, n)
+        loglik = sample.loglik(basis.distribution(weights * grid.mass), backend)
+    else:
+        basis, weights = _relatively_closest(grid, n, depth)
+    fitted = basis.distribution(weights * grid.mass)
+    x = np.append(0, np.geomspace(grid.x[0], _reach(law, depth * grid.mass), 3000))
+    x = x[law.sf(x) > 0]
+    tail_error = float(np.abs(fitted.sf(x, backend=backend) / law.sf(x) - 1).max())
+    return HeavyTailFit(fitted, cdf_error(meter, fitted), "heavy_tail", described(basis), loglik, tail_error)
+
+
+def described(basis: Basis) -> str:
+    return f"{basis.n} Bernstein phases beside {len(basis.extra)} exponentials"
+
+
+def _reach(law: Law, level: float) -> float:
+    """About the last x at which the survival function is at least this."""
+    x = law.scale * 2.0 ** np.arange(-1, 100, 1 / 64)
+    return float(x[max(int((law.sf(x) >= level).sum()) - 1, 0)])
+
+
+def _layouts(grid: Grid, n: int, shortest: float, longest: float) -> Iterator[Basis]:
+    """Splits of the phases, rates for the body, and spans for the exponentials."""
+    scale, head_power = grid.law.scale, grid.law.head_power
+    # Exponentials faster than the body follow a density that is unbounded at 0.
+    starts = (
+        [scale]
+        if head_power is not None and head_power >= 1
+        else [scale, math.sqrt(shortest * scale), shortest]
+    )
+    for count in (
+        np.unique(np.clip(np.round(n * np.array([0.15, 0.3, 0.5, 0.8])), 1, n - 1)).astype(int).tolist()
+    ):
+        for stay, first, last in itertools.product(
+            scale * 2.0 ** np.arange(-1, 5), starts, (longest / 8, longest)
+        ):
+            stays = np.geomspace(max(last, 2 * scale), max(first, stay * (first == scale)), count)
+            yield Basis(n - count, 1 / stay, 1 / stays)
+
+
+def _best(layouts: Iterator[Basis], errors_of: Callable[[Basis], Floats]) -> list[Basis]:
+    def rough(basis: Basis) -> float:
+        errors = errors_of(basis)
+        return round(math.log(max(float(np.abs(errors @ least_squares(errors)).max()), 1e-12)), 6)
+
+    return sorted(layouts, key=rough)[:3]
+
+
+def _relatively_closest(grid: Grid, n: int, depth: float) -> tuple[Basis, Floats]:
+    law = grid.law
+    end = _reach(law, depth * grid.mass)
+    moments = [raw_moment(law, k) / grid.mass for k in (1, 2)]
+    # The moments may lie beyond that depth, but are dropped if they lie beyond all reason.
+    beyond = np.geomspace(end, 1e6 * end, 61)
+    carried = [beyond**k * law.sf(beyond) > 1e-3 * value for k, value in enumerate(moments, 1)]
+    wanted = [k for k, value in enumerate(moments) if math.isfinite(value) and not carried[k][-1]]
+    longest = max([end, *(beyond[carried[k]].max(initial=0) for k in wanted)])
+    tail = np.geomspace(law.scale, end, 20 + 3 * min(n, 60))
+
+    def errors_of(basis: Basis) -> Floats:
+        x = np.concatenate([grid.x, basis.nodes(), tail])
+        x = x[(x <= end) & (law.sf(x) > 0)]
+        rows = [_MOMENT_WEIGHT * (basis.moments()[k] / moments[k] - 1) for k in wanted]
+        return np.vstack([grid.errors(basis, x) / law.sf(x)[:, None], *rows])
+
+    def solved(basis: Basis) -> tuple[float, Basis, Floats]:
+        weights = minimax(errors := errors_of(basis))
+        return round(math.log(np.abs(errors @ weights).max() + 1e-12), 6), basis, weights
+
+    layouts = _layouts(grid, n, _shortest(grid, 2.5 / n**2), longest)
+    return min(map(solved, _best(layouts, errors_of)), key=lambda found: found[0])[1:]
+
+
+def _shortest(grid: Grid, level: float) -> float:
+    return max(float(grid.quantiles(np.array([min(level, 0.2)]))[0]), 1e-12 * grid.law.scale)
+
+
+def closest_hybrid(grid: Grid, n: int, tol: float) -> tuple[PhaseType, str]:
+    """With the least absolute error in the cdf, for time scales that matter to an error of `tol`."""
+    layouts = _layouts(grid, n, _shortest(grid, 2 * tol), _reach(grid.law, tol / 2 + grid.law.defect))
+    found = [
+        (basis, *refined_minimax(grid, basis, None, 2))
+        for basis in _best(layouts, lambda basis: grid.errors(basis, grid.points(basis)))
+    ]
+    basis, weights, _ = min(found, key=lambda entry: round(math.log(entry[2] + 1e-12), 6))
+    return basis.distribution(weights * grid.mass), described(basis)
+
+
+def _likeliest(grid: Grid, sample: Observations, n: int) -> tuple[Basis, Floats]:
+    coarse, fine = sample.points.binned(200 + n), sample.points.binned(FINE_BINS)
+    layouts = _layouts(grid, n, _shortest(grid, 0.02), float(coarse.x.max()))
+    basis = max(layouts, key=lambda one: likeliest(one.log_likelihoods(coarse), coarse.shares)[1])
+    return basis, likeliest(basis.log_likelihoods(fine), fine.shares)[0]

@@ -1,0 +1,99 @@
+import math
+
+import mpmath as mp
+import numpy as np
+import pytest
+
+import bernphase as bp
+from bernphase.fitting.observations import Points
+from bernphase.fitting.series_likelihood import SeriesLikelihood
+
+
+def test_the_lognormal_sample_reaches_the_known_likelihood():
+    data = np.random.default_rng(1).lognormal(0, 0.5, 2000)
+    fit = bp.fit_cf1(data, 8)
+    assert fit.loglik / 2000 >= -0.726062
+    assert fit.loglik == pytest.approx(fit.distribution.logpdf(data).sum())
+    assert fit.converged
+    assert (np.diff(fit.distribution.rates) >= 0).all()
+
+
+def test_the_likelihood_and_its_gradient_against_mpmath():
+    rates, weights = np.array([0.5, 2, 2, 3e4]), np.array([0.2, 0, 0.5, 0.3])
+    points = Points(np.array([1e-6, 0.7, 3, 3000]), np.full(4, 0.25), np.array([False, False, True, False]))
+
+    def exact(*logs):
+        r = [mp.exp(value) for value in logs]
+        T = mp.matrix([[r[i] * ((j == i + 1) - (j == i)) for j in range(4)] for i in range(4)])
+        states = [mp.matrix([weights.tolist()]) * mp.expm(T * x) for x in points.x]
+        return (
+            sum(
+                mp.log(sum(s) if cut else s[3] * r[3]) for s, cut in zip(states, points.censored, strict=True)
+            )
+            / 4
+        )
+
+    found, logs = SeriesLikelihood(rates, points), [mp.log(rate) for rate in rates]
+    assert np.logaddexp.reduce(
+        found.logs[:, weights > 0] + np.log(weights[weights > 0]), axis=1
+    ).mean() == pytest.approx(float(exact(*logs)), rel=1e-13)
+    with mp.workdps(40):
+        slopes = [
+            (exact(*(z + mp.mpf(1e-15) * (j == k) for j, z in enumerate(logs))) - exact(*logs)) / 1e-15
+            for k in range(4)
+        ]
+    assert found.gradient(weights) == pytest.approx(np.array(slopes, float), abs=1e-7)
+
+
+def test_the_time_unit_and_an_outlier():
+    assert bp.fit_cf1([86400, 172800], 1).loglik == pytest.approx(-25.544416125800623, rel=1e-14)
+    mixture = bp.PH([0.5, 0.5], np.diag([-1, -0.5]))
+    assert mixture.logpdf(3000) == pytest.approx(-1501.3862943611198, rel=1e-14)
+    data = [0.5, 1, 2, 3000]
+    assert bp.fit_cf1(data, 2).loglik >= bp.PH([0.75, 0.25], np.diag([-6 / 7, -1 / 3000])).logpdf(data).sum()
+
+
+def test_narrow_integers():
+    data = np.array([50_000, 70_000, 90_000, 2_000_000_000], np.int32)
+    for method in (bp.fit_cf1, bp.fit_bph):
+        assert method(data, 2).loglik == method(data.astype(float), 2).loglik
+
+
+def test_weights_count_as_repeats():
+    weighted, repeated = bp.fit_cf1([1, 2.5, 4, 9], 3, [2, 3, 1, 0]), bp.fit_cf1([1, 1, 2.5, 2.5, 2.5, 4], 3)
+    assert weighted.loglik == pytest.approx(repeated.loglik, rel=1e-12)
+
+
+def test_censoring():
+    fit = bp.fit_cf1([1, 2, 3, 6], 1, censored=[False, False, True, True])
+    assert (fit.distribution.mean(), fit.loglik) == pytest.approx((6, -2 * math.log(6) - 2))
+    source = bp.CF1([1, 0, 0], [1, 4, 4])
+    times = source.rvs(30_000, random_state=0)
+    fitted = bp.fit_cf1(np.minimum(times, 1.5), 3, censored=times > 1.5).distribution
+    assert bp.distance(fitted, source, "cdf_max") < 0.02
+
+
+def test_binning_loses_nothing_that_matters():
+    source = bp.CF1([0.3, 0.7], [0.1, 5])
+    data = source.rvs(100_000, random_state=1)
+    fit = bp.fit_cf1(data, 2)
+    assert 0 <= fit.loglik - source.logpdf(data).sum() < 8
+    assert fit.distribution.mean() == pytest.approx(data.mean(), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (([], 2), "empty"),
+        (([1, -1], 2), "negative"),
+        (([0, 0], 2), "all zeros"),
+        (([1, 2], 2, None, [True, True]), "censored"),
+        (([1, 2], 2, None, [0, 2]), "True and False"),
+        (([1, 2], 2, [1]), "one per observation"),
+        (([1, 2], 2, [1, -1]), "weights must be"),
+        (([1, 2], 201), "limit of 200"),
+    ],
+)
+def test_bad_input(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        bp.fit_cf1(*arguments)
