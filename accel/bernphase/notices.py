@@ -1,4 +1,4 @@
-"""Warnings, attributed to the user's line that led to them."""
+"""Words for users: warnings, attributed to the line that led to them, and counts."""
 
 import inspect
 import warnings
@@ -13,3 +13,7 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "bernphase":
         frame, level = frame.f_back, level + 1
     warnings.warn(message, BernphaseWarning, stacklevel=level)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

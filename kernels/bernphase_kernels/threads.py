@@ -39,13 +39,17 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
+def _threads_for(tasks: Sequence[object]) -> int:
+    # A worker that waited for its own pool could deadlock it.
+    serial = len(tasks) < 2 or threading.current_thread().name.startswith(_THREAD_NAME)
+    return 1 if serial else thread_count()
+
+
 def run_tasks(
     work: Callable[[Task], Result], tasks: Sequence[Task], at_once: int | None = None
 ) -> Iterator[Result]:
     """Yield work(task) for each task in order, with at most `at_once` of them under way."""
-    # A worker that waited for its own pool could deadlock it.
-    serial = len(tasks) < 2 or at_once == 1 or threading.current_thread().name.startswith(_THREAD_NAME)
-    threads = 1 if serial else thread_count()
+    threads = 1 if at_once == 1 else _threads_for(tasks)
     if threads == 1:
         yield from map(work, tasks)
         return
@@ -63,9 +67,37 @@ def run_tasks(
 
 
 def run_all(work: Callable[[Task], None], tasks: Sequence[Task]) -> None:
-    """Run tasks that write their own results."""
-    for _ in run_tasks(work, tasks):
-        pass
+    """Run tasks that write their own results. The caller joins in, which spares a hand-over for each."""
+    if len(tasks) == 1:
+        return work(tasks[0])
+    threads, queue = _threads_for(tasks), deque(tasks)
+
+    def drain() -> None:
+        try:
+            while queue:
+                try:
+                    task = queue.popleft()
+                except IndexError:
+                    return
+                work(task)
+        finally:
+            queue.clear()
+
+    helpers = [_pool(threads).submit(drain) for _ in range(min(threads, len(tasks)) - 1)]
+    try:
+        drain()
+    finally:
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+    return None
+
+
+def run_waves(work: Callable[[int, int], None], stages: int, chunks: int) -> None:
+    """work(stage, chunk) for a pipeline, in which each waits for the stage and for the chunk before it."""
+    for wave in range(stages + chunks - 1):
+        ready = range(max(wave - chunks + 1, 0), min(wave + 1, stages))
+        run_all(lambda task: work(*task), [(stage, wave - stage) for stage in ready])
 
 
 def spans(count: int, size: int) -> list[tuple[int, int]]:

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -15,7 +16,8 @@ from bernphase.cli.main import main
 def run(capsys):
     def command(*words):
         status = main([str(word) for word in words])
-        return status, *capsys.readouterr()
+        out, err = capsys.readouterr()
+        return status, out, re.sub("bernphase: compiling .*\n", "", err)
 
     return command
 

@@ -209,3 +209,17 @@ def test_batches(backend):
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("least", [1e-3, 1e-30, 1e-100])
+def test_a_long_chain_with_small_chances(least):
+    """Small p shorten the kernel's lanes."""
+    rng = np.random.default_rng(0)
+    alpha, p, k = rng.dirichlet(np.ones(600)), rng.uniform(0.3, 1, 600), np.arange(1, 402)
+    p[rng.choice(500, 200)], p[[100, 101, 590]] = least, [1e-100, 1e-100, 1e-3]
+    chain = bp.ADPH(alpha, p)
+    for value, exact in zip(chain.pmf(k[:40]), oracle.adph_pmf(alpha[-40:], p[-40:], 40), strict=True):
+        oracle.assert_contract(value, exact)
+    assert chain.sf(k) == pytest.approx(chain.sf(k, backend="numpy"), rel=1e-12)
+    for ours, plain in zip(chain.loglik_grad(k), chain.loglik_grad(k, backend="numpy"), strict=True):
+        assert ours == pytest.approx(plain, rel=1e-9, abs=1e-280)

@@ -30,6 +30,7 @@ def test_tens_of_phases_reach_the_error(target, n, most):
 def test_a_bph_is_recovered_at_its_own_rate():
     source = bp.BPH([0.1, 0, 0.3, 0.2, 0.15], rate=3)
     assert bp.fit_bph(source, 5, rate=3).distribution.alpha == pytest.approx(source.alpha, abs=1e-10)
+    assert bp.fit_bph(bp.BPH([0.2, 0.3], 2), 2).error < 1e-7
 
 
 @pytest.mark.parametrize(

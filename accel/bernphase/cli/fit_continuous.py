@@ -7,6 +7,7 @@ from bernphase.cli.chains import parameters, print_phases
 from bernphase.cli.options import read_order
 from bernphase.cli.output import print_json, progress_bar, say
 from bernphase.cli.results import save_comparison, save_output
+from bernphase.notices import counted
 
 _DEFAULT_ORDERS = {"bph": 30, "heavy-tail": 30, "cf1": 8}
 
@@ -64,5 +65,5 @@ def _fit(options: argparse.Namespace, target: Any) -> Any:
     fit = cf1_fit.fit_cf1(target, n, seed=options.seed, backend=backend)
     error = distance(fit.distribution, target, "cdf_max", backend=backend)
     return Fit(
-        fit.distribution, error, "cf1", f"{n} phases with free rates, by maximum likelihood", fit.loglik
+        fit.distribution, error, "cf1", f"{counted(n, 'free phase')}, by maximum likelihood", fit.loglik
     )

@@ -1,11 +1,13 @@
 """The `bernphase` command: parses, dispatches, and turns errors into one line."""
 
 import argparse
+import contextlib
+import logging
 import os
 import re
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
 from bernphase.cli import bound, export, fit, info, order, queue, sweep
@@ -51,7 +53,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _notes_on_stderr():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_: _complain("warning", message)
             options = _parser().parse_args(argv)
@@ -69,6 +71,20 @@ def main(argv: Sequence[str] | None = None) -> int:
         _complain("error", error.strerror if error.strerror and not error.filename else error)
         return _BAD_INPUT
     return 0
+
+
+@contextlib.contextmanager
+def _notes_on_stderr() -> Iterator[None]:
+    logger, handler = logging.getLogger("bernphase"), logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("bernphase: %(message)s"))
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 def _complain(kind: str, message: object) -> None:

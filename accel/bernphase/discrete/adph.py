@@ -12,6 +12,7 @@ from bernphase import arguments
 from bernphase.discrete import moments
 from bernphase.discrete.batch import adph_pmf, checked_steps, gradient, last_step, require_chances, tally
 from bernphase.discrete.lattice import MAX_STEPS, Lattice, require_affordable
+from bernphase.discrete.staircase import Staircase
 from bernphase.discrete.z_domain import ZDomainResult, z_domain
 from bernphase.distributions.conventions import chosen_stats, equal_tails, generator_of, variate_shape
 from bernphase.distributions.weights import EntrySampler, checked_weights
@@ -100,8 +101,12 @@ class ADPH(HasLaw):
         steps, lattice = self._in_steps(k), self._lattice(backend, k)
         whole, outside = np.floor(steps), float(name == "sf")
         inside = (whole >= 0) & (whole == steps if name == "pmf" else True)
-        values = np.where(np.isnan(steps), math.nan, (0.0 if outside else -math.inf) if log else outside)
-        values[inside] = (lattice.logs if log else lattice.values)(name, whole[inside])
+        look_up = lattice.logs if log else lattice.values
+        if inside.all():
+            values = look_up(name, whole.ravel()).reshape(whole.shape)
+        else:
+            values = np.where(np.isnan(steps), math.nan, (0.0 if outside else -math.inf) if log else outside)
+            values[inside] = look_up(name, whole[inside])
         return arguments.beside(values[()], k)
 
     def pmf(self, k: ArrayLike, *, backend: str = "auto") -> Any:
@@ -282,7 +287,7 @@ class ADPH(HasLaw):
         return z_domain(self._alpha, self._p, checked_steps(self._in_steps(k), 1).ravel())
 
     def _law(self, backend: str = "auto") -> Law:
-        return _Staircase(self, backend)
+        return Staircase(self, backend)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._alpha, self._p, self._step)
@@ -290,30 +295,3 @@ class ADPH(HasLaw):
     def __repr__(self) -> str:
         step = "" if self._step == 1 else f", step={self._step:g}"
         return f"ADPH(order={self.order}{step}, mean={self.mean():.6g})"
-
-
-class _Staircase(Law):
-    """An ADPH as a target."""
-
-    has_density = False
-    head_power = math.inf
-    cdf_noise = sf_noise = 1e-295
-
-    def __init__(self, distribution: ADPH, backend: str) -> None:
-        self._distribution, self._backend = distribution, backend
-        self.label, self.support = repr(distribution), distribution.support()
-
-    def cdf(self, x: Floats) -> Floats:
-        return np.asarray(self._distribution.cdf(x, backend=self._backend))
-
-    def sf(self, x: Floats) -> Floats:
-        return np.asarray(self._distribution.sf(x, backend=self._backend))
-
-    def quantiles(self, levels: Floats) -> Floats:
-        return np.asarray(np.maximum(self._distribution.ppf(levels, backend=self._backend), 0))
-
-    def steps(self) -> tuple[Floats, Floats]:
-        edges = (
-            np.arange(len(self._distribution._masses(self._backend, 1e-19)) + 1.0) * self._distribution.step
-        )
-        return edges, self.sf(edges[:-1])

@@ -13,6 +13,9 @@ from bernphase_kernels.threads import spans
 MAX_STEPS = 50_000_000
 _MAX_WORK = 1e12
 
+# So few steps are quicker taken than pruned.
+_SURE_STEPS = 1000
+
 # Short chains leap to later steps by matrix powers.
 _FEW_PHASES, _MANY_STEPS = 200, 2**22
 
@@ -30,7 +33,7 @@ class Lattice:
     """`name` is "pmf", "cdf" or "sf", and k holds whole numbers from 0 to inf, as floats."""
 
     def __init__(self, alpha: Floats, atom: float, p: Floats, kernels: Backend) -> None:
-        first = min(int(np.append(alpha > 0, True).argmax()), len(p) - 1)
+        first = 0 if alpha[0] else min(int(np.append(alpha > 0, True).argmax()), len(p) - 1)
         self._alpha, self._atom, self._p, self._kernels = alpha[first:], atom, p[first:], kernels
 
     @property
@@ -43,6 +46,8 @@ class Lattice:
         return (k > _MANY_STEPS) & (len(self._p) <= _FEW_PHASES)
 
     def values(self, name: str, k: Floats) -> Floats:
+        if (last := k.max(initial=0)) <= min(max(_SURE_STEPS, 10 * len(self._p)), 100_000):
+            return np.asarray(np.minimum(self.table(name, last)[k.astype(int)], 1))
         result: Floats = np.full(len(k), float(name == "cdf"))
         live = k <= self.horizon
         near, far = live & ~self._leaps(k), live & self._leaps(k)
@@ -60,7 +65,8 @@ class Lattice:
         )
         if name == "sf":
             return remaining_sum(np.append(pmf, left + self._alpha[:out_of_reach].sum()))
-        return np.append(self._atom, pmf) if name == "pmf" else running_sum(np.append(self._atom, pmf))
+        masses = np.concatenate(([self._atom], pmf))
+        return masses if name == "pmf" else running_sum(masses)
 
     def logs(self, name: str, k: Floats) -> Floats:
         values = self.values(name, k)

@@ -23,7 +23,7 @@ from bernphase.fitting.heavy_tail import closest_hybrid
 from bernphase.fitting.observations import Observations
 from bernphase.fitting.result import Fit, cdf_error
 from bernphase.fitting.three_moments import fit_aph
-from bernphase.notices import warn
+from bernphase.notices import counted, warn
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.empirical import Empirical
 from bernphase_kernels.arrays import Floats
@@ -118,7 +118,7 @@ def _for_a_distribution(meter: GapMeter, tol: float, most: int, backend: str) ->
         return Trial(cdf_error(meter, fitted), fitted, method, what)
 
     def bernstein(n: int) -> Trial:
-        return trial(closest_bph(grid, n, thorough=False), "bph", f"{n} Bernstein phases")
+        return trial(closest_bph(grid, n, thorough=False), "bph", counted(n, "Bernstein phase"))
 
     def hybrid(n: int) -> Trial:
         fitted, what = closest_hybrid(grid, max(n, 2), tol)
@@ -127,7 +127,9 @@ def _for_a_distribution(meter: GapMeter, tol: float, most: int, backend: str) ->
     trials = []
     with contextlib.suppress(ValueError):  # the moments may be infinite, or need too many phases
         if not law.atom and (matched := fit_aph(law, backend=backend).distribution).order <= most:
-            trials.append(trial(matched, "aph", f"{matched.order} phases that match three moments"))
+            trials.append(
+                trial(matched, "aph", f"{counted(matched.order, 'phase')} matched to three moments")
+            )
     early, late = grid.quantiles(np.array([0.01, 0.999]))
     for at in (hybrid, bernstein) if late > 20 * law.scale or early < law.scale / 200 else (bernstein,):
         limit = min([most, *(one.distribution.order - 1 for one in trials if one.miss <= tol)])
@@ -147,11 +149,11 @@ class _DataFitter:
     def _trial(self, fitted: PhaseType, method: str, what: str) -> Trial:
         miss = _miss_beyond_steps(self._law, lambda x: fitted.cdf(x, backend=self._backend))
         area = self._meter.measure(fitted._law(self._backend), "cdf_d1")
-        return Trial(miss, fitted, method, f"{fitted.order} {what}, by maximum likelihood", area)
+        return Trial(miss, fitted, method, f"{counted(fitted.order, what)}, by maximum likelihood", area)
 
     def at(self, n: int) -> Trial:
         basis, weights = likeliest_bph(self._points, n)
-        trials = [self._trial(BPH(weights * self._mass, basis.rate), "bph", "Bernstein phases")]
+        trials = [self._trial(BPH(weights * self._mass, basis.rate), "bph", "Bernstein phase")]
         if 1 < n <= _MOST_FREE_RATES:
             known = self._rates.get(max((k for k in self._rates if 4 <= k < n), default=0))
             summit = cf1_fit.search(self._points, n, np.random.default_rng(0), 2 if n <= 16 else 0, known)
@@ -159,7 +161,7 @@ class _DataFitter:
             self._rates[n] = summit.rates
             trials.insert(
                 0,
-                self._trial(CF1(summit.weights * self._mass, summit.rates), "cf1", "phases with free rates"),
+                self._trial(CF1(summit.weights * self._mass, summit.rates), "cf1", "free phase"),
             )
         return next((one for one in trials if one.miss <= self._goal), None) or _closest(
             trials, _SLACK_FOR_DATA

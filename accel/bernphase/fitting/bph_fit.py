@@ -13,6 +13,7 @@ from bernphase.fitting.grid import Grid, finer, least_over_rates, peaks, rate_la
 from bernphase.fitting.observations import Observations, Points
 from bernphase.fitting.programs import least_squares, likeliest, meeting, minimax
 from bernphase.fitting.result import Fit, cdf_error
+from bernphase.notices import counted
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.empirical import Empirical
 from bernphase_kernels.arrays import Floats
@@ -58,7 +59,13 @@ def fit_bph(
         warn_if_defective(law)
         fitted = closest_bph(grid, n, given, mean)
     aim = "the least error in the cdf" if loglik is None else "the greatest likelihood"
-    return Fit(fitted, cdf_error(meter, fitted), "bph", f"{n} Bernstein phases, weighted for {aim}", loglik)
+    return Fit(
+        fitted,
+        cdf_error(meter, fitted),
+        "bph",
+        f"{counted(n, 'Bernstein phase')}, weighted for {aim}",
+        loglik,
+    )
 
 
 def _mean_rates(mean: float, n: int) -> tuple[float, float]:
@@ -100,7 +107,11 @@ def closest_bph(
 
     if rate is None:
         ladder = _ladder(n, *grid.body, mean)
-        rate = least_over_rates(rough, ladder, 1e-10 if n <= 4 else 0.01)
+        rate = (
+            least_over_rates(rough, finer(ladder, 4), 1e-10, 3)
+            if n <= 6
+            else least_over_rates(rough, ladder, 0.01)
+        )
         if n <= (100 if thorough else 24) and rough(rate) > 1e-8:
             around = np.clip(rate * 1.15 ** np.arange(-2, 3), ladder[0], ladder[-1])
             rate = least_over_rates(exact, around, 1e-4 if n <= 10 else 0.02)

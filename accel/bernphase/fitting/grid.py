@@ -69,12 +69,17 @@ def peaks(values: Floats, level: float) -> Ints:
     return np.flatnonzero((values > padded[:-2]) & (values >= padded[2:]) & (values > level))
 
 
-def least_over_rates(cost: Callable[[float], float], ladder: Floats, precision: float) -> float:
-    """The best of the ladder, refined between its neighbours to this share of itself."""
-    costs = np.array([cost(rate) for rate in ladder])
-    k = int(costs.argmin())
-    span = np.log(ladder[[max(k - 1, 0), min(k + 1, len(ladder) - 1)]] / ladder[k])
-    found = optimize.minimize_scalar(
-        lambda z: min(cost(ladder[k] * math.exp(z)), 1e100), bounds=span, options={"xatol": precision}
-    )
-    return float(ladder[k] * (math.exp(found.x) if found.fun < costs[k] else 1))
+def least_over_rates(
+    cost: Callable[[float], float], ladder: Floats, precision: float, basins: int = 1
+) -> float:
+    """The best of the ladder's lowest few basins, each refined to this share of its rate."""
+    costs = np.minimum([cost(rate) for rate in ladder], 1e100)
+
+    def refined(k: int) -> tuple[float, float]:
+        span = np.log(ladder[[max(k - 1, 0), min(k + 1, len(ladder) - 1)]] / ladder[k])
+        found = optimize.minimize_scalar(
+            lambda z: min(cost(ladder[k] * math.exp(z)), 1e100), bounds=span, options={"xatol": precision}
+        )
+        return min((costs[k], float(ladder[k])), (found.fun, float(ladder[k] * math.exp(found.x))))
+
+    return min(map(refined, sorted(peaks(-costs, -math.inf).tolist(), key=costs.__getitem__)[:basins]))[1]

@@ -20,6 +20,7 @@ from bernphase.fitting.grid import Grid
 from bernphase.fitting.observations import Observations
 from bernphase.fitting.programs import least_squares, likeliest, minimax
 from bernphase.fitting.result import Fit, cdf_error
+from bernphase.notices import counted
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.empirical import Empirical
 from bernphase.targets.law import Law
@@ -64,7 +65,7 @@ def fit_heavy_tail(target: TargetLike, n: int, *, depth: float = 1e-6, backend: 
 
 
 def described(basis: Basis) -> str:
-    return f"{basis.n} Bernstein phases beside {len(basis.extra)} exponentials"
+    return f"{counted(basis.n, 'Bernstein phase')} beside {counted(len(basis.extra), 'exponential')}"
 
 
 def _reach(law: Law, level: float) -> float:
@@ -83,7 +84,7 @@ def _layouts(grid: Grid, n: int, shortest: float, longest: float) -> Iterator[Ba
         else [scale, math.sqrt(shortest * scale), shortest]
     )
     for count in (
-        np.unique(np.clip(np.round(n * np.array([0.15, 0.3, 0.5, 0.8])), 1, n - 1)).astype(int).tolist()
+        np.unique(np.clip(np.round(n * np.array([0.15, 0.3, 0.5, 0.8, 0.95])), 1, n - 1)).astype(int).tolist()
     ):
         for stay, first, last in itertools.product(
             scale * 2.0 ** np.arange(-1, 5), starts, (longest / 8, longest)
@@ -126,7 +127,7 @@ def _relatively_closest(grid: Grid, n: int, depth: float) -> tuple[Basis, Floats
 
 
 def _shortest(grid: Grid, level: float) -> float:
-    return max(float(grid.quantiles(np.array([min(level, 0.2)]))[0]), 1e-12 * grid.law.scale)
+    return max(float(grid.quantiles(np.array([min(level, 0.2)]))[0]), 1e-30 * grid.law.scale)
 
 
 def closest_hybrid(grid: Grid, n: int, tol: float) -> tuple[PhaseType, str]:

@@ -18,7 +18,7 @@ from bernphase.expolynomials.positivity import DensityCheck
 from bernphase.fitting.conditions import MAX_CONDITIONS, Conditions
 from bernphase.fitting.pade import Recurrence, exact_recurrence, lower_recurrence
 from bernphase.fitting.target_conditions import TargetConditions
-from bernphase.notices import warn
+from bernphase.notices import counted, warn
 from bernphase_kernels.backends import select
 
 # In units of the conditions' rounding: what is surely noise, and what may be if the full order is no density.
@@ -223,7 +223,7 @@ def _tidied(recurrence: Recurrence, has_atom: bool, widest: float) -> Iterator[M
 
 def _described(me: ME, conditions: Conditions) -> MEFit:
     moments, at_zero = (tuple(map(float, part)) for part in (conditions.moments, conditions.at_zero))
-    reason = f"order {me.order} meets {len(moments)} moments and {len(at_zero)} values at zero"
+    reason = f"order {me.order} meets {counted(len(moments), 'moment')} and {counted(len(at_zero), 'value')} at zero"
     return MEFit(me, check_density(me), _mismatch(me, conditions), moments, at_zero, reason)
 
 

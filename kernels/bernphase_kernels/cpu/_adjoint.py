@@ -1,9 +1,12 @@
-"""The likelihood gradient of one long chain, by a forward pass and an adjoint pass over its tiles.
+"""The likelihood gradient of one long chain, by a forward pass and an adjoint pass over its folded tiles.
 
-With c(k) = weight/f(k), the adjoint b obeys b_j(k) = (1−p_j)·b_j(k+1) + p_j·b_(j+1)(k+1), with c beyond the
-last phase. Then ∂/∂alpha = b(0), and ∂/∂p_j = Σ_k x_j(k)·(b_(j+1)(k+1) − b_j(k+1)). A tile keeps x only at
-every √K-th step and recomputes the rest. If the tiles' inflows would pass 64 MiB, they too are recomputed,
-by halves. So memory is O(n + K·log n).
+With c(k) = weight/f(k), the adjoint of z obeys b_j(k) = (1−p_j)·b_j(k+1) + b_(j+1)(k+1), with c beyond the last
+phase. Then ∂/∂alpha_j = S_j·b_j(0), and ∂/∂p_j = M_j/p_j − Σ_k z_j(k)·b_j(k+1). M_j, the expected moves out of phase
+j, needs no sum over k: every path from there or before makes one, so it is Σ_(i≤j) alpha_i·∂/∂alpha_i. Errors are
+relative to the sum of those two terms.
+
+A tile keeps z only at every √K-th step and recomputes the rest. If the tiles' inflows would pass 64 MiB, they too
+are recomputed, by halves. So memory is O(n + K·log n).
 """
 
 import math
@@ -11,12 +14,13 @@ import math
 import numpy as np
 
 from bernphase_kernels.arrays import MODE_WEIGHT, Floats
-from bernphase_kernels.cpu._blocks import aligned_rows
-from bernphase_kernels.cpu._jit import kernel
-from bernphase_kernels.cpu._lanes import WIDTH, fma, load, store
-from bernphase_kernels.cpu._layout import flush_rows, fold, folded_step, negated
+from bernphase_kernels.cpu._blocks import aligned_copy, aligned_rows, flush_rows
+from bernphase_kernels.cpu._folded import FLUSH, LARGEST_SCALE, SCALE, STATE, factors, fold, two_steps, unfold
+from bernphase_kernels.cpu._jit import helper, kernel
+from bernphase_kernels.cpu._lanes import WIDTH, first_lane, fma, load, shift_down, store
+from bernphase_kernels.threads import run_waves, spans
 
-_TILE_ROWS = 32
+_TILE_ROWS = 64
 _KEPT_VALUES = 2**23
 
 #: Below this pmf, the fixed scaling would lose digits.
@@ -25,79 +29,113 @@ _LEAST_PMF = 1e-250
 
 def adjoint_gradient(alpha: Floats, p: Floats, weights: Floats) -> tuple[float, Floats, Floats]:
     """The value is NaN if the pmf is too small at a step that has weight."""
-    n, steps = len(p), len(weights)
-    tiles = -(-n // (_TILE_ROWS * WIDTH))
-    rows, stride = -(-n // (tiles * WIDTH)), max(math.isqrt(steps), 1)
-    x, chances = fold(alpha * MODE_WEIGHT, tiles, rows, 0.0).copy(), fold(p, tiles, rows, 1.0).copy()
-    slopes, value = np.zeros((tiles, 2, rows, WIDTH)), math.nan
-    unit = float(weights.max(initial=0)) or 1.0
+    tiles, steps = fold(alpha, p, _TILE_ROWS), len(weights) + len(weights) % 2
+    stride, size = 2 * max(math.isqrt(steps) // 2, 1), tiles[0, STATE].size
+    chunks = spans(-(-steps // stride), -(-(4096 if len(tiles) > 1 else 2**16) // stride))
+    slopes, value, unit = np.zeros((len(tiles), 2, *tiles.shape[2:])), math.nan, 1.0
 
     def differentiate(first: int, last: int, flow: Floats, costate: Floats | None) -> Floats:
         """From the flow into these tiles and the adjoint of the flow out, the adjoint of the flow in."""
-        nonlocal value
-        if last - first > 1 and (last - first) * (steps + stride * rows * WIDTH) > _KEPT_VALUES:
+        nonlocal value, unit
+        if last - first > 1 and (last - first) * (steps + stride * size) > _KEPT_VALUES:
             middle, onward = (first + last) // 2, flow.copy()
-            for tile in range(first, middle):
-                _forward(x[tile], chances[tile], onward, stride)
+            for tile in tiles[first:middle]:
+                _forward(tile, onward, stride, np.empty((-(-steps // stride), size)))
             return differentiate(first, middle, flow, differentiate(middle, last, onward, costate))
-        kept = []
-        for tile in range(first, last):
-            inflow, flow = flow, flow.copy()
-            kept.append((tile, inflow, _forward(x[tile], chances[tile], flow, stride)))
+        # Row r of `flows` goes into tile first + r, and comes out of the one before.
+        count = last - first
+        flows, checkpoints = np.empty((count + 1, steps)), np.empty((count, -(-steps // stride), size))
+        flows[0] = flow
+        for r in range(count):
+            flows[r + 1] = flows[r]
+            _forward(tiles[first + r], flows[r + 1], stride, checkpoints[r])
         if costate is None:
-            seen, costate = weights > 0, np.zeros(steps)
-            if (pmf := flow[seen] / MODE_WEIGHT).min(initial=1) > _LEAST_PMF:
-                value, costate[seen] = float((weights[seen] * np.log(pmf)).sum()), weights[seen] / unit / pmf
-        for tile, inflow, checkpoints in reversed(kept):
-            _backward(checkpoints, chances[tile], inflow, stride, costate, slopes[tile])
+            value, unit, costate = _seed(flows[count], weights)
+
+        def backward(stage: int, chunk: int) -> None:
+            r, (start, stop) = count - 1 - stage, chunks[-1 - chunk]
+            span = slice(start * stride, stop * stride)
+            _backward(
+                tiles[first + r],
+                checkpoints[r, start:stop],
+                flows[r, span],
+                stride,
+                costate[span],
+                slopes[first + r],
+            )
+
+        run_waves(backward, count, len(chunks))
         return costate
 
-    differentiate(0, tiles, np.zeros(steps), None)
-    d_alpha, d_p = slopes.transpose(1, 0, 3, 2).reshape(2, -1)[:, -n:]
-    return value, d_alpha * unit, d_p / MODE_WEIGHT * unit
+    differentiate(0, len(tiles), np.zeros(steps), None)
+    with np.errstate(over="ignore", invalid="ignore"):
+        d_alpha = unfold(slopes[:, 0] * tiles[:, SCALE], len(p)) * unit
+        return (
+            value,
+            d_alpha,
+            np.cumsum(alpha * d_alpha) / p - unfold(slopes[:, 1], len(p)) / MODE_WEIGHT * unit,
+        )
 
 
-@kernel("f2 f2 f1! i")
-def _forward(start: Floats, chances: Floats, flow: Floats, stride: int) -> Floats:
-    """Replace the flow in by the flow out, and return the state at every stride-th step."""
-    x, minus_p, scratch = aligned_rows(len(start)), negated(chances), np.empty(WIDTH)
-    checkpoints = np.empty((len(flow) // stride + 1, start.size))
-    for at in range(0, start.size, WIDTH):
-        store(x, at, load(start, at))
+def _seed(flow: Floats, weights: Floats) -> tuple[float, float, Floats]:
+    """The log-likelihood, and c in a unit that leaves room for the adjoint to shrink by a lane's scale."""
+    costate, pmf = np.zeros(len(flow)), np.where(weights > 0, flow[: len(weights)] / MODE_WEIGHT, 1.0)
+    if not (least := float(pmf.min(initial=1))) > _LEAST_PMF:
+        return math.nan, 1.0, costate
+    top, lift = float(weights.max(initial=0)) or 1.0, min(LARGEST_SCALE, 1e290 * least)
+    costate[: len(weights)] = weights / top * lift / pmf
+    return float((weights * np.log(pmf)).sum()), top / lift, costate
+
+
+@kernel("f3 f1! i f2!")
+def _forward(tile: Floats, flow: Floats, stride: int, checkpoints: Floats) -> None:
+    """Replace the flow in by the flow out, and keep the state at every stride-th step."""
+    z, (stay, link) = aligned_copy(tile[STATE], 1), factors(tile)
     for block in range(len(checkpoints)):
-        flush_rows(x)
-        for at in range(0, start.size, WIDTH):
-            store(checkpoints, block * start.size + at, load(x, at))
-        for k in range(block * stride, min(block * stride + stride, len(flow))):
-            flow[k] = folded_step(x, 0, 0, minus_p, flow[k], scratch)
-    return checkpoints
+        flush_rows(z, FLUSH)
+        for at in range(0, stay.size, WIDTH):
+            store(checkpoints, block * stay.size + at, load(z, WIDTH + at))
+        for k in range(block * stride, min(block * stride + stride, len(flow)), 2):
+            flow[k], flow[k + 1] = two_steps(z, WIDTH, WIDTH, stay, link, flow[k], flow[k + 1])
 
 
-@kernel("f2 f2 f1 i f1! f3!")
-def _backward(
-    checkpoints: Floats, chances: Floats, inflow: Floats, stride: int, costate: Floats, slopes: Floats
+@helper
+def _two_steps_back(
+    z: Floats, source: int, stay: Floats, link: Floats, b: Floats, visits: Floats, costate: Floats, k: int
 ) -> None:
-    """Replace the adjoint of the flow out by that of the flow in."""
-    rows, size = len(chances), chances.size
-    history, minus_p, scratch = aligned_rows(stride * rows), negated(chances), np.empty(WIDTH + 1)
-    b, d_p = aligned_rows(rows), aligned_rows(rows)
-    b[:], d_p[:] = 0.0, 0.0
+    """Steps k + 1 and k, from the state before both. The state between them is formed again on the way."""
+    start = load(b, 0)
+    start_middle = fma(load(stay, 0), start, load(b, WIDTH))
+    after = shift_down(start, costate[k + 1]) * load(link, 0)
+    after_middle = shift_down(start_middle, costate[k]) * load(link, 0)
+    costate[k], costate[k + 1] = first_lane(start_middle), first_lane(start)
+    for at in range(stay.size - WIDTH, -1, -WIDTH):
+        here, factor, early = load(b, at), load(stay, at), load(z, source + at)
+        late, middle = fma(factor, early, load(z, source + at - WIDTH)), fma(factor, here, after)
+        store(visits, at, fma(early, middle, fma(late, here, load(visits, at))))
+        store(b, at, fma(factor, middle, after_middle))
+        after, after_middle = here, middle
+
+
+@kernel("f3 f2 f1 i f1! f3!")
+def _backward(
+    tile: Floats, checkpoints: Floats, inflow: Floats, stride: int, costate: Floats, slopes: Floats
+) -> None:
+    """Replace the adjoint of the flow out by that of the flow in. `slopes` carries b and Σ z·b."""
+    (stay, link), rows = factors(tile), tile.shape[1]
+    history, slot = aligned_rows((stride // 2 + 1) * (rows + 1)), (rows + 1) * WIDTH
+    b, visits = aligned_copy(slopes[0], 0), aligned_copy(slopes[1], 0)
     for block in range(len(checkpoints) - 1, -1, -1):
-        first, count = block * stride, min(stride, len(inflow) - block * stride)
-        for at in range(0, size, WIDTH):
-            store(history, at, load(checkpoints, block * size + at))
-        for k in range(count - 1):
-            folded_step(history, k * size, (k + 1) * size, minus_p, inflow[first + k], scratch)
-        for k in range(count - 1, -1, -1):
-            store(scratch, 0, load(b, 0))
-            scratch[WIDTH], costate[first + k] = costate[first + k], scratch[0]
-            following = load(scratch, 1)
-            for at in range(size - WIDTH, -1, -WIDTH):
-                here, factor = load(b, at), load(minus_p, at)
-                store(d_p, at, fma(load(history, k * size + at), following - here, load(d_p, at)))
-                store(b, at, fma(factor, here, here) - factor * following)
-                following = here
+        first = block * stride
+        pairs = min(stride, len(inflow) - first) // 2
+        for at in range(0, stay.size, WIDTH):
+            store(history, WIDTH + at, load(checkpoints, block * stay.size + at))
+        for pair in range(pairs):
+            source, k = WIDTH + pair * slot, first + 2 * pair
+            two_steps(history, source, source + slot, stay, link, inflow[k], inflow[k + 1])
+        for pair in range(pairs - 1, -1, -1):
+            _two_steps_back(history, WIDTH + pair * slot, stay, link, b, visits, costate, first + 2 * pair)
         flush_rows(b, 1e-300)
-    for at in range(0, size, WIDTH):
+    for at in range(0, stay.size, WIDTH):
         store(slopes, at, load(b, at))
-        store(slopes, size + at, load(d_p, at))
+        store(slopes, stay.size + at, load(visits, at))

@@ -2,11 +2,13 @@
 
 import functools
 import hashlib
+import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event, registry
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -31,12 +33,12 @@ def kernel(signature: str) -> Callable[[Function], Function]:
         @functools.cache
         def compiled() -> Any:
             types = tuple(map(_parse_type, signature.split()))
-            # Numba misses edits to callees in other files, so the cache's name follows all the sources.
-            function.__qualname__ = f"{function.__name__}_{_source_digest()}"
-            try:
-                return numba.njit(types, cache=True, **_OPTIONS)(function)
-            except RuntimeError:  # no writable cache folder
-                return numba.njit(types, **_OPTIONS)(function)
+            function.__qualname__ = f"{function.__name__}_{_cache_name()}"
+            with event.install_listener("numba:compile", _Announcer()):
+                try:
+                    return numba.njit(types, cache=True, **_OPTIONS)(function)
+                except (RuntimeError, OSError):  # no writable cache folder, or a full one
+                    return numba.njit(types, **_OPTIONS)(function)
 
         return cast(Function, lambda *arguments: compiled()(*arguments))
 
@@ -50,7 +52,30 @@ def _parse_type(word: str) -> Any:
 
 
 @functools.cache
-def _source_digest() -> str:
+def _cache_name() -> str:
+    """A digest of all the sources and of the processor.
+
+    Numba misses edits to callees in other files. And two processors that fill one cache file at once, as the nodes
+    of a cluster may, could each get the other's code.
+    """
     here = Path(__file__).parent
     sources = sorted([*here.glob("*.py"), *here.parent.glob("*.py")])
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
+    processor = repr(registry.cpu_target.target_context.codegen().magic_tuple()).encode()
+    return hashlib.sha256(b"".join([processor, *(path.read_bytes() for path in sources)])).hexdigest()[:12]
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Numba calls this only when it really compiles, and not when it loads from its cache."""
+
+    def on_start(self, _: Any) -> None:
+        _announce()
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+@functools.cache
+def _announce() -> None:
+    logging.getLogger("bernphase").info(
+        "compiling kernels for this machine; later runs will find them cached"
+    )

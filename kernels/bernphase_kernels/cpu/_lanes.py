@@ -97,6 +97,12 @@ flush = _intrinsic(_LANES, lambda b, x, floor: b.select(b.fcmp_ordered(">", x, f
 shift_up = _intrinsic(
     _LANES, lambda b, x, new: b.insert_element(_shuffle(b, x, [0, *range(WIDTH - 1)]), new, _INT(0))
 )
+#: Each lane takes the value of the one after it, and the last lane a new value.
+shift_down = _intrinsic(
+    _LANES, lambda b, x, new: b.insert_element(_shuffle(b, x, [*range(1, WIDTH), 0]), new, _INT(WIDTH - 1))
+)
+first_lane = _intrinsic(types.float64, lambda b, x: b.extract_element(x, _INT(0)))
+last_lane = _intrinsic(types.float64, lambda b, x: b.extract_element(x, _INT(WIDTH - 1)))
 total = _intrinsic(types.float64, _total)
 all_at_most = _intrinsic(types.boolean, _all_at_most)
 

@@ -1,12 +1,14 @@
 """A vector times the exponential of a bidiagonal matrix. `stepping` explains the two methods.
 
 Uniformization runs many steps on one tile of phases while it is in the L1 cache, and hands the tile's
-outflow to the next. Tiles with nothing in them are skipped. No later value of a phase exceeds the mass at
-or before it, so the sum stops once that mass times the remaining Poisson weight is under 2^−48 of every
-entry. Each step adds about one rounding error, of random sign.
+outflow to the next. Segments of tiles form a pipeline over the threads, and tiles with nothing in them are
+skipped. No later value of a phase exceeds the mass at or before it, so the sum stops once that mass times the
+remaining Poisson weight is under 2^−48 of every entry. Each step adds about one rounding error, of random sign.
 
 Collocation solves one 16 × 16 system per phase, and then costs one product with it per step.
 """
+
+import math
 
 import numpy as np
 
@@ -16,9 +18,10 @@ from bernphase_kernels.cpu._jit import helper, kernel
 from bernphase_kernels.cpu._lanes import WIDTH, Lanes, fma, load, splat, splat_at, store
 from bernphase_kernels.poisson import poisson_weights
 from bernphase_kernels.stepping import FAST_PHASE, RADAU, collocation_steps
-from bernphase_kernels.threads import spans
+from bernphase_kernels.threads import run_waves, spans
 
 _TILE = 48 * WIDTH
+_SEGMENTS = 8
 _CUT = 2.0**-48
 
 
@@ -34,47 +37,66 @@ def _uniformize(diag: Floats, upper: Floats, v: Floats, t: float) -> Floats:
     weights = np.append(np.zeros(first), weights)
     state = np.zeros((4, n + -n % WIDTH))
     state[0, :n], state[1, :n], state[2, 1:n] = v, diag / pace, upper / pace
-    floor, done = np.abs(v).max() * 1e-306, 0
+    floor, chunk = np.abs(v).max() * 1e-306, max(512, 2**22 // n)
+    segments = spans(state.shape[1], _TILE * -(-n // (_TILE * _SEGMENTS)))
+
+    def advance(weights: Floats) -> None:
+        edge, chunks = np.zeros(len(weights)), spans(len(weights), chunk)
+        run_waves(
+            lambda s, k: _sweep(
+                state, *segments[s], weights[slice(*chunks[k])], edge[slice(*chunks[k])], floor
+            ),
+            len(segments),
+            len(chunks),
+        )
+
+    done = 0
     while done < len(weights):
-        count = int(np.clip(pace * t - done, 32, max(256, 2**22 // n)))
+        count = int(np.clip(pace * t - done, 32 + 2 * math.sqrt(pace * t), 16 * chunk))
+        advance(weights[done : done + count])
         done += count
-        if _sweep(state, weights[done - count : done], weights[done:].sum(), floor):
+        if _is_complete(state, weights[done:].sum(), floor):
             break
     return state[3, :n].copy()
 
 
-@kernel("f2! f1 f f")
-def _sweep(state: Floats, weights: Floats, remaining: float, floor: float) -> bool:
-    """Take one step per weight, and say whether the sum is complete.
+@kernel("f2! i i f1 f1! f")
+def _sweep(state: Floats, first: int, last: int, weights: Floats, edge: Floats, floor: float) -> None:
+    """Take one step per weight on these phases. `edge` is the phase before them at each step, and then their last.
 
     The rows of `state` are x, the diagonal and the superdiagonal over q, and the sum.
     """
     local = aligned_rows(4 * _TILE // WIDTH + 1).reshape(-1)
     at_x, at_diag, at_upper, at_sum = WIDTH, WIDTH + _TILE, WIDTH + 2 * _TILE, WIDTH + 3 * _TILE
-    edge = np.zeros(len(weights))  # the previous tile's last phase, at each step
-    complete, upstream = True, 0.0
-    for start in range(0, state.shape[1], _TILE):
-        size = min(_TILE, state.shape[1] - start)
-        if edge.any() or state[0, start : start + size].any():
-            for row in range(4):
-                for j in range(0, size, WIDTH):
-                    store(local, WIDTH + row * _TILE + j, load(state, row * state.shape[1] + start + j))
-            for k, weight in enumerate(weights):
-                local[at_x - 1], edge[k] = edge[k], local[at_x + size - 1]
-                for j in range(size - WIDTH, -1, -WIDTH):
-                    x = load(local, at_x + j)
-                    if weight:
-                        store(local, at_sum + j, fma(splat(weight), x, load(local, at_sum + j)))
-                    stayed = fma(load(local, at_diag + j), x, x)
-                    store(local, at_x + j, fma(load(local, at_upper + j), load(local, at_x + j - 1), stayed))
-            for j in range(size):
-                state[0, start + j] = local[at_x + j] if abs(local[at_x + j]) > floor else 0.0
-                state[3, start + j] = local[at_sum + j]
-        for j in range(start, start + size if complete else start):
-            # Nothing passes a zero on the superdiagonal.
-            upstream = abs(state[0, j]) + (upstream if state[2, j] else 0.0)
-            complete &= remaining * upstream <= _CUT * abs(state[3, j]) + floor
-    return complete
+    for start in range(first, last, _TILE):
+        size = min(_TILE, last - start)
+        if not (edge.any() or state[0, start : start + size].any()):
+            continue
+        for row in range(4):
+            for j in range(0, size, WIDTH):
+                store(local, WIDTH + row * _TILE + j, load(state, row * state.shape[1] + start + j))
+        for k, weight in enumerate(weights):
+            local[at_x - 1], edge[k] = edge[k], local[at_x + size - 1]
+            for j in range(size - WIDTH, -1, -WIDTH):
+                x = load(local, at_x + j)
+                if weight:
+                    store(local, at_sum + j, fma(splat(weight), x, load(local, at_sum + j)))
+                stayed = fma(load(local, at_diag + j), x, x)
+                store(local, at_x + j, fma(load(local, at_upper + j), load(local, at_x + j - 1), stayed))
+        for j in range(size):
+            state[0, start + j] = local[at_x + j] if abs(local[at_x + j]) > floor else 0.0
+            state[3, start + j] = local[at_sum + j]
+
+
+@kernel("f2 f f")
+def _is_complete(state: Floats, remaining: float, floor: float) -> bool:
+    upstream = 0.0
+    for j in range(state.shape[1]):
+        # Nothing passes a zero on the superdiagonal.
+        upstream = abs(state[0, j]) + (upstream if state[2, j] else 0.0)
+        if not remaining * upstream <= _CUT * abs(state[3, j]) + floor:
+            return False
+    return True
 
 
 def _collocate(diag: Floats, upper: Floats, v: Floats, t: float, steps: int) -> Floats:

@@ -3,7 +3,7 @@
 A tile of phases takes many steps while it is in the L1 cache, and hands its outflow to the next tile. Tiles
 along one diagonal of (tile, time) are independent, and run on different threads. Empty tiles are skipped.
 The state is scaled by 2^500, and flushed to 0 below a true 1e-325, which keeps subnormal numbers out. Each
-step adds about one rounding error, of random sign.
+step adds about one rounding error. A long chain is `_folded`, and many short ones run side by side.
 """
 
 import math
@@ -11,78 +11,88 @@ import math
 import numpy as np
 
 from bernphase_kernels.arrays import MODE_WEIGHT, NO_EXPONENT, Floats
-from bernphase_kernels.cpu._blocks import aligned_rows
+from bernphase_kernels.cpu._blocks import aligned_copy, flush_rows
+from bernphase_kernels.cpu._folded import FLUSH, SCALE, STATE, factors, fold, should_fold, two_steps
 from bernphase_kernels.cpu._jit import helper, kernel
-from bernphase_kernels.cpu._lanes import WIDTH, load, splat, store
-from bernphase_kernels.cpu._layout import (
-    apart,
-    flush_rows,
-    fold,
-    folded_step,
-    negated,
-    should_fold,
-    side_by_side,
-    step_rows,
-)
-from bernphase_kernels.threads import run_all, spans
+from bernphase_kernels.cpu._lanes import WIDTH, fma, load, splat, store, total
+from bernphase_kernels.cpu._side_by_side import apart, side_by_side
+from bernphase_kernels.threads import run_all, run_waves, spans
 
 _TILE_ROWS = 96
 _STEPS_PER_FLUSH = 64
+_MOST_STEPS_AT_ONCE = 2**18
 
 
 def adph_pmf(alpha: Floats, p: Floats, steps: int) -> tuple[Floats, Floats]:
     """See the reference."""
-    pmf, left = np.zeros((len(p), steps)), np.empty(len(p))
     if should_fold(*p.shape):
+        # Steps are taken in pairs, so what leaves in a spare one is still inside.
+        flows, left = np.zeros((len(p), steps + steps % 2)), np.empty(len(p))
 
         def one_chain(r: int) -> None:
-            left[r] = _run_folded(alpha[r] * MODE_WEIGHT, p[r], pmf[r])
+            left[r] = _run_folded(fold(alpha[r], p[r], _TILE_ROWS), flows[r]) + (
+                flows[r, -1] if steps % 2 else 0
+            )
 
         run_all(one_chain, range(len(p)))
-    else:
-        x, chances = side_by_side(alpha * MODE_WEIGHT).copy(), side_by_side(p).copy()
-        flows = np.empty((len(x), steps, WIDTH))
-        run_all(lambda g: _advance(x[g], chances[g], flows[g].reshape(-1), False), range(len(x)))
-        pmf, left = apart(flows, len(p)), apart(x, len(p)).sum(axis=1)
-    return pmf / MODE_WEIGHT, left / MODE_WEIGHT
+        return flows[:, :steps] / MODE_WEIGHT, left / MODE_WEIGHT
+    x, minus_p = side_by_side(alpha * MODE_WEIGHT).copy(), side_by_side(-p).copy()
+    flows = np.empty((len(x), steps, WIDTH))
+
+    def one_group(group: int) -> None:
+        for start, stop in spans(steps, max(2**22 // p.shape[1], 64)):
+            _advance_side_by_side(x[group], minus_p[group], flows[group, start:stop])
+
+    run_all(one_group, range(len(x)))
+    return apart(flows, len(p)) / MODE_WEIGHT, apart(x, len(p)).sum(axis=1) / MODE_WEIGHT
 
 
-def _run_folded(alpha: Floats, p: Floats, flow: Floats) -> float:
-    """Each tile in turn replaces the flow into it with the flow out of it."""
-    tiles = -(-len(p) // (_TILE_ROWS * WIDTH))
-    rows = -(-len(p) // (tiles * WIDTH))
-    x, chances = fold(alpha, tiles, rows, 0.0).copy(), fold(p, tiles, rows, 1.0).copy()
-    chunks = spans(len(flow), 4096 if tiles > 1 else 2**16)
-
-    def work(task: tuple[int, int]) -> None:
-        tile, part = task[0], flow[slice(*chunks[task[1]])]
-        if x[tile].any() or part.any():
-            _advance(x[tile], chances[tile], part, True)
-
-    for wave in range(tiles + len(chunks) - 1):
-        run_all(work, [(tile, wave - tile) for tile in range(tiles) if 0 <= wave - tile < len(chunks)])
-    return float(x.sum())
-
-
-@kernel("f2! f2 f1! b")
-def _advance(state: Floats, chances: Floats, flow: Floats, folded: bool) -> None:
-    """`flow` has one entry per step if folded, and otherwise one per step and lane."""
-    x, minus_p, scratch, last = (
-        aligned_rows(len(state)),
-        negated(chances),
-        np.empty(WIDTH),
-        state.size - WIDTH,
+def _run_folded(tiles: Floats, flow: Floats) -> float:
+    """Each tile in turn replaces the flow into it with the flow out of it. Returns the mass that is left."""
+    if len(tiles) == 1 and len(flow) <= _MOST_STEPS_AT_ONCE:
+        return _advance_folded(tiles[0], flow)
+    chunks, left = (
+        spans(len(flow), 4096 if len(tiles) > 1 else _MOST_STEPS_AT_ONCE) or [(0, 0)],
+        np.empty(len(tiles)),
     )
-    for at in range(0, state.size, WIDTH):
-        store(x, at, load(state, at))
-    for k in range(len(flow) if folded else len(flow) // WIDTH):
-        if folded:
-            flow[k] = folded_step(x, 0, 0, minus_p, flow[k], scratch)
-        else:
-            store(flow, k * WIDTH, load(chances, last) * load(x, last))
-            step_rows(x, 0, 0, minus_p, splat(0.0))
+
+    def work(tile: int, chunk: int) -> None:
+        left[tile] = _advance_folded(tiles[tile], flow[slice(*chunks[chunk])])
+
+    run_waves(work, len(tiles), len(chunks))
+    return float(left.sum())
+
+
+@kernel("f3! f1!")
+def _advance_folded(tile: Floats, flow: Floats) -> float:
+    """Returns the mass that is left in the tile."""
+    if not (tile[STATE].any() or flow.any()):
+        return 0.0
+    z, (stay, link) = aligned_copy(tile[STATE], 1), factors(tile)
+    for k in range(0, len(flow), 2):
+        flow[k], flow[k + 1] = two_steps(z, WIDTH, WIDTH, stay, link, flow[k], flow[k + 1])
         if k % _STEPS_PER_FLUSH == 0:
-            flush_rows(x)
+            flush_rows(z, FLUSH)
+    left = splat(0.0)
+    for at in range(0, stay.size, WIDTH):
+        store(tile[STATE], at, load(z, WIDTH + at))
+        left = left + load(z, WIDTH + at) / load(tile[SCALE], at)
+    return float(total(left))
+
+
+@kernel("f2! f2 f2!")
+def _advance_side_by_side(state: Floats, minus_chances: Floats, flow: Floats) -> None:
+    x, minus_p = aligned_copy(state, 0), aligned_copy(minus_chances, 0)
+    for k in range(len(flow)):
+        # Flows are carried with a minus sign, which saves an operation.
+        carried = splat(0.0)
+        for at in range(0, x.size, WIDTH):
+            here, factor = load(x, at), load(minus_p, at)
+            store(x, at, fma(factor, here, here) - carried)
+            carried = factor * here
+        store(flow, k * WIDTH, splat(0.0) - carried)
+        if k % _STEPS_PER_FLUSH == 0:
+            flush_rows(x, FLUSH)
     for at in range(0, state.size, WIDTH):
         store(state, at, load(x, at))
 

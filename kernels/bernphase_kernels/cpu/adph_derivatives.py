@@ -13,9 +13,10 @@ import numpy as np
 from bernphase_kernels.arrays import MODE_WEIGHT, Floats, Ints
 from bernphase_kernels.cpu._adjoint import adjoint_gradient
 from bernphase_kernels.cpu._blocks import aligned_rows
+from bernphase_kernels.cpu._folded import should_fold
 from bernphase_kernels.cpu._jit import helper, kernel
 from bernphase_kernels.cpu._lanes import WIDTH, Lanes, flush, fma, load, splat, store
-from bernphase_kernels.cpu._layout import apart, should_fold, side_by_side
+from bernphase_kernels.cpu._side_by_side import apart, side_by_side
 from bernphase_kernels.threads import run_all, spans
 
 _STEPS_PER_RESCALE = 16

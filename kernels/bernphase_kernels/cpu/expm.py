@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from bernphase_kernels.arrays import Floats
-from bernphase_kernels.cpu._blocks import aligned_rows, three_row_products
+from bernphase_kernels.cpu._blocks import aligned_rows, row_pair_products
 from bernphase_kernels.cpu._jit import kernel
 from bernphase_kernels.cpu._lanes import WIDTH, load, store
 from bernphase_kernels.stepping import TAYLOR_TERMS, squarings
@@ -56,16 +56,16 @@ def _square(matrix: Floats, band: int, square: Floats, span: tuple[int, int]) ->
 def _square_columns(matrix: Floats, band: int, start: int, stop: int, square: Floats) -> int:
     """Columns start..stop of the square. Returns how far above the diagonal they have nonzero entries."""
     n, length = matrix.shape
-    panel, products = aligned_rows(band + WIDTH), np.empty((3, WIDTH))
+    panel, products = aligned_rows(band + WIDTH), np.empty((2, WIDTH))
     reach = 0
     for j in range(start, stop, WIDTH):
         low, high = max(j - band, 0), min(j + WIDTH, n)
         for k in range(low, high):
             store(panel, (k - low) * WIDTH, load(matrix, k * length + j))
-        for top in range(max(j - 2 * band, 0), high, 3):
-            first, last = max(low, top), min(high, top + band + 3)
-            three_row_products(matrix, top, first, panel, first - low, last - first, products)
-            for i in range(top, min(top + 3, high)):
+        for top in range(max(j - 2 * band, 0), high, 2):
+            first, last = max(low, top), min(high, top + band + 2)
+            row_pair_products(matrix, top, first, panel, first - low, last - first, products)
+            for i in range(top, min(top + 2, high)):
                 store(square, i * length + j, load(products, (i - top) * WIDTH))
                 for lane in range(WIDTH - 1, max(reach + i - j, -1), -1):
                     if products[i - top, lane]:

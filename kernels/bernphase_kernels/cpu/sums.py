@@ -12,7 +12,7 @@ Rounding. The odds are off by about an ulp, so a term k places from the mode is 
 is 3e-13 for n = 100,000 and a sum of 1e-16, and far less for larger sums.
 
 Many rows share one band of weights per tile, cut at 2^−64, as a matrix product. A result that the cut
-could change by more than 2^−46 is done again by the walk.
+could change by more than 2^−46 is done again by the walk. Many points share `_interpolation`'s panels.
 """
 
 import functools
@@ -21,7 +21,8 @@ import math
 import numpy as np
 
 from bernphase_kernels.arrays import LARGEST_COEFFICIENT, MODE_WEIGHT, Floats, Ints
-from bernphase_kernels.cpu._blocks import aligned_rows, three_row_products
+from bernphase_kernels.cpu._blocks import aligned_rows, row_pair_products
+from bernphase_kernels.cpu._interpolation import FEWEST_POINTS, FEWEST_TERMS, interpolated_sums
 from bernphase_kernels.cpu._jit import helper, kernel
 from bernphase_kernels.cpu._lanes import (
     WIDTH,
@@ -43,13 +44,19 @@ _BAND_TOLERANCE = 2.0**-46
 _UNDERFLOW = 5e-324
 _STRIDE = 32  # terms between tests for stopping
 _BLOCK = 64  # coefficients under one entry of a ceiling
-_ROWS_AT_ONCE = 3
+_ROWS_AT_ONCE = 2
 _ROWS_PER_TASK = 96
 _FEWEST_BAND_ROWS = 3
 
 
 def be_sum(coeffs: Floats, u: Floats, floor: float = 0.0) -> Floats:
     """See the reference."""
+    if len(u) < FEWEST_POINTS or coeffs.shape[1] < FEWEST_TERMS:
+        return _walk_all(coeffs, u, floor)
+    return interpolated_sums(coeffs, u, lambda rows, points: _walk_all(rows, points, floor), floor)
+
+
+def _walk_all(coeffs: Floats, u: Floats, floor: float) -> Floats:
     rows, n = coeffs.shape[0], coeffs.shape[1] - 1
     with np.errstate(over="ignore"):
         growth = np.expm1(u)
@@ -195,7 +202,7 @@ def _sum_tiles(
         for r in range(rows):
             result, settled = splat(math.nan), not ceilings[r, 1, 0] <= LARGEST_COEFFICIENT
             if banded and r % _ROWS_AT_ONCE == 0:
-                three_row_products(coeffs, r, first, band, start, count, products)
+                row_pair_products(coeffs, r, first, band, start, count, products)
             if banded and not settled:
                 result = load(products, r % _ROWS_AT_ONCE * WIDTH) / mass
                 below = ceilings[r, 0, first // _BLOCK] if first > 0 else 0.0

@@ -1,0 +1,37 @@
+"""An ADPH as a target."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bernphase.targets.law import Law
+from bernphase_kernels.arrays import Floats
+
+if TYPE_CHECKING:
+    from bernphase.discrete.adph import ADPH
+
+
+class Staircase(Law):
+    has_density = False
+    head_power = math.inf
+    cdf_noise = sf_noise = 1e-295
+
+    def __init__(self, distribution: "ADPH", backend: str) -> None:
+        self._distribution, self._backend = distribution, backend
+        self.label, self.support = repr(distribution), distribution.support()
+
+    def cdf(self, x: Floats) -> Floats:
+        return np.asarray(self._distribution.cdf(x, backend=self._backend))
+
+    def sf(self, x: Floats) -> Floats:
+        return np.asarray(self._distribution.sf(x, backend=self._backend))
+
+    def quantiles(self, levels: Floats) -> Floats:
+        return np.asarray(np.maximum(self._distribution.ppf(levels, backend=self._backend), 0))
+
+    def steps(self) -> tuple[Floats, Floats]:
+        edges = (
+            np.arange(len(self._distribution._masses(self._backend, 1e-19)) + 1.0) * self._distribution.step
+        )
+        return edges, self.sf(edges[:-1])
