@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
+OLD ?= HEAD~1
+NEW ?= HEAD
+CHOSEN := $(if $(ONLY),--bench '$(ONLY)')
 
 TABLE_2 := "weibull(scale=2, shape=2)" "weibull(scale=0.5, shape=0.5)" "erlang(k=2)" "erlang(k=10)" \
 	"pareto(alpha=1)" "pareto(alpha=5)"
 
-.PHONY: run test lint wheel-check bench asv
+.PHONY: run test lint wheel-check bench asv asv-publish asv-compare asv-check
 
 run: .venv/.installed
 	@for target in $(TABLE_2); do $(BIN)/bernphase order "$$target" --eps 0.1 0.01 0.001 && echo || exit 1; done
@@ -27,7 +30,17 @@ bench: .venv/.installed
 
 asv: .venv/.installed-dev
 	$(BIN)/asv machine --yes
-	$(BIN)/asv run --python=same --show-stderr --set-commit-hash $$(git rev-parse HEAD)
+	$(BIN)/asv run --python=same --show-stderr --set-commit-hash $$(git rev-parse HEAD) $(CHOSEN)
+
+asv-publish: .venv/.installed-dev
+	$(BIN)/asv publish
+
+asv-compare: .venv/.installed-dev
+	$(BIN)/asv machine --yes
+	$(BIN)/asv continuous --show-stderr --factor 1.3 $(CHOSEN) $(OLD) $(NEW)
+
+asv-check: .venv/.installed-dev
+	$(BIN)/asv check --python=same
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

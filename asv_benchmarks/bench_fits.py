@@ -4,7 +4,10 @@ import numpy as np
 
 import bernphase as bp
 
+from .settings import Timed
+
 SAMPLE = np.random.default_rng(1).lognormal(0, 0.5, 2000)
+COUNTS = np.maximum(1, np.round(10 * np.random.default_rng(1).weibull(1.5, 10_000)))
 
 #: name: (the call, what to track of its result)
 FITS = {
@@ -15,29 +18,26 @@ FITS = {
     "fit": (lambda: bp.fit("lognormal(sigma=0.8)"), lambda fit: fit.distribution.order),
     "fit, data": (lambda: bp.fit(SAMPLE), lambda fit: fit.distribution.order),
     "fit_me": (lambda: bp.fit_me("lognormal(sigma=0.5)", 2, n=3), lambda fit: fit.error),
+    "fit_adph": (lambda: bp.fit_adph(COUNTS, 8), lambda fit: -fit.loglik / len(COUNTS)),
     "tight_bound": (lambda: bp.tight_bound("erlang(k=10)", "lower", 2e-3), lambda bound: bound.n),
 }
 
 
-class Fits:
+class Fits(Timed):
     params = (list(FITS),)
     param_names = ("method",)
-
-    def setup(self, method):
-        self.result = FITS[method][0]()
 
     def time_fit(self, method):
         FITS[method][0]()
 
     def track_quality(self, method):
         """An error, an order, or minus the mean log-likelihood: less is better."""
-        return FITS[method][1](self.result)
+        return FITS[method][1](FITS[method][0]())
 
 
-class LargeSample:
+class LargeSample(Timed):
     def setup(self):
         self.data = np.random.default_rng(0).lognormal(0, 1, 829_757)
-        bp.fit_cf1(self.data[:10], 2)
 
     def time_fit_cf1(self):
         bp.fit_cf1(self.data, 8)

@@ -1,16 +1,15 @@
 """Our side of each speed goal."""
 
 from .goals import GOALS
+from .settings import Timed
 
 
-class Goals:
+class Goals(Timed):
     params = (list(GOALS),)
     param_names = ("goal",)
-    timeout = 300
 
     def setup(self, goal):
         self.race = GOALS[goal][1]()
-        self.race.ours()
 
     def time_goal(self, goal):
         self.race.ours()

@@ -1,5 +1,6 @@
-"""Time and peak resident memory of large jobs, each in a process of its own. Run: python -m asv_benchmarks.scale"""
+"""Time and memory as the order and the job grow. Run: python -m asv_benchmarks.scale"""
 
+import functools
 import multiprocessing
 import resource
 import tempfile
@@ -9,6 +10,22 @@ from pathlib import Path
 import numpy as np
 
 import bernphase as bp
+
+from .families import FAMILIES
+from .timing import best_time, peak_memory
+
+ORDERS = (1000, 10_000, 100_000, 1_000_000)
+
+
+def by_order():
+    print("| call | " + " | ".join(f"n = {n:,}" for n in ORDERS) + " |\n| --- |" + " ---: |" * len(ORDERS))
+    for name, (build, _, most) in FAMILIES.items():
+        cells = []
+        for n in (n for n in ORDERS if n <= most):
+            call = functools.partial(build(n), "numba")
+            call()
+            cells.append(f"{float(f'{1000 * best_time(call)[0]:.2g}'):,g} ms, {peak_memory(call):.0f} MiB")
+        print(f"| {name} | " + " | ".join(cells + [""] * (len(ORDERS) - len(cells))) + " |", flush=True)
 
 
 def sweep(rates):
@@ -29,7 +46,8 @@ def measure(work, small, large):
     return time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
-def main():
+def large_jobs():
+    """Each in a process of its own, for its peak resident memory."""
     with tempfile.TemporaryDirectory() as folder:
         short, long = Path(folder, "short.csv"), Path(folder, "long.csv")
         rows = "".join(
@@ -50,4 +68,6 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    by_order()
+    print()
+    large_jobs()

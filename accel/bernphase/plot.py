@@ -120,7 +120,8 @@ def heat_map(data: "xarray.Dataset", metric: str = "cdf_d1", n: int | None = Non
     if values.sizes["eps"] == 1:
         for order in values.n.values if n is None else [n]:
             ax.plot(values.rate, shown.sel(n=order).isel(eps=0), ".-", label=f"n = {order:,}")
-        ax.set(xscale="log", yscale="log" if logarithmic else "linear")
+        ax.set_xscale("log", base=2)
+        ax.set_yscale("log" if logarithmic else "linear")
         return _finish(ax, title, "rate λ", metric)
     order = int(values.n.max()) if n is None else n
     # Cells go by position, as a grid need not be even and eps may be 0.

@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
-from bernphase.cli import bound, export, fit, info, order, queue, sweep
+from bernphase.cli import bound, export, fit, info, order, queue, sweep, tables
 from bernphase.cli.output import one_line
 from bernphase.version import __version__
 
@@ -38,6 +38,7 @@ def _parser() -> argparse.ArgumentParser:
         "bound": bound,
         "queue": queue,
         "export": export,
+        "tables": tables,
         "info": info,
     }.items():
         summary, _, example = (module.__doc__ or "").partition("\n\n")

@@ -56,8 +56,9 @@ def save_plot(options: argparse.Namespace, *panels: Callable[[Any, Any], Any]) -
         from bernphase import plot
         from bernphase.atomic import replacing
 
-        figure = Figure(figsize=(2 + 4.5 * len(panels), 4.2), layout="constrained")
-        for panel, ax in zip(panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True):
+        rows, columns = -(-len(panels) // 3), min(len(panels), 3)
+        figure = Figure(figsize=(2 + 4.5 * columns, 4.2 * rows), layout="constrained")
+        for panel, ax in zip(panels, figure.subplots(rows, columns, squeeze=False).flat, strict=True):
             panel(plot, ax)
         with replacing(options.plot) as stream:
             figure.savefig(stream, format=options.plot.suffix[1:].lower(), dpi=120)

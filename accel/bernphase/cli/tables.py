@@ -1,0 +1,54 @@
+"""Recompute the papers' tables, beside the printed values.
+
+example: bernphase tables bph-cdf:2 me-zero --plot figures.png
+"""
+
+import argparse
+import dataclasses
+
+from bernphase.cli.output import print_json, print_table, progress_bar, say
+from bernphase.cli.results import add_files, save_plot
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "tables",
+        nargs="*",
+        metavar="TABLE",
+        help="bph-cdf, be-chapter, me-zero or adph-ml, one table such as bph-cdf:2, or all (default all but the slow "
+        "adph-ml:4-8)",
+    )
+    add_files(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    from bernphase.reproduction.recipes import RECIPES
+    from bernphase.reproduction.tables import choose_tables, entries
+
+    names, results = choose_tables(options.tables), {}
+    with progress_bar("Recomputing") as report:
+        for name in names:
+            results[name] = [dataclasses.asdict(entry) for entry in entries(name)]
+            report(len(results), len(names))
+    everything = [row for rows in results.values() for row in rows]
+    if options.json:
+        print_json({"results": everything})
+    else:
+        for name, rows in results.items():
+            shown = [key for key in rows[0] if key not in ("table", "note") and any(row[key] for row in rows)]
+            print_table(f"{name}: {RECIPES[name][0]}", [{key: row[key] for key in shown} for row in rows])
+            for note in dict.fromkeys(row["note"] for row in rows if row["note"]):
+                say(f"erratum: {note}")
+            say()
+        counts = [
+            sum(row["status"] == status for row in everything) for status in ("agrees", "erratum", "differs")
+        ]
+        say(
+            "Of {} values, {} agree, {} are known errata and {} differ otherwise.".format(
+                len(everything), *counts
+            )
+        )
+    if options.plot:
+        from bernphase.reproduction.figures import PANELS
+
+        save_plot(options, *(lambda _, ax, panel=panel: panel(ax) for panel in PANELS))

@@ -1,0 +1,119 @@
+"""A public call for each family of kernels, at any order. Shared by asv and by the tables of the manual."""
+
+import numpy as np
+from scipy import sparse
+
+import bernphase as bp
+
+from .goals import ERLANG, random_adph
+
+
+def points(count=1000):
+    return np.random.default_rng(0).uniform(0, 4, count)
+
+
+def sums(rows):
+    def build(n, count=1000):
+        coeffs, x = np.sort(np.random.default_rng(0).random((rows, n + 1))), points(count)
+        return lambda backend: bp.be_sum(coeffs, x, backend=backend)
+
+    return build
+
+
+def log_sums(n, count=1000):
+    coeffs, x = np.arange(n + 1) > n / 2, points(count) + 50
+    return lambda backend: bp.log_be_sum(coeffs, x, backend=backend)
+
+
+def distances(n):
+    chain = bp.BPH.from_cdf(ERLANG, n)
+    return lambda backend: bp.distance(chain, ERLANG, "cdf_d1", backend=backend)
+
+
+def order_scan(n):
+    return lambda backend: bp.minimal_order(ERLANG, 2 / n, "upper", backend=backend)
+
+
+def bernstein_rates(n):
+    return np.arange(1.0, n + 1)
+
+
+def mild_rates(n):
+    return np.random.default_rng(0).uniform(1, 1000, n)
+
+
+def stiff_rates(n):
+    return np.geomspace(1, 1e13, n)
+
+
+def action(rates_for, side="left"):
+    def build(n):
+        rates, v = rates_for(n), np.full(n, 1 / n)
+        return lambda backend: bp.bidiagonal_expm_action(-rates, rates[:-1], v, 0.7, side, backend=backend)
+
+    return build
+
+
+def dense(rates_for):
+    def build(n):
+        rates = rates_for(n)
+        return lambda backend: bp.bidiagonal_expm(-rates, rates[:-1], 0.7, backend=backend)
+
+    return build
+
+
+def queue(n):
+    service = bp.BPH(np.full(n, 1 / n))
+    return lambda backend: bp.MG1(service, 0.6, backend=backend).queue_length_sf(50)
+
+
+def transforms(n):
+    chain, s = bp.CF1(np.full(n, 1 / n), mild_rates(n)), 1j * np.arange(1, 65)
+    return lambda backend: chain._law(backend).laplace(s)
+
+
+def transient(n):
+    rng = np.random.default_rng(0)
+    moves = sparse.csr_array(
+        (rng.random(5 * n), (np.arange(5 * n) // 5, rng.integers(n, size=5 * n))), shape=(n, n)
+    )
+    generator = moves - sparse.diags_array(moves.sum(axis=1))
+    return lambda backend: bp.transient(generator, np.eye(1, n)[0], [1, 5], backend=backend)
+
+
+def adph(method, sure_of_underflow=False):
+    def build(n, count=1000):
+        chain = (
+            bp.ADPH(np.eye(1, n)[0], np.full(n, 1e-4))
+            if sure_of_underflow
+            else bp.ADPH(*random_adph(n, 0.05, 0.5))
+        )
+        k = np.linspace(
+            n if sure_of_underflow else 1, 2 * n, min(count, 10 if method == "pmf_jacobian" else 1000)
+        ).round()
+        return lambda backend: getattr(chain, method)(k, backend=backend)
+
+    return build
+
+
+#: name: (the call for an order, the largest order for NumPy, the largest for the others)
+FAMILIES = {
+    "be_sum": (sums(1), 100_000, 1_000_000),
+    "be_sum, 16 rows": (sums(16), 10_000, 1_000_000),
+    "log_be_sum": (log_sums, 10_000, 1_000_000),
+    "distance": (distances, 10_000, 1_000_000),
+    "minimal_order": (order_scan, 1000, 100_000),
+    "Bernstein action": (action(bernstein_rates), 1000, 1_000_000),
+    "Bernstein action, right": (action(bernstein_rates, "right"), 1000, 1_000_000),
+    "action": (action(mild_rates), 10_000, 1_000_000),
+    "stiff action": (action(stiff_rates), 1000, 100_000),
+    "Bernstein expm": (dense(bernstein_rates), 1000, 1000),
+    "expm": (dense(mild_rates), 1000, 1000),
+    "queue length": (queue, 1000, 1_000_000),
+    "transforms": (transforms, 10_000, 1_000_000),
+    "transient": (transient, 10_000, 100_000),
+    "ADPH pmf": (adph("pmf"), 10_000, 100_000),
+    "ADPH log pmf": (adph("logpmf", sure_of_underflow=True), 1000, 10_000),
+    "ADPH Jacobian": (adph("pmf_jacobian"), 1000, 10_000),
+    "ADPH gradient": (adph("loglik_grad"), 1000, 100_000),
+}
