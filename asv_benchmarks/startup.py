@@ -12,7 +12,7 @@ IMPORTS = ["-c", "import numba, scipy.special"]
 
 #: Each takes many seconds, in a different kind of loop.
 LONG_JOBS = {
-    "be_sum": "bp.be_sum(np.random.rand(50, 1_000_001) ** 99, np.random.rand(11_000) * size)",
+    "be_sum": "bp.be_sum(np.arange(1_000_001) % 30_000 == 0, np.random.rand(int(2e7 * size)))",
     "sweep": "bp.sweep('W1', 1 + int(1e5 * size), np.geomspace(0.3, 3, 500), np.geomspace(1e-3, 0.1, 100), 'upper')",
     "minimal_order": "bp.minimal_order('erlang(k=10)', 2e-6 / size, 'upper', max_order=2e6)",
     "action": "r = np.random.rand(int(1e6 * size)) * 1e5; bp.bidiagonal_expm_action(-r, r[:-1], r)",

@@ -5,6 +5,7 @@ fork and concurrent callers, and answers Ctrl-C between tasks.
 """
 
 import functools
+import itertools
 import os
 import threading
 from collections import deque
@@ -66,7 +67,9 @@ def run_tasks(
         wait([future for future in pending if not future.cancel()])
 
 
-def run_all(work: Callable[[Task], None], tasks: Sequence[Task]) -> None:
+def run_all(
+    work: Callable[[Task], None], tasks: Sequence[Task], on_error: Callable[[], object] = lambda: None
+) -> None:
     """Run tasks that write their own results. The caller joins in, which spares a hand-over for each."""
     if len(tasks) == 1:
         return work(tasks[0])
@@ -80,8 +83,10 @@ def run_all(work: Callable[[Task], None], tasks: Sequence[Task]) -> None:
                 except IndexError:
                     return
                 work(task)
-        finally:
+        except BaseException:
             queue.clear()
+            on_error()
+            raise
 
     helpers = [_pool(threads).submit(drain) for _ in range(min(threads, len(tasks)) - 1)]
     try:
@@ -95,9 +100,27 @@ def run_all(work: Callable[[Task], None], tasks: Sequence[Task]) -> None:
 
 def run_waves(work: Callable[[int, int], None], stages: int, chunks: int) -> None:
     """work(stage, chunk) for a pipeline, in which each waits for the stage and for the chunk before it."""
-    for wave in range(stages + chunks - 1):
-        ready = range(max(wave - chunks + 1, 0), min(wave + 1, stages))
-        run_all(lambda task: work(*task), [(stage, wave - stage) for stage in ready])
+    tasks = sorted(itertools.product(range(stages), range(chunks)), key=sum)
+    if min(stages, chunks) < 2:
+        for task in tasks:
+            work(*task)
+        return
+    done = {task: threading.Event() for task in tasks}
+
+    def step(task: tuple[int, int]) -> None:
+        stage, chunk = task
+        # Tasks are taken in order, so these two are under way already.
+        for earlier in ((stage - 1, chunk), (stage, chunk - 1)):
+            if earlier in done:
+                done[earlier].wait()
+        work(stage, chunk)
+        done[task].set()
+
+    def release_waiters() -> None:
+        for event in done.values():
+            event.set()
+
+    run_all(step, tasks, on_error=release_waiters)
 
 
 def spans(count: int, size: int) -> list[tuple[int, int]]:

@@ -145,6 +145,16 @@ def test_derivatives_against_complex_steps(alpha, p, backend):
     assert_allclose(slopes, [weights / pmf @ part for part in rows], rtol=1e-10, atol=1e-12)
 
 
+def test_a_long_jacobian_is_the_negative_binomials():
+    """The kernel pauses every 2048 steps at this order, so these steps straddle a pause."""
+    n, p, k = 4096, 0.65, np.array([6143, 6144, 6145, 6400])[:, None]
+    d_alpha, d_p = bp.ADPH(np.eye(1, n)[0], np.full(n, p)).pmf_jacobian(k.ravel())
+    left = n - np.arange(200)
+    assert_allclose(d_alpha[:, :200], stats.nbinom(left, p).pmf(k - left), rtol=1e-10)
+    slope = stats.nbinom(n, p).pmf(k - n) * (1 / p - (k - n) / (1 - p) / n)
+    assert_allclose(d_p, np.broadcast_to(slope, d_p.shape), rtol=1e-9)
+
+
 @pytest.mark.parametrize(("alpha", "p"), CHAINS[:3])
 def test_the_z_domain_route_agrees(alpha, p):
     d, k = bp.ADPH(alpha, p), np.arange(1, 40)

@@ -1,3 +1,4 @@
+import math
 import multiprocessing
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -6,7 +7,7 @@ import numpy as np
 import pytest
 
 import bernphase as bp
-from bernphase_kernels.threads import run_tasks, thread_count
+from bernphase_kernels.threads import run_tasks, run_waves, thread_count
 
 
 def some_work():
@@ -56,6 +57,22 @@ def test_an_error_stops_the_remaining_tasks(monkeypatch):
     with pytest.raises(ZeroDivisionError):
         list(run_tasks(work, range(1000)))
     assert len(started) < 20
+
+
+@pytest.mark.parametrize("threads", ["1", "2", "7"])
+def test_a_pipeline_keeps_its_order_and_stops_at_an_error(monkeypatch, threads):
+    monkeypatch.setenv("BERNPHASE_NUM_THREADS", threads)
+    paths = np.zeros((6, 7))
+    paths[0, 1] = 1
+
+    def count_paths(stage, chunk):
+        time.sleep(0.001 * (stage % 2))
+        paths[stage + 1, chunk + 1] = paths[stage, chunk + 1] + paths[stage + 1, chunk]
+
+    run_waves(count_paths, 5, 6)
+    assert paths[5, 6] == math.comb(9, 4)
+    with pytest.raises(ZeroDivisionError):
+        run_waves(lambda stage, chunk: 1 / ((stage, chunk) != (1, 1)), 5, 6)
 
 
 def test_a_bad_thread_count_is_named(monkeypatch):

@@ -110,10 +110,13 @@ def _two_steps_back(
     after_middle = shift_down(start_middle, costate[k]) * load(link, 0)
     costate[k], costate[k + 1] = first_lane(start_middle), first_lane(start)
     for at in range(stay.size - WIDTH, -1, -WIDTH):
-        here, factor, early = load(b, at), load(stay, at), load(z, source + at)
-        late, middle = fma(factor, early, load(z, source + at - WIDTH)), fma(factor, here, after)
-        store(visits, at, fma(early, middle, fma(late, here, load(visits, at))))
+        here, factor = load(b, at), load(stay, at)
+        middle = fma(factor, here, after)
         store(b, at, fma(factor, middle, after_middle))
+        # Loading the factor again, after that store, leaves AVX2 enough registers.
+        early = load(z, source + at)
+        late = fma(load(stay, at), early, load(z, source + at - WIDTH))
+        store(visits, at, fma(early, middle, fma(late, here, load(visits, at))))
         after, after_middle = here, middle
 
 

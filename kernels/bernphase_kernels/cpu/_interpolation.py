@@ -15,8 +15,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from bernphase_kernels.arrays import Floats, Ints
-from bernphase_kernels.cpu._jit import kernel
+from bernphase_kernels.arrays import Bools, Floats, Ints
+from bernphase_kernels.cpu._jit import helper, kernel
 from bernphase_kernels.threads import run_all, spans
 
 #: Below these, a direct sum is as quick.
@@ -36,13 +36,10 @@ def interpolated_sums(
     coeffs: Floats, u: Floats, direct: Callable[[Floats, Floats], Floats], floor: float
 ) -> Floats:
     splits, starts, edges = _panels(coeffs.shape[1] - 1)
-    panel, place, chunks = (
-        np.empty(len(u), np.int64),
-        np.empty(len(u)),
-        [slice(*s) for s in spans(len(u), 2**16)],
-    )
-    run_all(lambda part: _locate(u[part], splits, starts, panel[part], place[part]), chunks)
-    crowded = np.flatnonzero(np.bincount(panel, minlength=len(edges))[:-1] > _CROWDED)
+    parts = spans(len(u), 2**18)
+    counts = np.zeros((len(parts), len(edges)), np.int64)
+    run_all(lambda k: _count(u[slice(*parts[k])], splits, starts, counts[k]), range(len(parts)))
+    crowded = np.flatnonzero(counts.sum(axis=0)[:-1] > _CROWDED)
     if not crowded.size:
         return direct(coeffs, u)
     left, right = edges[crowded, None], edges[crowded + 1, None]
@@ -61,12 +58,10 @@ def interpolated_sums(
     slots[crowded] = np.where(passed.all(axis=0), np.arange(len(crowded)), -1)
     sums, series = np.empty((len(coeffs), len(u))), np.ascontiguousarray(series)
 
-    def work(task: tuple[int, slice]) -> None:
-        row, part = task
-        _evaluate(series[row], slots, panel[part], place[part], sums[row, part])
-
-    run_all(work, [(row, part) for row in range(len(coeffs)) for part in chunks])
-    if (rest := np.flatnonzero((slots < 0)[panel])).size:
+    missed = np.zeros(len(u), bool)
+    tasks = spans(len(u), max(2**15 // max(len(coeffs), 1), 1024))
+    run_all(lambda span: _evaluate(series, slots, splits, starts, u, *span, sums, missed), tasks)
+    if (rest := np.flatnonzero(missed)).size:
         sums[:, rest] = direct(coeffs, u[rest])
     return sums
 
@@ -81,27 +76,44 @@ def _panels(n: int) -> tuple[Ints, Ints, Floats]:
     return splits, np.append(0, np.cumsum(2**splits)), np.append(np.concatenate(lefts), 2 * octaves[-1])
 
 
-@kernel("f1 i1 i1 i1! f1!")
-def _locate(u: Floats, splits: Ints, starts: Ints, panel: Ints, place: Floats) -> None:
-    """Each point's panel, or one past the last if it has none, and its place in [−1, 1)."""
-    for k, bits in enumerate(u.view(np.int64)):
-        octave, fraction = (bits >> _FRACTION_BITS) - _BIAS - _FIRST_OCTAVE, bits & (2**_FRACTION_BITS - 1)
-        panel[k], place[k] = starts[_OCTAVES], 0.0
-        if 0 <= octave < _OCTAVES:
-            panel[k] = starts[octave] + (fraction >> (_FRACTION_BITS - splits[octave]))
-            place[k] = ((fraction << splits[octave]) & (2**_FRACTION_BITS - 1)) * 2.0 ** (
-                1 - _FRACTION_BITS
-            ) - 1
+@helper
+def _locate(u: float, splits: Ints, starts: Ints) -> tuple[int, float]:
+    """The point's panel, or one past the last if it has none, and its place in [−1, 1)."""
+    bits = np.float64(u).view(np.int64)
+    octave, fraction = (bits >> _FRACTION_BITS) - _BIAS - _FIRST_OCTAVE, bits & (2**_FRACTION_BITS - 1)
+    if not 0 <= octave < _OCTAVES:
+        return starts[_OCTAVES], 0.0
+    panel = starts[octave] + (fraction >> (_FRACTION_BITS - splits[octave]))
+    within = (fraction << splits[octave]) & (2**_FRACTION_BITS - 1)
+    return panel, within * 2.0 ** (1 - _FRACTION_BITS) - 1
 
 
-@kernel("f2 i1 i1 f1 f1!")
-def _evaluate(series: Floats, slots: Ints, panel: Ints, place: Floats, sums: Floats) -> None:
+@kernel("f1 i1 i1 i1!")
+def _count(u: Floats, splits: Ints, starts: Ints, counts: Ints) -> None:
+    for point in u:
+        counts[_locate(point, splits, starts)[0]] += 1
+
+
+@kernel("f3 i1 i1 i1 f1 i i f2! b1!")
+def _evaluate(
+    series: Floats,
+    slots: Ints,
+    splits: Ints,
+    starts: Ints,
+    u: Floats,
+    start: int,
+    stop: int,
+    sums: Floats,
+    missed: Bools,
+) -> None:
     """Clenshaw's recurrence in T₂, on the even and the odd terms at once, which halves its chain of latencies."""
-    for k in range(len(sums)):
-        slot, t = max(slots[panel[k]], 0), place[k]
-        twice = 4 * t * t - 2
-        even = odd = even_before = odd_before = 0.0
-        for j in range(_DEGREE - 1, -1, -2):
-            even, even_before = (series[slot, j] - even_before) + twice * even, even
-            odd, odd_before = (series[slot, j + 1] - odd_before) + twice * odd, odd
-        sums[k] = (even - twice / 2 * even_before) + t * (odd - odd_before)
+    for r in range(len(series)):
+        for k in range(start, stop):
+            panel, t = _locate(u[k], splits, starts)
+            slot, missed[k] = np.uint64(max(slots[panel], 0)), slots[panel] < 0
+            twice = 4 * t * t - 2
+            even = odd = even_before = odd_before = 0.0
+            for j in range(_DEGREE - 1, -1, -2):
+                even, even_before = (series[r, slot, j] - even_before) + twice * even, even
+                odd, odd_before = (series[r, slot, j + 1] - odd_before) + twice * odd, odd
+            sums[r, k] = (even - twice / 2 * even_before) + t * (odd - odd_before)

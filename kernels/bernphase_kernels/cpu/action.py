@@ -21,7 +21,7 @@ from bernphase_kernels.stepping import FAST_PHASE, RADAU, collocation_steps
 from bernphase_kernels.threads import run_waves, spans
 
 _TILE = 48 * WIDTH
-_SEGMENTS = 8
+_SEGMENTS = 4
 _CUT = 2.0**-48
 
 
@@ -37,8 +37,8 @@ def _uniformize(diag: Floats, upper: Floats, v: Floats, t: float) -> Floats:
     weights = np.append(np.zeros(first), weights)
     state = np.zeros((4, n + -n % WIDTH))
     state[0, :n], state[1, :n], state[2, 1:n] = v, diag / pace, upper / pace
-    floor, chunk = np.abs(v).max() * 1e-306, max(512, 2**22 // n)
-    segments = spans(state.shape[1], _TILE * -(-n // (_TILE * _SEGMENTS)))
+    floor, chunk = np.abs(v).max() * 1e-306, max(256, 2**22 // n)
+    segments = spans(state.shape[1], WIDTH * max(-(-n // (WIDTH * max(_SEGMENTS, n >> 15))), 64))
 
     def advance(weights: Floats) -> None:
         edge, chunks = np.zeros(len(weights)), spans(len(weights), chunk)
@@ -52,7 +52,8 @@ def _uniformize(diag: Floats, upper: Floats, v: Floats, t: float) -> Floats:
 
     done = 0
     while done < len(weights):
-        count = int(np.clip(pace * t - done, 32 + 2 * math.sqrt(pace * t), 16 * chunk))
+        # First to where the Poisson weights have run out; only a deep tail needs more.
+        count = int(min(max(pace * t - done, 0) + 32 + 9 * math.sqrt(pace * t), 32 * chunk))
         advance(weights[done : done + count])
         done += count
         if _is_complete(state, weights[done:].sum(), floor):

@@ -30,18 +30,31 @@ _ROW = 6 * WIDTH
 def adph_jacobian(alpha: Floats, p: Floats, steps: Ints) -> tuple[Floats, Floats]:
     """See the reference."""
     d_alpha, d_p = np.empty((2, len(steps), len(p)))
-    _jacobian(alpha, p, steps, d_alpha, d_p)
+    f, h = np.zeros(len(p) + 1), np.zeros(len(p))
+    f[-2] = p[-1] * MODE_WEIGHT
+    for start, stop in spans(int(steps[-1]) if len(steps) else 0, 2**23 // len(p)):
+        row = np.searchsorted(steps, start + 1)
+        _jacobian(alpha, p, steps[row:], start + 1, stop + 1, f, h, d_alpha[row:], d_p[row:])
     return d_alpha, d_p
 
 
-@kernel("f1 f1 i1 f2! f2!")
-def _jacobian(alpha: Floats, p: Floats, steps: Ints, d_alpha: Floats, d_p: Floats) -> None:
-    n, row = len(p), 0
-    f, h, unscale = np.zeros(n + 1), np.zeros(n), 1 / MODE_WEIGHT
-    f[n - 1] = p[n - 1] * MODE_WEIGHT
-    for k in range(1, steps[-1] + 1 if len(steps) else 0):
+@kernel("f1 f1 i1 i i f1! f1! f2! f2!")
+def _jacobian(
+    alpha: Floats,
+    p: Floats,
+    steps: Ints,
+    start: int,
+    stop: int,
+    f: Floats,
+    h: Floats,
+    d_alpha: Floats,
+    d_p: Floats,
+) -> None:
+    """Carry f and H from step `start` to `stop`, and fill the rows of the steps on the way."""
+    row, unscale = 0, 1 / MODE_WEIGHT
+    for k in range(start, stop):
         g, wanted = 0.0, k == steps[row]
-        for j in range(n):
+        for j in range(len(p)):
             g += alpha[j] * f[j]
             if wanted:
                 d_alpha[row, j], d_p[row, j] = f[j] * unscale, (g - h[j]) / p[j] * unscale

@@ -62,18 +62,21 @@ def _walk_all(coeffs: Floats, u: Floats, floor: float) -> Floats:
         growth = np.expm1(u)
     order, bounds = make_tiles(n, growth)
     ratios = _ratios(n)
-    sums = np.empty((rows, len(u)))
+    sums, ceilings = np.empty((rows, len(u))), np.empty((rows, 2, n // _BLOCK + 1))
+    blocks = [slice(*span) for span in spans(rows, _ROWS_PER_TASK)]
+    run_all(lambda block: _fill_ceilings(coeffs[block], ceilings[block]), blocks)
 
-    def work(task: tuple[tuple[int, int], tuple[int, int]]) -> None:
-        (top, bottom), (first, last) = task
+    def work(task: tuple[slice, tuple[int, int]]) -> None:
+        block, (first, last) = task
         tiles = bounds[first : last + 1]
-        _sum_tiles(coeffs[top:bottom], ratios, growth, order, tiles, max(floor, _UNDERFLOW), sums[top:bottom])
+        _sum_tiles(
+            coeffs[block], ceilings[block], ratios, growth, order, tiles, max(floor, _UNDERFLOW), sums[block]
+        )
 
-    # A task takes about a millisecond, and outweighs its own pass over the coefficients.
-    terms = min(n, 8 * math.isqrt(n)) + 32
-    tiles_per_task = max(400_000 // max(1, min(rows, _ROWS_PER_TASK) // 3), 4 * n) // terms
-    tile_spans = spans(len(bounds) - 1, tiles_per_task)
-    run_all(work, [(block, tiles) for block in spans(rows, _ROWS_PER_TASK) for tiles in tile_spans])
+    # A task takes from a quarter of a millisecond for one row to two for a whole block.
+    terms = (min(n, 8 * math.isqrt(n)) + 32) * (8 + min(rows, _ROWS_PER_TASK))
+    tile_spans = spans(len(bounds) - 1, (900_000 + 25_000 * min(rows, _ROWS_PER_TASK)) // terms)
+    run_all(work, [(block, tiles) for block in blocks for tiles in tile_spans])
     return sums
 
 
@@ -83,21 +86,21 @@ def _ratios(n: int) -> Floats:
     return np.arange(n, -1.0, -1) / np.arange(1.0, n + 2)
 
 
-@helper
-def _fill_ceilings(row: Floats, ceilings: Floats) -> None:
-    """ceilings[0, b] bounds |row| up to the end of block b, and ceilings[1, b] from its start on."""
+@kernel("f2 f3!")
+def _fill_ceilings(coeffs: Floats, ceilings: Floats) -> None:
+    """ceilings[r, 0, b] bounds |row r| up to the end of block b, and ceilings[r, 1, b] from its start on."""
     # The bit patterns of magnitudes sort as the numbers do, with NaN on top, and integer maxima vectorise.
-    bits, tops = row.view(np.int64), ceilings.view(np.int64)
-    blocks = tops.shape[1]
-    for b in range(blocks):
-        block = bits[b * _BLOCK : (b + 1) * _BLOCK]
-        top = 0
-        for k in range(len(block)):
-            top = max(top, block[k] & 0x7FFFFFFFFFFFFFFF)
-        tops[1, b] = top
-        tops[0, b] = max(top, tops[0, b - 1]) if b else top
-    for b in range(blocks - 2, -1, -1):
-        tops[1, b] = max(tops[1, b], tops[1, b + 1])
+    bits, tops, blocks = coeffs.view(np.int64), ceilings.view(np.int64), ceilings.shape[2]
+    for r in range(len(bits)):
+        for b in range(blocks):
+            block = bits[r, b * _BLOCK : (b + 1) * _BLOCK]
+            top = 0
+            for k in range(len(block)):
+                top = max(top, block[k] & 0x7FFFFFFFFFFFFFFF)
+            tops[r, 1, b] = top
+            tops[r, 0, b] = max(top, tops[r, 0, b - 1]) if b else top
+        for b in range(blocks - 2, -1, -1):
+            tops[r, 1, b] = max(tops[r, 1, b], tops[r, 1, b + 1])
 
 
 @helper
@@ -108,6 +111,8 @@ def _walk(
     n = len(row) - 1
     mass = splat(MODE_WEIGHT)
     weighted = mass * splat_at(row, mode)
+    # No walk can stop within seven standard deviations of the mode, so the first test waits until then.
+    first_stride = max(int(7 * math.sqrt(mode * (n - mode) / max(n, 1))), _STRIDE)
     for upward in range(2):
         step = 2 * upward - 1
         odds = splat(1.0) / growth if upward else growth
@@ -117,8 +122,9 @@ def _walk(
         # the compiler would otherwise put the sums.
         store(spare, 0, odds)
         store(spare, WIDTH, odds)
+        stride = first_stride
         while k < n:
-            stop = min(k + _STRIDE, n)
+            stop, stride = min(k + stride, n), _STRIDE
             for j in range(k, stop):
                 at += step
                 weight = weight * (load(spare, (j & 1) * WIDTH) * splat_at(ratios, j))
@@ -180,14 +186,18 @@ def _load_tile(n: int, growth: Floats, points: Ints, scratch: Floats) -> tuple[L
     return load(scratch, 0), mode
 
 
-@kernel("f2 f1 f1 i1 i1 f f2!")
+@kernel("f2 f3 f1 f1 i1 i1 f f2!")
 def _sum_tiles(
-    coeffs: Floats, ratios: Floats, growth: Floats, order: Ints, bounds: Ints, floor: float, sums: Floats
+    coeffs: Floats,
+    ceilings: Floats,
+    ratios: Floats,
+    growth: Floats,
+    order: Ints,
+    bounds: Ints,
+    floor: float,
+    sums: Floats,
 ) -> None:
     rows, n = coeffs.shape[0], coeffs.shape[1] - 1
-    ceilings = np.empty((rows, 2, n // _BLOCK + 1))
-    for r in range(rows):
-        _fill_ceilings(coeffs[r], ceilings[r])
     banded = rows >= _FEWEST_BAND_ROWS
     # 20 standard deviations cover a tile's spread and its cut; the constant covers Poisson-like weights.
     reach = min(n, int(10 * math.sqrt(n)) + 128) if banded else 0
