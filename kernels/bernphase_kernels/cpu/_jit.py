@@ -1,9 +1,13 @@
 """Compiling and caching Numba functions."""
 
+import _thread
+import contextlib
 import functools
 import hashlib
 import logging
-from collections.abc import Callable
+import sys
+import threading
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -26,23 +30,52 @@ def kernel(signature: str) -> Callable[[Function], Function]:
     """Compile an entry point on first use, for one signature: a second can poison Numba's cache.
 
     Each word of `signature` is f (float64), i (int64) or b (bool). An array adds its number of
-    dimensions, and "!" if the kernel writes to it.
+    dimensions, and "!" if the kernel writes to it. A kernel returns a number or nothing: to hand an array
+    back, Numba runs Python code in which a waiting Ctrl-C would turn into a SystemError.
     """
 
     def decorate(function: Function) -> Function:
         @functools.cache
         def compiled() -> Any:
-            types = tuple(map(_parse_type, signature.split()))
-            function.__qualname__ = f"{function.__name__}_{_cache_name()}"
-            with event.install_listener("numba:compile", _Announcer()):
-                try:
-                    return numba.njit(types, cache=True, **_OPTIONS)(function)
-                except (RuntimeError, OSError):  # no writable cache folder, or a full one
-                    return numba.njit(types, **_OPTIONS)(function)
+            dispatcher = _compile(function, tuple(map(_parse_type, signature.split())))
+            result = dispatcher.nopython_signatures[0].return_type
+            if not isinstance(result, numba.types.Number | numba.types.Boolean | numba.types.NoneType):
+                raise TypeError(f"the kernel {function.__name__} returns {result}; fill an argument instead")
+            return dispatcher
 
         return cast(Function, lambda *arguments: compiled()(*arguments))
 
     return decorate
+
+
+def _compile(function: Callable[..., Any], types: tuple[Any, ...]) -> Any:
+    function.__qualname__ = f"{function.__name__}_{_cache_name()}"
+    with event.install_listener("numba:compile", _Announcer()), _interruptible():
+        try:
+            return numba.njit(types, cache=True, **_OPTIONS)(function)
+        except (RuntimeError, OSError):  # no writable cache folder, or a full one
+            return numba.njit(types, **_OPTIONS)(function)
+
+
+@contextlib.contextmanager
+def _interruptible() -> Iterator[None]:
+    """A Ctrl-C that lands in one of LLVM's callbacks cannot be raised there, so it is sent again."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    report = sys.unraisablehook
+
+    def send_again(lost: Any) -> None:
+        if lost.exc_type is KeyboardInterrupt:
+            threading.Timer(0.05, _thread.interrupt_main).start()
+        else:
+            report(lost)
+
+    sys.unraisablehook = send_again
+    try:
+        yield
+    finally:
+        sys.unraisablehook = report
 
 
 def _parse_type(word: str) -> Any:

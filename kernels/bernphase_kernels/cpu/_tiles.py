@@ -19,13 +19,19 @@ def _bucket(n: int, per_side: int, growth: float) -> int:
     return bucket + per_side if growth < 1 else bucket
 
 
-@kernel("i f1")
 def make_tiles(n: int, growth: Floats) -> tuple[Ints, Ints]:
     """Counting sort by growth = e^u − 1. Tile k holds the points order[bounds[k]:bounds[k+1]].
 
     No tile mixes growth < 1 with growth ≥ 1.
     """
     per_side = int(4 * math.sqrt(n / 2)) + 2 + _BUCKETS_PER_TILE
+    order = np.empty(len(growth), np.int64)
+    bounds = np.zeros(len(growth) // WIDTH + 2 * per_side + 2, np.int64)
+    return order, bounds[: _sort_into_tiles(n, per_side, growth, order, bounds) + 1]
+
+
+@kernel("i i f1 i1! i1!")
+def _sort_into_tiles(n: int, per_side: int, growth: Floats, order: Ints, bounds: Ints) -> int:
     buckets = np.empty(len(growth), np.int32)
     for k in range(len(growth)):
         buckets[k] = _bucket(n, per_side, growth[k])
@@ -34,16 +40,14 @@ def make_tiles(n: int, growth: Floats) -> tuple[Ints, Ints]:
         ends[bucket + 1] += 1
     for b in range(2 * per_side):
         ends[b + 1] += ends[b]
-    order = np.empty(len(growth), np.int64)
     for k in range(len(growth)):
         order[ends[buckets[k]]] = k
         ends[buckets[k]] += 1
 
-    bounds = np.zeros(len(growth) // WIDTH + 2 * per_side + 2, np.int64)
     tiles = first = 0
     while bounds[tiles] < len(growth):
         while ends[first] <= bounds[tiles]:
             first += 1
         bounds[tiles + 1] = min(bounds[tiles] + WIDTH, ends[first + _BUCKETS_PER_TILE])
         tiles += 1
-    return order, bounds[: tiles + 1]
+    return tiles

@@ -33,11 +33,18 @@ def bernstein_action(v: Floats, u: float, right: bool) -> Floats:
     padded, result = np.append(v, np.zeros(2 * WIDTH)), np.zeros(n + 2 * WIDTH)
     tasks = spans(n, max(_COLUMNS_PER_TASK, n // 1024 * WIDTH))
     if right:
-        for share in run_tasks(lambda span: _scatter_columns(padded, u, *span), tasks):
+        for share in run_tasks(lambda span: _share_of(padded, u, *span), tasks):
             result[: len(share)] += share
     else:
         run_all(lambda span: _gather_columns(padded, u, *span, result), tasks)
     return result[:n]
+
+
+def _share_of(v: Floats, u: float, start: int, stop: int) -> Floats:
+    """What these columns add to the action from the right."""
+    share = np.zeros(stop + 2 * WIDTH)
+    _scatter_columns(v, u, start, stop, share)
+    return share
 
 
 @helper
@@ -85,9 +92,9 @@ def _gather_columns(v: Floats, u: float, start: int, stop: int, result: Floats) 
             store(sums, 0, fma(splat(y), load(sums, 1), splat(rest) * load(sums, 0)))
 
 
-@kernel("f1 f i i")
-def _scatter_columns(v: Floats, u: float, start: int, stop: int) -> Floats:
-    window, taps, share = np.empty(stop + 3 * WIDTH), np.empty(WIDTH + 1), np.zeros(stop + 2 * WIDTH)
+@kernel("f1 f i i f1!")
+def _scatter_columns(v: Floats, u: float, start: int, stop: int, share: Floats) -> None:
+    window, taps = np.empty(stop + 3 * WIDTH), np.empty(WIDTH + 1)
     y, rest = math.exp(-u), -math.expm1(-u)
     for m in range(start, stop, WIDTH):
         first, last, mass = _fill_window(m, u, window)
@@ -102,4 +109,3 @@ def _scatter_columns(v: Floats, u: float, start: int, stop: int) -> Floats:
             for shift in range(WIDTH):
                 smeared = fma(splat_at(taps, 1 + shift), load(window, WIDTH + i - shift), smeared)
             store(share, i, fma(smeared * splat(1 / mass), splat(y), load(share, i)))
-    return share

@@ -13,18 +13,18 @@ from bernphase_kernels.threads import run_all, spans
 
 def bidiagonal_solve(diag: Floats, upper: Floats, v: Floats, shift: float) -> Floats:
     """See the reference."""
-    return _solve(diag, upper, v, shift)
-
-
-@kernel("f1 f1 f1 f")
-def _solve(diag: Floats, upper: Floats, v: Floats, shift: float) -> Floats:
     x = np.empty(len(v))
+    _solve(diag, upper, v, shift, x)
+    return x
+
+
+@kernel("f1 f1 f1 f f1!")
+def _solve(diag: Floats, upper: Floats, v: Floats, shift: float, x: Floats) -> None:
     latest = x[0] = v[0] / (shift - diag[0])
     for j in range(1, len(v)):
         # Neither division waits for the previous phase.
         pivot = shift - diag[j]
         latest = x[j] = v[j] / pivot + upper[j - 1] / pivot * latest
-    return x
 
 
 def bidiagonal_transforms(diag: Floats, upper: Floats, v: Floats, weights: Floats, s: Complexes) -> Complexes:
