@@ -81,19 +81,17 @@ def transient(n):
     return lambda backend: bp.transient(generator, np.eye(1, n)[0], [1, 5], backend=backend)
 
 
-def adph(method, sure_of_underflow=False):
-    def build(n, count=1000):
-        chain = (
-            bp.ADPH(np.eye(1, n)[0], np.full(n, 1e-4))
-            if sure_of_underflow
-            else bp.ADPH(*random_adph(n, 0.05, 0.5))
-        )
-        k = np.linspace(
-            n if sure_of_underflow else 1, 2 * n, min(count, 10 if method == "pmf_jacobian" else 1000)
-        ).round()
+def adph(method, most_points=1000):
+    def build(n, count=most_points):
+        chain, k = bp.ADPH(*random_adph(n, 0.05, 0.5)), np.linspace(1, 2 * n, count).round()
         return lambda backend: getattr(chain, method)(k, backend=backend)
 
     return build
+
+
+def adph_underflowing(n, count=1000):
+    chain, k = bp.ADPH(np.eye(1, n)[0], np.full(n, 1e-4)), np.linspace(n, 2 * n, count).round()
+    return lambda backend: chain.logpmf(k, backend=backend)
 
 
 #: name: (the call for an order, the largest order for NumPy, the largest for the others)
@@ -113,7 +111,7 @@ FAMILIES = {
     "transforms": (transforms, 10_000, 1_000_000),
     "transient": (transient, 10_000, 100_000),
     "ADPH pmf": (adph("pmf"), 10_000, 100_000),
-    "ADPH log pmf": (adph("logpmf", sure_of_underflow=True), 1000, 10_000),
-    "ADPH Jacobian": (adph("pmf_jacobian"), 1000, 10_000),
+    "ADPH log pmf": (adph_underflowing, 1000, 10_000),
+    "ADPH Jacobian": (adph("pmf_jacobian", most_points=10), 1000, 10_000),
     "ADPH gradient": (adph("loglik_grad"), 1000, 100_000),
 }

@@ -39,12 +39,10 @@ def counted_work():
     """name: (a kernel's call, its flops). Only terms that the result needs are counted."""
     kernels, n, rng = select("numba"), 10_000, np.random.default_rng(0)
     row, rows, half = np.ones((1, 100_001)), rng.random((480, n + 1)) + 1, np.full(8000, np.log(2))
-    (alpha, p), v, rates, few = (
-        random_adph(1000, 0.05, 0.5),
-        np.full(n, 1 / n),
-        rng.uniform(1, 1e4, n),
-        mild_rates(800),
-    )
+    (alpha, p) = random_adph(1000, 0.05, 0.5)
+    v = np.full(n, 1 / n)
+    rates = rng.uniform(1, 1e4, n)
+    few = mild_rates(800)
     windows = sum(terms(m, 0.5, 1e-308) for m in range(8, n, 400)) * 400
     chain = (np.arange(0, 5 * n + 1, 5), rng.integers(n, size=5 * n), np.full(5 * n, 0.1), np.full(n, 0.5), v)
     s, both = 1j * np.arange(1, 257), np.ones((2, n))

@@ -52,9 +52,9 @@ if TYPE_CHECKING:
     from bernphase.fitting.hankel import me2_bounds as me2_bounds
     from bernphase.fitting.heavy_tail import HeavyTailFit as HeavyTailFit
     from bernphase.fitting.heavy_tail import fit_heavy_tail as fit_heavy_tail
-    from bernphase.fitting.me_fit import MEFit as MEFit
     from bernphase.fitting.me_fit import fit_me as fit_me
     from bernphase.fitting.me_fit import search_me as search_me
+    from bernphase.fitting.me_solution import MEFit as MEFit
     from bernphase.fitting.measures import FitMeasures as FitMeasures
     from bernphase.fitting.result import Fit as Fit
     from bernphase.fitting.three_moments import APHFit as APHFit
@@ -103,7 +103,8 @@ _EXPORTS = {
     "fitting.distance": "distance",
     "fitting.hankel": "ImpliedConditions ME2Bounds implied_conditions me2_bounds",
     "fitting.heavy_tail": "HeavyTailFit fit_heavy_tail",
-    "fitting.me_fit": "MEFit fit_me search_me",
+    "fitting.me_fit": "fit_me search_me",
+    "fitting.me_solution": "MEFit",
     "fitting.measures": "FitMeasures",
     "fitting.result": "Fit",
     "fitting.three_moments": "APHFit fit_aph",

@@ -70,6 +70,10 @@ def eps(value: object) -> float:
     return number
 
 
+def seeded(seed: object) -> np.random.Generator:
+    return np.random.default_rng(whole_number(seed, "seed", 0, 2**64))
+
+
 def choice(value: object, name: str, allowed: Sequence[str]) -> str:
     if not isinstance(value, str) or value not in allowed:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}; got {reprlib.repr(value)}")

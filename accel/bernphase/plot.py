@@ -163,10 +163,8 @@ def queue(model: QueueBounds | MG1, kind: str = "length", *, ax: Any = None) -> 
         {"approximation": model} if isinstance(model, MG1) else {"upper": model.upper, "lower": model.lower}
     )
     queues, ax = {side: one for side, one in sides.items() if one}, _axes(ax)
-    longest, by_length = (
-        next(iter(queues.values())),
-        arguments.choice(kind, "kind", ("length", "wait")) == "length",
-    )
+    longest = next(iter(queues.values()))
+    by_length = arguments.choice(kind, "kind", ("length", "wait")) == "length"
     lengths = np.unique(np.linspace(0, min(12 * longest.mean_queue_length() + 5, 1e5), 200).round())
     x = lengths if by_length else np.linspace(0, 10 * longest.mean_response_time(), 200)
     tails = {

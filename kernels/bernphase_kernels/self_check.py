@@ -11,11 +11,9 @@ from bernphase_kernels import reference
 def small_cases() -> Iterator[tuple[str, tuple[Any, ...]]]:
     """Every kernel, at sizes that cross a block's edge."""
     rng = np.random.default_rng(0)
-    rows, u, rates = (
-        rng.random((5, 300)),
-        np.append(rng.exponential(size=130), [0, np.inf]),
-        rng.uniform(1, 9, 260),
-    )
+    rows = rng.random((5, 300))
+    u = np.append(rng.exponential(size=130), [0, np.inf])
+    rates = rng.uniform(1, 9, 260)
     chain, stiff = (-rates, rates[:-1], rows[0, :260].copy()), np.geomspace(1, 1e9, 9)
     alpha, p = rows[:2, :140] / 140, 0.1 + 0.9 * rows[2:4, :140]
     yield "be_sum", (rows, u)

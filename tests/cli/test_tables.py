@@ -17,7 +17,7 @@ def test_only_the_known_errata_differ(capsys, tmp_path):
 def test_a_wrong_value_shows(capsys, monkeypatch):
     monkeypatch.setitem(tables.RECIPES, "bph-cdf:1", ("wrong", lambda target, n: {"scv": 2.62}))
     main(["tables", "bph-cdf:1"])
-    assert "1 agree, 0 are known errata and 8 differ" in capsys.readouterr().out
+    assert "Agreeing: 1. Known errata: 0. Other differences: 8." in capsys.readouterr().out
 
 
 def test_choosing_tables(capsys):

@@ -54,10 +54,8 @@ def tight_bound(
     side, (start, end) = arguments.side(side), arguments.interval(x_range, "x_range", least=0)
     if not 1e-6 <= (gap := arguments.real_number(gap, "gap")) < 1:
         raise ValueError(f"gap must be at least 1e-6 and less than 1; got {gap:g}")
-    max_order, law = (
-        arguments.whole_number(max_order, "max_order", 1, MAX_FITTED_ORDER),
-        as_law(target, backend),
-    )
+    max_order = arguments.whole_number(max_order, "max_order", 1, MAX_FITTED_ORDER)
+    law = as_law(target, backend)
     grid = Grid(law)
     if law.defect >= gap:
         return TightBound(

@@ -27,25 +27,19 @@ def run(options: argparse.Namespace) -> None:
     from bernphase.sweeps.orders import OrderJob
     from bernphase.targets.convert import as_law
 
-    sizes, rates = (
-        read_grid(options.eps, "--eps", [0.1, 0.01, 0.001]),
-        read_grid(options.rate, "--rate", [1.0]),
-    )
-    law, sides = (
-        as_law(read_target(options), options.backend),
-        [options.side] if options.side else ["upper", "lower"],
-    )
+    sizes = read_grid(options.eps, "--eps", [0.1, 0.01, 0.001])
+    rates = read_grid(options.rate, "--rate", [1.0])
+    law = as_law(read_target(options), options.backend)
+    sides = [options.side] if options.side else ["upper", "lower"]
     jobs = [OrderJob(law, sizes, side, rates, options.max_order, options.backend) for side in sides]
     found: list[tuple[OrderJob, Any]] = []
     with dask_client(options) as client, progress_bar("Searching") as report:
         for job in jobs:
             folder = options.checkpoint and options.checkpoint / job.side
-            found.append(
-                (
-                    job,
-                    job.run(client, folder, lambda done, total: report(len(found) + done / total, len(jobs))),
-                )
+            columns = job.run(
+                client, folder, lambda done, total: report(len(found) + done / total, len(jobs))
             )
+            found.append((job, columns))
     results = [
         {
             "side": job.side,

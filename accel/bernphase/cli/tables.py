@@ -4,6 +4,7 @@ example: bernphase tables bph-cdf:2 me-zero --plot figures.png
 """
 
 import argparse
+import collections
 import dataclasses
 
 from bernphase.cli.output import print_json, print_table, progress_bar, say
@@ -40,13 +41,10 @@ def run(options: argparse.Namespace) -> None:
             for note in dict.fromkeys(row["note"] for row in rows if row["note"]):
                 say(f"erratum: {note}")
             say()
-        counts = [
-            sum(row["status"] == status for row in everything) for status in ("agrees", "erratum", "differs")
-        ]
+        count = collections.Counter(row["status"] for row in everything)
         say(
-            "Of {} values, {} agree, {} are known errata and {} differ otherwise.".format(
-                len(everything), *counts
-            )
+            f"{len(everything)} values. Agreeing: {count['agrees']}. Known errata: {count['erratum']}. "
+            f"Other differences: {count['differs']}."
         )
     if options.plot:
         from bernphase.reproduction.figures import PANELS

@@ -14,9 +14,9 @@ from bernphase.discrete.batch import adph_pmf, checked_steps, gradient, last_ste
 from bernphase.discrete.lattice import MAX_STEPS, Lattice, require_affordable
 from bernphase.discrete.staircase import Staircase
 from bernphase.discrete.z_domain import ZDomainResult, z_domain
-from bernphase.distributions.conventions import chosen_stats, equal_tails, generator_of, variate_shape
+from bernphase.distributions.conventions import Distribution, chosen_stats, generator_of, variate_shape
 from bernphase.distributions.weights import EntrySampler, checked_weights
-from bernphase.targets.law import HasLaw, Law
+from bernphase.targets.law import Law
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import select
 from bernphase_kernels.devices import array_module, is_on_device
@@ -24,7 +24,7 @@ from bernphase_kernels.devices import array_module, is_on_device
 _HIGHEST_MOMENT = 150
 
 
-class ADPH(HasLaw):
+class ADPH(Distribution):
     """The number of steps until a chain exits, times `step`.
 
     The chain is entered at phase i with chance alpha[i − 1]. In each step it moves on with chance p[i − 1],
@@ -71,9 +71,8 @@ class ADPH(HasLaw):
         lengths = self.order - np.flatnonzero(self._alpha)
         longest = int(lengths.max(initial=0))
         bounded = (self._p[self.order - longest :] == 1).all()
-        return 0.0 if self._atom else int(
-            lengths.min()
-        ) * self._step, longest * self._step if bounded else math.inf
+        start = 0.0 if self._atom else int(lengths.min()) * self._step
+        return start, longest * self._step if bounded else math.inf
 
     @property
     def a(self) -> float:
@@ -156,15 +155,6 @@ class ADPH(HasLaw):
         levels = arguments.real_array(q, "q")
         return self._quantiles(np.asarray(1 - levels), levels, backend)
 
-    def median(self, *, backend: str = "auto") -> float:
-        """ppf(1/2)."""
-        return float(self.ppf(0.5, backend=backend))
-
-    def interval(self, confidence: ArrayLike, *, backend: str = "auto") -> tuple[Any, Any]:
-        """The range with equal tails that holds at least this share of the mass."""
-        tail = equal_tails(confidence)
-        return self.ppf(tail, backend=backend), self.isf(tail, backend=backend)
-
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
         """Random variates: integers if the step is 1. `random_state` is a seed, a Generator or a RandomState."""
         shape, rng = variate_shape(size), generator_of(random_state)
@@ -197,15 +187,7 @@ class ADPH(HasLaw):
 
     def std(self) -> float:
         """The standard deviation."""
-        return moments.shape(self._alpha, self._atom, self._p)[0] * self._step
-
-    def var(self) -> float:
-        """The variance."""
-        return self.std() ** 2
-
-    def scv(self) -> float:
-        """The squared coefficient of variation: the variance over the squared mean."""
-        return (self.std() / self.mean()) ** 2 if self._alpha.any() else math.nan
+        return self._shape()[0] * self._step
 
     def stats(self, moments: str = "mv") -> Any:
         """Those of the mean (m), variance (v), skewness (s) and excess kurtosis (k) asked for, in that order."""

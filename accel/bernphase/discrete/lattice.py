@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from bernphase.distributions.summation import remaining_sum, running_sum
+from bernphase.distributions.weights import first_entered
 from bernphase.targets.law import DEEP, quiet_log
 from bernphase_kernels.arrays import Bools, Floats
 from bernphase_kernels.backends import Backend
@@ -33,7 +34,7 @@ class Lattice:
     """`name` is "pmf", "cdf" or "sf", and k holds whole numbers from 0 to inf, as floats."""
 
     def __init__(self, alpha: Floats, atom: float, p: Floats, kernels: Backend) -> None:
-        first = 0 if alpha[0] else min(int(np.append(alpha > 0, True).argmax()), len(p) - 1)
+        first = first_entered(alpha)
         self._alpha, self._atom, self._p, self._kernels = alpha[first:], atom, p[first:], kernels
 
     @property
@@ -82,9 +83,8 @@ class Lattice:
             log_pmf, log_state = self._kernels.adph_log_pmf(self._alpha, self._p, steps)
             table = np.append(quiet_log(np.array(self._atom)), log_pmf)
             if name == "sf":
-                table = np.logaddexp.accumulate(np.append(np.logaddexp.reduce(log_state), log_pmf[::-1]))[
-                    ::-1
-                ]
+                from_the_end = np.append(np.logaddexp.reduce(log_state), log_pmf[::-1])
+                table = np.logaddexp.accumulate(from_the_end)[::-1]
             logs[near] = (np.logaddexp.accumulate(table) if name == "cdf" else table)[k[near].astype(int)]
         return logs
 
@@ -117,9 +117,8 @@ class Lattice:
             last *= 2
         if not self._leaps(np.array([last]))[0]:
             rising, falling = self.table("cdf", last), self.table("sf", last)
-            return np.where(left, np.searchsorted(rising, below), np.searchsorted(-falling, -above)).astype(
-                float
-            )
+            steps = np.where(left, np.searchsorted(rising, below), np.searchsorted(-falling, -above))
+            return steps.astype(float)
         low, high = np.full(len(below), -1.0), np.full(len(below), last)
         for _ in range(math.ceil(math.log2(last)) + 1):
             middle = np.ceil((low + high) / 2)

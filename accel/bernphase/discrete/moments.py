@@ -8,6 +8,7 @@ from scipy import special
 
 from bernphase.distributions.phase_law import mixture_shape
 from bernphase.distributions.summation import remaining_sum
+from bernphase.distributions.weights import first_entered
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.threads import spans
 
@@ -42,7 +43,7 @@ def shape(alpha: Floats, atom: float, p: Floats) -> tuple[float, float, float]:
 
 
 def generating_function(alpha: Floats, atom: float, p: Floats, z: NDArray[Any]) -> NDArray[Any]:
-    first = min(int(np.append(alpha > 0, True).argmax()), len(p) - 1)
+    first = first_entered(alpha)
     alpha, p, values = alpha[first:][::-1], p[first:][::-1], np.empty_like(z)
     with np.errstate(all="ignore"):
         for start, stop in spans(len(z), 2**18 // len(p)):

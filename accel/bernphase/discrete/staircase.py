@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bernphase.targets.law import Law
+from bernphase.targets.law import UNDERFLOW_NOISE, Law
 from bernphase_kernels.arrays import Floats
 
 if TYPE_CHECKING:
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 class Staircase(Law):
     has_density = False
     head_power = math.inf
-    cdf_noise = sf_noise = 1e-295
+    cdf_noise = sf_noise = UNDERFLOW_NOISE
 
     def __init__(self, distribution: "ADPH", backend: str) -> None:
         self._distribution, self._backend = distribution, backend

@@ -125,10 +125,11 @@ class BernsteinPolynomial(_Approximant):
 
     @classmethod
     def from_function(
-        cls, f: Callable[[Any], Any], n: int, interval: tuple[float, float] = (0, 1)
+        cls, f: Callable[[Any], Any], n: int, interval: tuple[float, float] = (0, 1), *, backend: str = "auto"
     ) -> "BernsteinPolynomial":
         """The approximant of degree n to f, which returns a number or an array for each x."""
         n, interval = arguments.order(n), _finite(interval)
+        arguments.choice(backend, "backend", NAMES)
         return cls(sample_function(f, np.linspace(*interval, n + 1)), interval)
 
     @property

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bernphase.distributions.nodes import unit_panel_edges
-from bernphase.distributions.phase_law import PhaseLaw, mixture_shape
+from bernphase.distributions.phase_law import PhaseLaw, series_shape
 from bernphase.distributions.summation import remaining_sum, running_sum
 from bernphase.distributions.sums import log_sums, scaled_time
 from bernphase.distributions.weights import EntrySampler
@@ -171,10 +171,7 @@ class BernsteinLaw(PhaseLaw):
             return float(np.ldexp((entered * moments).sum(), exponent))
 
     def shape(self) -> tuple[float, float, float]:
-        stays = np.append(1 / np.arange(1, self._n + 1), 0)
-        cumulants = np.array([math.factorial(r - 1) * remaining_sum(stays**r) for r in (1, 2, 3, 4)])
-        deviation, skewness, kurtosis = mixture_shape(np.append(self._alpha, self.atom), cumulants)
-        return deviation / self._rate, skewness, kurtosis
+        return series_shape(self._alpha, self.atom, 1 / np.arange(1, self._n + 1), 1 / self._rate)
 
     def laplace(self, s: NDArray[Any]) -> NDArray[Any]:
         from scipy.special import log1p  # NumPy's loses digits on small complex numbers

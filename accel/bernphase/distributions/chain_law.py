@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bernphase.distributions.phase_law import PhaseLaw, mixture_shape
+from bernphase.distributions.phase_law import PhaseLaw, series_shape
 from bernphase.distributions.quantiles import quantiles
-from bernphase.distributions.summation import remaining_sum
 from bernphase.distributions.weights import EntrySampler
 from bernphase.markov.absorption import CDF, PDF, SF, Absorption
 from bernphase.markov.chain import Chain
 from bernphase.markov.deep_tails import deep_logs
 from bernphase.markov.sojourn import Sojourn, discounted_time, transforms
-from bernphase.targets.law import DEEP, Curve, Envelope, quiet_log
+from bernphase.targets.law import DEEP, UNDERFLOW_NOISE, Curve, Envelope, quiet_log
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend
 
@@ -27,7 +26,7 @@ class ChainLaw(PhaseLaw):
     """Phases that cannot be reached are dropped. Logarithms past underflow are slow, so searches go without."""
 
     defect = 0.0
-    cdf_noise = sf_noise = 1e-295
+    cdf_noise = sf_noise = UNDERFLOW_NOISE
 
     def __init__(self, alpha: Floats, atom: float, chain: Chain, kernels: Backend) -> None:
         kept = chain.reachable(alpha > 0)
@@ -90,10 +89,7 @@ class ChainLaw(PhaseLaw):
     def shape(self) -> tuple[float, float, float]:
         unit = self.raw_moment(1)
         if self._is_series:
-            stays = np.append(1 / (self._chain.rates * unit), 0)
-            cumulants = np.array([math.factorial(r - 1) * remaining_sum(stays**r) for r in (1, 2, 3, 4)])
-            deviation, skewness, kurtosis = mixture_shape(np.append(self._alpha, self.atom), cumulants)
-            return deviation * unit, skewness, kurtosis
+            return series_shape(self._alpha, self.atom, 1 / (self._chain.rates * unit), unit)
         m2, m3, m4 = (self._moment_in_units(order, unit) for order in (2, 3, 4))
         spread = m2 - 1
         return (
@@ -146,7 +142,7 @@ class ChainLaw(PhaseLaw):
         with np.errstate(over="ignore"):
             growth = np.exp(np.minimum(self._absorption.clock.pace * (right - left), 700))
             return self.pdf(left) / growth, np.where(
-                growth < 1e300, (self.pdf(right) + 1e-295) * growth, math.inf
+                growth < 1e300, (self.pdf(right) + UNDERFLOW_NOISE) * growth, math.inf
             )
 
     def _shortest_paths(self) -> tuple[float, float]:

@@ -10,11 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bernphase import arguments
-from bernphase.distributions.conventions import chosen_stats, equal_tails, generator_of, variate_shape
+from bernphase.distributions.conventions import Distribution, chosen_stats, generator_of, variate_shape
 from bernphase.distributions.phase_law import PhaseLaw
 from bernphase.distributions.quantiles import quantiles
 from bernphase.distributions.scipy_adapter import ScipyAdapter
-from bernphase.targets.law import HasLaw
 from bernphase.targets.piecewise import resolve
 from bernphase.targets.tables import Table, survival_table
 from bernphase_kernels.arrays import Floats
@@ -24,7 +23,7 @@ from bernphase_kernels.devices import array_module
 _HIGHEST_MOMENT = 10_000
 
 
-class Continuous(HasLaw):
+class Continuous(Distribution):
     """A distribution on [0, ∞), possibly with a mass at zero.
 
     As in SciPy, NaN gives NaN, and so does a probability outside [0, 1].
@@ -113,15 +112,6 @@ class Continuous(HasLaw):
         x = quantiles(self._law_on(select(backend, q)), 1 - levels.ravel(), levels.ravel())
         return arguments.beside(x.reshape(levels.shape)[()], q)
 
-    def median(self, *, backend: str = "auto") -> float:
-        """ppf(1/2)."""
-        return float(self.ppf(0.5, backend=backend))
-
-    def interval(self, confidence: ArrayLike, *, backend: str = "auto") -> tuple[Any, Any]:
-        """The range with equal tails that holds this share of the mass."""
-        tail = equal_tails(confidence)
-        return self.ppf(tail, backend=backend), self.isf(tail, backend=backend)
-
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
         """Random variates. `random_state` is a seed, a NumPy Generator or a RandomState."""
         shape = variate_shape(size)
@@ -138,15 +128,6 @@ class Continuous(HasLaw):
     def std(self) -> float:
         """The standard deviation."""
         return self._law().shape()[0]
-
-    def var(self) -> float:
-        """The variance."""
-        return self.std() ** 2
-
-    def scv(self) -> float:
-        """The squared coefficient of variation: the variance over the squared mean."""
-        mean = self.mean()
-        return (self.std() / mean) ** 2 if mean else math.nan
 
     def stats(self, moments: str = "mv") -> Any:
         """Those of the mean (m), variance (v), skewness (s) and excess kurtosis (k) asked for, in that order."""

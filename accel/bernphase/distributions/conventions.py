@@ -1,14 +1,51 @@
-"""Arguments that SciPy's frozen methods take, for continuous and discrete distributions alike."""
+"""What continuous and discrete distributions share of SciPy's frozen interface."""
 
 import math
 import numbers
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bernphase import arguments
-from bernphase_kernels.arrays import Floats
+from bernphase.targets.law import HasLaw
+
+
+class Distribution(HasLaw):
+    """The methods that follow from the quantiles and the first two moments."""
+
+    @abstractmethod
+    def ppf(self, q: ArrayLike, *, backend: str = "auto") -> Any: ...
+
+    @abstractmethod
+    def isf(self, q: ArrayLike, *, backend: str = "auto") -> Any: ...
+
+    @abstractmethod
+    def mean(self) -> float: ...
+
+    @abstractmethod
+    def std(self) -> float: ...
+
+    def median(self, *, backend: str = "auto") -> float:
+        """ppf(1/2)."""
+        return float(self.ppf(0.5, backend=backend))
+
+    def interval(self, confidence: ArrayLike, *, backend: str = "auto") -> tuple[Any, Any]:
+        """The range with equal tails that holds at least this share of the mass."""
+        share = arguments.real_array(confidence, "confidence")
+        if ((share < 0) | (share > 1)).any():
+            raise ValueError("confidence must lie between 0 and 1")
+        return self.ppf((1 - share) / 2, backend=backend), self.isf((1 - share) / 2, backend=backend)
+
+    def var(self) -> float:
+        """The variance."""
+        return self.std() ** 2
+
+    def scv(self) -> float:
+        """The squared coefficient of variation: the variance over the squared mean."""
+        mean = self.mean()
+        return (self.std() / mean) ** 2 if mean else math.nan
 
 
 def chosen_stats(moments: str, mean: float, deviation: float, skewness: float, kurtosis: float) -> Any:
@@ -17,13 +54,6 @@ def chosen_stats(moments: str, mean: float, deviation: float, skewness: float, k
     known = {"m": mean, "v": deviation**2, "s": skewness, "k": kurtosis}
     chosen = tuple(value for letter, value in known.items() if letter in moments)
     return chosen[0] if len(chosen) == 1 else chosen
-
-
-def equal_tails(confidence: ArrayLike) -> Floats:
-    share = arguments.real_array(confidence, "confidence")
-    if ((share < 0) | (share > 1)).any():
-        raise ValueError("confidence must lie between 0 and 1")
-    return (1 - share) / 2
 
 
 def variate_shape(size: int | tuple[int, ...] | None) -> tuple[int, ...]:

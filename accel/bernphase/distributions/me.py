@@ -20,7 +20,7 @@ from bernphase.expolynomials.positivity import DensityCheck
 from bernphase.expolynomials.reduction import least_transform
 from bernphase.expolynomials.series_form import series_form
 from bernphase_kernels.arrays import Floats
-from bernphase_kernels.backends import Backend
+from bernphase_kernels.backends import NAMES, Backend
 
 MAX_ME_ORDER = 100
 
@@ -178,12 +178,13 @@ def _as_phase_type(alpha: Floats, matrix: Floats) -> PH | None:
     return None
 
 
-def check_density(me: ME | PhaseType) -> DensityCheck:
+def check_density(me: ME | PhaseType, *, backend: str = "auto") -> DensityCheck:
     """Whether the density is nonnegative on all of [0, ∞), which makes it a distribution.
 
     A negative value counts only if the rounding of the entries cannot explain it. A density that touches 0
-    after the start holds, but is not proved.
+    after the start holds, but is not proved. It runs on the host, whatever the back end.
     """
+    arguments.choice(backend, "backend", NAMES)
     if not isinstance(me, ME | PhaseType):
         hint = "; pass its .distribution" if hasattr(me, "distribution") else ""
         raise TypeError(f"me must be an ME, BPH, CF1 or PH; got {type(me).__name__}{hint}")

@@ -14,7 +14,7 @@ from bernphase.expolynomials.expolynomial import Expolynomial, Transform
 from bernphase.expolynomials.panels import Panels
 from bernphase.expolynomials.polynomials import Precise, evaluate
 from bernphase.expolynomials.positivity import DensityCheck, decide
-from bernphase.targets.law import quiet_log
+from bernphase.targets.law import UNDERFLOW_NOISE, quiet_log
 from bernphase_kernels.arrays import Bools, Floats
 
 # How far the entries of a representation are taken to be from what was meant, as a share of each.
@@ -25,6 +25,7 @@ class MELaw(PhaseLaw):
     """sf(x) = alpha·e^(Ax)·closing, for the floats exactly as given. It need not be a distribution."""
 
     defect = 0.0
+    cdf_noise = sf_noise = UNDERFLOW_NOISE
 
     def __init__(self, alpha: Floats, matrix: Floats, closing: Floats) -> None:
         self._parts, self.label = (alpha, matrix, closing), f"ME(order={len(alpha)})"
@@ -83,8 +84,6 @@ class MELaw(PhaseLaw):
 
     def logsf(self, x: Floats) -> Floats:
         return quiet_log(np.maximum(self.sf(x), 0))
-
-    cdf_noise = sf_noise = 1e-295
 
     def quantiles(self, levels: Floats) -> Floats:
         return quantiles(self, levels, 1 - levels)

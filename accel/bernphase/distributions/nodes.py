@@ -9,7 +9,7 @@ import numpy as np
 from bernphase.notices import warn
 from bernphase.targets.law import Law
 from bernphase.targets.opaque import require_monotone
-from bernphase_kernels.arrays import Floats
+from bernphase_kernels.arrays import Floats, Ints
 
 
 @functools.lru_cache(maxsize=2)
@@ -31,9 +31,14 @@ def target_nodes(law: Law, n: int, rate: float) -> Floats:
     if points.size:
         with np.errstate(over="ignore"):
             nearest = np.clip(np.rint(n * np.exp(-rate * points)), 1, n).astype(int)
-        meets = np.abs(nodes[nearest] - points) <= 2e-15 * points
-        nodes[nearest[meets]] = points[meets]
+        snap_to_breakpoints(nodes, nearest, points)
     return nodes
+
+
+def snap_to_breakpoints(x: Floats, nearest: Ints, breakpoints: Floats) -> None:
+    """In place: x[nearest[k]] becomes breakpoint k if only rounding parts them."""
+    meets = np.abs(x[nearest] - breakpoints) <= 2e-15 * breakpoints
+    x[nearest[meets]] = breakpoints[meets]
 
 
 @dataclass(frozen=True)

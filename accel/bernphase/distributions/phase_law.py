@@ -1,11 +1,13 @@
 """What a distribution of ours provides beyond a target's `Law`."""
 
+import math
 from abc import abstractmethod
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bernphase.distributions.summation import remaining_sum
 from bernphase.targets.law import Law
 from bernphase_kernels.arrays import Floats
 
@@ -33,6 +35,15 @@ class PhaseLaw(Law):
 
     @abstractmethod
     def draw(self, count: int, rng: np.random.Generator | np.random.RandomState) -> Floats: ...
+
+
+def series_shape(alpha: Floats, atom: float, stays: Floats, unit: float) -> tuple[float, float, float]:
+    """`PhaseLaw.shape` of exponential phases in series, whose mean stays are given in the unit."""
+    cumulants = np.array(
+        [math.factorial(r - 1) * remaining_sum(np.append(stays, 0) ** r) for r in (1, 2, 3, 4)]
+    )
+    deviation, skewness, kurtosis = mixture_shape(np.append(alpha, atom), cumulants)
+    return deviation * unit, skewness, kurtosis
 
 
 def mixture_shape(weights: Floats, cumulants: Floats) -> tuple[float, float, float]:

@@ -29,6 +29,11 @@ def checked_weights(alpha: ArrayLike) -> tuple[Floats, float]:
     return weights, 1 - total if 1 - total > LEAST_ATOM else 0.0
 
 
+def first_entered(alpha: Floats) -> int:
+    """The index of the first phase that has weight, or of the last phase if none has."""
+    return 0 if alpha[0] else min(int(np.append(alpha > 0, True).argmax()), len(alpha) - 1)
+
+
 class EntrySampler:
     """Draws how many phases are skipped, in O(1) by the alias method. Skipping all n is the mass at zero."""
 

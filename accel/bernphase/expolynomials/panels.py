@@ -44,10 +44,8 @@ class Panels:
             [mp.mpc(-lag, term.pole.imag) * self.unit for lag, term in zip(lags, terms, strict=True)]
         )
         self._precise_weights = np.array([term.weight * mp.mpf(self.unit) ** term.power for term in terms])
-        self.poles, self.powers = (
-            self._precise_poles.astype(complex),
-            np.array([term.power for term in terms]),
-        )
+        self.poles = self._precise_poles.astype(complex)
+        self.powers = np.array([term.power for term in terms])
         self.log_weights = np.array([complex(mp.log(weight)) for weight in self._precise_weights])
         self._per_octave = 2 ** math.ceil(math.log2(max(function.order, 4)))
         self._precise_series = functools.lru_cache(2**14)(self._sum_precisely)

@@ -51,7 +51,7 @@ def fit_adph(
     through `discretize`. `starts` is the number of random starts, up to 192 by default.
     """
     n, kernels = arguments.whole_number(n, "n", 1, _MOST_PHASES), select(backend)
-    rng = np.random.default_rng(arguments.whole_number(seed, "seed", 0, 2**64))
+    rng = arguments.seeded(seed)
     step = None if step is None else arguments.rate(step, "step")
     if np.iterable(data) and not isinstance(data, str):
         counts, wanted = _from_observations(data, weights, step, n)
@@ -61,10 +61,8 @@ def fit_adph(
             "a distribution as data needs a step, and takes no weights; give step=, such as mean/10"
         )
     else:
-        counts, wanted = (
-            np.append(0, discretize(data, step, backend=backend)),
-            moments_of_law(as_law(data, backend)),
-        )
+        counts = np.append(0, discretize(data, step, backend=backend))
+        wanted = moments_of_law(as_law(data, backend))
     counts = np.trim_zeros(counts, "b")
     if n * len(counts) > _MOST_WORK and n > 1:
         raise ValueError(

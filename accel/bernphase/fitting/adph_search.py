@@ -155,10 +155,8 @@ def _finish(alpha: Floats, p: Floats, shares: Floats, kernels: Backend) -> Optim
         return (weights.sum() - value, slope) if np.isfinite(value + slope.sum()) else (1e6, np.zeros(2 * n))
 
     x = np.concatenate([np.sqrt(alpha + 1e-6), np.diff(np.log(p), append=0)])
-    box, options = (
-        [(None, None)] * n + [(0, None)] * n,
-        {"ftol": 1e-15, "gtol": 1e-9, "maxiter": 1500, "maxcor": 30},
-    )
+    box = [(None, None)] * n + [(0, None)] * n
+    options = {"ftol": 1e-15, "gtol": 1e-9, "maxiter": 1500, "maxcor": 30}
     best = np.inf
     for _ in range(4):  # a fresh curvature estimate often gets past a stall
         found = minimize(objective, x, jac=True, method="L-BFGS-B", bounds=box, options=options)

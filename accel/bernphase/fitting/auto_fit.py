@@ -55,10 +55,8 @@ def fit(target: TargetLike, tol: float = 1e-3, *, max_order: int = 256, backend:
     """
     if not 1e-12 <= (tol := arguments.real_number(tol, "tol")) < 1:
         raise ValueError(f"tol must be at least 1e-12 and less than 1; got {tol:g}")
-    max_order, law = (
-        arguments.whole_number(max_order, "max_order", 1, MAX_FITTED_ORDER),
-        as_law(target, backend),
-    )
+    max_order = arguments.whole_number(max_order, "max_order", 1, MAX_FITTED_ORDER)
+    law = as_law(target, backend)
     meter, loglik = GapMeter(law, select(backend)), None
     if isinstance(law, Empirical):
         sample, goal = Observations.checked(*law.tally(), name="target"), max(tol, sampling_noise(law))

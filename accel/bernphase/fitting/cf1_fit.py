@@ -61,8 +61,9 @@ def fit_cf1(
     `censored` is True where the time is known only to exceed the value. Zeros become a mass at zero, with a
     warning. Over 4000 distinct values are binned for the search.
     """
-    n, _ = arguments.whole_number(n, "n", 1, MAX_CF1_ORDER), select(backend)
-    rng = np.random.default_rng(arguments.whole_number(seed, "seed", 0, 2**64))
+    select(backend)  # a bad name should not wait for the search
+    n = arguments.whole_number(n, "n", 1, MAX_CF1_ORDER)
+    rng = arguments.seeded(seed)
     sample = Observations.checked(data, weights, censored)
     best = search(sample.points, n, rng, 4 if n <= 16 else 2 if n <= 50 else 0)
     best = climb(sample.points.binned(FINE_BINS), best.rates, 1e-11, 200 if n <= 20 else 40, best.weights)

@@ -6,6 +6,7 @@ import numpy as np
 
 from bernphase import arguments
 from bernphase.discrete.lattice import require_affordable
+from bernphase.distributions.nodes import snap_to_breakpoints
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.opaque import require_monotone
 from bernphase_kernels.arrays import Floats
@@ -34,8 +35,7 @@ def discretize(
     # An edge that should fall on a breakpoint, as 3 × 0.1 on 0.3, is put there.
     points = np.asarray(law.breakpoints)
     nearest = np.clip(np.rint(points / step - reach) - 1, 0, count - 1).astype(int)
-    meets = np.abs(edges[nearest] - points) <= 1e-15 * points
-    edges[nearest[meets]] = points[meets]
+    snap_to_breakpoints(edges, nearest, points)
     cdf, sf = np.append(0, law.cdf(edges)), np.append(1, law.sf(edges))
     require_monotone(edges, cdf[1:], law.label)
     masses: Floats = np.maximum(np.where(cdf[1:] < 0.5, np.diff(cdf), sf[:-1] - sf[1:]), 0)

@@ -81,10 +81,8 @@ def _read_matlab(content: bytes, column: str | None, path: Path) -> Floats:
         raise ValueError("MATLAB's v7.3 format is not supported; save it with save(..., '-v7')") from None
     except Exception as error:
         raise ValueError(f"this is not a readable MATLAB file ({error})") from None
-    names, sizes = (
-        [name for name, _, _ in listed],
-        [int(np.prod(shape, dtype=float)) for _, shape, _ in listed],
-    )
+    names = [name for name, _, _ in listed]
+    sizes = [int(np.prod(shape, dtype=float)) for _, shape, _ in listed]
     numeric = ("double", "single", "int", "uint")
     vectors = [
         k for k, (_, shape, kind) in enumerate(listed) if kind.startswith(numeric) and sizes[k] in shape

@@ -60,7 +60,6 @@ def _prepend(weights: Floats, faster: Floats, rate: float, kernels: Backend) -> 
     k = len(weights) - 1 - len(faster)
     # A weight that starts among the faster phases moves to the left, and stops at each with chance rate/faster.
     going_on = ((faster - rate) / faster)[::-1].copy()
-    arriving = kernels.bidiagonal_solve(np.zeros(len(faster) + 1), going_on, weights[k:][::-1].copy(), 1.0)[
-        ::-1
-    ]
+    starting = weights[k:][::-1].copy()
+    arriving = kernels.bidiagonal_solve(np.zeros(len(faster) + 1), going_on, starting, 1.0)[::-1]
     return np.concatenate([weights[:k], arriving * np.append(1, rate / faster), [0]])

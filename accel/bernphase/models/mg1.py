@@ -80,9 +80,8 @@ class MG1:
     def waiting_time_sf(self, t: ArrayLike) -> Any:
         """P(W > t), for t ≥ 0."""
         times = arguments.times(t, endless=True)
-        return (self._waiting(times.ravel()).reshape(times.shape) if self._load else np.zeros(times.shape))[
-            ()
-        ]
+        values = self._waiting(times.ravel()) if self._load else np.zeros(times.size)
+        return values.reshape(times.shape)[()]
 
     @cached_property
     def _waiting(self) -> Callable[[Floats], Floats]:

@@ -8,19 +8,24 @@ from numpy.typing import ArrayLike
 
 from bernphase import arguments
 from bernphase_kernels.arrays import Floats
+from bernphase_kernels.backends import NAMES
 
 MAX_STATES = 3000
 
 _TERMS = 18
 
 
-def transient_me(Q: Any, p0: ArrayLike, t: ArrayLike, *, blocks: ArrayLike | None = None) -> Floats:
+def transient_me(
+    Q: Any, p0: ArrayLike, t: ArrayLike, *, blocks: ArrayLike | None = None, backend: str = "auto"
+) -> Floats:
     """p0·e^(tQ), where the rows of Q sum to 0 and p0 to 1, but entries may have any sign.
 
     Only sums over all phases of a model's state are probabilities. `blocks` gives the number of rows of each
     state, in order, and the result then has shape (*t.shape, len(blocks)). The times may come in any order,
-    and inf gives the long run. Errors are absolute, near 1e-15 times the conditioning of the MEs.
+    and inf gives the long run. Errors are absolute, near 1e-15 times the conditioning of the MEs. It runs on the
+    host, whatever the back end.
     """
+    arguments.choice(backend, "backend", NAMES)
     start, times = arguments.vector(p0, "p0"), arguments.times(t, endless=True)
     n = arguments.whole_number(len(start), "the length of p0", 1, MAX_STATES)
     matrix = _checked_generator(arguments.square_matrix(Q, "Q", n, "one per entry of p0"))

@@ -45,10 +45,8 @@ class OrderJob(Job):
         self, target: TargetLike, eps: Any, side: str, rate: Any, max_order: float, backend: str
     ) -> None:
         super().__init__(target, backend)
-        self.sizes, self.rates = (
-            arguments.grid(eps, "eps", arguments.eps),
-            arguments.grid(rate, "rate", arguments.rate),
-        )
+        self.sizes = arguments.grid(eps, "eps", arguments.eps)
+        self.rates = arguments.grid(rate, "rate", arguments.rate)
         self.side, self._max_order = arguments.side(side), arguments.order(max_order, "max_order")
         self.count, self.at_once = len(self.rates) * len(self.sizes), blocks_at_once(self._max_order)
         require_cells_fit(self.count)
@@ -71,11 +69,9 @@ class OrderJob(Job):
 
     def run(self, client: Any, checkpoint: Folder, report: Progress) -> Values:
         """The three variables, as flat arrays."""
-        order, proved, reason = (
-            np.full(self.count, math.nan),
-            np.zeros(self.count, bool),
-            np.empty(self.count, object),
-        )
+        order = np.full(self.count, math.nan)
+        proved = np.zeros(self.count, bool)
+        reason = np.empty(self.count, object)
         label, failures = self.law.label, []
         for done, (index, values) in enumerate(run_job(self, client, checkpoint), 1):
             if FAILURE in values:

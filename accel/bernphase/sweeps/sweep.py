@@ -90,10 +90,8 @@ class SweepJob(Job):
         self, target: TargetLike, n: Any, rate: Any, eps: Any, side: str | None, metrics: Any, backend: str
     ) -> None:
         super().__init__(target, backend)
-        self.orders, self.rates = (
-            arguments.grid(n, "n", arguments.order),
-            np.array(arguments.grid(rate, "rate", arguments.rate)),
-        )
+        self.orders = arguments.grid(n, "n", arguments.order)
+        self.rates = np.array(arguments.grid(rate, "rate", arguments.rate))
         self.side = None if side is None else arguments.side(side)
         self.shifts = np.array(arguments.grid(eps, "eps", lambda size: _shift(size, side)))
         require_cells_fit(len(self.orders) * len(self.rates) * len(self.shifts))

@@ -4,16 +4,19 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from bernphase import arguments
 from bernphase.targets.empirical import Empirical
 from bernphase.targets.from_scipy import is_scipy_distribution, scipy_law
 from bernphase.targets.law import HasLaw, Law
 from bernphase.targets.text import parse_target
+from bernphase_kernels.backends import NAMES
 
 #: Text, a SciPy distribution, one of ours, a `Target`, or a 1-D array of observations.
 TargetLike: TypeAlias = Any
 
 
 def as_law(target: TargetLike, backend: str = "auto") -> Law:
+    arguments.choice(backend, "backend", NAMES)
     if isinstance(target, Law):
         return target
     if isinstance(target, HasLaw):

@@ -75,10 +75,8 @@ def _describe(distribution: Any) -> tuple[str, dict[str, Any]]:
     """SciPy's name for the family, and the parameters that were given, loc and scale among them."""
     if hasattr(distribution, "kwds"):
         names = [*re.findall(r"\w+", distribution.dist.shapes or ""), "loc", "scale"]
-        name, given = (
-            distribution.dist.name,
-            dict(zip(names, distribution.args, strict=False)) | distribution.kwds,
-        )
+        name = distribution.dist.name
+        given = dict(zip(names, distribution.args, strict=False)) | distribution.kwds
     elif hasattr(distribution, "name"):
         name, given = distribution.name, {}
     else:

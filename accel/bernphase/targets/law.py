@@ -16,6 +16,9 @@ SMALLEST_X, LARGEST_X = 1e-300, 1e300
 #: Below this, a plain value has lost digits to underflow or is about to, and its log form takes over.
 DEEP = 1e-280
 
+#: The absolute error of a curve whose terms may underflow.
+UNDERFLOW_NOISE = 1e-295
+
 
 class Curve(NamedTuple):
     """x ↦ constant + power·log x + slope·x, a bound on a log-density."""

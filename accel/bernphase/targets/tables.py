@@ -30,10 +30,8 @@ class _Powered(Law):
 
     def __init__(self, base: Law, power: int) -> None:
         self._base, self._power, self.label = base, power, base.label
-        self.breakpoints, self.sf_noise = (
-            tuple((x / base.scale) ** power for x in base.breakpoints),
-            base.sf_noise,
-        )
+        self.breakpoints = tuple((x / base.scale) ** power for x in base.breakpoints)
+        self.sf_noise = base.sf_noise
         self.scale = 1.0
 
     def cdf(self, x: Floats) -> Floats:

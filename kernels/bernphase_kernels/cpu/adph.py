@@ -51,10 +51,8 @@ def _run_folded(tiles: Floats, flow: Floats) -> float:
     """Each tile in turn replaces the flow into it with the flow out of it. Returns the mass that is left."""
     if len(tiles) == 1 and len(flow) <= _MOST_STEPS_AT_ONCE:
         return _advance_folded(tiles[0], flow)
-    chunks, left = (
-        spans(len(flow), 4096 if len(tiles) > 1 else _MOST_STEPS_AT_ONCE) or [(0, 0)],
-        np.empty(len(tiles)),
-    )
+    chunks = spans(len(flow), 4096 if len(tiles) > 1 else _MOST_STEPS_AT_ONCE) or [(0, 0)]
+    left = np.empty(len(tiles))
 
     def work(tile: int, chunk: int) -> None:
         left[tile] = _advance_folded(tiles[tile], flow[slice(*chunks[chunk])])

@@ -117,12 +117,10 @@ def _step(local: Floats, share: Lanes) -> Lanes:
     """Add share·f and share·(G − H) to the derivatives, and go on by one step. Returns each lane's Σ alpha·f."""
     g = sums = splat(0.0)
     for at in range(0, local.size, _ROW):
-        alpha, p, f, h = (
-            load(local, at + _ALPHA),
-            load(local, at + _P),
-            load(local, at + _F),
-            load(local, at + _H),
-        )
+        alpha = load(local, at + _ALPHA)
+        p = load(local, at + _P)
+        f = load(local, at + _F)
+        h = load(local, at + _H)
         following = load(local, at + _ROW + _F) if at + _ROW < local.size else splat(0.0)
         g = fma(alpha, f, g)
         store(local, at + _D_ALPHA, fma(share, f, load(local, at + _D_ALPHA)))

@@ -37,10 +37,8 @@ def adph_gradient(alpha: Floats, p: Floats, weights: Floats) -> tuple[Any, Any, 
     for start, stop in spans(count, items_that_fit(16 * (n + _MOST_THREADS))):
         chances = upload(p[start:stop])
         logs, planes = _recur(upload(alpha[start:stop]), chances, per_step, None)
-        value[start:stop], d_alpha[start:stop] = (
-            deliver(logs[:, 0], place),
-            deliver(planes[:, _D_ALPHA], place),
-        )
+        value[start:stop] = deliver(logs[:, 0], place)
+        d_alpha[start:stop] = deliver(planes[:, _D_ALPHA], place)
         d_p[start:stop] = deliver(planes[:, _D_P] / chances, place)
     return value, d_alpha, d_p
 

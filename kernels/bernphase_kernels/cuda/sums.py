@@ -29,10 +29,8 @@ def be_sum(coeffs: Floats, u: Floats, floor: float = 0.0) -> Any:
         for top, bottom in spans(len(coeffs), rows_at_once):
             rows = upload(coeffs[top:bottom])
             ceilings, sums = xp.abs(rows).max(axis=1), xp.empty((len(rows), len(points)))
-            grid, sizes = (
-                (blocks(len(points), _THREADS), blocks(len(rows), _ROWS)),
-                (len(rows), n, len(points)),
-            )
+            grid = (blocks(len(points), _THREADS), blocks(len(rows), _ROWS))
+            sizes = (len(rows), n, len(points))
             launch(
                 "be_sums.be_sums",
                 grid,

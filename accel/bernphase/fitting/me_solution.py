@@ -1,0 +1,128 @@
+"""From one set of conditions to its ME: the order that they truly have, and a form that rounding does not spoil."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from bernphase.distributions.me import ME, check_density
+from bernphase.expolynomials.expolynomial import count_repeats
+from bernphase.expolynomials.positivity import DensityCheck
+from bernphase.fitting.conditions import Conditions
+from bernphase.fitting.pade import Recurrence, exact_recurrence, lower_recurrence
+from bernphase.notices import counted
+
+# In units of the conditions' rounding: what is surely noise, and what may be if the full order is no density.
+_SURE_NOISE, _LIKELY_NOISE = 8, 1e5
+
+
+@dataclass(frozen=True)
+class MEFit:
+    """`moments` and `at_zero` are the conditions that were fitted, and `check` is the verdict on the density.
+
+    `error` is the largest error in the cdf if there was a target, and else the largest relative error in the
+    conditions given. `reason` says how the fit came about.
+    """
+
+    distribution: ME
+    check: DensityCheck
+    error: float
+    moments: tuple[float, ...]
+    at_zero: tuple[float, ...]
+    reason: str
+
+
+def solve_conditions(conditions: Conditions) -> MEFit:
+    if len(conditions) % 2 == 0:
+        raise ValueError(
+            f"moments and at_zero hold {len(conditions)} conditions, an even count; an ME of order n takes "
+            "an odd count, 2n - 1, so add one or drop one"
+        )
+    if lower := _lower_order(conditions, _SURE_NOISE):
+        return lower
+    full = exact_recurrence(conditions)
+    fit = full and _realised(full)
+    if fit and fit.check.holds:
+        return fit
+    if fit := _lower_order(conditions, _LIKELY_NOISE) or fit:
+        return fit
+    if full is None:
+        raise ValueError(
+            f"no ME of order {(len(conditions) + 1) // 2} or less meets these conditions: the system is singular, "
+            "and the later ones contradict the order that the first ones fix; change them, or their split"
+        )
+    raise ValueError(
+        f"the fit is unstable: its pole {complex(max(full.poles, key=lambda z: z.real)):.6g} has no negative real "
+        "part, so the density would not decay; try another split of the conditions, or search_me"
+    )
+
+
+def _lower_order(conditions: Conditions, slack: float) -> MEFit | None:
+    found = lower_recurrence(conditions, slack)
+    has_atom = not found and not conditions.at_zero
+    if has_atom:
+        # A mass at zero is a pole at infinity, which only r_0 knows of.
+        found = lower_recurrence(conditions, slack, skipped=1)
+    if not found or (has_atom and not 0 < found.extended(0, 0)[0] < 1):
+        return None
+    if not (fit := _realised(found, has_atom)):
+        return None
+    reason = (
+        f"the system for order {(len(conditions) + 1) // 2} is singular, as the lower order {found.order}"
+        f"{', with a mass at zero,' if has_atom else ''} already meets all {len(conditions)} conditions"
+    )
+    return dataclasses.replace(fit, reason=reason)
+
+
+def _realised(recurrence: Recurrence, has_atom: bool = False) -> MEFit | None:
+    """The recurrence as an ME, if it is stable.
+
+    Rounding splits a repeated pole and lifts a zero weight, and either can send the far tail negative. So a tidied
+    form is taken if it meets the conditions as well, or nearly as well and is the only density.
+    """
+    conditions = recurrence.conditions
+    if max(pole.real for pole in recurrence.poles) > -1e-100:
+        return None
+    plain = _described(ME(*recurrence.representation(recurrence.poles, has_atom)), conditions)
+    slack, widest = (_SURE_NOISE, 0.03) if plain.check.holds else (_LIKELY_NOISE, 0.3)
+    for me in _tidied(recurrence, has_atom, widest):
+        if mismatch(me, conditions) <= slack * max(conditions.rounding, 2e-16) and check_density(me):
+            return _described(me, conditions)
+    return plain
+
+
+def _tidied(recurrence: Recurrence, has_atom: bool, widest: float) -> Iterator[ME]:
+    conditions, tried = recurrence.conditions, list[int]()
+    for nearness in widest * 0.1 ** np.arange(8):
+        clusters = count_repeats(conditions.mp, recurrence.poles, nearness)
+        if len(clusters) in tried:
+            continue
+        tried.append(len(clusters))
+        alpha, matrix = recurrence.representation(
+            [z for z, times in clusters.items() for _ in range(times)], has_atom
+        )
+        kept = np.where(np.abs(alpha) < min(float(conditions.rounding) ** 0.4, 1e-3), 0, alpha)
+        if (kept != alpha).any():
+            me = ME(kept * (math.fsum(alpha) / math.fsum(kept)), matrix)
+            if me.mean() > 0:
+                yield me.scaled(float(conditions.unit) / me.mean()) if conditions.moments else me
+        if len(clusters) < recurrence.order:
+            yield ME(alpha, matrix)
+
+
+def _described(me: ME, conditions: Conditions) -> MEFit:
+    moments, at_zero = (tuple(map(float, part)) for part in (conditions.moments, conditions.at_zero))
+    reason = f"order {me.order} meets {counted(len(moments), 'moment')} and {counted(len(at_zero), 'value')} at zero"
+    return MEFit(me, check_density(me), mismatch(me, conditions), moments, at_zero, reason)
+
+
+def mismatch(me: ME, conditions: Conditions) -> float:
+    mp, unit = conditions.mp, conditions.unit
+    wanted = zip(conditions.sequence(), conditions.sizes(), strict=True)
+    return max(
+        float(abs(mp.convert(me._algebra.reduced_moment(i)) / unit**i - value) / size)
+        for i, (value, size) in enumerate(wanted, -len(conditions.at_zero))
+        if i
+    )
