@@ -34,7 +34,15 @@ def test_command_examples(command, shown, capsys):
     assert capsys.readouterr().out == shown
 
 
+@pytest.mark.parametrize("name", PAGES)
+def test_links_lead_somewhere(name):
+    for page, anchor in re.findall(r"\]\((?:docs/)?([\w-]+\.md)?(?:#([\w-]+))?\)", PAGES[name]):
+        headings = re.findall(r"^#+ (.*)", PAGES[page or name], re.MULTILINE)
+        assert anchor in ["", *(re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings)]
+
+
 @pytest.mark.parametrize("name", bp.__all__)
 def test_every_public_name_is_documented_and_typed(name):
     assert getattr(bp, name).__doc__
+    assert re.search(rf"`{name}\b", PAGES["interface.md"])
     assert f"import {name} as {name}\n" in Path(bp.__file__).read_text(encoding="utf-8")
