@@ -68,6 +68,6 @@ def large_jobs():
 
 
 if __name__ == "__main__":
-    by_order()
+    large_jobs()  # first, as a child process inherits its parent's peak
     print()
-    large_jobs()
+    by_order()

@@ -60,3 +60,20 @@ def test_an_unknown_back_end_is_refused(name):
 def test_approximants_refuse_it_too(kind):
     with pytest.raises(ValueError, match="backend must be one of"):
         kind.from_function(np.tanh, 4, backend="fortran")
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda fit: bp.MG1(fit, 0.1),
+        lambda fit: bp.distance(fit, "W1"),
+        lambda fit: bp.distance(CHAIN, fit),
+        lambda fit: bp.convolution(CHAIN, fit),
+        lambda fit: bp.check_density(fit),
+        lambda fit: bp.save(fit, "unwritten.json"),
+        lambda fit: bp.export(fit, "unwritten.mat"),
+    ],
+)
+def test_a_result_in_place_of_its_distribution_is_named(use):
+    with pytest.raises(TypeError, match=r"got APHFit; pass its \.distribution"):
+        use(bp.fit_aph([1, 2, 6]))

@@ -70,6 +70,12 @@ def eps(value: object) -> float:
     return number
 
 
+def wrong_kind(value: object, remedy: str = "") -> str:
+    """The end of a TypeError's message. The commonest slip is to pass a result in place of its distribution."""
+    remedy = "pass its .distribution" if hasattr(value, "distribution") else remedy
+    return f"got {type(value).__name__}{'; ' if remedy else ''}{remedy}"
+
+
 def seeded(seed: object) -> np.random.Generator:
     return np.random.default_rng(whole_number(seed, "seed", 0, 2**64))
 

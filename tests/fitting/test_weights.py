@@ -133,3 +133,9 @@ def test_awkward_data_gives_a_finite_fit(method, data, recwarn):
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_fit_warns_when_ties_hide_the_shape():
+    with pytest.warns(bp.BernphaseWarning, match="tied"):
+        fit = bp.fit([2.0] * 50)
+    assert fit.distribution.mean() == pytest.approx(2)

@@ -41,3 +41,4 @@ def test_a_generic_processor_with_nowhere_to_cache():
         "NUMBA_CACHE_DIR": f"{os.devnull}/cache",
     }
     assert start(SUM, NUMBA_CPU_NAME="generic", **nowhere).communicate() == ("0.3678794411714\n", "")
+    assert "set NUMBA_CACHE_DIR" in start(SOLVE, **nowhere).communicate()[1]

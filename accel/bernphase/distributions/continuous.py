@@ -200,7 +200,7 @@ class Continuous(Distribution):
 def law_of_approximant(approx: object, backend: str) -> PhaseLaw:
     if not isinstance(approx, Continuous):
         raise TypeError(
-            f"approx must be a bernphase distribution, such as BPH.from_cdf(target, n); got {type(approx).__name__}"
+            f"approx must be a bernphase distribution, such as BPH.from_cdf(target, n); {arguments.wrong_kind(approx)}"
         )
     return approx._law(backend)
 

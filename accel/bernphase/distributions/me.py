@@ -186,8 +186,7 @@ def check_density(me: ME | PhaseType, *, backend: str = "auto") -> DensityCheck:
     """
     arguments.choice(backend, "backend", NAMES)
     if not isinstance(me, ME | PhaseType):
-        hint = "; pass its .distribution" if hasattr(me, "distribution") else ""
-        raise TypeError(f"me must be an ME, BPH, CF1 or PH; got {type(me).__name__}{hint}")
+        raise TypeError(f"me must be an ME, BPH, CF1 or PH; {arguments.wrong_kind(me)}")
     if isinstance(me, ME) and me._markov is None:
         return me._algebra.verdict
     return DensityCheck(True, True, None, "it is the time to absorption of a Markov chain")

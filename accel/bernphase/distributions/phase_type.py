@@ -91,7 +91,6 @@ class PhaseType(Continuous):
 
 def require_phase_type(value: object, name: str) -> PhaseType:
     if not isinstance(value, PhaseType):
-        raise TypeError(
-            f"{name} must be a BPH, CF1 or PH; got {type(value).__name__}. Approximate it with BPH.from_cdf first"
-        )
+        remedy = "approximate it with fit or BPH.from_cdf first"
+        raise TypeError(f"{name} must be a BPH, CF1 or PH; {arguments.wrong_kind(value, remedy)}")
     return value

@@ -35,6 +35,7 @@ _MOST_FREE_RATES = 64
 
 # Errors that a step or a spike holds up differ little, and say nothing of the fit elsewhere.
 _SLACK_FOR_DATA = 1.2
+_WORST_QUIET_TIE = 0.2
 
 
 class Trial(NamedTuple):
@@ -68,6 +69,11 @@ def fit(target: TargetLike, tol: float = 1e-3, *, max_order: int = 256, backend:
     aim = f"tol = {tol:g}" if goal == tol else f"the sampling noise of {law.label}, about {goal:.2g}"
     result = Fit(best.distribution, cdf_error(meter, best.distribution), best.method, best.what, loglik)
     if best.miss <= goal:
+        if result.error > max(2 * goal, _WORST_QUIET_TIE):
+            warn(
+                f"so much of the data is tied that the cdf is off by {result.error:.2g} at a step, and says little "
+                "about the shape; use fit_adph for counts, or fit_cf1 with an order of your choice"
+            )
         ties = ", apart from the steps of ties" if result.error > goal else ""
         return dataclasses.replace(
             result, reason=f"{best.what}: the fewest found that come within {aim}{ties}"

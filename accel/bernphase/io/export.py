@@ -33,7 +33,9 @@ def export(
     with another closing vector than ones is written in its `minimal` form.
     """
     if not isinstance(distribution, PhaseType | ME | ADPH):
-        raise TypeError(f"distribution must be a BPH, CF1, PH, ME or ADPH; got {type(distribution).__name__}")
+        raise TypeError(
+            f"distribution must be a BPH, CF1, PH, ME or ADPH; {arguments.wrong_kind(distribution)}"
+        )
     path = Path(path)
     if format is None and path.suffix.lower() not in SUFFIXES:
         raise ValueError(

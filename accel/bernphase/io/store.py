@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from bernphase import arguments
 from bernphase.atomic import replacing
 from bernphase.io.delimited import decode
 from bernphase.io.json_format import FIELDS, from_json, to_json
@@ -28,9 +29,8 @@ def save(obj: Any, path: str | os.PathLike[str]) -> None:
     from bernphase.io.dataset_formats import write_csv, write_netcdf
 
     if not isinstance(obj, xarray.Dataset):
-        hint = "; save its .distribution" if hasattr(obj, "distribution") else ""
         raise TypeError(
-            f"obj must be one of our distributions or approximants, or a Dataset; got {type(obj).__name__}{hint}"
+            f"obj must be one of our distributions or approximants, or a Dataset; {arguments.wrong_kind(obj)}"
         )
     if path.suffix.lower() not in (*DATASET_SUFFIXES, ""):
         raise ValueError(f"a Dataset is saved as .nc or .csv, not {path.suffix}")

@@ -33,5 +33,5 @@ def as_law(target: TargetLike, backend: str = "auto") -> Law:
         return Empirical(target)
     raise TypeError(
         "target must be text such as 'erlang(k=10)', a SciPy or bernphase distribution, a Target, or a 1-D "
-        f"array of observations; got {type(target).__name__}"
+        f"array of observations; {arguments.wrong_kind(target)}"
     )

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from bernphase import arguments
+from bernphase.notices import counted
 from bernphase.targets.law import Law
 from bernphase_kernels.arrays import Floats
 
@@ -20,7 +21,7 @@ class Empirical(Law):
         self._values, counts = np.unique(data, return_counts=True)
         self._at_most: Floats = np.concatenate([[0.0], np.cumsum(counts)])
         self.count = data.size
-        self.label = f"{data.size:,} observations"
+        self.label = counted(data.size, "observation")
         self.support = (float(self._values[0]), float(self._values[-1]))
         self.breakpoints = tuple(self._values[self._values > 0].tolist())
 

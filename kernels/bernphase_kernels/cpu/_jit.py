@@ -50,11 +50,18 @@ def kernel(signature: str) -> Callable[[Function], Function]:
 
 def _compile(function: Callable[..., Any], types: tuple[Any, ...]) -> Any:
     function.__qualname__ = f"{function.__name__}_{_cache_name()}"
-    with event.install_listener("numba:compile", _Announcer()), _interruptible():
-        try:
+    try:
+        with _compiling("later runs will find them cached"):
             return numba.njit(types, cache=True, **_OPTIONS)(function)
-        except (RuntimeError, OSError):  # no writable cache folder, or a full one
+    except (RuntimeError, OSError):  # no writable cache folder, or a full one
+        with _compiling("they cannot be cached, so set NUMBA_CACHE_DIR to a writable folder"):
             return numba.njit(types, **_OPTIONS)(function)
+
+
+@contextlib.contextmanager
+def _compiling(outlook: str) -> Iterator[None]:
+    with event.install_listener("numba:compile", _Announcer(outlook)), _interruptible():
+        yield
 
 
 @contextlib.contextmanager
@@ -100,15 +107,16 @@ def _cache_name() -> str:
 class _Announcer(event.Listener):  # type: ignore[misc]
     """Numba calls this only when it really compiles, and not when it loads from its cache."""
 
+    def __init__(self, outlook: str) -> None:
+        self._outlook = outlook
+
     def on_start(self, _: Any) -> None:
-        _announce()
+        _announce(self._outlook)
 
     def on_end(self, _: Any) -> None:
         pass
 
 
 @functools.cache
-def _announce() -> None:
-    logging.getLogger("bernphase").info(
-        "compiling kernels for this machine; later runs will find them cached"
-    )
+def _announce(outlook: str) -> None:
+    logging.getLogger("bernphase").info("compiling kernels for this machine; %s", outlook)
