@@ -1,18 +1,22 @@
 """How near the kernels come to the machine's limits. Run: python -m asv_benchmarks.machine"""
 
 import functools
+import itertools
 import os
 import subprocess
 import sys
 import time
 
 import numpy as np
-from scipy import stats
+from scipy import linalg, stats
 
+import bernphase as bp
 from bernphase_kernels.backends import select
 
-from .families import FAMILIES, bernstein_rates, mild_rates
+from .baselines import be_dense
+from .families import FAMILIES, bernstein_rates, mild_rates, points, stiff_rates
 from .goals import GOALS, random_adph
+from .timing import best_time
 
 ONE_THREAD = dict.fromkeys(
     ["BERNPHASE_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"], "1"
@@ -101,6 +105,29 @@ def small_problems():
         print("| {} | {:,.0f} µs | {:,.0f} µs |".format(name, *(1e6 * t for t in times)), flush=True)
 
 
+def against_plain_code():
+    """Where a line of NumPy or SciPy, with no checks and no promise for tiny entries, may be the quicker."""
+    row, x, contests = np.linspace(0, 1, 11), points(5), {}
+    contests["be_sum, n = 10, 5 points, against `baselines.be_dense`"] = (
+        functools.partial(bp.be_sum, row, x),
+        functools.partial(be_dense, row[None], x),
+    )
+    for n, kind in itertools.product((10, 100, 1000), (mild_rates, stiff_rates)):
+        rates = kind(n)
+        contests[
+            f"bidiagonal_expm, n = {n}, {kind.__name__.replace('_', ' ')}, against `scipy.linalg.expm`"
+        ] = (
+            functools.partial(bp.bidiagonal_expm, -rates, rates[:-1]),
+            functools.partial(linalg.expm, np.diag(-rates) + np.diag(rates[:-1], 1)),
+        )
+    print("| work | bernphase | plain code |\n| --- | ---: | ---: |")
+    for name, pair in contests.items():
+        print(
+            "| {} | {:.3g} ms | {:.3g} ms |".format(name, *(1000 * best_time(work)[0] for work in pair)),
+            flush=True,
+        )
+
+
 def goals_alone():
     """For comparing processors: our time for each goal, once its result has been checked where that is quick."""
     for name in ("points", "rows", "bernstein", "action", "adph", "gradient"):
@@ -118,12 +145,16 @@ def main():
     run("share_of_peak", **ONE_THREAD)
     run("threads")
     run("small_problems")
+    run("against_plain_code")
     for processor in ("", "haswell", "generic"):
         print(f"NUMBA_CPU_NAME={processor}", flush=True)
         run("goals_alone", **({"NUMBA_CPU_NAME": processor, "NUMBA_CPU_FEATURES": ""} if processor else {}))
 
 
-PARTS = {part.__name__: part for part in (main, share_of_peak, threads, small_problems, goals_alone)}
+PARTS = {
+    part.__name__: part
+    for part in (main, share_of_peak, threads, small_problems, against_plain_code, goals_alone)
+}
 
 if __name__ == "__main__":
     PARTS[sys.argv[1] if sys.argv[1:] else "main"]()
