@@ -12,6 +12,7 @@ from scipy import linalg, stats
 
 import bernphase as bp
 from bernphase_kernels.backends import select
+from bernphase_kernels.cpu import sums
 
 from .baselines import be_dense
 from .families import FAMILIES, bernstein_rates, mild_rates, points, stiff_rates
@@ -39,6 +40,15 @@ def terms(n, y, cut):
     return n + 1 - sum(int((stats.binom(n, side).cdf(np.arange(n + 1)) < cut).sum()) for side in (y, 1 - y))
 
 
+def inner_loop(row, u):
+    """The compiled part of a BE sum, with its sorting and tables done beforehand."""
+    n, growth = row.shape[1] - 1, np.expm1(u)
+    ceilings, out = np.empty((1, 2, n // sums._BLOCK + 1)), np.empty((1, len(u)))
+    sums._fill_ceilings(row, ceilings)
+    prepared = row, ceilings, sums._ratios(n), growth, *sums.make_tiles(n, growth), sums._UNDERFLOW, out
+    return functools.partial(sums._sum_tiles, *prepared)
+
+
 def counted_work():
     """name: (a kernel's call, its flops). Only terms that the result needs are counted."""
     kernels, n, rng = select("numba"), 10_000, np.random.default_rng(0)
@@ -50,8 +60,10 @@ def counted_work():
     windows = sum(terms(m, 0.5, 1e-308) for m in range(8, n, 400)) * 400
     chain = (np.arange(0, 5 * n + 1, 5), rng.integers(n, size=5 * n), np.full(5 * n, 0.1), np.full(n, 0.5), v)
     s, both = 1j * np.arange(1, 257), np.ones((2, n))
+    one_row = 5 * 8000 * terms(100_000, 0.5, 2.0**-50)
     return {
-        "BE sum, one row": (lambda: kernels.be_sum(row, half), 5 * 8000 * terms(100_000, 0.5, 2.0**-50)),
+        "BE sum, inner loop alone": (inner_loop(row, half), one_row),
+        "BE sum, one row": (lambda: kernels.be_sum(row, half), one_row),
         "BE sum, many rows": (
             lambda: kernels.be_sum(rows, half[:1024]),
             2 * 480 * 1024 * terms(n, 0.5, 2.0**-64),
