@@ -66,16 +66,16 @@ if TYPE_CHECKING:
     from bernphase.io.store import save as save
     from bernphase.markov.bidiagonal import bidiagonal_expm as bidiagonal_expm
     from bernphase.markov.bidiagonal import bidiagonal_expm_action as bidiagonal_expm_action
-    from bernphase.models.approximate_transient import approximate_transient as approximate_transient
-    from bernphase.models.mg1 import MG1 as MG1
-    from bernphase.models.queue_bounds import QueueBounds as QueueBounds
-    from bernphase.models.queue_bounds import queue_bounds as queue_bounds
-    from bernphase.models.transient import transient as transient
-    from bernphase.models.transient_me import transient_me as transient_me
     from bernphase.notices import BernphaseWarning as BernphaseWarning
+    from bernphase.queues.mg1 import MG1 as MG1
+    from bernphase.queues.queue_bounds import QueueBounds as QueueBounds
+    from bernphase.queues.queue_bounds import queue_bounds as queue_bounds
     from bernphase.sweeps.orders import minimal_orders as minimal_orders
     from bernphase.sweeps.sweep import sweep as sweep
     from bernphase.targets.callables import Target as Target
+    from bernphase.transients.approximate_transient import approximate_transient as approximate_transient
+    from bernphase.transients.transient import transient as transient
+    from bernphase.transients.transient_me import transient_me as transient_me
 
 # Each name is imported on first use, so that `bernphase --help` does not wait for Numba and SciPy.
 _EXPORTS = {
@@ -113,11 +113,11 @@ _EXPORTS = {
     "io.samples": "read_samples",
     "io.store": "load save",
     "markov.bidiagonal": "bidiagonal_expm bidiagonal_expm_action",
-    "models.approximate_transient": "approximate_transient",
-    "models.mg1": "MG1",
-    "models.queue_bounds": "QueueBounds queue_bounds",
-    "models.transient": "transient",
-    "models.transient_me": "transient_me",
+    "transients.approximate_transient": "approximate_transient",
+    "queues.mg1": "MG1",
+    "queues.queue_bounds": "QueueBounds queue_bounds",
+    "transients.transient": "transient",
+    "transients.transient_me": "transient_me",
     "notices": "BernphaseWarning",
     "sweeps.orders": "minimal_orders",
     "sweeps.sweep": "sweep",

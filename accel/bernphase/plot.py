@@ -6,8 +6,8 @@ import numpy as np
 
 from bernphase import arguments
 from bernphase.discrete.adph import ADPH
-from bernphase.models.mg1 import MG1
-from bernphase.models.queue_bounds import QueueBounds
+from bernphase.queues.mg1 import MG1
+from bernphase.queues.queue_bounds import QueueBounds
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.law import Law
 from bernphase_kernels.arrays import Floats

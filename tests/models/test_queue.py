@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bernphase as bp
-from bernphase.models import waiting
+from bernphase.queues import waiting
 
 
 @pytest.mark.parametrize(

@@ -1,1 +1,1 @@
-"""Stochastic bounds: proving them, refuting them, and finding the least order that gives one."""
+"""Searches for stochastic bounds: the papers' shifted ones, and optimised ones."""

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from bernphase import arguments
-from bernphase.bounds.proof import decide
 from bernphase.distributions.continuous import Continuous, law_of_approximant
+from bernphase.proofs.proof import decide
 from bernphase.targets.convert import TargetLike, as_law
 
 

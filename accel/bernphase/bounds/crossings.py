@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from bernphase import arguments
-from bernphase.bounds.comparison import (
+from bernphase.distributions.continuous import Continuous, law_of_approximant
+from bernphase.proofs.comparison import (
     BOTTOM,
     TOP,
     Half,
@@ -17,7 +18,6 @@ from bernphase.bounds.comparison import (
     subdivide,
     swap_rows,
 )
-from bernphase.distributions.continuous import Continuous, law_of_approximant
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase_kernels.arrays import Floats
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from bernphase import arguments
-from bernphase.bounds.existence import obstacle
-from bernphase.bounds.proof import decide
 from bernphase.bounds.refutation import Refuter
 from bernphase.distributions.bph import BPH
 from bernphase.distributions.nodes import Samples
+from bernphase.proofs.existence import obstacle
+from bernphase.proofs.proof import decide
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.law import Law
 from bernphase_kernels.backends import select

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bernphase.bounds.comparison import log_interval, rounding
+from bernphase.proofs.comparison import log_interval, rounding
 from bernphase.targets.law import Law
 from bernphase_kernels.arrays import Bools, Floats, Ints
 from bernphase_kernels.backends import Backend

@@ -9,15 +9,15 @@ import numpy as np
 
 from bernphase import arguments
 from bernphase.bounds.bound_program import BoundProgram
-from bernphase.bounds.existence import phase_type_obstacle
 from bernphase.bounds.minimal import MinimalOrder
-from bernphase.bounds.proof import Verdict, decide
 from bernphase.distributions.bph import BPH
 from bernphase.distributions.gaps import GapMeter
 from bernphase.fitting.basis import Basis
 from bernphase.fitting.bph_fit import MAX_FITTED_ORDER
 from bernphase.fitting.grid import Grid, order_ladder
 from bernphase.fitting.result import cdf_error
+from bernphase.proofs.existence import phase_type_obstacle
+from bernphase.proofs.proof import Verdict, decide
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase_kernels.backends import select
 

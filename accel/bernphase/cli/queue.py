@@ -27,8 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from bernphase.distributions.bph import BPH
-    from bernphase.models.mg1 import MG1
-    from bernphase.models.queue_bounds import queue_bounds
+    from bernphase.queues.mg1 import MG1
+    from bernphase.queues.queue_bounds import queue_bounds
     from bernphase.targets.convert import as_law
 
     law, backend = as_law(read_target(options), options.backend), options.backend

@@ -9,13 +9,13 @@ from bernphase import plot
 from bernphase.distributions.bph import BPH
 from bernphase.fitting.adph_fit import fit_adph
 from bernphase.fitting.me_fit import fit_me
-from bernphase.models.approximate_transient import approximate_transient
-from bernphase.models.queue_bounds import queue_bounds
-from bernphase.models.transient import transient
 from bernphase.notices import BernphaseWarning
+from bernphase.queues.queue_bounds import queue_bounds
 from bernphase.sweeps.orders import minimal_orders
 from bernphase.sweeps.sweep import sweep
 from bernphase.targets.convert import as_law
+from bernphase.transients.approximate_transient import approximate_transient
+from bernphase.transients.transient import transient
 
 _ERLANG, _HEAVY = "erlang(k=10)", "weibull(scale=0.5, shape=0.5)"
 

@@ -15,8 +15,8 @@ from bernphase.fitting.discretize import discretize, least_phases, step_bounds
 from bernphase.fitting.distance import distance
 from bernphase.fitting.me_fit import fit_me
 from bernphase.fitting.target_conditions import TargetConditions
-from bernphase.models.queue_bounds import queue_bounds
 from bernphase.notices import BernphaseWarning
+from bernphase.queues.queue_bounds import queue_bounds
 from bernphase.sweeps.sweep import sweep
 
 Quantities = dict[str, Any]

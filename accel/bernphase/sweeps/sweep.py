@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bernphase import arguments
-from bernphase.bounds.existence import obstacle
-from bernphase.bounds.proof import decide
 from bernphase.distributions.bph import BPH
 from bernphase.distributions.gaps import DISTANCES, MOMENTS, GapMeter, checked_metric
 from bernphase.distributions.nodes import Samples, warn_if_defective
 from bernphase.notices import warn
+from bernphase.proofs.existence import obstacle
+from bernphase.proofs.proof import decide
 from bernphase.sweeps.checkpoint import Values
 from bernphase.sweeps.execution import FAILURE, Folder, Job, failure_text, run_job
 from bernphase.sweeps.plan import blocks_at_once, plan_blocks, require_cells_fit

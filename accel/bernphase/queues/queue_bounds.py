@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from bernphase import arguments
 from bernphase.bounds.minimal import MinimalOrder, search
-from bernphase.models.mg1 import MG1
 from bernphase.notices import warn
+from bernphase.queues.mg1 import MG1
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.tables import survival_table
 

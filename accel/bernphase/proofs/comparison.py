@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bernphase.bounds.ends import FARTHEST, NEAREST
+from bernphase.proofs.ends import FARTHEST, NEAREST
 from bernphase.targets.law import Law
 from bernphase_kernels.arrays import Bools, Floats
 

@@ -8,7 +8,7 @@ import numpy as np
 from bernphase.distributions.me import ME
 from bernphase.distributions.phase_type import PhaseType
 from bernphase.markov.sojourn import Sojourn
-from bernphase.models.waiting import WaitingTime
+from bernphase.queues.waiting import WaitingTime
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend
 

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from bernphase import arguments
 from bernphase.distributions.me import ME, check_density
 from bernphase.distributions.phase_type import PhaseType, require_phase_type
-from bernphase.models.service import Arrivals, arrivals, in_standard_form, waiting_sf
 from bernphase.notices import warn
+from bernphase.queues.service import Arrivals, arrivals, in_standard_form, waiting_sf
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import select
 

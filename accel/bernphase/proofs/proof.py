@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bernphase.bounds import ends
-from bernphase.bounds.comparison import (
+from bernphase.proofs import ends
+from bernphase.proofs.comparison import (
     BOTTOM,
     TOP,
     Half,

@@ -10,7 +10,7 @@ from bernphase import arguments
 from bernphase.distributions.be import BE
 from bernphase.distributions.nodes import unit_nodes
 from bernphase.distributions.sums import be_sum
-from bernphase.models.transient import Evolution
+from bernphase.transients.transient import Evolution
 from bernphase_kernels.arrays import Floats
 
 _SETTLED = 1e-4

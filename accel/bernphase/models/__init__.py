@@ -1,1 +1,0 @@
-"""Queues and Markov chains: what the approximations are built for."""

@@ -1,0 +1,1 @@
+"""Whether one law is stochastically larger than another."""

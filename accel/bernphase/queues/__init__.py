@@ -1,0 +1,1 @@
+"""Queues built on distributions."""

@@ -1,0 +1,1 @@
+"""The probabilities of a Markov chain over time."""
