@@ -16,10 +16,7 @@ if TYPE_CHECKING:
     from bernphase.bounds.minimal import minimal_order as minimal_order
     from bernphase.bounds.tight import TightBound as TightBound
     from bernphase.bounds.tight import tight_bound as tight_bound
-    from bernphase.discrete.adph import ADPH as ADPH
-    from bernphase.discrete.batch import adph_loglik_grad as adph_loglik_grad
-    from bernphase.discrete.batch import adph_pmf as adph_pmf
-    from bernphase.discrete.z_domain import ZDomainResult as ZDomainResult
+    from bernphase.distributions.adph import ADPH as ADPH
     from bernphase.distributions.be import BE as BE
     from bernphase.distributions.be import BernsteinPolynomial as BernsteinPolynomial
     from bernphase.distributions.bph import BPH as BPH
@@ -31,8 +28,6 @@ if TYPE_CHECKING:
     from bernphase.distributions.me import ME as ME
     from bernphase.distributions.me import check_density as check_density
     from bernphase.distributions.ph import PH as PH
-    from bernphase.distributions.sums import be_sum as be_sum
-    from bernphase.distributions.sums import log_be_sum as log_be_sum
     from bernphase.expolynomials.positivity import DensityCheck as DensityCheck
     from bernphase.fitting.adph_fit import ADPHFit as ADPHFit
     from bernphase.fitting.adph_fit import fit_adph as fit_adph
@@ -45,7 +40,6 @@ if TYPE_CHECKING:
     from bernphase.fitting.discretize import discretize as discretize
     from bernphase.fitting.discretize import least_phases as least_phases
     from bernphase.fitting.discretize import step_bounds as step_bounds
-    from bernphase.fitting.distance import distance as distance
     from bernphase.fitting.hankel import ImpliedConditions as ImpliedConditions
     from bernphase.fitting.hankel import ME2Bounds as ME2Bounds
     from bernphase.fitting.hankel import implied_conditions as implied_conditions
@@ -55,7 +49,6 @@ if TYPE_CHECKING:
     from bernphase.fitting.me_fit import fit_me as fit_me
     from bernphase.fitting.me_fit import search_me as search_me
     from bernphase.fitting.me_solution import MEFit as MEFit
-    from bernphase.fitting.measures import FitMeasures as FitMeasures
     from bernphase.fitting.result import Fit as Fit
     from bernphase.fitting.three_moments import APHFit as APHFit
     from bernphase.fitting.three_moments import fit_aph as fit_aph
@@ -64,8 +57,15 @@ if TYPE_CHECKING:
     from bernphase.io.samples import read_samples as read_samples
     from bernphase.io.store import load as load
     from bernphase.io.store import save as save
+    from bernphase.laws.discrete.batch import adph_loglik_grad as adph_loglik_grad
+    from bernphase.laws.discrete.batch import adph_pmf as adph_pmf
+    from bernphase.laws.discrete.z_domain import ZDomainResult as ZDomainResult
+    from bernphase.laws.sums import be_sum as be_sum
+    from bernphase.laws.sums import log_be_sum as log_be_sum
     from bernphase.markov.bidiagonal import bidiagonal_expm as bidiagonal_expm
     from bernphase.markov.bidiagonal import bidiagonal_expm_action as bidiagonal_expm_action
+    from bernphase.metrics.distance import distance as distance
+    from bernphase.metrics.measures import FitMeasures as FitMeasures
     from bernphase.notices import BernphaseWarning as BernphaseWarning
     from bernphase.queues.mg1 import MG1 as MG1
     from bernphase.queues.queue_bounds import QueueBounds as QueueBounds
@@ -83,16 +83,16 @@ _EXPORTS = {
     "bounds.crossings": "crossings",
     "bounds.minimal": "MinimalOrder minimal_order",
     "bounds.tight": "TightBound tight_bound",
-    "discrete.adph": "ADPH",
-    "discrete.batch": "adph_loglik_grad adph_pmf",
-    "discrete.z_domain": "ZDomainResult",
+    "distributions.adph": "ADPH",
+    "laws.discrete.batch": "adph_loglik_grad adph_pmf",
+    "laws.discrete.z_domain": "ZDomainResult",
     "distributions.be": "BE BernsteinPolynomial",
     "distributions.bph": "BPH",
     "distributions.cf1": "CF1",
     "distributions.combine": "convolution maximum minimum mixture",
     "distributions.me": "ME check_density",
     "distributions.ph": "PH",
-    "distributions.sums": "be_sum log_be_sum",
+    "laws.sums": "be_sum log_be_sum",
     "expolynomials.positivity": "DensityCheck",
     "fitting.adph_fit": "ADPHFit fit_adph",
     "fitting.auto_fit": "fit",
@@ -100,12 +100,12 @@ _EXPORTS = {
     "fitting.bph_fit": "fit_bph",
     "fitting.cf1_fit": "CF1Fit fit_cf1",
     "fitting.discretize": "discretize least_phases step_bounds",
-    "fitting.distance": "distance",
+    "metrics.distance": "distance",
     "fitting.hankel": "ImpliedConditions ME2Bounds implied_conditions me2_bounds",
     "fitting.heavy_tail": "HeavyTailFit fit_heavy_tail",
     "fitting.me_fit": "fit_me search_me",
     "fitting.me_solution": "MEFit",
-    "fitting.measures": "FitMeasures",
+    "metrics.measures": "FitMeasures",
     "fitting.result": "Fit",
     "fitting.three_moments": "APHFit fit_aph",
     "io.ctmc": "read_ctmc",

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bernphase import arguments
-from bernphase.discrete.adph import ADPH
+from bernphase.distributions.adph import ADPH
 from bernphase.queues.mg1 import MG1
 from bernphase.queues.queue_bounds import QueueBounds
 from bernphase.targets.convert import TargetLike, as_law

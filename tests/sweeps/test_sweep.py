@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bernphase as bp
-from bernphase.distributions.gaps import BLOCK_VALUES
+from bernphase.bernstein.grid_meter import BLOCK_VALUES
 from bernphase.sweeps.plan import plan_blocks
 
 DISTANCES = ["cdf_max", "cdf_d1", "cdf_d2", "pdf_d1", "pdf_d2"]

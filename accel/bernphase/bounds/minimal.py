@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bernphase import arguments
+from bernphase.bernstein.nodes import Samples
 from bernphase.bounds.refutation import Refuter
 from bernphase.distributions.bph import BPH
-from bernphase.distributions.nodes import Samples
 from bernphase.proofs.existence import obstacle
 from bernphase.proofs.proof import decide
 from bernphase.targets.convert import TargetLike, as_law

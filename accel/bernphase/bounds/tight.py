@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bernphase import arguments
+from bernphase.bernstein.grid_meter import GapMeter
 from bernphase.bounds.bound_program import BoundProgram
 from bernphase.bounds.minimal import MinimalOrder
 from bernphase.distributions.bph import BPH
-from bernphase.distributions.gaps import GapMeter
 from bernphase.fitting.basis import Basis
 from bernphase.fitting.bph_fit import MAX_FITTED_ORDER
 from bernphase.fitting.grid import Grid, order_ladder

@@ -45,8 +45,8 @@ def _fit(options: argparse.Namespace, target: Any) -> Any:
     import numpy as np
 
     from bernphase.fitting import auto_fit, bph_fit, cf1_fit, heavy_tail
-    from bernphase.fitting.distance import distance
     from bernphase.fitting.result import Fit
+    from bernphase.metrics.distance import distance
 
     method, backend, is_data = options.method, options.backend, isinstance(target, np.ndarray)
     if method == "auto" and (options.n or options.rate is not None or options.match_mean):

@@ -1,1 +1,1 @@
-"""The approximants: BE sums and phase-type distributions."""
+"""The public classes of distributions and approximants."""

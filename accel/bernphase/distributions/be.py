@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bernphase import arguments
-from bernphase.distributions.function_samples import sample_function
-from bernphase.distributions.nodes import unit_nodes
-from bernphase.distributions.sums import be_sum
+from bernphase.bernstein.function_samples import sample_function
+from bernphase.bernstein.nodes import unit_nodes
+from bernphase.laws.sums import be_sum
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import NAMES
 from bernphase_kernels.devices import array_module

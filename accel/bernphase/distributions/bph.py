@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bernphase import arguments
-from bernphase.distributions.bernstein_law import BernsteinLaw
-from bernphase.distributions.gaps import GapMeter
-from bernphase.distributions.nodes import Samples, target_nodes, warn_if_defective
+from bernphase.bernstein.grid_meter import GapMeter
+from bernphase.bernstein.nodes import Samples, target_nodes, warn_if_defective
+from bernphase.bernstein.rate_choice import auto_rate, median_rate, warn_if_mass_is_missed
 from bernphase.distributions.phase_type import PhaseType
-from bernphase.distributions.rate_choice import auto_rate, median_rate, warn_if_mass_is_missed
+from bernphase.laws.bernstein_law import BernsteinLaw
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.integrated import NotNormalisedError
 from bernphase.targets.law import Law

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from bernphase import arguments
 from bernphase.distributions.conventions import Distribution, chosen_stats, generator_of, variate_shape
-from bernphase.distributions.phase_law import PhaseLaw
-from bernphase.distributions.quantiles import quantiles
 from bernphase.distributions.scipy_adapter import ScipyAdapter
+from bernphase.laws.phase_law import PhaseLaw
+from bernphase.laws.quantiles import quantiles
 from bernphase.targets.piecewise import resolve
 from bernphase.targets.tables import Table, survival_table
 from bernphase_kernels.arrays import Floats

@@ -12,13 +12,13 @@ from scipy import sparse
 
 from bernphase import arguments
 from bernphase.distributions.continuous import Continuous
-from bernphase.distributions.me_law import MELaw
 from bernphase.distributions.ph import PH
-from bernphase.distributions.phase_law import PhaseLaw
 from bernphase.distributions.phase_type import PhaseType
 from bernphase.expolynomials.positivity import DensityCheck
 from bernphase.expolynomials.reduction import least_transform
 from bernphase.expolynomials.series_form import series_form
+from bernphase.laws.me_law import MELaw
+from bernphase.laws.phase_law import PhaseLaw
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import NAMES, Backend
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, Self
 from numpy.typing import ArrayLike
 
 from bernphase import arguments
-from bernphase.distributions.bernstein_law import BernsteinLaw
 from bernphase.distributions.continuous import Continuous
-from bernphase.distributions.phase_law import PhaseLaw
-from bernphase.distributions.weights import checked_weights
+from bernphase.laws.bernstein_law import BernsteinLaw
+from bernphase.laws.phase_law import PhaseLaw
+from bernphase.laws.weights import checked_weights
 from bernphase.markov.bidiagonal import bernstein_rate
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend, select
@@ -40,7 +40,7 @@ class PhaseType(Continuous):
         return self._make_chain()
 
     def _make_law(self, kernels: Backend) -> PhaseLaw:
-        from bernphase.distributions.chain_law import ChainLaw
+        from bernphase.laws.chain_law import ChainLaw
 
         chain = self._chain
         rate = 0.0 if chain.upper is None else bernstein_rate(-chain.rates, chain.upper)

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bernphase import arguments
-from bernphase.discrete.adph import ADPH
-from bernphase.discrete.batch import checked_steps, tally
+from bernphase.distributions.adph import ADPH
 from bernphase.fitting.adph_search import default_starts, maximise
 from bernphase.fitting.discretize import discretize
-from bernphase.fitting.measures import FitMeasures, measure, moments_of_data, moments_of_law
+from bernphase.laws.discrete.batch import checked_steps, tally
+from bernphase.metrics.measures import FitMeasures, measure, moments_of_data, moments_of_law
 from bernphase.notices import warn
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase_kernels.arrays import Floats

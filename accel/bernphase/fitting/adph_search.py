@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bernphase.discrete.batch import gradient
+from bernphase.laws.discrete.batch import gradient
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend
 

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bernphase import arguments
+from bernphase.bernstein.grid_meter import GapMeter
+from bernphase.bernstein.nodes import warn_if_defective
 from bernphase.distributions.bph import BPH
 from bernphase.distributions.cf1 import CF1
-from bernphase.distributions.gaps import GapMeter
-from bernphase.distributions.nodes import warn_if_defective
 from bernphase.distributions.phase_type import PhaseType
 from bernphase.fitting import cf1_fit
 from bernphase.fitting.bph_fit import MAX_FITTED_ORDER, closest_bph, likeliest_bph

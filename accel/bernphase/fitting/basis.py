@@ -9,8 +9,8 @@ from scipy.special import gammaln
 from bernphase.distributions.bph import BPH
 from bernphase.distributions.combine import mixture
 from bernphase.distributions.ph import PH
-from bernphase.distributions.summation import remaining_sum
 from bernphase.fitting.observations import Points
+from bernphase.summation import remaining_sum
 from bernphase_kernels.arrays import Floats
 
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bernphase import arguments
-from bernphase.distributions.gaps import GapMeter, checked_metric
-from bernphase.distributions.nodes import unit_nodes
-from bernphase.distributions.rate_choice import errors_at, plausible_rates
+from bernphase.bernstein.grid_meter import GapMeter, checked_metric
+from bernphase.bernstein.nodes import unit_nodes
+from bernphase.bernstein.rate_choice import errors_at, plausible_rates
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import select

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from bernphase import arguments
+from bernphase.bernstein.grid_meter import GapMeter
+from bernphase.bernstein.nodes import warn_if_defective
 from bernphase.distributions.bph import BPH
-from bernphase.distributions.gaps import GapMeter
-from bernphase.distributions.nodes import warn_if_defective
 from bernphase.fitting.basis import Basis
 from bernphase.fitting.grid import Grid, finer, least_over_rates, peaks, rate_ladder
 from bernphase.fitting.observations import Observations, Points

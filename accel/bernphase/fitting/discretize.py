@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from bernphase import arguments
-from bernphase.discrete.lattice import require_affordable
-from bernphase.distributions.nodes import snap_to_breakpoints
+from bernphase.bernstein.nodes import snap_to_breakpoints
+from bernphase.laws.discrete.lattice import require_affordable
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.opaque import require_monotone
 from bernphase_kernels.arrays import Floats

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bernphase import arguments
-from bernphase.distributions.gaps import GapMeter
+from bernphase.bernstein.grid_meter import GapMeter
 from bernphase.distributions.phase_type import PhaseType
 from bernphase.fitting.basis import Basis
 from bernphase.fitting.bph_fit import FINE_BINS, MAX_FITTED_ORDER, refined_minimax

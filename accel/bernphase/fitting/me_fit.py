@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from bernphase import arguments
-from bernphase.distributions.gaps import GapMeter
+from bernphase.bernstein.grid_meter import GapMeter
 from bernphase.fitting.conditions import MAX_CONDITIONS, Conditions
 from bernphase.fitting.me_solution import MEFit, mismatch, solve_conditions
 from bernphase.fitting.target_conditions import TargetConditions

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from bernphase.distributions.gaps import GapMeter
+from bernphase.bernstein.grid_meter import GapMeter
 from bernphase.distributions.phase_type import PhaseType
 
 

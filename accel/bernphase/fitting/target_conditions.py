@@ -6,9 +6,9 @@ import numpy as np
 
 from bernphase.distributions.continuous import Continuous
 from bernphase.distributions.me import ME
-from bernphase.distributions.phase_law import PhaseLaw
 from bernphase.distributions.phase_type import PhaseType
 from bernphase.expolynomials.polynomials import Precise, context
+from bernphase.laws.phase_law import PhaseLaw
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.tables import raw_moment
 

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from bernphase import arguments
 from bernphase.atomic import replacing
-from bernphase.discrete.adph import ADPH
+from bernphase.distributions.adph import ADPH
 from bernphase.distributions.me import ME
 from bernphase.distributions.phase_type import PhaseType
 from bernphase.version import __version__

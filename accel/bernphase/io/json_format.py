@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from bernphase import arguments
-from bernphase.discrete.adph import ADPH
+from bernphase.distributions.adph import ADPH
 from bernphase.distributions.be import BE, BernsteinPolynomial
 from bernphase.distributions.bph import BPH
 from bernphase.distributions.cf1 import CF1

@@ -5,7 +5,7 @@ The blocks depend on the grid alone, never on the number of threads, so neither 
 
 from dataclasses import dataclass
 
-from bernphase.distributions.gaps import BLOCK_VALUES, rows_per_block
+from bernphase.bernstein.grid_meter import BLOCK_VALUES, rows_per_block
 from bernphase_kernels.threads import spans
 
 MAX_CELLS = 10_000_000

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bernphase import arguments
+from bernphase.bernstein.nodes import unit_nodes
 from bernphase.distributions.be import BE
-from bernphase.distributions.nodes import unit_nodes
-from bernphase.distributions.sums import be_sum
+from bernphase.laws.sums import be_sum
 from bernphase.transients.transient import Evolution
 from bernphase_kernels.arrays import Floats
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bernphase.distributions.phase_law import PhaseLaw
-from bernphase.distributions.quantiles import quantiles
-from bernphase.distributions.weights import LEAST_ATOM
 from bernphase.expolynomials.expolynomial import Expolynomial, Transform
 from bernphase.expolynomials.panels import Panels
 from bernphase.expolynomials.polynomials import Precise, evaluate
 from bernphase.expolynomials.positivity import DensityCheck, decide
+from bernphase.laws.phase_law import PhaseLaw
+from bernphase.laws.quantiles import quantiles
+from bernphase.laws.weights import LEAST_ATOM
 from bernphase.targets.law import UNDERFLOW_NOISE, quiet_log
 from bernphase_kernels.arrays import Bools, Floats
 

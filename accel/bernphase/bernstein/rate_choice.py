@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from bernphase import arguments
-from bernphase.distributions.gaps import GapMeter, rows_per_block
-from bernphase.distributions.nodes import unit_nodes
+from bernphase.bernstein.grid_meter import GapMeter, rows_per_block
+from bernphase.bernstein.nodes import unit_nodes
 from bernphase.notices import warn
 from bernphase.targets.law import Law
 from bernphase_kernels.arrays import Floats

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bernphase.distributions.phase_law import PhaseLaw, series_shape
-from bernphase.distributions.quantiles import quantiles
-from bernphase.distributions.weights import EntrySampler
+from bernphase.laws.phase_law import PhaseLaw, series_shape
+from bernphase.laws.quantiles import quantiles
+from bernphase.laws.weights import EntrySampler
 from bernphase.markov.absorption import CDF, PDF, SF, Absorption
 from bernphase.markov.chain import Chain
 from bernphase.markov.deep_tails import deep_logs

@@ -1,7 +1,7 @@
 """The distance between an approximant and its target."""
 
+from bernphase.bernstein.grid_meter import GapMeter, checked_metric
 from bernphase.distributions.continuous import Continuous, law_of_approximant
-from bernphase.distributions.gaps import GapMeter, checked_metric
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase_kernels.backends import select
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bernphase.distributions.summation import remaining_sum
+from bernphase.summation import remaining_sum
 from bernphase.targets.law import Law
 from bernphase_kernels.arrays import Floats
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from bernphase.distributions.summation import remaining_sum, running_sum
-from bernphase.distributions.weights import first_entered
+from bernphase.laws.weights import first_entered
+from bernphase.summation import remaining_sum, running_sum
 from bernphase.targets.law import DEEP, quiet_log
 from bernphase_kernels.arrays import Bools, Floats
 from bernphase_kernels.backends import Backend

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from bernphase.distributions.phase_law import mixture_shape
-from bernphase.distributions.summation import remaining_sum
-from bernphase.distributions.weights import first_entered
+from bernphase.laws.phase_law import mixture_shape
+from bernphase.laws.weights import first_entered
+from bernphase.summation import remaining_sum
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.threads import spans
 

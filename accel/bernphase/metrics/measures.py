@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bernphase.discrete.adph import ADPH
+from bernphase.distributions.adph import ADPH
 from bernphase.targets.law import Law
 from bernphase.targets.tables import raw_moment
 from bernphase_kernels.arrays import Floats

@@ -1,15 +1,12 @@
 """An ADPH as a target."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from bernphase.targets.law import UNDERFLOW_NOISE, Law
 from bernphase_kernels.arrays import Floats
-
-if TYPE_CHECKING:
-    from bernphase.discrete.adph import ADPH
 
 
 class Staircase(Law):
@@ -17,7 +14,7 @@ class Staircase(Law):
     head_power = math.inf
     cdf_noise = sf_noise = UNDERFLOW_NOISE
 
-    def __init__(self, distribution: "ADPH", backend: str) -> None:
+    def __init__(self, distribution: Any, backend: str) -> None:
         self._distribution, self._backend = distribution, backend
         self.label, self.support = repr(distribution), distribution.support()
 

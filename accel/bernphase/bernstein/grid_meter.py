@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from bernphase import arguments
-from bernphase.distributions.nodes import Samples, unit_panel_edges
-from bernphase.distributions.summation import remaining_sum
+from bernphase.bernstein.nodes import Samples, unit_panel_edges
+from bernphase.summation import remaining_sum
 from bernphase.targets.law import Law
 from bernphase.targets.tables import Table, density_table, survival_table
 from bernphase_kernels.arrays import Floats

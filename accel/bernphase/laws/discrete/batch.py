@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bernphase import arguments
-from bernphase.discrete.lattice import require_affordable
+from bernphase.laws.discrete.lattice import require_affordable
 from bernphase_kernels.arrays import Floats, Ints
 from bernphase_kernels.backends import Backend, select
 from bernphase_kernels.devices import array_module

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bernphase.distributions.nodes import unit_panel_edges
-from bernphase.distributions.phase_law import PhaseLaw, series_shape
-from bernphase.distributions.summation import remaining_sum, running_sum
-from bernphase.distributions.sums import log_sums, scaled_time
-from bernphase.distributions.weights import EntrySampler
+from bernphase.bernstein.nodes import unit_panel_edges
+from bernphase.laws.phase_law import PhaseLaw, series_shape
+from bernphase.laws.sums import log_sums, scaled_time
+from bernphase.laws.weights import EntrySampler
+from bernphase.summation import remaining_sum, running_sum
 from bernphase.targets.law import Curve, Envelope
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend

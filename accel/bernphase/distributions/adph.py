@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from bernphase import arguments
-from bernphase.discrete import moments
-from bernphase.discrete.batch import adph_pmf, checked_steps, gradient, last_step, require_chances, tally
-from bernphase.discrete.lattice import MAX_STEPS, Lattice, require_affordable
-from bernphase.discrete.staircase import Staircase
-from bernphase.discrete.z_domain import ZDomainResult, z_domain
 from bernphase.distributions.conventions import Distribution, chosen_stats, generator_of, variate_shape
-from bernphase.distributions.weights import EntrySampler, checked_weights
+from bernphase.laws.discrete import moments
+from bernphase.laws.discrete.batch import adph_pmf, checked_steps, gradient, last_step, require_chances, tally
+from bernphase.laws.discrete.lattice import MAX_STEPS, Lattice, require_affordable
+from bernphase.laws.discrete.staircase import Staircase
+from bernphase.laws.discrete.z_domain import ZDomainResult, z_domain
+from bernphase.laws.weights import EntrySampler, checked_weights
 from bernphase.targets.law import Law
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import select

@@ -1,0 +1,1 @@
+"""The papers' construction: nodes, samples and a quick rate."""

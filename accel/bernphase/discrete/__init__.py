@@ -1,1 +1,0 @@
-"""Acyclic discrete phase-type distributions."""

@@ -1,0 +1,1 @@
+"""The mathematics of a discrete chain in series."""
