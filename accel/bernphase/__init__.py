@@ -29,29 +29,29 @@ if TYPE_CHECKING:
     from bernphase.distributions.me import check_density as check_density
     from bernphase.distributions.ph import PH as PH
     from bernphase.expolynomials.positivity import DensityCheck as DensityCheck
-    from bernphase.fitting.adph_fit import ADPHFit as ADPHFit
-    from bernphase.fitting.adph_fit import fit_adph as fit_adph
     from bernphase.fitting.auto_fit import fit as fit
     from bernphase.fitting.best_rate import BestRate as BestRate
     from bernphase.fitting.best_rate import best_rate as best_rate
-    from bernphase.fitting.bph_fit import fit_bph as fit_bph
-    from bernphase.fitting.cf1_fit import CF1Fit as CF1Fit
-    from bernphase.fitting.cf1_fit import fit_cf1 as fit_cf1
-    from bernphase.fitting.discretize import discretize as discretize
-    from bernphase.fitting.discretize import least_phases as least_phases
-    from bernphase.fitting.discretize import step_bounds as step_bounds
-    from bernphase.fitting.hankel import ImpliedConditions as ImpliedConditions
-    from bernphase.fitting.hankel import ME2Bounds as ME2Bounds
-    from bernphase.fitting.hankel import implied_conditions as implied_conditions
-    from bernphase.fitting.hankel import me2_bounds as me2_bounds
-    from bernphase.fitting.heavy_tail import HeavyTailFit as HeavyTailFit
-    from bernphase.fitting.heavy_tail import fit_heavy_tail as fit_heavy_tail
-    from bernphase.fitting.me_fit import fit_me as fit_me
-    from bernphase.fitting.me_fit import search_me as search_me
-    from bernphase.fitting.me_solution import MEFit as MEFit
+    from bernphase.fitting.discrete.adph_fit import ADPHFit as ADPHFit
+    from bernphase.fitting.discrete.adph_fit import fit_adph as fit_adph
+    from bernphase.fitting.discrete.discretize import discretize as discretize
+    from bernphase.fitting.discrete.discretize import least_phases as least_phases
+    from bernphase.fitting.discrete.discretize import step_bounds as step_bounds
+    from bernphase.fitting.moments.hankel import ImpliedConditions as ImpliedConditions
+    from bernphase.fitting.moments.hankel import ME2Bounds as ME2Bounds
+    from bernphase.fitting.moments.hankel import implied_conditions as implied_conditions
+    from bernphase.fitting.moments.hankel import me2_bounds as me2_bounds
+    from bernphase.fitting.moments.me_fit import fit_me as fit_me
+    from bernphase.fitting.moments.me_fit import search_me as search_me
+    from bernphase.fitting.moments.me_solution import MEFit as MEFit
+    from bernphase.fitting.moments.three_moments import APHFit as APHFit
+    from bernphase.fitting.moments.three_moments import fit_aph as fit_aph
+    from bernphase.fitting.rates.cf1_fit import CF1Fit as CF1Fit
+    from bernphase.fitting.rates.cf1_fit import fit_cf1 as fit_cf1
     from bernphase.fitting.result import Fit as Fit
-    from bernphase.fitting.three_moments import APHFit as APHFit
-    from bernphase.fitting.three_moments import fit_aph as fit_aph
+    from bernphase.fitting.weights.bph_fit import fit_bph as fit_bph
+    from bernphase.fitting.weights.heavy_tail import HeavyTailFit as HeavyTailFit
+    from bernphase.fitting.weights.heavy_tail import fit_heavy_tail as fit_heavy_tail
     from bernphase.io.ctmc import read_ctmc as read_ctmc
     from bernphase.io.export import export as export
     from bernphase.io.samples import read_samples as read_samples
@@ -94,20 +94,20 @@ _EXPORTS = {
     "distributions.ph": "PH",
     "laws.sums": "be_sum log_be_sum",
     "expolynomials.positivity": "DensityCheck",
-    "fitting.adph_fit": "ADPHFit fit_adph",
+    "fitting.discrete.adph_fit": "ADPHFit fit_adph",
     "fitting.auto_fit": "fit",
     "fitting.best_rate": "BestRate best_rate",
-    "fitting.bph_fit": "fit_bph",
-    "fitting.cf1_fit": "CF1Fit fit_cf1",
-    "fitting.discretize": "discretize least_phases step_bounds",
+    "fitting.weights.bph_fit": "fit_bph",
+    "fitting.rates.cf1_fit": "CF1Fit fit_cf1",
+    "fitting.discrete.discretize": "discretize least_phases step_bounds",
     "metrics.distance": "distance",
-    "fitting.hankel": "ImpliedConditions ME2Bounds implied_conditions me2_bounds",
-    "fitting.heavy_tail": "HeavyTailFit fit_heavy_tail",
-    "fitting.me_fit": "fit_me search_me",
-    "fitting.me_solution": "MEFit",
+    "fitting.moments.hankel": "ImpliedConditions ME2Bounds implied_conditions me2_bounds",
+    "fitting.weights.heavy_tail": "HeavyTailFit fit_heavy_tail",
+    "fitting.moments.me_fit": "fit_me search_me",
+    "fitting.moments.me_solution": "MEFit",
     "metrics.measures": "FitMeasures",
     "fitting.result": "Fit",
-    "fitting.three_moments": "APHFit fit_aph",
+    "fitting.moments.three_moments": "APHFit fit_aph",
     "io.ctmc": "read_ctmc",
     "io.export": "export",
     "io.samples": "read_samples",

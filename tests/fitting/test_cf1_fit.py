@@ -6,7 +6,7 @@ import pytest
 
 import bernphase as bp
 from bernphase.fitting.observations import Points
-from bernphase.fitting.series_likelihood import SeriesLikelihood
+from bernphase.fitting.rates.series_likelihood import SeriesLikelihood
 
 
 def test_the_lognormal_sample_reaches_the_known_likelihood():

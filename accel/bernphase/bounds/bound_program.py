@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from bernphase.fitting.basis import Basis
-from bernphase.fitting.grid import Grid, finer, peaks, rate_ladder
-from bernphase.fitting.programs import least_squares, solve
+from bernphase.fitting.weights.basis import Basis
+from bernphase.fitting.weights.grid import Grid, finer, peaks, rate_ladder
+from bernphase.fitting.weights.programs import least_squares, solve
 from bernphase_kernels.arrays import Bools, Floats
 
 # The margin, as a share of the gap.

@@ -12,10 +12,10 @@ from bernphase.bernstein.grid_meter import GapMeter
 from bernphase.bounds.bound_program import BoundProgram
 from bernphase.bounds.minimal import MinimalOrder
 from bernphase.distributions.bph import BPH
-from bernphase.fitting.basis import Basis
-from bernphase.fitting.bph_fit import MAX_FITTED_ORDER
-from bernphase.fitting.grid import Grid, order_ladder
 from bernphase.fitting.result import cdf_error
+from bernphase.fitting.weights.basis import Basis
+from bernphase.fitting.weights.bph_fit import MAX_FITTED_ORDER
+from bernphase.fitting.weights.grid import Grid, order_ladder
 from bernphase.proofs.existence import phase_type_obstacle
 from bernphase.proofs.proof import Verdict, decide
 from bernphase.targets.convert import TargetLike, as_law

@@ -44,8 +44,10 @@ def run(options: argparse.Namespace, target: Any) -> None:
 def _fit(options: argparse.Namespace, target: Any) -> Any:
     import numpy as np
 
-    from bernphase.fitting import auto_fit, bph_fit, cf1_fit, heavy_tail
+    from bernphase.fitting import auto_fit
+    from bernphase.fitting.rates import cf1_fit
     from bernphase.fitting.result import Fit
+    from bernphase.fitting.weights import bph_fit, heavy_tail
     from bernphase.metrics.distance import distance
 
     method, backend, is_data = options.method, options.backend, isinstance(target, np.ndarray)

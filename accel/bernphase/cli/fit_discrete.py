@@ -14,7 +14,7 @@ _LARGEST_COUNT = 10_000
 
 def fit_orders(options: argparse.Namespace, data: Any) -> list[Any]:
     from bernphase.arguments import order
-    from bernphase.fitting.adph_fit import fit_adph
+    from bernphase.fitting.discrete.adph_fit import fit_adph
 
     orders, fits = [order(n) for n in read_grid(options.n, "--n", [1, 2, 3, 4, 6, 8], whole=True)], []
     with progress_bar("Fitting") as report:

@@ -40,7 +40,7 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _three_moments(options: argparse.Namespace, target: Any) -> None:
-    from bernphase.fitting.three_moments import fit_aph
+    from bernphase.fitting.moments.three_moments import fit_aph
     from bernphase.targets.convert import as_law
 
     if options.at_zero:
@@ -55,7 +55,7 @@ def _three_moments(options: argparse.Namespace, target: Any) -> None:
 
 
 def _matrix_exponential(options: argparse.Namespace, target: Any) -> None:
-    from bernphase.fitting.me_fit import fit_me, search_me
+    from bernphase.fitting.moments.me_fit import fit_me, search_me
 
     if target is None:
         fit = fit_me(options.moments, options.at_zero)

@@ -1,1 +1,1 @@
-"""How close an approximant is, and how to make it closer."""
+"""Chains chosen to follow a target."""

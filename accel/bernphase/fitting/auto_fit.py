@@ -16,13 +16,13 @@ from bernphase.bernstein.nodes import warn_if_defective
 from bernphase.distributions.bph import BPH
 from bernphase.distributions.cf1 import CF1
 from bernphase.distributions.phase_type import PhaseType
-from bernphase.fitting import cf1_fit
-from bernphase.fitting.bph_fit import MAX_FITTED_ORDER, closest_bph, likeliest_bph
-from bernphase.fitting.grid import Grid, order_ladder
-from bernphase.fitting.heavy_tail import closest_hybrid
+from bernphase.fitting.moments.three_moments import fit_aph
 from bernphase.fitting.observations import Observations
+from bernphase.fitting.rates import cf1_fit
 from bernphase.fitting.result import Fit, cdf_error
-from bernphase.fitting.three_moments import fit_aph
+from bernphase.fitting.weights.bph_fit import MAX_FITTED_ORDER, closest_bph, likeliest_bph
+from bernphase.fitting.weights.grid import Grid, order_ladder
+from bernphase.fitting.weights.heavy_tail import closest_hybrid
 from bernphase.notices import counted, warn
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.empirical import Empirical

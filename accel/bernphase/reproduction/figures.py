@@ -7,8 +7,8 @@ import numpy as np
 
 from bernphase import plot
 from bernphase.distributions.bph import BPH
-from bernphase.fitting.adph_fit import fit_adph
-from bernphase.fitting.me_fit import fit_me
+from bernphase.fitting.discrete.adph_fit import fit_adph
+from bernphase.fitting.moments.me_fit import fit_me
 from bernphase.notices import BernphaseWarning
 from bernphase.queues.queue_bounds import queue_bounds
 from bernphase.sweeps.orders import minimal_orders

@@ -10,10 +10,10 @@ import numpy as np
 from bernphase.bounds.crossings import crossings
 from bernphase.bounds.minimal import minimal_order
 from bernphase.distributions.bph import BPH
-from bernphase.fitting.adph_fit import fit_adph
-from bernphase.fitting.discretize import discretize, least_phases, step_bounds
-from bernphase.fitting.me_fit import fit_me
-from bernphase.fitting.target_conditions import TargetConditions
+from bernphase.fitting.discrete.adph_fit import fit_adph
+from bernphase.fitting.discrete.discretize import discretize, least_phases, step_bounds
+from bernphase.fitting.moments.me_fit import fit_me
+from bernphase.fitting.moments.target_conditions import TargetConditions
 from bernphase.metrics.distance import distance
 from bernphase.notices import BernphaseWarning
 from bernphase.queues.queue_bounds import queue_bounds

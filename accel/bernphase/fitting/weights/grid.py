@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize, special
 
 from bernphase import arguments
-from bernphase.fitting.basis import Basis
+from bernphase.fitting.weights.basis import Basis
 from bernphase.targets.law import Law
 from bernphase_kernels.arrays import Floats, Ints
 

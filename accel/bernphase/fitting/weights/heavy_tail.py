@@ -14,12 +14,12 @@ import numpy as np
 from bernphase import arguments
 from bernphase.bernstein.grid_meter import GapMeter
 from bernphase.distributions.phase_type import PhaseType
-from bernphase.fitting.basis import Basis
-from bernphase.fitting.bph_fit import FINE_BINS, MAX_FITTED_ORDER, refined_minimax
-from bernphase.fitting.grid import Grid
 from bernphase.fitting.observations import Observations
-from bernphase.fitting.programs import least_squares, likeliest, minimax
 from bernphase.fitting.result import Fit, cdf_error
+from bernphase.fitting.weights.basis import Basis
+from bernphase.fitting.weights.bph_fit import FINE_BINS, MAX_FITTED_ORDER, refined_minimax
+from bernphase.fitting.weights.grid import Grid
+from bernphase.fitting.weights.programs import least_squares, likeliest, minimax
 from bernphase.notices import counted
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.empirical import Empirical

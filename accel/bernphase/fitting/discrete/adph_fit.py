@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from bernphase import arguments
 from bernphase.distributions.adph import ADPH
-from bernphase.fitting.adph_search import default_starts, maximise
-from bernphase.fitting.discretize import discretize
+from bernphase.fitting.discrete.adph_search import default_starts, maximise
+from bernphase.fitting.discrete.discretize import discretize
 from bernphase.laws.discrete.batch import checked_steps, tally
 from bernphase.metrics.measures import FitMeasures, measure, moments_of_data, moments_of_law
 from bernphase.notices import warn

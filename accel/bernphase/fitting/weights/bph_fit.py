@@ -8,11 +8,11 @@ from bernphase import arguments
 from bernphase.bernstein.grid_meter import GapMeter
 from bernphase.bernstein.nodes import warn_if_defective
 from bernphase.distributions.bph import BPH
-from bernphase.fitting.basis import Basis
-from bernphase.fitting.grid import Grid, finer, least_over_rates, peaks, rate_ladder
 from bernphase.fitting.observations import Observations, Points
-from bernphase.fitting.programs import least_squares, likeliest, meeting, minimax
 from bernphase.fitting.result import Fit, cdf_error
+from bernphase.fitting.weights.basis import Basis
+from bernphase.fitting.weights.grid import Grid, finer, least_over_rates, peaks, rate_ladder
+from bernphase.fitting.weights.programs import least_squares, likeliest, meeting, minimax
 from bernphase.notices import counted
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.empirical import Empirical

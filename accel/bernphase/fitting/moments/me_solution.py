@@ -10,8 +10,8 @@ import numpy as np
 from bernphase.distributions.me import ME, check_density
 from bernphase.expolynomials.expolynomial import count_repeats
 from bernphase.expolynomials.positivity import DensityCheck
-from bernphase.fitting.conditions import Conditions
-from bernphase.fitting.pade import Recurrence, exact_recurrence, lower_recurrence
+from bernphase.fitting.moments.conditions import Conditions
+from bernphase.fitting.moments.pade import Recurrence, exact_recurrence, lower_recurrence
 from bernphase.notices import counted
 
 # In units of the conditions' rounding: what is surely noise, and what may be if the full order is no density.

@@ -11,7 +11,7 @@ from bernphase.expolynomials import polynomials
 from bernphase.expolynomials.expolynomial import count_repeats
 from bernphase.expolynomials.polynomials import Precise
 from bernphase.expolynomials.series_form import series_form
-from bernphase.fitting.conditions import Conditions
+from bernphase.fitting.moments.conditions import Conditions
 from bernphase_kernels.arrays import Floats
 
 

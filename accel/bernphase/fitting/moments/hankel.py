@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from bernphase import arguments
-from bernphase.fitting.conditions import Conditions
-from bernphase.fitting.pade import exact_recurrence, lower_recurrence
+from bernphase.fitting.moments.conditions import Conditions
+from bernphase.fitting.moments.pade import exact_recurrence, lower_recurrence
 
 
 @dataclass(frozen=True)

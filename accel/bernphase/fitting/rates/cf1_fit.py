@@ -14,10 +14,10 @@ from scipy import optimize
 
 from bernphase import arguments
 from bernphase.distributions.cf1 import CF1
-from bernphase.fitting.bph_fit import FINE_BINS, likeliest_bph
 from bernphase.fitting.observations import Observations, Points
-from bernphase.fitting.programs import likeliest
-from bernphase.fitting.series_likelihood import SeriesLikelihood
+from bernphase.fitting.rates.series_likelihood import SeriesLikelihood
+from bernphase.fitting.weights.bph_fit import FINE_BINS, likeliest_bph
+from bernphase.fitting.weights.programs import likeliest
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import select
 

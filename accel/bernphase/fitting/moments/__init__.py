@@ -1,0 +1,1 @@
+"""Fits to moments and to behaviour at zero."""

@@ -1,0 +1,1 @@
+"""Fits that choose the rates of phases in series, and their weights."""

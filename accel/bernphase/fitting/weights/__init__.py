@@ -1,0 +1,1 @@
+"""Fits that choose the weights of phases whose rates follow a pattern."""
