@@ -83,10 +83,10 @@ def search(
                 continue
             n, orders = int(orders[0]), orders[1:]
             candidate = BPH(Samples.take(law, n, rate).weights(shift), rate)
-            verdict = decide(candidate._law(backend), law, side)
+            verdict, failures = decide(candidate._law(backend), law, side)
             if verdict.holds:
                 smaller = "every smaller order fails, and " if n > 1 else ""
                 return MinimalOrder(n, verdict.proved, f"{smaller}at order {n} {verdict.reason}", candidate)
-            untried = list(verdict.witnesses)
+            untried = list(failures)
     reason = f"every order up to max_order = {max_order:,} fails; raise max_order or eps, or change the rate"
     return MinimalOrder(None, False, reason, None)

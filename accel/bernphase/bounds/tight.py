@@ -17,7 +17,7 @@ from bernphase.fitting.weights.basis import Basis
 from bernphase.fitting.weights.bph_fit import MAX_FITTED_ORDER
 from bernphase.fitting.weights.grid import Grid, order_ladder
 from bernphase.proofs.existence import phase_type_obstacle
-from bernphase.proofs.proof import Verdict, decide
+from bernphase.proofs.proof import decide
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase_kernels.backends import select
 
@@ -65,7 +65,7 @@ def tight_bound(
         reason = f"the target's cdf jumps by {jump:.3g}, so no chain stays on one side within {gap:g}; use a larger gap"
         return TightBound(None, True, reason, None)
     head, tail = phase_type_obstacle(law, side)
-    head, tail = head * (start <= law.support[0]), tail * (end >= law.support[1])
+    head, tail = head if start <= law.support[0] else "", tail if end >= law.support[1] else ""
     if head or tail:
         first, last = (float(f"{x:.3g}") for x in grid.quantiles(np.array([gap / 10, 1 - gap / 10])))
         offer = (
@@ -77,7 +77,7 @@ def tight_bound(
             f"x_range=({offer[0]:.6g}, {offer[1]:.6g})"
         )
         return TightBound(None, True, reason, None, None, offer)
-    return _Search(BoundProgram(grid, side, gap, start, end), GapMeter(law, select(backend))).run(max_order)
+    return _least_order(BoundProgram(grid, side, gap, start, end), GapMeter(law, select(backend)), max_order)
 
 
 def _largest_jump(grid: Grid, start: float, end: float) -> float:
@@ -87,47 +87,35 @@ def _largest_jump(grid: Grid, start: float, end: float) -> float:
     return float((-np.diff(steps[1], append=0)).max(initial=0, where=(start < where) & (where <= end)))
 
 
-class _Search:
-    def __init__(self, program: BoundProgram, meter: GapMeter) -> None:
-        self._program, self._meter = program, meter
+def _least_order(program: BoundProgram, meter: GapMeter, max_order: int) -> TightBound:
+    """More phases at the same rate can do all that fewer can, so the order is found by bisection."""
+    at, failed = functools.cache(lambda n: _attempt(program, meter, n)), 0
+    for n in order_ladder(max_order):
+        if found := at(n):
+            return at(bisect.bisect_left(range(n), True, lo=failed + 1, key=lambda k: bool(at(k)))) or found
+        failed = n
+    reason = (
+        f"no bound within {program.gap:g} was found up to max_order = {max_order}; raise gap or max_order"
+    )
+    return TightBound(None, False, reason, None)
 
-    def run(self, max_order: int) -> TightBound:
-        """More phases at the same rate can do all that fewer can, so the order is found by bisection."""
-        at, failed = functools.cache(self._attempt), 0
-        for n in order_ladder(max_order):
-            if at(n):
-                n = bisect.bisect_left(
-                    range(n + 1), True, lo=failed + 1, hi=n, key=lambda k: at(k) is not None
-                )
-                found = at(n)
-                assert found
-                return found
-            failed = n
-        gap = self._program.gap
-        reason = f"no bound within {gap:g} was found up to max_order = {max_order}; raise gap or max_order"
-        return TightBound(None, False, reason, None)
 
-    def _attempt(self, n: int) -> TightBound | None:
-        """Solve the program, add the places where its solution fails, and repeat."""
-        program = self._program
-        for rate in program.promising_rates(n):
-            for _ in range(_MOST_ROUNDS):
-                weights, width = program.refined(Basis(n, rate))
-                if weights is None or width > program.gap:
+def _attempt(program: BoundProgram, meter: GapMeter, n: int) -> TightBound | None:
+    """Solve the program, add the places where its solution fails, and repeat."""
+    for rate in program.promising_rates(n):
+        for _ in range(_MOST_ROUNDS):
+            weights, width = program.refined(Basis(n, rate))
+            if weights is None or width > program.gap:
+                break
+            bound = BPH(weights, rate)
+            verdict, witnesses = decide(
+                bound._law_on(meter.kernels), meter.law, program.side, program.start, program.end
+            )
+            if verdict.holds:
+                if (width := cdf_error(meter, bound)) > program.gap:
                     break
-                bound = BPH(weights, rate)
-                verdict = self._decide(bound)
-                if verdict.holds:
-                    if (width := cdf_error(self._meter, bound)) > program.gap:
-                        break
-                    reason = f"at order {n} and the rate {rate:.6g}, {verdict.reason}"
-                    return TightBound(n, verdict.proved, reason, bound, width)
-                if not program.add_witnesses(verdict.witnesses):
-                    break
-        return None
-
-    def _decide(self, bound: BPH) -> Verdict:
-        program = self._program
-        return decide(
-            bound._law_on(self._meter.kernels), self._meter.law, program.side, program.start, program.end
-        )
+                reason = f"at order {n} and the rate {rate:.6g}, {verdict.reason}"
+                return TightBound(n, verdict.proved, reason, bound, width)
+            if not program.add_witnesses(witnesses):
+                break
+    return None

@@ -14,11 +14,11 @@ from bernphase import arguments
 from bernphase.distributions.continuous import Continuous
 from bernphase.distributions.ph import PH
 from bernphase.distributions.phase_type import PhaseType
-from bernphase.expolynomials.positivity import DensityCheck
 from bernphase.expolynomials.reduction import least_transform
 from bernphase.expolynomials.series_form import series_form
 from bernphase.laws.me_law import MELaw
 from bernphase.laws.phase_law import PhaseLaw
+from bernphase.verdict import Verdict
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import NAMES, Backend
 
@@ -178,7 +178,7 @@ def _as_phase_type(alpha: Floats, matrix: Floats) -> PH | None:
     return None
 
 
-def check_density(me: ME | PhaseType, *, backend: str = "auto") -> DensityCheck:
+def check_density(me: ME | PhaseType, *, backend: str = "auto") -> Verdict:
     """Whether the density is nonnegative on all of [0, ∞), which makes it a distribution.
 
     A negative value counts only if the rounding of the entries cannot explain it. A density that touches 0
@@ -189,4 +189,4 @@ def check_density(me: ME | PhaseType, *, backend: str = "auto") -> DensityCheck:
         raise TypeError(f"me must be an ME, BPH, CF1 or PH; {arguments.wrong_kind(me)}")
     if isinstance(me, ME) and me._markov is None:
         return me._algebra.verdict
-    return DensityCheck(True, True, None, "it is the time to absorption of a Markov chain")
+    return Verdict(True, True, None, "it is the time to absorption of a Markov chain")

@@ -8,12 +8,12 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import comb, logsumexp
 
 from bernphase.expolynomials.panels import Panels, Series
+from bernphase.verdict import Verdict
 from bernphase_kernels.arrays import Bools, Floats
 from bernphase_kernels.threads import spans
 
@@ -23,24 +23,7 @@ _MOST_HALVINGS = 50
 _ROUNDING = 4e-15
 
 
-@dataclass(frozen=True)
-class DensityCheck:
-    """The verdict on a density.
-
-    `holds` says that it is nowhere negative, and `proved` that the verdict is certain, up to rounding.
-    `witness` is an x at which it is negative, or None. `reason` says what was found or checked.
-    """
-
-    holds: bool
-    proved: bool
-    witness: float | None
-    reason: str
-
-    def __bool__(self) -> bool:
-        return self.holds
-
-
-def decide(panels: Panels, survives_rounding: Callable[[Floats], Bools]) -> DensityCheck:
+def decide(panels: Panels, survives_rounding: Callable[[Floats], Bools]) -> Verdict:
     """`survives_rounding` tells which of some negative values the rounding of the inputs cannot explain."""
     doubt = ""
     for left, width, complete in _stretches(panels):
@@ -68,17 +51,17 @@ def decide(panels: Panels, survives_rounding: Callable[[Floats], Bools]) -> Dens
     else:
         doubt = doubt or "no eigenvalue settles its tail"
     if doubt:
-        return DensityCheck(True, False, None, f"no negative value was found, but {doubt}")
+        return Verdict(True, False, None, f"no negative value was found, but {doubt}")
     reason = f"bounds on intervals cover x up to {start * panels.unit:.3g}, and the slowest term the rest"
-    return DensityCheck(True, True, None, reason)
+    return Verdict(True, True, None, reason)
 
 
-def _refuted(panels: Panels, dips: Floats) -> DensityCheck:
+def _refuted(panels: Panels, dips: Floats) -> Verdict:
     mantissa, exponent = panels.signed_logs(dips)
     k = int((np.log(-mantissa) + exponent).argmax())
     value = mantissa[k] * math.exp(exponent[k])
     depth = f"{value:.6g}" if value else f"-exp({exponent[k] + math.log(-mantissa[k]):.6g})"
-    return DensityCheck(False, True, float(dips[k]), f"the density is {depth} at x = {dips[k]:.6g}")
+    return Verdict(False, True, float(dips[k]), f"the density is {depth} at x = {dips[k]:.6g}")
 
 
 def _stretches(panels: Panels) -> Iterator[tuple[Floats, float, bool]]:

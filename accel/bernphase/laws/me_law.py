@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 from bernphase.expolynomials.expolynomial import Expolynomial, Transform
 from bernphase.expolynomials.panels import Panels
 from bernphase.expolynomials.polynomials import Precise, evaluate
-from bernphase.expolynomials.positivity import DensityCheck, decide
+from bernphase.expolynomials.positivity import decide
 from bernphase.laws.phase_law import PhaseLaw
 from bernphase.laws.quantiles import quantiles
 from bernphase.laws.weights import LEAST_ATOM
 from bernphase.targets.law import UNDERFLOW_NOISE, quiet_log
+from bernphase.verdict import Verdict
 from bernphase_kernels.arrays import Bools, Floats
 
 # How far the entries of a representation are taken to be from what was meant, as a share of each.
@@ -147,9 +148,9 @@ class MELaw(PhaseLaw):
         return [twin.survival.slope(-1) for twin in self.jogged(_ROUNDING)]
 
     @cached_property
-    def verdict(self) -> DensityCheck:
+    def verdict(self) -> Verdict:
         if not self.survival.terms:
-            return DensityCheck(True, True, None, "all the mass is at zero")
+            return Verdict(True, True, None, "all the mass is at zero")
         twins: list[Panels] = []
 
         def survives_rounding(x: Floats) -> Bools:

@@ -1,7 +1,6 @@
 """Proves or refutes that one law is stochastically larger than another on a range."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,25 +18,18 @@ from bernphase.proofs.comparison import (
 )
 from bernphase.targets.law import Law
 from bernphase.targets.opaque import require_monotone
+from bernphase.verdict import Verdict
 from bernphase_kernels.arrays import Bools, Floats
 
 _PARTS = 4
 #: Open intervals beyond which a proof is given up, and beyond which the search stops altogether.
 _PROOF_BUDGET = 60_000
 _SEARCH_BUDGET = 120_000
+#: A verdict, with points where the order fails, the plainest first. They may lie beyond the floats.
+Decision = tuple[Verdict, tuple[float, ...]]
 
 
-@dataclass(frozen=True)
-class Verdict:
-    """`witnesses` are points where the order fails, the plainest first. They may lie beyond the floats."""
-
-    holds: bool
-    proved: bool
-    reason: str
-    witnesses: tuple[float, ...] = ()
-
-
-def decide(approximant: Law, target: Law, side: str, start: float = 0.0, end: float = math.inf) -> Verdict:
+def decide(approximant: Law, target: Law, side: str, start: float = 0.0, end: float = math.inf) -> Decision:
     larger, smaller = (approximant, target) if side == "upper" else (target, approximant)
     grid = starting_grid(approximant, target, start, end)
     scans = [(half, half.evaluate(x)) for half, x in halves(larger, smaller, target.median, grid)]
@@ -47,13 +39,9 @@ def decide(approximant: Law, target: Law, side: str, start: float = 0.0, end: fl
     if witnesses := _witnesses(scans):
         return _refuted(witnesses, side)
     if start == 0 and ends.head_rules_out(larger, smaller):
-        return Verdict(
-            False, True, "the cdfs start as powers of x that put them in the wrong order near 0", (0.0,)
-        )
+        return _refuted((0.0,), side, "the cdfs start as powers of x that put them in the wrong order near 0")
     if end == math.inf and ends.tail_rules_out(larger, smaller):
-        return Verdict(
-            False, True, "the tails fall at rates that put them in the wrong order far out", (math.inf,)
-        )
+        return _refuted((math.inf,), side, "the tails fall at rates that put them in the wrong order far out")
 
     first = ends.close_head(larger, smaller, target.scale) if start == 0 else start
     last = ends.close_tail(larger, smaller, target.scale) if end == math.inf else end
@@ -71,14 +59,16 @@ def decide(approximant: Law, target: Law, side: str, start: float = 0.0, end: fl
             return _refuted(witnesses, side)
         doubts += [search.doubt] if search.doubt else []
     if doubts:
-        return Verdict(True, False, "no crossing was found, but " + "; ".join(doubts))
-    return Verdict(True, True, f"every x in [{start:g}, {end:g}] is covered by an inequality")
+        return Verdict(True, False, None, "no crossing was found, but " + "; ".join(doubts)), ()
+    return Verdict(True, True, None, f"every x in [{start:g}, {end:g}] is covered by an inequality"), ()
 
 
-def _refuted(witnesses: tuple[float, ...], side: str) -> Verdict:
+def _refuted(witnesses: tuple[float, ...], side: str, reason: str = "") -> Decision:
     where = "below" if side == "upper" else "above"
-    reason = f"the approximant's survival function is {where} the target's at x = {witnesses[0]:.6g}"
-    return Verdict(False, True, reason, witnesses)
+    reason = (
+        reason or f"the approximant's survival function is {where} the target's at x = {witnesses[0]:.6g}"
+    )
+    return Verdict(False, True, witnesses[0], reason), witnesses
 
 
 class _Search:

@@ -165,5 +165,5 @@ def _holds(law: Law, n: int, rates: Floats, shifts: Floats, side: str, backend: 
         samples, hopeless = Samples.take(law, n, rate), obstacle(law, side, rate)
         for k, shift in enumerate(shifts):
             if not (hopeless and shift):
-                row[k] = decide(BPH(samples.weights(shift), rate)._law(backend), law, side).holds
+                row[k] = decide(BPH(samples.weights(shift), rate)._law(backend), law, side)[0].holds
     return holds

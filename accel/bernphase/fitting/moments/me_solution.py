@@ -9,10 +9,10 @@ import numpy as np
 
 from bernphase.distributions.me import ME, check_density
 from bernphase.expolynomials.expolynomial import count_repeats
-from bernphase.expolynomials.positivity import DensityCheck
 from bernphase.fitting.moments.conditions import Conditions
 from bernphase.fitting.moments.pade import Recurrence, exact_recurrence, lower_recurrence
 from bernphase.notices import counted
+from bernphase.verdict import Verdict
 
 # In units of the conditions' rounding: what is surely noise, and what may be if the full order is no density.
 _SURE_NOISE, _LIKELY_NOISE = 8, 1e5
@@ -27,7 +27,7 @@ class MEFit:
     """
 
     distribution: ME
-    check: DensityCheck
+    check: Verdict
     error: float
     moments: tuple[float, ...]
     at_zero: tuple[float, ...]
