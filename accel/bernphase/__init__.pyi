@@ -15,8 +15,8 @@ from .distributions.combine import convolution as convolution
 from .distributions.combine import maximum as maximum
 from .distributions.combine import minimum as minimum
 from .distributions.combine import mixture as mixture
-from .distributions.me import ME as ME
-from .distributions.me import check_density as check_density
+from .distributions.matrix_exponential import ME as ME
+from .distributions.matrix_exponential import check_density as check_density
 from .distributions.ph import PH as PH
 from .fitting.auto_fit import fit as fit
 from .fitting.best_rate import BestRate as BestRate

@@ -17,7 +17,7 @@ from bernphase_kernels.backends import Backend, select
 
 if TYPE_CHECKING:
     from bernphase.distributions.cf1 import CF1
-    from bernphase.distributions.me import ME
+    from bernphase.distributions.matrix_exponential import ME
     from bernphase.distributions.ph import PH
     from bernphase.markov.chain import Chain
 
@@ -81,7 +81,7 @@ class PhaseType(Continuous):
 
     def to_me(self) -> "ME":
         """The same entries as an `ME`, which has the algebraic methods."""
-        from bernphase.distributions.me import ME
+        from bernphase.distributions.matrix_exponential import ME
 
         return ME(self._alpha, self.generator())
 

@@ -10,7 +10,7 @@ from scipy import sparse
 from bernphase import arguments
 from bernphase.atomic import replacing
 from bernphase.distributions.adph import ADPH
-from bernphase.distributions.me import ME
+from bernphase.distributions.matrix_exponential import ME
 from bernphase.distributions.phase_type import PhaseType
 from bernphase.version import __version__
 

@@ -11,7 +11,7 @@ from bernphase.distributions.adph import ADPH
 from bernphase.distributions.be import BE, BernsteinPolynomial
 from bernphase.distributions.bph import BPH
 from bernphase.distributions.cf1 import CF1
-from bernphase.distributions.me import ME
+from bernphase.distributions.matrix_exponential import ME
 from bernphase.distributions.ph import PH
 from bernphase.io.versions import require_version
 from bernphase.markov.chain import Chain, checked_entries
