@@ -10,14 +10,14 @@ from .distributions.adph import ADPH as ADPH
 from .distributions.be import BE as BE
 from .distributions.be import BernsteinPolynomial as BernsteinPolynomial
 from .distributions.bph import BPH as BPH
-from .distributions.cf1 import CF1 as CF1
 from .distributions.combine import convolution as convolution
 from .distributions.combine import maximum as maximum
 from .distributions.combine import minimum as minimum
 from .distributions.combine import mixture as mixture
-from .distributions.matrix_exponential import ME as ME
 from .distributions.matrix_exponential import check_density as check_density
-from .distributions.ph import PH as PH
+from .distributions.phase_type import CF1 as CF1
+from .distributions.phase_type import ME as ME
+from .distributions.phase_type import PH as PH
 from .fitting.auto_fit import fit as fit
 from .fitting.best_rate import BestRate as BestRate
 from .fitting.best_rate import best_rate as best_rate

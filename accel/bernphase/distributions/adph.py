@@ -5,11 +5,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import special
 
 from bernphase import arguments
-from bernphase.distributions.conventions import Distribution, chosen_stats, generator_of, variate_shape
+from bernphase.distributions.conventions import Distribution, generator_of, variate_shape
 from bernphase.laws.discrete import moments
 from bernphase.laws.discrete.batch import adph_pmf, checked_steps, gradient, last_step, require_chances, tally
 from bernphase.laws.discrete.lattice import MAX_STEPS, Lattice, require_affordable
@@ -32,6 +32,8 @@ class ADPH(Distribution):
     given. Whatever alpha lacks of 1 is a mass at zero. Every method takes and gives times, which are
     multiples of `step`.
     """
+
+    _FIELDS = ("alpha", "p", "step")
 
     def __init__(self, alpha: ArrayLike, p: ArrayLike, step: float = 1.0) -> None:
         self._alpha, self._atom = checked_weights(alpha)
@@ -62,9 +64,9 @@ class ADPH(Distribution):
 
     def generator(self) -> Any:
         """The sparse n × n matrix of one-step probabilities among the phases."""
-        from scipy.sparse import diags_array
-
-        return diags_array([1 - self._p, self._p[:-1]], offsets=[0, 1], shape=(self.order,) * 2, format="csr")
+        return scipy.sparse.diags_array(
+            [1 - self._p, self._p[:-1]], offsets=[0, 1], shape=(self.order,) * 2, format="csr"
+        )
 
     def support(self) -> tuple[float, float]:
         """The least and the greatest value."""
@@ -73,16 +75,6 @@ class ADPH(Distribution):
         bounded = (self._p[self.order - longest :] == 1).all()
         start = 0.0 if self._atom else int(lengths.min()) * self._step
         return start, longest * self._step if bounded else math.inf
-
-    @property
-    def a(self) -> float:
-        """The start of the support."""
-        return self.support()[0]
-
-    @property
-    def b(self) -> float:
-        """The end of the support."""
-        return self.support()[1]
 
     def _lattice(self, backend: str, *given: object) -> Lattice:
         return Lattice(self._alpha, self._atom, self._p, select(backend, *given))
@@ -136,7 +128,7 @@ class ADPH(Distribution):
         """log P(X > k), accurate in both tails."""
         return self._evaluate("sf", k, backend, log=True)
 
-    def _quantiles(self, below: Floats, above: Floats, backend: str) -> Any:
+    def _quantiles(self, below: Floats, above: Floats, backend: str, given: object) -> Any:
         start, end = self.support()
         # As in SciPy, the level 0 gives the point before the support.
         values = np.select([below == 0, above == 0], [start - self._step, end], math.nan)
@@ -144,16 +136,6 @@ class ADPH(Distribution):
         steps = self._lattice(backend).first_step(below[inside], above[inside], 2 * self.mean() / self._step)
         values[inside] = steps * self._step
         return values[()]
-
-    def ppf(self, q: ArrayLike, *, backend: str = "auto") -> Any:
-        """The least k with cdf(k) ≥ q."""
-        levels = arguments.real_array(q, "q")
-        return self._quantiles(levels, np.asarray(1 - levels), backend)
-
-    def isf(self, q: ArrayLike, *, backend: str = "auto") -> Any:
-        """The least k with sf(k) ≤ q."""
-        levels = arguments.real_array(q, "q")
-        return self._quantiles(np.asarray(1 - levels), levels, backend)
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
         """Random variates: integers if the step is 1. `random_state` is a seed, a Generator or a RandomState."""
@@ -181,20 +163,9 @@ class ADPH(Distribution):
             [float(moments.factorial_moments(self._alpha, self._p, order)[-1]), *[self._step] * order]
         )
 
-    def mean(self) -> float:
-        """E X."""
-        return self.factorial_moment(1)
-
-    def std(self) -> float:
-        """The standard deviation."""
-        return self._shape()[0] * self._step
-
-    def stats(self, moments: str = "mv") -> Any:
-        """Those of the mean (m), variance (v), skewness (s) and excess kurtosis (k) asked for, in that order."""
-        return chosen_stats(moments, self.mean(), self.std(), *self._shape()[1:])
-
     def _shape(self) -> tuple[float, float, float]:
-        return moments.shape(self._alpha, self._atom, self._p)
+        deviation, skewness, kurtosis = moments.shape(self._alpha, self._atom, self._p)
+        return deviation * self._step, skewness, kurtosis
 
     def pgf(self, z: ArrayLike) -> Any:
         """E z^(X/step), the generating function of the number of steps. For real z it is inf where it diverges."""
@@ -209,7 +180,7 @@ class ADPH(Distribution):
 
     def entropy(self, *, backend: str = "auto") -> float:
         """−Σ pmf·log pmf."""
-        return float(special.entr(self._masses(backend, 1e-19)).sum())
+        return float(scipy.special.entr(self._masses(backend, 1e-19)).sum())
 
     def expect(
         self,
@@ -270,9 +241,6 @@ class ADPH(Distribution):
 
     def _law(self, backend: str = "auto") -> Law:
         return Staircase(self, backend)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._alpha, self._p, self._step)
 
     def __repr__(self) -> str:
         step = "" if self._step == 1 else f", step={self._step:g}"

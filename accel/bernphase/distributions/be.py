@@ -71,6 +71,8 @@ class BE(_Approximant):
     Coefficient 0 belongs to the end of the interval, and coefficient n to its start.
     """
 
+    _FIELDS = ("coeffs", "rate", "interval")
+
     def __init__(
         self, coeffs: ArrayLike, rate: float = 1.0, interval: tuple[float, float] = (0, math.inf)
     ) -> None:
@@ -119,6 +121,8 @@ class BE(_Approximant):
 
 class BernsteinPolynomial(_Approximant):
     """A polynomial in the Bernstein basis of a finite interval. Coefficient 0 belongs to its start."""
+
+    _FIELDS = ("coeffs", "interval")
 
     def __init__(self, coeffs: ArrayLike, interval: tuple[float, float] = (0, 1)) -> None:
         super().__init__(coeffs, _finite(interval))

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from typing import TYPE_CHECKING, Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from bernphase.bernstein.nodes import Samples, target_nodes, warn_if_defective
 from bernphase.bernstein.rate_choice import auto_rate, median_rate, warn_if_mass_is_missed
 from bernphase.distributions.phase_type import PhaseType
 from bernphase.laws.bernstein_law import BernsteinLaw
+from bernphase.markov.chain import Chain
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.integrated import NotNormalisedError
 from bernphase.targets.law import Law
@@ -20,15 +21,14 @@ from bernphase.targets.tables import survival_table
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend, select
 
-if TYPE_CHECKING:
-    from bernphase.markov.chain import Chain
-
 
 class BPH(PhaseType):
     """A chain of n phases in series, entered at phase i with chance alpha[i − 1].
 
     Phase i has the rate i·rate, and the chain leaves from phase n. Whatever alpha lacks of 1 is a mass at zero.
     """
+
+    _FIELDS = ("alpha", "rate")
 
     def __init__(self, alpha: ArrayLike, rate: float = 1.0) -> None:
         self._rate = arguments.rate(rate)
@@ -113,9 +113,7 @@ class BPH(PhaseType):
         """log(n/i)/rate for i = 0..n, where the constructions sample their target."""
         return target_nodes(self._law(), self.order, self._rate)
 
-    def _make_chain(self) -> "Chain":
-        from bernphase.markov.chain import Chain  # scipy.sparse is slow to import, and seldom needed here
-
+    def _make_chain(self) -> Chain:
         return Chain.series(self._rate * np.arange(1, self.order + 1, dtype=np.float64))
 
     def _stretched(self, factor: float) -> Self:
@@ -123,9 +121,6 @@ class BPH(PhaseType):
 
     def _make_law(self, kernels: Backend) -> BernsteinLaw:
         return BernsteinLaw(self._alpha, self._atom, self._rate, kernels)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._alpha, self._rate)
 
     def __repr__(self) -> str:
         return f"BPH(order={self.order}, rate={self._rate:.6g}, mean={self.mean():.6g})"

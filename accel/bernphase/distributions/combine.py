@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from bernphase import arguments
-from bernphase.distributions.ph import PH
-from bernphase.distributions.phase_type import PhaseType, require_phase_type
+from bernphase.distributions.phase_type import PH, PhaseType, require_phase_type
 from bernphase.markov.chain import MAX_MOVES, Chain
 from bernphase_kernels.arrays import Floats
 

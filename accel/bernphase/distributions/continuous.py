@@ -7,10 +7,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from bernphase import arguments
-from bernphase.distributions.conventions import Distribution, chosen_stats, generator_of, variate_shape
+from bernphase.distributions.conventions import Distribution, generator_of, variate_shape
 from bernphase.distributions.scipy_adapter import ScipyAdapter
 from bernphase.laws.phase_law import PhaseLaw
 from bernphase.laws.quantiles import quantiles
@@ -43,19 +44,9 @@ class Continuous(Distribution):
             self._laws[kernels] = self._make_law(kernels)
         return self._laws[kernels]
 
-    @property
-    def a(self) -> float:
-        """The start of the support."""
-        return 0.0
-
-    @property
-    def b(self) -> float:
-        """The end of the support."""
-        return math.inf
-
     def support(self) -> tuple[float, float]:
         """The ends of the support."""
-        return self.a, self.b
+        return 0.0, math.inf
 
     def _on_the_axis(
         self, function: Callable[[PhaseLaw, Floats], Floats], x: ArrayLike, left_of_zero: float, backend: str
@@ -100,17 +91,12 @@ class Continuous(Distribution):
             lambda law, t: _log_probability(law.full_log("sf", t), law.cdf, t), x, 0.0, backend
         )
 
-    def ppf(self, q: ArrayLike, *, backend: str = "auto") -> Any:
-        """The least x with cdf(x) ≥ q."""
-        levels = arguments.real_array(q, "q")
-        x = quantiles(self._law_on(select(backend, q)), levels.ravel(), 1 - levels.ravel())
-        return arguments.beside(x.reshape(levels.shape)[()], q)
+    def _quantiles(self, below: Floats, above: Floats, backend: str, given: object) -> Any:
+        x = quantiles(self._law_on(select(backend, given)), below.ravel(), above.ravel())
+        return arguments.beside(x.reshape(below.shape)[()], given)
 
-    def isf(self, q: ArrayLike, *, backend: str = "auto") -> Any:
-        """The least x with sf(x) ≤ q."""
-        levels = arguments.real_array(q, "q")
-        x = quantiles(self._law_on(select(backend, q)), 1 - levels.ravel(), levels.ravel())
-        return arguments.beside(x.reshape(levels.shape)[()], q)
+    def _shape(self) -> tuple[float, float, float]:
+        return self._law().shape()
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
         """Random variates. `random_state` is a seed, a NumPy Generator or a RandomState."""
@@ -120,18 +106,6 @@ class Continuous(Distribution):
     def moment(self, order: int) -> float:
         """E X^order, for a whole number `order`."""
         return self._law().raw_moment(arguments.whole_number(order, "order", 0, _HIGHEST_MOMENT))
-
-    def mean(self) -> float:
-        """E X."""
-        return self.moment(1)
-
-    def std(self) -> float:
-        """The standard deviation."""
-        return self._law().shape()[0]
-
-    def stats(self, moments: str = "mv") -> Any:
-        """Those of the mean (m), variance (v), skewness (s) and excess kurtosis (k) asked for, in that order."""
-        return chosen_stats(moments, self.mean(), *self._law().shape())
 
     def laplace(self, s: ArrayLike) -> Any:
         """The Laplace–Stieltjes transform E e^(−sX).
@@ -148,11 +122,9 @@ class Continuous(Distribution):
 
     def entropy(self, *, backend: str = "auto") -> float:
         """−∫ pdf·log pdf. A mass at zero adds nothing."""
-        from scipy.special import entr
-
         law = self._law(backend)
         edges = survival_table(law).body.edges
-        return Table(resolve(lambda x: entr(law.pdf(x)), edges, lambda x: 1e-14 / x)).integral()
+        return Table(resolve(lambda x: scipy.special.entr(law.pdf(x)), edges, lambda x: 1e-14 / x)).integral()
 
     def expect(
         self,
@@ -165,8 +137,6 @@ class Continuous(Distribution):
         **quad_options: Any,
     ) -> float:
         """E func(X) over lb ≤ X ≤ ub, or given that event if `conditional`. `func` is x by default."""
-        from scipy.integrate import quad
-
         law, weigh = self._law(backend), func or (lambda x: x)
         start = 0.0 if lb is None else arguments.real_number(lb, "lb")
         end = math.inf if ub is None else arguments.real_number(ub, "ub")
@@ -184,7 +154,7 @@ class Continuous(Distribution):
         cuts = np.concatenate([self.ppf(tails[:5], backend=backend), self.isf(tails, backend=backend)])
         cuts = np.unique(np.clip([0.0, *cuts], start, end))
         options = {"epsabs": 0.0, "epsrel": 1e-10, "limit": 200, "full_output": 1} | quad_options
-        total = sum(quad(integrand, a, b, **options)[0] for a, b in itertools.pairwise(cuts))
+        total = sum(scipy.integrate.quad(integrand, a, b, **options)[0] for a, b in itertools.pairwise(cuts))
         total += atom * weigh(0.0) if atom else 0.0
         if not conditional:
             return float(total)

@@ -10,22 +10,64 @@ from numpy.typing import ArrayLike
 
 from bernphase import arguments
 from bernphase.targets.law import HasLaw
+from bernphase_kernels.arrays import Floats
 
 
 class Distribution(HasLaw):
     """The methods that follow from the quantiles and the first two moments."""
 
-    @abstractmethod
-    def ppf(self, q: ArrayLike, *, backend: str = "auto") -> Any: ...
+    #: The constructor's arguments, which are attributes too.
+    _FIELDS: tuple[str, ...]
 
     @abstractmethod
-    def isf(self, q: ArrayLike, *, backend: str = "auto") -> Any: ...
+    def support(self) -> tuple[float, float]: ...
 
     @abstractmethod
-    def mean(self) -> float: ...
+    def moment(self, order: int) -> float: ...
 
     @abstractmethod
-    def std(self) -> float: ...
+    def _quantiles(self, below: Floats, above: Floats, backend: str, given: object) -> Any: ...
+
+    @abstractmethod
+    def _shape(self) -> tuple[float, float, float]:
+        """The standard deviation, skewness and excess kurtosis."""
+
+    @property
+    def a(self) -> float:
+        """The start of the support."""
+        return self.support()[0]
+
+    @property
+    def b(self) -> float:
+        """The end of the support."""
+        return self.support()[1]
+
+    def ppf(self, q: ArrayLike, *, backend: str = "auto") -> Any:
+        """The least x with cdf(x) ≥ q."""
+        levels = arguments.real_array(q, "q")
+        return self._quantiles(levels, np.asarray(1 - levels), backend, q)
+
+    def isf(self, q: ArrayLike, *, backend: str = "auto") -> Any:
+        """The least x with sf(x) ≤ q."""
+        levels = arguments.real_array(q, "q")
+        return self._quantiles(np.asarray(1 - levels), levels, backend, q)
+
+    def mean(self) -> float:
+        """E X."""
+        return self.moment(1)
+
+    def std(self) -> float:
+        """The standard deviation."""
+        return self._shape()[0]
+
+    def stats(self, moments: str = "mv") -> Any:
+        """Those of the mean (m), variance (v), skewness (s) and excess kurtosis (k) asked for, in that order."""
+        if not isinstance(moments, str) or not moments or set(moments) - set("mvsk"):
+            raise ValueError(f"moments must be made of the letters m, v, s and k; got {moments!r}")
+        deviation, skewness, kurtosis = self._shape()
+        known = {"m": self.mean(), "v": deviation**2, "s": skewness, "k": kurtosis}
+        chosen = tuple(value for letter, value in known.items() if letter in moments)
+        return chosen[0] if len(chosen) == 1 else chosen
 
     def median(self, *, backend: str = "auto") -> float:
         """ppf(1/2)."""
@@ -47,13 +89,8 @@ class Distribution(HasLaw):
         mean = self.mean()
         return (self.std() / mean) ** 2 if mean else math.nan
 
-
-def chosen_stats(moments: str, mean: float, deviation: float, skewness: float, kurtosis: float) -> Any:
-    if not isinstance(moments, str) or not moments or set(moments) - set("mvsk"):
-        raise ValueError(f"moments must be made of the letters m, v, s and k; got {moments!r}")
-    known = {"m": mean, "v": deviation**2, "s": skewness, "k": kurtosis}
-    chosen = tuple(value for letter, value in known.items() if letter in moments)
-    return chosen[0] if len(chosen) == 1 else chosen
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(getattr(self, name) for name in self._FIELDS)
 
 
 def variate_shape(size: int | tuple[int, ...] | None) -> tuple[int, ...]:

@@ -1,19 +1,17 @@
-"""Matrix-exponential distributions."""
+"""The algebra of an ME, and the check of its density."""
 
-import contextlib
 import math
+from abc import abstractmethod
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+import scipy
 from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike, NDArray
-from scipy import sparse
 
 from bernphase import arguments
 from bernphase.distributions.continuous import Continuous
-from bernphase.distributions.ph import PH
-from bernphase.distributions.phase_type import PhaseType
 from bernphase.expolynomials.reduction import least_transform
 from bernphase.expolynomials.series_form import series_form
 from bernphase.laws.me_law import MELaw
@@ -29,13 +27,15 @@ _MOST_EXCESS = 1e-4
 _MOST_DERIVATIVES = 1000
 
 
-class ME(Continuous):
+class MatrixExponential(Continuous):
     """The survival function alpha·e^(Ax)·closing. The closing vector is all ones unless it is given.
 
     Entries may have any sign, so this need not be a distribution: `check_density` says whether it is.
     Whatever alpha·closing lacks of 1 is a mass at zero. Unless the entries are those of a `PH`, the order is
     at most 100.
     """
+
+    _FIELDS = ("alpha", "A", "closing")
 
     def __init__(self, alpha: ArrayLike, A: Any, closing: ArrayLike | None = None) -> None:
         super().__init__()
@@ -57,7 +57,7 @@ class ME(Continuous):
                 f"{'alpha sums to' if closing is None else 'alpha·closing is'} {mass:.12g}, and as P(X > 0) it "
                 "must lie between 0 and 1; divide alpha by that number"
             )
-        self._markov = _as_phase_type(self._alpha, self._matrix) if (self._closing == 1).all() else None
+        self._markov = self._as_phase_type() if (self._closing == 1).all() else None
         if self._markov is None:
             slowest = max(self._algebra.transform.poles, key=lambda pole: pole.real)
             if slowest.real > -1e-100:
@@ -65,6 +65,9 @@ class ME(Continuous):
                     f"A has the eigenvalue {complex(slowest):.6g}, so the survival function need not decay; "
                     "every eigenvalue must have a negative real part"
                 )
+
+    @abstractmethod
+    def _as_phase_type(self) -> Continuous | None: ...
 
     @cached_property
     def _algebra(self) -> MELaw:
@@ -96,7 +99,7 @@ class ME(Continuous):
 
     def generator(self) -> Any:
         """A, as a SciPy sparse array."""
-        return sparse.csr_array(self._matrix)
+        return scipy.sparse.csr_array(self._matrix)
 
     def eigenvalues(self) -> NDArray[np.complex128]:
         """Those of A, slowest first, each correctly rounded and as often as it is repeated."""
@@ -155,38 +158,19 @@ class ME(Continuous):
         """The distribution of factor·X."""
         return type(self)(self._alpha, self._matrix / arguments.positive(factor, "factor"), self._closing)
 
-    def to_ph(self) -> PH:
-        """The same entries as a `PH`, if they are the weights and rates of a Markov chain."""
-        if self._markov is None:
-            raise ValueError(
-                "these entries are not those of a Markov chain; minimal() may give ones that are"
-            )
-        return self._markov
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._alpha, self._matrix, self._closing)
-
     def __repr__(self) -> str:
         return f"ME(order={self.order}, mean={self.mean():.6g})"
 
 
-def _as_phase_type(alpha: Floats, matrix: Floats) -> PH | None:
-    # PH forgives a row sum that is positive by a typing error. Here that is a negative exit.
-    if alpha.sum() <= 1 + 1e-13 and (matrix.sum(axis=1) <= 4e-16 * np.abs(matrix).sum(axis=1)).all():
-        with contextlib.suppress(ValueError):
-            return PH(alpha, matrix)
-    return None
-
-
-def check_density(me: ME | PhaseType, *, backend: str = "auto") -> Verdict:
+def check_density(me: Continuous, *, backend: str = "auto") -> Verdict:
     """Whether the density is nonnegative on all of [0, ∞), which makes it a distribution.
 
     A negative value counts only if the rounding of the entries cannot explain it. A density that touches 0
     after the start holds, but is not proved. It runs on the host, whatever the back end.
     """
     arguments.choice(backend, "backend", NAMES)
-    if not isinstance(me, ME | PhaseType):
+    if not isinstance(me, Continuous):
         raise TypeError(f"me must be an ME, BPH, CF1 or PH; {arguments.wrong_kind(me)}")
-    if isinstance(me, ME) and me._markov is None:
+    if isinstance(me, MatrixExponential) and me._markov is None:
         return me._algebra.verdict
     return Verdict(True, True, None, "it is the time to absorption of a Markov chain")

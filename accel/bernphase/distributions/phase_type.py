@@ -1,25 +1,26 @@
-"""What BPH, CF1 and PH share: they are the time until a Markov chain exits."""
+"""The representations that convert into each other: CF1, PH and ME, and what every Markov chain shares."""
 
+import contextlib
 from abc import abstractmethod
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
+import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from bernphase import arguments
 from bernphase.distributions.continuous import Continuous
+from bernphase.distributions.matrix_exponential import MatrixExponential
 from bernphase.laws.bernstein_law import BernsteinLaw
+from bernphase.laws.chain_law import ChainLaw
 from bernphase.laws.phase_law import PhaseLaw
 from bernphase.laws.weights import checked_weights
 from bernphase.markov.bidiagonal import bernstein_rate
+from bernphase.markov.canonical import canonical_form
+from bernphase.markov.chain import Chain, checked_chain
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend, select
-
-if TYPE_CHECKING:
-    from bernphase.distributions.cf1 import CF1
-    from bernphase.distributions.matrix_exponential import ME
-    from bernphase.distributions.ph import PH
-    from bernphase.markov.chain import Chain
 
 
 class PhaseType(Continuous):
@@ -30,18 +31,16 @@ class PhaseType(Continuous):
         self._alpha, self._atom = checked_weights(alpha)
 
     @abstractmethod
-    def _make_chain(self) -> "Chain": ...
+    def _make_chain(self) -> Chain: ...
 
     @abstractmethod
     def _stretched(self, factor: float) -> Self: ...
 
     @cached_property
-    def _chain(self) -> "Chain":
+    def _chain(self) -> Chain:
         return self._make_chain()
 
     def _make_law(self, kernels: Backend) -> PhaseLaw:
-        from bernphase.laws.chain_law import ChainLaw
-
         chain = self._chain
         rate = 0.0 if chain.upper is None else bernstein_rate(-chain.rates, chain.upper)
         if rate or not self._alpha.any():
@@ -68,25 +67,113 @@ class PhaseType(Continuous):
 
     def to_cf1(self, *, backend: str = "auto") -> "CF1":
         """The same distribution as phases in series with rising rates. The chain must be acyclic."""
-        from bernphase.distributions.cf1 import CF1
-        from bernphase.markov.canonical import canonical_form
-
         return CF1(*canonical_form(self._alpha, self._chain, select(backend)))
 
     def to_ph(self) -> "PH":
         """The same phases, as a general `PH`."""
-        from bernphase.distributions.ph import PH
-
         return PH(self._alpha, self._chain)
 
     def to_me(self) -> "ME":
         """The same entries as an `ME`, which has the algebraic methods."""
-        from bernphase.distributions.matrix_exponential import ME
-
         return ME(self._alpha, self.generator())
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(order={self.order}, mean={self.mean():.6g})"
+
+
+class CF1(PhaseType):
+    """A chain entered at phase i with chance alpha[i − 1], which runs on to phase n and leaves from there.
+
+    With rising rates this is Cumani's canonical form. Rates in any other order are kept as given.
+    """
+
+    _FIELDS = ("alpha", "rates")
+
+    def __init__(self, alpha: ArrayLike, rates: ArrayLike) -> None:
+        super().__init__(alpha)
+        self._rates = arguments.vector(rates, "rates", self.order, "one per entry of alpha").copy()
+        self._rates.flags.writeable = False
+        for k in (int(self._rates.argmin()), int(self._rates.argmax())):
+            arguments.rate(self._rates[k], f"rates[{k}]")
+
+    @property
+    def rates(self) -> Floats:
+        """The rate of each phase."""
+        return self._rates
+
+    def _make_chain(self) -> Chain:
+        return Chain.series(self._rates)
+
+    def _stretched(self, factor: float) -> Self:
+        return type(self)(self._alpha, self._rates / factor)
+
+
+class PH(PhaseType):
+    """The time until a chain with the rates T, entered by the weights alpha, exits.
+
+    T is dense or sparse. What a row lacks of summing to 0 is that phase's rate of exit.
+    """
+
+    _FIELDS = ("alpha", "T")
+
+    def __init__(self, alpha: ArrayLike, T: Any) -> None:
+        super().__init__(alpha)
+        # Our own operations pass a Chain, as a matrix would round away an exit that is slow beside the moves.
+        chain = T if isinstance(T, Chain) else checked_chain(T, "T", may_exit=True)
+        if len(chain) != self.order:
+            raise ValueError(
+                f"T has {len(chain)} rows and alpha {self.order} entries; give one of each per phase"
+            )
+        if (trapped := ~chain.reachable(chain.exits > 0, backward=True)).any():
+            row = trapped.argmax()
+            raise ValueError(
+                f"from row {row} of T the chain never exits; lower T[{row}, {row}] until the row sums to less "
+                "than 0, or leave out the absorbing state"
+            )
+        for k in (int(chain.rates.argmin()), int(chain.rates.argmax())):
+            arguments.rate(chain.rates[k], f"-T[{k}, {k}]")
+        self._given_chain = chain
+        self._dense = None
+        if not (scipy.sparse.issparse(T) or isinstance(T, Chain)):
+            self._dense = arguments.real_array(T, "T").copy()
+            self._dense.flags.writeable = False
+
+    @property
+    def T(self) -> Any:
+        """The rates among the phases: a read-only array if they were given dense, and else a sparse copy."""
+        return self.generator() if self._dense is None else self._dense
+
+    def _make_chain(self) -> Chain:
+        return self._given_chain
+
+    def _stretched(self, factor: float) -> Self:
+        return type(self)(self._alpha, Chain(self._chain.moves / factor, self._chain.exits / factor))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        bare = Chain(self._chain.moves, self._chain.exits)
+        return type(self), (self._alpha, bare if self._dense is None else self._dense)
+
+
+class ME(MatrixExponential):
+    """The survival function alpha·e^(Ax)·closing."""
+
+    _markov: PH | None
+
+    def _as_phase_type(self) -> PH | None:
+        alpha, matrix = self._alpha, self._matrix
+        # PH forgives a row sum that is positive by a typing error. Here that is a negative exit.
+        if alpha.sum() <= 1 + 1e-13 and (matrix.sum(axis=1) <= 4e-16 * np.abs(matrix).sum(axis=1)).all():
+            with contextlib.suppress(ValueError):
+                return PH(alpha, matrix)
+        return None
+
+    def to_ph(self) -> PH:
+        """The same entries as a `PH`, if they are the weights and rates of a Markov chain."""
+        if self._markov is None:
+            raise ValueError(
+                "these entries are not those of a Markov chain; minimal() may give ones that are"
+            )
+        return self._markov
 
 
 def require_phase_type(value: object, name: str) -> PhaseType:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
+import scipy
 
 from bernphase.expolynomials import polynomials
 from bernphase.expolynomials.polynomials import Context, Precise
@@ -82,7 +82,7 @@ class Transform:
         """The polynomials are exact, as floats are rational. So a repeated eigenvalue is known to be one."""
         (entries, shift), n = polynomials.as_integers(matrix), len(matrix)
         (row, row_shift), (column, column_shift) = map(polynomials.as_integers, (alpha, closing))
-        count, labels = connected_components(matrix != 0, connection="strong")
+        count, labels = scipy.sparse.csgraph.connected_components(matrix != 0, connection="strong")
         denominator, factors = [1], list[list[int]]()
         for members in (labels == label for label in range(count)):
             block = polynomials.characteristic(entries[np.ix_(members, members)])

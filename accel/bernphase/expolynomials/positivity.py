@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy.special import comb, logsumexp
+import scipy
 
 from bernphase.expolynomials.panels import Panels, Series
 from bernphase.verdict import Verdict
@@ -92,7 +92,7 @@ def _tail_is_settled(panels: Panels, start: float) -> bool:
         return False
     peak = np.maximum(start, np.maximum(excess, 0) / np.where(lag > 0, lag, 1))
     logs = log_weights.real[~harmless] + excess * np.log(peak) - lag * peak
-    return not logs.size or bool(logsumexp(logs) < log_weights[lead].real - 1e-12)
+    return not logs.size or bool(scipy.special.logsumexp(logs) < log_weights[lead].real - 1e-12)
 
 
 def _examine(series: Series, left: Floats, width: float) -> tuple[Floats, Floats]:
@@ -123,6 +123,6 @@ def _examine(series: Series, left: Floats, width: float) -> tuple[Floats, Floats
 def _bernstein_maps(count: int) -> tuple[Floats, tuple[Floats, Floats]]:
     """From a power series to Bernstein coefficients on [0, 1], and from those to the ones of each half."""
     k = np.arange(count)
-    choices = comb(k, k[:, None])
+    choices = scipy.special.comb(k, k[:, None])
     first_half = choices / 2.0**k
-    return choices / comb(count - 1, k)[:, None], (first_half, first_half[::-1, ::-1])
+    return choices / scipy.special.comb(count - 1, k)[:, None], (first_half, first_half[::-1, ::-1])

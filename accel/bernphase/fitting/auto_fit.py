@@ -14,8 +14,7 @@ from bernphase import arguments
 from bernphase.bernstein.grid_meter import GapMeter
 from bernphase.bernstein.nodes import warn_if_defective
 from bernphase.distributions.bph import BPH
-from bernphase.distributions.cf1 import CF1
-from bernphase.distributions.phase_type import PhaseType
+from bernphase.distributions.phase_type import CF1, PhaseType
 from bernphase.fitting.moments.three_moments import fit_aph
 from bernphase.fitting.observations import Observations
 from bernphase.fitting.rates import cf1_fit

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from bernphase import arguments
 from bernphase.io.delimited import decode
@@ -38,14 +38,12 @@ def _require_room(states: float, moves: float) -> None:
 
 
 def _matrix_market(text: str) -> Any:
-    from scipy.io import mminfo, mmread
-
     content = text.encode() + b"\n"
-    rows, columns, count, _, field, _ = mminfo(io.BytesIO(content))
+    rows, columns, count, _, field, _ = scipy.io.mminfo(io.BytesIO(content))
     _require_room(max(rows, columns), count)
     if field == "pattern":
         raise ValueError("it gives the pattern of a matrix, with no rates")
-    return mmread(io.BytesIO(content), spmatrix=False)
+    return scipy.io.mmread(io.BytesIO(content), spmatrix=False)
 
 
 def _prism(text: str) -> Any:
@@ -69,4 +67,4 @@ def _prism(text: str) -> Any:
             raise ValueError(f"line {line} is not 'source target rate'") from None
         if not (0 <= int(words[0]) < states and 0 <= int(words[1]) < states):
             raise ValueError(f"line {line} names a state outside 0 to {states - 1}")
-    return sparse.coo_array((rates, tuple(ends)), shape=(states, states))
+    return scipy.sparse.coo_array((rates, tuple(ends)), shape=(states, states))

@@ -5,13 +5,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from bernphase import arguments
 from bernphase.atomic import replacing
 from bernphase.distributions.adph import ADPH
-from bernphase.distributions.matrix_exponential import ME
-from bernphase.distributions.phase_type import PhaseType
+from bernphase.distributions.phase_type import ME, PhaseType
 from bernphase.version import __version__
 
 FORMAT_VERSION = 1
@@ -49,15 +48,13 @@ def export(
     # On one line of plain characters, users' text cannot leave its comment.
     about = f"bernphase {__version__}, export format {FORMAT_VERSION}: {distribution!r}"
     about = ascii(f"{about} {comment}".strip())[1:-1]
-    alpha, matrix = distribution.alpha, sparse.coo_array(distribution.generator())
+    alpha, matrix = distribution.alpha, scipy.sparse.coo_array(distribution.generator())
     if kind == "mtx":
         return _matrix_market(path, alpha, matrix, about)
     with replacing(path) as stream:
         if kind == "matlab":
-            from scipy.io import savemat
-
-            variables = {"alpha": alpha[None], "T": sparse.csc_matrix(matrix), "about": about}
-            savemat(stream, variables | {"format_version": FORMAT_VERSION}, do_compression=True)
+            variables = {"alpha": alpha[None], "T": scipy.sparse.csc_matrix(matrix), "about": about}
+            scipy.io.savemat(stream, variables | {"format_version": FORMAT_VERSION}, do_compression=True)
         else:
             lines = _r_script(alpha, matrix, about) if kind == "r" else _prism_module(distribution, about)
             stream.write(("\n".join(lines) + "\n").encode("ascii"))
@@ -65,12 +62,10 @@ def export(
 
 
 def _matrix_market(path: Path, alpha: Any, matrix: Any, about: str) -> list[Path]:
-    from scipy.io import mmwrite
-
     beside = path.with_name(f"{path.stem}.alpha{path.suffix}")
     with replacing(path) as first, replacing(beside) as second:
-        mmwrite(first, matrix, comment=f" T of {about}", symmetry="general")
-        mmwrite(second, alpha[None], comment=f" alpha of {about}", symmetry="general")
+        scipy.io.mmwrite(first, matrix, comment=f" T of {about}", symmetry="general")
+        scipy.io.mmwrite(second, alpha[None], comment=f" alpha of {about}", symmetry="general")
     return [path, beside]
 
 
@@ -105,14 +100,14 @@ def _prism_module(distribution: PhaseType | ME | ADPH, about: str) -> list[str]:
         )
     n, discrete = distribution.order, isinstance(distribution, ADPH)
     if isinstance(distribution, ADPH):
-        moves = sparse.diags_array(
+        moves = scipy.sparse.diags_array(
             [1 - distribution.p, distribution.p], offsets=[0, 1], shape=(n, n + 1), format="csr"
         )
         first, reward = distribution.alpha @ moves, distribution.step
     else:
         moves, rates, reward = distribution._chain.closed().moves[:n], distribution._chain.rates, 1.0
         first = distribution.alpha @ moves + np.append(distribution.alpha * (rates.max() - rates), 0)
-    table = sparse.vstack([sparse.csr_array(first[None]), moves], format="csr")
+    table = scipy.sparse.vstack([scipy.sparse.csr_array(first[None]), moves], format="csr")
     table.eliminate_zeros()
     commands = []
     for state in range(n + 1):

@@ -10,9 +10,7 @@ from bernphase import arguments
 from bernphase.distributions.adph import ADPH
 from bernphase.distributions.be import BE, BernsteinPolynomial
 from bernphase.distributions.bph import BPH
-from bernphase.distributions.cf1 import CF1
-from bernphase.distributions.matrix_exponential import ME
-from bernphase.distributions.ph import PH
+from bernphase.distributions.phase_type import CF1, ME, PH
 from bernphase.io.versions import require_version
 from bernphase.markov.chain import Chain, checked_entries
 from bernphase.version import __version__

@@ -6,6 +6,7 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import scipy
 
 from bernphase import arguments
 from bernphase.io.columns import choose_column
@@ -73,10 +74,8 @@ def _read_numpy(content: bytes, column: str | None) -> Floats:
 
 
 def _read_matlab(content: bytes, column: str | None, path: Path) -> Floats:
-    from scipy.io import loadmat, whosmat
-
     try:
-        listed = whosmat(io.BytesIO(content))
+        listed = scipy.io.whosmat(io.BytesIO(content))
     except NotImplementedError:
         raise ValueError("MATLAB's v7.3 format is not supported; save it with save(..., '-v7')") from None
     except Exception as error:
@@ -94,7 +93,7 @@ def _read_matlab(content: bytes, column: str | None, path: Path) -> Floats:
         warn(f"{path}: using {names[chosen]!r}, by far its longest vector; --column chooses another")
     require_size(8 * sizes[chosen])
     try:
-        array = loadmat(io.BytesIO(content), variable_names=[names[chosen]])[names[chosen]]
+        array = scipy.io.loadmat(io.BytesIO(content), variable_names=[names[chosen]])[names[chosen]]
     except Exception as error:
         raise ValueError(f"this is not a readable MATLAB file ({error})") from None
     if chosen not in vectors or array.dtype.kind not in "iuf":

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 from bernphase.bernstein.nodes import unit_panel_edges
@@ -174,13 +175,12 @@ class BernsteinLaw(PhaseLaw):
         return series_shape(self._alpha, self.atom, 1 / np.arange(1, self._n + 1), 1 / self._rate)
 
     def laplace(self, s: NDArray[Any]) -> NDArray[Any]:
-        from scipy.special import log1p  # NumPy's loses digits on small complex numbers
-
         values = np.full(s.shape, self.atom, s.dtype)
         rates = self._rate * np.arange(max(self._first, 1), self._n + 1)
         for start, stop in spans(len(s) if self._first else 0, 2**18 // len(rates)):
             with np.errstate(all="ignore"):
-                passages = np.exp(-remaining_sum(log1p(s[start:stop, None] / rates)))
+                # NumPy's log1p loses digits on small complex numbers.
+                passages = np.exp(-remaining_sum(scipy.special.log1p(s[start:stop, None] / rates)))
                 values[start:stop] += (passages * self._alpha[-len(rates) :]).sum(axis=1)
         return values
 

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 from bernphase.laws.phase_law import PhaseLaw, series_shape
@@ -152,9 +153,9 @@ class ChainLaw(PhaseLaw):
             last = int(np.flatnonzero(self._alpha)[-1])
             m = len(chain) - last
             return m, math.log(self._alpha[last]) + float(np.log(chain.rates[last:]).sum()) - math.lgamma(m)
-        from scipy.sparse.csgraph import dijkstra
-
-        hops = dijkstra(chain.moves.T, indices=np.flatnonzero(chain.exits), unweighted=True, min_only=True)
+        hops = scipy.sparse.csgraph.dijkstra(
+            chain.moves.T, indices=np.flatnonzero(chain.exits), unweighted=True, min_only=True
+        )
         return float(hops[self._alpha > 0].min() + 1), math.nan
 
     def head_envelope(self, x: float) -> Envelope:

@@ -6,8 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
+import scipy
 
 from bernphase import arguments
 from bernphase_kernels.arrays import Bools, Floats, Ints
@@ -29,15 +28,17 @@ class Chain:
     @classmethod
     def of(cls, moves: Any, exits: Floats) -> "Chain":
         """From any sparse matrix. Its diagonal is dropped: a self-loop changes nothing."""
-        entries = sparse.coo_array(moves)
+        entries = scipy.sparse.coo_array(moves)
         kept = (entries.row != entries.col) & (entries.data != 0)
         where = (entries.row[kept], entries.col[kept])
-        return cls(sparse.csr_array((entries.data[kept], where), shape=entries.shape), exits)
+        return cls(scipy.sparse.csr_array((entries.data[kept], where), shape=entries.shape), exits)
 
     @classmethod
     def series(cls, rates: Floats) -> "Chain":
         n = len(rates)
-        moves = sparse.csr_array((rates[:-1], np.arange(1, n), np.append(np.arange(n), n - 1)), shape=(n, n))
+        moves = scipy.sparse.csr_array(
+            (rates[:-1], np.arange(1, n), np.append(np.arange(n), n - 1)), shape=(n, n)
+        )
         return cls(moves, np.append(np.zeros(n - 1), rates[-1]))
 
     def __len__(self) -> int:
@@ -57,18 +58,20 @@ class Chain:
     @cached_property
     def classes(self) -> Ints:
         """A label for each state, shared by those that can reach each other."""
-        return np.asarray(csgraph.connected_components(self.moves, connection="strong")[1], np.int64)
+        return np.asarray(
+            scipy.sparse.csgraph.connected_components(self.moves, connection="strong")[1], np.int64
+        )
 
     @property
     def acyclic(self) -> bool:
         return self.upper is not None or int(self.classes.max()) + 1 == len(self)
 
     def generator(self) -> Any:
-        return sparse.csr_array(self.moves - sparse.diags_array(self.rates))
+        return scipy.sparse.csr_array(self.moves - scipy.sparse.diags_array(self.rates))
 
     def closed(self) -> "Chain":
         """With one more state, which takes in the exits."""
-        moves = sparse.hstack([self.moves, sparse.csr_array(self.exits[:, None])], format="csr")
+        moves = scipy.sparse.hstack([self.moves, scipy.sparse.csr_array(self.exits[:, None])], format="csr")
         moves.resize((len(self) + 1,) * 2)
         return Chain(moves, np.zeros(len(self) + 1))
 
@@ -82,10 +85,10 @@ class Chain:
     def reachable(self, sources: Bools, backward: bool = False) -> Bools:
         """The states that can be reached from the sources, or that can reach them."""
         graph = self.moves.T if backward else self.moves
-        graph = sparse.vstack([graph, sparse.csr_array(sources[None] * 1.0)], format="csr")
+        graph = scipy.sparse.vstack([graph, scipy.sparse.csr_array(sources[None] * 1.0)], format="csr")
         graph.resize((len(self) + 1,) * 2)
         found = np.zeros(len(self) + 1, bool)
-        found[csgraph.breadth_first_order(graph, len(self), return_predecessors=False)] = True
+        found[scipy.sparse.csgraph.breadth_first_order(graph, len(self), return_predecessors=False)] = True
         return found[:-1]
 
 
@@ -107,7 +110,7 @@ def checked_chain(matrix: Any, name: str, may_exit: bool) -> Chain:
     if not may_exit:
         return Chain.of(entries, np.zeros(n))
     # A slow exit beside fast moves is a small difference of large numbers, so those sums are made exactly.
-    rows = sparse.csr_array(entries)
+    rows = scipy.sparse.csr_array(entries)
     for row in np.flatnonzero((np.abs(sums) < 1e-3 * size) & (np.diff(rows.indptr) > 2)).tolist():
         sums[row] = math.fsum(rows.data[rows.indptr[row] : rows.indptr[row + 1]])
     return Chain.of(entries, np.where(-sums > _ROUNDING * size, -sums, 0.0))
@@ -119,12 +122,12 @@ def checked_entries(matrix: Any, name: str) -> Any:
     if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
         raise ValueError(f"{name} must be a square matrix; got shape {shape}")
     arguments.order(shape[0], f"the number of states in {name}")
-    if sparse.issparse(matrix):
-        given = sparse.coo_array(matrix)
-        entries = sparse.coo_array((arguments.real_array(given.data, name), given.coords), shape=shape)
+    if scipy.sparse.issparse(matrix):
+        given = scipy.sparse.coo_array(matrix)
+        entries = scipy.sparse.coo_array((arguments.real_array(given.data, name), given.coords), shape=shape)
     else:
         arguments.require_result_fits(shape[0] ** 2, f"a dense {name}")
-        entries = sparse.coo_array(arguments.real_array(matrix, name))
+        entries = scipy.sparse.coo_array(arguments.real_array(matrix, name))
     faults = {
         "is not finite; give a number": ~np.isfinite(entries.data),
         "is past the limit of 1e100; change the time unit": np.abs(entries.data) > arguments.RATE_LIMITS[1],

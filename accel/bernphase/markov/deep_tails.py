@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import scipy
 
 from bernphase.markov.absorption import CDF, PDF
 from bernphase.markov.bidiagonal import act
@@ -51,8 +52,6 @@ def _by_tilting(log_start: Floats, line: Chain, log_reward: Floats, t: float, ke
     Then e^(−z·t)·x_j(t)/X_j(z) is a probability density that obeys a bidiagonal equation of its own. It is
     not small at the z that minimises Chernoff's bound.
     """
-    from scipy.optimize import minimize_scalar
-
     slowest = float(line.rates.min())
     if float(line.rates.max()) * float(t) > 1e290:
         return -slowest * float(t) if slowest else 0.0
@@ -67,7 +66,11 @@ def _by_tilting(log_start: Floats, line: Chain, log_reward: Floats, t: float, ke
     def chernoff(log_z: float) -> float:
         return math.exp(log_z) + float(_total(log_transforms(math.exp(log_z)) + log_reward))
 
-    z = math.exp(minimize_scalar(chernoff, bounds=(0, math.log(len(line) + 1)), options={"xatol": 1e-3}).x)
+    z = math.exp(
+        scipy.optimize.minimize_scalar(
+            chernoff, bounds=(0, math.log(len(line) + 1)), options={"xatol": 1e-3}
+        ).x
+    )
     scales = log_transforms(z)
     links = np.exp(log_links - np.diff(scales))
     tilted = act(kernels, -(decays + z), links, np.exp(log_start - scales), np.ones(1))[0]

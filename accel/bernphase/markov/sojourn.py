@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import sparse
 
 from bernphase.markov.chain import Chain
 from bernphase_kernels.arrays import Complexes, Floats
@@ -42,19 +42,17 @@ class Sojourn:
             self._factor_sparse(chain, shift)
 
     def _factor_sparse(self, chain: Chain, shift: complex) -> None:
-        from scipy.sparse.linalg import splu
-
         # With pivots on the diagonal, only a cycle can bring a subtraction.
-        matrix = sparse.csc_array(sparse.diags_array(chain.rates + shift) - chain.moves)
-        ordering = "COLAMD" if sparse.tril(chain.moves).nnz else "NATURAL"
-        factors = splu(matrix, ordering, diag_pivot_thresh=0.0 if shift.real >= 0 or chain.acyclic else 0.1)
+        matrix = scipy.sparse.csc_array(scipy.sparse.diags_array(chain.rates + shift) - chain.moves)
+        ordering = "COLAMD" if scipy.sparse.tril(chain.moves).nnz else "NATURAL"
+        factors = scipy.sparse.linalg.splu(
+            matrix, ordering, diag_pivot_thresh=0.0 if shift.real >= 0 or chain.acyclic else 0.1
+        )
         self.left = lambda v: factors.solve(v.astype(matrix.dtype), "T")
         self.right = lambda c: factors.solve(c.astype(matrix.dtype))
 
     def _factor_dense(self, chain: Chain, shift: complex) -> None:
         """The elimination of Grassmann, Taksar and Heyman: each pivot is the sum of the rates that are left."""
-        from scipy.linalg import lu_solve
-
         rates, exits = chain.moves.toarray().astype(type(shift + 0.0)), chain.exits + shift
         for k in range(len(chain)):
             pivot = exits[k] + rates[k, k + 1 :].sum()
@@ -66,8 +64,8 @@ class Sojourn:
                 rates[rows, columns] += np.outer(rates[rows, k], rates[k, columns])
             rates[k, k] = -pivot
         factors = np.asfortranarray(-rates), np.arange(len(chain))
-        self.left = lambda v: lu_solve(factors, v, trans=1, check_finite=False)
-        self.right = lambda c: lu_solve(factors, c, check_finite=False)
+        self.left = lambda v: scipy.linalg.lu_solve(factors, v, trans=1, check_finite=False)
+        self.right = lambda c: scipy.linalg.lu_solve(factors, c, check_finite=False)
 
 
 def transforms(chain: Chain, start: Floats, weights: Floats, s: Complexes, kernels: Backend) -> Complexes:

@@ -10,7 +10,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from bernphase.markov.uniformization import Uniformized
 from bernphase_kernels.arrays import Floats
@@ -39,7 +39,7 @@ class Powers:
 
     def _first(self) -> Floats:
         chain, pace = self._clock.chain, self._clock.pace
-        jumps = (chain.moves + sparse.diags_array(pace - chain.rates)) * self._step
+        jumps = (chain.moves + scipy.sparse.diags_array(pace - chain.rates)) * self._step
         jumps = jumps.toarray() if jumps.nnz > len(chain) ** 2 / 30 else jumps
         matrix = np.eye(len(chain))
         for k in range(TAYLOR_TERMS, 0, -1):

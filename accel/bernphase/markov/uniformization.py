@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from bernphase.markov.chain import Chain
 from bernphase_kernels.arrays import Floats
@@ -19,7 +19,7 @@ class Uniformized:
     def __init__(self, chain: Chain, kernels: Backend) -> None:
         self.chain, self._kernels = chain, kernels
         self.pace = float(chain.rates.max()) or 1.0
-        inward = sparse.csc_array(chain.moves)
+        inward = scipy.sparse.csc_array(chain.moves)
         self._arrays = (
             inward.indptr.astype(np.int64),
             inward.indices.astype(np.int64),

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bernphase.distributions.matrix_exponential import ME
-from bernphase.distributions.phase_type import PhaseType
+from bernphase.distributions.phase_type import ME, PhaseType
 from bernphase.markov.sojourn import Sojourn
 from bernphase.queues.waiting import WaitingTime
 from bernphase_kernels.arrays import Floats

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from bernphase import arguments
@@ -57,10 +58,8 @@ def _survey(evolution: Evolution) -> tuple[Floats, Floats]:
 
 
 def _best_rate(times: Floats, curves: Floats, n: int, backend: str) -> float:
-    from scipy.interpolate import CubicSpline
-
     inner = times[1:-1]
-    spline = CubicSpline(np.log(inner), curves[:, 1:-1], axis=1)
+    spline = scipy.interpolate.CubicSpline(np.log(inner), curves[:, 1:-1], axis=1)
 
     def error(rate: float) -> float:
         nodes = unit_nodes(n) / rate

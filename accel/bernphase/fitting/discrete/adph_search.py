@@ -8,6 +8,7 @@ where EM only creeps toward them.
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from bernphase.laws.discrete.batch import gradient
 from bernphase_kernels.arrays import Floats
@@ -140,8 +141,6 @@ def _finish(alpha: Floats, p: Floats, shares: Floats, kernels: Backend) -> Optim
 
     Subtracting Σ alpha from the value puts the maximum at Σ alpha = 1 with no constraint.
     """
-    from scipy.optimize import minimize
-
     n = len(p)
 
     def unpack(x: Floats) -> tuple[Floats, Floats]:
@@ -159,7 +158,9 @@ def _finish(alpha: Floats, p: Floats, shares: Floats, kernels: Backend) -> Optim
     options = {"ftol": 1e-15, "gtol": 1e-9, "maxiter": 1500, "maxcor": 30}
     best = np.inf
     for _ in range(4):  # a fresh curvature estimate often gets past a stall
-        found = minimize(objective, x, jac=True, method="L-BFGS-B", bounds=box, options=options)
+        found = scipy.optimize.minimize(
+            objective, x, jac=True, method="L-BFGS-B", bounds=box, options=options
+        )
         x, gain, best = found.x, best - found.fun, found.fun
         if gain < 1e-11:
             break

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bernphase.distributions.matrix_exponential import ME, check_density
+from bernphase.distributions.matrix_exponential import check_density
+from bernphase.distributions.phase_type import ME
 from bernphase.expolynomials.expolynomial import count_repeats
 from bernphase.fitting.moments.conditions import Conditions
 from bernphase.fitting.moments.pade import Recurrence, exact_recurrence, lower_recurrence

@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from bernphase.distributions.continuous import Continuous
-from bernphase.distributions.matrix_exponential import ME
-from bernphase.distributions.phase_type import PhaseType
+from bernphase.distributions.phase_type import ME, PhaseType
 from bernphase.expolynomials.polynomials import Precise, context
 from bernphase.laws.phase_law import PhaseLaw
 from bernphase.targets.convert import TargetLike, as_law

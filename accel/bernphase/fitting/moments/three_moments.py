@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from bernphase.distributions.cf1 import CF1
+from bernphase.distributions.phase_type import CF1
 from bernphase.expolynomials import polynomials
 from bernphase.expolynomials.polynomials import Context, Precise
 from bernphase.fitting.moments.conditions import Conditions

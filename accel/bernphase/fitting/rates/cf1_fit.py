@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy import optimize
 
 from bernphase import arguments
-from bernphase.distributions.cf1 import CF1
+from bernphase.distributions.phase_type import CF1
 from bernphase.fitting.observations import Observations, Points
 from bernphase.fitting.rates.series_likelihood import SeriesLikelihood
 from bernphase.fitting.weights.bph_fit import FINE_BINS, likeliest_bph

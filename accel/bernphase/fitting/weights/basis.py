@@ -8,7 +8,7 @@ from scipy.special import gammaln
 
 from bernphase.distributions.bph import BPH
 from bernphase.distributions.combine import mixture
-from bernphase.distributions.ph import PH
+from bernphase.distributions.phase_type import PH
 from bernphase.fitting.observations import Points
 from bernphase.summation import remaining_sum
 from bernphase_kernels.arrays import Floats
