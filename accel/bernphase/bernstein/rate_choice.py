@@ -7,6 +7,7 @@ import numpy as np
 from bernphase import arguments
 from bernphase.bernstein.grid_meter import GapMeter, rows_per_block
 from bernphase.bernstein.nodes import unit_nodes
+from bernphase.bernstein.rate_search import RateSearch
 from bernphase.notices import warn
 from bernphase.targets.law import Law
 from bernphase_kernels.arrays import Floats
@@ -40,11 +41,8 @@ def plausible_rates(law: Law, n: int) -> Floats:
 def auto_rate(meter: GapMeter, n: int) -> float:
     """A rate near the best for cdf_d1, or for cdf_max if the target has no mean."""
     n, metric = min(n, _LARGEST_TRIAL_ORDER), _steering_metric(meter)
-    rates = plausible_rates(meter.law, n)
-    for step in (1 / 4, 1 / 16, 1 / 64):
-        best = rates[errors_at(meter, n, rates, metric).argmin()]
-        rates = np.clip(best * 2.0 ** (step * np.arange(-4, 5)), *arguments.RATE_LIMITS)
-    return float(rates[errors_at(meter, n, rates, metric).argmin()])
+    search = RateSearch(lambda rates: errors_at(meter, n, rates, metric), plausible_rates(meter.law, n))
+    return search.zoom(1 / 4, 1 / 16, 1 / 64)
 
 
 def _steering_metric(meter: GapMeter) -> str:

@@ -9,8 +9,9 @@ import math
 
 import numpy as np
 
+from bernphase.bernstein.rate_search import RateSearch, peaks
 from bernphase.fitting.weights.basis import Basis
-from bernphase.fitting.weights.grid import Grid, finer, peaks, rate_ladder
+from bernphase.fitting.weights.grid import Grid, finer, rate_ladder
 from bernphase.fitting.weights.programs import least_squares, solve
 from bernphase_kernels.arrays import Bools, Floats
 
@@ -52,22 +53,21 @@ class BoundProgram:
             ladder = np.union1d(ladder, exact[np.abs(np.log(ladder[:, None] / exact)).argmin(axis=1)])
         rough = np.array([self._plain_error(Basis(n, rate)) for rate in ladder[::2]])
         rough = np.interp(np.arange(len(ladder)), np.arange(0, len(ladder), 2), rough)
-        hopeful = ladder[rough <= 2 * self.gap]
-        widths: dict[float, float] = {}
+        if not (hopeful := ladder[rough <= 2 * self.gap]).size:
+            return []
         stride = max(len(hopeful) // 5, 1)
-        for chosen in (hopeful[stride // 2 :: stride], hopeful):
-            if widths and stride > 1:
-                k = int(np.searchsorted(hopeful, min(widths, key=widths.__getitem__)))
-                chosen = hopeful[max(k - stride + 1, 0) : k + stride]
-            for rate in chosen.tolist():
-                widths[rate] = widths.get(rate) or self._width(Basis(n, rate))
-            if min(widths.values(), default=0) < self.gap / 2:
-                break
+        tried = RateSearch(
+            lambda rates: [self._width(Basis(n, r)) for r in rates], hopeful[stride // 2 :: stride]
+        )
+        if tried.costs.min() >= self.gap / 2:
+            k = int(np.searchsorted(hopeful, tried.best))
+            tried.add(hopeful[max(k - stride + 1, 0) : k + stride])
         for step in (1.04, 1.02):
-            if self.gap < min(widths.values(), default=0) < 2 * self.gap:
-                best = min(widths, key=widths.__getitem__)
-                widths |= {rate: self._width(Basis(n, rate)) for rate in (best / step, best * step)}
-        return [rate for rate in sorted(widths, key=widths.__getitem__)[:2] if widths[rate] <= self.gap]
+            if self.gap < tried.costs.min() < 2 * self.gap:
+                tried.add(np.array([tried.best / step, tried.best * step]))
+        return [
+            tried.rates[k] for k in np.argsort(tried.costs, kind="stable")[:2] if tried.costs[k] <= self.gap
+        ]
 
     def _plain_error(self, basis: Basis) -> float:
         errors = self._excess(basis, self._grid.points(basis))[:, self._allowed(basis)]

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from bernphase import arguments
 from bernphase.bernstein.nodes import unit_nodes
+from bernphase.bernstein.rate_search import RateSearch
 from bernphase.distributions.be import BE
 from bernphase.laws.sums import be_sum
 from bernphase.transients.transient import Evolution
@@ -68,6 +69,4 @@ def _best_rate(times: Floats, curves: Floats, n: int, backend: str) -> float:
         coeffs[:, nodes > inner[-1]] = curves[:, -1:]
         return float(np.abs(be_sum(coeffs, times, rate, backend=backend) - curves).max())
 
-    rates = np.clip(1 / inner[::3], *arguments.RATE_LIMITS)
-    closer = np.clip(min(rates, key=error) * 2 ** (np.arange(-4, 5) / 8), *arguments.RATE_LIMITS)
-    return float(min(closer, key=error))
+    return RateSearch(lambda rates: map(error, rates), 1 / inner[::3]).zoom(1 / 8)

@@ -1,17 +1,19 @@
 """The best weights for the Bernstein chain, in place of the papers' samples."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from bernphase import arguments
 from bernphase.bernstein.grid_meter import GapMeter
 from bernphase.bernstein.nodes import warn_if_defective
+from bernphase.bernstein.rate_search import RateSearch, peaks
 from bernphase.distributions.bph import BPH
 from bernphase.fitting.observations import Observations, Points
 from bernphase.fitting.result import Fit, cdf_error
 from bernphase.fitting.weights.basis import Basis
-from bernphase.fitting.weights.grid import Grid, finer, least_over_rates, peaks, rate_ladder
+from bernphase.fitting.weights.grid import Grid, finer, rate_ladder
 from bernphase.fitting.weights.programs import least_squares, likeliest, meeting, minimax
 from bernphase.notices import counted
 from bernphase.targets.convert import TargetLike, as_law
@@ -107,14 +109,11 @@ def closest_bph(
 
     if rate is None:
         ladder = _ladder(n, *grid.body, mean)
-        rate = (
-            least_over_rates(rough, finer(ladder, 4), 1e-10, 3)
-            if n <= 6
-            else least_over_rates(rough, ladder, 0.01)
-        )
+        search = RateSearch(partial(map, rough), finer(ladder, 4) if n <= 6 else ladder)
+        rate = search.polished(1e-10, 3) if n <= 6 else search.polished(0.01)
         if n <= (100 if thorough else 24) and rough(rate) > 1e-8:
             around = np.clip(rate * 1.15 ** np.arange(-2, 3), ladder[0], ladder[-1])
-            rate = least_over_rates(exact, around, 1e-4 if n <= 10 else 0.02)
+            rate = RateSearch(partial(map, exact), around).polished(1e-4 if n <= 10 else 0.02)
     basis = Basis(n, rate)
     return BPH(refined_minimax(grid, basis, _equality(basis, mean), 3)[0] * grid.mass, rate)
 
@@ -148,6 +147,7 @@ def likeliest_bph(
     if rate is None and n == 1:
         rate = 1 / points.mean
     elif rate is None:
-        rate = least_over_rates(loss, _ladder(n, points.mean, points.mean, mean), 0.02 if rough else 1e-4)
+        search = RateSearch(partial(map, loss), _ladder(n, points.mean, points.mean, mean))
+        rate = search.polished(0.02 if rough else 1e-4)
     basis, final = Basis(n, rate), coarse if rough else points.binned(FINE_BINS)
     return basis, likeliest(basis.log_likelihoods(final), final.shares, latest, _equality(basis, mean))[0]

@@ -1,15 +1,14 @@
-"""Where a target's cdf is compared with a fit's, and the search over rates."""
+"""Where a target's cdf is compared with a fit's, and the ladders of rates and orders."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from bernphase import arguments
 from bernphase.fitting.weights.basis import Basis
 from bernphase.targets.law import Law
-from bernphase_kernels.arrays import Floats, Ints
+from bernphase_kernels.arrays import Floats
 
 _MOST_CORNERS = 400
 
@@ -61,25 +60,3 @@ def finer(rising: Floats, parts: int) -> Floats:
     """With each gap between these positive values cut into equal ratios."""
     steps = np.arange(parts) / parts
     return np.append(rising[:-1, None] * (rising[1:] / rising[:-1])[:, None] ** steps, rising[-1])
-
-
-def peaks(values: Floats, level: float) -> Ints:
-    """Where the values have a local maximum above the level."""
-    padded = np.pad(values, 1, constant_values=-math.inf)
-    return np.flatnonzero((values > padded[:-2]) & (values >= padded[2:]) & (values > level))
-
-
-def least_over_rates(
-    cost: Callable[[float], float], ladder: Floats, precision: float, basins: int = 1
-) -> float:
-    """The best of the ladder's lowest few basins, each refined to this share of its rate."""
-    costs = np.minimum([cost(rate) for rate in ladder], 1e100)
-
-    def refined(k: int) -> tuple[float, float]:
-        span = np.log(ladder[[max(k - 1, 0), min(k + 1, len(ladder) - 1)]] / ladder[k])
-        found = optimize.minimize_scalar(
-            lambda z: min(cost(ladder[k] * math.exp(z)), 1e100), bounds=span, options={"xatol": precision}
-        )
-        return min((costs[k], float(ladder[k])), (found.fun, float(ladder[k] * math.exp(found.x))))
-
-    return min(map(refined, sorted(peaks(-costs, -math.inf).tolist(), key=costs.__getitem__)[:basins]))[1]
