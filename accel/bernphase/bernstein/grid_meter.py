@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from bernphase import arguments
-from bernphase.bernstein.nodes import Samples, unit_panel_edges
+from bernphase.bernstein.nodes import NodeSamples, unit_panel_edges
 from bernphase.summation import remaining_sum
 from bernphase.targets.law import Law
-from bernphase.targets.tables import Table, density_table, survival_table
+from bernphase.targets.tables import Tabulation, density_table, survival_table
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend
 from bernphase_kernels.panels import panel_points
@@ -43,14 +43,14 @@ class GapMeter:
         self.law, self.kernels = law, kernels
 
     @cached_property
-    def survival(self) -> Table:
+    def survival(self) -> Tabulation:
         return survival_table(self.law)
 
     @cached_property
-    def _density(self) -> Table:
+    def _density(self) -> Tabulation:
         return density_table(self.law, self.survival)
 
-    def table_for(self, metric: str) -> Table:
+    def table_for(self, metric: str) -> Tabulation:
         return self._density if metric.startswith("pdf") else self.survival
 
     def _norms(self, metric: str, edges: Floats, rows: Floats) -> Floats:
@@ -73,7 +73,7 @@ class GapMeter:
         """
         rows = np.empty((len(rates), len(shifts), n + 1))
         for rate, out in zip(rates, rows, strict=True):
-            Samples.take(self.law, n, rate).survival_rows(shifts, out)
+            NodeSamples.take(self.law, n, rate).survival_rows(shifts, out)
         results = _moments(rows, rates) if set(metrics) & set(MOMENTS) else {}
         edges = unit_panel_edges(n)
         u = panel_points(edges[:-1], edges[1:]).ravel()

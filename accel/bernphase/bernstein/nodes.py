@@ -8,7 +8,7 @@ import numpy as np
 
 from bernphase.notices import warn
 from bernphase.targets.law import Law
-from bernphase.targets.opaque import require_monotone
+from bernphase.targets.probed import require_monotone
 from bernphase_kernels.arrays import Floats, Ints
 
 
@@ -42,14 +42,14 @@ def snap_to_breakpoints(x: Floats, nearest: Ints, breakpoints: Floats) -> None:
 
 
 @dataclass(frozen=True)
-class Samples:
+class NodeSamples:
     """The target at nodes 0..n. At each node the smaller of the two values is computed, to keep its digits."""
 
     sf: Floats
     cdf: Floats
 
     @classmethod
-    def take(cls, law: Law, n: int, rate: float) -> "Samples":
+    def take(cls, law: Law, n: int, rate: float) -> "NodeSamples":
         nodes = target_nodes(law, n, rate)
         split = max(int(np.count_nonzero(nodes >= law.median)), 1)
         tail, head = law.sf(nodes[:split]), law.cdf(nodes[split:])

@@ -9,7 +9,7 @@ from bernphase.distributions.continuous import Continuous, law_of_approximant
 from bernphase.proofs.comparison import (
     BOTTOM,
     TOP,
-    Half,
+    HalfAxis,
     X,
     clearly_fails,
     clearly_holds,
@@ -55,7 +55,7 @@ def crossings(
     return np.asarray(after)
 
 
-def _decided_points(half: Half, points: Floats) -> Floats:
+def _decided_points(half: HalfAxis, points: Floats) -> Floats:
     """x, and whether the top is above there, on a grid refined wherever a crossing could hide."""
     found, start, end = [points], points[:, :-1], points[:, 1:]
     for _ in range(_ROUNDS):

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bernphase import arguments
-from bernphase.bernstein.nodes import Samples
-from bernphase.bounds.refutation import Refuter
+from bernphase.bernstein.nodes import NodeSamples
+from bernphase.bounds.refutation import OrderRefuter
 from bernphase.distributions.bph import BPH
 from bernphase.proofs.existence import obstacle
 from bernphase.proofs.proof import decide
@@ -61,7 +61,7 @@ def search(
 
     That check either proves it, or finds where it fails worst, which refutes most of the orders after it.
     """
-    side, refuter = "upper" if shift > 0 else "lower", Refuter(law, rate, shift, select(backend))
+    side, refuter = "upper" if shift > 0 else "lower", OrderRefuter(law, rate, shift, select(backend))
     if reason := obstacle(law, side, rate):
         return MinimalOrder(
             None, True, f"no order gives {'an' if shift > 0 else 'a'} {side} bound: {reason}", None
@@ -82,7 +82,7 @@ def search(
                     witnesses = list(dict.fromkeys([witness, *witnesses]))[:_WITNESSES_KEPT]
                 continue
             n, orders = int(orders[0]), orders[1:]
-            candidate = BPH(Samples.take(law, n, rate).weights(shift), rate)
+            candidate = BPH(NodeSamples.take(law, n, rate).weights(shift), rate)
             verdict, failures = decide(candidate._law(backend), law, side)
             if verdict.holds:
                 smaller = "every smaller order fails, and " if n > 1 else ""

@@ -18,7 +18,7 @@ from bernphase_kernels.backends import Backend
 _SAMPLE_ERROR = 2e-13
 
 
-class Refuter:
+class OrderRefuter:
     def __init__(self, target: Law, rate: float, shift: float, kernels: Backend) -> None:
         self._target, self._rate, self._shift, self._kernels = target, rate, shift, kernels
 

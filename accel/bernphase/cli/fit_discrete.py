@@ -29,7 +29,7 @@ def if_suitable(options: argparse.Namespace, data: Any) -> list[Any]:
     import numpy as np
 
     from bernphase.fitting.auto_fit import sampling_noise
-    from bernphase.targets.empirical import Empirical
+    from bernphase.targets.observations import Empirical
 
     wants_continuous = options.method != "auto" or options.tol or options.rate or options.match_mean
     if wants_continuous or not isinstance(data, np.ndarray) or (data % 1).any():

@@ -13,7 +13,7 @@ from bernphase.distributions.conventions import Distribution, generator_of, vari
 from bernphase.laws.discrete import moments
 from bernphase.laws.discrete.batch import adph_pmf, checked_steps, gradient, last_step, require_chances, tally
 from bernphase.laws.discrete.lattice import MAX_STEPS, Lattice, require_affordable
-from bernphase.laws.discrete.staircase import Staircase
+from bernphase.laws.discrete.lattice_law import LatticeLaw
 from bernphase.laws.discrete.z_domain import ZDomainResult, z_domain
 from bernphase.laws.weights import EntrySampler, checked_weights
 from bernphase.targets.law import Law
@@ -240,7 +240,7 @@ class ADPH(Distribution):
         return z_domain(self._alpha, self._p, checked_steps(self._in_steps(k), 1).ravel())
 
     def _law(self, backend: str = "auto") -> Law:
-        return Staircase(self, backend)
+        return LatticeLaw(self, backend)
 
     def __repr__(self) -> str:
         step = "" if self._step == 1 else f", step={self._step:g}"

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from bernphase import arguments
 from bernphase.bernstein.grid_meter import GapMeter
-from bernphase.bernstein.nodes import Samples, target_nodes, warn_if_defective
+from bernphase.bernstein.nodes import NodeSamples, target_nodes, warn_if_defective
 from bernphase.bernstein.rate_choice import auto_rate, median_rate, warn_if_mass_is_missed
 from bernphase.distributions.phase_type import PhaseType
 from bernphase.laws.bernstein_law import BernsteinLaw
@@ -60,7 +60,7 @@ class BPH(PhaseType):
         if isinstance(rate, str) and shift > 0 and law.tail_rate:
             # An upper bound's tail falls at its rate, which therefore must not outrun the target's.
             chosen = min(chosen, law.tail_rate * (1.0 if law.tail_power <= 0 else 0.5))
-        alpha = Samples.take(law, n, chosen).weights(shift, keep_atom)
+        alpha = NodeSamples.take(law, n, chosen).weights(shift, keep_atom)
         warn_if_defective(law)
         if not isinstance(rate, str):
             warn_if_mass_is_missed(law, n, chosen, kernels)

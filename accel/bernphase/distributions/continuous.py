@@ -16,7 +16,7 @@ from bernphase.distributions.scipy_adapter import ScipyAdapter
 from bernphase.laws.phase_law import PhaseLaw
 from bernphase.laws.quantiles import quantiles
 from bernphase.targets.piecewise import resolve
-from bernphase.targets.tables import Table, survival_table
+from bernphase.targets.tables import Tabulation, survival_table
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend, select
 from bernphase_kernels.devices import array_module
@@ -124,7 +124,9 @@ class Continuous(Distribution):
         """−∫ pdf·log pdf. A mass at zero adds nothing."""
         law = self._law(backend)
         edges = survival_table(law).body.edges
-        return Table(resolve(lambda x: scipy.special.entr(law.pdf(x)), edges, lambda x: 1e-14 / x)).integral()
+        return Tabulation(
+            resolve(lambda x: scipy.special.entr(law.pdf(x)), edges, lambda x: 1e-14 / x)
+        ).integral()
 
     def expect(
         self,

@@ -151,7 +151,7 @@ class MatrixExponential(Continuous):
         density = self._algebra.density
         if not density.terms:
             return type(self)([0.0], [[-1.0]])
-        twins = [twin.density for twin in self._algebra.jogged(tol)]
+        twins = [twin.density for twin in self._algebra.perturbed(tol)]
         return type(self)(*series_form(density.mp, *least_transform(density, twins)))
 
     def scaled(self, factor: float) -> Self:

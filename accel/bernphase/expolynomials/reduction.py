@@ -1,7 +1,7 @@
 """The least order of an expolynomial whose inputs were rounded.
 
 That order is the rank of the Hankel matrix of its transform's Taylor series. Rounding makes the rank full, but
-a minor that it alone has lifted from 0 changes entirely when the inputs are jogged, while a true one hardly
+a minor that it alone has lifted from 0 changes entirely when the inputs are perturbed, while a true one hardly
 moves.
 """
 
@@ -13,7 +13,7 @@ from bernphase.expolynomials.polynomials import Precise
 
 
 def least_transform(
-    function: Expolynomial, jogged: list[Expolynomial]
+    function: Expolynomial, perturbed: list[Expolynomial]
 ) -> tuple[list[Precise], list[Precise]]:
     """The numerator and the poles of the transform of least order."""
     mp, n = function.mp, function.order
@@ -24,7 +24,7 @@ def least_transform(
     steps = list(_orthogonal_polynomials(series))
     twins = [
         list(_orthogonal_polynomials([mp.convert(mp.re(twin.integral(k, centre))) for k in range(2 * n)]))
-        for twin in jogged
+        for twin in perturbed
     ]
     steady = [
         k + 1

@@ -24,7 +24,7 @@ from bernphase.fitting.weights.grid import Grid, order_ladder
 from bernphase.fitting.weights.heavy_tail import closest_hybrid
 from bernphase.notices import counted, warn
 from bernphase.targets.convert import TargetLike, as_law
-from bernphase.targets.empirical import Empirical
+from bernphase.targets.observations import Empirical
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import select
 
@@ -159,12 +159,12 @@ class _DataFitter:
         trials = [self._trial(BPH(weights * self._mass, basis.rate), "bph", "Bernstein phase")]
         if 1 < n <= _MOST_FREE_RATES:
             known = self._rates.get(max((k for k in self._rates if 4 <= k < n), default=0))
-            summit = cf1_fit.search(self._points, n, np.random.default_rng(0), 2 if n <= 16 else 0, known)
-            summit = cf1_fit.climb(self._points.binned(500), summit.rates, 1e-8, 30, summit.weights)
-            self._rates[n] = summit.rates
+            peak = cf1_fit.search(self._points, n, np.random.default_rng(0), 2 if n <= 16 else 0, known)
+            peak = cf1_fit.climb(self._points.binned(500), peak.rates, 1e-8, 30, peak.weights)
+            self._rates[n] = peak.rates
             trials.insert(
                 0,
-                self._trial(CF1(summit.weights * self._mass, summit.rates), "cf1", "free phase"),
+                self._trial(CF1(peak.weights * self._mass, peak.rates), "cf1", "free phase"),
             )
         return next((one for one in trials if one.miss <= self._goal), None) or _closest(
             trials, _SLACK_FOR_DATA

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from bernphase import arguments
 from bernphase.distributions.continuous import Continuous
 from bernphase.notices import warn
-from bernphase.targets.empirical import checked_observations
+from bernphase.targets.observations import checked_observations
 from bernphase_kernels.arrays import Bools, Floats
 
 

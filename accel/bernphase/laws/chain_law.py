@@ -14,7 +14,7 @@ from bernphase.laws.weights import EntrySampler
 from bernphase.markov.absorption import CDF, PDF, SF, Absorption
 from bernphase.markov.chain import Chain
 from bernphase.markov.deep_tails import deep_logs
-from bernphase.markov.sojourn import Sojourn, discounted_time, transforms
+from bernphase.markov.sojourn import SojournSolver, discounted_time, transforms
 from bernphase.targets.law import DEEP, UNDERFLOW_NOISE, Curve, Envelope, quiet_log
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend
@@ -64,8 +64,8 @@ class ChainLaw(PhaseLaw):
         return logs
 
     @cached_property
-    def _sojourn(self) -> Sojourn:
-        return Sojourn(self._chain, 0.0, self._kernels)
+    def _sojourn(self) -> SojournSolver:
+        return SojournSolver(self._chain, 0.0, self._kernels)
 
     @cached_property
     def _stays(self) -> Floats:

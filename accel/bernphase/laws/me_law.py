@@ -133,19 +133,19 @@ class MELaw(PhaseLaw):
         above = 1 - rng.random(count)
         return quantiles(self, 1 - above, above)
 
-    def jogged(self, share: float) -> list["MELaw"]:
+    def perturbed(self, share: float) -> list["MELaw"]:
         """Two copies with each entry moved by up to this share of itself, the same at every call."""
         rng = np.random.default_rng(0)
 
-        def jog(part: Floats) -> Floats:
+        def perturb(part: Floats) -> Floats:
             moves: Floats = rng.uniform(0.5, 1, part.shape) * rng.choice([-1, 1], part.shape)
             return part * (1 + share * moves)
 
-        return [MELaw(*map(jog, self._parts)) for _ in range(2)]
+        return [MELaw(*map(perturb, self._parts)) for _ in range(2)]
 
     @cached_property
     def _twins(self) -> list[Expolynomial]:
-        return [twin.survival.slope(-1) for twin in self.jogged(_ROUNDING)]
+        return [twin.survival.slope(-1) for twin in self.perturbed(_ROUNDING)]
 
     @cached_property
     def verdict(self) -> Verdict:

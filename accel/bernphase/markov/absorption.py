@@ -8,7 +8,7 @@ import numpy as np
 
 from bernphase.markov.bidiagonal import act
 from bernphase.markov.chain import Chain
-from bernphase.markov.squaring import MAX_DENSE_STATES, Powers, squaring_cost
+from bernphase.markov.squaring import MAX_DENSE_STATES, DensePowers, squaring_cost
 from bernphase.markov.uniformization import Uniformized
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend
@@ -84,8 +84,8 @@ class Absorption:
             return self._sequences
 
     @cached_property
-    def _powers(self) -> Powers:
-        return Powers(self.clock)
+    def _powers(self) -> DensePowers:
+        return DensePowers(self.clock)
 
     def _stiff_states(self, times: Floats) -> Floats:
         chain, closed = self._chain, self.clock.chain

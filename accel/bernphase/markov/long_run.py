@@ -3,7 +3,7 @@
 import numpy as np
 
 from bernphase.markov.chain import Chain
-from bernphase.markov.sojourn import Sojourn
+from bernphase.markov.sojourn import SojournSolver
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend
 
@@ -14,7 +14,7 @@ def long_run(start: Floats, chain: Chain, kernels: Backend) -> Floats:
     passing = np.isin(classes, classes[moves.row[classes[moves.row] != classes[moves.col]]])
     arrived = np.where(passing, 0.0, start)
     if passing.any():
-        stays = Sojourn(chain.within(passing), 0.0, kernels).left(start[passing])
+        stays = SojournSolver(chain.within(passing), 0.0, kernels).left(start[passing])
         arrived += np.where(passing, 0.0, stays @ chain.moves[passing])
 
     # Between two visits to one anchor state, the time in each other state is in proportion to its share.
@@ -25,7 +25,9 @@ def long_run(start: Floats, chain: Chain, kernels: Backend) -> Floats:
     if others.any():
         # Small units leave room for states that are far likelier than their anchor.
         shares *= 1e-150
-        shares[others] = Sojourn(chain.within(others), 0.0, kernels).left((shares @ chain.moves)[others])
+        shares[others] = SojournSolver(chain.within(others), 0.0, kernels).left(
+            (shares @ chain.moves)[others]
+        )
     if not np.isfinite(shares).all():
         raise ValueError("the long-run probabilities span over 450 decades; number a likely state first")
     totals = np.bincount(classes, shares)[classes]

@@ -16,7 +16,7 @@ _MOST_STATES_WITHOUT_SUBTRACTION = 2000
 Solve = Callable[[NDArray[Any]], NDArray[Any]]
 
 
-class Sojourn:
+class SojournSolver:
     """`left(v)` is v·(s·I − T)^(−1) and `right(c)` is (s·I − T)^(−1)·c.
 
     For s ≥ 0 nothing is subtracted, so stiffness costs no digits. The exception is a chain with cycles and
@@ -76,7 +76,7 @@ def transforms(chain: Chain, start: Floats, weights: Floats, s: Complexes, kerne
     sums = np.full((2, len(s)), np.nan, complex)
     for k, point in enumerate(s.tolist()):
         try:
-            solver = Sojourn(chain, point if point.imag else point.real, kernels)
+            solver = SojournSolver(chain, point if point.imag else point.real, kernels)
         except RuntimeError:  # s is a pole
             continue
         sums[:, k] = (weights * solver.left(start)).sum(axis=1)
@@ -89,7 +89,7 @@ def discounted_time(chain: Chain, start: Floats, shift: float, kernels: Backend)
         return np.inf
     try:
         with np.errstate(all="ignore"):
-            times = Sojourn(chain, shift, kernels).right(np.ones(len(chain)))
+            times = SojournSolver(chain, shift, kernels).right(np.ones(len(chain)))
             return float((start * times).sum()) if (times > 0).all() and np.isfinite(times).all() else np.inf
     except RuntimeError:  # exactly singular
         return np.inf

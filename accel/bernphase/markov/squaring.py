@@ -26,7 +26,7 @@ def squaring_cost(states: int) -> float:
     return 40 * states**3 / 25
 
 
-class Powers:
+class DensePowers:
     """The transition matrices over step·2^level, for a chain with no exits.
 
     They serve times with more ticks than there are states, so that no long path crowds into one step.

@@ -13,7 +13,7 @@ from bernphase.proofs.ends import FARTHEST, NEAREST
 from bernphase.targets.law import Law
 from bernphase_kernels.arrays import Bools, Floats
 
-# The rows of `Half.evaluate`.
+# The rows of `HalfAxis.evaluate`.
 X, TOP_LOW, TOP, TOP_HIGH, BOTTOM_LOW, BOTTOM, BOTTOM_HIGH = range(7)
 
 _DENSITY_ERROR = 1e-9
@@ -39,7 +39,7 @@ def log_interval(law: Law, x: Floats, left: bool) -> tuple[Floats, Floats, Float
 
 
 @dataclass(frozen=True)
-class Half:
+class HalfAxis:
     """One side of the split. Points travel as columns of an array whose rows are named above."""
 
     top: Law
@@ -49,8 +49,8 @@ class Half:
     def evaluate(self, x: Floats) -> Floats:
         return np.array([x, *log_interval(self.top, x, self.left), *log_interval(self.bottom, x, self.left)])
 
-    def swapped(self) -> "Half":
-        return Half(self.bottom, self.top, self.left)
+    def swapped(self) -> "HalfAxis":
+        return HalfAxis(self.bottom, self.top, self.left)
 
     def proved_between(self, start: Floats, end: Floats) -> Bools:
         """Which of the intervals between these points are settled by an inequality."""
@@ -93,12 +93,12 @@ def swap_rows(points: Floats) -> Floats:
     return points[[X, BOTTOM_LOW, BOTTOM, BOTTOM_HIGH, TOP_LOW, TOP, TOP_HIGH]]
 
 
-def halves(larger: Law, smaller: Law, split: float, grid: Floats) -> list[tuple[Half, Floats]]:
+def halves(larger: Law, smaller: Law, split: float, grid: Floats) -> list[tuple[HalfAxis, Floats]]:
     """The halves that the grid reaches, each with its share of the grid."""
     split = min(max(split, grid[0]), grid[-1])
     parts = [
-        (Half(smaller, larger, left=True), np.append(grid[grid < split], split)),
-        (Half(larger, smaller, left=False), np.append(split, grid[grid > split])),
+        (HalfAxis(smaller, larger, left=True), np.append(grid[grid < split], split)),
+        (HalfAxis(larger, smaller, left=False), np.append(split, grid[grid > split])),
     ]
     return [(half, x) for half, x in parts if len(x) > 1]
 

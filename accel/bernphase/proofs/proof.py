@@ -8,7 +8,7 @@ from bernphase.proofs import ends
 from bernphase.proofs.comparison import (
     BOTTOM,
     TOP,
-    Half,
+    HalfAxis,
     X,
     clearly_fails,
     clearly_holds,
@@ -17,7 +17,7 @@ from bernphase.proofs.comparison import (
     subdivide,
 )
 from bernphase.targets.law import Law
-from bernphase.targets.opaque import require_monotone
+from bernphase.targets.probed import require_monotone
 from bernphase.verdict import Verdict
 from bernphase_kernels.arrays import Bools, Floats
 
@@ -54,7 +54,7 @@ def decide(approximant: Law, target: Law, side: str, start: float = 0.0, end: fl
     high = grid[-1] if last is None else min(last, end)
     inner = np.concatenate([[low], grid[(low < grid) & (grid < high)], [high]])
     for half, x in halves(larger, smaller, target.median, inner) if low < high else ():
-        search = _Search(half, seek_proof=not doubts)
+        search = _IntervalSearch(half, seek_proof=not doubts)
         if witnesses := search.run(half.evaluate(x)):
             return _refuted(witnesses, side)
         doubts += [search.doubt] if search.doubt else []
@@ -71,10 +71,10 @@ def _refuted(witnesses: tuple[float, ...], side: str, reason: str = "") -> Decis
     return Verdict(False, True, witnesses[0], reason), witnesses
 
 
-class _Search:
+class _IntervalSearch:
     """Cuts intervals until each is settled. Where no proof can be had, it still hunts for a crossing."""
 
-    def __init__(self, half: Half, seek_proof: bool) -> None:
+    def __init__(self, half: HalfAxis, seek_proof: bool) -> None:
         self._half, self._seek_proof = half, seek_proof
         self.doubt = ""
 
@@ -116,7 +116,7 @@ def _looks_clear(chains: Floats) -> Bools:
     return clear
 
 
-def _witnesses(scans: list[tuple[Half, Floats]]) -> tuple[float, ...]:
+def _witnesses(scans: list[tuple[HalfAxis, Floats]]) -> tuple[float, ...]:
     """For each half that fails: where it fails by the most, and the far end of the failure if that is deep.
 
     The worst point is the one most likely to refute the neighbouring orders too.

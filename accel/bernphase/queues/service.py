@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bernphase.distributions.phase_type import ME, PhaseType
-from bernphase.markov.sojourn import Sojourn
+from bernphase.markov.sojourn import SojournSolver
 from bernphase.queues.waiting import WaitingTime
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend
@@ -37,7 +37,7 @@ def arrivals(service: PhaseType | ME, rate: float, kernels: Backend) -> Arrivals
         return Arrivals(
             lambda y: y @ to_next, service.alpha @ to_next, 1 - rate * np.linalg.solve(service.A, ones)
         )
-    until_arrival, until_exit = (Sojourn(service._chain, shift, kernels) for shift in (rate, 0.0))
+    until_arrival, until_exit = (SojournSolver(service._chain, shift, kernels) for shift in (rate, 0.0))
     first, crossings = rate * until_arrival.left(service.alpha), 1 + rate * until_exit.right(ones)
     return Arrivals(lambda y: rate * until_arrival.left(y), first, crossings)
 

@@ -9,7 +9,7 @@ from scipy import sparse, special
 from bernphase.distributions.phase_type import PhaseType
 from bernphase.markov.absorption import FEW_STATES, SF, Absorption
 from bernphase.markov.chain import Chain
-from bernphase.markov.sojourn import Sojourn, discounted_time, transforms
+from bernphase.markov.sojourn import SojournSolver, discounted_time, transforms
 from bernphase.notices import warn
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend
@@ -33,7 +33,7 @@ class WaitingTime:
         kept = service._chain.reachable(service.alpha > 0)
         self._alpha, self._chain = service.alpha[kept], service._chain.within(kept)
         self._arrival_rate, self._load, self._kernels = arrival_rate, load, kernels
-        self._sojourn = Sojourn(self._chain, 0.0, kernels)
+        self._sojourn = SojournSolver(self._chain, 0.0, kernels)
 
     def sf(self, t: Floats) -> Floats:
         chain = self._chain

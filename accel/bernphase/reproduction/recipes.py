@@ -13,7 +13,7 @@ from bernphase.distributions.bph import BPH
 from bernphase.fitting.discrete.adph_fit import fit_adph
 from bernphase.fitting.discrete.discretize import discretize, least_phases, step_bounds
 from bernphase.fitting.moments.me_fit import fit_me
-from bernphase.fitting.moments.target_conditions import TargetConditions
+from bernphase.fitting.target_conditions import TargetConditions
 from bernphase.metrics.distance import distance
 from bernphase.notices import BernphaseWarning
 from bernphase.queues.queue_bounds import queue_bounds

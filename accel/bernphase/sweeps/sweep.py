@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from bernphase import arguments
 from bernphase.bernstein.grid_meter import DISTANCES, MOMENTS, GapMeter, checked_metric
-from bernphase.bernstein.nodes import Samples, warn_if_defective
+from bernphase.bernstein.nodes import NodeSamples, warn_if_defective
 from bernphase.distributions.bph import BPH
 from bernphase.notices import warn
 from bernphase.proofs.existence import obstacle
@@ -162,7 +162,7 @@ def _checked_metrics(metrics: Sequence[str] | str | None, law: Law, side: str | 
 def _holds(law: Law, n: int, rates: Floats, shifts: Floats, side: str, backend: str) -> Bools:
     holds = np.zeros((len(rates), len(shifts)), bool)
     for row, rate in zip(holds, rates.tolist(), strict=True):
-        samples, hopeless = Samples.take(law, n, rate), obstacle(law, side, rate)
+        samples, hopeless = NodeSamples.take(law, n, rate), obstacle(law, side, rate)
         for k, shift in enumerate(shifts):
             if not (hopeless and shift):
                 row[k] = decide(BPH(samples.weights(shift), rate)._law(backend), law, side)[0].holds

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bernphase.targets.integrated import Integrated
+from bernphase.targets.integrated import IntegratedDensity
 from bernphase.targets.law import HasLaw, Law
-from bernphase.targets.opaque import SLACK, Function, Opaque, on_arrays
+from bernphase.targets.probed import SLACK, Function, ProbedLaw, on_arrays
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,8 +38,8 @@ class Target(HasLaw):
         functions = {name: on_arrays(function, name) for name, function in self._given().items()}
         label = f"Target({', '.join(functions)})"
         if self.cdf is None and self.sf is None:
-            return Integrated(functions["pdf"], label)
-        law = Opaque(functions, label)
+            return IntegratedDensity(functions["pdf"], label)
+        law = ProbedLaw(functions, label)
         if law.atom > SLACK:
             _refuse_negative_support(functions, law.atom)
         return law

@@ -5,9 +5,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from bernphase import arguments
-from bernphase.targets.empirical import Empirical
 from bernphase.targets.from_scipy import is_scipy_distribution, scipy_law
 from bernphase.targets.law import HasLaw, Law
+from bernphase.targets.observations import Empirical
 from bernphase.targets.text import parse_target
 from bernphase_kernels.backends import NAMES
 

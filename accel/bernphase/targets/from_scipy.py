@@ -10,7 +10,7 @@ import numpy as np
 from bernphase.targets.catalogue import shifted
 from bernphase.targets.family import Family
 from bernphase.targets.law import Law
-from bernphase.targets.opaque import Opaque, on_arrays
+from bernphase.targets.probed import ProbedLaw, on_arrays
 from bernphase.targets.published import TruncatedExponential
 from bernphase.targets.standard import Gamma, Lognormal, Pareto, Uniform, Weibull
 
@@ -54,7 +54,7 @@ def scipy_law(distribution: Any) -> Law:
         raise ValueError(
             f"the target {label} has negative support, from {start:g}; shift or truncate it to [0, inf)"
         )
-    law = _recognise(distribution, float(start), float(end)) or _opaque(
+    law = _recognise(distribution, float(start), float(end)) or _probed_law(
         distribution, float(start), float(end)
     )
     law.label = label
@@ -107,7 +107,7 @@ def _recognise(distribution: Any, start: float, end: float) -> Law | None:
     return law if np.allclose(law.cdf(x), distribution.cdf(x), rtol=1e-10, atol=0) else None
 
 
-def _opaque(distribution: Any, start: float, end: float) -> Law:
+def _probed_law(distribution: Any, start: float, end: float) -> Law:
     methods = _NEW_METHODS if hasattr(distribution, "ccdf") else _CLASSIC_METHODS
     functions = {
         ours: on_arrays(getattr(distribution, theirs), ours)
@@ -117,7 +117,7 @@ def _opaque(distribution: Any, start: float, end: float) -> Law:
     if any(kind.__name__ == "DiscreteDistribution" for kind in type(distribution).__mro__):
         # New-style discrete distributions interpolate between the integers.
         functions = {name: lambda x, f=functions[name]: f(np.floor(x)) for name in ("cdf", "sf")}  # type: ignore[misc]
-    law = Opaque(functions, _label(distribution))
+    law = ProbedLaw(functions, _label(distribution))
     law.support = (start, end)
     law.breakpoints = tuple(x for x in (start, end) if 0 < x < math.inf)
     if start > 0:

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from bernphase.targets.law import SMALLEST_X, Law
-from bernphase.targets.opaque import Function, require_nonnegative_density
 from bernphase.targets.piecewise import find_poles, resolve
+from bernphase.targets.probed import Function, require_nonnegative_density
 from bernphase_kernels.arrays import Floats, Ints
 from bernphase_kernels.panels import TO_SERIES
 
@@ -16,7 +16,7 @@ class NotNormalisedError(ValueError):
     """The density's integral is not 1, so it has no cdf."""
 
 
-class Integrated(Law):
+class IntegratedDensity(Law):
     """The cdf is the integral of a piecewise polynomial that follows the density, made when first needed.
 
     A density that does not integrate to 1 is thus good enough for `BPH.from_pdf`, which normalises.

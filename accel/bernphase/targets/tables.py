@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from bernphase.targets.law import LARGEST_X, Law
-from bernphase.targets.opaque import require_monotone
 from bernphase.targets.piecewise import Piecewise, find_poles, resolve
+from bernphase.targets.probed import require_monotone
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.panels import MEAN_WEIGHTS
 
 
 @dataclass(frozen=True)
-class Table:
+class Tabulation:
     """A function f, and ∫f and ∫f² over what its panels leave out: a heavy tail, or slivers at poles."""
 
     body: Piecewise
@@ -25,7 +25,7 @@ class Table:
         return float(np.einsum("p,pk,k->", np.diff(self.body.edges), self.body.values, weights)) + self.rest
 
 
-class _Powered(Law):
+class _PowerOfLaw(Law):
     """(X/scale)^power."""
 
     def __init__(self, base: Law, power: int) -> None:
@@ -43,19 +43,19 @@ class _Powered(Law):
 
 def raw_moment(law: Law, order: int) -> float:
     """E X^order, as the integral of P(X^order > x). It may be inf."""
-    return survival_table(_Powered(law, order)).integral() * law.scale**order
+    return survival_table(_PowerOfLaw(law, order)).integral() * law.scale**order
 
 
-def survival_table(law: Law) -> Table:
+def survival_table(law: Law) -> Tabulation:
     if (steps := law.steps()) is not None:
-        return Table(Piecewise(steps[0], steps[1][:, None]))
+        return Tabulation(Piecewise(steps[0], steps[1][:, None]))
     if (edges := law.smooth_edges()) is not None:
-        return Table(resolve(law.sf, edges, lambda x: np.full(x.shape, math.inf)))
+        return Tabulation(resolve(law.sf, edges, lambda x: np.full(x.shape, math.inf)))
     edges, exponent = _octaves(law)
     body = resolve(law.sf, edges, lambda x: 1e-16 * law.scale / np.maximum(x, law.scale) + 4 * law.sf_noise)
     require_monotone(body.edges[:-1], -body.values[:, 0], law.label)
     if exponent is None:
-        return Table(body)
+        return Tabulation(body)
     end, level = float(edges[-1]), float(law.sf(edges[-1:])[0])
     unsure = 1e-9 + 100 * law.sf_noise / level
     rest, rest_squared = (
@@ -64,7 +64,7 @@ def survival_table(law: Law) -> Table:
         else math.inf
         for power in (1, 2)
     )
-    return Table(body, rest, rest_squared)
+    return Tabulation(body, rest, rest_squared)
 
 
 def _octaves(law: Law) -> tuple[Floats, float | None]:
@@ -85,11 +85,11 @@ def _octaves(law: Law) -> tuple[Floats, float | None]:
     return np.union1d(x, [0.0, *(point for point in law.breakpoints if point < x[-1])]), exponent
 
 
-def density_table(law: Law, survival: Table) -> Table:
+def density_table(law: Law, survival: Tabulation) -> Tabulation:
     """The survival function's panels show where the mass is, so that no narrow peak is missed."""
     edges = survival.body.edges
     if law.smooth_edges() is not None:
-        return Table(resolve(law.pdf, edges, lambda x: np.full(x.shape, math.inf)))
+        return Tabulation(resolve(law.pdf, edges, lambda x: np.full(x.shape, math.inf)))
     first = max(law.scale * 2.0**-100, 1e-300)
     slivers = [(point, sign * point * 2.0**-30) for point in law.breakpoints for sign in (-1, 1)]
     poles = find_poles(law.pdf, [(0.0, first), *slivers])
@@ -105,4 +105,4 @@ def density_table(law: Law, survival: Table) -> Table:
     body = resolve(tame, np.union1d(edges[outside], ends), lambda x: 1e-15 / np.maximum(x, 1e-3 * law.scale))
     in_poles = float((law.cdf(ends[:, 1].copy()) - law.cdf(ends[:, 0].copy())).sum())
     beyond = max(float(law.sf(body.edges[-1:])[0]) - law.defect, 0.0)
-    return Table(body, in_poles + beyond, sum(pole.integral(2) for pole in poles))
+    return Tabulation(body, in_poles + beyond, sum(pole.integral(2) for pole in poles))

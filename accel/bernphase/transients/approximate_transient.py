@@ -12,7 +12,7 @@ from bernphase.bernstein.nodes import unit_nodes
 from bernphase.bernstein.rate_search import RateSearch
 from bernphase.distributions.be import BE
 from bernphase.laws.sums import be_sum
-from bernphase.transients.transient import Evolution
+from bernphase.transients.transient import StartedChain
 from bernphase_kernels.arrays import Floats
 
 _SETTLED = 1e-4
@@ -34,21 +34,21 @@ def approximate_transient(
     It is exact at t = 0 and in the long run, and its values are probabilities at every t. `states` picks
     columns. rate="auto" searches for the least error over all times and those states.
     """
-    n, evolution = arguments.order(n), Evolution(Q, p0, states, backend)
-    arguments.require_result_fits((n + 1) * len(evolution.columns), "n and the states")
+    n, started = arguments.order(n), StartedChain(Q, p0, states, backend)
+    arguments.require_result_fits((n + 1) * len(started.columns), "n and the states")
     if isinstance(rate, str) and arguments.choice(rate, "rate", ["auto"]):
-        rate = _best_rate(*_survey(evolution), min(n, _LARGEST_TRIAL_ORDER), backend)
+        rate = _best_rate(*_survey(started), min(n, _LARGEST_TRIAL_ORDER), backend)
     rate = arguments.rate(rate)
-    return BE(evolution.at(unit_nodes(n) / rate).T, rate)
+    return BE(started.at(unit_nodes(n) / rate).T, rate)
 
 
-def _survey(evolution: Evolution) -> tuple[Floats, Floats]:
+def _survey(started: StartedChain) -> tuple[Floats, Floats]:
     """Times from 0 to inf that cover all that happens, and the curves of the states that move most."""
-    ends = evolution.at(np.array([0, math.inf]))
+    ends = started.at(np.array([0, math.inf]))
     times, curves, moved = [np.zeros(1)], [ends[:1]], np.abs(ends[0] - ends[1]).max()
     for octave in range(-8, 300, 2):
-        times.append(2 ** (octave + np.arange(0, 2, 1 / 6)) / evolution.pace)
-        curves.append(evolution.at(times[-1], tol=1e-8))
+        times.append(2 ** (octave + np.arange(0, 2, 1 / 6)) / started.pace)
+        curves.append(started.at(times[-1], tol=1e-8))
         away = np.abs(curves[-1] - ends[1]).max(axis=1)
         moved = max(moved, away.max())
         if octave >= 0 and away[-6:].max() <= _SETTLED * moved + 1e-13 * ends[1].max():

@@ -9,7 +9,7 @@ from bernphase import arguments
 from bernphase.markov.bidiagonal import act
 from bernphase.markov.chain import checked_chain
 from bernphase.markov.long_run import long_run
-from bernphase.markov.squaring import MAX_DENSE_STATES, Powers, squaring_cost
+from bernphase.markov.squaring import MAX_DENSE_STATES, DensePowers, squaring_cost
 from bernphase.markov.uniformization import Uniformized
 from bernphase_kernels.arrays import Floats, Ints
 from bernphase_kernels.backends import select
@@ -39,11 +39,11 @@ def transient(
         raise ValueError(
             f"tol = {tol:g} cannot be met in double precision; give one from {_LEAST_TOL:g} up to 1"
         )
-    times, evolution = arguments.times(t, endless=True), Evolution(Q, p0, states, backend)
-    return evolution.at(times.ravel(), tol).reshape(*times.shape, len(evolution.columns))
+    times, started = arguments.times(t, endless=True), StartedChain(Q, p0, states, backend)
+    return started.at(times.ravel(), tol).reshape(*times.shape, len(started.columns))
 
 
-class Evolution:
+class StartedChain:
     """A chain with its start, cut down to the states that it can reach."""
 
     def __init__(self, Q: Any, p0: ArrayLike, states: ArrayLike | None, backend: str) -> None:
@@ -54,7 +54,7 @@ class Evolution:
         #: Each wanted state's place among the reached ones, or −1.
         self.columns = np.where(reached, np.cumsum(reached) - 1, -1)[_checked_states(states, len(whole))]
         self._clock = Uniformized(self._chain, self._kernels)
-        self._powers, self._limit = Powers(self._clock), np.empty(0)
+        self._powers, self._limit = DensePowers(self._clock), np.empty(0)
         self.pace = self._clock.pace
 
     def at(self, times: Floats, tol: float = DEFAULT_TOL) -> Floats:

@@ -22,7 +22,7 @@ _STATIONARY = 1e-5
 
 
 @dataclass(frozen=True)
-class Optimum:
+class LocalMaximum:
     alpha: Floats
     p: Floats
     value: float
@@ -34,7 +34,7 @@ def default_starts(n: int, steps: int) -> int:
     return 16 * int(np.clip(2e5 // (n * steps), 1, min(2 * n, 12)))
 
 
-def maximise(shares: Floats, n: int, starts: int, rng: np.random.Generator, kernels: Backend) -> Optimum:
+def maximise(shares: Floats, n: int, starts: int, rng: np.random.Generator, kernels: Backend) -> LocalMaximum:
     """`shares` are the data's masses at steps 1, 2, and so on. The value is the mean log-likelihood."""
     if len(shares) <= n or n == 1:
         return _closed_form(shares, n, kernels)
@@ -49,13 +49,13 @@ def maximise(shares: Floats, n: int, starts: int, rng: np.random.Generator, kern
     return max((_finish(alpha[k], p[k], shares, kernels) for k in finalists), key=lambda found: found.value)
 
 
-def _closed_form(shares: Floats, n: int, kernels: Backend) -> Optimum:
+def _closed_form(shares: Floats, n: int, kernels: Backend) -> LocalMaximum:
     """The data's own distribution if there are phases enough, and otherwise the geometric of its mean."""
     if len(shares) <= n:
         alpha, p = np.append(np.zeros(n - len(shares)), shares[::-1]), np.ones(n)
     else:
         alpha, p = np.ones(1), np.minimum(1 / (shares * np.arange(1, len(shares) + 1)).sum(keepdims=True), 1)
-    return Optimum(alpha, p, float(gradient(kernels, alpha[None], p[None], shares)[0][0]), True)
+    return LocalMaximum(alpha, p, float(gradient(kernels, alpha[None], p[None], shares)[0][0]), True)
 
 
 def _leaders(value: Floats, count: int) -> list[int]:
@@ -136,7 +136,7 @@ def _canonical(alpha: Floats, p: Floats) -> tuple[Floats, Floats]:
     return alpha, p
 
 
-def _finish(alpha: Floats, p: Floats, shares: Floats, kernels: Backend) -> Optimum:
+def _finish(alpha: Floats, p: Floats, shares: Floats, kernels: Backend) -> LocalMaximum:
     """L-BFGS-B in √alpha and the gaps between the log p, which turns the canonical form into a box.
 
     Subtracting Σ alpha from the value puts the maximum at Σ alpha = 1 with no constraint.
@@ -168,4 +168,6 @@ def _finish(alpha: Floats, p: Floats, shares: Floats, kernels: Backend) -> Optim
     blocked = (np.arange(2 * n) >= n) & (x == 0) & (slope > 0)
     alpha, p = unpack(x)
     converged = value < 1e6 and np.abs(slope[~blocked]).max() < _STATIONARY
-    return Optimum(alpha / alpha.sum(), p, float(alpha.sum() - value - np.log(alpha.sum())), bool(converged))
+    return LocalMaximum(
+        alpha / alpha.sum(), p, float(alpha.sum() - value - np.log(alpha.sum())), bool(converged)
+    )

@@ -8,7 +8,7 @@ from bernphase import arguments
 from bernphase.bernstein.nodes import snap_to_breakpoints
 from bernphase.laws.discrete.lattice import require_affordable
 from bernphase.targets.convert import TargetLike, as_law
-from bernphase.targets.opaque import require_monotone
+from bernphase.targets.probed import require_monotone
 from bernphase_kernels.arrays import Floats
 
 #: Where, in steps past k, the bin of k ends.

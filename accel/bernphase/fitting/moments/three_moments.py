@@ -16,7 +16,7 @@ from bernphase.distributions.phase_type import CF1
 from bernphase.expolynomials import polynomials
 from bernphase.expolynomials.polynomials import Context, Precise
 from bernphase.fitting.moments.conditions import Conditions
-from bernphase.fitting.moments.target_conditions import TargetConditions
+from bernphase.fitting.target_conditions import TargetConditions
 
 _MOST_PHASES = 10_000
 

@@ -40,7 +40,7 @@ class CF1Fit:
     aic: float
 
 
-class Summit(NamedTuple):
+class LocalMaximum(NamedTuple):
     value: float
     weights: Floats
     rates: Floats
@@ -74,7 +74,7 @@ def fit_cf1(
 
 def search(
     points: Points, n: int, rng: np.random.Generator, jumps: int, known: Floats | None = None
-) -> Summit:
+) -> LocalMaximum:
     """Short climbs on a coarse binning, from a few starts and then from random jumps off the best so far.
 
     `known` is the rates of a fit of lower order.
@@ -96,7 +96,7 @@ def _rounded(values: Floats) -> Floats:
     return np.asarray(np.ldexp(fractions.astype(np.float32).astype(float), exponents))
 
 
-def _highest(climbs: list[Summit]) -> Summit:
+def _highest(climbs: list[LocalMaximum]) -> LocalMaximum:
     """The first of those that tie, so that rounding does not choose."""
     return next(one for one in climbs if one.value >= max(other.value for other in climbs) - 1e-7)
 
@@ -121,9 +121,9 @@ def _starts(points: Points, n: int, known: Floats | None) -> Iterator[Floats]:
             yield 1 / np.append(stays, np.full(n - slow, points.quantiles([level])[0] / (n - slow)))
 
 
-def _jumped(summit: Summit, points: Points, rng: np.random.Generator) -> Floats:
+def _jumped(peak: LocalMaximum, points: Points, rng: np.random.Generator) -> Floats:
     """One phase leaves the fastest run or joins it, and the run keeps about its length."""
-    stays = 1 / summit.rates
+    stays = 1 / peak.rates
     run = stays < 2 * stays[-1]
     others, length = stays[~run], stays[run].sum() * math.exp(0.2 * rng.standard_normal())
     if run.sum() > 1 and (not others.size or rng.random() < 0.6):
@@ -134,7 +134,9 @@ def _jumped(summit: Summit, points: Points, rng: np.random.Generator) -> Floats:
     return np.asarray(1 / np.append(others, np.full(count, length / count)))
 
 
-def climb(points: Points, rates: Floats, tol: float, steps: int, weights: Floats | None = None) -> Summit:
+def climb(
+    points: Points, rates: Floats, tol: float, steps: int, weights: Floats | None = None
+) -> LocalMaximum:
     """The variables are the logarithm of the fastest rate and the drops from there, which keeps the rates in order."""
     unit, n = points.mean, len(rates)
     scaled = Points(points.x / unit, points.shares, points.censored)
@@ -162,4 +164,4 @@ def climb(points: Points, rates: Floats, tol: float, steps: int, weights: Floats
     value, slopes = loss(z)
     assert weights is not None
     steepest = np.abs(np.where(z > least, slopes, np.minimum(slopes, 0))).max()
-    return Summit(-value, weights, rates_at(z) / unit, bool(steepest < 1e-4))
+    return LocalMaximum(-value, weights, rates_at(z) / unit, bool(steepest < 1e-4))

@@ -17,7 +17,7 @@ from bernphase.fitting.weights.grid import Grid, finer, rate_ladder
 from bernphase.fitting.weights.programs import least_squares, likeliest, meeting, minimax
 from bernphase.notices import counted
 from bernphase.targets.convert import TargetLike, as_law
-from bernphase.targets.empirical import Empirical
+from bernphase.targets.observations import Empirical
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import select
 

@@ -22,8 +22,8 @@ from bernphase.fitting.weights.grid import Grid
 from bernphase.fitting.weights.programs import least_squares, likeliest, minimax
 from bernphase.notices import counted
 from bernphase.targets.convert import TargetLike, as_law
-from bernphase.targets.empirical import Empirical
 from bernphase.targets.law import Law
+from bernphase.targets.observations import Empirical
 from bernphase.targets.tables import raw_moment
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import select

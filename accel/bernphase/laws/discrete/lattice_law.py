@@ -9,7 +9,7 @@ from bernphase.targets.law import UNDERFLOW_NOISE, Law
 from bernphase_kernels.arrays import Floats
 
 
-class Staircase(Law):
+class LatticeLaw(Law):
     has_density = False
     head_power = math.inf
     cdf_noise = sf_noise = UNDERFLOW_NOISE

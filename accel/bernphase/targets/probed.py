@@ -57,7 +57,7 @@ def require_monotone(x: Floats, rising: Floats, label: str) -> None:
         )
 
 
-class Opaque(Law):
+class ProbedLaw(Law):
     """Takes any of cdf, sf, pdf, logcdf and logsf, with at least one of the first two."""
 
     def __init__(self, functions: dict[str, Function], label: str) -> None:
