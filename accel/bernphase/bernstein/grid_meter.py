@@ -1,11 +1,10 @@
-"""Distances from a target, for one approximant or for a whole grid of BPHs of one order."""
+"""Distances from a target, for a whole grid of BPHs of one order."""
 
 from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
-from bernphase import arguments
 from bernphase.bernstein.nodes import NodeSamples, unit_panel_edges
 from bernphase.summation import remaining_sum
 from bernphase.targets.law import Law
@@ -15,8 +14,7 @@ from bernphase_kernels.backends import Backend
 from bernphase_kernels.panels import panel_points
 
 #: Each metric's column in the result of `gap_norms`.
-_COLUMNS = {"cdf_max": 0, "cdf_d1": 1, "cdf_d2": 2, "pdf_d1": 1, "pdf_d2": 2}
-DISTANCES = tuple(_COLUMNS)
+COLUMNS = {"cdf_max": 0, "cdf_d1": 1, "cdf_d2": 2, "pdf_d1": 1, "pdf_d2": 2}
 MOMENTS = ("mean", "scv")
 
 # Distances need no relative accuracy in the far tails, and chasing it there is slow.
@@ -26,18 +24,8 @@ _FLOOR = 2.0**-60
 BLOCK_VALUES = 2**21
 
 
-def checked_metric(metric: object, law: Law, allowed: Sequence[str] = DISTANCES) -> str:
-    name = arguments.choice(metric, "metric", allowed)
-    if name.startswith("pdf") and not law.has_density:
-        raise ValueError(
-            f"metric {name!r} needs a density, and the target ({law.label}) has none; "
-            "use a cdf metric, or give Target(pdf=...)"
-        )
-    return name
-
-
-class GapMeter:
-    """Tabulates the target once, and then measures any number of approximants against it."""
+class GridMeter:
+    """Tabulates the target once, and then measures any number of grids against it."""
 
     def __init__(self, law: Law, kernels: Backend) -> None:
         self.law, self.kernels = law, kernels
@@ -58,11 +46,6 @@ class GapMeter:
         norms = self.kernels.gap_norms(edges, rows, table.body.edges, table.body.values)
         norms[:, 1:] += (table.rest, table.rest_squared)
         return norms
-
-    def measure(self, approximant: Law, metric: str) -> float:
-        """One distance, for an approximant with a light tail and a bounded density."""
-        body = GapMeter(approximant, self.kernels).table_for(metric).body
-        return float(self._norms(metric, body.edges, body.values[None])[0, _COLUMNS[metric]])
 
     def measure_grid(
         self, n: int, rates: Floats, shifts: Floats, metrics: Sequence[str]
@@ -90,7 +73,7 @@ class GapMeter:
                     for rate, part in by_rate
                 ]
             )
-            results |= {metric: norms[..., _COLUMNS[metric]] for metric in wanted}
+            results |= {metric: norms[..., COLUMNS[metric]] for metric in wanted}
         return {metric: results[metric] for metric in metrics}
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bernphase import arguments
-from bernphase.bernstein.grid_meter import GapMeter, rows_per_block
+from bernphase.bernstein.grid_meter import GridMeter, rows_per_block
 from bernphase.bernstein.nodes import unit_nodes
 from bernphase.bernstein.rate_search import RateSearch
 from bernphase.notices import warn
@@ -19,7 +19,7 @@ _LARGEST_TRIAL_ORDER = 20_000
 _MISSED_MASS = 0.4
 
 
-def errors_at(meter: GapMeter, n: int, rates: Floats, metric: str) -> Floats:
+def errors_at(meter: GridMeter, n: int, rates: Floats, metric: str) -> Floats:
     """The distance of the plain order-n approximation at each rate."""
 
     def work(span: tuple[int, int]) -> Floats:
@@ -38,14 +38,14 @@ def plausible_rates(law: Law, n: int) -> Floats:
     return np.unique(np.clip(2.0**octaves / law.scale, *arguments.RATE_LIMITS))
 
 
-def auto_rate(meter: GapMeter, n: int) -> float:
+def auto_rate(meter: GridMeter, n: int) -> float:
     """A rate near the best for cdf_d1, or for cdf_max if the target has no mean."""
     n, metric = min(n, _LARGEST_TRIAL_ORDER), _steering_metric(meter)
     search = RateSearch(lambda rates: errors_at(meter, n, rates, metric), plausible_rates(meter.law, n))
     return search.zoom(1 / 4, 1 / 16, 1 / 64)
 
 
-def _steering_metric(meter: GapMeter) -> str:
+def _steering_metric(meter: GridMeter) -> str:
     return "cdf_d1" if math.isfinite(meter.survival.rest) else "cdf_max"
 
 
@@ -62,7 +62,7 @@ def warn_if_mass_is_missed(law: Law, n: int, rate: float, kernels: Backend) -> N
     before, beyond = law.cdf(np.array([first]))[0] - law.atom, law.sf(np.array([last]))[0] - law.defect
     if max(before, beyond) <= _MISSED_MASS * (1 - law.atom - law.defect):
         return
-    meter = GapMeter(law, kernels)
+    meter = GridMeter(law, kernels)
     better = auto_rate(meter, n)
     now, then = errors_at(meter, n, np.array([rate, better]), _steering_metric(meter))
     if now > 2 * then + 1e-12 * (law.scale if _steering_metric(meter) == "cdf_d1" else 1):

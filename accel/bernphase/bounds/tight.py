@@ -8,14 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from bernphase import arguments
-from bernphase.bernstein.grid_meter import GapMeter
 from bernphase.bounds.bound_program import BoundProgram
 from bernphase.bounds.minimal import MinimalOrder
 from bernphase.distributions.bph import BPH
-from bernphase.fitting.result import cdf_error
 from bernphase.fitting.weights.basis import Basis
 from bernphase.fitting.weights.bph_fit import MAX_FITTED_ORDER
 from bernphase.fitting.weights.grid import Grid, order_ladder
+from bernphase.metrics.distance import GapMeter
 from bernphase.proofs.existence import phase_type_obstacle
 from bernphase.proofs.proof import decide
 from bernphase.targets.convert import TargetLike, as_law
@@ -112,7 +111,7 @@ def _attempt(program: BoundProgram, meter: GapMeter, n: int) -> TightBound | Non
                 bound._law_on(meter.kernels), meter.law, program.side, program.start, program.end
             )
             if verdict.holds:
-                if (width := cdf_error(meter, bound)) > program.gap:
+                if (width := meter.cdf_error(bound)) > program.gap:
                     break
                 reason = f"at order {n} and the rate {rate:.6g}, {verdict.reason}"
                 return TightBound(n, verdict.proved, reason, bound, width)

@@ -29,7 +29,7 @@ def if_suitable(options: argparse.Namespace, data: Any) -> list[Any]:
     import numpy as np
 
     from bernphase.fitting.auto_fit import sampling_noise
-    from bernphase.targets.observations import Empirical
+    from bernphase.targets.observations import Observations
 
     wants_continuous = options.method != "auto" or options.tol or options.rate or options.match_mean
     if wants_continuous or not isinstance(data, np.ndarray) or (data % 1).any():
@@ -39,7 +39,7 @@ def if_suitable(options: argparse.Namespace, data: Any) -> list[Any]:
     if data.max(initial=0) > _LARGEST_COUNT:
         return []
     with warnings.catch_warnings(record=True) as caught:
-        fits, law = fit_orders(options, data), Empirical(data)
+        fits, law = fit_orders(options, data), Observations.checked(data, "target")
     k = np.arange(data.max() + 1)
     miss = np.abs(min(fits, key=lambda fit: fit.aic).distribution.cdf(k) - law.cdf(k)).max()
     # Half as much again as the typical noise is Kolmogorov's test at 5%.

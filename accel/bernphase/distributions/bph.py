@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bernphase import arguments
-from bernphase.bernstein.grid_meter import GapMeter
+from bernphase.bernstein.grid_meter import GridMeter
 from bernphase.bernstein.nodes import NodeSamples, target_nodes, warn_if_defective
 from bernphase.bernstein.rate_choice import auto_rate, median_rate, warn_if_mass_is_missed
 from bernphase.distributions.phase_type import PhaseType
@@ -89,7 +89,7 @@ class BPH(PhaseType):
         if not weights.any():
             raise ValueError(
                 f"the target's density is 0 at every node for n = {n} and a rate of {chosen:g}; "
-                f"try rate={auto_rate(GapMeter(law, kernels), n):.3g}, a larger n, or from_cdf"
+                f"try rate={auto_rate(GridMeter(law, kernels), n):.3g}, a larger n, or from_cdf"
             )
         with contextlib.suppress(NotNormalisedError):  # only a cdf needs the density to be normalised
             if not isinstance(rate, str):
@@ -131,7 +131,7 @@ def _choose_rate(rate: float | str, law: Law, n: int, kernels: Backend) -> float
         return arguments.rate(rate)
     if rate not in ("auto", "median"):
         raise ValueError(f"rate must be a positive number, 'auto' or 'median'; got {rate!r}")
-    return auto_rate(GapMeter(law, kernels), n) if rate == "auto" else median_rate(law, n)
+    return auto_rate(GridMeter(law, kernels), n) if rate == "auto" else median_rate(law, n)
 
 
 def _density_samples(law: Law, n: int, rate: float) -> Floats:

@@ -11,20 +11,19 @@ from typing import NamedTuple
 import numpy as np
 
 from bernphase import arguments
-from bernphase.bernstein.grid_meter import GapMeter
 from bernphase.bernstein.nodes import warn_if_defective
 from bernphase.distributions.bph import BPH
 from bernphase.distributions.phase_type import CF1, PhaseType
 from bernphase.fitting.moments.three_moments import fit_aph
-from bernphase.fitting.observations import Observations
 from bernphase.fitting.rates import cf1_fit
-from bernphase.fitting.result import Fit, cdf_error
+from bernphase.fitting.result import Fit
 from bernphase.fitting.weights.bph_fit import MAX_FITTED_ORDER, closest_bph, likeliest_bph
 from bernphase.fitting.weights.grid import Grid, order_ladder
 from bernphase.fitting.weights.heavy_tail import closest_hybrid
+from bernphase.metrics.distance import GapMeter
 from bernphase.notices import counted, warn
 from bernphase.targets.convert import TargetLike, as_law
-from bernphase.targets.observations import Empirical
+from bernphase.targets.observations import Observations
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import select
 
@@ -58,15 +57,15 @@ def fit(target: TargetLike, tol: float = 1e-3, *, max_order: int = 256, backend:
     max_order = arguments.whole_number(max_order, "max_order", 1, MAX_FITTED_ORDER)
     law = as_law(target, backend)
     meter, loglik = GapMeter(law, select(backend)), None
-    if isinstance(law, Empirical):
-        sample, goal = Observations.checked(*law.tally(), name="target"), max(tol, sampling_noise(law))
+    if isinstance(law, Observations):
+        sample, goal = law.positive("target"), max(tol, sampling_noise(law))
         best = _least_order(_DataFitter(law, sample, goal, backend).at, goal, max_order, _SLACK_FOR_DATA)
-        loglik = sample.loglik(best.distribution, backend)
+        loglik = law.loglik(best.distribution, backend)
     else:
         warn_if_defective(law)
         best, goal = _for_a_distribution(meter, tol, max_order, backend), tol
     aim = f"tol = {tol:g}" if goal == tol else f"the sampling noise of {law.label}, about {goal:.2g}"
-    result = Fit(best.distribution, cdf_error(meter, best.distribution), best.method, best.what, loglik)
+    result = Fit(best.distribution, meter.cdf_error(best.distribution), best.method, best.what, loglik)
     if best.miss <= goal:
         if result.error > max(2 * goal, _WORST_QUIET_TIE):
             warn(
@@ -82,13 +81,13 @@ def fit(target: TargetLike, tol: float = 1e-3, *, max_order: int = 256, backend:
     return dataclasses.replace(result, reason=reason)
 
 
-def sampling_noise(law: Empirical) -> float:
+def sampling_noise(law: Observations) -> float:
     return _NOISE / math.sqrt(law.count)
 
 
-def _miss_beyond_steps(law: Empirical, cdf: Callable[[Floats], Floats]) -> float:
+def _miss_beyond_steps(law: Observations, cdf: Callable[[Floats], Floats]) -> float:
     """How far a cdf passes from the risers of the sample's staircase. Ties may be rounding, so any point will do."""
-    values = law.tally()[0]
+    values = law.x
     if len(values) > 4000:
         values = np.unique(law.quantiles((np.arange(4000) + 0.5) / 4000))
     at = cdf(values)
@@ -118,7 +117,7 @@ def _for_a_distribution(meter: GapMeter, tol: float, most: int, backend: str) ->
     grid, law = Grid(meter.law), meter.law
 
     def trial(fitted: PhaseType, method: str, what: str) -> Trial:
-        return Trial(cdf_error(meter, fitted), fitted, method, what)
+        return Trial(meter.cdf_error(fitted), fitted, method, what)
 
     def bernstein(n: int) -> Trial:
         return trial(closest_bph(grid, n, thorough=False), "bph", counted(n, "Bernstein phase"))
@@ -144,9 +143,9 @@ def _for_a_distribution(meter: GapMeter, tol: float, most: int, backend: str) ->
 class _DataFitter:
     """At each order, the likeliest CF1, grown from a lower order's, unless the likeliest BPH is clearly closer."""
 
-    def __init__(self, law: Empirical, sample: Observations, goal: float, backend: str) -> None:
+    def __init__(self, law: Observations, sample: Observations, goal: float, backend: str) -> None:
         self._law, self._goal, self._backend, self._meter = law, goal, backend, GapMeter(law, select(backend))
-        self._points, self._mass = sample.points.binned(2000), 1 - sample.atom
+        self._points, self._mass = sample.binned(2000), 1 - law.atom
         self._rates: dict[int, Floats] = {}
 
     def _trial(self, fitted: PhaseType, method: str, what: str) -> Trial:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bernphase import arguments
-from bernphase.bernstein.grid_meter import GapMeter, checked_metric
 from bernphase.bernstein.nodes import unit_nodes
 from bernphase.bernstein.rate_choice import errors_at, plausible_rates
 from bernphase.bernstein.rate_search import RateSearch
+from bernphase.metrics.distance import GapMeter, checked_metric
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import select

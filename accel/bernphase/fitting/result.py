@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from bernphase.bernstein.grid_meter import GapMeter
 from bernphase.distributions.phase_type import PhaseType
 
 
@@ -19,7 +18,3 @@ class Fit:
     method: str
     reason: str
     loglik: float | None = None
-
-
-def cdf_error(meter: GapMeter, fitted: PhaseType) -> float:
-    return meter.measure(fitted._law_on(meter.kernels), "cdf_max")

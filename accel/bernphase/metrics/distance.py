@@ -1,9 +1,18 @@
 """The distance between an approximant and its target."""
 
-from bernphase.bernstein.grid_meter import GapMeter, checked_metric
+from collections.abc import Sequence
+
+import numpy as np
+
+from bernphase import arguments
+from bernphase.bernstein.grid_meter import COLUMNS, GridMeter
 from bernphase.distributions.continuous import Continuous, law_of_approximant
 from bernphase.targets.convert import TargetLike, as_law
+from bernphase.targets.law import Law
+from bernphase.targets.observations import Observations
 from bernphase_kernels.backends import select
+
+DISTANCES = tuple(COLUMNS)
 
 
 def distance(
@@ -16,3 +25,29 @@ def distance(
     """
     approximant, law = law_of_approximant(approx, backend), as_law(target, backend)
     return GapMeter(law, select(backend)).measure(approximant, checked_metric(metric, law))
+
+
+def checked_metric(metric: object, law: Law, allowed: Sequence[str] = DISTANCES) -> str:
+    name = arguments.choice(metric, "metric", allowed)
+    if name.startswith("pdf") and not law.has_density:
+        raise ValueError(
+            f"metric {name!r} needs a density, and the target ({law.label}) has none; "
+            "use a cdf metric, or give Target(pdf=...)"
+        )
+    return name
+
+
+class GapMeter(GridMeter):
+    """Measures any one approximant too."""
+
+    def measure(self, approximant: Law, metric: str) -> float:
+        """One distance, for an approximant with a light tail and a bounded density."""
+        body = GapMeter(approximant, self.kernels).table_for(metric).body
+        return float(self._norms(metric, body.edges, body.values[None])[0, COLUMNS[metric]])
+
+    def cdf_error(self, fitted: Continuous) -> float:
+        """The largest error in the cdf. Censored observations can tell it only up to their last time."""
+        if not (isinstance(self.law, Observations) and self.law.censored.any()):
+            return self.measure(fitted._law_on(self.kernels), "cdf_max")
+        x = np.append(self.law.x, np.nextafter(self.law.x, 0))
+        return float(np.abs(fitted._law_on(self.kernels).cdf(x) - self.law.cdf(x)).max())

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bernphase import arguments
-from bernphase.bernstein.grid_meter import DISTANCES, MOMENTS, GapMeter, checked_metric
+from bernphase.bernstein.grid_meter import MOMENTS
 from bernphase.bernstein.nodes import NodeSamples, warn_if_defective
 from bernphase.distributions.bph import BPH
+from bernphase.metrics.distance import DISTANCES, GapMeter, checked_metric
 from bernphase.notices import warn
 from bernphase.proofs.existence import obstacle
 from bernphase.proofs.proof import decide

@@ -1,46 +1,140 @@
-"""Observations as a target."""
+"""Observations, as a target and for a likelihood: weighted, possibly censored, and binned when they are many."""
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bernphase import arguments
-from bernphase.notices import counted
+from bernphase.notices import counted, warn
 from bernphase.targets.law import Law
-from bernphase_kernels.arrays import Floats
+from bernphase_kernels.arrays import Bools, Floats
+
+_LEAST_SHARE = 1e-250  # a lighter observation would underflow in a likelihood, and counts for nothing
+_TIME_LIMITS = (1e-90, 1e90)  # ten decades inside those of a rate, for the search around 1/time
 
 
-class Empirical(Law):
-    """The staircase that gives each observation the same mass."""
+@dataclass(eq=False)
+class Observations(Law):
+    """Times in any order. As a law they are a staircase, which is Kaplan and Meier's if some are censored."""
 
+    x: Floats
+    weights: Floats
+    censored: Bools
     has_density = False
     head_power = tail_rate = math.inf
 
-    def __init__(self, observations: object) -> None:
-        data = checked_observations(observations, "target")
-        self._values, counts = np.unique(data, return_counts=True)
-        self._at_most: Floats = np.concatenate([[0.0], np.cumsum(counts)])
-        self.count = data.size
-        self.label = counted(data.size, "observation")
-        self.support = (float(self._values[0]), float(self._values[-1]))
-        self.breakpoints = tuple(self._values[self._values > 0].tolist())
+    @classmethod
+    def checked(cls, data: object, name: str, weights: Any = None, censored: Any = None) -> "Observations":
+        """From a user's arrays. Equal observations become one."""
+        x = _checked_times(data, name)
+        shown = ~np.ma.getmaskarray(data) if isinstance(data, np.ma.MaskedArray) else np.ones(len(x), bool)
+        amounts, flags = (
+            np.full(len(x), default) if given is None else _per_observation(given, label, len(shown))[shown]
+            for given, label, default in ((weights, "weights", 1.0), (censored, "censored", 0.0))
+        )
+        if amounts.min() < 0 or not 0 < amounts.sum() < np.inf:
+            raise ValueError("weights must be 0 or more, with a positive and finite sum")
+        if not np.isin(flags, (0, 1)).all():
+            raise ValueError(
+                "censored must hold only True and False: True where the time is known to be longer"
+            )
+        # Being censored at 0 says nothing.
+        kept = (amounts > _LEAST_SHARE * amounts.max()) & ((x > 0) | (flags == 0))
+        if not (kept & (flags == 0)).any():
+            raise ValueError(f"{name} is all censored, which leaves nothing to fit")
+        signed, which = np.unique(np.where(flags == 1, -x, x)[kept], return_inverse=True)
+        found = cls(np.abs(signed), np.bincount(which, amounts[kept]).astype(float), signed < 0)
+        found.label, times = counted(x.size, "observation"), found._staircase[0]
+        found.support, found.breakpoints = (
+            (float(times[0]), float(times[-1])),
+            tuple(times[times > 0].tolist()),
+        )
+        return found
+
+    @cached_property
+    def count(self) -> float:
+        return float(self.weights.cumsum()[-1])
+
+    @cached_property
+    def _staircase(self) -> tuple[Floats, Floats]:
+        """The distinct times, and the weight that has ended before the first and at each of them."""
+        if not self.censored.any() and (np.diff(self.x) > 0).all():
+            return self.x, np.append(0, np.cumsum(self.weights))
+        times, which = np.unique(self.x, return_inverse=True)
+        at_risk = np.cumsum(np.bincount(which, self.weights)[::-1])[::-1]
+        survival = np.cumprod(1 - np.bincount(which, self.weights * ~self.censored) / at_risk)
+        return times, np.append(0, self.count * (1 - survival))
+
+    def _ended_by(self, x: Floats) -> Floats:
+        return self._staircase[1][np.searchsorted(self._staircase[0], x, side="right")]
 
     def cdf(self, x: Floats) -> Floats:
-        return self._at_most[np.searchsorted(self._values, x, side="right")] / self.count
+        return self._ended_by(x) / self.count
 
     def sf(self, x: Floats) -> Floats:
-        return (self.count - self._at_most[np.searchsorted(self._values, x, side="right")]) / self.count
-
-    def tally(self) -> tuple[Floats, Floats]:
-        """The distinct values, and how often each occurs."""
-        return self._values, np.diff(self._at_most)
+        return (self.count - self._ended_by(x)) / self.count
 
     def steps(self) -> tuple[Floats, Floats]:
-        edges = np.union1d([0.0], self._values)
+        edges = np.union1d([0.0], self.x)
         return edges, self.sf(edges[:-1])
 
+    def positive(self, name: str) -> "Observations":
+        """What a density is fitted to: all but the zeros, with weights that sum to 1."""
+        x, weights, censored = self.x[self.x > 0], self.weights[self.x > 0], self.censored[self.x > 0]
+        if censored.all():
+            raise ValueError(f"{name} is all zeros or censored, which leaves nothing to fit")
+        if not _TIME_LIMITS[0] < x.min() <= x.max() < _TIME_LIMITS[1]:
+            raise ValueError(
+                f"{name} has positive values outside the limits of 1e-90 and 1e90; change the time unit"
+            )
+        if self.atom:
+            warn(
+                f"{self.atom:.3%} of the data is 0, where a density could make the likelihood unbounded; the zeros "
+                "are kept as a mass at zero"
+            )
+        return Observations(x, weights / weights.sum(), censored)
 
-def checked_observations(observations: object, name: str) -> Floats:
+    @property
+    def mean(self) -> float:
+        """The mean of the likeliest exponential, which is the sample's if nothing is censored."""
+        return float(self.weights @ self.x / self.weights[~self.censored].sum())
+
+    def ranked(self, levels: ArrayLike) -> Floats:
+        """The quantiles of the times, censored or not, for weights that sum to 1."""
+        order = np.argsort(self.x)
+        reached = np.searchsorted(np.cumsum(self.weights[order]), np.asarray(levels) * (1 - 1e-12))
+        return np.asarray(self.x[order].take(reached, mode="clip"))
+
+    def binned(self, count: int) -> "Observations":
+        """At most about `count` positive times of each kind, each at the mean of its bin.
+
+        Bins are narrow both in share and in log x. As the mean is kept, the log-likelihood moves only by the
+        square of their width.
+        """
+        if len(self.x) <= count:
+            return self
+        logs = np.log(self.x / self.x.min())
+        by_size = np.floor(logs / (logs.max() * (1 + 1e-9) or 1) * (count // 2))
+        by_share = np.searchsorted(self.ranked(np.arange(1, count // 2) / (count // 2)), self.x)
+        keys, bins = np.unique(2 * (by_size + by_share) + self.censored, return_inverse=True)
+        weights = np.bincount(bins, self.weights).astype(float)
+        means = np.bincount(bins, self.weights / weights[bins] * self.x).astype(float)
+        return Observations(means, weights, keys % 2 == 1)
+
+    def loglik(self, fitted: Any, backend: str) -> float:
+        """Of a continuous distribution. A zero counts with the logarithm of the mass at zero."""
+        ended, zeros = (self.x > 0) & ~self.censored, float(self.weights[self.x == 0].sum())
+        total = self.weights[ended] @ fitted.logpdf(self.x[ended], backend=backend)
+        if self.censored.any():
+            total += self.weights[self.censored] @ fitted.logsf(self.x[self.censored], backend=backend)
+        return float(total) + (zeros * math.log(self.atom) if zeros else 0)
+
+
+def _checked_times(observations: object, name: str) -> Floats:
     if isinstance(observations, np.ma.MaskedArray) and observations.ndim == 1:
         observations = observations.compressed()
     data = arguments.real_array(observations, name)
@@ -54,3 +148,11 @@ def checked_observations(observations: object, name: str) -> Floats:
             f"{name}[{data.argmin()}] = {data.min():g} is negative; observations must lie in [0, inf)"
         )
     return data + 0.0
+
+
+def _per_observation(values: ArrayLike, name: str, count: int) -> Floats:
+    array = arguments.real_array(values, name)
+    if array.shape != (count,):
+        raise ValueError(f"{name} must have {count} entries, one per observation; got shape {array.shape}")
+    arguments.require_finite(array, name)
+    return array

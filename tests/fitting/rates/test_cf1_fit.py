@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import bernphase as bp
-from bernphase.fitting.observations import Points
 from bernphase.fitting.rates.series_likelihood import SeriesLikelihood
+from bernphase.targets.observations import Observations
 
 
 def test_the_lognormal_sample_reaches_the_known_likelihood():
@@ -20,7 +20,9 @@ def test_the_lognormal_sample_reaches_the_known_likelihood():
 
 def test_the_likelihood_and_its_gradient_against_mpmath():
     rates, weights = np.array([0.5, 2, 2, 3e4]), np.array([0.2, 0, 0.5, 0.3])
-    points = Points(np.array([1e-6, 0.7, 3, 3000]), np.full(4, 0.25), np.array([False, False, True, False]))
+    points = Observations(
+        np.array([1e-6, 0.7, 3, 3000]), np.full(4, 0.25), np.array([False, False, True, False])
+    )
 
     def exact(*logs):
         r = [mp.exp(value) for value in logs]

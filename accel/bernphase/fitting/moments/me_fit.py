@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from bernphase import arguments
-from bernphase.bernstein.grid_meter import GapMeter
 from bernphase.fitting.moments.conditions import MAX_CONDITIONS, Conditions
 from bernphase.fitting.moments.me_solution import MEFit, mismatch, solve_conditions
 from bernphase.fitting.target_conditions import TargetConditions
+from bernphase.metrics.distance import GapMeter
 from bernphase.notices import warn
 from bernphase_kernels.backends import select
 

@@ -14,10 +14,10 @@ from scipy import optimize
 
 from bernphase import arguments
 from bernphase.distributions.phase_type import CF1
-from bernphase.fitting.observations import Observations, Points
 from bernphase.fitting.rates.series_likelihood import SeriesLikelihood
 from bernphase.fitting.weights.bph_fit import FINE_BINS, likeliest_bph
 from bernphase.fitting.weights.programs import likeliest
+from bernphase.targets.observations import Observations
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import select
 
@@ -64,16 +64,17 @@ def fit_cf1(
     select(backend)  # a bad name should not wait for the search
     n = arguments.whole_number(n, "n", 1, MAX_CF1_ORDER)
     rng = arguments.seeded(seed)
-    sample = Observations.checked(data, weights, censored)
-    best = search(sample.points, n, rng, 4 if n <= 16 else 2 if n <= 50 else 0)
-    best = climb(sample.points.binned(FINE_BINS), best.rates, 1e-11, 200 if n <= 20 else 40, best.weights)
+    sample = Observations.checked(data, "data", weights, censored)
+    points = sample.positive("data")
+    best = search(points, n, rng, 4 if n <= 16 else 2 if n <= 50 else 0)
+    best = climb(points.binned(FINE_BINS), best.rates, 1e-11, 200 if n <= 20 else 40, best.weights)
     fitted = CF1(best.weights * (1 - sample.atom), best.rates)
     loglik = sample.loglik(fitted, backend)
     return CF1Fit(fitted, loglik, best.converged, 2 * (2 * n - 1 + bool(sample.atom)) - 2 * loglik)
 
 
 def search(
-    points: Points, n: int, rng: np.random.Generator, jumps: int, known: Floats | None = None
+    points: Observations, n: int, rng: np.random.Generator, jumps: int, known: Floats | None = None
 ) -> LocalMaximum:
     """Short climbs on a coarse binning, from a few starts and then from random jumps off the best so far.
 
@@ -81,7 +82,7 @@ def search(
     """
     coarse, unit, steps = points.binned(120 + 2 * n), points.mean, 20 if jumps else 15
     # With its last digits dropped, the search takes the same path in any unit of time.
-    coarse = Points(_rounded(coarse.x / unit), _rounded(coarse.shares), coarse.censored)
+    coarse = Observations(_rounded(coarse.x / unit), _rounded(coarse.weights), coarse.censored)
     starts = _starts(coarse, n, None if known is None else _rounded(known * unit))
     climbs = [climb(coarse, rates, 1e-6, steps) for rates in starts]
     for _ in range(jumps * (n > 1)):
@@ -101,7 +102,7 @@ def _highest(climbs: list[LocalMaximum]) -> LocalMaximum:
     return next(one for one in climbs if one.value >= max(other.value for other in climbs) - 1e-7)
 
 
-def _starts(points: Points, n: int, known: Floats | None) -> Iterator[Floats]:
+def _starts(points: Observations, n: int, known: Floats | None) -> Iterator[Floats]:
     yield likeliest_bph(points, n, rough=True)[0].rate * np.arange(1, n + 1, dtype=np.float64)
     if n == 1:
         return
@@ -112,22 +113,22 @@ def _starts(points: Points, n: int, known: Floats | None) -> Iterator[Floats]:
         yield np.append(known[~run], np.full(count, count / (1 / known[run]).sum()))
         yield np.exp(np.interp(np.linspace(0, 1, n), np.linspace(0, 1, len(known)), np.log(known)))
         return
-    early, late = points.quantiles([0.05, 1])
+    early, late = points.ranked([0.05, 1])
     yield np.geomspace(2 / late, 2 / early, n)
     # The likeliest chains tend to be a few slow phases, and a run of equal ones that makes up a delay.
     for slow, level in dict.fromkeys([(1, 0.3), (2, 0.1), (max(n // 4, 2), 0.3), (max(n // 3, 3), 0.05)]):
         if slow < n:
             stays = np.geomspace(points.mean / 2, max(late / 5, points.mean), slow)
-            yield 1 / np.append(stays, np.full(n - slow, points.quantiles([level])[0] / (n - slow)))
+            yield 1 / np.append(stays, np.full(n - slow, points.ranked([level])[0] / (n - slow)))
 
 
-def _jumped(peak: LocalMaximum, points: Points, rng: np.random.Generator) -> Floats:
+def _jumped(peak: LocalMaximum, points: Observations, rng: np.random.Generator) -> Floats:
     """One phase leaves the fastest run or joins it, and the run keeps about its length."""
     stays = 1 / peak.rates
     run = stays < 2 * stays[-1]
     others, length = stays[~run], stays[run].sum() * math.exp(0.2 * rng.standard_normal())
     if run.sum() > 1 and (not others.size or rng.random() < 0.6):
-        others = np.append(others, rng.choice([2 * stays[0], points.quantiles([rng.random()])[0] / 2]))
+        others = np.append(others, rng.choice([2 * stays[0], points.ranked([rng.random()])[0] / 2]))
     else:
         others = np.delete(others, rng.integers(len(others)))
     count = len(stays) - len(others)
@@ -135,11 +136,11 @@ def _jumped(peak: LocalMaximum, points: Points, rng: np.random.Generator) -> Flo
 
 
 def climb(
-    points: Points, rates: Floats, tol: float, steps: int, weights: Floats | None = None
+    points: Observations, rates: Floats, tol: float, steps: int, weights: Floats | None = None
 ) -> LocalMaximum:
     """The variables are the logarithm of the fastest rate and the drops from there, which keeps the rates in order."""
     unit, n = points.mean, len(rates)
-    scaled = Points(points.x / unit, points.shares, points.censored)
+    scaled = Observations(points.x / unit, points.weights, points.censored)
     slowest = -math.log(1e3 * n * scaled.x.max())
     fastest = math.log(min(10 * n / scaled.x.min(), _STIFFEST))
     # A drop moves every slower phase, so it is stretched to count the same as the others.
@@ -152,7 +153,7 @@ def climb(
     def loss(z: Floats) -> tuple[float, Floats]:
         nonlocal weights
         likelihood = SeriesLikelihood(rates_at(z), scaled)
-        weights, value = likeliest(likelihood.logs, scaled.shares, weights)
+        weights, value = likeliest(likelihood.logs, scaled.weights, weights)
         return -value, np.cumsum(likelihood.gradient(weights))[::-1] / stretch
 
     start = -np.diff(np.clip(np.log(np.sort(rates)[::-1] * unit), slowest, fastest), prepend=0) * stretch

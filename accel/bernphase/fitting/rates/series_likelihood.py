@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from bernphase.fitting.observations import Points
 from bernphase.targets.law import quiet_log
+from bernphase.targets.observations import Observations
 from bernphase_kernels.arrays import Floats, Ints
 
 _TICKS_PER_STEP = 4.0
@@ -20,7 +20,7 @@ _TINY = 1e-140
 class SeriesLikelihood:
     """`logs[k, i]` is the log-density at point k from phase i, or its log survival function if it is censored."""
 
-    def __init__(self, rates: Floats, points: Points) -> None:
+    def __init__(self, rates: Floats, points: Observations) -> None:
         n, pace = len(rates), float(rates.max())
         self._rates, self._pace, self._points = rates, pace, points
         self._tick = np.diag(1 - rates / pace) + np.diag(rates[:-1] / pace, 1)
@@ -59,7 +59,7 @@ class SeriesLikelihood:
 
     def gradient(self, weights: Floats) -> Floats:
         """Of Σ shares·log(likelihood), in the logarithms of the rates."""
-        n, shares, censored = len(weights), self._points.shares, self._points.censored
+        n, shares, censored = len(weights), self._points.weights, self._points.censored
         pulls, on_power = np.outer(shares / (self._states @ weights), weights), np.zeros((n, n))
         for power, top, due, before, sizes in reversed(self._levels):
             scaled = pulls[due] / sizes

@@ -6,18 +6,17 @@ from functools import partial
 import numpy as np
 
 from bernphase import arguments
-from bernphase.bernstein.grid_meter import GapMeter
 from bernphase.bernstein.nodes import warn_if_defective
 from bernphase.bernstein.rate_search import RateSearch, peaks
 from bernphase.distributions.bph import BPH
-from bernphase.fitting.observations import Observations, Points
-from bernphase.fitting.result import Fit, cdf_error
+from bernphase.fitting.result import Fit
 from bernphase.fitting.weights.basis import Basis
 from bernphase.fitting.weights.grid import Grid, finer, rate_ladder
 from bernphase.fitting.weights.programs import least_squares, likeliest, meeting, minimax
+from bernphase.metrics.distance import GapMeter
 from bernphase.notices import counted
 from bernphase.targets.convert import TargetLike, as_law
-from bernphase.targets.observations import Empirical
+from bernphase.targets.observations import Observations
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import select
 
@@ -44,7 +43,7 @@ def fit_bph(
         None if isinstance(rate, str) and arguments.choice(rate, "rate", ["auto"]) else arguments.rate(rate)
     )
     objective = arguments.choice(objective, "objective", ("auto", "cdf", "likelihood"))
-    if objective == "likelihood" and not isinstance(law, Empirical):
+    if objective == "likelihood" and not isinstance(law, Observations):
         raise ValueError(
             f"a likelihood needs observations, and the target is {law.label}; use objective='cdf'"
         )
@@ -52,18 +51,17 @@ def fit_bph(
     if match_mean:
         mean = meter.survival.integral() / grid.mass
         _require_reachable(mean, n, given)
-    if isinstance(law, Empirical) and objective != "cdf":
-        sample = Observations.checked(*law.tally(), name="target")
-        basis, weights = likeliest_bph(sample.points, n, given, mean)
+    if isinstance(law, Observations) and objective != "cdf":
+        basis, weights = likeliest_bph(law.positive("target"), n, given, mean)
         fitted = BPH(weights * grid.mass, basis.rate)
-        loglik = sample.loglik(fitted, backend)
+        loglik = law.loglik(fitted, backend)
     else:
         warn_if_defective(law)
         fitted = closest_bph(grid, n, given, mean)
     aim = "the least error in the cdf" if loglik is None else "the greatest likelihood"
     return Fit(
         fitted,
-        cdf_error(meter, fitted),
+        meter.cdf_error(fitted),
         "bph",
         f"{counted(n, 'Bernstein phase')}, weighted for {aim}",
         loglik,
@@ -132,7 +130,7 @@ def refined_minimax(grid: Grid, basis: Basis, equality: Floats | None, rounds: i
 
 
 def likeliest_bph(
-    points: Points, n: int, rate: float | None = None, mean: float | None = None, rough: bool = False
+    points: Observations, n: int, rate: float | None = None, mean: float | None = None, rough: bool = False
 ) -> tuple[Basis, Floats]:
     coarse, latest = points.binned(200 + 2 * n), None
 
@@ -140,7 +138,7 @@ def likeliest_bph(
         nonlocal latest
         basis = Basis(n, rate)
         latest, value = likeliest(
-            basis.log_likelihoods(coarse), coarse.shares, latest, _equality(basis, mean)
+            basis.log_likelihoods(coarse), coarse.weights, latest, _equality(basis, mean)
         )
         return -value
 
@@ -150,4 +148,4 @@ def likeliest_bph(
         search = RateSearch(partial(map, loss), _ladder(n, points.mean, points.mean, mean))
         rate = search.polished(0.02 if rough else 1e-4)
     basis, final = Basis(n, rate), coarse if rough else points.binned(FINE_BINS)
-    return basis, likeliest(basis.log_likelihoods(final), final.shares, latest, _equality(basis, mean))[0]
+    return basis, likeliest(basis.log_likelihoods(final), final.weights, latest, _equality(basis, mean))[0]

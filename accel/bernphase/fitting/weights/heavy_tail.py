@@ -12,18 +12,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from bernphase import arguments
-from bernphase.bernstein.grid_meter import GapMeter
 from bernphase.distributions.phase_type import PhaseType
-from bernphase.fitting.observations import Observations
-from bernphase.fitting.result import Fit, cdf_error
+from bernphase.fitting.result import Fit
 from bernphase.fitting.weights.basis import Basis
 from bernphase.fitting.weights.bph_fit import FINE_BINS, MAX_FITTED_ORDER, refined_minimax
 from bernphase.fitting.weights.grid import Grid
 from bernphase.fitting.weights.programs import least_squares, likeliest, minimax
+from bernphase.metrics.distance import GapMeter
 from bernphase.notices import counted
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.law import Law
-from bernphase.targets.observations import Empirical
+from bernphase.targets.observations import Observations
 from bernphase.targets.tables import raw_moment
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import select
@@ -51,17 +50,16 @@ def fit_heavy_tail(target: TargetLike, n: int, *, depth: float = 1e-6, backend: 
     if law.defect > law.sf_noise + 1e-9:
         raise ValueError(f"the target ({law.label}) is defective, so no chain can follow its tail")
     meter, grid, loglik = GapMeter(law, select(backend)), Grid(law), None
-    if isinstance(law, Empirical):
-        sample = Observations.checked(*law.tally(), name="target")
-        basis, weights = _likeliest(grid, sample, n)
-        loglik = sample.loglik(basis.distribution(weights * grid.mass), backend)
+    if isinstance(law, Observations):
+        basis, weights = _likeliest(grid, law.positive("target"), n)
+        loglik = law.loglik(basis.distribution(weights * grid.mass), backend)
     else:
         basis, weights = _relatively_closest(grid, n, depth)
     fitted = basis.distribution(weights * grid.mass)
     x = np.append(0, np.geomspace(grid.x[0], _reach(law, depth * grid.mass), 3000))
     x = x[law.sf(x) > 0]
     tail_error = float(np.abs(fitted.sf(x, backend=backend) / law.sf(x) - 1).max())
-    return HeavyTailFit(fitted, cdf_error(meter, fitted), "heavy_tail", described(basis), loglik, tail_error)
+    return HeavyTailFit(fitted, meter.cdf_error(fitted), "heavy_tail", described(basis), loglik, tail_error)
 
 
 def described(basis: Basis) -> str:
@@ -141,8 +139,8 @@ def closest_hybrid(grid: Grid, n: int, tol: float) -> tuple[PhaseType, str]:
     return basis.distribution(weights * grid.mass), described(basis)
 
 
-def _likeliest(grid: Grid, sample: Observations, n: int) -> tuple[Basis, Floats]:
-    coarse, fine = sample.points.binned(200 + n), sample.points.binned(FINE_BINS)
+def _likeliest(grid: Grid, points: Observations, n: int) -> tuple[Basis, Floats]:
+    coarse, fine = points.binned(200 + n), points.binned(FINE_BINS)
     layouts = _layouts(grid, n, _shortest(grid, 0.02), float(coarse.x.max()))
-    basis = max(layouts, key=lambda one: likeliest(one.log_likelihoods(coarse), coarse.shares)[1])
-    return basis, likeliest(basis.log_likelihoods(fine), fine.shares)[0]
+    basis = max(layouts, key=lambda one: likeliest(one.log_likelihoods(coarse), coarse.weights)[1])
+    return basis, likeliest(basis.log_likelihoods(fine), fine.weights)[0]
