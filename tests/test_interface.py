@@ -21,6 +21,7 @@ CALLS = {
     "bidiagonal_expm_action": ([-1], [], [1]),
     "check_bound": (CHAIN, "W1", "upper"),
     "check_density": (CHAIN,),
+    "choose_fit": ("W1", "aph"),
     "crossings": (CHAIN, "W1"),
     "discretize": ("W1", 0.1),
     "distance": (CHAIN, "W1"),

@@ -21,6 +21,7 @@ from .distributions.phase_type import PH as PH
 from .fitting.auto_fit import fit as fit
 from .fitting.best_rate import BestRate as BestRate
 from .fitting.best_rate import best_rate as best_rate
+from .fitting.choice import choose_fit as choose_fit
 from .fitting.discrete.adph_fit import ADPHFit as ADPHFit
 from .fitting.discrete.adph_fit import fit_adph as fit_adph
 from .fitting.discrete.discretize import discretize as discretize

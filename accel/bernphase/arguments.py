@@ -77,6 +77,8 @@ def wrong_kind(value: object, remedy: str = "") -> str:
 
 
 def seeded(seed: object) -> np.random.Generator:
+    if isinstance(seed, np.random.Generator):
+        return seed
     return np.random.default_rng(whole_number(seed, "seed", 0, 2**64))
 
 

@@ -10,6 +10,7 @@ from typing import Any
 from bernphase.cli.options import add_target, read_target
 from bernphase.cli.output import print_json, say
 from bernphase.cli.results import add_files, save_comparison
+from bernphase.io.format_list import names_for
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,9 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help=".mat, .R, .mtx, .sm or .json",
     )
-    parser.add_argument(
-        "--format", choices=("matlab", "r", "mtx", "prism"), help="if the suffix does not say"
-    )
+    parser.add_argument("--format", choices=names_for("export"), help="if the suffix does not say")
     parser.add_argument("--n", "-n", type=float, help="the order (for a bound, the least by default)")
     parser.add_argument(
         "--rate", type=float, help="the rate of phase 1 (default 1 for a bound, else chosen for you)"

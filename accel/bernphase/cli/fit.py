@@ -4,42 +4,81 @@ example: bernphase fit stays.csv --column days
 """
 
 import argparse
+import dataclasses
+import decimal
+from typing import Any
 
-from bernphase.cli import fit_continuous, fit_discrete, fit_moments
-from bernphase.cli.options import add_grid, add_target, read_target
-from bernphase.cli.results import add_files
+import bernphase as bp
+from bernphase.cli.chains import parameters, print_entries
+from bernphase.cli.options import add_grid, add_target, read_grid, read_target
+from bernphase.cli.output import print_json, print_table, progress_bar, say
+from bernphase.cli.results import add_files, save_comparison, save_output
+from bernphase.fitting.fitters import FITTERS
+
+_OPTIONS = ("tol", "rate", "match_mean", "step", "moments", "at_zero", "seed", "backend")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_target(parser, required=False)
-    parser.add_argument(
-        "--method",
-        choices=("auto", "bph", "heavy-tail", "cf1", "adph", "me", "aph"),
-        default="auto",
-        help="auto (the default) picks one, and a discrete chain for small whole numbers",
-    )
+    picks = "auto (the default) picks one, and a discrete chain for small whole numbers"
+    parser.add_argument("--method", choices=("auto", *FITTERS), default="auto", help=picks)
     add_grid(parser, "--n -n", "the order; for adph several, of which the least AIC is shown in full")
     parser.add_argument("--step", type=float, help="adph: the time step, unless the data is whole numbers")
     parser.add_argument("--seed", type=int, default=0, help="for the random starts (default 0)")
-    fit_continuous.add_arguments(parser)
-    fit_moments.add_arguments(parser)
+    parser.add_argument("--tol", type=float, help="auto: the largest error in the cdf (default 0.001)")
+    parser.add_argument("--rate", type=float, help="bph: the rate of phase 1 (chosen for you by default)")
+    parser.add_argument("--match-mean", action="store_true", help="bph: match the mean exactly")
+    for flag, meaning in (("--moments", "raw moments m1 m2 ..."), ("--at-zero", "the values f(0) f'(0) ...")):
+        parser.add_argument(flag, nargs="+", type=_number, metavar="X", help=f"me or aph: {meaning}")
     add_files(parser, (".json",))
 
 
+def _number(text: str) -> decimal.Decimal:
+    """Every digit is kept, as high orders need more than a float has."""
+    try:
+        return decimal.Decimal(text)
+    except decimal.DecimalException:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
+
+
 def run(options: argparse.Namespace) -> None:
-    if options.moments or options.at_zero or options.method in ("me", "aph"):
-        fit_continuous.refuse_options(options, "me or aph")
-        fit_moments.run(options)
-        return
-    if options.target is None:
-        raise ValueError("give a target to fit, or --moments (see bernphase fit --help)")
-    target = read_target(options)
-    if options.method == "adph" or options.step is not None:
-        if options.method not in ("auto", "adph"):
-            raise ValueError(f"--step goes with --method adph, not {options.method}")
-        fit_continuous.refuse_options(options, "adph")
-        fit_discrete.show(options, target, fit_discrete.fit_orders(options, target))
-    elif fits := fit_discrete.if_suitable(options, target):
-        fit_discrete.show(options, target, fits)
+    target = None if options.target is None else read_target(options)
+    orders, given = (
+        read_grid(options.n, "--n", [], whole=True),
+        {name: getattr(options, name) for name in _OPTIONS},
+    )
+    with progress_bar("Fitting") as report:
+        n = orders[0] if len(orders) == 1 else orders or None
+        fit = bp.choose_fit(target, options.method, n, progress=report, **given)
+    chain = fit.distribution
+    save_output(options, lambda: chain)
+    save_comparison(options, chain, target)
+    if options.json:
+        shared = {name: getattr(fit, name) for name in ("method", "reason", "error", "loglik")}
+        shared |= {"mean": chain.mean(), "scv": chain.scv()}
+        print_json({"target": options.target} | parameters(chain) | shared | _own_fields(fit))
+    elif isinstance(fit, bp.ADPHFit):
+        print_table(f"ADPH fits to {options.target}", _own_fields(fit)["results"])
+        say()
+        print_entries(f"The best is {chain!r}", chain)
     else:
-        fit_continuous.run(options, target)
+        print_entries(f"{chain!r}: {fit.reason}", chain)
+        if target is not None and not isinstance(fit, bp.APHFit):
+            likelihood = "" if fit.loglik is None else f"; log-likelihood {fit.loglik:.6f}"
+            say(f"Largest error in the cdf {fit.error:.3g}; SCV {chain.scv():.4g}{likelihood}")
+        if isinstance(fit, bp.MEFit):
+            doubt = f"It is not {'proved to be ' if fit.check else ''}a distribution: {fit.check.reason}."
+            say("It is proved to be a distribution." if fit.check and fit.check.proved else doubt)
+
+
+def _own_fields(fit: Any) -> dict[str, Any]:
+    if isinstance(fit, bp.MEFit):
+        return {"moments": fit.moments, "at_zero": fit.at_zero, "density": dataclasses.asdict(fit.check)}
+    if not isinstance(fit, bp.ADPHFit):
+        return {}
+    best, *rows = (
+        {"n": one.distribution.order, "loglik": one.loglik, "aic": one.aic, "converged": one.converged}
+        | dataclasses.asdict(one.measures)
+        for one in (fit, *fit.tried)
+    )
+    return best | {"results": rows}

@@ -89,4 +89,10 @@ def _notes_on_stderr() -> Iterator[None]:
 
 
 def _complain(kind: str, message: object) -> None:
-    print(f"bernphase: {kind}: {one_line(str(message))}", file=sys.stderr)
+    # The library names an argument as `name` or `name='value'`, and here that is a flag.
+    text = re.sub(r"`(\w+)(?:='?([^`']*)'?)?`", _as_flag, str(message))
+    print(f"bernphase: {kind}: {one_line(text)}", file=sys.stderr)
+
+
+def _as_flag(match: re.Match[str]) -> str:
+    return f"--{match[1].replace('_', '-')} {match[2] or ''}".rstrip()

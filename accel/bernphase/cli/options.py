@@ -53,15 +53,6 @@ def read_target(options: argparse.Namespace) -> Any:
     return text
 
 
-def read_order(options: argparse.Namespace, default: int) -> int:
-    from bernphase.arguments import order
-
-    first, *others = read_grid(options.n, "--n", [default], whole=True)
-    if others:
-        raise ValueError("only --method adph compares several orders; give one --n")
-    return order(first, "--n")
-
-
 def read_grid(words: list[str] | None, flag: str, default: list[float], whole: bool = False) -> list[float]:
     """The distinct values that the words stand for, in the order given."""
     values = []

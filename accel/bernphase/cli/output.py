@@ -26,7 +26,7 @@ def _strict(value: Any) -> Any:
     """JSON has no NaN or infinity, so they become null and "inf"."""
     if isinstance(value, dict):
         return {key: _strict(item) for key, item in value.items()}
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return [_strict(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import bernphase as bp
+
 _PICTURES = (".png", ".svg", ".pdf")
 
 
@@ -66,12 +68,10 @@ def save_plot(options: argparse.Namespace, *panels: Callable[[Any, Any], Any]) -
 
 def save_comparison(options: argparse.Namespace, chain: Any, target: Any) -> None:
     """The cdf, density and tail of a distribution, beside its target if there is one."""
+    kinds = ("pdf",) if isinstance(chain, bp.ADPH) else ("cdf", "pdf", "tail")
     save_plot(
         options,
-        *(
-            lambda plot, ax, kind=kind: plot.approximation(chain, target, kind, ax=ax)
-            for kind in ("cdf", "pdf", "tail")
-        ),
+        *(lambda plot, ax, kind=kind: plot.approximation(chain, target, kind, ax=ax) for kind in kinds),
     )
 
 

@@ -1,6 +1,7 @@
-"""A target's moments and behaviour at zero."""
+"""What a fit is held against: a target's moments, its percentiles and its behaviour at zero."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,11 +10,15 @@ from bernphase.distributions.phase_type import ME, PhaseType
 from bernphase.expolynomials.polynomials import Precise, context
 from bernphase.laws.phase_law import PhaseLaw
 from bernphase.targets.convert import TargetLike, as_law
+from bernphase.targets.law import Law
+from bernphase.targets.observations import Observations
 from bernphase.targets.tables import raw_moment
 
 # me-zero draws its line from the peak to about this quantile.
 _FIRST_STRETCH = 0.25
 _EARLY_PEAK = 0.1
+PERCENTILES = (0.5, 0.9, 0.99)
+MEASURES = ("mean", "SCV", *(f"{100 * level:g}th percentile" for level in PERCENTILES))
 
 
 class TargetConditions:
@@ -105,3 +110,18 @@ class TargetConditions:
         height, slope = float(last - first), 12 * (float(first + last) / 2 - mean_cdf)
         at_zero = max(height - slope * (start / width + 0.5), 0.0)
         return [self._mp.mpf(at_zero) / width, self._mp.mpf(slope) / width / width]
+
+
+def measures_of(law: Law) -> tuple[float, ...]:
+    """Its MEASURES. What lies beyond the last of some censored times is unknown, and NaN."""
+    percentiles = law.quantiles(np.array(PERCENTILES))
+    if isinstance(law, Observations) and law.defect:
+        return math.nan, math.nan, *np.where(np.isinf(percentiles), math.nan, percentiles).tolist()
+    moments = *TargetConditions(law, "auto").moments(2), math.inf, math.inf
+    return *measures_of_moments(moments)[:2], *percentiles.tolist()
+
+
+def measures_of_moments(moments: Sequence[Precise]) -> tuple[float, ...]:
+    mean, second, *_ = *moments, math.nan, math.nan
+    scv = round(float(second / mean / mean - 1), 14) if mean else math.nan  # so that a constant has 0
+    return float(mean), scv, *[math.nan] * len(PERCENTILES)

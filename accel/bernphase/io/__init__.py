@@ -1,1 +1,1 @@
-"""Reading users’ files."""
+"""Files: reading users’ data, storing results, and writing chains for other tools."""

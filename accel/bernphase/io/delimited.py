@@ -33,7 +33,7 @@ def decode(content: bytes, encoding: str | None = None) -> str:
     except UnicodeError:
         if encoding:
             raise ValueError(
-                f"this is not a text file in {encoding}; give --encoding, or save it as CSV"
+                f"this is not a text file in {encoding}; give `encoding`, or save it as CSV"
             ) from None
         text = content.decode("cp1252", errors="replace")
     if "\0" in text:
@@ -108,7 +108,7 @@ def _guess_delimiter(lines: list[str], column: str | None, decimal: str | None) 
         return ""
     if column is None and decimal is None:
         raise ValueError(
-            f"the comma in {numeric[0]!r} may mark decimals or columns; give --decimal , or --column 1"
+            f"the comma in {numeric[0]!r} may mark decimals or columns; give `decimal=','` or `column=1`"
         )
     return ","
 

@@ -46,7 +46,7 @@ def parse(cell: str, decimal: str, line: int) -> float:
     if tidy.lower() in _MISSING:
         return math.nan
     hint = (
-        f" with the decimal mark {decimal!r}; make the marks agree, or give --decimal"
+        f" with the decimal mark {decimal!r}; make the marks agree, or give `decimal`"
         if is_number(cell)
         else ""
     )
@@ -70,5 +70,5 @@ def decimal_mark(own: list[tuple[int, str]], others: Iterable[str], delimiter: s
     if mark == "," and delimiter == "," and any(re.fullmatch(r"\d{2,3}", _tidy(cell)) for cell in cells):
         return "."
     raise ValueError(
-        f"line {line}: the {mark!r} in {cell!r} may mark decimals or thousands; give --decimal . or ,"
+        f"line {line}: the {mark!r} in {cell!r} may mark decimals or thousands; give `decimal='.'` or `decimal=','`"
     )

@@ -71,7 +71,7 @@ def read_column(
         except (ValueError, IndexError):
             plain = False
         if not plain:
-            if _is_filler(cells) or cells == opening[start - 1][1] * bool(start):
+            if _is_filler(cells) or (start and cells == opening[start - 1][1]):
                 continue
             if any(map(str.strip, cells[width:])):
                 raise ValueError(f"line {line} has {len(cells)} fields, and the table has {width} columns")

@@ -2,6 +2,8 @@
 
 import numbers
 
+EXPORT_VERSION = 1
+
 
 def require_version(found: object, newest: int) -> None:
     if not isinstance(found, numbers.Integral) or int(found) < 1:

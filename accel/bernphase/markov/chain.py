@@ -140,3 +140,8 @@ def checked_entries(matrix: Any, name: str) -> Any:
             row = entries.row[k]
             raise ValueError(f"in row {row}, {name}[{row}, {entries.col[k]}] = {entries.data[k]:g} {fault}")
     return entries
+
+
+def require_room(states: float, moves: float) -> None:
+    arguments.order(states, "the number of states")
+    arguments.whole_number(moves, "the number of transitions", 0, MAX_MOVES)

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from bernphase import arguments
 from bernphase.bounds.minimal import search
 from bernphase.notices import warn
+from bernphase.progress import Progress, checked_progress
 from bernphase.sweeps.checkpoint import Values
 from bernphase.sweeps.execution import FAILURE, Folder, Job, failure_text, run_job
 from bernphase.sweeps.plan import blocks_at_once, require_cells_fit
-from bernphase.sweeps.progress import Progress, checked_progress
 from bernphase.targets.convert import TargetLike
 from bernphase.version import __version__
 

@@ -15,12 +15,12 @@ from bernphase.bernstein.nodes import NodeSamples, warn_if_defective
 from bernphase.distributions.bph import BPH
 from bernphase.metrics.distance import DISTANCES, GapMeter, checked_metric
 from bernphase.notices import warn
+from bernphase.progress import Progress, checked_progress
 from bernphase.proofs.existence import obstacle
 from bernphase.proofs.proof import decide
 from bernphase.sweeps.checkpoint import Values
 from bernphase.sweeps.execution import FAILURE, Folder, Job, failure_text, run_job
 from bernphase.sweeps.plan import blocks_at_once, plan_blocks, require_cells_fit
-from bernphase.sweeps.progress import Progress, checked_progress
 from bernphase.targets.convert import TargetLike
 from bernphase.targets.law import Law
 from bernphase.version import __version__
@@ -72,7 +72,7 @@ def sweep(
     if "reason" in results:
         reasons = results["reason"][results["reason"] != ""]
         warn(
-            f"{len(reasons):,} of {done:,} cells could not be computed, and hold NaN ({reasons[0]}); see `reason`"
+            f"{len(reasons):,} of {done:,} cells could not be computed, and hold NaN ({reasons[0]}); see 'reason'"
         )
     return xarray.Dataset(
         {name: (("n", "rate", "eps"), values) for name, values in results.items()},

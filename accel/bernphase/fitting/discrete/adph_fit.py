@@ -1,6 +1,8 @@
 """Maximum-likelihood fitting of an ADPH to counts, or to a target on a lattice."""
 
+import dataclasses
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,36 +11,37 @@ from bernphase import arguments
 from bernphase.distributions.adph import ADPH
 from bernphase.fitting.discrete.adph_search import default_starts, maximise
 from bernphase.fitting.discrete.discretize import discretize
+from bernphase.fitting.fitters import Fitter
+from bernphase.fitting.result import LikelihoodFit
+from bernphase.fitting.target_conditions import measures_of
 from bernphase.laws.discrete.batch import checked_steps, tally
 from bernphase.metrics.measures import FitMeasures, measure, moments_of_data, moments_of_law
-from bernphase.notices import warn
+from bernphase.notices import counted, warn
+from bernphase.progress import Progress
 from bernphase.targets.convert import TargetLike, as_law
+from bernphase.targets.law import Law
+from bernphase.targets.observations import Observations
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import select
 
 _MOST_PHASES = 1000
+_USUAL_ORDERS = (1, 2, 3, 4, 6, 8)
 _MOST_WORK = 20_000_000
 
 
 @dataclass(frozen=True)
-class ADPHFit:
-    """`loglik` is Σ weights·logpmf(data); a target has the total weight 1. `aic` counts 2n − 1 parameters.
+class ADPHFit(LikelihoodFit[ADPH]):
+    """Result."""
 
-    `converged` says that the gradient vanishes there. No search can promise that the maximum is the global one.
-    """
-
-    distribution: ADPH
-    loglik: float
-    converged: bool
-    aic: float
     measures: FitMeasures
+    tried: tuple["ADPHFit", ...] = dataclasses.field(default=(), kw_only=True, repr=False)
 
 
 def fit_adph(
     data: TargetLike,
     n: int,
     weights: ArrayLike | None = None,
-    seed: int = 0,
+    seed: int | np.random.Generator = 0,
     *,
     step: float | None = None,
     starts: int | None = None,
@@ -54,7 +57,8 @@ def fit_adph(
     rng = arguments.seeded(seed)
     step = None if step is None else arguments.rate(step, "step")
     if np.iterable(data) and not isinstance(data, str):
-        counts, wanted = _from_observations(data, weights, step, n)
+        counts, moments = _from_observations(data, weights, step, n)
+        law: Law = Observations.checked(np.asarray(data), "data", weights)
     elif step is None or weights is not None:
         as_law(data, backend)
         raise ValueError(
@@ -62,7 +66,7 @@ def fit_adph(
         )
     else:
         counts = np.append(0, discretize(data, step, backend=backend))
-        wanted = moments_of_law(as_law(data, backend))
+        moments = moments_of_law(law := as_law(data, backend))
     counts = np.trim_zeros(counts, "b")
     if n * len(counts) > _MOST_WORK and n > 1:
         raise ValueError(
@@ -78,9 +82,19 @@ def fit_adph(
     )
     found = maximise(counts[1:] / counts[1:].sum(), n, starts, rng, kernels)
     fitted = ADPH(found.alpha * shares[1:].sum(), found.p, step or 1.0)
-    measures = measure(fitted, shares, wanted, backend)
+    measures = measure(fitted, shares, moments, backend)
     loglik = 0.0 - total * measures.cross_entropy
-    return ADPHFit(fitted, loglik, found.converged, 2 * (2 * n - 1 + bool(shares[0])) - 2 * loglik, measures)
+    error = np.abs(
+        fitted.cdf(np.arange(len(shares)) * fitted.step, backend=backend) - np.cumsum(shares)
+    ).max()
+    about: dict[str, Any] = {
+        "method": "adph",
+        "reason": f"{counted(n, 'discrete phase')}, by maximum likelihood",
+    }
+    aic = 2 * (2 * n - 1 + bool(shares[0])) - 2 * loglik
+    return ADPHFit(
+        fitted, loglik, found.converged, aic, measures, error=float(error), wanted=measures_of(law), **about
+    )
 
 
 def _from_observations(
@@ -100,3 +114,18 @@ def _from_observations(
     return counts, moments_of_data(
         values, np.ones(len(values)) if weights is None else np.asarray(weights, float)
     )
+
+
+def _best_order(
+    target: Any, n: Any, seed: Any, backend: str, progress: Progress, step: Any = None
+) -> ADPHFit:
+    orders, fits = arguments.grid(_USUAL_ORDERS if n is None else n, "n", arguments.order), list[ADPHFit]()
+    for order in orders:
+        fits.append(fit_adph(target, order, seed=seed, step=step, backend=backend))
+        progress(len(fits), len(orders))
+    # A named distribution is no sample, so there is nothing to overfit.
+    best = min(fits, key=lambda fit: -fit.loglik if isinstance(target, str) else fit.aic)
+    return dataclasses.replace(best, tried=tuple(fits))
+
+
+FITTER = Fitter(_best_order)

@@ -6,12 +6,16 @@ import numbers
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from bernphase import arguments
+from bernphase.fitting.fitters import Fitter
 from bernphase.fitting.moments.conditions import MAX_CONDITIONS, Conditions
 from bernphase.fitting.moments.me_solution import MEFit, mismatch, solve_conditions
-from bernphase.fitting.target_conditions import TargetConditions
+from bernphase.fitting.target_conditions import TargetConditions, measures_of
 from bernphase.metrics.distance import GapMeter
 from bernphase.notices import warn
+from bernphase.targets.convert import as_law
 from bernphase_kernels.backends import select
 
 _MOST_SEARCHED_ORDER = 12
@@ -38,7 +42,9 @@ def fit_me(moments: Any, at_zero: Any = (), *, n: int | None = None, backend: st
         conditions, remark = _take(
             source, arguments.whole_number(n, "n", 1, MAX_CONDITIONS // 2 + 1), at_zero
         )
-        fit = _measured(solve_conditions(conditions), GapMeter(source.law, kernels), remark)
+        fit = _measured(
+            solve_conditions(conditions), GapMeter(source.law, kernels), measures_of(source.law), remark
+        )
     if fit.distribution.order < (len(conditions) + 1) // 2:
         warn(fit.reason)
     if not fit.check.holds:
@@ -66,6 +72,7 @@ def search_me(moments: Any, at_zero: Any = (), *, n: int | None = None, backend:
         n = arguments.whole_number(n, "n", 1, _MOST_SEARCHED_ORDER)
         source = TargetConditions(moments, backend)
         meter, finite, fits = GapMeter(source.law, kernels), source.moments(2 * n - 1), []
+        wanted = measures_of(source.law)
         true_start = next(
             values for k in range(2 * n - 1, -1, -1) if (values := source.at_zero(k)) is not None
         )
@@ -75,7 +82,7 @@ def search_me(moments: Any, at_zero: Any = (), *, n: int | None = None, backend:
         ):
             if finite or len(values):
                 valid = _valid_fits(Conditions.checked(finite, values, source.rounding), n, least)
-                fits += [_measured(fit, meter, remark) for fit in valid]
+                fits += [_measured(fit, meter, wanted, remark) for fit in valid]
     return sorted(fits, key=lambda fit: (max(fit.error, 1e-13), fit.distribution.order))
 
 
@@ -100,9 +107,9 @@ def _take(source: TargetConditions, n: int, at_zero: Any) -> tuple[Conditions, s
     return Conditions.checked(moments, at_zero, source.rounding), remark
 
 
-def _measured(fit: MEFit, meter: GapMeter, remark: str) -> MEFit:
+def _measured(fit: MEFit, meter: GapMeter, wanted: tuple[float, ...], remark: str) -> MEFit:
     error = meter.measure(fit.distribution._law(), "cdf_max")
-    return dataclasses.replace(fit, error=error, reason=fit.reason + remark)
+    return dataclasses.replace(fit, error=error, reason=fit.reason + remark, wanted=wanted)
 
 
 def _valid_fits(given: Conditions, most_order: int, least_at_zero: int) -> Iterator[MEFit]:
@@ -114,3 +121,19 @@ def _valid_fits(given: Conditions, most_order: int, least_at_zero: int) -> Itera
                 fit = solve_conditions(given.first(2 * n - 1 - count, count))
                 if fit.check.holds and fit.distribution.order == n:
                     yield fit
+
+
+def _chosen(target: Any, n: int | None, backend: str, moments: Any = (), at_zero: Any = ()) -> MEFit:
+    if target is None:
+        return fit_me(moments, at_zero)
+    source = as_law(target, backend) if np.iterable(target) else target
+    if np.size(at_zero):
+        return fit_me(source, at_zero, n=n or 3, backend=backend)
+    if valid := search_me(source, n=n or 4, backend=backend):
+        return valid[0]
+    raise ValueError(
+        "no split of the target's moments and values at zero gives a density; use `method='auto'`"
+    )
+
+
+FITTER = Fitter(_chosen)

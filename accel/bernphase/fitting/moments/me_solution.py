@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from bernphase.distributions.phase_type import ME
 from bernphase.expolynomials.expolynomial import count_repeats
 from bernphase.fitting.moments.conditions import Conditions
 from bernphase.fitting.moments.pade import Recurrence, exact_recurrence, lower_recurrence
+from bernphase.fitting.result import Fit
+from bernphase.fitting.target_conditions import measures_of_moments
 from bernphase.notices import counted
 from bernphase.verdict import Verdict
 
@@ -19,20 +22,28 @@ from bernphase.verdict import Verdict
 _SURE_NOISE, _LIKELY_NOISE = 8, 1e5
 
 
-@dataclass(frozen=True)
-class MEFit:
-    """`moments` and `at_zero` are the conditions that were fitted, and `check` is the verdict on the density.
+@dataclass(frozen=True, kw_only=True)
+class MEFit(Fit[ME]):
+    """Result."""
 
-    `error` is the largest error in the cdf if there was a target, and else the largest relative error in the
-    conditions given. `reason` says how the fit came about.
-    """
-
-    distribution: ME
+    __match_args__ = ("distribution", "check", "error", "moments", "at_zero", "reason")
     check: Verdict
-    error: float
     moments: tuple[float, ...]
     at_zero: tuple[float, ...]
-    reason: str
+
+    def __init__(
+        self,
+        distribution: ME,
+        check: Verdict,
+        error: float,
+        moments: Any,
+        at_zero: Any,
+        reason: str,
+        **others: Any,
+    ) -> None:
+        # A dataclass would take the inherited fields first.
+        super().__init__(distribution, error, "me", reason, wanted=measures_of_moments(moments))
+        vars(self).update(others, check=check, moments=moments, at_zero=at_zero)
 
 
 def solve_conditions(conditions: Conditions) -> MEFit:

@@ -5,9 +5,10 @@ Erlang and one more phase in series, where the first of the two may be skipped.
 """
 
 import bisect
+import contextlib
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,12 @@ import numpy as np
 from bernphase.distributions.phase_type import CF1
 from bernphase.expolynomials import polynomials
 from bernphase.expolynomials.polynomials import Context, Precise
+from bernphase.fitting.fitters import Entry, Fitter, Problem
 from bernphase.fitting.moments.conditions import Conditions
-from bernphase.fitting.target_conditions import TargetConditions
+from bernphase.fitting.result import Fit
+from bernphase.fitting.target_conditions import TargetConditions, measures_of, measures_of_moments
+from bernphase.notices import counted
+from bernphase.targets.convert import as_law
 
 _MOST_PHASES = 10_000
 
@@ -25,15 +30,18 @@ _SLACK = 1e-13
 
 
 @dataclass(frozen=True)
-class APHFit:
-    """`error` is the largest relative error in the three moments."""
+class APHFit(Fit[CF1]):
+    """Result."""
 
-    distribution: CF1
-    error: float
+    _: KW_ONLY
+    method: str = "aph"
+    reason: str = ""
+    loglik: float | None = None
 
 
 def fit_aph(moments: Any, *, backend: str = "auto") -> APHFit:
     """The acyclic PH of least order with the raw moments (m1, m2, m3), or with those of a distribution."""
+    source = None
     if isinstance(moments, str) or not np.iterable(moments):
         source = TargetConditions(moments, backend)
         if len(moments := source.moments(3)) < 3:
@@ -48,21 +56,19 @@ def fit_aph(moments: Any, *, backend: str = "auto") -> APHFit:
     )
     # The bounds jump at an SCV of 1, so the first two orders are tried outright.
     for n in (n for n in (1, 2, least, least + 1) if n <= _MOST_PHASES):
-        fits = [
-            _measured(CF1(alpha, 1 / (stays * float(mean))), given) for alpha, stays in _series(mp, n, m2, m3)
-        ]
-        if (best := min(fits, key=lambda fit: fit.error)).error < 100 * _SLACK:
-            return _measured(best.distribution.to_cf1(backend=backend), given)
+        chains = (CF1(alpha, 1 / (stays * float(mean))) for alpha, stays in _series(mp, n, m2, m3))
+        if _error(best := min(chains, key=lambda chain: _error(chain, given)), given) < 100 * _SLACK:
+            best, reason = best.to_cf1(backend=backend), f"{counted(n, 'phase')} matched to three moments"
+            wanted = measures_of(source.law) if source else measures_of_moments(given.moments)
+            return APHFit(best, _error(best, given), reason=reason, wanted=wanted)
     raise ValueError(
         f"these moments need more than the limit of {_MOST_PHASES:,} phases, as they are nearly those of a "
         "distribution on one or two points; raise m2 or m3"
     )
 
 
-def _measured(chain: CF1, given: Conditions) -> APHFit:
-    return APHFit(
-        chain, max(float(abs(chain.moment(k) / value - 1)) for k, value in enumerate(given.moments, 1))
-    )
+def _error(chain: CF1, given: Conditions) -> float:
+    return max(float(abs(chain.moment(k) / value - 1)) for k, value in enumerate(given.moments, 1))
 
 
 def _is_within(mp: Context, n: int, n2: Precise, n3: Precise) -> bool:
@@ -111,3 +117,19 @@ def _series(mp: Context, n: int, m2: Precise, m3: Precise) -> Iterator[tuple[Any
                 alpha = np.zeros(n)
                 alpha[[0, k]] = float(chance), float(1 - chance)
                 yield alpha, np.repeat([float(stay), float(root.real)], [k, always])
+
+
+def _entry(problem: Problem) -> Entry | None:
+    with contextlib.suppress(ValueError):  # the moments may be infinite, or need too many phases
+        if not (problem.points or problem.meter.law.atom):
+            found = fit_aph(problem.meter.law, backend=problem.backend)
+            n = found.distribution.order
+            return Entry(range(n, n + 1), lambda _: (found.distribution, found.reason))
+    return None
+
+
+def _chosen(target: Any, backend: str, moments: Any = None) -> APHFit:
+    return fit_aph(as_law(target, backend) if moments is None else moments, backend=backend)
+
+
+FITTER = Fitter(_chosen, entry=_entry)

@@ -14,30 +14,29 @@ from scipy import optimize
 
 from bernphase import arguments
 from bernphase.distributions.phase_type import CF1
+from bernphase.fitting.fitters import Entry, Fitter, Problem
 from bernphase.fitting.rates.series_likelihood import SeriesLikelihood
+from bernphase.fitting.result import LikelihoodFit
+from bernphase.fitting.target_conditions import measures_of
 from bernphase.fitting.weights.bph_fit import FINE_BINS, likeliest_bph
 from bernphase.fitting.weights.programs import likeliest
+from bernphase.metrics.distance import GapMeter
+from bernphase.notices import counted
+from bernphase.targets.law import HasLaw
 from bernphase.targets.observations import Observations
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import select
 
 MAX_CF1_ORDER = 200
+_MOST_OFFERED = 64
 
 # No phase is faster than this many times 1/mean.
 _STIFFEST = 1e12
 
 
 @dataclass(frozen=True)
-class CF1Fit:
-    """`loglik` is the weighted sum over all observations, unbinned. `aic` counts 2n − 1 parameters.
-
-    `converged` says that the gradient vanishes there. No search can promise that the maximum is the global one.
-    """
-
-    distribution: CF1
-    loglik: float
-    converged: bool
-    aic: float
+class CF1Fit(LikelihoodFit[CF1]):
+    """Result."""
 
 
 class LocalMaximum(NamedTuple):
@@ -52,7 +51,7 @@ def fit_cf1(
     n: int,
     weights: ArrayLike | None = None,
     censored: ArrayLike | None = None,
-    seed: int = 0,
+    seed: int | np.random.Generator = 0,
     *,
     backend: str = "auto",
 ) -> CF1Fit:
@@ -61,16 +60,21 @@ def fit_cf1(
     `censored` is True where the time is known only to exceed the value. Zeros become a mass at zero, with a
     warning. Over 4000 distinct values are binned for the search.
     """
-    select(backend)  # a bad name should not wait for the search
-    n = arguments.whole_number(n, "n", 1, MAX_CF1_ORDER)
+    n, kernels = arguments.whole_number(n, "n", 1, MAX_CF1_ORDER), select(backend)
     rng = arguments.seeded(seed)
+    if isinstance(data, str | HasLaw):
+        raise ValueError("cf1 maximises a likelihood, so it needs a data file or an array; use bph")
     sample = Observations.checked(data, "data", weights, censored)
     points = sample.positive("data")
     best = search(points, n, rng, 4 if n <= 16 else 2 if n <= 50 else 0)
     best = climb(points.binned(FINE_BINS), best.rates, 1e-11, 200 if n <= 20 else 40, best.weights)
     fitted = CF1(best.weights * (1 - sample.atom), best.rates)
     loglik = sample.loglik(fitted, backend)
-    return CF1Fit(fitted, loglik, best.converged, 2 * (2 * n - 1 + bool(sample.atom)) - 2 * loglik)
+    aic, error = 2 * (2 * n - 1 + bool(sample.atom)) - 2 * loglik, GapMeter(sample, kernels).cdf_error(fitted)
+    reason, wanted = f"{counted(n, 'free phase')}, by maximum likelihood", measures_of(sample)
+    return CF1Fit(
+        fitted, loglik, best.converged, aic, error=error, method="cf1", reason=reason, wanted=wanted
+    )
 
 
 def search(
@@ -166,3 +170,21 @@ def climb(
     assert weights is not None
     steepest = np.abs(np.where(z > least, slopes, np.minimum(slopes, 0))).max()
     return LocalMaximum(-value, weights, rates_at(z) / unit, bool(steepest < 1e-4))
+
+
+def _entry(problem: Problem) -> Entry | None:
+    """For observations. Each order grows from the nearest one below it that is known."""
+    if (points := problem.points) is None:
+        return None
+    rates: dict[int, Floats] = {}
+
+    def at(n: int) -> tuple[CF1, str]:
+        known = rates.get(max((k for k in rates if 4 <= k < n), default=0))
+        peak = search(points, n, np.random.default_rng(0), 2 if n <= 16 else 0, known)
+        _, weights, rates[n], _ = climb(points.binned(500), peak.rates, 1e-8, 30, peak.weights)
+        return CF1(weights * (1 - problem.meter.law.atom), rates[n]), counted(n, "free phase")
+
+    return Entry(range(2, _MOST_OFFERED + 1), at)
+
+
+FITTER = Fitter(fit_cf1, 8, _entry)

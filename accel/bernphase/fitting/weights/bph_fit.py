@@ -9,7 +9,10 @@ from bernphase import arguments
 from bernphase.bernstein.nodes import warn_if_defective
 from bernphase.bernstein.rate_search import RateSearch, peaks
 from bernphase.distributions.bph import BPH
+from bernphase.distributions.phase_type import PhaseType
+from bernphase.fitting.fitters import Entry, Fitter, Problem
 from bernphase.fitting.result import Fit
+from bernphase.fitting.target_conditions import measures_of
 from bernphase.fitting.weights.basis import Basis
 from bernphase.fitting.weights.grid import Grid, finer, rate_ladder
 from bernphase.fitting.weights.programs import least_squares, likeliest, meeting, minimax
@@ -32,7 +35,7 @@ def fit_bph(
     objective: str = "auto",
     match_mean: bool = False,
     backend: str = "auto",
-) -> Fit:
+) -> Fit[PhaseType]:
     """The BPH of order n with the best weights, and the best rate unless one is given.
 
     `objective` is "cdf", for the least largest error in the cdf, or "likelihood". "auto" takes the likelihood for
@@ -59,13 +62,8 @@ def fit_bph(
         warn_if_defective(law)
         fitted = closest_bph(grid, n, given, mean)
     aim = "the least error in the cdf" if loglik is None else "the greatest likelihood"
-    return Fit(
-        fitted,
-        meter.cdf_error(fitted),
-        "bph",
-        f"{counted(n, 'Bernstein phase')}, weighted for {aim}",
-        loglik,
-    )
+    reason = f"{counted(n, 'Bernstein phase')}, weighted for {aim}"
+    return Fit(fitted, meter.cdf_error(fitted), "bph", reason, loglik, wanted=measures_of(law))
 
 
 def _mean_rates(mean: float, n: int) -> tuple[float, float]:
@@ -149,3 +147,18 @@ def likeliest_bph(
         rate = search.polished(0.02 if rough else 1e-4)
     basis, final = Basis(n, rate), coarse if rough else points.binned(FINE_BINS)
     return basis, likeliest(basis.log_likelihoods(final), final.weights, latest, _equality(basis, mean))[0]
+
+
+def _entry(problem: Problem) -> Entry:
+    grid = Grid(problem.meter.law)
+
+    def at(n: int) -> tuple[BPH, str]:
+        if problem.points is None:
+            return closest_bph(grid, n, thorough=False), counted(n, "Bernstein phase")
+        basis, weights = likeliest_bph(problem.points, n)
+        return BPH(weights * grid.mass, basis.rate), counted(n, "Bernstein phase")
+
+    return Entry(range(1, MAX_FITTED_ORDER + 1), at)
+
+
+FITTER = Fitter(fit_bph, 30, _entry)

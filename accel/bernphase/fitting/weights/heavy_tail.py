@@ -13,7 +13,9 @@ import numpy as np
 
 from bernphase import arguments
 from bernphase.distributions.phase_type import PhaseType
+from bernphase.fitting.fitters import Entry, Fitter, Problem
 from bernphase.fitting.result import Fit
+from bernphase.fitting.target_conditions import measures_of
 from bernphase.fitting.weights.basis import Basis
 from bernphase.fitting.weights.bph_fit import FINE_BINS, MAX_FITTED_ORDER, refined_minimax
 from bernphase.fitting.weights.grid import Grid
@@ -32,7 +34,7 @@ _MOMENT_WEIGHT = 4.0
 
 
 @dataclass(frozen=True)
-class HeavyTailFit(Fit):
+class HeavyTailFit(Fit[PhaseType]):
     """`tail_error` is the largest relative error in the survival function, down to the depth asked for."""
 
     tail_error: float = math.nan
@@ -59,10 +61,11 @@ def fit_heavy_tail(target: TargetLike, n: int, *, depth: float = 1e-6, backend: 
     x = np.append(0, np.geomspace(grid.x[0], _reach(law, depth * grid.mass), 3000))
     x = x[law.sf(x) > 0]
     tail_error = float(np.abs(fitted.sf(x, backend=backend) / law.sf(x) - 1).max())
-    return HeavyTailFit(fitted, meter.cdf_error(fitted), "heavy_tail", described(basis), loglik, tail_error)
+    error, reason = meter.cdf_error(fitted), _described(basis)
+    return HeavyTailFit(fitted, error, "heavy_tail", reason, loglik, tail_error, wanted=measures_of(law))
 
 
-def described(basis: Basis) -> str:
+def _described(basis: Basis) -> str:
     return f"{counted(basis.n, 'Bernstein phase')} beside {counted(len(basis.extra), 'exponential')}"
 
 
@@ -128,7 +131,7 @@ def _shortest(grid: Grid, level: float) -> float:
     return max(float(grid.quantiles(np.array([min(level, 0.2)]))[0]), 1e-30 * grid.law.scale)
 
 
-def closest_hybrid(grid: Grid, n: int, tol: float) -> tuple[PhaseType, str]:
+def _closest_hybrid(grid: Grid, n: int, tol: float) -> tuple[PhaseType, str]:
     """With the least absolute error in the cdf, for time scales that matter to an error of `tol`."""
     layouts = _layouts(grid, n, _shortest(grid, 2 * tol), _reach(grid.law, tol / 2 + grid.law.defect))
     found = [
@@ -136,7 +139,7 @@ def closest_hybrid(grid: Grid, n: int, tol: float) -> tuple[PhaseType, str]:
         for basis in _best(layouts, lambda basis: grid.errors(basis, grid.points(basis)))
     ]
     basis, weights, _ = min(found, key=lambda entry: round(math.log(entry[2] + 1e-12), 6))
-    return basis.distribution(weights * grid.mass), described(basis)
+    return basis.distribution(weights * grid.mass), _described(basis)
 
 
 def _likeliest(grid: Grid, points: Observations, n: int) -> tuple[Basis, Floats]:
@@ -144,3 +147,15 @@ def _likeliest(grid: Grid, points: Observations, n: int) -> tuple[Basis, Floats]
     layouts = _layouts(grid, n, _shortest(grid, 0.02), float(coarse.x.max()))
     basis = max(layouts, key=lambda one: likeliest(one.log_likelihoods(coarse), coarse.weights)[1])
     return basis, likeliest(basis.log_likelihoods(fine), fine.weights)[0]
+
+
+def _entry(problem: Problem) -> Entry | None:
+    """Only for a distribution that is widely spread."""
+    grid = Grid(problem.meter.law)
+    early, late = grid.quantiles(np.array([0.01, 0.999])) / grid.law.scale
+    if problem.points or (late <= 20 and early >= 1 / 200):
+        return None
+    return Entry(range(2, MAX_FITTED_ORDER + 1), lambda n: _closest_hybrid(grid, n, problem.tol))
+
+
+FITTER = Fitter(fit_heavy_tail, 30, _entry)

@@ -1,59 +1,28 @@
-"""Datasets as NetCDF, and as tidy CSV."""
+"""Datasets as tidy CSV."""
 
 import csv
 import io
 import json
 import math
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 import xarray
 
+from bernphase.io.delimited import decode
+from bernphase.io.formats.netcdf import attributes_of
+from bernphase.io.formats.netcdf import holds as holds
 from bernphase.io.versions import require_version
-from bernphase.version import __version__
 
-NETCDF_FORMAT, NETCDF_VERSION, CSV_VERSION = "bernphase.dataset", 1, 1
+VERSION, SUFFIXES = 1, (".csv",)
 
 # A spreadsheet takes these for the start of a formula, and the apostrophe for "what follows is text".
 _ACTIVE = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 
 
-def _attributes(data: xarray.Dataset) -> dict[str, Any]:
-    return {"bernphase_version": __version__} | {
-        str(key): np.asarray(value).tolist() for key, value in data.attrs.items()
-    }
-
-
-def write_netcdf(data: xarray.Dataset, stream: BinaryIO) -> None:
-    stamped = data.drop_encoding()
-    # NetCDF has no booleans or None, so the exact attributes go as JSON, beside plain copies for other readers.
-    plain = {key: value for key, value in _attributes(data).items() if type(value) in (str, float, int)}
-    stamped.attrs = plain | {
-        "format": NETCDF_FORMAT,
-        "format_version": NETCDF_VERSION,
-        "attributes": json.dumps(_attributes(data)),
-    }
-    checked = {
-        name: {"fletcher32": True}
-        for name, part in stamped.variables.items()
-        if part.ndim and part.dtype.kind in "biuf"
-    }
-    buffer = io.BytesIO()
-    stamped.to_netcdf(buffer, engine="h5netcdf", encoding=checked)
-    stream.write(buffer.getvalue())
-
-
-def read_netcdf(content: bytes) -> xarray.Dataset:
-    try:
-        data = xarray.load_dataset(io.BytesIO(content), engine="h5netcdf").drop_encoding()
-    except Exception as error:  # HDF5's checksums fail in many ways
-        raise ValueError(f"its NetCDF is damaged ({error})") from None
-    require_version(data.attrs.get("format_version"), NETCDF_VERSION)
-    try:
-        data.attrs = json.loads(data.attrs["attributes"])
-    except (KeyError, ValueError):
-        raise ValueError("its attributes are damaged") from None
-    return data
+def recognises(content: bytes, path: Path) -> bool:
+    return True
 
 
 def _as_text(value: Any) -> Any:
@@ -62,7 +31,7 @@ def _as_text(value: Any) -> Any:
     return "" if isinstance(value, float) and math.isnan(value) else value
 
 
-def write_csv(data: xarray.Dataset, stream: BinaryIO) -> None:
+def save(data: xarray.Dataset, stream: BinaryIO) -> None:
     """A row per cell. The first row's last field holds the layout, which a spreadsheet has no use for."""
     dims = list(data.dims)
     names = [*dims, *(name for name in data.variables if name not in dims)]
@@ -70,23 +39,24 @@ def write_csv(data: xarray.Dataset, stream: BinaryIO) -> None:
     layout = {
         "sizes": dict(data.sizes),
         "variables": {name: [data[name].dims, data[name].dtype.kind, name in data.coords] for name in names},
-        "attributes": _attributes(data),
+        "attributes": attributes_of(data),
     }
     text = io.TextIOWrapper(stream, encoding="utf-8-sig", newline="")
     writer = csv.writer(text)
     writer.writerow(map(_as_text, [*map(str, names), "format_version", "layout"]))
     for k, cells in enumerate(zip(*columns, strict=True)):
-        writer.writerow([*map(_as_text, cells), CSV_VERSION, "" if k else json.dumps(layout)])
+        writer.writerow([*map(_as_text, cells), VERSION, "" if k else json.dumps(layout)])
     text.detach()
 
 
-def read_csv(text: str) -> xarray.Dataset:
+def load(content: bytes) -> xarray.Dataset:
+    text = decode(content)
     try:
         header, *rows = csv.reader(io.StringIO(text, newline=""))
         version = int(rows[0][header.index("format_version")])
     except (ValueError, IndexError, csv.Error):
         raise ValueError("bernphase did not save this file; for observations, use read_samples") from None
-    require_version(version, CSV_VERSION)
+    require_version(version, VERSION)
     try:
         layout, parts = json.loads(rows[0][-1]), {}
         if not text.endswith("\n") or any(len(row) != len(header) for row in rows):

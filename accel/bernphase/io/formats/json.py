@@ -1,7 +1,8 @@
 """Distributions and approximants as JSON. Python writes each float with the digits that give it back exactly."""
 
 import json
-from typing import Any
+from pathlib import Path
+from typing import Any, BinaryIO
 
 import numpy as np
 from scipy import sparse
@@ -17,40 +18,38 @@ from bernphase.version import __version__
 
 FORMAT, VERSION = "bernphase.distribution", 1
 
-#: Each class's constructor arguments, which are its attributes too.
-FIELDS: dict[type, tuple[str, ...]] = {
-    BPH: ("alpha", "rate"),
-    CF1: ("alpha", "rates"),
-    PH: ("alpha", "T"),
-    ME: ("alpha", "A", "closing"),
-    ADPH: ("alpha", "p", "step"),
-    BE: ("coeffs", "rate", "interval"),
-    BernsteinPolynomial: ("coeffs", "interval"),
-}
+SUFFIXES = (".json",)
+_KINDS: tuple[Any, ...] = (BPH, CF1, PH, ME, ADPH, BE, BernsteinPolynomial)
 
 
-def to_json(obj: Any) -> bytes:
-    document = {
-        "format": FORMAT,
-        "format_version": VERSION,
-        "bernphase_version": __version__,
-        "kind": type(obj).__name__,
-    }
-    for name in FIELDS[type(obj)]:
-        value = getattr(obj, name)
-        if sparse.issparse(value):
-            # The diagonal would round away an exit that is slow beside the moves.
-            moves = obj._chain.moves.tocoo()
-            parts = {"rows": moves.row, "columns": moves.col, "rates": moves.data, "exits": obj._chain.exits}
-            document[name] = {key: part.tolist() for key, part in parts.items()}
-        elif name == "interval":
-            document[name] = [value[0], None if value[1] == np.inf else value[1]]
-        else:
-            document[name] = np.asarray(value).tolist()
-    return json.dumps(document, allow_nan=False).encode() + b"\n"
+def recognises(content: bytes, path: Path) -> bool:
+    return content.lstrip(b"\xef\xbb\xbf \r\n\t").startswith(b"{")
 
 
-def from_json(content: bytes) -> Any:
+def holds(obj: object) -> bool:
+    return type(obj) in _KINDS
+
+
+def arguments_of(obj: Any, dense: bool = False) -> dict[str, Any]:
+    """Those that build it again, as JSON. Unless `dense`, a sparse T stays so."""
+    found = {name: getattr(obj, name) for name in obj._FIELDS}
+    if "interval" in found:
+        found["interval"] = [None if end == np.inf else end for end in obj.interval]
+    if sparse.issparse(found.get("T")):
+        # The diagonal would round away an exit that is slow beside the moves.
+        moves = obj._chain.moves.tocoo()
+        parts = {"rows": moves.row, "columns": moves.col, "rates": moves.data, "exits": obj._chain.exits}
+        found["T"] = found["T"].toarray() if dense else {key: part.tolist() for key, part in parts.items()}
+    return {name: np.asarray(value).tolist() for name, value in found.items()}
+
+
+def save(obj: Any, stream: BinaryIO) -> None:
+    document = {"format": FORMAT, "format_version": VERSION, "bernphase_version": __version__}
+    document |= {"kind": type(obj).__name__} | arguments_of(obj)
+    stream.write(json.dumps(document, allow_nan=False).encode() + b"\n")
+
+
+def load(content: bytes) -> Any:
     try:
         document = json.loads(content)
     except (ValueError, RecursionError) as error:
@@ -58,11 +57,11 @@ def from_json(content: bytes) -> Any:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError("this JSON is not a distribution that bernphase saved")
     require_version(document.get("format_version"), VERSION)
-    kind = next((kind for kind in FIELDS if kind.__name__ == document.get("kind")), None)
+    kind = next((kind for kind in _KINDS if kind.__name__ == document.get("kind")), None)
     if kind is None:
         raise ValueError(f"its kind {document.get('kind')!r} is unknown; it may need a newer bernphase")
     try:
-        return kind(*(_argument(name, document[name]) for name in FIELDS[kind]))
+        return kind(*(_argument(name, document[name]) for name in kind._FIELDS))
     except KeyError as error:
         raise ValueError(f"it is damaged: the field {error} is missing") from None
     except (ValueError, TypeError, IndexError, OverflowError) as error:

@@ -1,8 +1,8 @@
-"""How long-running grids report their progress."""
+"""How long-running work reports their progress."""
 
 from collections.abc import Callable
 
-#: Called on the caller's thread with the number of cells done and the number in all.
+#: Called on the caller's thread with the number of cells or fits done and the number in all.
 Progress = Callable[[int, int], None]
 
 

@@ -1,0 +1,92 @@
+"""The choice of a kind of model, from what is given."""
+
+import inspect
+import warnings
+from typing import Any
+
+import numpy as np
+
+from bernphase import arguments
+from bernphase.fitting.auto_fit import fit, sampling_noise
+from bernphase.fitting.fitters import FITTERS, Fitter, fitter
+from bernphase.fitting.result import Fit
+from bernphase.notices import warn
+from bernphase.progress import Progress, checked_progress
+from bernphase.targets.convert import TargetLike
+from bernphase.targets.observations import Observations
+
+_LARGEST_COUNT = 10_000  # larger whole numbers are taken for rounded times
+_KOLMOGOROV = 1.56  # his test at 5%, as a multiple of the typical noise
+_CLOSE_ENOUGH = 0.02  # a cdf error that no size of sample makes worth a continuous chain
+
+
+def choose_fit(
+    target: TargetLike = None,
+    method: str = "auto",
+    n: Any = None,
+    *,
+    seed: int | np.random.Generator = 0,
+    backend: str = "auto",
+    progress: Progress | None = None,
+    **options: Any,
+) -> Fit[Any]:
+    """Fit."""
+    method = arguments.choice(
+        "heavy-tail" if method == "heavy_tail" else method, "method", ["auto", *FITTERS]
+    )
+    given = {name: value for name, value in options.items() if value is not None and value is not False}
+    common = {"n": n, "seed": seed, "backend": backend, "progress": checked_progress(progress)}
+    if (target is None) != ("moments" in given) and (target is not None or "at_zero" not in given):
+        raise ValueError("give a target to fit or `moments`, and not both")
+    if n is not None and (target is None or method == "aph"):
+        raise ValueError("the conditions fix the order, so leave out `n`")
+    is_data = np.iterable(target) and not isinstance(target, str)
+    if (
+        method == "auto"
+        and is_data
+        and not given
+        and not ((data := arguments.real_array(target, "target")) % 1).any()
+    ):
+        if n is not None:
+            return _call("adph", target, common, given)
+        if data.max(initial=0) <= _LARGEST_COUNT and (found := _if_discrete_suits(data, common)):
+            return found
+    if method == "auto":
+        implied = {"moments": "me", "at_zero": "me", "step": "adph", "rate": "bph", "match_mean": "bph"}
+        by_order = "auto" if n is None else "cf1" if is_data else "bph"
+        method = next((implied[name] for name in implied if name in given), by_order)
+    return _call(method, target, common, given)
+
+
+def _call(method: str, target: TargetLike, common: dict[str, Any], given: dict[str, Any]) -> Fit[Any]:
+    chosen = _fitter(method)
+    taken = inspect.signature(chosen.fit).parameters
+    for name in sorted(given.keys() - taken.keys()):
+        takers = [
+            other for other in ("auto", *FITTERS) if name in inspect.signature(_fitter(other).fit).parameters
+        ]
+        with_what = " or ".join(takers).replace("auto", "auto and no `n`")
+        raise ValueError(
+            f"`{name}` goes with `method` {with_what}, not with {method}"
+            if takers
+            else f"no method takes {name}"
+        )
+    if np.ndim(common["n"]) and method != "adph":
+        raise ValueError("only `method='adph'` compares several orders; give one `n`")
+    common = common | {"n": chosen.n if common["n"] is None else common["n"]}
+    return chosen.fit(target, **given, **{name: value for name, value in common.items() if name in taken})
+
+
+def _fitter(method: str) -> Fitter:
+    return Fitter(fit) if method == "auto" else fitter(method)
+
+
+def _if_discrete_suits(data: Any, common: dict[str, Any]) -> Fit[Any] | None:
+    """The best discrete chain of a few phases if it follows the data, and only then its warnings."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        found = _call("adph", data, common, {})
+    if found.error > max(_KOLMOGOROV * sampling_noise(Observations.checked(data, "target")), _CLOSE_ENOUGH):
+        return None
+    for message in dict.fromkeys(str(warning.message) for warning in caught or ()):
+        warn(message)
+    return found

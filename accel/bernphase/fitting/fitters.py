@@ -1,0 +1,52 @@
+"""The list of fitters, and what each provides. The command line reads it, so it imports nothing heavy."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+if TYPE_CHECKING:
+    from bernphase.distributions.phase_type import PhaseType
+    from bernphase.fitting.result import Fit
+    from bernphase.metrics.distance import GapMeter
+    from bernphase.targets.observations import Observations
+
+#: By method: the module that has its `FITTER`. Where two do equally well, `fit` takes the earlier.
+FITTERS = {
+    "aph": "moments.three_moments",
+    "heavy-tail": "weights.heavy_tail",
+    "cf1": "rates.cf1_fit",
+    "bph": "weights.bph_fit",
+    "adph": "discrete.adph_fit",
+    "me": "moments.me_fit",
+}
+
+
+class Problem(NamedTuple):
+    """What `fit` asks for. `points` are a sample's positive times, binned; a distribution has None."""
+
+    meter: GapMeter
+    tol: float
+    backend: str
+    points: Observations | None
+
+
+class Entry(NamedTuple):
+    """A fitter's offer to `fit`: its orders, and for each of them a chain with a few words on it."""
+
+    orders: range
+    at: Callable[[int], tuple[PhaseType, str]]
+
+
+class Fitter(NamedTuple):
+    """`fit` takes a target, and by keyword those options of `choose_fit` that it names, with `n` unless given."""
+
+    fit: Callable[..., Fit[Any]]
+    n: int | None = None
+    entry: Callable[[Problem], Entry | None] = lambda problem: None
+
+
+def fitter(method: str) -> Fitter:
+    found: Fitter = importlib.import_module(f"bernphase.fitting.{FITTERS[method]}").FITTER
+    return found

@@ -1,0 +1,43 @@
+"""The list of formats, and what each provides. The command line reads it, so it imports nothing heavy."""
+
+import importlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, BinaryIO, Protocol
+
+#: By name: the jobs that its module does. Readers are tried in this order, so those that take any text come last.
+FORMATS = {
+    "json": "save load",
+    "netcdf": "save load",
+    "csv": "save load",
+    "npy": "read_samples",
+    "matlab": "export read_samples",
+    "xlsx": "read_samples",
+    "text": "read_samples",
+    "r": "export",
+    "mtx": "export read_ctmc",
+    "prism": "export read_ctmc",
+}
+
+
+class Format(Protocol):
+    """A writer has its `SUFFIXES`, and a reader `recognises` its files. Of the rest, a module has its own jobs."""
+
+    SUFFIXES: tuple[str, ...]
+
+    def recognises(self, content: bytes, path: Path) -> bool: ...
+    def holds(self, obj: object) -> bool: ...
+    def save(self, obj: Any, stream: BinaryIO) -> None: ...
+    def load(self, content: bytes) -> Any: ...
+    def export(self, chain: Any, stream: BinaryIO, about: str) -> dict[str, bytes] | None: ...
+    def read_samples(self, content: bytes, path: Path, column: str | None, **options: Any) -> Any: ...
+    def read_ctmc(self, content: bytes) -> Any: ...
+
+
+def names_for(job: str) -> list[str]:
+    return [name for name, jobs in FORMATS.items() if job in jobs.split()]
+
+
+def formats_for(job: str) -> Iterator[Format]:
+    """Each is imported only when it is reached."""
+    return (importlib.import_module(f"bernphase.io.formats.{name}") for name in names_for(job))

@@ -1,0 +1,1 @@
+"""The kinds of file: one module each, which reads or writes it."""
