@@ -12,7 +12,7 @@ from bernphase import arguments
 from bernphase.distributions.matrix_exponential import check_density
 from bernphase.distributions.phase_type import ME, PhaseType, require_phase_type
 from bernphase.notices import warn
-from bernphase.queues.service import Arrivals, arrivals, in_standard_form, waiting_sf
+from bernphase.queues.solvers.levels import Arrivals, arrivals, in_standard_form, waiting_sf
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import select
 

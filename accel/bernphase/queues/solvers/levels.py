@@ -7,7 +7,7 @@ import numpy as np
 
 from bernphase.distributions.phase_type import ME, PhaseType
 from bernphase.markov.sojourn import SojournSolver
-from bernphase.queues.waiting import WaitingTime
+from bernphase.queues.solvers.phase_type import WaitingTime
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend
 
