@@ -1,7 +1,8 @@
-"""The waiting time of the M/PH/1 queue."""
+"""The M/PH/1 queue."""
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse, special
@@ -11,8 +12,8 @@ from bernphase.markov.absorption import FEW_STATES, SF, Absorption
 from bernphase.markov.chain import Chain
 from bernphase.markov.sojourn import SojournSolver, discounted_time, transforms
 from bernphase.notices import warn
+from bernphase.queues.solvers.levels import Arrivals, Levels
 from bernphase_kernels.arrays import Floats
-from bernphase_kernels.backends import Backend
 
 _DIRECT_NANOSECONDS = 2e9
 _MOST_RESTARTS = 4_000_000
@@ -20,27 +21,42 @@ _MOST_RESTARTS = 4_000_000
 # The Fourier series' period in units of the longest time, and the damping over one period.
 _PERIOD, _DAMPING = 8, 32.0
 _MOST_TERMS = 2**17
+_SETTLED, _WORST_QUIET = 1e-10, 1e-8  # between two sums: the change that ends the doubling, and that warns
 
 
-class WaitingTime:
+class PhaseTypeSolver(Levels):
     """W is itself phase-type: a remaining service time, which starts afresh with chance ρ each time it ends.
 
     That chain is solved directly where it is affordable. Otherwise its transform is inverted, at a cost
     linear in the order and with an absolute error near 1e-11·e^(−η·t), for the decay rate η of the tail.
     """
 
-    def __init__(self, service: PhaseType, arrival_rate: float, load: float, kernels: Backend) -> None:
-        kept = service._chain.reachable(service.alpha > 0)
+    def __init__(self, service: PhaseType, *model: Any) -> None:
+        super().__init__(service, *model)
+        kept = service._chain.reachable(service.alpha > 0) | (not service.alpha.any())
         self._alpha, self._chain = service.alpha[kept], service._chain.within(kept)
-        self._arrival_rate, self._load, self._kernels = arrival_rate, load, kernels
-        self._sojourn = SojournSolver(self._chain, 0.0, kernels)
+        self._sojourn = SojournSolver(self._chain, 0.0, self._kernels)
 
-    def sf(self, t: Floats) -> Floats:
+    @cached_property
+    def _arrivals(self) -> Arrivals:
+        rate, until_arrival = (
+            self._arrival_rate,
+            SojournSolver(self._chain, self._arrival_rate, self._kernels),
+        )
+        return lambda y: rate * until_arrival.left(y), 1 + rate * self._sojourn.right(
+            np.ones(len(self._chain))
+        )
+
+    def waiting_time_sf(self, t: Floats) -> Floats:
         chain = self._chain
         restarts = int(np.count_nonzero(chain.exits)) * len(chain)
         ticks = _DIRECT_NANOSECONDS / (chain.moves.nnz + restarts + 3 * len(chain)) - 300
         reach = (
-            math.inf if len(chain) <= FEW_STATES else ticks / chain.rates.max() * (restarts <= _MOST_RESTARTS)
+            math.inf
+            if len(chain) <= FEW_STATES
+            else ticks / chain.rates.max()
+            if restarts <= _MOST_RESTARTS
+            else 0
         )
         values = np.where(t == 0, self._load, 0.0)
         direct, inverted = (t > 0) & (t <= reach), (t > max(reach, 0)) & np.isfinite(t)
@@ -63,10 +79,8 @@ class WaitingTime:
         low = high * 1e-40
         for _ in range(26):
             middle = math.sqrt(low) * math.sqrt(high)
-            within = (
-                self._arrival_rate * discounted_time(self._chain, self._alpha, -middle, self._kernels) < 1
-            )
-            low, high = (middle, high) if within else (low, middle)
+            stay = discounted_time(self._chain, self._alpha, -middle, self._kernels)
+            low, high = (middle, high) if self._arrival_rate * stay < 1 else (low, middle)
         return low
 
     def _invert(self, t: Floats) -> Floats:
@@ -76,10 +90,8 @@ class WaitingTime:
         )
         for group in np.unique(groups[~np.isnan(groups)]):
             members = groups == group
-            values[members] = self._tilted(t[members], 4**group / self._decay) * np.exp(
-                -self._decay * t[members]
-            )
-        return np.clip(values, 0, self._load)
+            values[members] = self._tilted(t[members], 4**group / self._decay)
+        return np.clip(values * np.exp(-self._decay * t), 0, self._load)
 
     def _tilted(self, t: Floats, longest: float) -> Floats:
         """e^(ηt)·P(W > t) for t in (longest/4, longest], as a Fourier series on the Bromwich line.
@@ -101,8 +113,12 @@ class WaitingTime:
             )
             values: Floats = sums * np.exp(_DAMPING * t / period) / period
             change = float(np.abs(values - previous).max()) / self._load
-            if change <= 1e-10 or len(terms) >= _MOST_TERMS:
-                if change > 1e-8:
+            if change <= _SETTLED or len(terms) >= _MOST_TERMS:
+                if change > _WORST_QUIET:
                     warn(f"waiting times near t = {longest:.3g} have a relative error of about {change:.0e}")
                 return values
             previous = values
+
+
+def solver(service: Any, *model: Any) -> PhaseTypeSolver | None:
+    return PhaseTypeSolver(service, *model) if isinstance(service, PhaseType) else None

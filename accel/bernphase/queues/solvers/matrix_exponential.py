@@ -1,0 +1,38 @@
+"""The M/ME/1 queue."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bernphase.distributions.phase_type import ME
+from bernphase.queues.solvers import phase_type
+from bernphase.queues.solvers.levels import Arrivals, Levels
+from bernphase_kernels.arrays import Floats
+
+
+class MatrixExponentialSolver(Levels):
+    """For a closing vector of ones."""
+
+    @cached_property
+    def _arrivals(self) -> Arrivals:
+        rate, matrix, ones = self._arrival_rate, self._service.A, np.ones(self._service.order)
+        to_next = rate * np.linalg.inv(rate * np.diag(ones) - matrix)
+        return lambda y: y @ to_next, 1 - rate * np.linalg.solve(matrix, ones)
+
+    @cached_property
+    def _wait(self) -> ME:
+        matrix = self._service.A
+        entry = -self._arrival_rate * np.linalg.solve(matrix.T, self._alpha)
+        return ME(entry, matrix - np.outer(matrix.sum(axis=1), entry))
+
+    def waiting_time_sf(self, t: Floats) -> Floats:
+        return self._wait._law_on(self._kernels).sf(t)
+
+
+def solver(service: Any, *model: Any) -> MatrixExponentialSolver | phase_type.PhaseTypeSolver | None:
+    """It works on a Markov chain if the ME is one, and else on a well-conditioned form."""
+    if not isinstance(service, ME):
+        return None
+    standard = service if service._markov else service.minimal(1e-15)
+    return phase_type.solver(standard._markov, *model) or MatrixExponentialSolver(standard, *model)
