@@ -92,3 +92,10 @@ def test_a_failed_save_leaves_the_old_file(tmp_path):
     with pytest.raises(TypeError, match=r"\.distribution"):
         bp.save(bp.fit_adph([1, 2], 2), path)
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("a.nc", "old")]
+
+
+@pytest.mark.parametrize("read", [bp.load, bp.read_samples, bp.read_ctmc])
+def test_a_missing_file_is_both_kinds_of_error(read, tmp_path):
+    with pytest.raises(FileNotFoundError, match=r"cannot read .*absent") as caught:
+        read(tmp_path / "absent")
+    assert isinstance(caught.value, ValueError)

@@ -1,5 +1,6 @@
 import pickle
 import re
+import sys
 
 import mpmath as mp
 import numpy as np
@@ -143,3 +144,17 @@ def test_an_unstable_upper_bound_suggests_an_eps_that_works(load):
 def test_bad_input(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+def test_a_gap_keeps_max_order_or_says_that_it_cannot(monkeypatch):
+    module, asked = sys.modules[bp.queue_bounds.__module__], []
+
+    def spy(*given, max_order, **others):
+        asked.append(max_order)
+        return bp.tight_bound(*given, max_order=max_order, **others)
+
+    monkeypatch.setattr(module, "tight_bound", spy)
+    bp.queue_bounds("erlang(k=2)", 0.5, gap=0.1, max_order=400)
+    with pytest.warns(bp.BernphaseWarning, match="cut from 5,000 to the limit of 500"):
+        bp.queue_bounds("erlang(k=2)", 0.5, gap=0.1, max_order=5000)
+    assert asked == [400, 400, 500, 500]

@@ -9,7 +9,7 @@ from typing import Any
 
 from bernphase.cli.chains import parameters
 from bernphase.cli.options import add_target, read_target
-from bernphase.cli.output import print_json, print_table, progress_bar, say
+from bernphase.cli.output import in_words, print_json, print_table, progress_bar, say
 from bernphase.cli.results import add_files, save_plot
 
 
@@ -55,7 +55,7 @@ def run(options: argparse.Namespace) -> None:
         ]
         print_json({"target": options.target, "range": list(options.range), "results": results})
     else:
-        print_table(f"Tight bounds on {law.label}", rows)
+        print_table(f"Tight bounds on {law.label}", [in_words(row) for row in rows])
         for side, bound in found.items():
             if bound.offered_range:
                 start, end = bound.offered_range

@@ -9,7 +9,7 @@ import math
 from typing import Any
 
 from bernphase.cli.options import add_grid, add_target, read_grid, read_target
-from bernphase.cli.output import print_json, print_table, progress_bar, say
+from bernphase.cli.output import in_words, print_json, print_table, progress_bar, say
 from bernphase.cli.results import add_files, add_scaling, dask_client, save_output, save_plot
 
 
@@ -58,10 +58,7 @@ def run(options: argparse.Namespace) -> None:
     if options.json:
         print_json({"target": options.target, "results": results})
     else:
-        print_table(
-            f"Minimal orders for {law.label}",
-            [{k: v for k, v in row.items() if k != "reason"} for row in results],
-        )
+        print_table(f"Minimal orders for {law.label}", [in_words(row) for row in results])
         for note in dict.fromkeys(
             f"{r['side']}: {r['reason']}" for r in results if r["n"] is None or not r["proved"]
         ):

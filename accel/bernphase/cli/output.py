@@ -37,7 +37,7 @@ def print_table(title: str, rows: Sequence[dict[str, Any]]) -> None:
     """Aligned columns that are never wrapped or cut, so that a table survives a pipe."""
     lines = [list(rows[0]), *([_cell(value) for value in row.values()] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    aligns = ["<" if isinstance(value, str) else ">" for value in rows[0].values()]
+    aligns = ["<" if all(isinstance(row[name], str) for row in rows) else ">" for name in rows[0]]
     lines.insert(1, ["-" * width for width in widths])
     say(title)
     for line in lines:
@@ -48,6 +48,12 @@ def _cell(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     return "none" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def in_words(row: dict[str, Any]) -> dict[str, Any]:
+    """A search's outcome as a row of a table, which says what it means if there is no order."""
+    shown = {name: "" if value is None else value for name, value in row.items() if name != "reason"}
+    return shown | {"n": row["n"] or ("none exists" if row["proved"] else "none found")}
 
 
 @contextlib.contextmanager

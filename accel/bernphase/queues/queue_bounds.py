@@ -9,10 +9,14 @@ from numpy.typing import ArrayLike
 
 from bernphase import arguments
 from bernphase.bounds.minimal import MinimalOrder, search
+from bernphase.bounds.tight import DEFAULT_MAX_ORDER, tight_bound
+from bernphase.fitting.weights.bph_fit import MAX_FITTED_ORDER
 from bernphase.notices import warn
 from bernphase.queues.mg1 import MG1
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.tables import survival_table
+
+_DEFAULT_MAX_ORDER = 100_000
 
 
 @dataclass(frozen=True)
@@ -59,7 +63,7 @@ def queue_bounds(
     arrival_rate: float,
     eps: float | None = None,
     rate: float | str = "auto",
-    max_order: int = 100_000,
+    max_order: int = _DEFAULT_MAX_ORDER,
     *,
     gap: float | None = None,
     backend: str = "auto",
@@ -81,15 +85,17 @@ def queue_bounds(
             f"the queue is {'unstable' if mean else 'always empty'}: arrival_rate × mean service time is "
             f"{arrival_rate * mean:.6g}, and must lie between 0 and 1"
         )
+    if gap is not None and max_order > MAX_FITTED_ORDER:
+        if max_order != _DEFAULT_MAX_ORDER:
+            warn(f"with a gap, `max_order` is cut from {max_order:,} to the limit of {MAX_FITTED_ORDER}")
+        max_order = DEFAULT_MAX_ORDER if max_order == _DEFAULT_MAX_ORDER else MAX_FITTED_ORDER
     if isinstance(rate, str) and arguments.choice(rate, "rate", ["auto"]):
         rate = float(f"{min(1 / mean, (law.tail_rate or math.inf) / (2 if law.tail_power else 1)):.15g}")
 
     def bound(side: str) -> MinimalOrder:
         if gap is None:
             return search(law, arguments.shift(size, side), arguments.rate(rate), max_order, backend)
-        from bernphase.bounds.tight import DEFAULT_MAX_ORDER, tight_bound
-
-        return tight_bound(law, side, gap, max_order=min(max_order, DEFAULT_MAX_ORDER), backend=backend)
+        return tight_bound(law, side, gap, max_order=max_order, backend=backend)
 
     upper = bound("upper")
     if upper.distribution and (load := arrival_rate * upper.distribution.mean()) >= 1:

@@ -36,7 +36,7 @@ class Entry:
 
 def choose_tables(words: list[str]) -> list[str]:
     """The tables that these names, or names of papers, stand for."""
-    chosen = [name for name in RECIPES if name != SLOW_TABLE] * (not words)
+    chosen = [] if words else [name for name in RECIPES if name != SLOW_TABLE]
     for word in words:
         if not (matches := [name for name in RECIPES if word in (name, name.partition(":")[0], "all")]):
             raise ValueError(

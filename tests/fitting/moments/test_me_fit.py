@@ -168,3 +168,17 @@ def test_one_phase_fewer_misses_the_moments(moments, order):
 def test_bad_input(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+@pytest.mark.parametrize("kind", [list, tuple, np.array])
+def test_moments_beside_an_order_are_not_taken_for_data(kind):
+    erlang = kind([1, 1.5, 3])
+    assert bp.fit_me(erlang, n=2).distribution.sf(1) == pytest.approx(3 * np.exp(-2), rel=1e-12)
+    assert bp.search_me(erlang, n=2)[0].distribution.sf(1) == pytest.approx(3 * np.exp(-2), rel=1e-12)
+    assert [fit.distribution.order for fit in bp.search_me(erlang, n=1)] == [1]
+    with pytest.raises(ValueError, match="order 3 takes 5 conditions, not 3"):
+        bp.fit_me(erlang, n=3)
+
+
+def test_a_short_sample_that_cannot_be_moments_is_data():
+    assert bp.fit_me([5, 1, 2, 4], n=1).distribution.mean() == pytest.approx(3, rel=1e-12)

@@ -16,6 +16,7 @@ from bernphase.fitting.target_conditions import TargetConditions, measures_of
 from bernphase.metrics.distance import GapMeter
 from bernphase.notices import warn
 from bernphase.targets.convert import as_law
+from bernphase.tolerances import EXACT_FIT
 from bernphase_kernels.backends import select
 
 _MOST_SEARCHED_ORDER = 12
@@ -32,19 +33,18 @@ def fit_me(moments: Any, at_zero: Any = (), *, n: int | None = None, backend: st
     A fit that is no density warns. Conditions of a lower order give that order, with a warning.
     """
     kernels = select(backend)
-    if n is None:
+    n = None if n is None else arguments.whole_number(n, "n", 1, MAX_CONDITIONS // 2 + 1)
+    if n is None or _are_conditions(moments, at_zero, n):
         if isinstance(moments, str) or hasattr(moments, "cdf") or hasattr(moments, "_law"):
             raise TypeError("moments is a distribution, so give the order too, as in fit_me(target, n=3)")
         conditions = Conditions.checked(moments, at_zero)
+        if n is not None and len(conditions) != 2 * n - 1:
+            raise ValueError(f"order {n} takes {2 * n - 1} conditions, not {len(conditions)}; leave out `n`")
         fit = solve_conditions(conditions)
     else:
         source = TargetConditions(moments, backend)
-        conditions, remark = _take(
-            source, arguments.whole_number(n, "n", 1, MAX_CONDITIONS // 2 + 1), at_zero
-        )
-        fit = _measured(
-            solve_conditions(conditions), GapMeter(source.law, kernels), measures_of(source.law), remark
-        )
+        conditions, remark = _take(source, n, at_zero)
+        fit = _measured(solve_conditions(conditions), GapMeter(source.law, kernels), remark)
     if fit.distribution.order < (len(conditions) + 1) // 2:
         warn(fit.reason)
     if not fit.check.holds:
@@ -62,28 +62,38 @@ def search_me(moments: Any, at_zero: Any = (), *, n: int | None = None, backend:
     the orders go up to n.
     """
     kernels = select(backend)
-    if n is None:
+    most = arguments.whole_number(_MOST_SEARCHED_ORDER if n is None else n, "n", 1, _MOST_SEARCHED_ORDER)
+    if n is None or _are_conditions(moments, at_zero, most):
         given = Conditions.checked(moments, at_zero)
         fits = [
             dataclasses.replace(fit, error=mismatch(fit.distribution, given))
-            for fit in _valid_fits(given, _MOST_SEARCHED_ORDER, 0)
+            for fit in _valid_fits(given, most, 0)
         ]
     else:
-        n = arguments.whole_number(n, "n", 1, _MOST_SEARCHED_ORDER)
         source = TargetConditions(moments, backend)
-        meter, finite, fits = GapMeter(source.law, kernels), source.moments(2 * n - 1), []
-        wanted = measures_of(source.law)
-        true_start = next(
-            values for k in range(2 * n - 1, -1, -1) if (values := source.at_zero(k)) is not None
-        )
+        meter, finite, fits = GapMeter(source.law, kernels), source.moments(2 * most - 1), []
+        true_start = next(filter(None, map(source.at_zero, range(2 * most - 1, 0, -1))), [])
         starts = [(true_start, "", 0)] + ([(source.line(), _LINE, 1)] if source.is_steep(2) else [])
         for values, remark, least in (
             starts if isinstance(at_zero, tuple) and not at_zero else [(at_zero, "", 0)]
         ):
             if finite or len(values):
-                valid = _valid_fits(Conditions.checked(finite, values, source.rounding), n, least)
-                fits += [_measured(fit, meter, wanted, remark) for fit in valid]
-    return sorted(fits, key=lambda fit: (max(fit.error, 1e-13), fit.distribution.order))
+                valid = _valid_fits(Conditions.checked(finite, values, source.rounding), most, least)
+                fits += [_measured(fit, meter, remark) for fit in valid]
+    return sorted(fits, key=lambda fit: (max(fit.error, EXACT_FIT), fit.distribution.order))
+
+
+def _are_conditions(values: Any, at_zero: Any, n: int) -> bool:
+    """A short list beside an order is moments if it has just that order's count, or if some law has such moments."""
+    if (
+        not isinstance(values, list | tuple | np.ndarray)
+        or len(values) > MAX_CONDITIONS
+        or np.ndim(at_zero) != 1
+    ):
+        return False
+    with contextlib.suppress(ValueError):
+        return len(values) + len(at_zero) == 2 * n - 1 or bool(Conditions.checked(values, at_zero))
+    return False
 
 
 def _take(source: TargetConditions, n: int, at_zero: Any) -> tuple[Conditions, str]:
@@ -107,16 +117,15 @@ def _take(source: TargetConditions, n: int, at_zero: Any) -> tuple[Conditions, s
     return Conditions.checked(moments, at_zero, source.rounding), remark
 
 
-def _measured(fit: MEFit, meter: GapMeter, wanted: tuple[float, ...], remark: str) -> MEFit:
+def _measured(fit: MEFit, meter: GapMeter, remark: str) -> MEFit:
     error = meter.measure(fit.distribution._law(), "cdf_max")
-    return dataclasses.replace(fit, error=error, reason=fit.reason + remark, wanted=wanted)
+    return dataclasses.replace(fit, error=error, reason=fit.reason + remark, wanted=measures_of(meter.law))
 
 
 def _valid_fits(given: Conditions, most_order: int, least_at_zero: int) -> Iterator[MEFit]:
     for n in range(1, most_order + 1):
-        for count in range(
-            max(least_at_zero, 2 * n - 1 - len(given.moments)), min(len(given.at_zero), 2 * n - 1) + 1
-        ):
+        fewest = max(least_at_zero, 2 * n - 1 - len(given.moments))
+        for count in range(fewest, min(len(given.at_zero), 2 * n - 1) + 1):
             with contextlib.suppress(ValueError):
                 fit = solve_conditions(given.first(2 * n - 1 - count, count))
                 if fit.check.holds and fit.distribution.order == n:

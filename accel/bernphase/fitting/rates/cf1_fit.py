@@ -89,7 +89,7 @@ def search(
     coarse = Observations(_rounded(coarse.x / unit), _rounded(coarse.weights), coarse.censored)
     starts = _starts(coarse, n, None if known is None else _rounded(known * unit))
     climbs = [climb(coarse, rates, 1e-6, steps) for rates in starts]
-    for _ in range(jumps * (n > 1)):
+    for _ in range(jumps if n > 1 else 0):
         climbs.append(climb(coarse, _jumped(_highest(climbs), coarse, rng), 1e-6, steps))
     best = _highest(climbs)
     best = climb(coarse, best.rates, 1e-11, 2 * steps, best.weights)

@@ -1,0 +1,77 @@
+"""`choose_fit`, the list of fitters, and the fields that all fits share."""
+
+import math
+import sys
+import types
+
+import numpy as np
+import pytest
+
+import bernphase as bp
+from bernphase.fitting import fitters
+
+TIMES = np.random.default_rng(0).gamma(2, size=200)
+COUNTS = np.random.default_rng(0).geometric(0.3, 200)
+
+
+@pytest.mark.parametrize(
+    ("target", "options", "method"),
+    [
+        ("W1", {"n": 4}, "bph"),
+        ("W1", {"rate": 1.0}, "bph"),
+        ("W1", {"step": 0.2, "n": 2}, "adph"),
+        ("W1", {"method": "aph"}, "aph"),
+        ("W2", {"method": "heavy_tail", "n": 6}, "heavy_tail"),
+        (TIMES, {"n": 2}, "cf1"),
+        (COUNTS, {"n": 1}, "adph"),
+        (None, {"moments": [1, 1.5, 3]}, "me"),
+    ],
+)
+def test_every_choice_answers_to_the_same_fields(target, options, method):
+    fit = bp.choose_fit(target, **options)
+    assert isinstance(fit, bp.Fit)
+    assert (fit.method, 0 <= fit.error < 0.2, bool(fit.reason)) == (method, True, True)
+    assert (fit.loglik is None) == (method not in ("cf1", "adph"))
+    names = [line[:15].strip() for line in fit.summary().splitlines()[1:]]
+    assert names == ["mean", "SCV", "50th percentile", "90th percentile", "99th percentile"]
+
+
+def test_a_summary_sets_the_target_beside_the_fit():
+    rows = [line[15:].split() for line in bp.fit_cf1([1, 2, 3, 6], 1).summary().splitlines()[1:]]
+    assert [float(row[0]) for row in rows] == pytest.approx([3, 3.5 / 9, 2, 6, 6], rel=1e-5)
+    exponential = [3, 1, 3 * math.log(2), 3 * math.log(10), 3 * math.log(100)]
+    assert [float(row[1]) for row in rows] == pytest.approx(exponential, rel=1e-5)
+    assert (rows[0][2], rows[1][2]) == ("0.0%", "157.1%")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({}, "give a target to fit or `moments`"),
+        ({"target": "W1", "method": "aph", "rate": 1}, "`rate` goes with `method` bph, not with aph"),
+        ({"target": "W1", "colour": 1}, "no method takes colour"),
+        ({"target": "W1", "n": [2, 3]}, "give one `n`"),
+    ],
+)
+def test_errors_name_arguments_and_not_flags(options, message):
+    with pytest.raises(ValueError, match=message) as caught:
+        bp.choose_fit(**options)
+    assert "--" not in str(caught.value)
+
+
+def test_a_new_fitter_takes_one_module_and_one_line(monkeypatch):
+    chain = bp.CF1([1, 0, 0], [3, 3, 3])
+    offer = fitters.Entry(range(3, 4), lambda n: (chain, "a guess"))
+    plain = fitters.Fitter(lambda target: bp.Fit(chain, 0.0, "guess", ""), entry=lambda problem: offer)
+    monkeypatch.setitem(sys.modules, "bernphase.fitting.guess", types.SimpleNamespace(FITTER=plain))
+    monkeypatch.delitem(fitters.FITTERS, "aph")
+    monkeypatch.setitem(fitters.FITTERS, "guess", "guess")
+    assert bp.choose_fit("W1", "guess").distribution is chain
+    assert bp.fit("erlang(k=3)", 1e-12, max_order=3).error < 1e-12
+
+
+@pytest.mark.parametrize(("call", "data"), [(bp.fit_cf1, TIMES), (bp.fit_adph, COUNTS)])
+def test_a_seed_may_be_a_generator(call, data):
+    rng = np.random.default_rng(5)
+    assert call(data, 2, seed=rng).loglik == call(data, 2, seed=5).loglik
+    assert rng.random() != np.random.default_rng(5).random()
