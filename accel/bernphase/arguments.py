@@ -43,6 +43,14 @@ def whole_number(value: object, name: str, least: int, most: int) -> int:
     return int(number)
 
 
+def between(value: object, name: str, least: float, most: float, below: bool = False) -> float:
+    """A number from `least` to `most`, or to just `below` that."""
+    if not least <= (number := real_number(value, name)) <= most or (below and number == most):
+        span = f"be at least {least:g} and less than" if below else f"lie between {least:g} and"
+        raise ValueError(f"{name} must {span} {most:g}; got {number:g}".replace("e-0", "e-"))
+    return number
+
+
 def order(value: object, name: str = "n") -> int:
     return whole_number(value, name, 1, MAX_ORDER)
 

@@ -9,6 +9,7 @@ import numpy as np
 from bernphase.notices import warn
 from bernphase.targets.law import Law
 from bernphase.targets.probed import require_monotone
+from bernphase.tolerances import FEW_ROUNDINGS, LEAST_DEFECT
 from bernphase_kernels.arrays import Floats, Ints
 
 
@@ -37,7 +38,7 @@ def target_nodes(law: Law, n: int, rate: float) -> Floats:
 
 def snap_to_breakpoints(x: Floats, nearest: Ints, breakpoints: Floats) -> None:
     """In place: x[nearest[k]] becomes breakpoint k if only rounding parts them."""
-    meets = np.abs(x[nearest] - breakpoints) <= 2e-15 * breakpoints
+    meets = np.abs(x[nearest] - breakpoints) <= FEW_ROUNDINGS * breakpoints
     x[nearest[meets]] = breakpoints[meets]
 
 
@@ -76,7 +77,7 @@ class NodeSamples:
 
 
 def warn_if_defective(law: Law) -> None:
-    if law.defect > 1e-9:
+    if law.defect > LEAST_DEFECT:
         warn(
             f"the target's cdf is defective: it only reaches {1 - law.defect:.6g}. "
             "The missing mass goes to the slowest phase"

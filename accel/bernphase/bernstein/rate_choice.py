@@ -16,7 +16,7 @@ from bernphase_kernels.threads import run_tasks, spans
 
 # The best rate moves slowly with n, so larger orders borrow it from this one.
 _LARGEST_TRIAL_ORDER = 20_000
-_MISSED_MASS = 0.4
+_MISSED_MASS = 0.4  # the share outside the nodes from which a better rate is looked for
 
 
 def errors_at(meter: GridMeter, n: int, rates: Floats, metric: str) -> Floats:

@@ -15,8 +15,7 @@ from bernphase.fitting.weights.grid import Grid, finer, rate_ladder
 from bernphase.fitting.weights.programs import least_squares, solve
 from bernphase_kernels.arrays import Bools, Floats
 
-# The margin, as a share of the gap.
-_MARGIN = 0.03
+_MARGIN = 0.03  # as a share of the gap
 _MOST_WITNESSES = 400
 
 

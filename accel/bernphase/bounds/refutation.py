@@ -12,10 +12,12 @@ import numpy as np
 
 from bernphase.proofs.comparison import log_interval, rounding
 from bernphase.targets.law import Law
+from bernphase.tolerances import DENSITY_ERROR
 from bernphase_kernels.arrays import Bools, Floats, Ints
 from bernphase_kernels.backends import Backend
 
-_SAMPLE_ERROR = 2e-13
+_SAMPLE_ERROR = 2e-13  # of a target's cdf or sf, as a share of its value
+_WHOLE = 1 - 1e-14  # keeps a power or a ratio that is whole but for rounding from being rounded up
 
 
 class OrderRefuter:
@@ -28,18 +30,18 @@ class OrderRefuter:
         none = np.zeros(len(orders), bool)
         if upper and target.head_power is not None and target.atom == 0:
             # The cdf starts as x^k if the k-th node from 0 is the first with a cdf above eps.
-            k = math.ceil(target.head_power * (1 - 1e-14)) - 1
+            k = math.ceil(target.head_power * _WHOLE) - 1
             if k < 1:
                 return none
             x = np.log1p(k / np.maximum(orders - k, 1)) / self._rate
-            return (orders <= k) | (target.cdf(x) > self._shift * (1 + 1e-9))
+            return (orders <= k) | (target.cdf(x) > self._shift * (1 + DENSITY_ERROR))
         if not upper and target.tail_rate:
             # The tail falls at i·rate if node i is the first with a survival above eps.
-            i = math.ceil(min(target.tail_rate / self._rate * (1 - 1e-14), 1e15)) - 1
+            i = math.ceil(min(target.tail_rate / self._rate * _WHOLE, 1e15)) - 1
             if i < 1:
                 return none
             x = np.log(np.maximum(orders / i, 1)) / self._rate
-            return (orders <= i) | (target.sf(x) > -self._shift * (1 + 1e-9))
+            return (orders <= i) | (target.sf(x) > -self._shift * (1 + DENSITY_ERROR))
         return none
 
     def fail_at(self, witness: float, orders: Ints) -> Bools:
@@ -99,6 +101,6 @@ class OrderRefuter:
         y = 1 - z if left else z
         with np.errstate(all="ignore"):
             most, least = np.maximum(y[:-1], y[1:])[finite], np.minimum(y[:-1], y[1:])[finite]
-            spread = (densities[1] * (1 + 1e-9) / least - densities[0] / most) / self._rate
+            spread = (densities[1] * (1 + DENSITY_ERROR) / least - densities[0] / most) / self._rate
         rises[finite] = np.fmin(rises[finite], spread * (z[1] - z[0]) / 4)
         return rises

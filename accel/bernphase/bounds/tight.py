@@ -51,8 +51,7 @@ def tight_bound(
     A lower bound has a mass at zero if the target has one, or has an infinite density there.
     """
     side, (start, end) = arguments.side(side), arguments.interval(x_range, "x_range", least=0)
-    if not 1e-6 <= (gap := arguments.real_number(gap, "gap")) < 1:
-        raise ValueError(f"gap must be at least 1e-6 and less than 1; got {gap:g}")
+    gap = arguments.between(gap, "gap", 1e-6, 1, below=True)
     max_order = arguments.whole_number(max_order, "max_order", 1, MAX_FITTED_ORDER)
     law = as_law(target, backend)
     grid = Grid(law)

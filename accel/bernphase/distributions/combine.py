@@ -11,6 +11,7 @@ from scipy import sparse
 from bernphase import arguments
 from bernphase.distributions.phase_type import PH, PhaseType, require_phase_type
 from bernphase.markov.chain import MAX_MOVES, Chain
+from bernphase.tolerances import TYPED_SLACK
 from bernphase_kernels.arrays import Floats
 
 
@@ -18,7 +19,7 @@ def mixture(distributions: Sequence[PhaseType], weights: ArrayLike) -> PH:
     """One of the distributions, picked by the weights, which sum to 1. The orders add."""
     parts = _checked((distributions,))
     chances = arguments.vector(weights, "weights", len(parts), "one per distribution")
-    if chances.min() < 0 or abs(chances.sum() - 1) > 1e-9:
+    if chances.min() < 0 or abs(chances.sum() - 1) > TYPED_SLACK:
         raise ValueError(f"weights must not be negative, and must sum to 1; got {chances.tolist()}")
     _require_room(sum(part.order for part in parts), sum(part._chain.moves.nnz for part in parts))
     alpha = np.concatenate(

@@ -22,8 +22,7 @@ from bernphase_kernels.backends import NAMES, Backend
 
 MAX_ME_ORDER = 100
 
-# Published vectors are rounded to five or six digits.
-_MOST_EXCESS = 1e-4
+_MOST_EXCESS = 1e-4  # published vectors are rounded to five or six digits
 _MOST_DERIVATIVES = 1000
 
 
@@ -146,8 +145,7 @@ class MatrixExponential(Continuous):
 
         A pole goes if changing each entry by the share `tol` of itself could have given rise to it.
         """
-        if not 1e-15 <= (tol := arguments.real_number(tol, "tol")) <= 1e-3:
-            raise ValueError(f"tol must lie between 1e-15 and 1e-3; got {tol:g}")
+        tol = arguments.between(tol, "tol", 1e-15, 1e-3)
         density = self._algebra.density
         if not density.terms:
             return type(self)([0.0], [[-1.0]])

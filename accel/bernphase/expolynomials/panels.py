@@ -17,7 +17,7 @@ from bernphase_kernels.arrays import Bools, Floats
 from bernphase_kernels.threads import spans
 
 SERIES_TERMS = 26
-_ROUNDING = 2.0**-52
+_TERM_ERROR = 4 * 2.0**-52  # four units in the last place, for each step that makes a term
 
 
 class Series(NamedTuple):
@@ -105,7 +105,7 @@ class Panels:
         first = np.exp(logs - level[:, None])
         coeffs = _expand(first, poles * width, self.powers, width / left[:, None], SERIES_TERMS).real.T
         exponents = np.abs(self.log_weights) + self.powers * np.abs(np.log(left))[:, None]
-        error = 4 * _ROUNDING * (np.abs(first) * (8 + exponents + np.abs(poles) * left[:, None])).sum(axis=1)
+        error = _TERM_ERROR * (np.abs(first) * (8 + exponents + np.abs(poles) * left[:, None])).sum(axis=1)
         for k in np.flatnonzero(error > tolerance * np.abs(coeffs).max(axis=1)):
             coeffs[k], (level[k],), (error[k],) = self._precise_series(float(left[k]))
         return Series(coeffs, level, error)

@@ -20,7 +20,7 @@ from bernphase_kernels.threads import spans
 _MOST_PANELS = 100_000
 _PANELS_SAMPLED = 64
 _MOST_HALVINGS = 50
-_ROUNDING = 4e-15
+_BASIS_ERROR = 4e-15  # of the change to the Bernstein basis, as a share of the magnitudes summed
 
 
 def decide(panels: Panels, survives_rounding: Callable[[Floats], Bools]) -> Verdict:
@@ -99,7 +99,7 @@ def _examine(series: Series, left: Floats, width: float) -> tuple[Floats, Floats
     """The bottoms of the clear dips in these panels, and the places that are within the error of 0."""
     to_bernstein, halves = _bernstein_maps(series.coeffs.shape[1])
     values = series.coeffs @ to_bernstein
-    errors = _ROUNDING * np.abs(series.coeffs) @ to_bernstein + series.error[:, None]
+    errors = _BASIS_ERROR * np.abs(series.coeffs) @ to_bernstein + series.error[:, None]
     dips, ties = [np.empty(0)], [np.empty(0)]
     for _ in range(_MOST_HALVINGS):
         lowest, rows = (values - errors).min(axis=1), np.arange(len(values))

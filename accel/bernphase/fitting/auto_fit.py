@@ -49,8 +49,7 @@ def fit(
     For observations, errors within the sampling noise and within a tie's own step are not chased, so `error` may
     exceed `tol`. If `tol` cannot be met, the best fit found is returned with a warning.
     """
-    if not 1e-12 <= (tol := arguments.real_number(tol, "tol")) < 1:
-        raise ValueError(f"tol must be at least 1e-12 and less than 1; got {tol:g}")
+    tol = arguments.between(tol, "tol", 1e-12, 1, below=True)
     max_order = arguments.whole_number(max_order, "max_order", 1, MAX_FITTED_ORDER)
     law = as_law(target, backend)
     meter, loglik, goal = GapMeter(law, select(backend)), None, tol

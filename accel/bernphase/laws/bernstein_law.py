@@ -14,12 +14,12 @@ from bernphase.laws.sums import log_sums, scaled_time
 from bernphase.laws.weights import EntrySampler
 from bernphase.summation import remaining_sum, running_sum
 from bernphase.targets.law import Curve, Envelope
+from bernphase.tolerances import SUM_SAFETY
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend
 from bernphase_kernels.threads import spans
 
-# Ten times the accuracy contract, for quantities that a proof leans on.
-_SAFETY = 1e-11
+_LOG_ERROR = 1e-13  # of a logarithm, as a share of its size
 
 
 class BernsteinLaw(PhaseLaw):
@@ -106,7 +106,7 @@ class BernsteinLaw(PhaseLaw):
             self._sums(self._variation_rows, np.concatenate([left, right])), 2, axis=1
         )
         movement = np.minimum(
-            at_left[1] * (1 + _SAFETY) - at_right[1], at_right[2] * (1 + _SAFETY) - at_left[2]
+            at_left[1] * (1 + SUM_SAFETY) - at_right[1], at_right[2] * (1 + SUM_SAFETY) - at_left[2]
         )
         middle = at_left[0] + at_right[0]
         return self._rate * np.maximum(middle - movement, 0) / 2, self._rate * (middle + movement) / 2
@@ -127,7 +127,7 @@ class BernsteinLaw(PhaseLaw):
         u = self._rate * x
         powers = -i * u + (self._n - i) * math.log(-math.expm1(-u))
         excess = float(self.logpdf(np.array([x]))[0]) - leading - powers
-        return excess + _SAFETY + 1e-13 * (abs(leading) + abs(powers))
+        return excess + SUM_SAFETY + _LOG_ERROR * (abs(leading) + abs(powers))
 
     def head_envelope(self, x: float) -> Envelope:
         """Over its last term, the density is 1 + R(u), with R convex, rising and 0 at 0.

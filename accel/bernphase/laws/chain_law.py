@@ -16,11 +16,11 @@ from bernphase.markov.chain import Chain
 from bernphase.markov.deep_tails import deep_logs
 from bernphase.markov.sojourn import SojournSolver, discounted_time, transforms
 from bernphase.targets.law import DEEP, UNDERFLOW_NOISE, Curve, Envelope, quiet_log
+from bernphase.tolerances import DENSITY_ERROR, FEW_ROUNDINGS
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend
 
 _MOST_SIMULATED_JUMPS = 500
-_SAFETY = 1e-9
 
 
 class ChainLaw(PhaseLaw):
@@ -38,7 +38,7 @@ class ChainLaw(PhaseLaw):
         if self._chain.acyclic:
             self.tail_rate = float(self._chain.rates.min())
             # Beyond one slowest phase, the power depends on how many of them share a path.
-            slowest = int((self._chain.rates <= self.tail_rate * (1 + 2e-15)).sum())
+            slowest = int((self._chain.rates <= self.tail_rate * (1 + FEW_ROUNDINGS)).sum())
             self.tail_power = slowest - 1.0 if slowest == 1 or self._is_series else math.nan
 
     @property
@@ -166,8 +166,8 @@ class ChainLaw(PhaseLaw):
             return Envelope()
         level = math.log(density) - power * math.log(x) + pace * x
         first = self._log_head if power else float(quiet_log(self.pdf(np.zeros(1)))[0])
-        below = (Curve(first - _SAFETY, power, -pace),) if math.isfinite(first) else ()
-        return Envelope(below, (Curve(level + _SAFETY, power, -pace),))
+        below = (Curve(first - DENSITY_ERROR, power, -pace),) if math.isfinite(first) else ()
+        return Envelope(below, (Curve(level + DENSITY_ERROR, power, -pace),))
 
     def tail_envelope(self, x: float) -> Envelope:
         """sf is at least the chance of a long stay in the slowest phase, and at most Chernoff's bound."""
@@ -176,8 +176,12 @@ class ChainLaw(PhaseLaw):
         slowest = int(self._chain.rates.argmin())
         visits = max(float(self._stays[slowest]) * self.tail_rate, 0.0)
         below = (
-            (Curve(math.log(visits * self.tail_rate) - _SAFETY, 0, -self.tail_rate),) if visits > DEEP else ()
+            (Curve(math.log(visits * self.tail_rate) - DENSITY_ERROR, 0, -self.tail_rate),)
+            if visits > DEEP
+            else ()
         )
         decays = [self.tail_rate * (1 - share) for share in (0.5, 0.1, 1e-2, 1e-4)]
-        above = (Curve(math.log(d * (1 + d * self._discounted_time(-d))) + _SAFETY, 0, -d) for d in decays)
+        above = (
+            Curve(math.log(d * (1 + d * self._discounted_time(-d))) + DENSITY_ERROR, 0, -d) for d in decays
+        )
         return Envelope(below, tuple(above))

@@ -15,11 +15,11 @@ from bernphase.laws.phase_law import PhaseLaw
 from bernphase.laws.quantiles import quantiles
 from bernphase.laws.weights import LEAST_ATOM
 from bernphase.targets.law import UNDERFLOW_NOISE, quiet_log
+from bernphase.tolerances import SUM_ERROR
 from bernphase.verdict import Verdict
 from bernphase_kernels.arrays import Bools, Floats
 
-# How far the entries of a representation are taken to be from what was meant, as a share of each.
-_ROUNDING = 2.0**-49
+_ENTRY_ERROR = 2.0**-49  # how far each entry is taken to be from what was meant, as a share of it
 
 
 class MELaw(PhaseLaw):
@@ -70,7 +70,7 @@ class MELaw(PhaseLaw):
     @staticmethod
     def _within_one(values: Floats) -> Floats:
         """Only rounding is clipped, so that an improper ME shows as one."""
-        return np.where(values < 1 + 1e-12, np.minimum(values, 1), values)
+        return np.where(values < 1 + SUM_ERROR, np.minimum(values, 1), values)
 
     def pdf(self, x: Floats) -> Floats:
         return self._values("pdf", x)
@@ -145,7 +145,7 @@ class MELaw(PhaseLaw):
 
     @cached_property
     def _twins(self) -> list[Expolynomial]:
-        return [twin.survival.slope(-1) for twin in self.perturbed(_ROUNDING)]
+        return [twin.survival.slope(-1) for twin in self.perturbed(_ENTRY_ERROR)]
 
     @cached_property
     def verdict(self) -> Verdict:
@@ -170,7 +170,7 @@ def _vanishing_derivatives(alpha: Floats, matrix: Floats, closing: Floats) -> in
     column, sizes = closing, np.abs(closing)
     for k in range(len(alpha)):
         column, sizes = matrix @ column, np.abs(matrix) @ sizes
-        if abs(alpha @ column) > _ROUNDING * (k + 2) * (np.abs(alpha) @ sizes):
+        if abs(alpha @ column) > _ENTRY_ERROR * (k + 2) * (np.abs(alpha) @ sizes):
             return k
         column, sizes = (np.ldexp(part, -math.frexp(sizes.max())[1]) for part in (column, sizes))
     return 0

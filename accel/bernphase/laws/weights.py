@@ -6,24 +6,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bernphase import arguments
+from bernphase.tolerances import TYPED_SLACK
 from bernphase_kernels.arrays import Floats, Ints
 
-_MOST_EXCESS = 1e-9
-LEAST_ATOM = 1e-13
+LEAST_ATOM = 1e-13  # a smaller shortfall is rounding, and as a mass at zero would bury the left tail
 
 
 def checked_weights(alpha: ArrayLike) -> tuple[Floats, float]:
-    """A read-only copy of alpha, and the mass at zero that it leaves.
-
-    A shortfall under 1e-13 is rounding. As a mass at zero it would bury the cdf's left tail.
-    """
+    """A read-only copy of alpha, and the mass at zero that it leaves."""
     weights = arguments.vector(alpha, "alpha") + 0.0
     if weights.min() < 0:
         raise ValueError(
             f"alpha[{weights.argmin()}] = {weights.min():g} is negative; weights are probabilities"
         )
     total = float(np.minimum(weights, 1e300).sum())
-    if total > 1 + _MOST_EXCESS:
+    if total > 1 + TYPED_SLACK:
         raise ValueError(f"alpha sums to {total:.12g}, which is more than 1; divide it by its sum")
     weights.flags.writeable = False
     return weights, 1 - total if 1 - total > LEAST_ATOM else 0.0

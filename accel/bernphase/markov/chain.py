@@ -9,13 +9,12 @@ import numpy as np
 import scipy
 
 from bernphase import arguments
+from bernphase.tolerances import TYPED_SLACK
 from bernphase_kernels.arrays import Bools, Floats, Ints
 
 MAX_MOVES = 100_000_000
 
-# How far a row may be from summing to 0, as a share of its entries, and still count as rounded.
-_TYPED_SLACK = 1e-9
-_ROUNDING = 2.5e-16
+_LEAST_EXIT = 2.5e-16  # as a share of a row's entries; a smaller exit is the rounding of its diagonal
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,11 +96,11 @@ def checked_chain(matrix: Any, name: str, may_exit: bool) -> Chain:
     entries = checked_entries(matrix, name)
     n = entries.shape[0]
     size, sums = (np.bincount(entries.row, values, n) for values in (np.abs(entries.data), entries.data))
-    faulty = (sums if may_exit else np.abs(sums)) > _TYPED_SLACK * size
+    faulty = (sums if may_exit else np.abs(sums)) > TYPED_SLACK * size
     if faulty.any():
         row = int(faulty.argmax())
         diagonal = entries.data[(entries.row == row) & (entries.col == row)].sum()
-        by_columns = (np.abs(np.bincount(entries.col, entries.data, n)) <= _TYPED_SLACK * size.max()).all()
+        by_columns = (np.abs(np.bincount(entries.col, entries.data, n)) <= TYPED_SLACK * size.max()).all()
         remedy = f"set {name}[{row}, {row}] to {diagonal - sums[row]:.12g}{' or less' if may_exit else ''}"
         raise ValueError(
             f"row {row} of {name} sums to {sums[row]:+.6g}, and must sum to 0{' or less' if may_exit else ''}; "
@@ -113,7 +112,7 @@ def checked_chain(matrix: Any, name: str, may_exit: bool) -> Chain:
     rows = scipy.sparse.csr_array(entries)
     for row in np.flatnonzero((np.abs(sums) < 1e-3 * size) & (np.diff(rows.indptr) > 2)).tolist():
         sums[row] = math.fsum(rows.data[rows.indptr[row] : rows.indptr[row + 1]])
-    return Chain.of(entries, np.where(-sums > _ROUNDING * size, -sums, 0.0))
+    return Chain.of(entries, np.where(-sums > _LEAST_EXIT * size, -sums, 0.0))
 
 
 def checked_entries(matrix: Any, name: str) -> Any:

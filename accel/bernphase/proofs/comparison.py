@@ -11,17 +11,18 @@ import numpy as np
 
 from bernphase.proofs.ends import FARTHEST, NEAREST
 from bernphase.targets.law import Law
+from bernphase.tolerances import DENSITY_ERROR, SUM_ERROR
 from bernphase_kernels.arrays import Bools, Floats
 
 # The rows of `HalfAxis.evaluate`.
 X, TOP_LOW, TOP, TOP_HIGH, BOTTOM_LOW, BOTTOM, BOTTOM_HIGH = range(7)
 
-_DENSITY_ERROR = 1e-9
+_LOG_GROWTH = 1.5e-13  # per unit of a logarithm, which meets the contract of 1e-10 at 1e-290
 
 
 def rounding(logs: Floats) -> Floats:
     """The error allowed for in a computed logarithm. It covers the accuracy contract."""
-    return 1e-12 + 1.5e-13 * np.where(np.isfinite(logs), np.abs(logs), 0)
+    return SUM_ERROR + _LOG_GROWTH * np.where(np.isfinite(logs), np.abs(logs), 0)
 
 
 def log_interval(law: Law, x: Floats, left: bool) -> tuple[Floats, Floats, Floats]:
@@ -71,7 +72,7 @@ class HalfAxis:
         unit = large[TOP_HIGH]
         first, last = (np.exp(p[TOP_LOW] - unit) - np.exp(p[BOTTOM_HIGH] - unit) for p in (small, large))
         with np.errstate(all="ignore"):
-            width, doubt = (right - left) * np.exp(-unit), _DENSITY_ERROR * (top[1] + bottom[1]) + 1e-300
+            width, doubt = (right - left) * np.exp(-unit), DENSITY_ERROR * (top[1] + bottom[1]) + 1e-300
             least = np.minimum(top[0] - bottom[1] - doubt, 0) * width
             most = np.maximum(top[1] - bottom[0] + doubt, 0) * width
             proved: Bools = (first * most - last * least + least * most > 0) & np.isfinite(most - least)

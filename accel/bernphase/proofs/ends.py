@@ -8,11 +8,13 @@ import math
 import numpy as np
 
 from bernphase.targets.law import Curve, Envelope, Law, nearly_equal
+from bernphase.tolerances import FEW_ROUNDINGS, SUM_SAFETY
 
 #: The range of x that is searched. With any allowed rate, rate·x neither underflows nor overflows.
 NEAREST, FARTHEST = 1e-200, 1e200
 
 _OCTAVES = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 128, 256, 512)
+_CURVE_ERROR = 1e-13  # of a difference of curves, as a share of the magnitudes of its terms
 
 
 def head_rules_out(larger: Law, smaller: Law) -> bool:
@@ -36,7 +38,9 @@ def close_head(larger: Law, smaller: Law, unit: float) -> float | None:
     for octave in _OCTAVES:
         if (x := unit * 2.0**-octave) < NEAREST:
             break
-        if smaller.atom > 0 and larger.cdf(np.array([x]))[0] + larger.cdf_noise < smaller.atom * (1 - 1e-11):
+        if smaller.atom > 0 and larger.cdf(np.array([x]))[0] + larger.cdf_noise < smaller.atom * (
+            1 - SUM_SAFETY
+        ):
             return x
         if x < larger.support[0]:
             return x
@@ -69,7 +73,7 @@ def _curve_above(high: Curve, low: Curve, x: float, end: float) -> bool:
         return False
     # Terms that agree but for rounding cancel. That is how curves that touch at an end are told apart.
     constant, power, slope = (0.0 if nearly_equal(a, b) else a - b for a, b in zip(high, low, strict=True))
-    constant = 0.0 if abs(constant) < 2e-15 else constant
+    constant = 0.0 if abs(constant) < FEW_ROUNDINGS else constant
     leading = (-power, constant, slope) if end == 0 else (slope, power, constant)
     if leading < (0, 0, 0):
         return False
@@ -78,6 +82,6 @@ def _curve_above(high: Curve, low: Curve, x: float, end: float) -> bool:
     for t in (x, turn) if min(x, end) < turn < max(x, end) else (x,):
         terms = zip((constant, power, slope), high, low, (1, math.log(t), t), strict=True)
         parts = [(gap * factor, (abs(a) + abs(b)) * abs(factor)) for gap, a, b, factor in terms if gap]
-        if not sum(value for value, _ in parts) >= 1e-13 * sum(size for _, size in parts):
+        if not sum(value for value, _ in parts) >= _CURVE_ERROR * sum(size for _, size in parts):
             return False
     return True

@@ -8,7 +8,8 @@ import numpy as np
 
 from bernphase.targets.integrated import IntegratedDensity
 from bernphase.targets.law import HasLaw, Law
-from bernphase.targets.probed import SLACK, Function, ProbedLaw, on_arrays
+from bernphase.targets.probed import Function, ProbedLaw, on_arrays
+from bernphase.tolerances import TYPED_SLACK
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +41,7 @@ class Target(HasLaw):
         if self.cdf is None and self.sf is None:
             return IntegratedDensity(functions["pdf"], label)
         law = ProbedLaw(functions, label)
-        if law.atom > SLACK:
+        if law.atom > TYPED_SLACK:
             _refuse_negative_support(functions, law.atom)
         return law
 
@@ -56,7 +57,7 @@ def _refuse_negative_support(functions: dict[str, Function], at_zero: float) -> 
     except Exception:  # nobody promised that the function is defined there
         return
     cdf = cdf[~np.isnan(cdf)]
-    if cdf.size and abs(cdf[0]) < SLACK < cdf[-1] and (np.diff(cdf) > -SLACK).all():
+    if cdf.size and abs(cdf[0]) < TYPED_SLACK < cdf[-1] and (np.diff(cdf) > -TYPED_SLACK).all():
         raise ValueError(
             f"the target has negative support: its cdf climbs to {at_zero:.6g} below x = 0. Shift or truncate "
             "it to [0, inf); for a mass at zero, let the cdf be 0 for x < 0"

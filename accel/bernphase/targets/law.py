@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bernphase.tolerances import FEW_ROUNDINGS
 from bernphase_kernels.arrays import Floats
 
 #: The range of x that is ever searched.
@@ -161,4 +162,4 @@ def quiet_log(values: Floats) -> Floats:
 
 def nearly_equal(a: float, b: float) -> bool:
     """Equal but for the rounding of a few operations, as 10 × 0.001 and 1/100 are."""
-    return math.isclose(a, b, rel_tol=2e-15)
+    return math.isclose(a, b, rel_tol=FEW_ROUNDINGS)

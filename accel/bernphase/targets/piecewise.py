@@ -10,7 +10,7 @@ from bernphase.notices import warn
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.panels import NODES, TO_SERIES, panel_points
 
-_RELATIVE_ERROR = 1e-13
+_RELATIVE_ERROR = 1e-13  # a tenth of the accuracy contract
 _MOST_PANELS = 200_000
 
 

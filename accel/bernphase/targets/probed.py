@@ -6,16 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from bernphase.targets.law import LARGEST_X, SMALLEST_X, Law, quiet_log
+from bernphase.targets.law import DEEP, LARGEST_X, SMALLEST_X, Law, quiet_log
+from bernphase.tolerances import TYPED_SLACK
 from bernphase_kernels.arrays import Floats
 
 Function = Callable[[Floats], Floats]
 
-#: A probability may stray this far from [0, 1], or from being monotone, before we call it a fault.
-SLACK = 1e-9
 
-_COMPLEMENT_NOISE = 4e-16
-_UNDERFLOW_NOISE = 1e-300
+_COMPLEMENT_NOISE = 4e-16  # of a probability that was taken from 1
+_UNDERFLOW_NOISE = 1e-300  # of one that keeps its digits until it underflows
 
 
 def on_arrays(function: Callable[[Any], Any], name: str) -> Function:
@@ -49,7 +48,7 @@ def on_arrays(function: Callable[[Any], Any], name: str) -> Function:
 def require_monotone(x: Floats, rising: Floats, label: str) -> None:
     """`rising` is the cdf, or minus the survival function, at increasing x."""
     fall = np.maximum.accumulate(rising) - rising
-    if fall.size and fall.max() > SLACK:
+    if fall.size and fall.max() > TYPED_SLACK:
         end = int(fall.argmax())
         raise ValueError(
             f"the cdf of the target ({label}) falls by {fall[end]:.3g} between x = {x[rising[:end].argmax()]:.6g} "
@@ -146,7 +145,7 @@ class ProbedLaw(Law):
 
     def _probability(self, name: str, x: Floats) -> Floats:
         values = self._call(name, x, self._defect if name == "sf" else 1 - self._defect)
-        stray = (values < -SLACK) | (values > 1 + SLACK)
+        stray = (values < -TYPED_SLACK) | (values > 1 + TYPED_SLACK)
         if stray.any():
             raise ValueError(
                 f"the target's {name} is {values[stray][0]:.10g} at x = {x[stray][0]:.6g}; "
@@ -169,7 +168,7 @@ class ProbedLaw(Law):
 
     def _logs(self, name: str, x: Floats, plain: Floats) -> Floats:
         logs = quiet_log(plain)
-        deep = (plain < 1e-280) & np.isfinite(x)
+        deep = (plain < DEEP) & np.isfinite(x)
         if name in self._functions and deep.any():
             logs[deep] = np.fmax(self._functions[name](x[deep]), -math.inf)
         return logs

@@ -15,7 +15,7 @@ from bernphase.laws.sums import be_sum
 from bernphase.transients.transient import StartedChain
 from bernphase_kernels.arrays import Floats
 
-_SETTLED = 1e-4
+_SETTLED = 1e-4  # of all its movement: a chain with less to come no longer sways the choice of a rate
 _LARGEST_TRIAL_ORDER = 1000
 _MOST_TRIAL_STATES = 32
 

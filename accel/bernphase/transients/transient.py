@@ -11,6 +11,7 @@ from bernphase.markov.chain import checked_chain
 from bernphase.markov.long_run import long_run
 from bernphase.markov.squaring import MAX_DENSE_STATES, DensePowers, squaring_cost
 from bernphase.markov.uniformization import Uniformized
+from bernphase.tolerances import TYPED_SLACK
 from bernphase_kernels.arrays import Floats, Ints
 from bernphase_kernels.backends import select
 from bernphase_kernels.threads import spans
@@ -107,7 +108,7 @@ def _checked_start(p0: ArrayLike, count: int) -> Floats:
     start = arguments.vector(p0, "p0", count, "one per row of Q")
     if start.min() < 0:
         raise ValueError(f"p0[{start.argmin()}] = {start.min():g} is negative; its entries are probabilities")
-    if abs(start.sum() - 1) > 1e-9:
+    if abs(start.sum() - 1) > TYPED_SLACK:
         raise ValueError(f"p0 sums to {start.sum():.12g}, not to 1; divide it by its sum")
     return start
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bernphase import arguments
+from bernphase.tolerances import TYPED_SLACK
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import NAMES
 
@@ -29,7 +30,7 @@ def transient_me(
     start, times = arguments.vector(p0, "p0"), arguments.times(t, endless=True)
     n = arguments.whole_number(len(start), "the length of p0", 1, MAX_STATES)
     matrix = _checked_generator(arguments.square_matrix(Q, "Q", n, "one per entry of p0"))
-    if abs(start.sum() - 1) > 1e-9 * np.abs(start).sum():
+    if abs(start.sum() - 1) > TYPED_SLACK * np.abs(start).sum():
         raise ValueError(f"p0 sums to {start.sum():.12g}, not to 1; divide it by its sum")
     sizes = np.ones(n) if blocks is None else arguments.vector(blocks, "blocks")
     if sizes.sum() != n or sizes.min() < 1 or (sizes % 1).any():
@@ -43,7 +44,7 @@ def transient_me(
 
 def _checked_generator(matrix: Floats) -> Floats:
     sums, sizes = matrix.sum(axis=1), np.abs(matrix).sum(axis=1)
-    if (faulty := np.abs(sums) > 1e-9 * sizes).any():
+    if (faulty := np.abs(sums) > TYPED_SLACK * sizes).any():
         row = faulty.argmax()
         raise ValueError(
             f"row {row} of Q sums to {sums[row]:+.6g}, and must sum to 0; "

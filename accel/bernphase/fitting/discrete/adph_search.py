@@ -17,8 +17,8 @@ from bernphase_kernels.backends import Backend
 #: How many candidates stay in each round, as a share of the starts, and how many EM cycles they get.
 _ROUNDS = ((1, 25), (1 / 2, 35), (1 / 6, 60))
 _FINALISTS = 5
-_LEAST_WEIGHT, _LEAST_CHANCE = 1e-200, 1e-12
-_STATIONARY = 1e-5
+_LEAST_WEIGHT, _LEAST_CHANCE = 1e-200, 1e-12  # EM never leaves an exact 0
+_STATIONARY = 1e-5  # the steepest slope of the mean log-likelihood at a point that has converged
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,7 @@ from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.law import Law
 from bernphase.targets.observations import Observations
 from bernphase.targets.tables import raw_moment
+from bernphase.tolerances import LEAST_DEFECT
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import select
 
@@ -47,9 +48,8 @@ def fit_heavy_tail(target: TargetLike, n: int, *, depth: float = 1e-6, backend: 
     own tail is mostly noise.
     """
     n, law = arguments.whole_number(n, "n", 2, MAX_FITTED_ORDER), as_law(target, backend)
-    if not 1e-14 <= (depth := arguments.real_number(depth, "depth")) <= 0.1:
-        raise ValueError(f"depth must lie between 1e-14 and 0.1; got {depth:g}")
-    if law.defect > law.sf_noise + 1e-9:
+    depth = arguments.between(depth, "depth", 1e-14, 0.1)
+    if law.defect > law.sf_noise + LEAST_DEFECT:
         raise ValueError(f"the target ({law.label}) is defective, so no chain can follow its tail")
     meter, grid, loglik = GapMeter(law, select(backend)), Grid(law), None
     if isinstance(law, Observations):
@@ -90,7 +90,7 @@ def _layouts(grid: Grid, n: int, shortest: float, longest: float) -> Iterator[Ba
         for stay, first, last in itertools.product(
             scale * 2.0 ** np.arange(-1, 5), starts, (longest / 8, longest)
         ):
-            stays = np.geomspace(max(last, 2 * scale), max(first, stay * (first == scale)), count)
+            stays = np.geomspace(max(last, 2 * scale), max(first, stay) if first == scale else first, count)
             yield Basis(n - count, 1 / stay, 1 / stays)
 
 

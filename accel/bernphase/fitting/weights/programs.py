@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
+from bernphase.tolerances import EXACT_FIT
 from bernphase_kernels.arrays import Floats
 
 # How much more an equality counts than the other rows.
@@ -33,7 +34,7 @@ def minimax(errors: Floats, equality: Floats | None = None) -> Floats:
     """The weights with the least max|errors·w|, and with equality·w = 0."""
     start = meeting(least_squares(errors, equality), equality)
     size = float(np.abs(errors @ start).max())
-    if size < 1e-13:
+    if size < EXACT_FIT:
         return start
     # In units of the start's error, the solver's absolute tolerances are relative ones.
     scales = size / np.maximum(np.abs(errors).max(axis=0), 1)

@@ -13,7 +13,7 @@ from bernphase_kernels.backends import Backend, select
 from bernphase_kernels.devices import array_module
 from bernphase_kernels.threads import spans
 
-_LEAST_CHANCE = 1e-100
+_LEAST_CHANCE = arguments.RATE_LIMITS[0]
 
 
 def adph_pmf(alpha: ArrayLike, p: ArrayLike, k: ArrayLike, *, backend: str = "auto") -> Floats:

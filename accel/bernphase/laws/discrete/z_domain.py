@@ -13,7 +13,7 @@ from bernphase.notices import warn
 from bernphase_kernels.arrays import Floats, Ints
 
 MAX_ORDER = 40
-_RELIABLE = 1e-8
+_RELIABLE = 1e-8  # half the digits are left
 
 
 @dataclass(frozen=True)
