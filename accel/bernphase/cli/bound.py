@@ -7,8 +7,9 @@ import argparse
 import math
 from typing import Any
 
+import bernphase as bp
 from bernphase.cli.chains import parameters
-from bernphase.cli.options import add_target, read_target
+from bernphase.cli.options import add_target, read_law
 from bernphase.cli.output import in_words, print_json, print_table, progress_bar, say
 from bernphase.cli.results import add_files, save_plot
 
@@ -19,27 +20,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--gap", type=float, default=0.01, help="the most that the cdfs may differ (default 0.01)"
     )
     parser.add_argument("--side", choices=("upper", "lower"), help="only this side (default both)")
-    parser.add_argument(
-        "--range",
-        nargs=2,
-        type=float,
-        default=(0, math.inf),
-        metavar="X",
-        help="where it must hold (default 0 inf)",
-    )
+    where = "where it must hold (default 0 inf)"
+    parser.add_argument("--range", nargs=2, type=float, default=(0, math.inf), metavar="X", help=where)
     parser.add_argument("--max-order", type=float, default=200, help="where to give up (default 200)")
     add_files(parser, (".json",))
 
 
 def run(options: argparse.Namespace) -> None:
-    from bernphase.bounds.tight import tight_bound
-    from bernphase.targets.convert import as_law
-
-    law = as_law(read_target(options), options.backend)
+    law = read_law(options)
     limits = {"x_range": options.range, "max_order": options.max_order, "backend": options.backend}
     with progress_bar("Searching"):
         sides = [options.side] if options.side else ["upper", "lower"]
-        found = {side: tight_bound(law, side, options.gap, **limits) for side in sides}
+        found = {side: bp.tight_bound(law, side, options.gap, **limits) for side in sides}
     chains = {side: bound.distribution for side, bound in found.items() if bound.distribution}
     rows = [
         {"side": side, "n": bound.n, "rate": getattr(bound.distribution, "rate", None)}
@@ -66,13 +58,11 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _save(options: argparse.Namespace, chains: dict[str, Any], law: Any) -> None:
-    from bernphase.io.store import save
-
     if not chains and (options.output or options.plot):
         raise ValueError("there is no bound to save or draw")
     for side, chain in chains.items() if options.output else ():
-        save(chain, options.output if options.side else options.output.with_suffix(f".{side}.json"))
+        bp.save(chain, options.output if options.side else options.output.with_suffix(f".{side}.json"))
     pair = chains.get("lower"), chains.get("upper")
     save_plot(
-        options, *(lambda plot, ax, log=log: plot.band(*pair, law, log=log, ax=ax) for log in (False, True))
+        options, *(lambda ax, log=log: bp.plot.band(*pair, law, log=log, ax=ax) for log in (False, True))
     )

@@ -7,23 +7,16 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+import bernphase as bp
 from bernphase.cli.options import add_target, read_target
 from bernphase.cli.output import print_json, say
-from bernphase.cli.results import add_files, save_comparison
+from bernphase.cli.results import add_files, add_output, save_comparison
 from bernphase.io.format_list import names_for
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_target(parser)
-    parser.add_argument(
-        "--output",
-        "--out",
-        "-o",
-        type=Path,
-        required=True,
-        metavar="FILE",
-        help=".mat, .R, .mtx, .sm or .json",
-    )
+    add_output(parser, Path, ".mat, .R, .mtx, .sm or .json", required=True)
     parser.add_argument("--format", choices=names_for("export"), help="if the suffix does not say")
     parser.add_argument("--n", "-n", type=float, help="the order (for a bound, the least by default)")
     parser.add_argument(
@@ -35,15 +28,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from bernphase.io.export import export
-    from bernphase.io.store import save
-
     target = read_target(options)
     chain, files = _distribution(target, options), [options.output]
     if options.output.suffix.lower() == ".json" and not options.format:
-        save(chain, options.output)
+        bp.save(chain, options.output)
     else:
-        files = export(chain, options.output, options.format, f"from {options.target}")
+        files = bp.export(chain, options.output, options.format, f"from {options.target}")
     if options.json:
         print_json(
             {"target": options.target, "n": chain.order, "mean": chain.mean(), "files": list(map(str, files))}
@@ -54,15 +44,12 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _distribution(target: Any, options: argparse.Namespace) -> Any:
-    from bernphase.bounds.minimal import minimal_order
-    from bernphase.distributions.bph import BPH
-
     is_bound = bool(options.side or options.eps)
     rate: Any = options.rate if options.rate is not None else 1.0 if is_bound else "auto"
     if options.n is not None:
-        return BPH.from_cdf(target, options.n, rate, options.eps, options.side, backend=options.backend)
+        return bp.BPH.from_cdf(target, options.n, rate, options.eps, options.side, backend=options.backend)
     if is_bound:
-        found = minimal_order(target, options.eps, options.side, rate, backend=options.backend)
+        found = bp.minimal_order(target, options.eps, options.side, rate, backend=options.backend)
         if found.distribution is None:
             raise ValueError(found.reason)
         return found.distribution

@@ -43,10 +43,8 @@ def _number(text: str) -> decimal.Decimal:
 
 def run(options: argparse.Namespace) -> None:
     target = None if options.target is None else read_target(options)
-    orders, given = (
-        read_grid(options.n, "--n", [], whole=True),
-        {name: getattr(options, name) for name in _OPTIONS},
-    )
+    orders = read_grid(options.n, "--n", [], whole=True)
+    given = {name: getattr(options, name) for name in _OPTIONS}
     with progress_bar("Fitting") as report:
         n = orders[0] if len(orders) == 1 else orders or None
         fit = bp.choose_fit(target, options.method, n, progress=report, **given)

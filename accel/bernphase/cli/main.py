@@ -31,16 +31,8 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="bernphase", description="Bernstein phase-type approximations and bounds.")
     parser.add_argument("--version", action="version", version=f"bernphase {__version__}")
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for name, module in {
-        "order": order,
-        "sweep": sweep,
-        "fit": fit,
-        "bound": bound,
-        "queue": queue,
-        "export": export,
-        "tables": tables,
-        "info": info,
-    }.items():
+    for module in (order, sweep, fit, bound, queue, export, tables, info):
+        name = module.__name__.rpartition(".")[2]
         summary, _, example = (module.__doc__ or "").partition("\n\n")
         # Without abbreviations, a new flag cannot change what an old command line means.
         command = commands.add_parser(

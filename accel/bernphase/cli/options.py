@@ -5,17 +5,16 @@ import os
 import re
 from typing import Any
 
+import bernphase as bp
+
 GRID_HELP = "numbers, or START:STOP:COUNT for a geometric range"
 
 _MOST_GRID_VALUES = 1_000_000
 
 
 def add_target(parser: argparse.ArgumentParser, required: bool = True) -> None:
-    parser.add_argument(
-        "target",
-        nargs=None if required else "?",
-        help='a distribution, such as "erlang(k=10)", a data file, - for standard input, or a saved .json',
-    )
+    forms = 'a distribution, such as "erlang(k=10)", a data file, - for standard input, or a saved .json'
+    parser.add_argument("target", nargs=None if required else "?", help=forms)
     parser.add_argument("--column", help="the file's column or variable, if it has several")
     parser.add_argument(
         "--decimal", choices=(".", ","), metavar="MARK", help="the file's decimal mark, . or ,"
@@ -39,13 +38,9 @@ def read_target(options: argparse.Namespace) -> Any:
     if output and os.path.exists(text) and output.exists() and output.samefile(text):
         raise ValueError(f"--output would overwrite the input {text!r}; choose another name")
     if text.lower().endswith(".json"):
-        from bernphase.io.store import load
-
-        return load(text)
+        return bp.load(text)
     if looks_like_path or text == "-" or os.path.isfile(text):
-        from bernphase.io.samples import read_samples
-
-        return read_samples(
+        return bp.read_samples(
             text, options.column, decimal=options.decimal, encoding=options.encoding, sheet=options.sheet
         )
     if options.column is not None:
@@ -78,3 +73,9 @@ def _geometric(flag: str, whole: bool, start: float, stop: float, count: float) 
         )
     values = np.geomspace(start, stop, int(count))
     return [float(f"{value:.14g}") for value in (np.rint(values) if whole else values)]
+
+
+def read_law(options: argparse.Namespace, target: Any = None) -> Any:
+    from bernphase.targets.convert import as_law
+
+    return as_law(read_target(options) if target is None else target, options.backend)

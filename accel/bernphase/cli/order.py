@@ -8,7 +8,8 @@ import itertools
 import math
 from typing import Any
 
-from bernphase.cli.options import add_grid, add_target, read_grid, read_target
+import bernphase as bp
+from bernphase.cli.options import add_grid, add_target, read_grid, read_law
 from bernphase.cli.output import in_words, print_json, print_table, progress_bar, say
 from bernphase.cli.results import add_files, add_scaling, dask_client, save_output, save_plot
 
@@ -25,11 +26,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from bernphase.sweeps.orders import OrderJob
-    from bernphase.targets.convert import as_law
 
     sizes = read_grid(options.eps, "--eps", [0.1, 0.01, 0.001])
     rates = read_grid(options.rate, "--rate", [1.0])
-    law = as_law(read_target(options), options.backend)
+    law = read_law(options)
     sides = [options.side] if options.side else ["upper", "lower"]
     jobs = [OrderJob(law, sizes, side, rates, options.max_order, options.backend) for side in sides]
     found: list[tuple[OrderJob, Any]] = []
@@ -41,14 +41,8 @@ def run(options: argparse.Namespace) -> None:
             )
             found.append((job, columns))
     results = [
-        {
-            "side": job.side,
-            "rate": rate,
-            "eps": size,
-            "n": None if math.isnan(n) else int(n),
-            "proved": proved,
-            "reason": reason,
-        }
+        {"side": job.side, "rate": rate, "eps": size, "n": None if math.isnan(n) else int(n)}
+        | {"proved": proved, "reason": reason}
         for job, columns in found
         for (rate, size), n, proved, reason in zip(
             itertools.product(rates, sizes), *(c.tolist() for c in columns.values()), strict=True
@@ -59,11 +53,10 @@ def run(options: argparse.Namespace) -> None:
         print_json({"target": options.target, "results": results})
     else:
         print_table(f"Minimal orders for {law.label}", [in_words(row) for row in results])
-        for note in dict.fromkeys(
-            f"{r['side']}: {r['reason']}" for r in results if r["n"] is None or not r["proved"]
-        ):
+        notes = (f"{r['side']}: {r['reason']}" for r in results if r["n"] is None or not r["proved"])
+        for note in dict.fromkeys(notes):
             say(note)
-    save_plot(options, lambda plot, ax: plot.orders(*(job.dataset(columns) for job, columns in found), ax=ax))
+    save_plot(options, lambda ax: bp.plot.orders(*(job.dataset(columns) for job, columns in found), ax=ax))
 
 
 def _both_sides(datasets: list[Any], sides: list[str]) -> Any:

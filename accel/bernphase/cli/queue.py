@@ -6,7 +6,8 @@ example: bernphase queue "erlang(k=10)" --arrival-rate 0.7 --eps 0.001
 import argparse
 from typing import Any
 
-from bernphase.cli.options import add_grid, add_target, read_grid, read_target
+import bernphase as bp
+from bernphase.cli.options import add_grid, add_target, read_grid, read_law
 from bernphase.cli.output import print_json, print_table, progress_bar, say
 from bernphase.cli.results import add_files, save_plot
 
@@ -26,46 +27,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from bernphase.distributions.bph import BPH
-    from bernphase.queues.mg1 import MG1
-    from bernphase.queues.queue_bounds import queue_bounds
-    from bernphase.targets.convert import as_law
-
-    law, backend = as_law(read_target(options), options.backend), options.backend
+    law, backend = read_law(options), options.backend
     lengths = read_grid(options.lengths, "--lengths", [0, 1, 2, 5, 10, 20, 50], whole=True)
     times = read_grid(
         options.times, "--times", [k * float(f"{law.scale:.1g}") for k in (0, 1, 2, 5, 10, 20, 50)]
     )
     rate = "auto" if options.rate is None else options.rate
-    queues: dict[str, MG1 | None]
+    queues: dict[str, bp.MG1 | None]
     with progress_bar("Solving"):
         if options.n is None:
-            bounds = queue_bounds(
-                law,
+            settings = (
                 options.arrival_rate,
                 options.eps if options.gap is None else None,
                 rate,
                 options.max_order,
-                gap=options.gap,
-                backend=backend,
             )
+            bounds = bp.queue_bounds(law, *settings, gap=options.gap, backend=backend)
             queues, verdict = {"lower": bounds.lower, "upper": bounds.upper}, bounds.proved
         else:
-            service = BPH.from_cdf(law, options.n, rate, backend=backend)
-            queues, verdict = {"approximation": MG1(service, options.arrival_rate, backend=backend)}, False
+            service = bp.BPH.from_cdf(law, options.n, rate, backend=backend)
+            queues, verdict = {"approximation": bp.MG1(service, options.arrival_rate, backend=backend)}, False
         results = {name: queue and _results(queue, lengths, times) for name, queue in queues.items()}
-    model = bounds if options.n is None else queues["approximation"]
-    save_plot(
-        options, lambda plot, ax: plot.queue(model, ax=ax), lambda plot, ax: plot.queue(model, "wait", ax=ax)
-    )
+    model: Any = bounds if options.n is None else queues["approximation"]
+    save_plot(options, lambda ax: bp.plot.queue(model, ax=ax), lambda ax: bp.plot.queue(model, "wait", ax=ax))
     if options.json:
-        given = {
-            "target": options.target,
-            "arrival_rate": options.arrival_rate,
-            "lengths": lengths,
-            "times": times,
-        }
-        print_json(given | {"proved": verdict} | results)
+        given = {"target": options.target, "arrival_rate": options.arrival_rate}
+        print_json(given | {"lengths": lengths, "times": times, "proved": verdict} | results)
         return
     found = {name: _labelled(result, lengths, times) for name, result in results.items() if result}
     rows = [
@@ -74,11 +61,7 @@ def run(options: argparse.Namespace) -> None:
     ]
     print_table(f"M/G/1 queue with service {law.label} and arrival rate {options.arrival_rate:g}", rows)
     if options.n is None:
-        say(
-            "The bounds are proved."
-            if verdict
-            else f"The bounds are checked, but not proved ({bounds.reason})."
-        )
+        say(f"The bounds are {'proved' if verdict else f'checked, but not proved ({bounds.reason})'}.")
 
 
 def _results(queue: Any, lengths: list[float], times: list[float]) -> dict[str, Any]:

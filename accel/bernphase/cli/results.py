@@ -12,16 +12,13 @@ import bernphase as bp
 _PICTURES = (".png", ".svg", ".pdf")
 
 
+def add_output(parser: argparse.ArgumentParser, kind: Any, meaning: str, required: bool = False) -> None:
+    parser.add_argument("--output", "--out", "-o", type=kind, required=required, metavar="FILE", help=meaning)
+
+
 def add_files(parser: argparse.ArgumentParser, suffixes: Sequence[str] = ()) -> None:
     if suffixes:
-        parser.add_argument(
-            "--output",
-            "--out",
-            "-o",
-            type=_writable(suffixes),
-            metavar="FILE",
-            help=f"save as {' or '.join(suffixes)}",
-        )
+        add_output(parser, _writable(suffixes), f"save as {' or '.join(suffixes)}")
     parser.add_argument(
         "--plot", type=_writable(_PICTURES), metavar="FILE", help=f"draw as {' or '.join(_PICTURES)}"
     )
@@ -45,23 +42,20 @@ def _writable(suffixes: Sequence[str]) -> Callable[[str], Path]:
 
 def save_output(options: argparse.Namespace, result: Callable[[], Any]) -> None:
     if options.output:
-        from bernphase.io.store import save
-
-        save(result(), options.output)
+        bp.save(result(), options.output)
 
 
-def save_plot(options: argparse.Namespace, *panels: Callable[[Any, Any], Any]) -> None:
-    """Each panel is a function of the plot module and the axes."""
+def save_plot(options: argparse.Namespace, *panels: Callable[[Any], Any]) -> None:
+    """Each panel is a function of the axes."""
     if options.plot:
         from matplotlib.figure import Figure
 
-        from bernphase import plot
         from bernphase.atomic import replacing
 
         rows, columns = -(-len(panels) // 3), min(len(panels), 3)
         figure = Figure(figsize=(2 + 4.5 * columns, 4.2 * rows), layout="constrained")
         for panel, ax in zip(panels, figure.subplots(rows, columns, squeeze=False).flat, strict=True):
-            panel(plot, ax)
+            panel(ax)
         with replacing(options.plot) as stream:
             figure.savefig(stream, format=options.plot.suffix[1:].lower(), dpi=120)
 
@@ -69,10 +63,7 @@ def save_plot(options: argparse.Namespace, *panels: Callable[[Any, Any], Any]) -
 def save_comparison(options: argparse.Namespace, chain: Any, target: Any) -> None:
     """The cdf, density and tail of a distribution, beside its target if there is one."""
     kinds = ("pdf",) if isinstance(chain, bp.ADPH) else ("cdf", "pdf", "tail")
-    save_plot(
-        options,
-        *(lambda plot, ax, kind=kind: plot.approximation(chain, target, kind, ax=ax) for kind in kinds),
-    )
+    save_plot(options, *(lambda ax, k=kind: bp.plot.approximation(chain, target, k, ax=ax) for kind in kinds))
 
 
 def add_scaling(parser: argparse.ArgumentParser) -> None:
@@ -99,12 +90,7 @@ def dask_client(options: argparse.Namespace) -> Iterator[Any]:
         address = options.scheduler
         if address is None:
             count, alone = whole_number(options.workers, "--workers", 1, 1024), {"BERNPHASE_NUM_THREADS": "1"}
-            local = {
-                "host": "127.0.0.1",
-                "dashboard_address": "127.0.0.1:0",
-                "scheduler_kwargs": {"dashboard": False},
-            }
-            address = stack.enter_context(
-                LocalCluster(n_workers=count, threads_per_worker=1, env=alone, **local)
-            )
+            local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+            cluster = LocalCluster(n_workers=count, env=alone, scheduler_kwargs={"dashboard": False}, **local)
+            address = stack.enter_context(cluster)
         yield stack.enter_context(Client(address, timeout=10))

@@ -8,7 +8,8 @@ import itertools
 import math
 from typing import Any
 
-from bernphase.cli.options import add_grid, add_target, read_grid, read_target
+import bernphase as bp
+from bernphase.cli.options import add_grid, add_target, read_grid, read_law, read_target
 from bernphase.cli.output import print_json, print_table, progress_bar, say
 from bernphase.cli.results import add_files, add_scaling, dask_client, save_output, save_plot
 
@@ -19,37 +20,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_grid(parser, "--rate", "the rate of phase 1 (default 9 rates around 1/median)")
     add_grid(parser, "--eps", "the shift of a bound (default 0, for none)")
     parser.add_argument("--side", choices=("upper", "lower"), help="the side of a bound")
-    parser.add_argument(
-        "--metrics",
-        nargs="+",
-        action="extend",
-        help="any of cdf_max cdf_d1 cdf_d2 pdf_d1 pdf_d2 mean scv holds (default all that apply)",
-    )
+    metrics = "any of cdf_max cdf_d1 cdf_d2 pdf_d1 pdf_d2 mean scv holds (default all that apply)"
+    parser.add_argument("--metrics", nargs="+", action="extend", help=metrics)
     add_files(parser, (".nc", ".csv"))
     add_scaling(parser)
 
 
 def run(options: argparse.Namespace) -> None:
-    from bernphase.sweeps.sweep import sweep
-    from bernphase.targets.convert import as_law
-
     orders = read_grid(options.n, "--n", [], whole=True)
     rates, sizes = read_grid(options.rate, "--rate", []), read_grid(options.eps, "--eps", [0.0])
     target = read_target(options)
-    law = as_law(target, options.backend)
-    rates = rates or [float(f"{2.0**octave / law.scale:.3g}") for octave in range(-6, 3)]
+    scale = read_law(options, target).scale
+    rates = rates or [float(f"{2.0**octave / scale:.3g}") for octave in range(-6, 3)]
     with dask_client(options) as client, progress_bar("Sweeping") as report:
         grid = orders, rates, sizes, options.side, options.metrics
-        data = sweep(target, *grid, client, options.checkpoint, backend=options.backend, progress=report)
+        data = bp.sweep(target, *grid, client, options.checkpoint, backend=options.backend, progress=report)
     save_output(options, lambda: data)
     if options.output and not options.json:
         say(f"Saved {math.prod(data.sizes.values()):,} cells to {options.output}")
     else:
         _show(data, options)
-    save_plot(
-        options,
-        lambda plot, ax: plot.heat_map(data, "cdf_d1" if "cdf_d1" in data else next(iter(data)), ax=ax),
-    )
+    shown = "cdf_d1" if "cdf_d1" in data else next(iter(data))
+    save_plot(options, lambda ax: bp.plot.heat_map(data, str(shown), ax=ax))
 
 
 def _show(data: Any, options: argparse.Namespace) -> None:

@@ -12,13 +12,9 @@ from bernphase.cli.results import add_files, save_plot
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "tables",
-        nargs="*",
-        metavar="TABLE",
-        help="bph-cdf, be-chapter, me-zero or adph-ml, one table such as bph-cdf:2, or all (default all but the slow "
-        "adph-ml:4-8)",
-    )
+    choices = "bph-cdf, be-chapter, me-zero or adph-ml, one table such as bph-cdf:2, or all"
+    default = "(default all but the slow adph-ml:4-8)"
+    parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"{choices} {default}")
     add_files(parser)
 
 
@@ -49,4 +45,4 @@ def run(options: argparse.Namespace) -> None:
     if options.plot:
         from bernphase.reproduction.figures import PANELS
 
-        save_plot(options, *(lambda _, ax, panel=panel: panel(ax) for panel in PANELS))
+        save_plot(options, *PANELS)

@@ -7,49 +7,40 @@ from typing import Any
 
 import numpy as np
 
-from bernphase.bounds.crossings import crossings
-from bernphase.bounds.minimal import minimal_order
-from bernphase.distributions.bph import BPH
-from bernphase.fitting.discrete.adph_fit import fit_adph
-from bernphase.fitting.discrete.discretize import discretize, least_phases, step_bounds
-from bernphase.fitting.moments.me_fit import fit_me
+import bernphase as bp
 from bernphase.fitting.target_conditions import TargetConditions
-from bernphase.metrics.distance import distance
-from bernphase.notices import BernphaseWarning
-from bernphase.queues.queue_bounds import queue_bounds
-from bernphase.sweeps.sweep import sweep
 
 Quantities = dict[str, Any]
 
 
 def _scv(target: str, n: int) -> Quantities:
-    return {"scv": BPH.from_cdf(target, n).scv()}
+    return {"scv": bp.BPH.from_cdf(target, n).scv()}
 
 
 def _order(target: str, side: str, eps: float) -> Quantities:
-    return {"order": minimal_order(target, eps, side).n}
+    return {"order": bp.minimal_order(target, eps, side).n}
 
 
 def _nodes(_: str, n: int, rate: float) -> Quantities:
-    return {f"p{k}": float(x) for k, x in enumerate(BPH(np.full(n, 1 / n), rate).nodes[::-1])}
+    return {f"p{k}": float(x) for k, x in enumerate(bp.BPH(np.full(n, 1 / n), rate).nodes[::-1])}
 
 
 def _crossing(target: str, n: int, side: str, eps: float) -> Quantities:
-    return {"x": float(crossings(BPH.from_cdf(target, n, 1, eps, side), target)[0])}
+    return {"x": float(bp.crossings(bp.BPH.from_cdf(target, n, 1, eps, side), target)[0])}
 
 
 def _queue_gap(target: str, eps: float) -> Quantities:
-    lower, upper = queue_bounds(target, 0.7, eps, rate=1).queue_length_sf(np.arange(400))
+    lower, upper = bp.queue_bounds(target, 0.7, eps, rate=1).queue_length_sf(np.arange(400))
     return {"gap": float((upper - lower).max())}
 
 
 def _distances(target: str, n: int, construction: str) -> Quantities:
-    chain = getattr(BPH, construction)(target, n)
-    return {metric: distance(chain, target, metric) for metric in ("pdf_d1", "pdf_d2")}
+    chain = getattr(bp.BPH, construction)(target, n)
+    return {metric: bp.distance(chain, target, metric) for metric in ("pdf_d1", "pdf_d2")}
 
 
 def _best_rates(target: str, n: int) -> Quantities:
-    grid = sweep(target, n, 2 ** (np.arange(-80, 60) / 20), metrics=["cdf_d1", "cdf_d2"]).squeeze()
+    grid = bp.sweep(target, n, 2 ** (np.arange(-80, 60) / 20), metrics=["cdf_d1", "cdf_d2"]).squeeze()
     return {str(metric): float(grid[metric].idxmin("rate")) for metric in grid}
 
 
@@ -59,9 +50,9 @@ def _central_moments(target: str) -> Quantities:
 
 
 def _density_fit(target: str, n: int, median: float | None = None) -> Quantities:
-    with warnings.catch_warnings(action="ignore", category=BernphaseWarning):
+    with warnings.catch_warnings(action="ignore", category=bp.BernphaseWarning):
         rate: Any = "median" if median is None else math.log(2 / (0.5 + 1 / n)) / (2 * median)
-        variance, skewness = BPH.from_pdf(target, n, rate, match_mean=True).stats("vs")
+        variance, skewness = bp.BPH.from_pdf(target, n, rate, match_mean=True).stats("vs")
     true, third = _central_moments(target), skewness * variance**1.5
     # A symmetric target has no relative error, so the table gives the fit's own third moment.
     return {
@@ -71,27 +62,29 @@ def _density_fit(target: str, n: int, median: float | None = None) -> Quantities
 
 
 def _raw_moments(target: str, n: int = 0, at_zero: int = 0, **line: float) -> Quantities:
-    source = fit_me(target, list(line.values()) or at_zero, n=n).distribution if n else target
+    source = bp.fit_me(target, list(line.values()) or at_zero, n=n).distribution if n else target
     return {f"m{k}": float(value) for k, value in enumerate(TargetConditions(source, "auto").moments(5), 1)}
 
 
 def _step_bounds(target: str, n: int) -> Quantities:
-    return dict(zip(("lower", "upper"), step_bounds(1, _central_moments(target)["variance"], n), strict=True))
+    return dict(
+        zip(("lower", "upper"), bp.step_bounds(1, _central_moments(target)["variance"], n), strict=True)
+    )
 
 
 def _discretised(target: str, step: float) -> Quantities:
     """Each column has its own convention: the mean is cut at x = 1.7, and the phases use the continuous SCV."""
-    masses = discretize(target, step, 1 - 1e-14)
+    masses = bp.discretize(target, step, 1 - 1e-14)
     k = np.arange(1, len(masses) + 1)
     return {
         "mean": float((masses * k)[: round(1.7 / step)].sum()),
         "scv": float(masses @ k**2 / (masses @ k) ** 2 - 1),
-        "phases": least_phases(1, _central_moments(target)["variance"], step),
+        "phases": bp.least_phases(1, _central_moments(target)["variance"], step),
     }
 
 
 def _discrete_fit(target: str, n: int, step: float) -> Quantities:
-    found = fit_adph(target, n, step=step).measures
+    found = bp.fit_adph(target, n, step=step).measures
     errors = {"e1": found.mean_error, "e2": found.variance_error, "e3": found.third_moment_error}
     return errors | {"cross_entropy": found.cross_entropy + math.log(step), "area": found.area}
 
