@@ -2,71 +2,62 @@
 from . import plot as plot
 from .bounds.check import check_bound as check_bound
 from .bounds.crossings import crossings as crossings
-from .bounds.minimal import MinimalOrder as MinimalOrder
-from .bounds.minimal import minimal_order as minimal_order
-from .bounds.tight import TightBound as TightBound
-from .bounds.tight import tight_bound as tight_bound
+from .bounds.minimal import MinimalOrder as MinimalOrder, minimal_order as minimal_order
+from .bounds.tight import TightBound as TightBound, tight_bound as tight_bound
 from .distributions.adph import ADPH as ADPH
-from .distributions.be import BE as BE
-from .distributions.be import BernsteinPolynomial as BernsteinPolynomial
+from .distributions.be import BE as BE, BernsteinPolynomial as BernsteinPolynomial
 from .distributions.bph import BPH as BPH
-from .distributions.combine import convolution as convolution
-from .distributions.combine import maximum as maximum
-from .distributions.combine import minimum as minimum
-from .distributions.combine import mixture as mixture
+from .distributions.combine import (
+    convolution as convolution,
+    maximum as maximum,
+    minimum as minimum,
+    mixture as mixture,
+)
 from .distributions.matrix_exponential import check_density as check_density
-from .distributions.phase_type import CF1 as CF1
-from .distributions.phase_type import ME as ME
-from .distributions.phase_type import PH as PH
+from .distributions.phase_type import CF1 as CF1, ME as ME, PH as PH
 from .fitting.auto_fit import fit as fit
-from .fitting.best_rate import BestRate as BestRate
-from .fitting.best_rate import best_rate as best_rate
+from .fitting.best_rate import BestRate as BestRate, best_rate as best_rate
 from .fitting.choice import choose_fit as choose_fit
-from .fitting.discrete.adph_fit import ADPHFit as ADPHFit
-from .fitting.discrete.adph_fit import fit_adph as fit_adph
-from .fitting.discrete.discretize import discretize as discretize
-from .fitting.discrete.discretize import least_phases as least_phases
-from .fitting.discrete.discretize import step_bounds as step_bounds
-from .fitting.moments.hankel import ImpliedConditions as ImpliedConditions
-from .fitting.moments.hankel import ME2Bounds as ME2Bounds
-from .fitting.moments.hankel import implied_conditions as implied_conditions
-from .fitting.moments.hankel import me2_bounds as me2_bounds
-from .fitting.moments.me_fit import fit_me as fit_me
-from .fitting.moments.me_fit import search_me as search_me
+from .fitting.discrete.adph_fit import ADPHFit as ADPHFit, fit_adph as fit_adph
+from .fitting.discrete.discretize import (
+    discretize as discretize,
+    least_phases as least_phases,
+    step_bounds as step_bounds,
+)
+from .fitting.moments.hankel import (
+    ImpliedConditions as ImpliedConditions,
+    ME2Bounds as ME2Bounds,
+    implied_conditions as implied_conditions,
+    me2_bounds as me2_bounds,
+)
+from .fitting.moments.me_fit import fit_me as fit_me, search_me as search_me
 from .fitting.moments.me_solution import MEFit as MEFit
-from .fitting.moments.three_moments import APHFit as APHFit
-from .fitting.moments.three_moments import fit_aph as fit_aph
-from .fitting.rates.cf1_fit import CF1Fit as CF1Fit
-from .fitting.rates.cf1_fit import fit_cf1 as fit_cf1
+from .fitting.moments.three_moments import APHFit as APHFit, fit_aph as fit_aph
+from .fitting.rates.cf1_fit import CF1Fit as CF1Fit, fit_cf1 as fit_cf1
 from .fitting.result import Fit as Fit
 from .fitting.weights.bph_fit import fit_bph as fit_bph
-from .fitting.weights.heavy_tail import HeavyTailFit as HeavyTailFit
-from .fitting.weights.heavy_tail import fit_heavy_tail as fit_heavy_tail
+from .fitting.weights.heavy_tail import HeavyTailFit as HeavyTailFit, fit_heavy_tail as fit_heavy_tail
 from .io.ctmc import read_ctmc as read_ctmc
 from .io.export import export as export
 from .io.samples import read_samples as read_samples
-from .io.store import load as load
-from .io.store import save as save
-from .laws.discrete.batch import adph_loglik_grad as adph_loglik_grad
-from .laws.discrete.batch import adph_pmf as adph_pmf
+from .io.store import load as load, save as save
+from .laws.discrete.batch import adph_loglik_grad as adph_loglik_grad, adph_pmf as adph_pmf
 from .laws.discrete.z_domain import ZDomainResult as ZDomainResult
-from .laws.sums import be_sum as be_sum
-from .laws.sums import log_be_sum as log_be_sum
-from .markov.bidiagonal import bidiagonal_expm as bidiagonal_expm
-from .markov.bidiagonal import bidiagonal_expm_action as bidiagonal_expm_action
+from .laws.sums import be_sum as be_sum, log_be_sum as log_be_sum
+from .markov.bidiagonal import (
+    bidiagonal_expm as bidiagonal_expm,
+    bidiagonal_expm_action as bidiagonal_expm_action,
+)
 from .metrics.distance import distance as distance
 from .metrics.measures import FitMeasures as FitMeasures
 from .notices import BernphaseWarning as BernphaseWarning
 from .queues.mg1 import MG1 as MG1
-from .queues.queue_bounds import QueueBounds as QueueBounds
-from .queues.queue_bounds import queue_bounds as queue_bounds
+from .queues.queue_bounds import QueueBounds as QueueBounds, queue_bounds as queue_bounds
 from .sweeps.orders import minimal_orders as minimal_orders
 from .sweeps.sweep import sweep as sweep
 from .targets.callables import Target as Target
 from .transients.approximate_transient import approximate_transient as approximate_transient
 from .transients.transient import transient as transient
 from .transients.transient_me import transient_me as transient_me
-from .verdict import BoundCheck as BoundCheck
-from .verdict import DensityCheck as DensityCheck
-from .verdict import Verdict as Verdict
+from .verdict import BoundCheck as BoundCheck, DensityCheck as DensityCheck, Verdict as Verdict
 from .version import __version__ as __version__

@@ -1,5 +1,7 @@
 """Pictures of approximations, bounds, sweeps and queues. Each draws on `ax`, or on new axes, and returns them."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -97,15 +99,11 @@ def band(lower: Any, upper: Any, target: TargetLike = None, *, log: bool = False
         ax.plot(x, as_law(target).sf(x), **_TARGET_STYLE)
     if log:
         ax.set(yscale="log", ylim=(1e-7, 2))
-    return _finish(
-        ax,
-        "Stochastic bounds" + ("" if target is None else f" on {as_law(target).label}"),
-        "x",
-        _CURVES["tail"],
-    )
+    title = "Stochastic bounds" + ("" if target is None else f" on {as_law(target).label}")
+    return _finish(ax, title, "x", _CURVES["tail"])
 
 
-def heat_map(data: "xarray.Dataset", metric: str = "cdf_d1", n: int | None = None, *, ax: Any = None) -> Any:
+def heat_map(data: xarray.Dataset, metric: str = "cdf_d1", n: int | None = None, *, ax: Any = None) -> Any:
     """One metric of a sweep over (rate, eps), at the order n or the largest. One eps gives curves instead."""
     from matplotlib.colors import LogNorm
 
@@ -135,7 +133,7 @@ def heat_map(data: "xarray.Dataset", metric: str = "cdf_d1", n: int | None = Non
     return _finish(ax, f"{title}, n = {order:,}", "rate λ", "shift ε")
 
 
-def orders(*results: "xarray.Dataset", ax: Any = None) -> Any:
+def orders(*results: xarray.Dataset, ax: Any = None) -> Any:
     """Minimal orders against eps on log axes, from one or more results of `minimal_orders`."""
     if not results:
         raise ValueError("give at least one result of minimal_orders")
@@ -145,13 +143,8 @@ def orders(*results: "xarray.Dataset", ax: Any = None) -> Any:
         for rate in data.rate.values:
             found, single = data.order.sel(rate=rate).sortby("eps"), data.sizes["rate"] == 1
             label = f"{side}, λ = {rate:g}" + (" (none)" if found.isnull().all() else "")
-            ax.plot(
-                found.eps,
-                found,
-                "^-" if side == "upper" else "v--",
-                color=_COLOURS[side] if single else None,
-                label=label,
-            )
+            style, colour = "^-" if side == "upper" else "v--", _COLOURS[side] if single else None
+            ax.plot(found.eps, found, style, color=colour, label=label)
     if any(data.order.notnull().any() for data in results):
         ax.set(xscale="log", yscale="log")
     return _finish(ax, str(results[0].attrs.get("target", "")), "shift ε", "minimal order n")
@@ -173,13 +166,8 @@ def queue(model: QueueBounds | MG1, kind: str = "length", *, ax: Any = None) -> 
     if len(tails) == 2:
         ax.fill_between(x, *tails.values(), color="0.88")
     for side, tail in tails.items():
-        ax.plot(
-            x,
-            tail,
-            ".-" if by_length else "-",
-            color=_COLOURS[side],
-            label=f"{side}, {queues[side].service.order:,} phases",
-        )
+        label = f"{side}, {queues[side].service.order:,} phases"
+        ax.plot(x, tail, ".-" if by_length else "-", color=_COLOURS[side], label=label)
     ax.set_yscale("log")
     names = ("k", "P(length > k)") if by_length else ("t", "P(wait > t)")
     return _finish(ax, f"M/G/1 queue, arrival rate {longest.arrival_rate:g}", *names)

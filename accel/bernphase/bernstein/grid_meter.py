@@ -67,12 +67,8 @@ class GridMeter:
                 rows[..., 1:] = np.diff(rows) * np.arange(1, n + 1)
             sums = self.kernels.be_sum(rows.reshape(-1, n + 1), u, _FLOOR)
             by_rate = zip(rates, sums.reshape(len(rates), len(shifts), -1, 16), strict=True)
-            norms = np.array(
-                [
-                    self._norms(kind, edges / rate, part * rate if kind == "pdf" else part)
-                    for rate, part in by_rate
-                ]
-            )
+            scaled = ((rate, part * rate if kind == "pdf" else part) for rate, part in by_rate)
+            norms = np.array([self._norms(kind, edges / rate, part) for rate, part in scaled])
             results |= {metric: norms[..., COLUMNS[metric]] for metric in wanted}
         return {metric: results[metric] for metric in metrics}
 

@@ -75,11 +75,9 @@ class BoundProgram:
     def _width(self, basis: Basis) -> float:
         x = self._points(basis)
         weights = self._solve(basis, x)
-        return (
-            math.inf
-            if weights is None
-            else round(float(np.abs(self._excess(basis, x) @ weights).max()), 11) + 1e-12
-        )
+        if weights is None:
+            return math.inf
+        return round(float(np.abs(self._excess(basis, x) @ weights).max()), 11) + 1e-12
 
     def _points(self, basis: Basis) -> Floats:
         return np.unique(np.concatenate([self._x, basis.nodes(), self._witnesses]))

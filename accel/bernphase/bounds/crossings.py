@@ -1,23 +1,15 @@
 """Where the cdfs of an approximant and its target cross."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
 
 from bernphase import arguments
 from bernphase.distributions.continuous import Continuous, law_of_approximant
-from bernphase.proofs.comparison import (
-    BOTTOM,
-    TOP,
-    HalfAxis,
-    X,
-    clearly_fails,
-    clearly_holds,
-    halves,
-    starting_grid,
-    subdivide,
-    swap_rows,
-)
+from bernphase.proofs import comparison
+from bernphase.proofs.comparison import BOTTOM, TOP, HalfAxis, X, clearly_fails, clearly_holds, swap_rows
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase_kernels.arrays import Floats
 
@@ -38,11 +30,13 @@ def crossings(
     """
     start, end = arguments.interval(x_range, "x_range", least=0)
     approximant, law = law_of_approximant(approx, backend), as_law(target, backend)
-    parts = halves(approximant, law, law.median, starting_grid(approximant, law, start, end))
+    parts = comparison.halves(
+        approximant, law, law.median, comparison.starting_grid(approximant, law, start, end)
+    )
     x, above = np.hstack([_decided_points(half, half.evaluate(grid)) for half, grid in parts])
     change = np.flatnonzero(np.diff(above))
     before, after = x[change], x[change + 1]
-    while ((middle := subdivide(before, after, 2)[:, 0]) > before).any() and (
+    while ((middle := comparison.subdivide(before, after, 2)[:, 0]) > before).any() and (
         after - before > 4e-16 * after
     ).any():
         is_above = np.empty(len(middle), bool)
@@ -66,7 +60,7 @@ def _decided_points(half: HalfAxis, points: Floats) -> Floats:
         if not 0 < hiding.sum() <= _MOST_INTERVALS:
             break
         start, end = start[:, hiding], end[:, hiding]
-        found.append(half.evaluate(subdivide(start[X], end[X], 2).ravel()))
+        found.append(half.evaluate(comparison.subdivide(start[X], end[X], 2).ravel()))
         start, end = np.hstack([start, found[-1]]), np.hstack([found[-1], end])
     points = np.hstack(found)
     points = points[:, np.argsort(points[X])]

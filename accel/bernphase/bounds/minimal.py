@@ -50,22 +50,15 @@ def minimal_order(
     return search(as_law(target, backend), shift, rate, arguments.order(max_order, "max_order"), backend)
 
 
-def search(
-    law: Law,
-    shift: float,
-    rate: float,
-    max_order: int,
-    backend: str,
-) -> MinimalOrder:
+def search(law: Law, shift: float, rate: float, max_order: int, backend: str) -> MinimalOrder:
     """Go up the orders in batches. Only an order that survives all known witnesses gets a full check.
 
     That check either proves it, or finds where it fails worst, which refutes most of the orders after it.
     """
     side, refuter = "upper" if shift > 0 else "lower", OrderRefuter(law, rate, shift, select(backend))
     if reason := obstacle(law, side, rate):
-        return MinimalOrder(
-            None, True, f"no order gives {'an' if shift > 0 else 'a'} {side} bound: {reason}", None
-        )
+        reason = f"no order gives {'an' if shift > 0 else 'a'} {side} bound: {reason}"
+        return MinimalOrder(None, True, reason, None)
     witnesses: list[float] = []
     first = 1
     while first <= max_order:

@@ -56,9 +56,8 @@ def tight_bound(
     law = as_law(target, backend)
     grid = Grid(law)
     if law.defect >= gap:
-        return TightBound(
-            None, True, f"the target has a mass of {law.defect:.3g} at infinity, more than the gap", None
-        )
+        reason = f"the target has a mass of {law.defect:.3g} at infinity, more than the gap"
+        return TightBound(None, True, reason, None)
     if (jump := _largest_jump(grid, start, end)) >= gap:
         reason = f"the target's cdf jumps by {jump:.3g}, so no chain stays on one side within {gap:g}; use a larger gap"
         return TightBound(None, True, reason, None)

@@ -1,5 +1,7 @@
 """The acyclic discrete phase-type distribution."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from typing import Any
@@ -159,9 +161,8 @@ class ADPH(Distribution):
     def factorial_moment(self, order: int) -> float:
         """E X·(X − step)·…·(X − (order − 1)·step)."""
         order = arguments.whole_number(order, "order", 0, _HIGHEST_MOMENT)
-        return math.prod(
-            [float(moments.factorial_moments(self._alpha, self._p, order)[-1]), *[self._step] * order]
-        )
+        in_steps = float(moments.factorial_moments(self._alpha, self._p, order)[-1])
+        return math.prod([in_steps, *[self._step] * order])
 
     def _shape(self) -> tuple[float, float, float]:
         deviation, skewness, kurtosis = moments.shape(self._alpha, self._atom, self._p)
@@ -170,9 +171,8 @@ class ADPH(Distribution):
     def pgf(self, z: ArrayLike) -> Any:
         """E z^(X/step), the generating function of the number of steps. For real z it is inf where it diverges."""
         points = np.asarray(z, complex) if np.iscomplexobj(z) else arguments.real_array(z, "z")
-        return moments.generating_function(self._alpha, self._atom, self._p, points.ravel()).reshape(
-            points.shape
-        )[()]
+        values = moments.generating_function(self._alpha, self._atom, self._p, points.ravel())
+        return values.reshape(points.shape)[()]
 
     def _masses(self, backend: str, least: float) -> Floats:
         """The pmf from step 0 to where less than `least` is left."""

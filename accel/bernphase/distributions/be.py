@@ -1,5 +1,7 @@
 """Approximants of plain functions: Bernstein exponentials and Bernstein polynomials."""
 
+from __future__ import annotations
+
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -88,7 +90,7 @@ class BE(_Approximant):
         interval: tuple[float, float] = (0, math.inf),
         *,
         backend: str = "auto",
-    ) -> "BE":
+    ) -> BE:
         """The approximant of degree n to f, which returns a number or an array for each x.
 
         On an endless interval, f must have a finite limit.
@@ -130,7 +132,7 @@ class BernsteinPolynomial(_Approximant):
     @classmethod
     def from_function(
         cls, f: Callable[[Any], Any], n: int, interval: tuple[float, float] = (0, 1), *, backend: str = "auto"
-    ) -> "BernsteinPolynomial":
+    ) -> BernsteinPolynomial:
         """The approximant of degree n to f, which returns a number or an array for each x."""
         n, interval = arguments.order(n), _finite(interval)
         arguments.choice(backend, "backend", NAMES)

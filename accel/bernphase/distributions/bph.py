@@ -1,5 +1,7 @@
 """Bernstein phase-type distributions, and the papers' two ways of building one."""
 
+from __future__ import annotations
+
 import contextlib
 import math
 from typing import Self
@@ -45,7 +47,7 @@ class BPH(PhaseType):
         *,
         keep_atom: bool = True,
         backend: str = "auto",
-    ) -> "BPH":
+    ) -> BPH:
         """The approximation whose cdf is the BE sum of the target's cdf at the nodes log(n/i)/rate.
 
         With 0 < eps < 0.5 and a side, the survival samples are first moved up ("upper") or down ("lower")
@@ -75,7 +77,7 @@ class BPH(PhaseType):
         *,
         match_mean: bool = False,
         backend: str = "auto",
-    ) -> "BPH":
+    ) -> BPH:
         """The approximation whose density is the normalised BE sum of the target's density.
 
         rate="median" puts the target's median midway between the two middle nodes, and match_mean=True

@@ -1,5 +1,7 @@
 """Mixtures, sums, minima and maxima of independent phase-type times, as sparse PH distributions."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Callable, Sequence
 from typing import Any

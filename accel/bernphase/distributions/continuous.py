@@ -1,5 +1,7 @@
 """SciPy's frozen methods, for every continuous distribution of ours."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from abc import abstractmethod

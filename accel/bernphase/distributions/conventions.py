@@ -1,5 +1,7 @@
 """What continuous and discrete distributions share of SciPy's frozen interface."""
 
+from __future__ import annotations
+
 import math
 import numbers
 from abc import abstractmethod
@@ -95,9 +97,7 @@ class Distribution(HasLaw):
 
 def variate_shape(size: int | tuple[int, ...] | None) -> tuple[int, ...]:
     lengths = () if size is None else tuple(size) if isinstance(size, tuple | list) else (size,)
-    shape = tuple(
-        arguments.whole_number(length, "size", 0, arguments.MAX_RESULT_VALUES) for length in lengths
-    )
+    shape = tuple(arguments.whole_number(k, "size", 0, arguments.MAX_RESULT_VALUES) for k in lengths)
     arguments.require_result_fits(math.prod(shape), "size")
     return shape
 

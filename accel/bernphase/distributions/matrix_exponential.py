@@ -1,5 +1,7 @@
 """The algebra of an ME, and the check of its density."""
 
+from __future__ import annotations
+
 import math
 from abc import abstractmethod
 from functools import cached_property

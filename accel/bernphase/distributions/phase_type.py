@@ -1,5 +1,7 @@
 """The representations that convert into each other: CF1, PH and ME, and what every Markov chain shares."""
 
+from __future__ import annotations
+
 import contextlib
 from abc import abstractmethod
 from functools import cached_property
@@ -65,15 +67,15 @@ class PhaseType(Continuous):
         """The distribution of factor·X, of the same class."""
         return self._stretched(arguments.positive(factor, "factor"))
 
-    def to_cf1(self, *, backend: str = "auto") -> "CF1":
+    def to_cf1(self, *, backend: str = "auto") -> CF1:
         """The same distribution as phases in series with rising rates. The chain must be acyclic."""
         return CF1(*canonical_form(self._alpha, self._chain, select(backend)))
 
-    def to_ph(self) -> "PH":
+    def to_ph(self) -> PH:
         """The same phases, as a general `PH`."""
         return PH(self._alpha, self._chain)
 
-    def to_me(self) -> "ME":
+    def to_me(self) -> ME:
         """The same entries as an `ME`, which has the algebraic methods."""
         return ME(self._alpha, self.generator())
 

@@ -1,5 +1,6 @@
 """Expolynomials, held to as many digits as the cancellation among their terms calls for."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -57,15 +58,8 @@ class Expolynomial:
     def integral(self, k: int, s: Precise = 0) -> Precise:
         """∫ x^k/k!·e^(−sx) times the function, over [0, ∞), continued analytically in s."""
         mp = self.mp
-        return mp.fsum(
-            (
-                weight / (s - pole) ** (k + power + 1)
-                + mp.conj(weight) / (s - mp.conj(pole)) ** (k + power + 1)
-            )
-            * math.perm(k + power, power)
-            / 2
-            for weight, power, pole in self.terms
-        )
+        both = (*self.terms, *(Term(mp.conj(w), power, mp.conj(pole)) for w, power, pole in self.terms))
+        return mp.fsum(w / (s - pole) ** (k + m + 1) * math.perm(k + m, m) for w, m, pole in both) / 2
 
 
 @dataclass(frozen=True)
@@ -151,12 +145,6 @@ def count_repeats(mp: Context, values: list[Precise], nearness: Precise) -> dict
 def _digits_needed(mp: Context, poles: dict[Precise, int]) -> float:
     """Close poles have huge weights that cancel, and near zero all the terms cancel to the order's power."""
     n, sizes = sum(poles.values()), [abs(pole) for pole in poles if pole] or [1]
-    crowding = max(
-        mp.fprod(
-            (max(abs(pole), abs(other)) / abs(pole - other)) ** times
-            for other, times in poles.items()
-            if other != pole
-        )
-        for pole in poles
-    )
+    ratios = {(a, b): max(abs(a), abs(b)) / abs(a - b) for a, b in itertools.permutations(poles, 2)}
+    crowding = max(mp.fprod(ratios[a, b] ** poles[b] for b in poles if b != a) for a in poles)
     return float(70 + 2 * mp.log10(max(crowding, 1)) + 2 * n * mp.log10(n * max(sizes) / min(sizes)))

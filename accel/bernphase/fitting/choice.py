@@ -1,5 +1,7 @@
 """The choice of a kind of model, from what is given."""
 
+from __future__ import annotations
+
 import inspect
 import warnings
 from typing import Any
@@ -31,8 +33,8 @@ def choose_fit(
     **options: Any,
 ) -> Fit[Any]:
     """Fit."""
-    method = arguments.choice(
-        "heavy-tail" if method == "heavy_tail" else method, "method", ["auto", *FITTERS]
+    method = (
+        "heavy-tail" if method == "heavy_tail" else arguments.choice(method, "method", ["auto", *FITTERS])
     )
     given = {name: value for name, value in options.items() if value is not None and value is not False}
     common = {"n": n, "seed": seed, "backend": backend, "progress": checked_progress(progress)}
@@ -41,16 +43,11 @@ def choose_fit(
     if n is not None and (target is None or method == "aph"):
         raise ValueError("the conditions fix the order, so leave out `n`")
     is_data = np.iterable(target) and not isinstance(target, str)
-    if (
-        method == "auto"
-        and is_data
-        and not given
-        and not ((data := arguments.real_array(target, "target")) % 1).any()
-    ):
-        if n is not None:
-            return _call("adph", target, common, given)
-        if data.max(initial=0) <= _LARGEST_COUNT and (found := _if_discrete_suits(data, common)):
+    if method == "auto" and is_data and not given:
+        is_whole = not ((data := arguments.real_array(target, "target")) % 1).any()
+        if is_whole and n is None and (found := _if_discrete_suits(data, common)):
             return found
+        method = "adph" if is_whole and n is not None else method
     if method == "auto":
         implied = {"moments": "me", "at_zero": "me", "step": "adph", "rate": "bph", "match_mean": "bph"}
         by_order = "auto" if n is None else "cf1" if is_data else "bph"
@@ -62,15 +59,10 @@ def _call(method: str, target: TargetLike, common: dict[str, Any], given: dict[s
     chosen = _fitter(method)
     taken = inspect.signature(chosen.fit).parameters
     for name in sorted(given.keys() - taken.keys()):
-        takers = [
-            other for other in ("auto", *FITTERS) if name in inspect.signature(_fitter(other).fit).parameters
-        ]
+        takers = [m for m in ("auto", *FITTERS) if name in inspect.signature(_fitter(m).fit).parameters]
         with_what = " or ".join(takers).replace("auto", "auto and no `n`")
-        raise ValueError(
-            f"`{name}` goes with `method` {with_what}, not with {method}"
-            if takers
-            else f"no method takes {name}"
-        )
+        goes = f"`{name}` goes with `method` {with_what}, not with {method}"
+        raise ValueError(goes if takers else f"no method takes {name}")
     if np.ndim(common["n"]) and method != "adph":
         raise ValueError("only `method='adph'` compares several orders; give one `n`")
     common = common | {"n": chosen.n if common["n"] is None else common["n"]}
@@ -83,6 +75,8 @@ def _fitter(method: str) -> Fitter:
 
 def _if_discrete_suits(data: Any, common: dict[str, Any]) -> Fit[Any] | None:
     """The best discrete chain of a few phases if it follows the data, and only then its warnings."""
+    if data.max(initial=0) > _LARGEST_COUNT:
+        return None
     with warnings.catch_warnings(record=True, action="always") as caught:
         found = _call("adph", data, common, {})
     if found.error > max(_KOLMOGOROV * sampling_noise(Observations.checked(data, "target")), _CLOSE_ENOUGH):

@@ -8,6 +8,7 @@ from bernphase.distributions.conventions import Distribution
 from bernphase.fitting.target_conditions import MEASURES, PERCENTILES
 
 Fitted = TypeVar("Fitted", bound=Distribution)
+_UNKNOWN = (math.nan,) * len(MEASURES)
 
 
 @dataclass(frozen=True)
@@ -19,9 +20,7 @@ class Fit(Generic[Fitted]):
     method: str
     reason: str
     loglik: float | None = None
-    wanted: tuple[float, ...] = field(
-        default=(math.nan,) * len(MEASURES), kw_only=True, repr=False, compare=False
-    )
+    wanted: tuple[float, ...] = field(default=_UNKNOWN, kw_only=True, repr=False, compare=False)
 
     def _compared(self) -> dict[str, tuple[float, float]]:
         ours = self.distribution.mean(), self.distribution.scv(), *self.distribution.ppf(PERCENTILES).tolist()

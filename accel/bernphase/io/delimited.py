@@ -63,12 +63,8 @@ def read_in_bulk(
     if delimiter == " " or delimiter == decimal:
         return None
     rest = "".join(re.split(r"\r\n?|\n", text, maxsplit=after_line)[after_line:])
-    if (
-        not rest.strip()
-        or "#" in rest
-        or (decimal == "," and "." in rest)
-        or re.search("(?i)total|sum", rest[-2000:])
-    ):
+    has_totals = re.search("(?i)total|sum", rest[-2000:])
+    if not rest.strip() or "#" in rest or (decimal == "," and "." in rest) or has_totals:
         return None
     lines = io.TextIOWrapper(
         io.BytesIO(rest.replace(decimal, ".").encode(errors="replace")), encoding="utf-8"

@@ -7,8 +7,7 @@ from bernphase import arguments
 from bernphase.atomic import replacing
 from bernphase.distributions.adph import ADPH
 from bernphase.distributions.phase_type import ME, PhaseType
-from bernphase.io.format_list import formats_for, names_for
-from bernphase.io.versions import EXPORT_VERSION
+from bernphase.io.format_list import EXPORT_VERSION, formats_for, names_for
 from bernphase.version import __version__
 
 
@@ -28,10 +27,8 @@ def export(
             f"distribution must be a BPH, CF1, PH, ME or ADPH; {arguments.wrong_kind(distribution)}"
         )
     path, known = Path(path), dict(zip(names_for("export"), formats_for("export"), strict=True))
-    if not (
-        format := format
-        or next((name for name in known if path.suffix.lower() in known[name].SUFFIXES), None)
-    ):
+    by_suffix = (name for name in known if path.suffix.lower() in known[name].SUFFIXES)
+    if not (format := format or next(by_suffix, None)):
         usual = ", ".join(one.SUFFIXES[0] for one in known.values())
         raise ValueError(f"the suffix of {path} names no format; use one of {usual}, or give `format`")
     kind = known[arguments.choice(format, "format", list(known))]

@@ -1,6 +1,7 @@
-"""The list of formats, and what each provides. The command line reads it, so it imports nothing heavy."""
+"""The list of formats, what each provides, and their versions. The command line reads it, so it stays light."""
 
 import importlib
+import numbers
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO, Protocol
@@ -18,6 +19,7 @@ FORMATS = {
     "mtx": "export read_ctmc",
     "prism": "export read_ctmc",
 }
+EXPORT_VERSION = 1
 
 
 class Format(Protocol):
@@ -41,3 +43,12 @@ def names_for(job: str) -> list[str]:
 def formats_for(job: str) -> Iterator[Format]:
     """Each is imported only when it is reached."""
     return (importlib.import_module(f"bernphase.io.formats.{name}") for name in names_for(job))
+
+
+def require_version(found: object, newest: int) -> None:
+    if not isinstance(found, numbers.Integral) or int(found) < 1:
+        raise ValueError("it has no format version, so it is damaged or was not saved by bernphase")
+    if int(found) > newest:
+        raise ValueError(
+            f"it has format version {found}, and this bernphase reads up to {newest}; upgrade to a newer one"
+        )

@@ -45,12 +45,10 @@ def parse(cell: str, decimal: str, line: int) -> float:
         return value
     if tidy.lower() in _MISSING:
         return math.nan
-    hint = (
-        f" with the decimal mark {decimal!r}; make the marks agree, or give `decimal`"
-        if is_number(cell)
-        else ""
+    hint = f" with the decimal mark {decimal!r}; make the marks agree, or give `decimal`"
+    raise ValueError(
+        f"line {line}: {reprlib.repr(cell)} is not a finite number{hint if is_number(cell) else ''}"
     )
-    raise ValueError(f"line {line}: {reprlib.repr(cell)} is not a finite number{hint}")
 
 
 def decimal_mark(own: list[tuple[int, str]], others: Iterable[str], delimiter: str) -> str:

@@ -1,5 +1,7 @@
 """Observations from a user's file."""
 
+from __future__ import annotations
+
 import os
 from pathlib import Path
 
@@ -28,9 +30,8 @@ def read_samples(
     if decimal is not None:
         arguments.choice(decimal, "decimal", (".", ","))
     with reading(path, "read_samples") as (kind, content):
-        values: Floats = kind.read_samples(
-            content, path, name, decimal=decimal, encoding=encoding, sheet=sheet
-        )
+        options = {"decimal": decimal, "encoding": encoding, "sheet": sheet}
+        values: Floats = kind.read_samples(content, path, name, **options)
         arguments.require_finite(np.nan_to_num(values, posinf=np.inf, neginf=np.inf), "the value ")
     missing = np.isnan(values)
     if missing.all():

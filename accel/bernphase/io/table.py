@@ -48,12 +48,8 @@ def read_column(
         warn(
             f"{path}: line {opening[start - 1][0]} was taken for the header, and the lines above it for a title"
         )
-    if (
-        len(body) > 1
-        and start
-        and not any(map(is_number, body[0][1]))
-        and _UNIT.fullmatch("".join(body[0][1][chosen : chosen + 1]))
-    ):
+    is_wordy = len(body) > 1 and start and not any(map(is_number, body[0][1]))
+    if is_wordy and _UNIT.fullmatch("".join(body[0][1][chosen : chosen + 1])):
         warn(f"{path}: line {body.pop(0)[0]} is a row of units, and was left out")
     own = [(line, cell) for line, cells in body for cell in cells[chosen : chosen + 1]]
     decimal = decimal or decimal_mark(own, (cell for _, cells in body for cell in cells), delimiter)

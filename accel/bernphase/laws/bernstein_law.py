@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from bernphase.bernstein.nodes import unit_panel_edges
 from bernphase.laws.phase_law import PhaseLaw, series_shape
 from bernphase.laws.sums import log_sums, scaled_time
-from bernphase.laws.weights import EntrySampler
 from bernphase.summation import remaining_sum, running_sum
 from bernphase.targets.law import Curve, Envelope
 from bernphase.tolerances import SUM_SAFETY
@@ -114,11 +113,8 @@ class BernsteinLaw(PhaseLaw):
     def _log_leading(self, i: int) -> float:
         """log(λ·i·alpha_i·C(n,i))."""
         k = np.arange(1, min(i, self._n - i) + 1)
-        return (
-            math.log(self._rate * i)
-            + math.log(self._alpha[i - 1])
-            + float(np.log((self._n + 1 - k) / k).sum())
-        )
+        log_choices = float(np.log((self._n + 1 - k) / k).sum())
+        return math.log(self._rate * i) + math.log(self._alpha[i - 1]) + log_choices
 
     def _log_excess(self, i: int, leading: float, x: float) -> float:
         """An upper bound on the logarithm of the density at x over its term i."""
@@ -183,10 +179,6 @@ class BernsteinLaw(PhaseLaw):
                 passages = np.exp(-remaining_sum(scipy.special.log1p(s[start:stop, None] / rates)))
                 values[start:stop] += (passages * self._alpha[-len(rates) :]).sum(axis=1)
         return values
-
-    @cached_property
-    def _entries(self) -> EntrySampler:
-        return EntrySampler(self._alpha, self.atom)
 
     def draw(self, count: int, rng: np.random.Generator | np.random.RandomState) -> Floats:
         # From phase i, the time is the i-th largest of n exponentials: −log Beta(i, n − i + 1).

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from bernphase.laws.phase_law import PhaseLaw, series_shape
 from bernphase.laws.quantiles import quantiles
-from bernphase.laws.weights import EntrySampler
 from bernphase.markov.absorption import CDF, PDF, SF, Absorption
 from bernphase.markov.chain import Chain
 from bernphase.markov.deep_tails import deep_logs
@@ -93,11 +92,8 @@ class ChainLaw(PhaseLaw):
             return series_shape(self._alpha, self.atom, 1 / (self._chain.rates * unit), unit)
         m2, m3, m4 = (self._moment_in_units(order, unit) for order in (2, 3, 4))
         spread = m2 - 1
-        return (
-            math.sqrt(spread) * unit,
-            (m3 - 3 * m2 + 2) / spread**1.5,
-            (m4 - 4 * m3 + 6 * m2 - 3) / spread**2 - 3,
-        )
+        third, fourth = m3 - 3 * m2 + 2, m4 - 4 * m3 + 6 * m2 - 3
+        return math.sqrt(spread) * unit, third / spread**1.5, fourth / spread**2 - 3
 
     def laplace(self, s: NDArray[Any]) -> NDArray[Any]:
         exits = np.array([self._chain.exits] * 2)
@@ -109,10 +105,6 @@ class ChainLaw(PhaseLaw):
 
     def _discounted_time(self, shift: float) -> float:
         return discounted_time(self._chain, self._alpha, shift, self._kernels)
-
-    @cached_property
-    def _entries(self) -> EntrySampler:
-        return EntrySampler(self._alpha, self.atom)
 
     def draw(self, count: int, rng: np.random.Generator | np.random.RandomState) -> Floats:
         """Follow the jumps, or invert the cdf if there would be too many."""
@@ -133,10 +125,8 @@ class ChainLaw(PhaseLaw):
 
     def _stays_long(self) -> bool:
         """Whether a rare entry into some cycle would take very many jumps to leave."""
-        return (
-            not self._chain.acyclic
-            and self._sojourn.right(self._chain.rates).max() > 20 * _MOST_SIMULATED_JUMPS
-        )
+        chain = self._chain
+        return not chain.acyclic and self._sojourn.right(chain.rates).max() > 20 * _MOST_SIMULATED_JUMPS
 
     def density_range(self, left: Floats, right: Floats) -> tuple[Floats, Floats]:
         # e^(pace·x) times the density never falls.

@@ -2,11 +2,13 @@
 
 import math
 from abc import abstractmethod
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bernphase.laws.weights import EntrySampler
 from bernphase.summation import remaining_sum
 from bernphase.targets.law import Law
 from bernphase_kernels.arrays import Floats
@@ -17,6 +19,11 @@ class PhaseLaw(Law):
 
     #: Whether its sf, cdf, pdf and their logarithms take CuPy arrays.
     works_on_device = False
+    _alpha: Floats
+
+    @cached_property
+    def _entries(self) -> EntrySampler:
+        return EntrySampler(self._alpha, self.atom)
 
     @abstractmethod
     def full_log(self, name: str, x: Floats) -> Floats:

@@ -1,5 +1,7 @@
 """The public face of the BE sum kernels."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 
@@ -87,8 +89,5 @@ def _prepare(coeffs: ArrayLike, x: ArrayLike, rate: float) -> tuple[Floats, Floa
     if points.size and not (least := float(points.min())) >= 0:
         fault = "NaN" if np.isnan(least) else f"the negative value {least:g}"
         raise ValueError(f"x holds {fault}; every x must lie in [0, inf]")
-    return (
-        place.ascontiguousarray(table.reshape(-1, table.shape[-1])),
-        scaled_time(points.ravel(), rate),
-        shape,
-    )
+    rows = place.ascontiguousarray(table.reshape(-1, table.shape[-1]))
+    return rows, scaled_time(points.ravel(), rate), shape

@@ -1,5 +1,7 @@
 """The exponential of an upper bidiagonal matrix, and its action on a vector."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

@@ -57,9 +57,8 @@ class Chain:
     @cached_property
     def classes(self) -> Ints:
         """A label for each state, shared by those that can reach each other."""
-        return np.asarray(
-            scipy.sparse.csgraph.connected_components(self.moves, connection="strong")[1], np.int64
-        )
+        labels = scipy.sparse.csgraph.connected_components(self.moves, connection="strong")[1]
+        return np.asarray(labels, np.int64)
 
     @property
     def acyclic(self) -> bool:

@@ -66,11 +66,8 @@ def _by_tilting(log_start: Floats, line: Chain, log_reward: Floats, t: float, ke
     def chernoff(log_z: float) -> float:
         return math.exp(log_z) + float(_total(log_transforms(math.exp(log_z)) + log_reward))
 
-    z = math.exp(
-        scipy.optimize.minimize_scalar(
-            chernoff, bounds=(0, math.log(len(line) + 1)), options={"xatol": 1e-3}
-        ).x
-    )
+    bounds = 0, math.log(len(line) + 1)
+    z = math.exp(scipy.optimize.minimize_scalar(chernoff, bounds=bounds, options={"xatol": 1e-3}).x)
     scales = log_transforms(z)
     links = np.exp(log_links - np.diff(scales))
     tilted = act(kernels, -(decays + z), links, np.exp(log_start - scales), np.ones(1))[0]

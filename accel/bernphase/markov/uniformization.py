@@ -20,11 +20,8 @@ class Uniformized:
         self.chain, self._kernels = chain, kernels
         self.pace = float(chain.rates.max()) or 1.0
         inward = scipy.sparse.csc_array(chain.moves)
-        self._arrays = (
-            inward.indptr.astype(np.int64),
-            inward.indices.astype(np.int64),
-            inward.data / self.pace,
-        )
+        starts, sources = inward.indptr.astype(np.int64), inward.indices.astype(np.int64)
+        self._arrays = starts, sources, inward.data / self.pace
         self._leave = chain.rates / self.pace
         #: About the nanoseconds that one tick takes.
         self.tick_cost = 20 + inward.nnz + 3 * len(chain)

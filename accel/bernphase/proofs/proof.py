@@ -4,18 +4,8 @@ import math
 
 import numpy as np
 
-from bernphase.proofs import ends
-from bernphase.proofs.comparison import (
-    BOTTOM,
-    TOP,
-    HalfAxis,
-    X,
-    clearly_fails,
-    clearly_holds,
-    halves,
-    starting_grid,
-    subdivide,
-)
+from bernphase.proofs import comparison, ends
+from bernphase.proofs.comparison import BOTTOM, TOP, HalfAxis, X, clearly_fails, clearly_holds
 from bernphase.targets.law import Law
 from bernphase.targets.probed import require_monotone
 from bernphase.verdict import Verdict
@@ -31,8 +21,8 @@ Decision = tuple[Verdict, tuple[float, ...]]
 
 def decide(approximant: Law, target: Law, side: str, start: float = 0.0, end: float = math.inf) -> Decision:
     larger, smaller = (approximant, target) if side == "upper" else (target, approximant)
-    grid = starting_grid(approximant, target, start, end)
-    scans = [(half, half.evaluate(x)) for half, x in halves(larger, smaller, target.median, grid)]
+    grid = comparison.starting_grid(approximant, target, start, end)
+    scans = [(half, half.evaluate(x)) for half, x in comparison.halves(larger, smaller, target.median, grid)]
     for half, points in scans:
         row = TOP if half.top is target else BOTTOM
         require_monotone(points[X], np.exp(points[row]) * (1 if half.left else -1), target.label)
@@ -53,7 +43,7 @@ def decide(approximant: Law, target: Law, side: str, start: float = 0.0, end: fl
     low = grid[1] if first is None else max(first, start)
     high = grid[-1] if last is None else min(last, end)
     inner = np.concatenate([[low], grid[(low < grid) & (grid < high)], [high]])
-    for half, x in halves(larger, smaller, target.median, inner) if low < high else ():
+    for half, x in comparison.halves(larger, smaller, target.median, inner) if low < high else ():
         search = _IntervalSearch(half, seek_proof=not doubts)
         if witnesses := search.run(half.evaluate(x)):
             return _refuted(witnesses, side)
@@ -98,7 +88,7 @@ class _IntervalSearch:
             start, end = start[:, pending], end[:, pending]
             if start.shape[1] > _SEARCH_BUDGET:
                 break
-            inner = self._half.evaluate(subdivide(start[X], end[X], _PARTS).ravel())
+            inner = self._half.evaluate(comparison.subdivide(start[X], end[X], _PARTS).ravel())
             chains = np.dstack([start, inner.reshape(len(inner), -1, _PARTS - 1), end])
         return ()
 
@@ -132,7 +122,7 @@ def _witnesses(scans: list[tuple[HalfAxis, Floats]]) -> tuple[float, ...]:
             around = points[X, [max(worst - 1, 0), worst, min(worst + 1, points.shape[1] - 1)]]
             if around[0] == 0 or around[0] == around[2]:
                 break
-            closer = half.evaluate(subdivide(around[:2], around[1:], 8).ravel())
+            closer = half.evaluate(comparison.subdivide(around[:2], around[1:], 8).ravel())
             points = np.unique(np.hstack([points[:, max(worst - 1, 0) : worst + 2], closer]), axis=1)
         excess = _log_excess(points)
         ranked += [(excess.max(), points[X, excess.argmax()]), (-math.inf, outermost)]

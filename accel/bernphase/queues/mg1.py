@@ -1,5 +1,7 @@
 """The M/G/1 queue with a phase-type or matrix-exponential service time."""
 
+from __future__ import annotations
+
 import math
 from functools import partial
 from typing import Any

@@ -1,5 +1,7 @@
 """Bounds on an M/G/1 queue, from the two BPHs that bound its service time."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import Any

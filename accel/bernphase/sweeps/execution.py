@@ -7,13 +7,17 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bernphase.sweeps.checkpoint import Checkpoint, Values, digest, target_digest
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.law import Law
+from bernphase.version import __version__
 from bernphase_kernels.backends import select
 from bernphase_kernels.threads import run_tasks
+
+if TYPE_CHECKING:
+    import xarray
 
 Folder = str | os.PathLike[str] | None
 
@@ -42,13 +46,27 @@ class Job(ABC):
     def grid(self) -> list[Any]:
         """All else that decides the values, as JSON."""
 
+    def labelled(self, variables: Values, axes: dict[str, Any], **settings: Any) -> "xarray.Dataset":
+        """An xarray Dataset, which says how it was made."""
+        import xarray
+
+        shape = [len(axis) for axis in axes.values()]
+        about = {
+            "target": self.law.label,
+            **settings,
+            "backend": self.backend,
+            "bernphase_version": __version__,
+        }
+        return xarray.Dataset(
+            {name: (list(axes), v.reshape(shape)) for name, v in variables.items()}, axes, about
+        )
+
     def __getstate__(self) -> dict[str, Any]:
         """What was derived from the target may hold locks, and is made again where it is needed."""
-        return {
-            k: v
-            for k, v in vars(self).items()
-            if not isinstance(getattr(type(self), k, None), cached_property)
+        derived = {
+            name for name in vars(self) if isinstance(getattr(type(self), name, None), cached_property)
         }
+        return {name: value for name, value in vars(self).items() if name not in derived}
 
 
 def failure_text(error: Exception) -> str:

@@ -1,5 +1,7 @@
 """Minimal orders over a grid of rates and shifts."""
 
+from __future__ import annotations
+
 import math
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +16,6 @@ from bernphase.sweeps.checkpoint import Values
 from bernphase.sweeps.execution import FAILURE, Folder, Job, failure_text, run_job
 from bernphase.sweeps.plan import blocks_at_once, require_cells_fit
 from bernphase.targets.convert import TargetLike
-from bernphase.version import __version__
 
 if TYPE_CHECKING:
     import xarray
@@ -31,7 +32,7 @@ def minimal_orders(
     *,
     backend: str = "auto",
     progress: Progress | None = None,
-) -> "xarray.Dataset":
+) -> xarray.Dataset:
     """`minimal_order` for each rate and eps: `order` (NaN if there is none), `proved` and `reason`.
 
     `client` and `checkpoint` are as in `sweep`, with one cell to a block.
@@ -61,11 +62,8 @@ class OrderJob(Job):
             found = search(self.law, shift, self.rates[row], self._max_order, self.backend)
         except Exception as error:
             return {FAILURE: np.array(failure_text(error))}
-        return {
-            "order": np.array(found.n or math.nan, float),
-            "proved": np.array(found.proved),
-            "reason": np.array(found.reason),
-        }
+        cell = {"order": float(found.n or math.nan), "proved": found.proved, "reason": found.reason}
+        return {name: np.array(value) for name, value in cell.items()}
 
     def run(self, client: Any, checkpoint: Folder, report: Progress) -> Values:
         """The three variables, as flat arrays."""
@@ -88,15 +86,6 @@ class OrderJob(Job):
             )
         return {"order": order, "proved": proved, "reason": reason}
 
-    def dataset(self, columns: Values) -> "xarray.Dataset":
-        import xarray
-
-        settings = {"side": self.side, "max_order": self._max_order, "backend": self.backend}
-        return xarray.Dataset(
-            {
-                name: (("rate", "eps"), values.reshape(len(self.rates), -1))
-                for name, values in columns.items()
-            },
-            coords={"rate": self.rates, "eps": self.sizes},
-            attrs={"target": self.law.label, **settings, "bernphase_version": __version__},
-        )
+    def dataset(self, columns: Values) -> xarray.Dataset:
+        axes = {"rate": self.rates, "eps": self.sizes}
+        return self.labelled(columns, axes, side=self.side, max_order=self._max_order)

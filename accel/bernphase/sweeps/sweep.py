@@ -1,5 +1,7 @@
 """Errors, moments and bounds of the BPH over a grid of (n, rate, eps)."""
 
+from __future__ import annotations
+
 import contextlib
 import math
 from collections.abc import Sequence
@@ -23,7 +25,6 @@ from bernphase.sweeps.execution import FAILURE, Folder, Job, failure_text, run_j
 from bernphase.sweeps.plan import blocks_at_once, plan_blocks, require_cells_fit
 from bernphase.targets.convert import TargetLike
 from bernphase.targets.law import Law
-from bernphase.version import __version__
 from bernphase_kernels.arrays import Bools, Floats
 from bernphase_kernels.backends import select
 
@@ -45,7 +46,7 @@ def sweep(
     *,
     backend: str = "auto",
     progress: Progress | None = None,
-) -> "xarray.Dataset":
+) -> xarray.Dataset:
     """Measure `BPH.from_cdf(target, n, rate, eps, side)` at every point of a grid.
 
     `n`, `rate` and `eps` are each a number or a sequence, and become the Dataset's dimensions. eps = 0 is the
@@ -56,8 +57,6 @@ def sweep(
     `client` is a dask.distributed client to run on. `checkpoint` is a folder in which finished blocks are kept, and
     from which the same call resumes. If a cell cannot be computed it holds NaN, and a variable `reason` says why.
     """
-    import xarray
-
     job, report = SweepJob(target, n, rate, eps, side, metrics, backend), checked_progress(progress)
     shape = len(job.orders), len(job.rates), len(job.shifts)
     results, done = {name: np.empty(shape, bool if name == "holds" else float) for name in job.names}, 0
@@ -74,16 +73,8 @@ def sweep(
         warn(
             f"{len(reasons):,} of {done:,} cells could not be computed, and hold NaN ({reasons[0]}); see 'reason'"
         )
-    return xarray.Dataset(
-        {name: (("n", "rate", "eps"), values) for name, values in results.items()},
-        coords={"n": job.orders, "rate": job.rates, "eps": np.abs(job.shifts)},
-        attrs={
-            "target": job.law.label,
-            "side": job.side or "none",
-            "backend": backend,
-            "bernphase_version": __version__,
-        },
-    )
+    axes = {"n": job.orders, "rate": job.rates, "eps": np.abs(job.shifts)}
+    return job.labelled(results, axes, side=job.side or "none")
 
 
 class SweepJob(Job):
@@ -109,15 +100,8 @@ class SweepJob(Job):
 
     def grid(self) -> list[Any]:
         cuts = [(block.order, block.rates.start, block.shifts.start) for block in self.blocks]
-        return [
-            "sweep",
-            self.orders,
-            self.rates.tolist(),
-            self.shifts.tolist(),
-            self.side,
-            sorted(self.names),
-            cuts,
-        ]
+        axes = self.orders, self.rates.tolist(), self.shifts.tolist()
+        return ["sweep", *axes, self.side, sorted(self.names), cuts]
 
     def _measure(self, n: int, rates: Floats, shifts: Floats) -> Values:
         measured = [name for name in self.names if name != "holds"]

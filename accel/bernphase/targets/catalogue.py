@@ -10,15 +10,9 @@ from bernphase.targets.standard import Gamma, Lognormal, Pareto, Uniform, Weibul
 
 _TIME = (1e-100, 1e100)
 _SHAPE = (1e-3, 1e6)
-_LIMITS = {
-    "k": (1, 1e6),
-    "shape": _SHAPE,
-    "alpha": _SHAPE,
-    "sigma": (1e-6, 100),
-    "mu": (-230, 230),
-    "a": (0, 1e100),
-    "shift": (0, 1e100),
-}
+_LIMITS: dict[str, tuple[float, float]]
+_LIMITS = {"k": (1, 1e6), "shape": _SHAPE, "alpha": _SHAPE, "sigma": (1e-6, 100), "mu": (-230, 230)}
+_LIMITS |= dict.fromkeys(("a", "shift"), (0, _TIME[1]))
 
 
 def _erlang(k: float, mean: float = 1.0) -> Family:

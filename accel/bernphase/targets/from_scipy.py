@@ -54,19 +54,15 @@ def scipy_law(distribution: Any) -> Law:
         raise ValueError(
             f"the target {label} has negative support, from {start:g}; shift or truncate it to [0, inf)"
         )
-    law = _recognise(distribution, float(start), float(end)) or _probed_law(
-        distribution, float(start), float(end)
-    )
+    ends = float(start), float(end)
+    law = _recognise(distribution, *ends) or _probed_law(distribution, *ends)
     law.label = label
     return law
 
 
 def _label(distribution: Any) -> str:
     if hasattr(distribution, "kwds"):
-        given = [
-            *map(str, distribution.args),
-            *(f"{key}={value}" for key, value in distribution.kwds.items()),
-        ]
+        given = [*map(str, distribution.args), *(f"{k}={value}" for k, value in distribution.kwds.items())]
         return f"{distribution.dist.name}({', '.join(given)})"
     return str(getattr(distribution, "name", distribution))
 
@@ -109,11 +105,8 @@ def _recognise(distribution: Any, start: float, end: float) -> Law | None:
 
 def _probed_law(distribution: Any, start: float, end: float) -> Law:
     methods = _NEW_METHODS if hasattr(distribution, "ccdf") else _CLASSIC_METHODS
-    functions = {
-        ours: on_arrays(getattr(distribution, theirs), ours)
-        for ours, theirs in methods.items()
-        if hasattr(distribution, theirs)
-    }
+    present = {ours: theirs for ours, theirs in methods.items() if hasattr(distribution, theirs)}
+    functions = {ours: on_arrays(getattr(distribution, theirs), ours) for ours, theirs in present.items()}
     if any(kind.__name__ == "DiscreteDistribution" for kind in type(distribution).__mro__):
         # New-style discrete distributions interpolate between the integers.
         functions = {name: lambda x, f=functions[name]: f(np.floor(x)) for name in ("cdf", "sf")}  # type: ignore[misc]

@@ -49,10 +49,8 @@ class Observations(Law):
         signed, which = np.unique(np.where(flags == 1, -x, x)[kept], return_inverse=True)
         found = cls(np.abs(signed), np.bincount(which, amounts[kept]).astype(float), signed < 0)
         found.label, times = counted(x.size, "observation"), found._staircase[0]
-        found.support, found.breakpoints = (
-            (float(times[0]), float(times[-1])),
-            tuple(times[times > 0].tolist()),
-        )
+        found.support = float(times[0]), float(times[-1])
+        found.breakpoints = tuple(times[times > 0].tolist())
         return found
 
     @cached_property

@@ -1,5 +1,7 @@
 """A chain's transient probabilities as one Bernstein exponential."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Transient probabilities of a continuous-time Markov chain."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -78,9 +80,8 @@ class StartedChain:
         for first, last in spans(endless - stiff, 2**24 // len(self._chain)):
             keep(self._stiff(rising[stiff + first : stiff + last]), last - first)
         if done < len(times):
-            self._limit = (
-                self._limit if self._limit.size else long_run(self._start, self._chain, self._kernels)
-            )
+            if not self._limit.size:
+                self._limit = long_run(self._start, self._chain, self._kernels)
             keep(self._limit[None], len(times) - done)
         return result
 

@@ -1,5 +1,7 @@
 """Transient probabilities of a model whose activities take ME times."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 
@@ -37,9 +39,8 @@ def transient_me(
         raise ValueError(f"blocks must be whole numbers of at least 1 that sum to {n}, the rows of Q")
     arguments.require_result_fits(times.size * n, "t and the states")
     states = _advance(matrix, start, times.ravel())
-    return np.add.reduceat(states, (np.cumsum(sizes) - sizes).astype(int), axis=1).reshape(
-        *times.shape, len(sizes)
-    )
+    sums = np.add.reduceat(states, (np.cumsum(sizes) - sizes).astype(int), axis=1)
+    return sums.reshape(*times.shape, len(sizes))
 
 
 def _checked_generator(matrix: Floats) -> Floats:

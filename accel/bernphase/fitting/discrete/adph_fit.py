@@ -1,5 +1,7 @@
 """Maximum-likelihood fitting of an ADPH to counts, or to a target on a lattice."""
 
+from __future__ import annotations
+
 import dataclasses
 from dataclasses import dataclass
 from typing import Any
@@ -34,7 +36,7 @@ class ADPHFit(LikelihoodFit[ADPH]):
     """Result."""
 
     measures: FitMeasures
-    tried: tuple["ADPHFit", ...] = dataclasses.field(default=(), kw_only=True, repr=False)
+    tried: tuple[ADPHFit, ...] = dataclasses.field(default=(), kw_only=True, repr=False)
 
 
 def fit_adph(
@@ -75,26 +77,18 @@ def fit_adph(
     total, shares = float(counts.sum()), counts / counts.sum()
     if shares[0]:
         warn(f"{shares[0]:.3%} of the data is 0, which no chain can give; it is kept as a mass at zero")
-    starts = (
-        default_starts(n, len(counts))
-        if starts is None
-        else arguments.whole_number(starts, "starts", 1, 10_000)
-    )
+    starts = default_starts(n, len(counts)) if starts is None else starts
+    starts = arguments.whole_number(starts, "starts", 1, 10_000)
     found = maximise(counts[1:] / counts[1:].sum(), n, starts, rng, kernels)
     fitted = ADPH(found.alpha * shares[1:].sum(), found.p, step or 1.0)
     measures = measure(fitted, shares, moments, backend)
     loglik = 0.0 - total * measures.cross_entropy
-    error = np.abs(
-        fitted.cdf(np.arange(len(shares)) * fitted.step, backend=backend) - np.cumsum(shares)
-    ).max()
-    about: dict[str, Any] = {
-        "method": "adph",
-        "reason": f"{counted(n, 'discrete phase')}, by maximum likelihood",
-    }
+    times = np.arange(len(shares)) * fitted.step
+    error = np.abs(fitted.cdf(times, backend=backend) - np.cumsum(shares)).max()
+    about: dict[str, Any] = {"method": "adph", "error": float(error), "wanted": measures_of(law)}
+    reason = f"{counted(n, 'discrete phase')}, by maximum likelihood"
     aic = 2 * (2 * n - 1 + bool(shares[0])) - 2 * loglik
-    return ADPHFit(
-        fitted, loglik, found.converged, aic, measures, error=float(error), wanted=measures_of(law), **about
-    )
+    return ADPHFit(fitted, loglik, found.converged, aic, measures, reason=reason, **about)
 
 
 def _from_observations(

@@ -92,11 +92,8 @@ def _em_step(alpha: Floats, p: Floats, shares: Floats, kernels: Backend) -> tupl
         moves = np.cumsum(entries, axis=1)
         chances = np.clip(moves / (moves + (1 - p) * (moves / p - d_p)), _LEAST_CHANCE, 1 - 1e-12)
         usable = np.isfinite(value + moves[:, -1] + chances.sum(axis=1))[:, None]
-        return (
-            np.where(usable[:, 0], value, -np.inf),
-            np.where(usable, entries / moves[:, -1:], alpha),
-            np.where(usable, chances, p),
-        )
+        alpha, p = np.where(usable, entries / moves[:, -1:], alpha), np.where(usable, chances, p)
+        return np.where(usable[:, 0], value, -np.inf), alpha, p
 
 
 def _accelerated_em(

@@ -1,5 +1,7 @@
 """Putting a continuous target on a lattice, and choosing the lattice's step: adph-ml's section 4."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -38,10 +38,7 @@ class Conditions:
             )
         bits = _significant_bits(values)
         mp = context(100 + bits * 0.6 + 6 * len(values))
-        converted = [
-            tuple(_finite(mp, value, f"{name}[{k}]") for k, value in enumerate(part))
-            for name, part in given.items()
-        ]
+        converted = [tuple(_finite(mp, x, f"{key}[{k}]") for k, x in enumerate(given[key])) for key in given]
         conditions = cls(mp, converted[0], converted[1], max(mp.ldexp(1, 1 - bits), mp.mpf(rounding)))
         sizes = [abs(value) for value in conditions.sequence() if value]
         if not 1e-100 < conditions.unit < 1e100 or max(sizes) > mp.mpf(10) ** 1000 * min(sizes):
@@ -119,15 +116,9 @@ def _listed(values: Any, name: str) -> list[Any]:
 
 def _significant_bits(values: list[Any]) -> int:
     """Those of the coarsest kind of number among the values."""
-    floats = [
-        np.finfo(type(value)).nmant + 1
-        for value in values
-        if isinstance(value, float | np.floating) and value
-    ]
+    floats = [np.finfo(type(x)).nmant + 1 for x in values if isinstance(x, float | np.floating) and x]
     long = [value._mpf_[3] for value in values if hasattr(value, "_mpf_")]
-    long += [
-        int(3.3 * len(value.as_tuple().digits)) for value in values if isinstance(value, decimal.Decimal)
-    ]
+    long += [int(3.3 * len(x.as_tuple().digits)) for x in values if isinstance(x, decimal.Decimal)]
     return int(min(*floats, max(_FLOAT_BITS, *long) if long else _EXACT_BITS, _MOST_BITS))
 
 

@@ -39,11 +39,11 @@ class MEFit(Fit[ME]):
         moments: Any,
         at_zero: Any,
         reason: str,
-        **others: Any,
+        **more: Any,
     ) -> None:
         # A dataclass would take the inherited fields first.
         super().__init__(distribution, error, "me", reason, wanted=measures_of_moments(moments))
-        vars(self).update(others, check=check, moments=moments, at_zero=at_zero)
+        vars(self).update(more, check=check, moments=moments, at_zero=at_zero)
 
 
 def solve_conditions(conditions: Conditions) -> MEFit:

@@ -98,11 +98,9 @@ def _series(mp: Context, n: int, m2: Precise, m3: Precise) -> Iterator[tuple[Any
     yield np.eye(1, n)[0], np.full(n, 1 / n)
     for always, k in {(1, n - 1), (n - 1, 1)} if n > 1 else ():
         # Dividing by the Erlang's moment generating function is multiplying by (1 − stay·s)^always.
+        raw = [1, 1, m2, m3]
         y1, y2, y3 = (
-            [
-                (-1) ** j * math.comb(always, j) * math.perm(i, j) * [1, 1, m2, m3][i - j]
-                for j in range(i, -1, -1)
-            ]
+            [(-1) ** j * math.comb(always, j) * math.perm(i, j) * raw[i - j] for j in range(i, -1, -1)]
             for i in (1, 2, 3)
         )
         products = zip(polynomials.multiply(y1, y3), polynomials.multiply(y2, y2), strict=True)

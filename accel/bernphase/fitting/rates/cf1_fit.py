@@ -3,6 +3,8 @@
 For given rates the best weights are a concave problem, which is solved inside a quasi-Newton search over the rates.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass

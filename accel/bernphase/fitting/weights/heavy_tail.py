@@ -79,11 +79,7 @@ def _layouts(grid: Grid, n: int, shortest: float, longest: float) -> Iterator[Ba
     """Splits of the phases, rates for the body, and spans for the exponentials."""
     scale, head_power = grid.law.scale, grid.law.head_power
     # Exponentials faster than the body follow a density that is unbounded at 0.
-    starts = (
-        [scale]
-        if head_power is not None and head_power >= 1
-        else [scale, math.sqrt(shortest * scale), shortest]
-    )
+    starts = [scale] if (head_power or 0) >= 1 else [scale, math.sqrt(shortest * scale), shortest]
     for count in (
         np.unique(np.clip(np.round(n * np.array([0.15, 0.3, 0.5, 0.8, 0.95])), 1, n - 1)).astype(int).tolist()
     ):

@@ -54,21 +54,12 @@ def solve(
     rows: Floats, limits: Floats, slack: Any, equalities: Floats, totals: Any, least: Floats
 ) -> Floats | None:
     """The z ≥ least with equalities·z = totals that needs the least t in rows·z ≤ limits + slack·t, if there is one."""
+    costs, bounds = np.eye(1, len(least) + 1, len(least))[0], [(bound, None) for bound in (*least, 0)]
+    above = np.column_stack([rows, -np.broadcast_to(slack, len(rows))]), limits
+    constraints = *above, np.pad(equalities, [(0, 0), (0, 1)]), np.broadcast_to(totals, len(equalities))
+    options = {"presolve": False, "primal_feasibility_tolerance": 1e-9, "maxiter": 40 * (len(least) + 20)}
     for method in ("highs-ds", "highs-ipm"):
-        found = optimize.linprog(
-            np.eye(1, len(least) + 1, len(least))[0],
-            np.column_stack([rows, -np.broadcast_to(slack, len(rows))]),
-            limits,
-            np.pad(equalities, [(0, 0), (0, 1)]),
-            np.broadcast_to(totals, len(equalities)),
-            [*((bound, None) for bound in least), (0, None)],
-            method=method,
-            options={
-                "presolve": False,
-                "primal_feasibility_tolerance": 1e-9,
-                "maxiter": 40 * (len(least) + 20),
-            },
-        )
+        found = optimize.linprog(costs, *constraints, bounds, method=method, options=options)
         if found.status in (0, 2):
             break
     return np.asarray(found.x[:-1]) if found.status == 0 else None

@@ -11,9 +11,8 @@ import numpy as np
 import xarray
 
 from bernphase.io.delimited import decode
-from bernphase.io.formats.netcdf import attributes_of
-from bernphase.io.formats.netcdf import holds as holds
-from bernphase.io.versions import require_version
+from bernphase.io.format_list import require_version
+from bernphase.io.formats.netcdf import attributes_of, holds as holds
 
 VERSION, SUFFIXES = 1, (".csv",)
 

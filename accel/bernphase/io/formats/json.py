@@ -12,7 +12,7 @@ from bernphase.distributions.adph import ADPH
 from bernphase.distributions.be import BE, BernsteinPolynomial
 from bernphase.distributions.bph import BPH
 from bernphase.distributions.phase_type import CF1, ME, PH
-from bernphase.io.versions import require_version
+from bernphase.io.format_list import require_version
 from bernphase.markov.chain import Chain, checked_entries
 from bernphase.version import __version__
 

@@ -1,5 +1,7 @@
 """MATLAB's .mat files."""
 
+from __future__ import annotations
+
 import io
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -8,8 +10,8 @@ import numpy as np
 import scipy
 
 from bernphase.io.columns import choose_column
+from bernphase.io.format_list import EXPORT_VERSION
 from bernphase.io.reading import parsing, require_size
-from bernphase.io.versions import EXPORT_VERSION
 from bernphase.notices import warn
 from bernphase_kernels.arrays import Floats
 

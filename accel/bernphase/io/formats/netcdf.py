@@ -8,8 +8,8 @@ from typing import Any, BinaryIO
 import numpy as np
 import xarray
 
+from bernphase.io.format_list import require_version
 from bernphase.io.reading import parsing
-from bernphase.io.versions import require_version
 from bernphase.version import __version__
 
 FORMAT, VERSION, SUFFIXES = "bernphase.dataset", 1, (".nc",)
@@ -30,19 +30,12 @@ def attributes_of(data: xarray.Dataset) -> dict[str, Any]:
 
 
 def save(data: xarray.Dataset, stream: BinaryIO) -> None:
-    stamped = data.drop_encoding()
+    stamped, exact = data.drop_encoding(), attributes_of(data)
     # NetCDF has no booleans or None, so the exact attributes go as JSON, beside plain copies for other readers.
-    plain = {key: value for key, value in attributes_of(data).items() if type(value) in (str, float, int)}
-    stamped.attrs = plain | {
-        "format": FORMAT,
-        "format_version": VERSION,
-        "attributes": json.dumps(attributes_of(data)),
-    }
-    checked = {
-        name: {"fletcher32": True}
-        for name, part in stamped.variables.items()
-        if part.ndim and part.dtype.kind in "biuf"
-    }
+    plain = {key: value for key, value in exact.items() if type(value) in (str, float, int)}
+    stamped.attrs = plain | {"format": FORMAT, "format_version": VERSION, "attributes": json.dumps(exact)}
+    numeric = (name for name, part in stamped.variables.items() if part.ndim and part.dtype.kind in "biuf")
+    checked = {name: {"fletcher32": True} for name in numeric}
     buffer = io.BytesIO()
     stamped.to_netcdf(buffer, engine="h5netcdf", encoding=checked)
     stream.write(buffer.getvalue())

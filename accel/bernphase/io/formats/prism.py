@@ -66,11 +66,8 @@ def export(chain: Any, stream: BinaryIO, about: str) -> None:
     for state in range(n + 1):
         span = slice(table.indptr[state], table.indptr[state + 1])
         updates = zip(table.data[span].tolist(), table.indices[span].tolist(), strict=True)
-        commands.append(
-            f"  [] phase={state} -> "
-            + "\n    + ".join(f"{rate!r} : (phase'={to + 1})" for rate, to in updates)
-            + ";"
-        )
+        choices = "\n    + ".join(f"{rate!r} : (phase'={to + 1})" for rate, to in updates)
+        commands.append(f"  [] phase={state} -> {choices};")
     lines = [
         f"// {about}",
         '// The mean is R{"time"}=? [ F "done" ].',

@@ -1,5 +1,7 @@
 """Tables as text, with any delimiter."""
 
+from __future__ import annotations
+
 from pathlib import Path
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Excel's workbooks."""
 
+from __future__ import annotations
+
 import io
 import zipfile
 from pathlib import Path

@@ -1,5 +1,7 @@
 """The ADPH pmf and likelihood gradient for many sets of parameters at once."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

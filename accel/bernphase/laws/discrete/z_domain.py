@@ -4,6 +4,8 @@ This shares nothing with the recursions, which makes it a check on them. Its ter
 of the p come close, so it also carries the same sums in magnitudes, to say how many digits are left.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

@@ -51,13 +51,8 @@ class PhaseTypeSolver(Levels):
         chain = self._chain
         restarts = int(np.count_nonzero(chain.exits)) * len(chain)
         ticks = _DIRECT_NANOSECONDS / (chain.moves.nnz + restarts + 3 * len(chain)) - 300
-        reach = (
-            math.inf
-            if len(chain) <= FEW_STATES
-            else ticks / chain.rates.max()
-            if restarts <= _MOST_RESTARTS
-            else 0
-        )
+        reach = ticks / chain.rates.max() if restarts <= _MOST_RESTARTS else 0
+        reach = math.inf if len(chain) <= FEW_STATES else reach
         values = np.where(t == 0, self._load, 0.0)
         direct, inverted = (t > 0) & (t <= reach), (t > max(reach, 0)) & np.isfinite(t)
         if direct.any():
