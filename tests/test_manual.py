@@ -45,4 +45,4 @@ def test_links_lead_somewhere(name):
 def test_every_public_name_is_documented_and_typed(name):
     assert getattr(bp, name).__doc__
     assert re.search(rf"`{name}\b", PAGES["interface.md"])
-    assert f"import {name} as {name}\n" in Path(bp.__file__).with_suffix(".pyi").read_text(encoding="utf-8")
+    assert f" {name} as {name}" in Path(bp.__file__).with_suffix(".pyi").read_text(encoding="utf-8")

@@ -1,6 +1,7 @@
 """Bernstein phase-type approximation: Markov chains that stand in for general distributions.
 
 The names listed in `__all__` are the public interface. So is `bernphase.plot`; other submodules are private.
+Examples take `import bernphase as bp` and `import numpy as np` as given.
 """
 
 import lazy_loader

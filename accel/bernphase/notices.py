@@ -5,7 +5,13 @@ import warnings
 
 
 class BernphaseWarning(UserWarning):
-    """The result is usable, but probably not what was meant."""
+    """The result is usable, but probably not what was meant.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> warnings.simplefilter("error", bp.BernphaseWarning)  # to stop at each one
+    """
 
 
 def warn(message: str) -> None:

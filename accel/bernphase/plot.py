@@ -65,7 +65,28 @@ def _draw_target(ax: Any, law: Law, kind: str, x: Floats) -> None:
 
 
 def approximation(approx: Any, target: TargetLike = None, kind: str = "cdf", *, ax: Any = None) -> Any:
-    """An approximant against its target. `kind` is "cdf", "pdf", or "tail" for the survival function on a log scale."""
+    """Draw an approximant against its target.
+
+    Parameters
+    ----------
+    approx : BPH, CF1, PH, ME or ADPH
+        What to draw.
+    target : target, optional
+        A distribution on [0, ∞): text such as "erlang(k=10)", a SciPy or bernphase distribution, a
+        `Target`, or a 1-D array of observations.
+    kind : str, default "cdf"
+        "cdf", "pdf", or "tail" for the survival function on a log scale.
+    ax : Axes, optional
+        Where to draw. New axes are made if it is None.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> ax = bp.plot.approximation(bp.BPH.from_cdf("erlang(k=2)", 10), "erlang(k=2)", "pdf")
+    """
     ours, law, ax = as_law(approx), as_law(approx if target is None else target), _axes(ax)
     x, label = _span(kind, ours, law), f"{type(approx).__name__}, {approx.order:,} phases"
     if kind == "pdf" and isinstance(approx, ADPH):
@@ -82,9 +103,28 @@ def approximation(approx: Any, target: TargetLike = None, kind: str = "cdf", *, 
 
 
 def band(lower: Any, upper: Any, target: TargetLike = None, *, log: bool = False, ax: Any = None) -> Any:
-    """The survival functions of two bounds, with the band between them and the target if it is given.
+    """Draw the survival functions of two bounds, with the band between them.
 
-    One of the bounds may be None.
+    Parameters
+    ----------
+    lower : distribution or None
+        The smaller bound.
+    upper : distribution or None
+        The larger.
+    target : target, optional
+        What they bound, in any form.
+    log : bool, default False
+        Whether the probabilities go on a log scale.
+    ax : Axes, optional
+        Where to draw. New axes are made if it is None.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> ax = bp.plot.band(bp.BPH([1], 2), bp.BPH([1], 0.5), "exponential(rate=1)")
     """
     bounds = {side: bound for side, bound in (("upper", upper), ("lower", lower)) if bound is not None}
     if not bounds:
@@ -104,7 +144,27 @@ def band(lower: Any, upper: Any, target: TargetLike = None, *, log: bool = False
 
 
 def heat_map(data: xarray.Dataset, metric: str = "cdf_d1", n: int | None = None, *, ax: Any = None) -> Any:
-    """One metric of a sweep over (rate, eps), at the order n or the largest. One eps gives curves instead."""
+    """Draw one metric of a sweep over (rate, eps). One eps gives curves instead.
+
+    Parameters
+    ----------
+    data : Dataset
+        The result of `sweep`.
+    metric : str, default "cdf_d1"
+        One of its variables.
+    n : int, optional
+        One of its orders, the largest by default.
+    ax : Axes, optional
+        Where to draw. New axes are made if it is None.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> ax = bp.plot.heat_map(bp.sweep("erlang(k=2)", 10, [0.5, 1, 2], metrics="cdf_d1"))
+    """
     from matplotlib.colors import LogNorm
 
     values = data[
@@ -134,7 +194,23 @@ def heat_map(data: xarray.Dataset, metric: str = "cdf_d1", n: int | None = None,
 
 
 def orders(*results: xarray.Dataset, ax: Any = None) -> Any:
-    """Minimal orders against eps on log axes, from one or more results of `minimal_orders`."""
+    """Draw minimal orders against eps on log axes.
+
+    Parameters
+    ----------
+    *results : Dataset
+        One or more results of `minimal_orders`.
+    ax : Axes, optional
+        Where to draw. New axes are made if it is None.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> ax = bp.plot.orders(bp.minimal_orders("erlang(k=2)", [0.1, 0.01], "upper"))
+    """
     if not results:
         raise ValueError("give at least one result of minimal_orders")
     ax = _axes(ax)
@@ -151,7 +227,25 @@ def orders(*results: xarray.Dataset, ax: Any = None) -> Any:
 
 
 def queue(model: QueueBounds | MG1, kind: str = "length", *, ax: Any = None) -> Any:
-    """The tail of the "length" or the "wait" on a log scale, for one queue or for the two bounds on one."""
+    """Draw the tail of a queue's length or wait on a log scale.
+
+    Parameters
+    ----------
+    model : QueueBounds or MG1
+        One queue, or the two bounds on one.
+    kind : str, default "length"
+        "length" or "wait".
+    ax : Axes, optional
+        Where to draw. New axes are made if it is None.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> ax = bp.plot.queue(bp.MG1(bp.BPH([1]), 0.5), "wait")
+    """
     sides = (
         {"approximation": model} if isinstance(model, MG1) else {"upper": model.upper, "lower": model.lower}
     )

@@ -27,6 +27,27 @@ def crossings(
     """The x in x_range at which the difference of the two cdfs changes sign, in order.
 
     Touching does not count, and nor does a difference within rounding.
+
+    Parameters
+    ----------
+    approx : BPH, CF1, PH or ME
+        A continuous distribution of ours.
+    target : target
+        A distribution on [0, ∞): text such as "erlang(k=10)", a SciPy or bernphase distribution, a
+        `Target`, or a 1-D array of observations.
+    x_range : (float, float), default (0, inf)
+        Where to compare.
+    backend : str, default "auto"
+        Where to compute: "auto", "numba", "numpy" or "cupy".
+
+    Returns
+    -------
+    ndarray
+
+    Examples
+    --------
+    >>> bp.crossings(bp.BPH([1]), "weibull(scale=1, shape=2)").round(9)
+    array([1.])
     """
     start, end = arguments.interval(x_range, "x_range", least=0)
     approximant, law = law_of_approximant(approx, backend), as_law(target, backend)

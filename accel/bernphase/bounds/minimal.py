@@ -22,9 +22,23 @@ _WITNESSES_KEPT = 4
 class MinimalOrder:
     """The outcome of a search for a bound.
 
-    `n` and `distribution` are None if there is none. `proved` says that order n is a bound and no smaller
-    one is, or that no order at all is one. It is False if the search only ran out of orders. `reason` says
-    which of these it is.
+    Attributes
+    ----------
+    n : int or None
+        The order, if there is one.
+    proved : bool
+        That order n is a bound and no smaller one is, or that no order at all is one. It is False if the
+        search only ran out of orders.
+    reason : str
+        Which of these it is, in words.
+    distribution : BPH or None
+        The bound.
+
+    Examples
+    --------
+    >>> found = bp.minimal_order("pareto(alpha=5)", 0.1, "upper")
+    >>> found.n, found.proved
+    (None, True)
     """
 
     n: int | None
@@ -45,6 +59,31 @@ def minimal_order(
     """The least n for which `BPH.from_cdf(target, n, rate, eps, side)` is a stochastic bound.
 
     A bound at one order does not imply one at the next, so every smaller order is refuted.
+
+    Parameters
+    ----------
+    target : target
+        A distribution on [0, ∞): text such as "erlang(k=10)", a SciPy or bernphase distribution, a
+        `Target`, or a 1-D array of observations.
+    eps : float
+        How far the samples are shifted, between 0 and 0.5.
+    side : str
+        "upper" is stochastically larger than the target, and "lower" smaller.
+    rate : float, default 1.0
+        The rate of phase 1.
+    max_order : int, default 100000
+        Where the search gives up.
+    backend : str, default "auto"
+        Where to compute: "auto", "numba", "numpy" or "cupy".
+
+    Returns
+    -------
+    MinimalOrder
+
+    Examples
+    --------
+    >>> bp.minimal_order("erlang(k=10)", 0.001, "upper").n
+    1976
     """
     shift, rate = arguments.shift(arguments.eps(eps), arguments.side(side)), arguments.rate(rate)
     return search(as_law(target, backend), shift, rate, arguments.order(max_order, "max_order"), backend)

@@ -29,8 +29,17 @@ _MOST_ROUNDS = 12
 class TightBound(MinimalOrder):
     """As `MinimalOrder`, except that `proved` does not claim that no smaller order would do.
 
-    `gap` is the largest distance between the cdfs, measured afresh. If there is no bound on the whole range asked
-    for, `offered_range` is an `x_range` on which there can be one.
+    Attributes
+    ----------
+    gap : float or None
+        The largest distance between the cdfs, measured afresh.
+    offered_range : (float, float) or None
+        If there is no bound on the whole range asked for, an `x_range` on which there can be one.
+
+    Examples
+    --------
+    >>> bp.tight_bound("pareto(alpha=1)", "upper", 0.1).offered_range
+    (0.0, 99.0)
     """
 
     gap: float | None = None
@@ -46,9 +55,35 @@ def tight_bound(
     max_order: int = DEFAULT_MAX_ORDER,
     backend: str = "auto",
 ) -> TightBound:
-    """A BPH of few phases that bounds the target on `x_range`, and whose cdf is within `gap` of it everywhere.
+    """A BPH of few phases that bounds the target, and whose cdf stays near the target's.
 
     A lower bound has a mass at zero if the target has one, or has an infinite density there.
+
+    Parameters
+    ----------
+    target : target
+        A distribution on [0, ∞): text such as "erlang(k=10)", a SciPy or bernphase distribution, a
+        `Target`, or a 1-D array of observations.
+    side : str
+        "upper" is stochastically larger than the target, and "lower" smaller.
+    gap : float
+        The most that the cdfs may differ anywhere, from 1e-6.
+    x_range : (float, float), default (0, inf)
+        Where the bound must hold.
+    max_order : int, default 200
+        Where the search gives up, 500 at most.
+    backend : str, default "auto"
+        Where to compute: "auto", "numba", "numpy" or "cupy".
+
+    Returns
+    -------
+    TightBound
+
+    Examples
+    --------
+    >>> bound = bp.tight_bound("erlang(k=2)", "upper", 0.05)
+    >>> bound.proved, bound.gap <= 0.05
+    (True, True)
     """
     side, (start, end) = arguments.side(side), arguments.interval(x_range, "x_range", least=0)
     gap = arguments.between(gap, "gap", 1e-6, 1, below=True)

@@ -30,9 +30,23 @@ class ADPH(Distribution):
     """The number of steps until a chain exits, times `step`.
 
     The chain is entered at phase i with chance alpha[i − 1]. In each step it moves on with chance p[i − 1],
-    and from phase n that means leaving. With rising p this is the canonical form; any other order is kept as
-    given. Whatever alpha lacks of 1 is a mass at zero. Every method takes and gives times, which are
-    multiples of `step`.
+    and from phase n that means leaving. Every method takes and gives times, which are multiples of `step`.
+
+    Parameters
+    ----------
+    alpha : array_like
+        The chance of starting in each phase. Whatever it lacks of 1 is a mass at zero.
+    p : array_like
+        The chance of moving on from each phase. Rising values are the canonical form; any other order is
+        kept as given.
+    step : float, default 1.0
+        The time that one step takes.
+
+    Examples
+    --------
+    >>> geometric = bp.ADPH([1], [0.25])
+    >>> geometric.mean(), float(geometric.pmf(2))
+    (4.0, 0.1875)
     """
 
     _FIELDS = ("alpha", "p", "step")
@@ -103,7 +117,19 @@ class ADPH(Distribution):
         return arguments.beside(values[()], k)
 
     def pmf(self, k: ArrayLike, *, backend: str = "auto") -> Any:
-        """P(X = k)."""
+        """P(X = k).
+
+        Parameters
+        ----------
+        k : array_like
+            Times, which are multiples of `step`.
+        backend : str, default "auto"
+            Where to compute: "auto", "numba", "numpy" or "cupy".
+
+        Returns
+        -------
+        float or ndarray
+        """
         if is_on_device(k):
             steps = self._in_steps(k, array_module(k))
             if ((steps >= 1) & (steps <= MAX_STEPS) & (steps == np.floor(steps))).all():
@@ -111,23 +137,83 @@ class ADPH(Distribution):
         return self._evaluate("pmf", k, backend, log=False)
 
     def logpmf(self, k: ArrayLike, *, backend: str = "auto") -> Any:
-        """log P(X = k), however small."""
+        """log P(X = k), however small.
+
+        Parameters
+        ----------
+        k : array_like
+            Times, which are multiples of `step`.
+        backend : str, default "auto"
+            Where to compute: "auto", "numba", "numpy" or "cupy".
+
+        Returns
+        -------
+        float or ndarray
+        """
         return self._evaluate("pmf", k, backend, log=True)
 
     def cdf(self, k: ArrayLike, *, backend: str = "auto") -> Any:
-        """P(X ≤ k)."""
+        """P(X ≤ k).
+
+        Parameters
+        ----------
+        k : array_like
+            Times, which are multiples of `step`.
+        backend : str, default "auto"
+            Where to compute: "auto", "numba", "numpy" or "cupy".
+
+        Returns
+        -------
+        float or ndarray
+        """
         return self._evaluate("cdf", k, backend, log=False)
 
     def logcdf(self, k: ArrayLike, *, backend: str = "auto") -> Any:
-        """log P(X ≤ k), accurate in both tails."""
+        """log P(X ≤ k), accurate in both tails.
+
+        Parameters
+        ----------
+        k : array_like
+            Times, which are multiples of `step`.
+        backend : str, default "auto"
+            Where to compute: "auto", "numba", "numpy" or "cupy".
+
+        Returns
+        -------
+        float or ndarray
+        """
         return self._evaluate("cdf", k, backend, log=True)
 
     def sf(self, k: ArrayLike, *, backend: str = "auto") -> Any:
-        """P(X > k)."""
+        """P(X > k).
+
+        Parameters
+        ----------
+        k : array_like
+            Times, which are multiples of `step`.
+        backend : str, default "auto"
+            Where to compute: "auto", "numba", "numpy" or "cupy".
+
+        Returns
+        -------
+        float or ndarray
+        """
         return self._evaluate("sf", k, backend, log=False)
 
     def logsf(self, k: ArrayLike, *, backend: str = "auto") -> Any:
-        """log P(X > k), accurate in both tails."""
+        """log P(X > k), accurate in both tails.
+
+        Parameters
+        ----------
+        k : array_like
+            Times, which are multiples of `step`.
+        backend : str, default "auto"
+            Where to compute: "auto", "numba", "numpy" or "cupy".
+
+        Returns
+        -------
+        float or ndarray
+        """
         return self._evaluate("sf", k, backend, log=True)
 
     def _quantiles(self, below: Floats, above: Floats, backend: str, given: object) -> Any:
@@ -140,7 +226,19 @@ class ADPH(Distribution):
         return values[()]
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
-        """Random variates: integers if the step is 1. `random_state` is a seed, a Generator or a RandomState."""
+        """Random variates, which are integers if the step is 1.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            The shape of the result. None gives one number.
+        random_state : int, Generator or RandomState, optional
+            The source of randomness.
+
+        Returns
+        -------
+        float or ndarray
+        """
         shape, rng = variate_shape(size), generator_of(random_state)
         count = math.prod(shape)
         if self.order > 200 or self._p.min() < 1e-15:
@@ -154,12 +252,32 @@ class ADPH(Distribution):
         return (steps.astype(np.int64) if whole else steps * self._step).reshape(shape)[()]
 
     def moment(self, order: int) -> float:
-        """E X^order."""
+        """E X^order.
+
+        Parameters
+        ----------
+        order : int
+            A whole number, 0 or more.
+
+        Returns
+        -------
+        float
+        """
         order = arguments.whole_number(order, "order", 0, _HIGHEST_MOMENT)
         return math.prod([moments.raw_moment(self._alpha, self._p, order), *[self._step] * order])
 
     def factorial_moment(self, order: int) -> float:
-        """E X·(X − step)·…·(X − (order − 1)·step)."""
+        """E X·(X − step)·…·(X − (order − 1)·step).
+
+        Parameters
+        ----------
+        order : int
+            A whole number, 0 or more.
+
+        Returns
+        -------
+        float
+        """
         order = arguments.whole_number(order, "order", 0, _HIGHEST_MOMENT)
         in_steps = float(moments.factorial_moments(self._alpha, self._p, order)[-1])
         return math.prod([in_steps, *[self._step] * order])
@@ -169,7 +287,17 @@ class ADPH(Distribution):
         return deviation * self._step, skewness, kurtosis
 
     def pgf(self, z: ArrayLike) -> Any:
-        """E z^(X/step), the generating function of the number of steps. For real z it is inf where it diverges."""
+        """E z^(X/step), the generating function of the number of steps. For real z it is inf where it diverges.
+
+        Parameters
+        ----------
+        z : array_like
+            Real or complex points.
+
+        Returns
+        -------
+        float or ndarray
+        """
         points = np.asarray(z, complex) if np.iscomplexobj(z) else arguments.real_array(z, "z")
         values = moments.generating_function(self._alpha, self._atom, self._p, points.ravel())
         return values.reshape(points.shape)[()]
@@ -179,7 +307,17 @@ class ADPH(Distribution):
         return self._lattice(backend).table("pmf", round(self.isf(least, backend=backend) / self._step))
 
     def entropy(self, *, backend: str = "auto") -> float:
-        """−Σ pmf·log pmf."""
+        """−Σ pmf·log pmf.
+
+        Parameters
+        ----------
+        backend : str, default "auto"
+            Where to compute: "auto", "numba", "numpy" or "cupy".
+
+        Returns
+        -------
+        float
+        """
         return float(scipy.special.entr(self._masses(backend, 1e-19)).sum())
 
     def expect(
@@ -191,7 +329,25 @@ class ADPH(Distribution):
         *,
         backend: str = "auto",
     ) -> float:
-        """E func(X) over lb ≤ X ≤ ub, or given that event if `conditional`. `func` takes an array."""
+        """E func(X) over lb ≤ X ≤ ub.
+
+        Parameters
+        ----------
+        func : callable, optional
+            What to average, as a function of an array. It is x by default.
+        lb : float, optional
+            The least X that counts.
+        ub : float, optional
+            The greatest X that counts.
+        conditional : bool, default False
+            Whether to divide by the chance of that range.
+        backend : str, default "auto"
+            Where to compute: "auto", "numba", "numpy" or "cupy".
+
+        Returns
+        -------
+        float
+        """
         first = 0.0 if lb is None else float(self._in_steps(arguments.real_number(lb, "lb")))
         last = math.inf if ub is None else float(self._in_steps(arguments.real_number(ub, "ub")))
         masses = self._masses(backend, max(1e-60 * self.sf(first * self._step, backend=backend), 1e-300))
@@ -201,9 +357,21 @@ class ADPH(Distribution):
         return float(total / masses[steps].sum() if steps.size else math.nan) if conditional else float(total)
 
     def pmf_jacobian(self, k: ArrayLike, *, backend: str = "auto") -> tuple[Floats, Floats]:
-        """The partial derivatives of pmf(k) in alpha and in p, each of shape (*k.shape, n).
+        """The partial derivatives of pmf(k) in alpha and in p.
 
         Constraints are ignored, but for the mass at zero, which is 1 − Σ alpha.
+
+        Parameters
+        ----------
+        k : array_like
+            Times, which are multiples of `step`.
+        backend : str, default "auto"
+            Where to compute: "auto", "numba", "numpy" or "cupy".
+
+        Returns
+        -------
+        d_alpha, d_p : ndarray
+            Each of shape (*k.shape, n).
         """
         kernels, xp = select(backend, k), array_module(k)
         steps = checked_steps(self._in_steps(k, xp), 0, place=xp)
@@ -222,6 +390,20 @@ class ADPH(Distribution):
         """Σ weights·logpmf(k), and its partial derivatives in alpha and in p, in O(n) memory.
 
         If some k is impossible the value is −inf, and the derivatives are not finite.
+
+        Parameters
+        ----------
+        k : array_like
+            Times, which are multiples of `step`.
+        weights : array_like, optional
+            How much each observation counts. It is 1 by default.
+        backend : str, default "auto"
+            Where to compute: "auto", "numba", "numpy" or "cupy".
+
+        Returns
+        -------
+        value : float
+        d_alpha, d_p : ndarray
         """
         kernels, xp = select(backend, k, weights), array_module(k, weights)
         counts = tally(checked_steps(self._in_steps(k, xp), 0, place=xp), weights, self.order)
@@ -236,6 +418,15 @@ class ADPH(Distribution):
         """The pmf and Jacobian at k ≥ 1 by partial fractions, as an independent check, for up to 40 phases.
 
         It warns when close p make it unreliable. Equal p are no trouble.
+
+        Parameters
+        ----------
+        k : array_like
+            Times of at least one step.
+
+        Returns
+        -------
+        ZDomainResult
         """
         return z_domain(self._alpha, self._p, checked_steps(self._in_steps(k), 1).ravel())
 

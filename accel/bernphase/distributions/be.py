@@ -51,7 +51,19 @@ class _Approximant(ABC):
         """The u in [0, inf] at which the sum is taken."""
 
     def __call__(self, x: ArrayLike, *, backend: str = "auto") -> Any:
-        """The values at x, with shape (*x.shape, *shape of one value)."""
+        """The values at x, with shape (*x.shape, *shape of one value).
+
+        Parameters
+        ----------
+        x : array_like
+            Points in the interval.
+        backend : str, default "auto"
+            Where to compute: "auto", "numba", "numpy" or "cupy".
+
+        Returns
+        -------
+        float or ndarray
+        """
         points = arguments.real_array(x, "x", array_module(x))
         start, end = self._interval
         # Grids such as start + k·step overshoot by rounding.
@@ -70,7 +82,21 @@ class _Approximant(ABC):
 class BE(_Approximant):
     """A Bernstein exponential: a polynomial of degree n in e^(−rate·x), in the Bernstein basis.
 
-    Coefficient 0 belongs to the end of the interval, and coefficient n to its start.
+    Parameters
+    ----------
+    coeffs : array_like
+        Of shape (..., n + 1). Coefficient 0 belongs to the end of the interval, and coefficient n to its
+        start.
+    rate : float, default 1.0
+        The papers' λ.
+    interval : (float, float), default (0, inf)
+        Where it is defined.
+
+    Examples
+    --------
+    >>> be = bp.BE.from_function(lambda x: np.exp(-x), 10)
+    >>> round(float(be(np.log(2))), 12)
+    0.5
     """
 
     _FIELDS = ("coeffs", "rate", "interval")
@@ -91,9 +117,24 @@ class BE(_Approximant):
         *,
         backend: str = "auto",
     ) -> BE:
-        """The approximant of degree n to f, which returns a number or an array for each x.
+        """The approximant of degree n to a function.
 
-        On an endless interval, f must have a finite limit.
+        Parameters
+        ----------
+        f : callable
+            Returns a number or an array for each x. On an endless interval it must have a finite limit.
+        n : int
+            The degree.
+        rate : float, default 1.0
+            The papers' λ.
+        interval : (float, float), default (0, inf)
+            Where to approximate.
+        backend : str, default "auto"
+            Where to compute: "auto", "numba", "numpy" or "cupy".
+
+        Returns
+        -------
+        BE
         """
         n, rate, interval = arguments.order(n), arguments.rate(rate), arguments.interval(interval, "interval")
         arguments.choice(backend, "backend", NAMES)
@@ -122,7 +163,21 @@ class BE(_Approximant):
 
 
 class BernsteinPolynomial(_Approximant):
-    """A polynomial in the Bernstein basis of a finite interval. Coefficient 0 belongs to its start."""
+    """A polynomial in the Bernstein basis of a finite interval.
+
+    Parameters
+    ----------
+    coeffs : array_like
+        Of shape (..., n + 1). Coefficient 0 belongs to the start of the interval.
+    interval : (float, float), default (0, 1)
+        Where it is defined.
+
+    Examples
+    --------
+    >>> square = bp.BernsteinPolynomial([0, 0, 1])
+    >>> round(float(square(0.5)), 12)
+    0.25
+    """
 
     _FIELDS = ("coeffs", "interval")
 
@@ -133,7 +188,23 @@ class BernsteinPolynomial(_Approximant):
     def from_function(
         cls, f: Callable[[Any], Any], n: int, interval: tuple[float, float] = (0, 1), *, backend: str = "auto"
     ) -> BernsteinPolynomial:
-        """The approximant of degree n to f, which returns a number or an array for each x."""
+        """The approximant of degree n to a function.
+
+        Parameters
+        ----------
+        f : callable
+            Returns a number or an array for each x.
+        n : int
+            The degree.
+        interval : (float, float), default (0, 1)
+            Where to approximate. It must be finite.
+        backend : str, default "auto"
+            Where to compute: "auto", "numba", "numpy" or "cupy".
+
+        Returns
+        -------
+        BernsteinPolynomial
+        """
         n, interval = arguments.order(n), _finite(interval)
         arguments.choice(backend, "backend", NAMES)
         return cls(sample_function(f, np.linspace(*interval, n + 1)), interval)

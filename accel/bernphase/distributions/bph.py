@@ -25,9 +25,21 @@ from bernphase_kernels.backends import Backend, select
 
 
 class BPH(PhaseType):
-    """A chain of n phases in series, entered at phase i with chance alpha[i − 1].
+    """A chain of n phases in series, where phase i has the rate i·rate and the chain leaves from phase n.
 
-    Phase i has the rate i·rate, and the chain leaves from phase n. Whatever alpha lacks of 1 is a mass at zero.
+    Parameters
+    ----------
+    alpha : array_like
+        The chance of starting in each phase. Whatever it lacks of 1 is a mass at zero.
+    rate : float, default 1.0
+        The papers' λ: the rate of phase 1.
+
+    Examples
+    --------
+    >>> bp.BPH([1, 0], rate=1).mean()
+    1.5
+    >>> bp.BPH.from_cdf("exponential(rate=1)", 100)
+    BPH(order=100, rate=1, mean=1)
     """
 
     _FIELDS = ("alpha", "rate")
@@ -50,11 +62,30 @@ class BPH(PhaseType):
     ) -> BPH:
         """The approximation whose cdf is the BE sum of the target's cdf at the nodes log(n/i)/rate.
 
-        With 0 < eps < 0.5 and a side, the survival samples are first moved up ("upper") or down ("lower")
-        by eps. That is a bound only at some orders: see `check_bound` and `minimal_order`.
+        With eps and a side, the survival samples are first moved up or down. That is a bound only at some
+        orders: see `check_bound` and `minimal_order`.
 
-        `rate` is a number, "auto" (a quick search) or "median" (as in `from_pdf`). A mass at zero is kept,
-        except by a lower bound or with keep_atom=False, which move it to the last phase.
+        Parameters
+        ----------
+        target : target
+            A distribution on [0, ∞): text such as "erlang(k=10)", a SciPy or bernphase distribution, a
+            `Target`, or a 1-D array of observations.
+        n : int
+            The number of phases.
+        rate : float or str, default 1.0
+            The rate of phase 1, "auto" for a quick search, or "median" as in `from_pdf`.
+        eps : float, default 0.0
+            How far the samples are moved, under 0.5.
+        side : str, optional
+            "upper" moves them up, and "lower" down.
+        keep_atom : bool, default True
+            Whether a mass at zero is kept. If not, and in a lower bound, it moves to the last phase.
+        backend : str, default "auto"
+            Where to compute: "auto", "numba", "numpy" or "cupy".
+
+        Returns
+        -------
+        BPH
         """
         n, shift, kernels = arguments.order(n), arguments.shift(eps, side), select(backend)
         law = as_law(target, backend)
@@ -80,9 +111,26 @@ class BPH(PhaseType):
     ) -> BPH:
         """The approximation whose density is the normalised BE sum of the target's density.
 
-        rate="median" puts the target's median midway between the two middle nodes, and match_mean=True
-        then stretches time so that the means agree. Both are from be-chapter. An infinite density at 0
-        is replaced by its value at a hundredth of the next node.
+        An infinite density at 0 is replaced by its value at a hundredth of the next node.
+
+        Parameters
+        ----------
+        target : target
+            A distribution on [0, ∞): text such as "erlang(k=10)", a SciPy or bernphase distribution, a
+            `Target`, or a 1-D array of observations.
+        n : int
+            The number of phases.
+        rate : float or str, default 1.0
+            The rate of phase 1, or "auto". "median" puts the target's median midway between the two middle
+            nodes.
+        match_mean : bool, default False
+            Whether time is then stretched so that the means agree. This and "median" are from be-chapter.
+        backend : str, default "auto"
+            Where to compute: "auto", "numba", "numpy" or "cupy".
+
+        Returns
+        -------
+        BPH
         """
         n, kernels = arguments.order(n), select(backend)
         law = as_law(target, backend)

@@ -18,7 +18,24 @@ from bernphase_kernels.arrays import Floats
 
 
 def mixture(distributions: Sequence[PhaseType], weights: ArrayLike) -> PH:
-    """One of the distributions, picked by the weights, which sum to 1. The orders add."""
+    """One of the distributions, picked at random. The orders add.
+
+    Parameters
+    ----------
+    distributions : list of BPH, CF1 or PH
+        What to pick from.
+    weights : array_like
+        The chance of each. They sum to 1.
+
+    Returns
+    -------
+    PH
+
+    Examples
+    --------
+    >>> bp.mixture([bp.BPH([1], 1), bp.BPH([1], 2)], [0.5, 0.5])
+    PH(order=2, mean=0.75)
+    """
     parts = _checked((distributions,))
     chances = arguments.vector(weights, "weights", len(parts), "one per distribution")
     if chances.min() < 0 or abs(chances.sum() - 1) > TYPED_SLACK:
@@ -32,17 +49,62 @@ def mixture(distributions: Sequence[PhaseType], weights: ArrayLike) -> PH:
 
 
 def convolution(*distributions: PhaseType) -> PH:
-    """The sum of the times. The orders add."""
+    """The sum of the times. The orders add.
+
+    Parameters
+    ----------
+    *distributions : BPH, CF1 or PH
+        The independent times, one by one or as a list.
+
+    Returns
+    -------
+    PH
+
+    Examples
+    --------
+    >>> bp.convolution(bp.BPH([1], 1), bp.BPH([1], 2))
+    PH(order=2, mean=1.5)
+    """
     return _fold(_one_after_another, distributions)
 
 
 def minimum(*distributions: PhaseType) -> PH:
-    """The first of the times to end. The orders multiply."""
+    """The first of the times to end. The orders multiply.
+
+    Parameters
+    ----------
+    *distributions : BPH, CF1 or PH
+        The independent times, one by one or as a list.
+
+    Returns
+    -------
+    PH
+
+    Examples
+    --------
+    >>> bp.minimum(bp.BPH([1], 1), bp.BPH([1], 3))
+    PH(order=1, mean=0.25)
+    """
     return _fold(_first_to_end, distributions)
 
 
 def maximum(*distributions: PhaseType) -> PH:
-    """The last of the times to end. Orders m and n give m·n + m + n."""
+    """The last of the times to end. Orders m and n give m·n + m + n.
+
+    Parameters
+    ----------
+    *distributions : BPH, CF1 or PH
+        The independent times, one by one or as a list.
+
+    Returns
+    -------
+    PH
+
+    Examples
+    --------
+    >>> bp.maximum(bp.BPH([1], 1), bp.BPH([1], 1))
+    PH(order=3, mean=1.5)
+    """
     return _fold(_last_to_end, distributions)
 
 

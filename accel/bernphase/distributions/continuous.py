@@ -66,29 +66,101 @@ class Continuous(Distribution):
         return arguments.beside(values.reshape(points.shape)[()], x)
 
     def pdf(self, x: ArrayLike, *, backend: str = "auto") -> Any:
-        """The density, which leaves out any mass at zero."""
+        """The density, which leaves out any mass at zero.
+
+        Parameters
+        ----------
+        x : array_like
+            Times.
+        backend : str, default "auto"
+            Where to compute: "auto", "numba", "numpy" or "cupy".
+
+        Returns
+        -------
+        float or ndarray
+        """
         return self._on_the_axis(lambda law, t: law.pdf(t), x, 0.0, backend)
 
     def logpdf(self, x: ArrayLike, *, backend: str = "auto") -> Any:
-        """The logarithm of the density, however small."""
+        """The logarithm of the density, however small.
+
+        Parameters
+        ----------
+        x : array_like
+            Times.
+        backend : str, default "auto"
+            Where to compute: "auto", "numba", "numpy" or "cupy".
+
+        Returns
+        -------
+        float or ndarray
+        """
         return self._on_the_axis(lambda law, t: law.full_log("pdf", t), x, -math.inf, backend)
 
     def cdf(self, x: ArrayLike, *, backend: str = "auto") -> Any:
-        """P(X ≤ x)."""
+        """P(X ≤ x).
+
+        Parameters
+        ----------
+        x : array_like
+            Times.
+        backend : str, default "auto"
+            Where to compute: "auto", "numba", "numpy" or "cupy".
+
+        Returns
+        -------
+        float or ndarray
+        """
         return self._on_the_axis(lambda law, t: law.cdf(t), x, 0.0, backend)
 
     def sf(self, x: ArrayLike, *, backend: str = "auto") -> Any:
-        """P(X > x)."""
+        """P(X > x).
+
+        Parameters
+        ----------
+        x : array_like
+            Times.
+        backend : str, default "auto"
+            Where to compute: "auto", "numba", "numpy" or "cupy".
+
+        Returns
+        -------
+        float or ndarray
+        """
         return self._on_the_axis(lambda law, t: law.sf(t), x, 1.0, backend)
 
     def logcdf(self, x: ArrayLike, *, backend: str = "auto") -> Any:
-        """log P(X ≤ x), accurate in both tails."""
+        """log P(X ≤ x), accurate in both tails.
+
+        Parameters
+        ----------
+        x : array_like
+            Times.
+        backend : str, default "auto"
+            Where to compute: "auto", "numba", "numpy" or "cupy".
+
+        Returns
+        -------
+        float or ndarray
+        """
         return self._on_the_axis(
             lambda law, t: _log_probability(law.full_log("cdf", t), law.sf, t), x, -math.inf, backend
         )
 
     def logsf(self, x: ArrayLike, *, backend: str = "auto") -> Any:
-        """log P(X > x), accurate in both tails."""
+        """log P(X > x), accurate in both tails.
+
+        Parameters
+        ----------
+        x : array_like
+            Times.
+        backend : str, default "auto"
+            Where to compute: "auto", "numba", "numpy" or "cupy".
+
+        Returns
+        -------
+        float or ndarray
+        """
         return self._on_the_axis(
             lambda law, t: _log_probability(law.full_log("sf", t), law.cdf, t), x, 0.0, backend
         )
@@ -101,18 +173,49 @@ class Continuous(Distribution):
         return self._law().shape()
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
-        """Random variates. `random_state` is a seed, a NumPy Generator or a RandomState."""
+        """Random variates.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            The shape of the result. None gives one number.
+        random_state : int, Generator or RandomState, optional
+            The source of randomness.
+
+        Returns
+        -------
+        float or ndarray
+        """
         shape = variate_shape(size)
         return self._law().draw(math.prod(shape), generator_of(random_state)).reshape(shape)[()]
 
     def moment(self, order: int) -> float:
-        """E X^order, for a whole number `order`."""
+        """E X^order.
+
+        Parameters
+        ----------
+        order : int
+            A whole number, 0 or more.
+
+        Returns
+        -------
+        float
+        """
         return self._law().raw_moment(arguments.whole_number(order, "order", 0, _HIGHEST_MOMENT))
 
     def laplace(self, s: ArrayLike) -> Any:
         """The Laplace–Stieltjes transform E e^(−sX).
 
         For real s it is inf where the expectation diverges. For complex s it is continued analytically.
+
+        Parameters
+        ----------
+        s : array_like
+            Real or complex points.
+
+        Returns
+        -------
+        float or ndarray
         """
         points = np.asarray(s, complex) if np.iscomplexobj(s) else arguments.real_array(s, "s")
         law, flat = self._law(), points.ravel()
@@ -123,7 +226,17 @@ class Continuous(Distribution):
         return values.reshape(points.shape)[()]
 
     def entropy(self, *, backend: str = "auto") -> float:
-        """−∫ pdf·log pdf. A mass at zero adds nothing."""
+        """−∫ pdf·log pdf. A mass at zero adds nothing.
+
+        Parameters
+        ----------
+        backend : str, default "auto"
+            Where to compute: "auto", "numba", "numpy" or "cupy".
+
+        Returns
+        -------
+        float
+        """
         law = self._law(backend)
         edges = survival_table(law).body.edges
         return Tabulation(
@@ -140,7 +253,27 @@ class Continuous(Distribution):
         backend: str = "auto",
         **quad_options: Any,
     ) -> float:
-        """E func(X) over lb ≤ X ≤ ub, or given that event if `conditional`. `func` is x by default."""
+        """E func(X) over lb ≤ X ≤ ub.
+
+        Parameters
+        ----------
+        func : callable, optional
+            What to average. It is x by default.
+        lb : float, optional
+            The least X that counts.
+        ub : float, optional
+            The greatest X that counts.
+        conditional : bool, default False
+            Whether to divide by the chance of that range.
+        backend : str, default "auto"
+            Where to compute: "auto", "numba", "numpy" or "cupy".
+        **quad_options
+            For `scipy.integrate.quad`.
+
+        Returns
+        -------
+        float
+        """
         law, weigh = self._law(backend), func or (lambda x: x)
         start = 0.0 if lb is None else arguments.real_number(lb, "lb")
         end = math.inf if ub is None else arguments.real_number(ub, "ub")

@@ -45,12 +45,36 @@ class Distribution(HasLaw):
         return self.support()[1]
 
     def ppf(self, q: ArrayLike, *, backend: str = "auto") -> Any:
-        """The least x with cdf(x) ≥ q."""
+        """The least x with cdf(x) ≥ q.
+
+        Parameters
+        ----------
+        q : array_like
+            Probabilities.
+        backend : str, default "auto"
+            Where to compute: "auto", "numba", "numpy" or "cupy".
+
+        Returns
+        -------
+        float or ndarray
+        """
         levels = arguments.real_array(q, "q")
         return self._quantiles(levels, np.asarray(1 - levels), backend, q)
 
     def isf(self, q: ArrayLike, *, backend: str = "auto") -> Any:
-        """The least x with sf(x) ≤ q."""
+        """The least x with sf(x) ≤ q.
+
+        Parameters
+        ----------
+        q : array_like
+            Probabilities.
+        backend : str, default "auto"
+            Where to compute: "auto", "numba", "numpy" or "cupy".
+
+        Returns
+        -------
+        float or ndarray
+        """
         levels = arguments.real_array(q, "q")
         return self._quantiles(np.asarray(1 - levels), levels, backend, q)
 
@@ -63,7 +87,17 @@ class Distribution(HasLaw):
         return self._shape()[0]
 
     def stats(self, moments: str = "mv") -> Any:
-        """Those of the mean (m), variance (v), skewness (s) and excess kurtosis (k) asked for, in that order."""
+        """Some of the mean, variance, skewness and excess kurtosis, in that order.
+
+        Parameters
+        ----------
+        moments : str, default "mv"
+            Those wanted, by the letters m, v, s and k.
+
+        Returns
+        -------
+        float or tuple of float
+        """
         if not isinstance(moments, str) or not moments or set(moments) - set("mvsk"):
             raise ValueError(f"moments must be made of the letters m, v, s and k; got {moments!r}")
         deviation, skewness, kurtosis = self._shape()
@@ -72,11 +106,33 @@ class Distribution(HasLaw):
         return chosen[0] if len(chosen) == 1 else chosen
 
     def median(self, *, backend: str = "auto") -> float:
-        """ppf(1/2)."""
+        """ppf(1/2).
+
+        Parameters
+        ----------
+        backend : str, default "auto"
+            Where to compute: "auto", "numba", "numpy" or "cupy".
+
+        Returns
+        -------
+        float
+        """
         return float(self.ppf(0.5, backend=backend))
 
     def interval(self, confidence: ArrayLike, *, backend: str = "auto") -> tuple[Any, Any]:
-        """The range with equal tails that holds at least this share of the mass."""
+        """The range with equal tails that holds at least this share of the mass.
+
+        Parameters
+        ----------
+        confidence : array_like
+            From 0 to 1.
+        backend : str, default "auto"
+            Where to compute: "auto", "numba", "numpy" or "cupy".
+
+        Returns
+        -------
+        low, high : float or ndarray
+        """
         share = arguments.real_array(confidence, "confidence")
         if ((share < 0) | (share > 1)).any():
             raise ValueError("confidence must lie between 0 and 1")

@@ -29,12 +29,7 @@ _MOST_DERIVATIVES = 1000
 
 
 class MatrixExponential(Continuous):
-    """The survival function alpha·e^(Ax)·closing. The closing vector is all ones unless it is given.
-
-    Entries may have any sign, so this need not be a distribution: `check_density` says whether it is.
-    Whatever alpha·closing lacks of 1 is a mass at zero. Unless the entries are those of a `PH`, the order is
-    at most 100.
-    """
+    """All of `ME` that needs no Markov chain."""
 
     _FIELDS = ("alpha", "A", "closing")
 
@@ -108,7 +103,17 @@ class MatrixExponential(Continuous):
         return np.sort(poles)[::-1]
 
     def derivatives_at_zero(self, count: int) -> Floats:
-        """f(0), f′(0), …, `count` of them."""
+        """The density's f(0), f′(0), and so on.
+
+        Parameters
+        ----------
+        count : int
+            How many.
+
+        Returns
+        -------
+        ndarray
+        """
         count = arguments.whole_number(count, "count", 0, _MOST_DERIVATIVES)
         return np.array([float(value) for value in self._algebra.density.derivatives_at_zero(count)])
 
@@ -125,6 +130,17 @@ class MatrixExponential(Continuous):
         """The Hankel matrix of r_first, r_(first+1), …, whose rank is at most the order.
 
         r_i is m_i/i! for i > 0, P(X > 0) for i = 0, and f(0), −f′(0), f″(0), … for i = −1, −2, −3, ….
+
+        Parameters
+        ----------
+        first : int
+            The index in the top left corner.
+        size : int
+            The number of rows.
+
+        Returns
+        -------
+        ndarray
         """
         first = arguments.whole_number(first, "first", -_MOST_DERIVATIVES, _MOST_DERIVATIVES)
         steps = np.arange(arguments.whole_number(size, "size", 1, 2 * MAX_ME_ORDER))
@@ -132,7 +148,18 @@ class MatrixExponential(Continuous):
         return np.array(values)[np.add.outer(steps, steps)]
 
     def similar(self, S: ArrayLike) -> Self:
-        """The same distribution as (alpha·S⁻¹, S·A·S⁻¹, S·closing). If S·closing is all ones, so is the new one."""
+        """The same distribution as (alpha·S⁻¹, S·A·S⁻¹, S·closing).
+
+        Parameters
+        ----------
+        S : array_like
+            An invertible matrix. If S·closing is all ones but for rounding, the new closing vector is
+            exactly so.
+
+        Returns
+        -------
+        the same class
+        """
         change = arguments.square_matrix(S, "S", self.order, "as A has")
         rows = np.abs(change).max(axis=1, keepdims=True)
         if not rows.all() or np.linalg.matrix_rank(change / rows) < self.order:
@@ -145,7 +172,14 @@ class MatrixExponential(Continuous):
     def minimal(self, tol: float = 1e-12) -> Self:
         """The same distribution at the least order, with its poles in series and a closing vector of ones.
 
-        A pole goes if changing each entry by the share `tol` of itself could have given rise to it.
+        Parameters
+        ----------
+        tol : float, default 1e-12
+            A pole goes if changing each entry by this share of itself could have given rise to it.
+
+        Returns
+        -------
+        the same class
         """
         tol = arguments.between(tol, "tol", 1e-15, 1e-3)
         density = self._algebra.density
@@ -155,7 +189,17 @@ class MatrixExponential(Continuous):
         return type(self)(*series_form(density.mp, *least_transform(density, twins)))
 
     def scaled(self, factor: float) -> Self:
-        """The distribution of factor·X."""
+        """The distribution of factor·X.
+
+        Parameters
+        ----------
+        factor : float
+            A positive number.
+
+        Returns
+        -------
+        the same class
+        """
         return type(self)(self._alpha, self._matrix / arguments.positive(factor, "factor"), self._closing)
 
     def __repr__(self) -> str:
@@ -167,6 +211,24 @@ def check_density(me: Continuous, *, backend: str = "auto") -> Verdict:
 
     A negative value counts only if the rounding of the entries cannot explain it. A density that touches 0
     after the start holds, but is not proved. It runs on the host, whatever the back end.
+
+    Parameters
+    ----------
+    me : BPH, CF1, PH or ME
+        What to check. A Markov chain always passes.
+    backend : str, default "auto"
+        Where to compute: "auto", "numba", "numpy" or "cupy".
+
+    Returns
+    -------
+    Verdict
+
+    Examples
+    --------
+    >>> bp.check_density(bp.ME([2, -1], [[-1, 0], [0, -2]])).holds
+    True
+    >>> bp.check_density(bp.ME([3, -2], [[-1, 0], [0, -2]])).holds
+    False
     """
     arguments.choice(backend, "backend", NAMES)
     if not isinstance(me, Continuous):

@@ -64,11 +64,31 @@ class PhaseType(Continuous):
         return self._chain.generator()
 
     def scaled(self, factor: float) -> Self:
-        """The distribution of factor·X, of the same class."""
+        """The distribution of factor·X, of the same class.
+
+        Parameters
+        ----------
+        factor : float
+            A positive number.
+
+        Returns
+        -------
+        the same class
+        """
         return self._stretched(arguments.positive(factor, "factor"))
 
     def to_cf1(self, *, backend: str = "auto") -> CF1:
-        """The same distribution as phases in series with rising rates. The chain must be acyclic."""
+        """The same distribution as phases in series with rising rates. The chain must be acyclic.
+
+        Parameters
+        ----------
+        backend : str, default "auto"
+            Where to compute: "auto", "numba", "numpy" or "cupy".
+
+        Returns
+        -------
+        CF1
+        """
         return CF1(*canonical_form(self._alpha, self._chain, select(backend)))
 
     def to_ph(self) -> PH:
@@ -84,9 +104,20 @@ class PhaseType(Continuous):
 
 
 class CF1(PhaseType):
-    """A chain entered at phase i with chance alpha[i − 1], which runs on to phase n and leaves from there.
+    """Phases in series: the chain runs from where it is entered to phase n, and leaves from there.
 
-    With rising rates this is Cumani's canonical form. Rates in any other order are kept as given.
+    Parameters
+    ----------
+    alpha : array_like
+        The chance of starting in each phase. Whatever it lacks of 1 is a mass at zero.
+    rates : array_like
+        The rate of each phase. Rising rates are Cumani's canonical form; any other order is kept as given.
+
+    Examples
+    --------
+    >>> erlang = bp.CF1([1, 0], [2, 2])
+    >>> erlang.mean(), round(erlang.scv(), 12)
+    (1.0, 0.5)
     """
 
     _FIELDS = ("alpha", "rates")
@@ -113,7 +144,17 @@ class CF1(PhaseType):
 class PH(PhaseType):
     """The time until a chain with the rates T, entered by the weights alpha, exits.
 
-    T is dense or sparse. What a row lacks of summing to 0 is that phase's rate of exit.
+    Parameters
+    ----------
+    alpha : array_like
+        The chance of starting in each phase. Whatever it lacks of 1 is a mass at zero.
+    T : array_like or sparse matrix
+        The rates among the phases. What a row lacks of summing to 0 is that phase's rate of exit.
+
+    Examples
+    --------
+    >>> bp.PH([0.5, 0.5], [[-1, 0], [0, -2]])
+    PH(order=2, mean=0.75)
     """
 
     _FIELDS = ("alpha", "T")
@@ -157,7 +198,25 @@ class PH(PhaseType):
 
 
 class ME(MatrixExponential):
-    """The survival function alpha·e^(Ax)·closing."""
+    """A matrix-exponential distribution, with the survival function alpha·e^(Ax)·closing.
+
+    Entries may have any sign, so this need not be a distribution: `check_density` says whether it is.
+    Unless the entries are those of a `PH`, the order is at most 100.
+
+    Parameters
+    ----------
+    alpha : array_like
+        The initial row. Whatever alpha·closing lacks of 1 is a mass at zero.
+    A : array_like or sparse matrix
+        Every eigenvalue must have a negative real part.
+    closing : array_like, optional
+        The closing column, all ones by default.
+
+    Examples
+    --------
+    >>> bp.ME([2, -1], [[-1, 0], [0, -2]])
+    ME(order=2, mean=1.5)
+    """
 
     _markov: PH | None
 

@@ -46,8 +46,29 @@ def fit(
 ) -> Fit[PhaseType]:
     """The chain of fewest phases that we find with a largest cdf error of at most `tol`.
 
-    For observations, errors within the sampling noise and within a tie's own step are not chased, so `error` may
-    exceed `tol`. If `tol` cannot be met, the best fit found is returned with a warning.
+    For observations, errors within the sampling noise and within a tie's own step are not chased, so
+    `error` may exceed `tol`. If `tol` cannot be met, the best fit found is returned with a warning.
+
+    Parameters
+    ----------
+    target : target
+        A distribution on [0, ∞): text such as "erlang(k=10)", a SciPy or bernphase distribution, a
+        `Target`, or a 1-D array of observations.
+    tol : float, default 0.001
+        The largest error allowed.
+    max_order : int, default 256
+        Where the search gives up.
+    backend : str, default "auto"
+        Where to compute: "auto", "numba", "numpy" or "cupy".
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> bp.fit("erlang(k=3)").distribution
+    CF1(order=3, mean=1)
     """
     tol = arguments.between(tol, "tol", 1e-12, 1, below=True)
     max_order = arguments.whole_number(max_order, "max_order", 1, MAX_FITTED_ORDER)

@@ -20,7 +20,24 @@ _BASINS = 6
 
 @dataclass(frozen=True)
 class BestRate:
-    """`value` is the distance `metric` of BPH.from_cdf(target, n, rate)."""
+    """The outcome of `best_rate`.
+
+    Attributes
+    ----------
+    rate : float
+        The best rate.
+    value : float
+        The distance of `BPH.from_cdf(target, n, rate)`.
+    metric : str
+        Which distance that is.
+    n : int
+        The number of phases.
+
+    Examples
+    --------
+    >>> bp.best_rate("exponential(rate=2)", 1).value < 1e-3
+    True
+    """
 
     rate: float
     value: float
@@ -33,6 +50,27 @@ def best_rate(target: TargetLike, n: int, metric: str = "cdf_d1", *, backend: st
 
     The distance has many basins, so the search is global: every octave that could hold the mass, a fine
     grid over the promising ones, the rates at which a node meets a kink, and then the deepest basins.
+
+    Parameters
+    ----------
+    target : target
+        A distribution on [0, ∞): text such as "erlang(k=10)", a SciPy or bernphase distribution, a
+        `Target`, or a 1-D array of observations.
+    n : int
+        The number of phases.
+    metric : str, default "cdf_d1"
+        One of those of `distance`.
+    backend : str, default "auto"
+        Where to compute: "auto", "numba", "numpy" or "cupy".
+
+    Returns
+    -------
+    BestRate
+
+    Examples
+    --------
+    >>> round(bp.best_rate("exponential(rate=2)", 1).rate, 3)
+    2.0
     """
     n, law = arguments.order(n), as_law(target, backend)
     meter, metric = GapMeter(law, select(backend)), checked_metric(metric, law)

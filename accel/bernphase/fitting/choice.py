@@ -32,7 +32,40 @@ def choose_fit(
     progress: Progress | None = None,
     **options: Any,
 ) -> Fit[Any]:
-    """Fit."""
+    """The fit that `bernphase fit` makes, by a method that is named or that follows from what is given.
+
+    With nothing but a target this is `fit`, except that small whole numbers get a discrete chain if one of
+    up to 8 phases follows them. `n` alone means "adph" for whole numbers, "cf1" for other observations and
+    "bph" for a distribution.
+
+    Parameters
+    ----------
+    target : target, optional
+        What to fit, in any form. Leave it out to fit `moments`.
+    method : str, default "auto"
+        "auto", "aph", "heavy-tail", "cf1", "bph", "adph" or "me".
+    n : int or list of int, optional
+        The order. "adph" takes several, and returns the one with the least AIC.
+    seed : int or Generator, default 0
+        For the random starts.
+    backend : str, default "auto"
+        Where to compute: "auto", "numba", "numpy" or "cupy".
+    progress : callable, optional
+        Called with how many are done and how many there are in all.
+    **options
+        Those of the method: `tol`, `rate`, `match_mean`, `step`, `moments` or `at_zero`.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> bp.choose_fit([1, 1, 2, 4], n=1).method
+    'adph'
+    >>> bp.choose_fit(moments=[1, 1.5, 3], method="aph").distribution
+    CF1(order=2, mean=1)
+    """
     method = (
         "heavy-tail" if method == "heavy_tail" else arguments.choice(method, "method", ["auto", *FITTERS])
     )

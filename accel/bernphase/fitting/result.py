@@ -13,7 +13,30 @@ _UNKNOWN = (math.nan,) * len(MEASURES)
 
 @dataclass(frozen=True)
 class Fit(Generic[Fitted]):
-    """A fit."""
+    """What every fit returns.
+
+    Attributes
+    ----------
+    distribution : BPH, CF1, PH, ME or ADPH
+        What was fitted.
+    error : float
+        The largest error in the cdf, measured afresh over all of [0, ∞). A fit to moments says what it is
+        instead.
+    method : str
+        "bph", "heavy_tail", "cf1", "aph", "adph" or "me".
+    reason : str
+        What was chosen, in words.
+    loglik : float or None
+        The log-likelihood, if one was maximised.
+    wanted : tuple of float
+        The target's column of `summary`.
+
+    Examples
+    --------
+    >>> fit = bp.fit_bph("exponential(rate=2)", 1)
+    >>> fit.method, fit.distribution, fit.error < 1e-9, fit.loglik
+    ('bph', BPH(order=1, rate=2, mean=0.5), True, None)
+    """
 
     distribution: Fitted
     error: float
@@ -27,7 +50,23 @@ class Fit(Generic[Fitted]):
         return dict(zip(MEASURES, zip(self.wanted, ours, strict=True), strict=True))
 
     def summary(self) -> str:
-        """A table."""
+        """The target beside the fit in mean, SCV and the 50th, 90th and 99th percentiles.
+
+        Returns
+        -------
+        str
+            A table, for printing.
+
+        Examples
+        --------
+        >>> print(bp.fit_aph("erlang(k=2)").summary())
+                              target          fit   off by
+        mean                       1            1     0.0%
+        SCV                      0.5          0.5     0.0%
+        50th percentile     0.839173     0.839173     0.0%
+        90th percentile      1.94486      1.94486     0.0%
+        99th percentile      3.31918      3.31918     0.0%
+        """
         lines = [f"{'':<15}  {'target':>11}  {'fit':>11}  {'off by':>7}"]
         for name, (theirs, ours) in self._compared().items():
             shown = "unknown" if math.isnan(theirs) else f"{theirs:.6g}"

@@ -14,6 +14,21 @@ def read_ctmc(path: str | Path) -> Any:
 
     Self-loops change nothing, and are dropped. Rates that are listed twice add up. A negative diagonal, if
     the file has one, must balance the rows.
+
+    Parameters
+    ----------
+    path : path
+        The file.
+
+    Returns
+    -------
+    sparse array
+
+    Examples
+    --------
+    >>> np.savetxt("chain.tra", ["2 2", "0 1 1.5", "1 0 2"], fmt="%s")
+    >>> bp.read_ctmc("chain.tra").toarray().tolist()
+    [[-1.5, 1.5], [2.0, -2.0]]
     """
     with reading(Path(path), "read_ctmc") as (kind, content):
         entries = checked_entries(kind.read_ctmc(content), "Q")

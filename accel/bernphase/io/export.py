@@ -17,10 +17,31 @@ def export(
     format: str | None = None,
     comment: str = "",
 ) -> list[Path]:
-    """Write alpha and T as "matlab" (.mat), "r" (.R), "mtx" (.mtx) or "prism" (.sm), and return the files.
+    """Write a distribution's alpha and T for another tool.
 
-    The format follows the suffix unless it is given. For an ADPH, T holds one-step probabilities. An ME
-    with another closing vector than ones is written in its `minimal` form.
+    For an ADPH, T holds one-step probabilities. An ME with another closing vector than ones is written in
+    its `minimal` form.
+
+    Parameters
+    ----------
+    distribution : BPH, CF1, PH, ME or ADPH
+        What to write.
+    path : path
+        The file.
+    format : str, optional
+        "matlab" (.mat), "r" (.R), "mtx" (.mtx) or "prism" (.sm). It follows the suffix by default.
+    comment : str, optional
+        Text for the file's header.
+
+    Returns
+    -------
+    list of Path
+        The files written.
+
+    Examples
+    --------
+    >>> [path.name for path in bp.export(bp.BPH([1, 0]), "chain.mtx")]
+    ['chain.mtx', 'chain.alpha.mtx']
     """
     if not isinstance(distribution, PhaseType | ME | ADPH):
         raise TypeError(

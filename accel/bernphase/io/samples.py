@@ -21,10 +21,31 @@ def read_samples(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Floats:
-    """One column of a text table, .xlsx, .npy or .mat file, which may be gzipped. "-" is standard input.
+    """One column of a text table, .xlsx, .npy or .mat file, which may be gzipped.
 
-    `column` is a name, in any case, or a number from 1. Missing values are left out, with a warning. The other
-    options settle what a file leaves open: `decimal` is "." or ",".
+    Parameters
+    ----------
+    path : path
+        The file, or "-" for standard input.
+    column : str or int, optional
+        A name, in any case, or a number from 1. It is needed if there are several.
+    decimal : str, optional
+        "." or ",", if the file leaves that open.
+    encoding : str, optional
+        That of a text file, if it is not UTF or Windows-1252.
+    sheet : str, optional
+        The workbook's sheet, if several have data.
+
+    Returns
+    -------
+    ndarray
+        The values. Missing ones are left out, with a warning.
+
+    Examples
+    --------
+    >>> np.savetxt("stays.csv", [[1, 2.5], [2, 4]], delimiter=",", header="id,days", comments="")
+    >>> bp.read_samples("stays.csv", "days")
+    array([2.5, 4. ])
     """
     path, name = Path(path), None if column is None else str(column)
     if decimal is not None:

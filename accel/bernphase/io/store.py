@@ -11,7 +11,19 @@ from bernphase.io.reading import reading
 
 
 def save(obj: Any, path: str | os.PathLike[str]) -> None:
-    """Write a distribution or approximant as .json, or a Dataset as .nc or .csv. The write is atomic."""
+    """Write a result so that `load` gives it back exactly. The write is atomic.
+
+    Parameters
+    ----------
+    obj : distribution, approximant or Dataset
+        What to keep.
+    path : path
+        A .json file, or for a Dataset a .nc or .csv file.
+
+    Examples
+    --------
+    >>> bp.save(bp.BPH([1, 0]), "chain.json")
+    """
     path, suffixes = Path(path), list[str]()
     for one in (one for one in formats_for("save") if one.holds(obj)):
         if path.suffix.lower() in ("", *one.SUFFIXES):
@@ -27,6 +39,22 @@ def save(obj: Any, path: str | os.PathLike[str]) -> None:
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """What `save` wrote, exactly. The format is known from the content."""
+    """What `save` wrote, exactly. The format is known from the content.
+
+    Parameters
+    ----------
+    path : path
+        The file.
+
+    Returns
+    -------
+    distribution, approximant or Dataset
+
+    Examples
+    --------
+    >>> bp.save(bp.BPH([1, 0]), "chain.json")
+    >>> bp.load("chain.json")
+    BPH(order=2, rate=1, mean=1.5)
+    """
     with reading(Path(path), "load") as (kind, content):
         return kind.load(content)

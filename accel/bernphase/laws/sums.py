@@ -18,9 +18,29 @@ from bernphase_kernels.devices import array_module
 def be_sum(coeffs: ArrayLike, x: ArrayLike, rate: float = 1.0, *, backend: str = "auto") -> Any:
     """The Bernstein exponential sum Σ c_i·C(n,i)·y^i·(1−y)^(n−i), with y = e^(−rate·x).
 
-    `coeffs` has shape (..., n + 1), and the result has shape (..., *x.shape). x lies in [0, inf].
-    The error is at most 1e-12 of the sum of the terms' magnitudes, or 1e-10 where that sum is between
-    1e-16 and 1e-290.
+    The error is at most 1e-12 of the sum of the terms' magnitudes, or 1e-10 where that sum is between 1e-16
+    and 1e-290.
+
+    Parameters
+    ----------
+    coeffs : array_like
+        The c_i, with shape (..., n + 1).
+    x : array_like
+        Points in [0, inf].
+    rate : float, default 1.0
+        The papers' λ.
+    backend : str, default "auto"
+        Where to compute: "auto", "numba", "numpy" or "cupy".
+
+    Returns
+    -------
+    float or ndarray
+        Of shape (..., *x.shape).
+
+    Examples
+    --------
+    >>> bp.be_sum([0, 0.5, 1], [0, np.log(2), np.inf]).round(12)
+    array([1. , 0.5, 0. ])
     """
     kernels = select(backend, coeffs, x)
     rows, u, shape = _prepare(coeffs, x, rate)
@@ -35,7 +55,29 @@ def be_sum(coeffs: ArrayLike, x: ArrayLike, rate: float = 1.0, *, backend: str =
 
 
 def log_be_sum(coeffs: ArrayLike, x: ArrayLike, rate: float = 1.0, *, backend: str = "auto") -> Any:
-    """The logarithm of `be_sum` for nonnegative coefficients, which goes on where the sum underflows."""
+    """The logarithm of `be_sum` for nonnegative coefficients, which goes on where the sum underflows.
+
+    Parameters
+    ----------
+    coeffs : array_like
+        Not negative, with shape (..., n + 1).
+    x : array_like
+        Points in [0, inf].
+    rate : float, default 1.0
+        The papers' λ.
+    backend : str, default "auto"
+        Where to compute: "auto", "numba", "numpy" or "cupy".
+
+    Returns
+    -------
+    float or ndarray
+        Of shape (..., *x.shape).
+
+    Examples
+    --------
+    >>> round(float(bp.log_be_sum([0, 0, 1], 1000)), 9)
+    -2000.0
+    """
     kernels = select(backend, coeffs, x)
     rows, u, shape = _prepare(coeffs, x, rate)
     arguments.require_finite(arguments.real_array(coeffs, "coeffs", array_module(coeffs)), "coeffs")

@@ -23,10 +23,30 @@ _HEADROOM = 400
 def bidiagonal_expm(
     diag: ArrayLike, upper: ArrayLike, t: ArrayLike = 1.0, *, backend: str = "auto"
 ) -> Floats:
-    """The dense e^(tA), for A with the diagonal `diag` and the superdiagonal `upper`.
+    """The dense e^(tA), for an upper bidiagonal A.
 
-    The result has shape (*t.shape, n, n). Each entry has a small relative error, however close or far apart
-    the diagonal's values are.
+    Each entry has a small relative error, however close or far apart the diagonal's values are.
+
+    Parameters
+    ----------
+    diag : array_like
+        The diagonal of A.
+    upper : array_like
+        Its superdiagonal.
+    t : array_like, default 1.0
+        Finite times of 0 or more.
+    backend : str, default "auto"
+        Where to compute: "auto", "numba", "numpy" or "cupy".
+
+    Returns
+    -------
+    ndarray
+        Of shape (*t.shape, n, n).
+
+    Examples
+    --------
+    >>> bp.bidiagonal_expm([-1, -2], [1], np.log(2)).round(12).tolist()
+    [[0.5, 0.25], [0.0, 0.25]]
     """
     kernels, xp = select(backend, diag, upper, t), array_module(diag, upper, t)
     matrix, times = _Bidiagonal(diag, upper, xp), arguments.times(t)
@@ -57,9 +77,34 @@ def bidiagonal_expm_action(
     *,
     backend: str = "auto",
 ) -> Floats:
-    """v·e^(tA), or e^(tA)·v for side="right", in O(n) memory. The result has shape (*t.shape, n).
+    """The action of e^(tA) on a vector, for an upper bidiagonal A, in O(n) memory.
 
-    The times may come in any order. The cost does not grow with rate × time on a stiff chain.
+    The cost does not grow with rate × time on a stiff chain.
+
+    Parameters
+    ----------
+    diag : array_like
+        The diagonal of A.
+    upper : array_like
+        Its superdiagonal.
+    v : array_like
+        The vector.
+    t : array_like, default 1.0
+        Finite times of 0 or more, in any order.
+    side : str, default "left"
+        "left" gives v·e^(tA), and "right" gives e^(tA)·v.
+    backend : str, default "auto"
+        Where to compute: "auto", "numba", "numpy" or "cupy".
+
+    Returns
+    -------
+    ndarray
+        Of shape (*t.shape, n).
+
+    Examples
+    --------
+    >>> bp.bidiagonal_expm_action([-1, -2], [1], [1, 0], np.log(2)).round(12)
+    array([0.5 , 0.25])
     """
     kernels, xp = select(backend, diag, upper, v, t), array_module(diag, upper, v, t)
     matrix, times = _Bidiagonal(diag, upper, xp), arguments.times(t)

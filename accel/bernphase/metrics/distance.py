@@ -18,10 +18,30 @@ DISTANCES = tuple(COLUMNS)
 def distance(
     approx: Continuous, target: TargetLike, metric: str = "cdf_d1", *, backend: str = "auto"
 ) -> float:
-    """How far `approx` is from `target` over [0, ∞), to a relative 1e-6.
+    """How far an approximant is from its target over [0, ∞), to a relative 1e-6.
 
-    With d the difference of the cdfs or of the densities, "cdf_max" is sup|d|, "cdf_d1" and "pdf_d1" are
-    ∫|d|, and "cdf_d2" and "pdf_d2" are ∫d², with no root. The result is inf if the integral diverges.
+    Parameters
+    ----------
+    approx : BPH, CF1, PH or ME
+        A continuous distribution of ours.
+    target : target
+        A distribution on [0, ∞): text such as "erlang(k=10)", a SciPy or bernphase distribution, a
+        `Target`, or a 1-D array of observations.
+    metric : str, default "cdf_d1"
+        With d the difference of the cdfs or of the densities, "cdf_max" is sup|d|, "cdf_d1" and "pdf_d1"
+        are ∫|d|, and "cdf_d2" and "pdf_d2" are ∫d², with no root.
+    backend : str, default "auto"
+        Where to compute: "auto", "numba", "numpy" or "cupy".
+
+    Returns
+    -------
+    float
+        It is inf if the integral diverges.
+
+    Examples
+    --------
+    >>> round(bp.distance(bp.BPH([1], 1), "exponential(rate=2)", "cdf_max"), 6)
+    0.25
     """
     approximant, law = law_of_approximant(approx, backend), as_law(target, backend)
     return GapMeter(law, select(backend)).measure(approximant, checked_metric(metric, law))

@@ -13,11 +13,28 @@ from bernphase_kernels.arrays import Floats
 
 @dataclass(frozen=True)
 class FitMeasures:
-    """How close a fit is.
+    """How close a discrete fit is.
 
-    The first three are relative errors of the mean, the variance and the third central moment, against the
-    continuous target if there was one. Where its moment is 0 the error is absolute, and where that is
-    infinite, NaN. `area` is Σ|difference of the pmfs|, with the fit's tail. `cross_entropy` is −Σ share·log pmf.
+    The moments' errors are relative, against the continuous target if there was one. Where its moment is 0
+    the error is absolute, and where that is infinite, NaN.
+
+    Attributes
+    ----------
+    mean_error : float
+        Of the mean.
+    variance_error : float
+        Of the variance.
+    third_moment_error : float
+        Of the third central moment.
+    area : float
+        Σ|difference of the pmfs|, with the fit's tail.
+    cross_entropy : float
+        −Σ share·log pmf.
+
+    Examples
+    --------
+    >>> round(bp.fit_adph([1, 2, 3], 1).measures.variance_error, 9)
+    2.0
     """
 
     mean_error: float

@@ -25,6 +25,21 @@ class MG1:
     """One server, first come first served, with Poisson arrivals, in its steady state.
 
     The queue's length counts the job in service. The waiting time ends when service starts.
+
+    Parameters
+    ----------
+    service : BPH, CF1, PH or ME
+        The distribution of the service time.
+    arrival_rate : float
+        Arrivals per unit of time.
+    backend : str, default "auto"
+        Where to compute: "auto", "numba", "numpy" or "cupy".
+
+    Examples
+    --------
+    >>> queue = bp.MG1(bp.BPH([1], rate=1), arrival_rate=0.5)
+    >>> queue.mean_waiting_time(), float(queue.queue_length_sf(1))
+    (1.0, 0.25)
     """
 
     def __init__(self, service: PhaseType | ME, arrival_rate: float, *, backend: str = "auto") -> None:
@@ -69,16 +84,46 @@ class MG1:
         return self._arrival_rate * self.mean_response_time()
 
     def queue_length_pmf(self, k: ArrayLike) -> Any:
-        """P(N = k)."""
+        """P(N = k).
+
+        Parameters
+        ----------
+        k : array_like
+            Numbers of jobs present, up to a million.
+
+        Returns
+        -------
+        float or ndarray
+        """
         lengths = arguments.real_array(k, "k")
         return np.where(lengths == np.floor(lengths), self._look_up(0, lengths, 0.0), 0.0)[()]
 
     def queue_length_sf(self, k: ArrayLike) -> Any:
-        """P(N > k), with a small relative error however small it is."""
+        """P(N > k), with a small relative error however small it is.
+
+        Parameters
+        ----------
+        k : array_like
+            Numbers of jobs present, up to a million.
+
+        Returns
+        -------
+        float or ndarray
+        """
         return self._look_up(1, arguments.real_array(k, "k"), 1.0)[()]
 
     def waiting_time_sf(self, t: ArrayLike) -> Any:
-        """P(W > t), for t ≥ 0."""
+        """P(W > t).
+
+        Parameters
+        ----------
+        t : array_like
+            Times of 0 or more.
+
+        Returns
+        -------
+        float or ndarray
+        """
         times = arguments.times(t, endless=True)
         values = self._solver.waiting_time_sf(times.ravel()) if self._load else np.zeros(times.size)
         return values.reshape(times.shape)[()]

@@ -25,8 +25,24 @@ _DEFAULT_MAX_ORDER = 100_000
 class QueueBounds:
     """Two queues between which the true one lies. Each method returns a pair (lower, upper).
 
-    A side with no bound is None, and gives what is true of any queue: 0 below, and 1 or inf above.
-    `proved` says that each side that exists is a proved bound. `reason` gives the outcome of both searches.
+    A side with no bound gives what is true of any queue: 0 below, and 1 or inf above.
+
+    Attributes
+    ----------
+    lower : MG1 or None
+        The queue with the shorter service.
+    upper : MG1 or None
+        That with the longer.
+    proved : bool
+        That each side that exists is a proved bound.
+    reason : str
+        The outcome of both searches.
+
+    Examples
+    --------
+    >>> low, high = bp.queue_bounds("erlang(k=2)", 0.5, eps=0.01).mean_waiting_time()
+    >>> low < 0.75 < high
+    True
     """
 
     lower: MG1 | None
@@ -44,11 +60,31 @@ class QueueBounds:
         )
 
     def queue_length_sf(self, k: ArrayLike) -> tuple[Any, Any]:
-        """Bounds on P(N > k), where N counts the job in service."""
+        """Bounds on P(N > k), where N counts the job in service.
+
+        Parameters
+        ----------
+        k : array_like
+            Numbers of jobs present.
+
+        Returns
+        -------
+        low, high : float or ndarray
+        """
         return self._pair("queue_length_sf", 1.0, k)
 
     def waiting_time_sf(self, t: ArrayLike) -> tuple[Any, Any]:
-        """Bounds on P(W > t)."""
+        """Bounds on P(W > t).
+
+        Parameters
+        ----------
+        t : array_like
+            Times of 0 or more.
+
+        Returns
+        -------
+        low, high : float or ndarray
+        """
         return self._pair("waiting_time_sf", 1.0, t)
 
     def mean_queue_length(self) -> tuple[float, float]:
@@ -70,11 +106,35 @@ def queue_bounds(
     gap: float | None = None,
     backend: str = "auto",
 ) -> QueueBounds:
-    """Bounds on the queue length and waiting time, for any target as the service time.
+    """Bounds on the length and the waiting time of an M/G/1 queue.
 
-    Each side is the queue of `minimal_order(service, eps, side, rate)`. A smaller eps is tighter, and takes
-    more phases. rate="auto" is 1/mean, or less if the target's tail needs it. With `gap` in place of eps, each
-    side is the queue of `tight_bound`, which chooses its own rate and takes far fewer phases.
+    Parameters
+    ----------
+    service : target
+        The service time, in any form of target.
+    arrival_rate : float
+        Arrivals per unit of time.
+    eps : float, optional
+        Each side is the queue of `minimal_order(service, eps, side, rate)`. A smaller eps is tighter, and
+        takes more phases.
+    rate : float or str, default "auto"
+        The rate of phase 1. "auto" is 1/mean, or less if the target's tail needs it.
+    max_order : int, default 100000
+        Where the searches give up. With `gap` the default stands for 200, and the limit is 500.
+    gap : float, optional
+        In place of eps: each side is the queue of `tight_bound`, which chooses its own rate and takes far
+        fewer phases.
+    backend : str, default "auto"
+        Where to compute: "auto", "numba", "numpy" or "cupy".
+
+    Returns
+    -------
+    QueueBounds
+
+    Examples
+    --------
+    >>> bp.queue_bounds("erlang(k=2)", 0.5, eps=0.01).proved
+    True
     """
     if (eps is None) == (gap is None) or (gap is not None and rate != "auto"):
         raise ValueError("give either eps, with or without a rate, or gap alone")

@@ -33,9 +33,39 @@ def minimal_orders(
     backend: str = "auto",
     progress: Progress | None = None,
 ) -> xarray.Dataset:
-    """`minimal_order` for each rate and eps: `order` (NaN if there is none), `proved` and `reason`.
+    """`minimal_order` at every point of a grid.
 
-    `client` and `checkpoint` are as in `sweep`, with one cell to a block.
+    Parameters
+    ----------
+    target : target
+        A distribution on [0, ∞): text such as "erlang(k=10)", a SciPy or bernphase distribution, a
+        `Target`, or a 1-D array of observations.
+    eps : array_like
+        The shifts: a number or a sequence, as is `rate`.
+    side : str
+        "upper" is stochastically larger than the target, and "lower" smaller.
+    rate : array_like, default 1.0
+        The rates of phase 1.
+    max_order : int, default 100000
+        Where the search gives up.
+    client : distributed.Client, optional
+        A cluster to run on, in place of local threads.
+    checkpoint : path, optional
+        A folder in which finished blocks are kept, and from which the same call resumes.
+    backend : str, default "auto"
+        Where to compute: "auto", "numba", "numpy" or "cupy".
+    progress : callable, optional
+        Called with how many are done and how many there are in all.
+
+    Returns
+    -------
+    Dataset
+        `order` (NaN if there is none), `proved` and `reason`, over (rate, eps).
+
+    Examples
+    --------
+    >>> bp.minimal_orders("erlang(k=10)", [0.01, 0.001], "upper").order.values
+    array([[ 192., 1976.]])
     """
     job = OrderJob(target, eps, side, rate, max_order, backend)
     return job.dataset(job.run(client, checkpoint, checked_progress(progress)))

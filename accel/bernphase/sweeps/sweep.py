@@ -49,13 +49,43 @@ def sweep(
 ) -> xarray.Dataset:
     """Measure `BPH.from_cdf(target, n, rate, eps, side)` at every point of a grid.
 
-    `n`, `rate` and `eps` are each a number or a sequence, and become the Dataset's dimensions. eps = 0 is the
-    plain approximation. `metrics` chooses among the five of `distance`, "mean", "scv" and "holds" (the
-    verdict of `check_bound`). The default is all that apply: the pdf metrics need a target with a density,
-    and "holds", which is by far the slowest, needs a side.
+    Parameters
+    ----------
+    target : target
+        A distribution on [0, ∞): text such as "erlang(k=10)", a SciPy or bernphase distribution, a
+        `Target`, or a 1-D array of observations.
+    n : array_like
+        The orders: a number or a sequence, as are `rate` and `eps`.
+    rate : array_like
+        The rates of phase 1.
+    eps : array_like, default 0.0
+        The shifts. 0 is the plain approximation.
+    side : str, optional
+        "upper" is stochastically larger than the target, and "lower" smaller.
+    metrics : list of str or str, optional
+        Among those of `distance`, "mean", "scv" and "holds", the verdict of `check_bound`. The default is
+        all that apply: the pdf metrics need a target with a density, and "holds", which
+        is by far the slowest, needs a side.
+    client : distributed.Client, optional
+        A cluster to run on, in place of local threads.
+    checkpoint : path, optional
+        A folder in which finished blocks are kept, and from which the same call resumes.
+    backend : str, default "auto"
+        Where to compute: "auto", "numba", "numpy" or "cupy".
+    progress : callable, optional
+        Called with how many are done and how many there are in all.
 
-    `client` is a dask.distributed client to run on. `checkpoint` is a folder in which finished blocks are kept, and
-    from which the same call resumes. If a cell cannot be computed it holds NaN, and a variable `reason` says why.
+    Returns
+    -------
+    Dataset
+        A variable for each metric, over (n, rate, eps). If a cell cannot be computed it holds NaN, and a
+        variable `reason` says why.
+
+    Examples
+    --------
+    >>> grid = bp.sweep("exponential(rate=1)", [1, 10], 1, metrics="mean")
+    >>> grid["mean"].values.ravel().round(12)
+    array([1., 1.])
     """
     job, report = SweepJob(target, n, rate, eps, side, metrics, backend), checked_progress(progress)
     shape = len(job.orders), len(job.rates), len(job.shifts)

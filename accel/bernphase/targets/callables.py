@@ -17,8 +17,21 @@ class Target(HasLaw):
     """A distribution on [0, ∞), given by any of its cdf, survival function and density.
 
     The functions should take NumPy arrays; ones that take only scalars work, more slowly. They may be
-    called from several threads. Give both `cdf` and `sf` to keep both tails accurate. With only `pdf`,
-    the cdf is found by integration.
+    called from several threads.
+
+    Parameters
+    ----------
+    cdf : callable, optional
+        P(X ≤ x).
+    sf : callable, optional
+        P(X > x). Give both to keep both tails accurate.
+    pdf : callable, optional
+        The density. If it is all there is, the cdf is found by integration.
+
+    Examples
+    --------
+    >>> bp.BPH.from_cdf(bp.Target(sf=lambda x: np.exp(-x)), 10)
+    BPH(order=10, rate=1, mean=1)
     """
 
     cdf: Callable[[Any], Any] | None = None

@@ -33,8 +33,32 @@ def approximate_transient(
 ) -> BE:
     """A `BE` of degree n whose value at t is close to `transient(Q, p0, t)`, and has the same shape.
 
-    It is exact at t = 0 and in the long run, and its values are probabilities at every t. `states` picks
-    columns. rate="auto" searches for the least error over all times and those states.
+    It is exact at t = 0 and in the long run, and its values are probabilities at every t.
+
+    Parameters
+    ----------
+    Q : array_like or sparse matrix
+        The generator.
+    p0 : array_like
+        The chance of starting in each state.
+    n : int
+        The degree.
+    rate : float or str, default "auto"
+        The papers' λ. "auto" searches for the least error over all times and the states wanted.
+    states : array_like, optional
+        The columns wanted, which saves memory. All by default.
+    backend : str, default "auto"
+        Where to compute: "auto", "numba", "numpy" or "cupy".
+
+    Returns
+    -------
+    BE
+
+    Examples
+    --------
+    >>> curve = bp.approximate_transient([[-1, 1], [3, -3]], [1, 0], 10)
+    >>> curve(np.inf).round(12)
+    array([0.75, 0.25])
     """
     n, started = arguments.order(n), StartedChain(Q, p0, states, backend)
     arguments.require_result_fits((n + 1) * len(started.columns), "n and the states")

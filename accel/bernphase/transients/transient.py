@@ -32,10 +32,32 @@ def transient(
     states: ArrayLike | None = None,
     backend: str = "auto",
 ) -> Floats:
-    """p0·e^(tQ), for a dense or sparse generator Q. The result has shape (*t.shape, states).
+    """The probabilities p0·e^(tQ) of a Markov chain's states.
 
-    The times may come in any order, and inf gives the long run. `tol` bounds the relative error that cutting
-    the series leaves in each entry. `states` picks columns, which saves memory.
+    Parameters
+    ----------
+    Q : array_like or sparse matrix
+        The generator.
+    p0 : array_like
+        The chance of starting in each state.
+    t : array_like
+        Times in any order. inf gives the long run.
+    tol : float, default 1e-14
+        A bound on the relative error that cutting the series leaves in each entry.
+    states : array_like, optional
+        The columns wanted, which saves memory. All by default.
+    backend : str, default "auto"
+        Where to compute: "auto", "numba", "numpy" or "cupy".
+
+    Returns
+    -------
+    ndarray
+        Of shape (*t.shape, states).
+
+    Examples
+    --------
+    >>> bp.transient([[-1, 1], [3, -3]], [1, 0], [0, np.inf]).round(12).tolist()
+    [[1.0, 0.0], [0.75, 0.25]]
     """
     tol = arguments.real_number(tol, "tol")
     if not _LEAST_TOL <= tol < 1:

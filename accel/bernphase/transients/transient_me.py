@@ -23,10 +23,32 @@ def transient_me(
 ) -> Floats:
     """p0·e^(tQ), where the rows of Q sum to 0 and p0 to 1, but entries may have any sign.
 
-    Only sums over all phases of a model's state are probabilities. `blocks` gives the number of rows of each
-    state, in order, and the result then has shape (*t.shape, len(blocks)). The times may come in any order,
-    and inf gives the long run. Errors are absolute, near 1e-15 times the conditioning of the MEs. It runs on the
-    host, whatever the back end.
+    Only sums over all phases of a model's state are probabilities. Errors are absolute, near 1e-15 times
+    the conditioning of the MEs. It runs on the host, whatever the back end.
+
+    Parameters
+    ----------
+    Q : array_like or sparse matrix
+        The matrix of the whole model.
+    p0 : array_like
+        The initial row.
+    t : array_like
+        Times in any order. inf gives the long run.
+    blocks : array_like, optional
+        The number of rows of each state, in order. Each row is a state by default.
+    backend : str, default "auto"
+        Where to compute: "auto", "numba", "numpy" or "cupy".
+
+    Returns
+    -------
+    ndarray
+        Of shape (*t.shape, states).
+
+    Examples
+    --------
+    >>> Q = [[-1, 0, 1], [0, -2, 2], [0, 0, 0]]
+    >>> bp.transient_me(Q, [2, -1, 0], np.log(2), blocks=[2, 1]).round(12)
+    array([0.75, 0.25])
     """
     arguments.choice(backend, "backend", NAMES)
     start, times = arguments.vector(p0, "p0"), arguments.times(t, endless=True)

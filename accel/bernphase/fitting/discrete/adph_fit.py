@@ -33,7 +33,27 @@ _MOST_WORK = 20_000_000
 
 @dataclass(frozen=True)
 class ADPHFit(LikelihoodFit[ADPH]):
-    """Result."""
+    """A `Fit` of a discrete chain.
+
+    Attributes
+    ----------
+    loglik : float
+        Σ weights·logpmf(data). A target has the total weight 1.
+    converged : bool
+        Whether the gradient vanishes there. No search can promise that the maximum is the global one.
+    aic : float
+        Akaike's criterion, which counts 2n − 1 parameters.
+    measures : FitMeasures
+        The five measures of adph-ml.
+    tried : tuple of ADPHFit
+        The fit of each order, if `choose_fit` compared them.
+
+    Examples
+    --------
+    >>> fit = bp.fit_adph([1, 2, 3], 1)
+    >>> fit.converged, round(fit.loglik, 6)
+    (True, -4.158883)
+    """
 
     measures: FitMeasures
     tried: tuple[ADPHFit, ...] = dataclasses.field(default=(), kw_only=True, repr=False)
@@ -51,9 +71,33 @@ def fit_adph(
 ) -> ADPHFit:
     """The likeliest ADPH of order n, in the canonical form.
 
-    `data` is whole numbers, with optional `weights`. Zeros become a mass at zero, with a warning. With a `step`,
-    it may instead be real observations, which go to the nearest positive multiple, or any target, which goes
-    through `discretize`. `starts` is the number of random starts, up to 192 by default.
+    Parameters
+    ----------
+    data : array_like or target
+        Whole numbers. Zeros become a mass at zero, with a warning. With a `step`, it may instead be real
+        observations, which go to the nearest positive multiple, or any target, which goes through
+        `discretize`.
+    n : int
+        The number of phases.
+    weights : array_like, optional
+        How much each observation counts. It is 1 by default.
+    seed : int or Generator, default 0
+        For the random starts.
+    step : float, optional
+        The time that one step takes.
+    starts : int, optional
+        The number of random starts, up to 192 by default.
+    backend : str, default "auto"
+        Where to compute: "auto", "numba", "numpy" or "cupy".
+
+    Returns
+    -------
+    ADPHFit
+
+    Examples
+    --------
+    >>> bp.fit_adph([1, 2, 3], 1).distribution.p
+    array([0.5])
     """
     n, kernels = arguments.whole_number(n, "n", 1, _MOST_PHASES), select(backend)
     rng = arguments.seeded(seed)

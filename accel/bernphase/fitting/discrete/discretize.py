@@ -20,10 +20,31 @@ RULES = {"midpoint": 0.5, "right": 0.0}
 def discretize(
     target: TargetLike, step: float, quantile: float = 0.995, rule: str = "midpoint", *, backend: str = "auto"
 ) -> Floats:
-    """The masses at step, 2·step, …, K·step, divided by their sum. K·step is the point nearest to the quantile.
+    """The masses at step, 2·step, …, K·step, divided by their sum. The first takes all the mass below it too.
 
-    "midpoint" gives each point the mass nearest to it, which is adph-ml's (18). "right" gives it the mass
-    since the point before. The first point takes all the mass below it too.
+    Parameters
+    ----------
+    target : target
+        A distribution on [0, ∞): text such as "erlang(k=10)", a SciPy or bernphase distribution, a
+        `Target`, or a 1-D array of observations.
+    step : float
+        The distance between the points.
+    quantile : float, default 0.995
+        K·step is the point nearest to this quantile.
+    rule : str, default "midpoint"
+        "midpoint" gives each point the mass nearest to it, which is adph-ml's (18). "right" gives it the
+        mass since the point before.
+    backend : str, default "auto"
+        Where to compute: "auto", "numba", "numpy" or "cupy".
+
+    Returns
+    -------
+    ndarray
+
+    Examples
+    --------
+    >>> bp.discretize("uniform(a=0, b=1)", 0.25, rule="right")
+    array([0.25, 0.25, 0.25, 0.25])
     """
     step, quantile = arguments.rate(step, "step"), arguments.real_number(quantile, "quantile")
     reach, law = RULES[arguments.choice(rule, "rule", list(RULES))], as_law(target, backend)
@@ -59,13 +80,51 @@ def step_bounds(mean: float, scv: float, n: int) -> tuple[float, float]:
     """The range of steps that suits n phases, for a target of this mean and SCV: adph-ml's (21) and (20).
 
     Below it, n phases cannot get the SCV so low. Above it, they cannot all be used.
+
+    Parameters
+    ----------
+    mean : float
+        In the same unit of time as the step.
+    scv : float
+        The variance over the squared mean.
+    n : int
+        The number of phases.
+
+    Returns
+    -------
+    least, most
+        float
+
+    Examples
+    --------
+    >>> bp.step_bounds(mean=1, scv=0.25, n=2)
+    (0.25, 1.0)
     """
     (mean, scv), n = _mean_and_scv(mean, scv), arguments.order(n)
     return max(1 / n - scv, 0.0) * mean, mean / (n - 1) if n > 1 else mean
 
 
 def least_phases(mean: float, scv: float, step: float = 1.0) -> int:
-    """The fewest phases with which an ADPH of this mean and step can have an SCV so low."""
+    """The fewest phases with which an ADPH of this mean and step can have an SCV so low.
+
+    Parameters
+    ----------
+    mean : float
+        In the same unit of time as the step.
+    scv : float
+        The variance over the squared mean.
+    step : float, default 1.0
+        The time that one step takes.
+
+    Returns
+    -------
+    int
+
+    Examples
+    --------
+    >>> bp.least_phases(mean=10, scv=0.1)
+    5
+    """
     (mean, scv), step = _mean_and_scv(mean, scv), arguments.rate(step, "step")
     steps = float(f"{mean / step:.15g}")
     if steps < 1:

@@ -11,7 +11,20 @@ from bernphase.fitting.moments.pade import exact_recurrence, lower_recurrence
 
 @dataclass(frozen=True)
 class ImpliedConditions:
-    """Raw moments from m1 on, and f(0), f′(0), …."""
+    """The moments and values at zero of one ME.
+
+    Attributes
+    ----------
+    moments : tuple of float
+        Raw moments from m1 on.
+    at_zero : tuple of float
+        f(0), f′(0), ….
+
+    Examples
+    --------
+    >>> bp.implied_conditions([0.5], count=2)
+    ImpliedConditions(moments=(0.5, 0.5), at_zero=(2.0, -4.0))
+    """
 
     moments: tuple[float, ...]
     at_zero: tuple[float, ...]
@@ -21,6 +34,24 @@ def implied_conditions(moments: Any, at_zero: Any = (), *, count: int) -> Implie
     """The first `count` moments and values at zero of the ME that 2n − 1 of them fix, by the Hankel relations.
 
     The relations are algebraic, so they hold whether or not that ME is stable or a density.
+
+    Parameters
+    ----------
+    moments : sequence of numbers
+        Raw moments from m1 on.
+    at_zero : sequence of numbers, optional
+        The density's f(0), f′(0), ….
+    count : int
+        How many of each to give.
+
+    Returns
+    -------
+    ImpliedConditions
+
+    Examples
+    --------
+    >>> bp.implied_conditions([1], count=4).moments
+    (1.0, 2.0, 6.0, 24.0)
     """
     conditions, count = Conditions.checked(moments, at_zero), arguments.whole_number(count, "count", 1, 1000)
     if len(conditions) % 2 == 0:
@@ -36,14 +67,44 @@ def implied_conditions(moments: Any, at_zero: Any = (), *, count: int) -> Implie
 
 @dataclass(frozen=True)
 class ME2Bounds:
-    """The ranges (least, most) of m3 and of f(0). They are open if the SCV exceeds 1, and closed otherwise."""
+    """The ranges (least, most) that an ME(2) allows. They are open if the SCV exceeds 1, and closed otherwise.
+
+    Attributes
+    ----------
+    m3 : (float, float)
+        Of the third raw moment.
+    density_at_zero : (float, float)
+        Of f(0).
+
+    Examples
+    --------
+    >>> bp.me2_bounds(1, 4).density_at_zero
+    (1.0, inf)
+    """
 
     m3: tuple[float, float]
     density_at_zero: tuple[float, float]
 
 
 def me2_bounds(m1: float, m2: float) -> ME2Bounds:
-    """Where m3, or f(0), must lie for a proper ME(2) with these two moments. Such an ME is a PH too."""
+    """Where m3, or f(0), must lie for a proper ME(2) with these two moments. Such an ME is a PH too.
+
+    Parameters
+    ----------
+    m1 : float
+        The mean.
+    m2 : float
+        The second raw moment.
+
+    Returns
+    -------
+    ME2Bounds
+
+    Examples
+    --------
+    >>> bp.me2_bounds(1, 4).m3
+    (24.0, inf)
+    """
     m1, m2 = arguments.rate(m1, "m1"), arguments.positive(m2, "m2")
     scv = m2 / m1 / m1 - 1
     if scv < 0.5 - 1e-15:

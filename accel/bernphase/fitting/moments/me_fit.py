@@ -26,11 +26,32 @@ _LINE = "; the values at zero come from a line through the density's first stret
 def fit_me(moments: Any, at_zero: Any = (), *, n: int | None = None, backend: str = "auto") -> MEFit:
     """The ME of order n that has 2n − 1 given values: raw moments from m1 on, and f(0), f′(0), ….
 
-    The values may be floats, fractions or mpmath numbers. With `n`, the first argument is a target instead, and
-    `at_zero` is the values, or how many to take from the target, or "line". A line through the density's first
-    stretch gives f(0) and f′(0), also unasked if the density is steep or unbounded at 0.
-
     A fit that is no density warns. Conditions of a lower order give that order, with a warning.
+
+    Parameters
+    ----------
+    moments : sequence of numbers, or target
+        Raw moments from m1 on, as floats, fractions or mpmath numbers. With `n` it may be a target instead.
+        A list of up to 59 numbers is then still moments if it has the count for that order or if some
+        distribution has such moments, and otherwise observations.
+    at_zero : sequence of numbers, int or "line", optional
+        The density's f(0), f′(0), …, or how many to take from the target. "line" takes the first two from a
+        line through the density's first stretch, as a count does if the density is steep or unbounded at 0.
+    n : int, optional
+        The order, which a target needs.
+    backend : str, default "auto"
+        Where to compute: "auto", "numba", "numpy" or "cupy".
+
+    Returns
+    -------
+    MEFit
+
+    Examples
+    --------
+    >>> bp.fit_me([1, 1.5, 3]).distribution
+    ME(order=2, mean=1)
+    >>> bp.fit_me("lognormal(sigma=0.5)", at_zero=2, n=3).check.holds
+    True
     """
     kernels = select(backend)
     n = None if n is None else arguments.whole_number(n, "n", 1, MAX_CONDITIONS // 2 + 1)
@@ -58,8 +79,25 @@ def fit_me(moments: Any, at_zero: Any = (), *, n: int | None = None, backend: st
 def search_me(moments: Any, at_zero: Any = (), *, n: int | None = None, backend: str = "auto") -> list[MEFit]:
     """The fits that are densities, among all orders and all splits of the conditions, least `error` first.
 
-    Each fit takes the first few of `moments` and of `at_zero`. With `n`, the first argument is a target, and
-    the orders go up to n.
+    Parameters
+    ----------
+    moments : sequence of numbers, or target
+        As in `fit_me`. Each fit takes the first few.
+    at_zero : sequence of numbers, optional
+        The density's f(0), f′(0), …, of which each fit takes the first few. A target has its own.
+    n : int, optional
+        The highest order, 12 at most, which a target needs.
+    backend : str, default "auto"
+        Where to compute: "auto", "numba", "numpy" or "cupy".
+
+    Returns
+    -------
+    list of MEFit
+
+    Examples
+    --------
+    >>> [fit.distribution.order for fit in bp.search_me([1, 1.5, 3])]
+    [2, 1]
     """
     kernels = select(backend)
     most = arguments.whole_number(_MOST_SEARCHED_ORDER if n is None else n, "n", 1, _MOST_SEARCHED_ORDER)

@@ -24,7 +24,26 @@ _SURE_NOISE, _LIKELY_NOISE = 8, 1e5
 
 @dataclass(frozen=True, kw_only=True)
 class MEFit(Fit[ME]):
-    """Result."""
+    """A `Fit` of a matrix-exponential distribution.
+
+    Attributes
+    ----------
+    error : float
+        The largest error in the cdf if there was a target, and else the largest relative error in the
+        conditions.
+    check : Verdict
+        The verdict on the density.
+    moments : tuple of float
+        The moments that were fitted.
+    at_zero : tuple of float
+        The values f(0), f′(0), … that were fitted.
+
+    Examples
+    --------
+    >>> fit = bp.fit_me([1, 1.5], at_zero=[0])
+    >>> fit.check.holds, fit.moments, fit.at_zero
+    (True, (1.0, 1.5), (0.0,))
+    """
 
     __match_args__ = ("distribution", "check", "error", "moments", "at_zero", "reason")
     check: Verdict

@@ -31,7 +31,18 @@ _SLACK = 1e-13
 
 @dataclass(frozen=True)
 class APHFit(Fit[CF1]):
-    """Result."""
+    """A `Fit` to moments.
+
+    Attributes
+    ----------
+    error : float
+        The largest relative error in the moments.
+
+    Examples
+    --------
+    >>> bp.fit_aph([1, 1.5, 3]).error < 1e-12
+    True
+    """
 
     _: KW_ONLY
     method: str = "aph"
@@ -40,7 +51,24 @@ class APHFit(Fit[CF1]):
 
 
 def fit_aph(moments: Any, *, backend: str = "auto") -> APHFit:
-    """The acyclic PH of least order with the raw moments (m1, m2, m3), or with those of a distribution."""
+    """The acyclic PH of least order with given moments.
+
+    Parameters
+    ----------
+    moments : sequence of numbers, or target
+        The raw moments (m1, m2, m3), or a distribution to take them from.
+    backend : str, default "auto"
+        Where to compute: "auto", "numba", "numpy" or "cupy".
+
+    Returns
+    -------
+    APHFit
+
+    Examples
+    --------
+    >>> bp.fit_aph([1, 1.5, 3]).distribution.rates
+    array([2., 2.])
+    """
     source = None
     if isinstance(moments, str) or not np.iterable(moments):
         source = TargetConditions(moments, backend)

@@ -38,7 +38,23 @@ _STIFFEST = 1e12
 
 @dataclass(frozen=True)
 class CF1Fit(LikelihoodFit[CF1]):
-    """Result."""
+    """A `Fit` with free rates.
+
+    Attributes
+    ----------
+    loglik : float
+        The weighted sum over all observations, unbinned.
+    converged : bool
+        Whether the gradient vanishes there. No search can promise that the maximum is the global one.
+    aic : float
+        Akaike's criterion, which counts 2n − 1 parameters.
+
+    Examples
+    --------
+    >>> fit = bp.fit_cf1([0.5, 1.5], 1)
+    >>> round(fit.loglik, 9), round(fit.aic, 9), fit.converged
+    (-2.0, 6.0, True)
+    """
 
 
 class LocalMaximum(NamedTuple):
@@ -59,8 +75,31 @@ def fit_cf1(
 ) -> CF1Fit:
     """The likeliest acyclic PH of order n, in the canonical form.
 
-    `censored` is True where the time is known only to exceed the value. Zeros become a mass at zero, with a
-    warning. Over 4000 distinct values are binned for the search.
+    Zeros become a mass at zero, with a warning. Over 4000 distinct values are binned for the search.
+
+    Parameters
+    ----------
+    data : array_like
+        Observed times.
+    n : int
+        The number of phases.
+    weights : array_like, optional
+        How much each observation counts. It is 1 by default.
+    censored : array_like, optional
+        True where the time is known only to exceed the value.
+    seed : int or Generator, default 0
+        For the random starts.
+    backend : str, default "auto"
+        Where to compute: "auto", "numba", "numpy" or "cupy".
+
+    Returns
+    -------
+    CF1Fit
+
+    Examples
+    --------
+    >>> bp.fit_cf1([1, 2, 3, 6], 1, censored=[False, False, True, True]).distribution
+    CF1(order=1, mean=6)
     """
     n, kernels = arguments.whole_number(n, "n", 1, MAX_CF1_ORDER), select(backend)
     rng = arguments.seeded(seed)

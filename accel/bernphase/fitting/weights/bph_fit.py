@@ -36,10 +36,33 @@ def fit_bph(
     match_mean: bool = False,
     backend: str = "auto",
 ) -> Fit[PhaseType]:
-    """The BPH of order n with the best weights, and the best rate unless one is given.
+    """The BPH of order n with the best weights. A mass at zero is kept.
 
-    `objective` is "cdf", for the least largest error in the cdf, or "likelihood". "auto" takes the likelihood for
-    observations. With `match_mean`, the mean is the target's exactly. A mass at zero is kept.
+    Parameters
+    ----------
+    target : target
+        A distribution on [0, ∞): text such as "erlang(k=10)", a SciPy or bernphase distribution, a
+        `Target`, or a 1-D array of observations.
+    n : int
+        The number of phases.
+    rate : float or str, default "auto"
+        The rate of phase 1, or "auto" for the best.
+    objective : str, default "auto"
+        "cdf", for the least largest error in the cdf, or "likelihood". "auto" takes the likelihood for
+        observations.
+    match_mean : bool, default False
+        Whether the mean must be the target's exactly.
+    backend : str, default "auto"
+        Where to compute: "auto", "numba", "numpy" or "cupy".
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> bp.fit_bph("erlang(k=10)", 25).error < 1e-5
+    True
     """
     n, law = arguments.whole_number(n, "n", 1, MAX_FITTED_ORDER), as_law(target, backend)
     given = (

@@ -36,7 +36,18 @@ _MOMENT_WEIGHT = 4.0
 
 @dataclass(frozen=True)
 class HeavyTailFit(Fit[PhaseType]):
-    """`tail_error` is the largest relative error in the survival function, down to the depth asked for."""
+    """A `Fit` of a Bernstein body beside exponentials.
+
+    Attributes
+    ----------
+    tail_error : float
+        The largest relative error in the survival function, down to the depth asked for.
+
+    Examples
+    --------
+    >>> bp.fit_heavy_tail("pareto(alpha=3)", 20).tail_error < 0.01
+    True
+    """
 
     tail_error: float = math.nan
 
@@ -44,8 +55,29 @@ class HeavyTailFit(Fit[PhaseType]):
 def fit_heavy_tail(target: TargetLike, n: int, *, depth: float = 1e-6, backend: str = "auto") -> HeavyTailFit:
     """A PH of n phases in all, with the least relative error in the survival function down to `depth`.
 
-    The first two moments count too, if they are finite. Observations are fitted by likelihood instead, as their
-    own tail is mostly noise.
+    The first two moments count too, if they are finite. Observations are fitted by likelihood instead, as
+    their own tail is mostly noise.
+
+    Parameters
+    ----------
+    target : target
+        A distribution on [0, ∞): text such as "erlang(k=10)", a SciPy or bernphase distribution, a
+        `Target`, or a 1-D array of observations.
+    n : int
+        The number of phases.
+    depth : float, default 1e-06
+        The least survival probability that counts, from 1e-14 to 0.1.
+    backend : str, default "auto"
+        Where to compute: "auto", "numba", "numpy" or "cupy".
+
+    Returns
+    -------
+    HeavyTailFit
+
+    Examples
+    --------
+    >>> round(bp.fit_heavy_tail("pareto(alpha=3)", 20).distribution.mean(), 2)
+    0.5
     """
     n, law = arguments.whole_number(n, "n", 2, MAX_FITTED_ORDER), as_law(target, backend)
     depth = arguments.between(depth, "depth", 1e-14, 0.1)

@@ -19,7 +19,29 @@ _LEAST_CHANCE = arguments.RATE_LIMITS[0]
 
 
 def adph_pmf(alpha: ArrayLike, p: ArrayLike, k: ArrayLike, *, backend: str = "auto") -> Floats:
-    """The pmf at the whole numbers k ≥ 1. alpha and p broadcast to (..., n), and the result is (..., *k.shape)."""
+    """The pmf of many discrete chains at once.
+
+    Parameters
+    ----------
+    alpha : array_like
+        The chances of starting in each phase. It broadcasts with p to (..., n).
+    p : array_like
+        The chances of moving on.
+    k : array_like
+        Whole numbers of steps, from 1.
+    backend : str, default "auto"
+        Where to compute: "auto", "numba", "numpy" or "cupy".
+
+    Returns
+    -------
+    ndarray
+        Of shape (..., *k.shape).
+
+    Examples
+    --------
+    >>> bp.adph_pmf([1], [[0.5], [0.25]], [1, 2]).tolist()
+    [[0.5, 0.25], [0.25, 0.1875]]
+    """
     kernels, xp = select(backend, alpha, p, k), array_module(alpha, p, k)
     (starts, chances, shape), steps = _parameter_sets(alpha, p, xp), checked_steps(k, 1, place=xp)
     last = require_affordable(chances.shape[1], last_step(steps))
@@ -33,7 +55,32 @@ def adph_pmf(alpha: ArrayLike, p: ArrayLike, k: ArrayLike, *, backend: str = "au
 def adph_loglik_grad(
     alpha: ArrayLike, p: ArrayLike, k: ArrayLike, weights: ArrayLike | None = None, *, backend: str = "auto"
 ) -> tuple[Any, Floats, Floats]:
-    """`ADPH.loglik_grad` for alpha and p that broadcast to (..., n), at the whole numbers k ≥ 1."""
+    """`ADPH.loglik_grad` for many discrete chains at once.
+
+    Parameters
+    ----------
+    alpha : array_like
+        The chances of starting in each phase. It broadcasts with p to (..., n).
+    p : array_like
+        The chances of moving on.
+    k : array_like
+        The observations: whole numbers of steps, from 1.
+    weights : array_like, optional
+        How much each observation counts. It is 1 by default.
+    backend : str, default "auto"
+        Where to compute: "auto", "numba", "numpy" or "cupy".
+
+    Returns
+    -------
+    value, d_alpha, d_p : ndarray
+        Of the shapes (...), (..., n) and (..., n).
+
+    Examples
+    --------
+    >>> value, d_alpha, d_p = bp.adph_loglik_grad([1], [0.25], [1])
+    >>> d_alpha, d_p
+    (array([1.]), array([4.]))
+    """
     kernels, xp = select(backend, alpha, p, k, weights), array_module(alpha, p, k, weights)
     starts, chances, shape = _parameter_sets(alpha, p, xp)
     counts = tally(checked_steps(k, 1, place=xp), weights, shape[-1])

@@ -20,7 +20,26 @@ _RELIABLE = 1e-8  # half the digits are left
 
 @dataclass(frozen=True)
 class ZDomainResult:
-    """The pmf, and its derivatives with one row per k. `error` estimates the absolute error of the pmf."""
+    """The outcome of `ADPH.z_domain`.
+
+    Attributes
+    ----------
+    pmf : ndarray
+        At each k.
+    d_alpha : ndarray
+        Its derivatives in alpha, with one row per k.
+    d_p : ndarray
+        Those in p.
+    error : float
+        An estimate of the absolute error of the pmf.
+    reliable : bool
+        Whether half the digits or more are left.
+
+    Examples
+    --------
+    >>> bp.ADPH([1], [0.5]).z_domain([1, 2]).pmf
+    array([0.5 , 0.25])
+    """
 
     pmf: Floats
     d_alpha: Floats
