@@ -30,8 +30,8 @@ def test_a_million_phases():
 
 
 def test_a_mass_at_zero_is_kept_unless_asked_otherwise():
-    assert_allclose(bp.BPH.from_cdf(WITH_ATOM, 10).alpha, 0.07)
-    assert_allclose(bp.BPH.from_cdf(WITH_ATOM, 10, keep_atom=False).alpha, [0.07] * 9 + [0.37])
+    assert_allclose(bp.BPH.from_cdf(WITH_ATOM, 10).alpha, 0.07, rtol=1e-12)
+    assert_allclose(bp.BPH.from_cdf(WITH_ATOM, 10, keep_atom=False).alpha, [0.07] * 9 + [0.37], rtol=1e-12)
     assert bp.BPH.from_cdf(WITH_ATOM, 10, eps=0.1, side="upper").cdf(0) == pytest.approx(0.2)
     assert bp.BPH.from_cdf(WITH_ATOM, 10, eps=0.1, side="lower").cdf(0) == 0
     assert bp.BPH.from_cdf([0, 0, 1, 2, 3], 50).cdf(0) == pytest.approx(0.4)
@@ -40,7 +40,7 @@ def test_a_mass_at_zero_is_kept_unless_asked_otherwise():
 def test_a_defective_cdf_is_closed_with_a_warning():
     with pytest.warns(bp.BernphaseWarning, match="defective.*0.8") as caught:
         d = bp.BPH.from_cdf(bp.Target(cdf=lambda x: -0.8 * np.expm1(-x)), 10)
-    assert_allclose(d.alpha, [0.28] + [0.08] * 9)
+    assert_allclose(d.alpha, [0.28] + [0.08] * 9, rtol=1e-12)
     assert caught[0].filename == __file__
 
 

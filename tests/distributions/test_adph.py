@@ -116,9 +116,11 @@ def test_a_time_step():
     d = pickle.loads(pickle.dumps(bp.ADPH([0.5, 0.5, 0], [1, 1, 1], step=0.1)))
     assert d.pmf([0.1, 0.2, 0.25, 0.3]).tolist() == [0, 0.5, 0, 0.5]
     assert_allclose(
-        [d.mean(), d.var(), d.cdf(0.3), d.ppf(0.5), *d.support()], [0.25, 0.0025, 1, 0.2, 0.2, 0.3]
+        [d.mean(), d.var(), d.cdf(0.3), d.ppf(0.5), *d.support()],
+        [0.25, 0.0025, 1, 0.2, 0.2, 0.3],
+        rtol=1e-12,
     )
-    assert_allclose(np.unique(d.rvs(50, 0)), [0.2, 0.3])
+    assert_allclose(np.unique(d.rvs(50, 0)), [0.2, 0.3], rtol=1e-12)
     assert bp.distance(bp.BPH([1]), d, "cdf_d1") == pytest.approx(
         bp.distance(bp.BPH([1]), [0.2, 0.3], "cdf_d1")
     )

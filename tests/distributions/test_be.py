@@ -24,7 +24,7 @@ def test_the_definition_on_an_interval():
     nodes = [-mp.log(mp.exp(-a) - i * (mp.exp(-a) - mp.exp(-b)) / n) for i in range(n + 1)]
     exact = sum(mp.sin(t) * mp.binomial(n, i) * z**i * (1 - z) ** (n - i) for i, t in enumerate(nodes))
     approximant = bp.BE.from_function(math.sin, n, interval=(1, 4))
-    assert approximant(2.5) == pytest.approx(float(exact), rel=1e-13)
+    assert approximant(2.5) == pytest.approx(float(exact), rel=1e-13, abs=0)
     assert_allclose(approximant.nodes[::-1], [float(t) for t in nodes], rtol=1e-15)
 
 
@@ -50,7 +50,9 @@ def test_as_many_components_as_nodes_are_not_transposed():
 
 
 def test_matrix_values():
-    assert_allclose(bp.BE.from_function(lambda x: np.eye(2) * math.exp(-x), 5)([1.0]), [np.eye(2) / np.e])
+    assert_allclose(
+        bp.BE.from_function(lambda x: np.eye(2) * math.exp(-x), 5)([1.0]), [np.eye(2) / np.e], rtol=1e-12
+    )
 
 
 @pytest.mark.parametrize(("f", "limit"), [(lambda x: x**9 * np.exp(-x), 0), (lambda x: x / (1 + x), 1)])

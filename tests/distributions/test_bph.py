@@ -141,8 +141,12 @@ def test_variates_repeat_with_their_seed():
 def test_the_scipy_adapter():
     new = stats.make_distribution(bp.BPH(np.full(20, 0.05), 2.0).scipy_adapter())()
     assert_allclose([new.pdf(0), new.ccdf(200), new.logccdf(1e4)], [2, np.exp(-400), -2e4], rtol=1e-10)
-    assert_allclose([new.mean(), new.variance(), new.skewness(), new.kurtosis()], [0.5, 0.25, 2, 9])
-    assert_allclose([new.icdf(0.5), new.median(), new.entropy()], [np.log(2) / 2] * 2 + [1 - np.log(2)])
+    assert_allclose(
+        [new.mean(), new.variance(), new.skewness(), new.kurtosis()], [0.5, 0.25, 2, 9], rtol=1e-12
+    )
+    assert_allclose(
+        [new.icdf(0.5), new.median(), new.entropy()], [np.log(2) / 2] * 2 + [1 - np.log(2)], rtol=1e-12
+    )
     assert new.sample((3, 2), rng=1).shape == (3, 2)
     assert (2 * new + 1).mean() == pytest.approx(2)
 

@@ -55,7 +55,7 @@ def test_against_mpmath(name, unit):
                 oracle.assert_log_contract(me.logsf(x), sf)
         for k in (1, 4):
             assert me.moment(k) == pytest.approx(
-                math.factorial(k) * (alpha.T * (-matrix) ** -k * closing)[0], rel=1e-14
+                math.factorial(k) * (alpha.T * (-matrix) ** -k * closing)[0], rel=1e-14, abs=0
             )
         slope = -(alpha.T * matrix**2 * closing)[0]
         assert me.derivatives_at_zero(2)[1] * unit**2 == pytest.approx(
@@ -65,12 +65,12 @@ def test_against_mpmath(name, unit):
 
 def test_the_methods_of_the_other_families():
     me, gamma, q = disguised(erlang(3)), stats.gamma(3, scale=1 / 3), [1e-20, 0.3, 0.9]
-    assert me.ppf(q) == pytest.approx(gamma.ppf(q), rel=1e-11)
+    assert me.ppf(q) == pytest.approx(gamma.ppf(q), rel=1e-11, abs=0)
     assert me.isf(q) == pytest.approx(gamma.isf(q), rel=1e-9)
-    assert me.stats("mvsk") == pytest.approx(gamma.stats("mvsk"), rel=1e-13)
+    assert me.stats("mvsk") == pytest.approx(gamma.stats("mvsk"), rel=1e-13, abs=0)
     assert (me.entropy(), me.expect(np.sqrt)) == pytest.approx((gamma.entropy(), gamma.expect(np.sqrt)))
     assert me.logcdf(1e-200) == pytest.approx(math.log(4.5) + 3 * math.log(1e-200), rel=1e-13)
-    assert me.laplace([2, 1j]) == pytest.approx([0.6**3, (3 / (3 + 1j)) ** 3], rel=1e-13)
+    assert me.laplace([2, 1j]) == pytest.approx([0.6**3, (3 / (3 + 1j)) ** 3], rel=1e-13, abs=0)
     assert stats.kstest(me.rvs(2000, random_state=0), gamma.cdf).pvalue > 0.01
     assert me.cdf([-1, 0, np.inf]).tolist() == [0, 0, 1]
     assert bp.distance(me, gamma, "cdf_max") < 1e-12
@@ -80,7 +80,7 @@ def test_the_methods_of_the_other_families():
 
 def test_a_markov_chain_may_be_large():
     chain = bp.BPH.from_cdf("W1", 300)
-    assert chain.to_me().cdf([1e-3, 1]) == pytest.approx(chain.cdf([1e-3, 1]), rel=1e-12)
+    assert chain.to_me().cdf([1e-3, 1]) == pytest.approx(chain.cdf([1e-3, 1]), rel=1e-12, abs=0)
     assert bp.check_density(chain.to_me()).proved
 
 
@@ -106,7 +106,7 @@ def test_reduction_to_the_least_order(chain, least):
     x = np.array([0, 0.1, 1, 10])
     for me in (chain.to_me().minimal(), disguised(chain).minimal()):
         assert me.order == least
-        assert me.sf(x) == pytest.approx(chain.sf(x), abs=1e-12)
+        assert me.sf(x) == pytest.approx(chain.sf(x), rel=1e-9, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -145,8 +145,8 @@ def test_densities_are_proved_unless_they_touch_zero():
 def test_the_queue_takes_an_me():
     chain, k, t = bp.CF1([0.7, 0.2, 0.1], [1, 3, 3]), [0, 1, 5, 60], [0, 1, 40]
     ours, theirs = bp.MG1(disguised(chain), 0.5), bp.MG1(chain, 0.5)
-    assert ours.queue_length_sf(k) == pytest.approx(theirs.queue_length_sf(k), rel=1e-11)
-    assert ours.waiting_time_sf(t) == pytest.approx(theirs.waiting_time_sf(t), rel=1e-11)
+    assert ours.queue_length_sf(k) == pytest.approx(theirs.queue_length_sf(k), rel=1e-11, abs=0)
+    assert ours.waiting_time_sf(t) == pytest.approx(theirs.waiting_time_sf(t), rel=1e-11, abs=0)
     me = cosine(0.9, turn=3)
     queue, z, load = bp.MG1(me, 0.5), 0.6, 0.5 * me.mean()
     arrivals = me.laplace(0.5 * (1 - z))

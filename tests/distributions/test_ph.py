@@ -148,7 +148,7 @@ def test_a_large_bph_keeps_its_closed_form_through_conversions():
 
 def test_the_canonical_form_of_a_hyperexponential():
     canonical = bp.PH([0.25, 0.75], [[-4, 0], [0, -1]]).to_cf1()
-    assert_allclose([canonical.alpha, canonical.rates], [[0.5625, 0.4375], [1, 4]])
+    assert_allclose([canonical.alpha, canonical.rates], [[0.5625, 0.4375], [1, 4]], rtol=1e-12)
     with pytest.raises(ValueError, match="acyclic"):
         bp.PH([1, 0], [[-1, 1], [1, -2]]).to_cf1()
 

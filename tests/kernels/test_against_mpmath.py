@@ -1,31 +1,39 @@
+import functools
+
 import mpmath as mp
 import numpy as np
 import pytest
 
 import oracle
-from bernphase_kernels.backends import PACKAGES, select
+from bernphase_kernels.backends import select
 from bernphase_kernels.panels import panel_points
 from kernel_cases import coefficient_rows, times
+
+
+@functools.cache
+def exact_sums(n, points):
+    """Rows, times, and for each pair of them the sum and the sum of magnitudes."""
+    rows = coefficient_rows(n)[:-1]
+    u = times(n)[:points] if n < 100_000 else np.append(times(n)[[5, 7]], 2.2)
+    u, exact = u[u < 1e300], {}
+    for k, point in enumerate(u):
+        for r, row in enumerate(rows):
+            size = oracle.be_sum(np.abs(row), point)
+            exact[r, k] = oracle.be_sum(row, point) if row.min() < 0 else size, size
+    return rows, u, exact
 
 
 @pytest.mark.parametrize(
     ("n", "points"), [(1, 57), (2, 57), (7, 57), (65, 57), (1000, 57), (10_000, 10), (100_000, 3)]
 )
-def test_sums_and_their_logarithms(n, points, stand_in):
-    rows = coefficient_rows(n)[:-1]
-    u = times(n)[:points] if n < 100_000 else np.append(times(n)[[5, 7]], 2.2)
-    u = u[u < 1e300]
-    kernels = [select(name) for name in PACKAGES]
-    sums = [kernel.be_sum(rows, u) for kernel in kernels]
+def test_sums_and_their_logarithms(n, points, backend):
+    (rows, u, exact), kernels = exact_sums(n, points), select(backend)
+    sums = kernels.be_sum(rows, u)
     with np.errstate(divide="ignore"):
-        logs = [[kernel.log_be_sum(np.log(np.abs(row)), u) for row in rows] for kernel in kernels]
-    for k, point in enumerate(u):
-        for r, row in enumerate(rows):
-            size = oracle.be_sum(np.abs(row), point)
-            exact = oracle.be_sum(row, point) if row.min() < 0 else size
-            for its_sums, its_logs in zip(sums, logs, strict=True):
-                oracle.assert_contract(its_sums[r, k], exact, size)
-                oracle.assert_log_contract(its_logs[r][k], size)
+        logs = [kernels.log_be_sum(np.log(np.abs(row)), u) for row in rows]
+    for (r, k), (value, size) in exact.items():
+        oracle.assert_contract(sums[r, k], value, size)
+        oracle.assert_log_contract(logs[r][k], size)
 
 
 def test_gap_norms_of_a_sine_against_a_step(backend):

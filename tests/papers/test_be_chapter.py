@@ -77,7 +77,7 @@ ORDER_3 = bp.ME([0.5, 0.2, 0.3], [[-0.7, 0.2, 0.5], [1.2, -2.95, 1.5], [2, 1, -3
 )
 def test_the_order_3_density_in_three_representations(S, alpha, A):
     me, x = ORDER_3.similar(S), np.array([0, 0.3, 2, 20])
-    assert np.vstack([me.alpha, me.A]) == pytest.approx(np.vstack([alpha, A]), rel=1e-14)
+    assert np.vstack([me.alpha, me.A]) == pytest.approx(np.vstack([alpha, A]), rel=1e-14, abs=0)
     exponents = [-0.1044989304, -2.5, -4.54550107]
     assert me.eigenvalues() == pytest.approx(exponents, rel=1e-9)
     assert me.pdf(x) == pytest.approx(

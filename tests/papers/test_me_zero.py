@@ -129,7 +129,7 @@ def test_two_activities():
         [0.6231439818, -0.01661332204, 0.4042467557, -0.01077741538], rel=1e-9
     )
     assert at(me, 5, 2) == pytest.approx(
-        [3.730299671e-06, 4.166963009e-05, 0.08216158781, 0.9177930123], rel=1e-9
+        [3.730299671e-06, 4.166963009e-05, 0.08216158781, 0.9177930123], rel=1e-9, abs=0
     )
     assert at(me, 0.1, 0.5) == pytest.approx(
         [0.8406893435, 0.110540081, 0.04310306436, 0.005667511144], rel=1e-8
@@ -153,7 +153,7 @@ def test_the_production_line(machines):
         found = LINE["level_probabilities"](
             machines[row["fit"]], second, float(row["restart_rate"]), float(row["t"])
         )
-        assert found == pytest.approx([float(row[f"level{k}"]) for k in range(6)], rel=2e-9), row
+        assert found == pytest.approx([float(row[f"level{k}"]) for k in range(6)], rel=2e-9, abs=0), row
     sizes = [LINE["line"](machines["32"], LINE["second_machine"](stages), 0)[0].shape[0] for stages in (2, 3)]
     assert sizes == [29, 42]
 

@@ -25,7 +25,9 @@ def test_exponential_services_give_mm1(service):
     queue, k, t = bp.MG1(service, 0.6), np.arange(151), np.array([0, 1e-7, 0.01, 1, 5, 50, 1000, np.inf])
     assert_allclose(queue.queue_length_sf(k), 0.6 ** (k + 1), rtol=1e-10)
     assert_allclose(queue.queue_length_pmf(k), 0.4 * 0.6**k, rtol=1e-10)
-    assert_allclose(queue.waiting_time_sf(t), 0.6 * np.exp(-0.4 * t), rtol=1e-8)
+    assert_allclose(
+        queue.waiting_time_sf(t), 0.6 * np.exp(-0.4 * t), rtol=1e-12 if service.order < 1000 else 1e-9
+    )
     means = [
         queue.utilization,
         queue.mean_queue_length(),

@@ -90,7 +90,7 @@ def test_a_borrowed_name_is_not_trusted():
 
 
 def test_one_of_ours():
-    assert_allclose(bp.BPH.from_cdf(bp.BPH([0.5, 0.5]), N).alpha, 1 / N)
+    assert_allclose(bp.BPH.from_cdf(bp.BPH([0.5, 0.5]), N).alpha, 1 / N, rtol=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -99,7 +99,9 @@ def test_one_of_ours():
 )
 def test_observations(data):
     assert_allclose(
-        bp.BPH.from_cdf(data, N).alpha, weights_of(lambda x: (x[:, None] < [1, 1, 2, 3]).mean(axis=1))
+        bp.BPH.from_cdf(data, N).alpha,
+        weights_of(lambda x: (x[:, None] < [1, 1, 2, 3]).mean(axis=1)),
+        rtol=1e-12,
     )
 
 

@@ -17,7 +17,7 @@ from bernphase.targets.convert import as_law
     ],
 )
 def test_spellings(text):
-    assert as_law(text).sf(np.ones(1))[0] == pytest.approx(3 * np.exp(-2), rel=1e-14)
+    assert as_law(text).sf(np.ones(1))[0] == pytest.approx(3 * np.exp(-2), rel=1e-14, abs=0)
 
 
 @pytest.mark.parametrize(

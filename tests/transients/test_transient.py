@@ -24,13 +24,13 @@ def test_stiffness(backend):
     k = 1e14
     row = bp.transient([[-(k + 1), k, 1], [k, -k, 0], [0, 0, 0]], [1, 0, 0], 1, backend=backend)
     assert row[2] == pytest.approx(0.3934693402873673, rel=1e-12)
-    assert row.sum() == pytest.approx(1, rel=1e-15)
+    assert row.sum() == pytest.approx(1, rel=1e-15, abs=0)
 
 
 @pytest.mark.parametrize("mean", [0, 1e-200, 0.5, 800, 1e6])
 def test_poisson_weights(mean):
     first, weights = poisson_weights(mean)
-    assert weights.sum() == pytest.approx(1, rel=1e-15)
+    assert weights.sum() == pytest.approx(1, rel=1e-15, abs=0)
     for k in np.unique(np.linspace(first, first + len(weights) - 1, 30).astype(int)).tolist():
         oracle.assert_contract(weights[k - first], mp.exp(-mean) * mp.mpf(mean) ** k / mp.factorial(k))
 
@@ -117,7 +117,7 @@ def test_approximations_of_a_stiff_and_of_a_still_chain():
         [[-1e9 - 1, 1e9, 1], [1e9, -1e9, 0], [0, 0, 0]], [1, 0, 0], 200, states=[2]
     )
     assert_allclose(curves([0.5, 4])[:, 0], -np.expm1([-0.25, -2]), atol=1e-4)
-    assert_allclose(bp.approximate_transient(np.zeros((2, 2)), [0.3, 0.7], 5)(1.0), [0.3, 0.7])
+    assert_allclose(bp.approximate_transient(np.zeros((2, 2)), [0.3, 0.7], 5)(1.0), [0.3, 0.7], rtol=1e-12)
 
 
 def ring(n, fast):

@@ -64,7 +64,7 @@ def test_real_observations_with_a_step():
 
 
 def test_discretize():
-    assert_allclose(bp.discretize("U1", 0.1), [0.15] + [0.1] * 8 + [0.05])
+    assert_allclose(bp.discretize("U1", 0.1), [0.15] + [0.1] * 8 + [0.05], rtol=1e-12)
     edges = np.exp(-np.append(0, np.arange(1.5, 54) / 10))
     assert_allclose(bp.discretize("exponential", 0.1), -np.diff(edges) / (1 - edges[-1]), rtol=1e-13)
     assert bp.discretize("uniform(a=0.3, b=0.5)", 0.1, 1, "right")[:3].tolist() == [0, 0, 0]

@@ -34,14 +34,14 @@ def test_a_random_ph_is_recovered_from_any_split(n, unit, kind):
     for split in range(2 * n):
         me = bp.fit_me(moments[: 2 * n - 1 - split], at_zero[:split]).distribution
         assert me.order == n
-        assert me.cdf(x) == pytest.approx(ph.cdf(x), abs=1e-8)
+        assert me.cdf(x) == pytest.approx(ph.cdf(x), rel=1e-10, abs=0)
         assert np.abs(me.alpha).sum() < 1e3
 
 
 @pytest.mark.parametrize("k", [2, 3, 5, 6])
 def test_rounding_does_not_split_an_erlang(k):
     fit = bp.fit_me([math.prod(range(k, k + j)) / k**j for j in range(1, 2 * k)])
-    assert fit.distribution.to_ph().cdf(0.1) == pytest.approx(stats.gamma(k).cdf(0.1 * k), rel=1e-12)
+    assert fit.distribution.to_ph().cdf(0.1) == pytest.approx(stats.gamma(k).cdf(0.1 * k), rel=1e-12, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -56,7 +56,9 @@ def test_rounding_does_not_split_an_erlang(k):
 def test_a_singular_system_falls_back(moments, at_zero, order, atom):
     with pytest.warns(bp.BernphaseWarning, match=f"singular, as the lower order {order}"):
         me = bp.fit_me(moments, at_zero).distribution
-    assert (me.order, me.cdf(0), me.moment(3)) == pytest.approx((order, atom, float(moments[2])), rel=1e-14)
+    assert (me.order, me.cdf(0), me.moment(3)) == pytest.approx(
+        (order, atom, float(moments[2])), rel=1e-14, abs=0
+    )
 
 
 @pytest.mark.parametrize(
@@ -96,7 +98,9 @@ def test_the_search_lists_valid_fits_best_first():
 def test_the_hankel_relations():
     _, moments, at_zero = random_ph(3, 1e3)
     implied = bp.implied_conditions(moments[:2], at_zero[:3], count=5)
-    assert implied.moments + implied.at_zero == pytest.approx(np.array(moments + at_zero, float), rel=1e-14)
+    assert implied.moments + implied.at_zero == pytest.approx(
+        np.array(moments + at_zero, float), rel=1e-14, abs=0
+    )
 
 
 @pytest.mark.parametrize("scv", [0.55, 0.9, 1.5, 20])
@@ -127,7 +131,7 @@ def test_three_moments_never_take_more_phases_than_their_source():
         moments = [source.moment(k) for k in (1, 2, 3)]
         fitted = bp.fit_aph(moments).distribution
         assert fitted.order <= n
-        assert [fitted.moment(k) for k in (1, 2, 3)] == pytest.approx(moments, rel=1e-11)
+        assert [fitted.moment(k) for k in (1, 2, 3)] == pytest.approx(moments, rel=1e-11, abs=0)
 
 
 @pytest.mark.parametrize(
