@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 import bernphase as bp
+from bernphase_kernels.backends import select
 
 from .goals import ERLANG, random_adph
 
@@ -72,6 +73,12 @@ def transforms(n):
     return lambda backend: chain._law(backend).laplace(s)
 
 
+def series_basis(n, count=1000):
+    """With its derivatives. No public call is just this kernel; `fit_cf1` makes hundreds of such calls."""
+    rates, alpha, x = np.sort(mild_rates(n)), np.full(n, 1 / n), points(count)
+    return lambda backend: select(backend).series_basis(rates, alpha, x)[0]
+
+
 def transient(n):
     rng = np.random.default_rng(0)
     moves = sparse.csr_array(
@@ -109,6 +116,7 @@ FAMILIES = {
     "expm": (dense(mild_rates), 1000, 1000),
     "queue length": (queue, 1000, 1_000_000),
     "transforms": (transforms, 10_000, 1_000_000),
+    "series basis": (series_basis, 100, 100),
     "transient": (transient, 10_000, 100_000),
     "ADPH pmf": (adph("pmf"), 10_000, 100_000),
     "ADPH log pmf": (adph_underflowing, 1000, 10_000),

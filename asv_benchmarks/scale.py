@@ -20,6 +20,8 @@ ORDERS = (1000, 10_000, 100_000, 1_000_000)
 def by_order():
     print("| call | " + " | ".join(f"n = {n:,}" for n in ORDERS) + " |\n| --- |" + " ---: |" * len(ORDERS))
     for name, (build, _, most) in FAMILIES.items():
+        if most < ORDERS[0]:
+            continue
         cells = []
         for n in (n for n in ORDERS if n <= most):
             call = functools.partial(build(n), "numba")

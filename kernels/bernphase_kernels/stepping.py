@@ -59,3 +59,12 @@ def squarings(diag: Floats, t: float) -> int:
 
 #: Terms of Taylor's series for such a piece. The first one left out is under 1e-17.
 TAYLOR_TERMS = 18
+
+#: In `series_basis`, an entry this far below the largest of its matrix or row is 0, so no product is subnormal.
+SERIES_FLOOR = 1e-150
+
+
+def series_plan(rates: Floats, x: Floats) -> tuple[int, int]:
+    """For `series_basis`: the terms of Taylor's series, and the binary digits in the longest time's steps."""
+    terms = min(len(rates) + 1 + TAYLOR_TERMS, 100)  # 1/100! is under the floor
+    return terms, max(math.frexp(float(rates.max()) * float(x.max(initial=0)))[1], 0)

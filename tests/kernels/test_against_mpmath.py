@@ -54,3 +54,27 @@ def test_a_linear_table_sums_to_z(backend, mirrored):
         np.linspace(0, 1, 5), 0.0, 1.0, np.array([1, 9, 5000]), 2.0, mirrored
     )
     np.testing.assert_allclose(logs, np.log1p(-np.exp(-2)) if mirrored else -2, atol=1e-13)
+
+
+@pytest.mark.parametrize(
+    "rates", [[0.5, 2, 2, 3e4], [1e-6, 0.3, 0.1 + 0.2, 1e9], [5, 1, 1 + 2**-10, 3]], ids=str
+)
+def test_the_series_basis_and_its_derivatives(rates, backend):
+    alpha, x = np.array([0.2, 0, 0.5, 0.3]), np.array([0, 1e-6, 0.7, 3, 3000])
+    values, logs = select(backend).series_basis(np.array(rates, float), alpha, x)
+
+    def densities(t, j=0, change=0):
+        r = [mp.mpf(rate) * (1 + change * (i == j)) for i, rate in enumerate(rates)]
+        matrix = mp.matrix([[r[i] * ((k == i + 1) - (k == i)) for k in range(4)] for i in range(4)])
+        return list(mp.expm(matrix * t)[:, 3] * r[3])
+
+    with mp.workdps(80):
+        for t, row, log in zip(x.tolist(), values, logs, strict=True):
+            exact, h = densities(t), mp.mpf(10) ** -40
+            slopes = [(mp.fdot(alpha, densities(t, j, h)) - mp.fdot(alpha, exact)) / h for j in range(4)]
+            delayed = [mp.fdot(alpha[: j + 1], exact[: j + 1]) - slopes[j] for j in range(4)]
+            total = sum(delayed + exact)
+            assert log == pytest.approx(float(mp.log(total)), rel=1e-14, abs=1e-13)
+            wanted = np.array([value / total for value in delayed + exact], float)
+            np.testing.assert_allclose(row[:4], wanted[:4], rtol=1e-12, atol=1e-35)
+            np.testing.assert_allclose(row[4:], wanted[4:], rtol=1e-12, atol=1e-100)

@@ -112,6 +112,21 @@ def transform_cases():
     yield from ((diag, upper, v, np.array([v[::-1], v + 1]), s) for diag, upper, v in chains())
 
 
+def basis_cases():
+    rng = np.random.default_rng(6)
+    for n, count in [(1, 3), (2, 0), (3, 16), (7, 17), (8, 130), (17, 33), (65, 5)]:
+        x = np.append([0, 1e-30, 900], rng.exponential(size=count))[:count]
+        for rates in (np.sort(10 ** rng.uniform(-2, 9, n)), rng.choice([0.3, 0.1 + 0.2, 70], n)):
+            yield from (
+                (rates, alpha, x) for alpha in (np.empty(0), rng.dirichlet(np.ones(n)) * (rates < 50))
+            )
+    yield np.ones(2), np.full(2, 0.5), np.array([0.25])
+
+
+def same_basis(got, expected, *_):
+    np.testing.assert_allclose(got, expected, rtol=1e-12, atol=1e-100 if np.ndim(got) == 2 else 1e-13)
+
+
 def step_cases():
     rng = np.random.default_rng(3)
     for n in (1, 5, 300):
@@ -189,6 +204,7 @@ KERNELS = {
         same_entries,
     ),
     "bidiagonal_transforms": (transform_cases, same_entries),
+    "series_basis": (basis_cases, same_basis),
     "chain_steps": (step_cases, same_entries),
     "poisson_sums": (poisson_cases, same_entries),
     "be_sum": (sum_cases, same_sums),

@@ -10,6 +10,7 @@ from bernphase_kernels.cuda.gaps import gap_norms
 from bernphase_kernels.cuda.log_sums import log_be_sum
 from bernphase_kernels.cuda.order_scan import log_tabulated_sums
 from bernphase_kernels.cuda.resolvent import bidiagonal_solve, bidiagonal_transforms
+from bernphase_kernels.cuda.series_basis import series_basis
 from bernphase_kernels.cuda.sums import be_sum
 
 __all__ = [
@@ -29,4 +30,5 @@ __all__ = [
     "log_be_sum",
     "log_tabulated_sums",
     "poisson_sums",
+    "series_basis",
 ]

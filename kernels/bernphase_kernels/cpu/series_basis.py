@@ -1,0 +1,146 @@
+"""The densities of phases in series and their derivatives in the rates, sixteen points at a time.
+
+The reference has the mathematics. All terms are nonnegative and the diagonal of each power is exact, so an entry m
+phases from the exit gains about m ulps for each binary digit of rate × time. That holds down to 1e-100 of its row's
+sum. A row's logarithm is off by a few ulps of itself.
+"""
+
+import math
+
+import numpy as np
+
+from bernphase_kernels.arrays import Floats
+from bernphase_kernels.cpu._blocks import aligned_rows, row_pair_products
+from bernphase_kernels.cpu._jit import helper, kernel
+from bernphase_kernels.cpu._lanes import WIDTH, flush, fma, load, splat, splat_at, store
+from bernphase_kernels.stepping import SERIES_FLOOR, series_plan
+from bernphase_kernels.threads import run_all, spans
+
+_WORK_PER_TASK = 2**24
+
+
+def series_basis(rates: Floats, alpha: Floats, x: Floats) -> tuple[Floats, Floats]:
+    """See the reference."""
+    size, (terms, levels) = len(alpha) + len(rates), series_plan(rates, x)
+    powers, power_logs = np.zeros((levels, size, size + -size % WIDTH)), np.empty(levels)
+    _powers(rates, alpha, terms, powers, power_logs)
+    values, logs = np.empty((len(x), size)), np.empty(len(x))
+
+    def work(span: tuple[int, int]) -> None:
+        part = slice(*span)
+        _points(rates, alpha, terms, powers, power_logs, x[part], values[part], logs[part])
+
+    run_all(work, spans(len(x), WIDTH * (1 + _WORK_PER_TASK // (WIDTH * size * (levels * size + terms)))))
+    return values, logs
+
+
+@helper
+def _taylor(rates: Floats, alpha: Floats, terms: int, start: Floats, times: Floats, tile: Floats) -> None:
+    """tile = Σ (times·tick)^k/k! · start, by Horner's rule. A row needs only those below it, so this is in place."""
+    n, lead, floor = len(rates), len(alpha), splat(SERIES_FLOOR)
+    go = rates / rates.max()
+    for at in range(0, tile.size, WIDTH):
+        store(tile, at, load(start, at))
+    for k in range(terms, 0, -1):
+        share, entered = load(times, 0) / splat(float(k)), splat(0.0)
+        for j in range(lead):
+            entered = fma(splat_at(alpha, j), load(tile, (lead + j) * WIDTH), entered)
+            ticked = fma(splat_at(go, j), entered, splat(1 - go[j]) * load(tile, j * WIDTH))
+            store(tile, j * WIDTH, flush(fma(ticked, share, load(start, j * WIDTH)), floor))
+        for i in range(n):
+            at = (lead + i) * WIDTH
+            onward = load(tile, at + WIDTH) if i + 1 < n else splat(0.0)
+            ticked = fma(splat_at(go, i), onward, splat(1 - go[i]) * load(tile, at))
+            store(tile, at, flush(fma(ticked, share, load(start, at)), floor))
+
+
+@helper
+def _times(power: Floats, lead: int, rows: int, tile: Floats, product: Floats) -> None:
+    """The first rows of power·tile, if the tile is 0 below them. Before `lead`, the columns are diagonal."""
+    for top in range(0, rows, 2):
+        first = max(top, lead)
+        row_pair_products(power, top, first, tile, first, rows - first, product[top:])
+    for j in range(min(lead, rows)):
+        store(product, j * WIDTH, fma(splat(power[j, j]), load(tile, j * WIDTH), load(product, j * WIDTH)))
+
+
+@kernel("f1 f1 i f3! f1!")
+def _powers(rates: Floats, alpha: Floats, terms: int, powers: Floats, power_logs: Floats) -> None:
+    lead, size, width, pace, slowest = len(alpha), powers.shape[1], powers.shape[2], rates.max(), rates.min()
+    tile, product = aligned_rows(size), aligned_rows(size + 1)
+    for level in range(len(powers)):
+        power, scale = powers[level], 1.0 if level else math.exp(slowest / pace - 1)
+        for first in range(0, size, WIDTH):
+            rows = min(first + WIDTH, size)
+            if level:
+                for i in range(rows):
+                    store(tile, i * WIDTH, load(powers[level - 1], i * width + first))
+                _times(powers[level - 1], lead, rows, tile, product)
+            else:
+                tile[:] = 0
+                for i in range(first, rows):
+                    tile[i, i - first] = 1
+                _taylor(rates, alpha, terms, tile, np.ones(WIDTH), product[:size])
+            for i in range(rows):
+                store(power, i * width + first, load(product, i * WIDTH) * splat(scale))
+        power_log, step = 2 * power_logs[level - 1] if level else 0.0, 2.0**level / pace
+        for i in range(size):
+            power[i, i] = math.exp((slowest - rates[i - lead if i >= lead else i]) * step - power_log)
+        top = power.max()
+        for at in range(0, power.size, WIDTH):
+            store(power, at, flush(load(power, at) * splat(1 / top), splat(SERIES_FLOOR)))
+        power_logs[level] = power_log + math.log(top)
+
+
+@helper
+def _scale(tile: Floats, sums: Floats, logs: Floats) -> None:
+    total = splat(SERIES_FLOOR**2)
+    for at in range(0, tile.size, WIDTH):
+        total = total + load(tile, at)
+    store(sums, 0, total)
+    for at in range(0, tile.size, WIDTH):
+        store(tile, at, flush(load(tile, at) * (splat(1.0) / total), splat(SERIES_FLOOR)))
+    for lane in range(len(logs)):
+        logs[lane] += math.log(sums[lane])
+
+
+@kernel("f1 f1 i f3 f1 f1 f2! f1!")
+def _points(
+    rates: Floats,
+    alpha: Floats,
+    terms: int,
+    powers: Floats,
+    power_logs: Floats,
+    x: Floats,
+    values: Floats,
+    logs: Floats,
+) -> None:
+    size, pace, slowest = values.shape[1], rates.max(), rates.min()
+    start, tile, product = aligned_rows(size), aligned_rows(size), aligned_rows(size + 1)
+    start[:] = 0
+    start[-1] = 1
+    steps, rest, odd, sums = np.zeros(WIDTH), np.zeros(WIDTH), np.zeros(WIDTH), np.zeros(WIDTH)
+    for first in range(0, len(x), WIDTH):
+        own = logs[first : first + WIDTH]
+        for lane in range(len(own)):
+            steps[lane] = np.floor(x[first + lane] * pace)
+            rest[lane] = x[first + lane] * pace - steps[lane]
+            own[lane] = math.log(rates[-1]) - rest[lane] - steps[lane] * (slowest / pace)
+        _taylor(rates, alpha, terms, start, rest, tile)
+        for level in range(len(powers)):
+            if not steps.max():
+                break
+            for lane in range(len(own)):
+                half = np.floor(steps[lane] / 2)
+                odd[lane], steps[lane] = steps[lane] - 2 * half, half
+                own[lane] += odd[lane] * power_logs[level]
+            if odd[: len(own)].max():
+                _times(powers[level], len(alpha), size, tile, product)
+                taken = load(odd, 0)
+                for at in range(0, tile.size, WIDTH):
+                    store(tile, at, fma(taken, load(product, at), (splat(1.0) - taken) * load(tile, at)))
+                _scale(tile, sums, own)
+        _scale(tile, sums, own)
+        for lane in range(len(own)):
+            for i in range(size):
+                values[first + lane, i] = tile[i, lane]
