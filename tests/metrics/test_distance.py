@@ -191,3 +191,36 @@ def test_bad_input():
         bp.distance(UNIT_EXPONENTIAL, [1, 2], "pdf_d1")
     with pytest.raises(TypeError, match="approx must be"):
         bp.distance("W1", UNIT_EXPONENTIAL, "cdf_d1")
+
+
+def lognormal_stop_loss(x):
+    return np.exp(0.5) * stats.norm.cdf(1 - np.log(x)) - x * stats.norm.cdf(-np.log(x))
+
+
+@pytest.mark.parametrize(
+    ("target", "exact"),
+    [
+        ("exponential(rate=2)", lambda x: np.exp(-2 * x) / 2),
+        ("lognormal(sigma=1)", lognormal_stop_loss),
+        ("pareto(alpha=1.1, scale=0.1)", lambda x: (1 + 10 * x) ** -0.1),
+        (bp.Target(cdf=lambda x: 1 - (1 + 2 * x) ** -1.5), lambda x: (1 + 2 * x) ** -0.5),
+        ("uniform(a=0, b=2)", lambda x: np.maximum(2 - x, 0) ** 2 / 4),
+        ([0, 0.5, 0.5, 3], lambda x: np.maximum(0.5 - x, 0) / 2 + np.maximum(3 - x, 0) / 4),
+    ],
+    ids=["exponential", "lognormal", "pareto", "callable", "uniform", "data"],
+)
+@pytest.mark.parametrize("slow", [0.5, 1e-7])
+def test_stop_loss(target, exact, slow, backend):
+    share, x = slow / 5, np.union1d(np.geomspace(1e-30, 1e12, 400_000), [0.5, 3])
+    chain = bp.PH([1 - share, share], np.diag([-1.25, -slow]))
+    ours = (1 - share) * np.exp(-1.25 * x) / 1.25 + np.exp(-slow * x) / 5
+    wanted = np.abs(ours - exact(x)).max() / exact(x[0])
+    assert bp.distance(chain, target, "stop_loss", backend=backend) == pytest.approx(wanted, rel=1e-6)
+
+
+def test_stop_loss_without_a_mean_and_in_a_sweep():
+    assert bp.distance(UNIT_EXPONENTIAL, "pareto(alpha=1)", "stop_loss") == np.inf
+    assert bp.distance(UNIT_EXPONENTIAL, [0, 0], "stop_loss") == np.inf
+    swept = bp.sweep("exponential(rate=2)", 1, [1, 4], metrics=["pdf_d1", "stop_loss"])
+    assert swept.stop_loss.values.ravel() == pytest.approx([1, 0.5], rel=1e-9)
+    assert "stop_loss" not in bp.sweep("W1", 3, 1)

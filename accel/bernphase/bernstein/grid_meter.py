@@ -1,5 +1,6 @@
 """Distances from a target, for a whole grid of BPHs of one order."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -8,13 +9,20 @@ import numpy as np
 from bernphase.bernstein.nodes import NodeSamples, unit_panel_edges
 from bernphase.summation import remaining_sum
 from bernphase.targets.law import Law
-from bernphase.targets.tables import Tabulation, density_table, survival_table
+from bernphase.targets.piecewise import Piecewise
+from bernphase.targets.tables import (
+    Tabulation,
+    density_table,
+    remaining_areas,
+    stop_loss_table,
+    survival_table,
+)
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend
 from bernphase_kernels.panels import panel_points
 
 #: Each metric's column in the result of `gap_norms`.
-COLUMNS = {"cdf_max": 0, "cdf_d1": 1, "cdf_d2": 2, "pdf_d1": 1, "pdf_d2": 2}
+COLUMNS = {"cdf_max": 0, "cdf_d1": 1, "cdf_d2": 2, "pdf_d1": 1, "pdf_d2": 2, "stop_loss": 0}
 MOMENTS = ("mean", "scv")
 
 # Distances need no relative accuracy in the far tails, and chasing it there is slow.
@@ -38,14 +46,31 @@ class GridMeter:
     def _density(self) -> Tabulation:
         return density_table(self.law, self.survival)
 
+    @cached_property
+    def mean(self) -> float:
+        return self.survival.integral()
+
+    @cached_property
+    def stop_loss(self) -> Piecewise:
+        return stop_loss_table(self.survival)
+
     def table_for(self, metric: str) -> Tabulation:
         return self._density if metric.startswith("pdf") else self.survival
 
     def _norms(self, metric: str, edges: Floats, rows: Floats) -> Floats:
+        if metric == "stop_loss":
+            return self._stop_loss_norms(edges, remaining_areas(edges, rows))
         table = self.table_for(metric)
         norms = self.kernels.gap_norms(edges, rows, table.body.edges, table.body.values)
         norms[:, 1:] += (table.rest, table.rest_squared)
         return norms
+
+    def _stop_loss_norms(self, edges: Floats, areas: Floats) -> Floats:
+        if not 0 < self.mean < math.inf:
+            return np.where(self.mean + areas[:, 0, :1] > 0, math.inf, 0.0)
+        return self.kernels.gap_norms(
+            edges, areas / self.mean, self.stop_loss.edges, self.stop_loss.values / self.mean
+        )
 
     def measure_grid(
         self, n: int, rates: Floats, shifts: Floats, metrics: Sequence[str]
@@ -60,7 +85,7 @@ class GridMeter:
         results = _moments(rows, rates) if set(metrics) & set(MOMENTS) else {}
         edges = unit_panel_edges(n)
         u = panel_points(edges[:-1], edges[1:]).ravel()
-        for kind in ("cdf", "pdf"):
+        for kind in ("stop_loss", "cdf", "pdf"):  # the last overwrites the rows
             if not (wanted := [metric for metric in metrics if metric.startswith(kind)]):
                 continue
             if kind == "pdf":

@@ -20,7 +20,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_grid(parser, "--rate", "the rate of phase 1 (default 9 rates around 1/median)")
     add_grid(parser, "--eps", "the shift of a bound (default 0, for none)")
     parser.add_argument("--side", choices=("upper", "lower"), help="the side of a bound")
-    metrics = "any of cdf_max cdf_d1 cdf_d2 pdf_d1 pdf_d2 mean scv holds (default all that apply)"
+    metrics = (
+        "any of cdf_max cdf_d1 cdf_d2 pdf_d1 pdf_d2 mean scv holds (default all that apply), and stop_loss"
+    )
     parser.add_argument("--metrics", nargs="+", action="extend", help=metrics)
     add_files(parser, (".nc", ".csv"))
     add_scaling(parser)

@@ -29,7 +29,8 @@ def distance(
         `Target`, or a 1-D array of observations.
     metric : str, default "cdf_d1"
         With d the difference of the cdfs or of the densities, "cdf_max" is sup|d|, "cdf_d1" and "pdf_d1"
-        are ∫|d|, and "cdf_d2" and "pdf_d2" are ∫d², with no root.
+        are ∫|d|, and "cdf_d2" and "pdf_d2" are ∫d², with no root. "stop_loss" is the largest difference in
+        E(X − x)⁺ over the target's mean, which is what a queue feels.
     backend : str, default "auto"
         Where to compute: "auto", "numba", "numpy" or "cupy".
 

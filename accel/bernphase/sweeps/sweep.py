@@ -167,7 +167,7 @@ def _shift(eps: object, side: str | None) -> float:
 def _checked_metrics(metrics: Sequence[str] | str | None, law: Law, side: str | None) -> list[str]:
     if metrics is None:
         lacking = ([] if law.has_density else ["pdf_d1", "pdf_d2"]) + ([] if side else ["holds"])
-        return [name for name in METRICS if name not in lacking]
+        return [name for name in METRICS if name not in (*lacking, "stop_loss")]
     names = arguments.grid(metrics, "metrics", lambda name: checked_metric(name, law, METRICS))
     if "holds" in names and side is None:
         raise ValueError("the metric 'holds' needs a side: 'upper' or 'lower'")

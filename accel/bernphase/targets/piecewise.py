@@ -21,6 +21,14 @@ class Piecewise:
     edges: Floats
     values: Floats
 
+    def at(self, x: Floats) -> Floats:
+        """For values at the nodes. It is 0 past the last edge."""
+        panel = np.minimum(np.searchsorted(self.edges, x, side="right"), len(self.values)) - 1
+        left, right = self.edges[panel], self.edges[panel + 1]
+        local = 2 * (np.minimum(x, right) - left) / (right - left) - 1
+        inside = np.polynomial.chebyshev.chebval(local, (self.values[panel] @ TO_SERIES).T, tensor=False)
+        return np.where(x > self.edges[-1], 0.0, inside)
+
 
 @dataclass(frozen=True)
 class Pole:

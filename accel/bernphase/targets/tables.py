@@ -1,24 +1,32 @@
-"""A law's survival function and density as piecewise polynomials, for measuring distances."""
+"""A law's survival function, stop-loss and density as piecewise polynomials, for measuring distances."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from bernphase.targets.law import LARGEST_X, Law
 from bernphase.targets.piecewise import Piecewise, find_poles, resolve
 from bernphase.targets.probed import require_monotone
 from bernphase_kernels.arrays import Floats
-from bernphase_kernels.panels import MEAN_WEIGHTS
+from bernphase_kernels.panels import MEAN_WEIGHTS, NODES, TO_SERIES, panel_points
+
+#: ``values @ _TO_REMAINING`` are the integrals from each node to the end of a panel of width 1.
+_TO_REMAINING = TO_SERIES @ chebyshev.chebval(NODES, chebyshev.chebint(np.eye(16), lbnd=1)) / -2
 
 
 @dataclass(frozen=True)
 class Tabulation:
-    """A function f, and ∫f and ∫f² over what its panels leave out: a heavy tail, or slivers at poles."""
+    """A function f, and ∫f and ∫f² over what its panels leave out: a heavy tail, or slivers at poles.
+
+    A heavy tail goes on as x^(−exponent).
+    """
 
     body: Piecewise
     rest: float = 0.0
     rest_squared: float = 0.0
+    exponent: float | None = None
 
     def integral(self) -> float:
         weights = np.ones(1) if self.body.values.shape[1] == 1 else MEAN_WEIGHTS
@@ -64,7 +72,28 @@ def survival_table(law: Law) -> Tabulation:
         else math.inf
         for power in (1, 2)
     )
-    return Tabulation(body, rest, rest_squared)
+    return Tabulation(body, rest, rest_squared, exponent)
+
+
+def remaining_areas(edges: Floats, values: Floats) -> Floats:
+    """The integral from each node to the last edge, for panels along the last two axes of `values`."""
+    weights = (1 - NODES[None]) / 2 if values.shape[-1] == 1 else _TO_REMAINING
+    areas: Floats = np.einsum("...k,kj->...j", values * np.diff(edges)[:, None], weights)
+    areas[..., :-1, :] += np.cumsum(areas[..., :0:-1, :1], axis=-2)[..., ::-1, :]
+    return areas
+
+
+def stop_loss_table(survival: Tabulation) -> Piecewise:
+    """E(X − x)⁺, for a finite mean."""
+    edges = survival.body.edges
+    values = remaining_areas(edges, survival.body.values) + survival.rest
+    if survival.exponent is None:
+        return Piecewise(edges, values)
+    beyond = np.ldexp(
+        edges[-1], np.arange(max(min(int(math.log2(LARGEST_X) - math.log2(edges[-1])), 200), 1))
+    )
+    tail = survival.rest * (panel_points(beyond[:-1], beyond[1:]) / edges[-1]) ** (1 - survival.exponent)
+    return Piecewise(np.append(edges, beyond[1:]), np.vstack([values, tail]))
 
 
 def _octaves(law: Law) -> tuple[Floats, float | None]:
