@@ -33,7 +33,9 @@ def add_grid(parser: argparse.ArgumentParser, flags: str, meaning: str, required
 def read_target(options: argparse.Namespace) -> Any:
     """The text as it is, or the observations or distribution in the file that it names."""
     text = options.target
-    looks_like_path = "=" not in text and re.search(r"[/\\]|\.[A-Za-z]\w*$", text) and not text.endswith(")")
+    looks_like_path = (
+        not re.search("[=*]", text) and re.search(r"[/\\]|\.[A-Za-z]\w*$", text) and not text.endswith(")")
+    )
     output = getattr(options, "output", None)
     if output and os.path.exists(text) and output.exists() and output.samefile(text):
         raise ValueError(f"--output would overwrite the input {text!r}; choose another name")

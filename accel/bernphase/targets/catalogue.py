@@ -1,10 +1,14 @@
 """The families that have a name: their parameters, defaults and limits."""
 
 import inspect
+import math
 from collections.abc import Callable
+
+import scipy
 
 from bernphase.targets.family import Family, Shifted
 from bernphase.targets.law import Law
+from bernphase.targets.mixed import Constant
 from bernphase.targets.published import DampedCosine, DelayedMixture, ShiftedWeibull, TruncatedExponential
 from bernphase.targets.standard import Gamma, Lognormal, Pareto, Uniform, Weibull
 
@@ -12,7 +16,7 @@ _TIME = (1e-100, 1e100)
 _SHAPE = (1e-3, 1e6)
 _LIMITS: dict[str, tuple[float, float]]
 _LIMITS = {"k": (1, 1e6), "shape": _SHAPE, "alpha": _SHAPE, "sigma": (1e-6, 100), "mu": (-230, 230)}
-_LIMITS |= dict.fromkeys(("a", "shift"), (0, _TIME[1]))
+_LIMITS |= dict.fromkeys(("a", "shift", "value"), (0, _TIME[1]))
 
 
 def _erlang(k: float, mean: float = 1.0) -> Family:
@@ -35,8 +39,31 @@ def _shifted_weibull(scale: float = 2.0, shape: float = 0.5, shift: float = 0.5)
     return ShiftedWeibull(scale, shape, shift)
 
 
-def shifted(base: Family, shift: float) -> Family:
+def shifted(base: Law, shift: float) -> Law:
+    if isinstance(base, Constant):
+        return Constant(base.support[0] + shift)
     return Shifted(base, shift) if shift > 0 else base
+
+
+def _weibull_with(mean: float, scv: float) -> dict[str, float]:
+    def excess(log_shape: float) -> float:
+        step = math.exp(-log_shape)
+        return math.lgamma(1 + 2 * step) - 2 * math.lgamma(1 + step) - math.log1p(scv)
+
+    shape = math.exp(scipy.optimize.brentq(excess, *map(math.log, _SHAPE), xtol=1e-15))
+    return {"shape": shape, "scale": mean * math.exp(-math.lgamma(1 + 1 / shape))}
+
+
+#: A family's own parameters, from its mean and its SCV.
+_BY_MOMENTS: dict[str, Callable[[float, float], dict[str, float]]] = {
+    "gamma": lambda mean, scv: {"shape": 1 / scv, "scale": mean * scv},
+    "lognormal": lambda mean, scv: {
+        "mu": math.log(mean) - math.log1p(scv) / 2,
+        "sigma": math.log1p(scv) ** 0.5,
+    },
+    "weibull": _weibull_with,
+}
+_SCV = (1e-6, 1e12)
 
 
 FAMILIES: dict[str, Callable[..., Law]] = {
@@ -48,6 +75,7 @@ FAMILIES: dict[str, Callable[..., Law]] = {
     "pareto": lambda alpha, scale=1.0: Pareto(alpha, scale),
     "lomax": lambda alpha, scale=1.0: Pareto(alpha, scale),
     "uniform": _uniform,
+    "constant": lambda value: Constant(value),
     "shifted_exponential": lambda rate=1.0, shift=1.0: shifted(Weibull(1 / rate, 1.0), shift),
     "truncated_exponential": lambda rate=1.0, b=1.0: TruncatedExponential(rate, b),
     "shifted_weibull": _shifted_weibull,
@@ -71,18 +99,43 @@ def usage(name: str) -> str:
 
 
 def build(name: str, values: dict[str, float]) -> Law:
-    """The family `name` with these parameters, after checking them."""
-    parameters = inspect.signature(FAMILIES[name]).parameters
+    """The family `name` with these parameters, after checking them. Any family takes a shift."""
+    parameters, values = inspect.signature(FAMILIES[name]).parameters, dict(values)
+    shift = 0.0 if "shift" in parameters else _checked("shift", values.pop("shift", 0.0))
+    if name in _BY_MOMENTS and values.keys() & {"mean", "sd", "scv"}:
+        values = _BY_MOMENTS[name](*_mean_and_scv(name, values))
+    elif name == "exponential" and values.keys() == {"mean"}:
+        values = {"rate": 1 / _checked("mean", values["mean"])}
     for key, value in values.items():
         if key not in parameters:
             raise ValueError(f"{name} has no parameter {key!r}; write {usage(name)}")
-        least, most = _LIMITS.get(key, _TIME)
-        if value < 0 and least == 0:
-            raise ValueError(f"{key}={value:g} gives negative support; a target must lie in [0, inf)")
-        if not least <= value <= most:
-            positive = "be positive, and " if value <= 0 < least else ""
-            raise ValueError(f"{key} must {positive}lie between {least:g} and {most:g}; got {value:g}")
+        _checked(key, value)
     for key, parameter in parameters.items():
         if parameter.default is parameter.empty and key not in values:
             raise ValueError(f"{name} needs a value for {key}; write {usage(name)}")
-    return FAMILIES[name](**values)
+    return shifted(FAMILIES[name](**values), shift)
+
+
+def _mean_and_scv(name: str, values: dict[str, float]) -> tuple[float, float]:
+    if values.keys() not in ({"mean", "sd"}, {"mean", "scv"}):
+        raise ValueError(
+            f"write {name}(mean=?, sd=?), {name}(mean=?, scv=?) or {usage(name)}, and do not mix them"
+        )
+    mean, key = _checked("mean", values["mean"]), "sd" if "sd" in values else "scv"
+    if values[key] == 0:
+        raise ValueError(f"{key} must be positive; with no spread, write constant(value={mean:g})")
+    ratio = _checked(key, values[key]) / mean
+    scv = values["scv"] if key == "scv" else ratio * ratio
+    if not _SCV[0] <= scv <= _SCV[1]:
+        raise ValueError(f"the SCV, (sd/mean)^2, must lie between {_SCV[0]:g} and {_SCV[1]:g}; got {scv:g}")
+    return mean, scv
+
+
+def _checked(key: str, value: float) -> float:
+    least, most = _LIMITS.get(key, _TIME)
+    if value < 0 and least == 0:
+        raise ValueError(f"{key}={value:g} gives negative support; a target must lie in [0, inf)")
+    if not least <= value <= most:
+        positive = "be positive, and " if value <= 0 < least else ""
+        raise ValueError(f"{key} must {positive}lie between {least:g} and {most:g}; got {value:g}")
+    return value

@@ -1,7 +1,8 @@
-"""What the known families share, and two ways of deriving one law from another."""
+"""What the known families share, and a shift of any law."""
 
 import math
 from abc import abstractmethod
+from typing import Any
 
 import numpy as np
 
@@ -70,14 +71,20 @@ class HazardFamily(Family):
 class Shifted(Family):
     """X + shift, for shift > 0."""
 
-    def __init__(self, base: Family, shift: float) -> None:
+    def __init__(self, base: Law, shift: float) -> None:
         self._base, self._shift = base, shift
         self.label = f"{base.label} + {shift:g}"
-        self.mode = base.mode + shift
+        self.mode = getattr(base, "mode", 0.0) + shift
         self.breakpoints = (shift, *(x + shift for x in base.breakpoints))
         self.support = (base.support[0] + shift, base.support[1] + shift)
         self.head_power = math.inf
         self.tail_rate, self.tail_power = base.tail_rate, base.tail_power
+
+    def precise_moment(self, mp: Any, k: int) -> Any:
+        moments = [1, *(self._base.precise_moment(mp, j) for j in range(1, k + 1))]
+        if any(moment is None for moment in moments):
+            return None
+        return sum(math.comb(k, j) * m * mp.mpf(self._shift) ** (k - j) for j, m in enumerate(moments))
 
     def _since(self, x: Floats) -> Floats:
         return np.maximum(x - self._shift, 0.0)
@@ -95,7 +102,12 @@ class Shifted(Family):
         return self._base.logsf(self._since(x))
 
     def logpdf(self, x: Floats) -> Floats:
-        return np.where(x < self._shift, -math.inf, self._base.logpdf(self._since(x)))
+        base, since = self._base, self._since(x)
+        logs = base.logpdf(since) if isinstance(base, Family) else quiet_log(base.pdf(since))
+        return np.where(x < self._shift, -math.inf, logs)
+
+    def density_range(self, left: Floats, right: Floats) -> tuple[Floats, Floats] | None:
+        return super().density_range(left, right) if isinstance(self._base, Family) else None
 
     def tail_envelope(self, x: float) -> Envelope:
         if x <= self._shift:

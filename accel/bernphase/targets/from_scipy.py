@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 from bernphase.targets.catalogue import shifted
-from bernphase.targets.family import Family
 from bernphase.targets.law import Law
 from bernphase.targets.probed import ProbedLaw, on_arrays
 from bernphase.targets.published import TruncatedExponential
 from bernphase.targets.standard import Gamma, Lognormal, Pareto, Uniform, Weibull
 
 #: By SciPy's name, without case or underscores: the names of the shapes, and our family for (shapes, scale).
-_KNOWN: dict[str, tuple[str, Callable[..., Family]]] = {
+_KNOWN: dict[str, tuple[str, Callable[..., Law]]] = {
     "expon": ("", lambda scale: Weibull(scale, 1.0)),
     "erlang": ("a", Gamma),
     "gamma": ("a", Gamma),

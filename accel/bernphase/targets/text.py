@@ -1,30 +1,55 @@
 """Targets written as text. The text is matched against a small grammar, and never evaluated."""
 
 import difflib
+import math
 import re
 import reprlib
 
 from bernphase.targets.catalogue import FAMILIES, build, usage
 from bernphase.targets.law import Law
+from bernphase.targets.mixed import Mixture
+from bernphase.tolerances import TYPED_SLACK
 
 _LONGEST = 500
 _NUMBER = r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?"
 _CALL = re.compile(r"([A-Za-z][\w -]*)(?:\((.*)\))?", re.ASCII | re.DOTALL)
 _VALUE = re.compile(rf"({_NUMBER})(?:\s*/\s*({_NUMBER}))?", re.ASCII)
+_WEIGHTED = re.compile(r"([^*(]*)\*(.*)", re.DOTALL)
+# A plus that is neither inside brackets nor the sign of an exponent.
+_PLUS = re.compile(r"(?<![\d.][eE])\+(?![^(]*\))")
 _NAMES = {name.lower(): name for name in FAMILIES}
 
 
 def parse_target(text: str) -> Law:
-    """The law that "family(name=number, ...)" describes. A number may be a fraction, such as 1/3."""
+    """The law that "family(name=number, ...)" describes, or "weight*family(...) + ...". A number may be 1/3."""
     if len(text) > _LONGEST:
         raise ValueError(f"the target's text is longer than the limit of {_LONGEST} characters")
     try:
-        name, values = _split(text.strip())
-        law = build(name, values)
+        terms = [term.strip() for term in _PLUS.split(text)]
+        law = _mixture(terms) if len(terms) > 1 or _WEIGHTED.match(text) else build(*_split(terms[0]))
     except ValueError as error:
         raise ValueError(f"target {text!r}: {error}") from None
     law.label = " ".join(text.split())
     return law
+
+
+def _mixture(terms: list[str]) -> Law:
+    parts, weights = [], []
+    for term in terms:
+        if not (weighted := _WEIGHTED.fullmatch(term)):
+            raise ValueError(
+                f"{reprlib.repr(term)} has no weight; write a mixture as 0.9*W1 + 0.1*W2, and a delay as shift=; "
+                "text is never run as code"
+            )
+        weight, part = _number("a weight", weighted[1].strip()), build(*_split(weighted[2].strip()))
+        if not 0 <= weight <= 1:
+            raise ValueError(f"a weight is a chance, so it must lie between 0 and 1; got {weight:g}")
+        if weight:
+            parts.append(part)
+            weights.append(weight)
+    if abs((total := math.fsum(weights)) - 1) > TYPED_SLACK:
+        raise ValueError(f"the weights sum to {total:.10g}, not to 1; a weight may be a fraction such as 1/3")
+    return Mixture(parts, weights) if len(parts) > 1 else parts[0]
 
 
 def _split(text: str) -> tuple[str, dict[str, float]]:
