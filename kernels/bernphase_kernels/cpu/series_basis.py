@@ -12,7 +12,7 @@ import numpy as np
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.cpu._blocks import aligned_rows, row_pair_products
 from bernphase_kernels.cpu._jit import helper, kernel
-from bernphase_kernels.cpu._lanes import WIDTH, flush, fma, load, splat, splat_at, store
+from bernphase_kernels.cpu._lanes import WIDTH, flush, fma, load, splat, splat_at, store, total
 from bernphase_kernels.stepping import SERIES_FLOOR, series_plan
 from bernphase_kernels.threads import run_all, spans
 
@@ -36,18 +36,23 @@ def series_basis(rates: Floats, alpha: Floats, x: Floats) -> tuple[Floats, Float
 
 @helper
 def _taylor(rates: Floats, alpha: Floats, terms: int, start: Floats, times: Floats, tile: Floats) -> None:
-    """tile = Σ (times·tick)^k/k! · start, by Horner's rule. A row needs only those below it, so this is in place."""
-    n, lead, floor = len(rates), len(alpha), splat(SERIES_FLOOR)
+    """tile = Σ (times·tick)^k/k! · start, by Horner's rule. A row needs only those below it, so this is in place.
+
+    `start` is 0 but for its last 16 rows, and each tick reaches one phase further back. Rows that it lacks are 0.
+    """
+    lead, floor = len(alpha), splat(SERIES_FLOOR)
+    n = len(tile) - lead
     go = rates / rates.max()
     for at in range(0, tile.size, WIDTH):
         store(tile, at, load(start, at))
     for k in range(terms, 0, -1):
         share, entered = load(times, 0) / splat(float(k)), splat(0.0)
-        for j in range(lead):
-            entered = fma(splat_at(alpha, j), load(tile, (lead + j) * WIDTH), entered)
+        reached = max(n - WIDTH - (terms - k + 1), 0)
+        for j in range(reached, lead):
+            entered = fma(splat_at(alpha, j), load(tile, (lead + j) * WIDTH), entered) if j < n else entered
             ticked = fma(splat_at(go, j), entered, splat(1 - go[j]) * load(tile, j * WIDTH))
             store(tile, j * WIDTH, flush(fma(ticked, share, load(start, j * WIDTH)), floor))
-        for i in range(n):
+        for i in range(reached, n):
             at = (lead + i) * WIDTH
             onward = load(tile, at + WIDTH) if i + 1 < n else splat(0.0)
             ticked = fma(splat_at(go, i), onward, splat(1 - go[i]) * load(tile, at))
@@ -70,7 +75,7 @@ def _powers(rates: Floats, alpha: Floats, terms: int, powers: Floats, power_logs
     tile, product = aligned_rows(size), aligned_rows(size + 1)
     for level in range(len(powers)):
         power, scale = powers[level], 1.0 if level else math.exp(slowest / pace - 1)
-        for first in range(0, size, WIDTH):
+        for first in range(lead // WIDTH * WIDTH, size, WIDTH):  # the columns before `lead` are diagonal
             rows = min(first + WIDTH, size)
             if level:
                 for i in range(rows):
@@ -80,13 +85,16 @@ def _powers(rates: Floats, alpha: Floats, terms: int, powers: Floats, power_logs
                 tile[:] = 0
                 for i in range(first, rows):
                     tile[i, i - first] = 1
-                _taylor(rates, alpha, terms, tile, np.ones(WIDTH), product[:size])
+                _taylor(rates, alpha, terms, tile, np.ones(WIDTH), product[:rows])
             for i in range(rows):
                 store(power, i * width + first, load(product, i * WIDTH) * splat(scale))
         power_log, step = 2 * power_logs[level - 1] if level else 0.0, 2.0**level / pace
         for i in range(size):
             power[i, i] = math.exp((slowest - rates[i - lead if i >= lead else i]) * step - power_log)
-        top = power.max()
+        sums = splat(0.0)
+        for at in range(0, power.size, WIDTH):
+            sums = sums + load(power, at)
+        top = total(sums)
         for at in range(0, power.size, WIDTH):
             store(power, at, flush(load(power, at) * splat(1 / top), splat(SERIES_FLOOR)))
         power_logs[level] = power_log + math.log(top)
@@ -94,12 +102,12 @@ def _powers(rates: Floats, alpha: Floats, terms: int, powers: Floats, power_logs
 
 @helper
 def _scale(tile: Floats, sums: Floats, logs: Floats) -> None:
-    total = splat(SERIES_FLOOR**2)
+    size = splat(SERIES_FLOOR**2)
     for at in range(0, tile.size, WIDTH):
-        total = total + load(tile, at)
-    store(sums, 0, total)
+        size = size + load(tile, at)
+    store(sums, 0, size)
     for at in range(0, tile.size, WIDTH):
-        store(tile, at, flush(load(tile, at) * (splat(1.0) / total), splat(SERIES_FLOOR)))
+        store(tile, at, flush(load(tile, at) * (splat(1.0) / size), splat(SERIES_FLOOR)))
     for lane in range(len(logs)):
         logs[lane] += math.log(sums[lane])
 
