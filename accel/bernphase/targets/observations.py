@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from bernphase import arguments
 from bernphase.notices import counted, warn
 from bernphase.targets.law import Law
+from bernphase.tolerances import FEW_ROUNDINGS
 from bernphase_kernels.arrays import Bools, Floats
 
 _LEAST_SHARE = 1e-250  # a lighter observation would underflow in a likelihood, and counts for nothing
@@ -108,20 +109,32 @@ class Observations(Law):
         return np.asarray(self.x[order].take(reached, mode="clip"))
 
     def binned(self, count: int) -> "Observations":
-        """At most about `count` positive times of each kind, each at the mean of its bin.
+        """At most about `count` positive times of each kind: two for each bin, which keep its first three moments.
 
-        Bins are narrow both in share and in log x. As the mean is kept, the log-likelihood moves only by the
-        square of their width.
+        Bins are narrow both in share and in log x, and the log-likelihood moves by the fourth power of their width.
         """
         if len(self.x) <= count:
             return self
-        logs = np.log(self.x / self.x.min())
-        by_size = np.floor(logs / (logs.max() * (1 + 1e-9) or 1) * (count // 2))
-        by_share = np.searchsorted(self.ranked(np.arange(1, count // 2) / (count // 2)), self.x)
-        keys, bins = np.unique(2 * (by_size + by_share) + self.censored, return_inverse=True)
-        weights = np.bincount(bins, self.weights).astype(float)
-        means = np.bincount(bins, self.weights / weights[bins] * self.x).astype(float)
-        return Observations(means, weights, keys % 2 == 1)
+        logs, cuts = np.log(self.x / self.x.min()), count // 4
+        by_size = np.floor(logs / (logs.max() * (1 + 1e-9) or 1) * cuts)
+        by_share = np.searchsorted(self.ranked(np.arange(1, cuts) / cuts), self.x)
+        bins = (2 * (by_size + by_share) + self.censored).astype(int)
+        weights = np.bincount(bins, self.weights)
+        shares = self.weights / weights[bins]
+        means = np.bincount(bins, shares * self.x)
+        offsets = self.x / means[bins] - 1
+        second, third = (np.bincount(bins, shares * offsets * offsets * factor) for factor in (1, offsets))
+        # Gauss's rule: the nodes are the roots of d² − (third/second)·d − second.
+        middle = third / (2 * second + 1e-300)
+        reach = np.sqrt(middle * middle + second)
+        tilt, is_spread = middle / (reach + 1e-300), second > FEW_ROUNDINGS**2
+        x = np.column_stack([middle - reach, middle + reach]) * is_spread[:, None] + 1
+        parts = (
+            np.where(is_spread[:, None], np.column_stack([1 + tilt, 1 - tilt]) / 2, [1, 0]) * weights[:, None]
+        )
+        kept = np.flatnonzero(parts)
+        times = np.clip(x * means[:, None], self.x.min(), self.x.max())
+        return Observations(times.ravel()[kept], parts.ravel()[kept].astype(float), kept // 2 % 2 == 1)
 
     def loglik(self, fitted: Any, backend: str) -> float:
         """Of a continuous distribution. A zero counts with the logarithm of the mass at zero."""
