@@ -10,6 +10,7 @@ from bernphase.distributions.continuous import Continuous, law_of_approximant
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.law import Law
 from bernphase.targets.observations import Observations
+from bernphase.targets.piecewise import Piecewise
 from bernphase_kernels.backends import select
 
 DISTANCES = tuple(COLUMNS)
@@ -63,7 +64,9 @@ class GapMeter(GridMeter):
 
     def measure(self, approximant: Law, metric: str) -> float:
         """One distance, for an approximant with a light tail and a bounded density."""
-        body = GapMeter(approximant, self.kernels).table_for(metric).body
+        return self.measure_table(GapMeter(approximant, self.kernels).table_for(metric).body, metric)
+
+    def measure_table(self, body: Piecewise, metric: str) -> float:
         return float(self._norms(metric, body.edges, body.values[None])[0, COLUMNS[metric]])
 
     def cdf_error(self, fitted: Continuous) -> float:

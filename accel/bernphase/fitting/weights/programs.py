@@ -1,4 +1,4 @@
-"""The convex programs that choose weights. Each solution is nonnegative and sums to 1."""
+"""The convex programs that choose weights. Weights are nonnegative and sum to 1."""
 
 import math
 from typing import Any
@@ -20,14 +20,19 @@ def least_squares(errors: Floats, equality: Floats | None = None) -> Floats:
     """
     rows = [errors, *([] if equality is None else [_HEAVY * equality]), np.ones(errors.shape[1])]
     matrix = np.vstack(rows)
-    sizes = np.maximum(np.abs(matrix).max(axis=0), 1)
-    matrix /= sizes
-    matrix[np.abs(matrix) < 1e-100] = 0
-    found = optimize.nnls(
-        matrix, np.eye(1, len(matrix), len(matrix) - 1)[0], maxiter=100 * (len(sizes) + 10)
-    )[0]
-    weights = found / sizes if found.any() else 1 / sizes
+    goal = np.zeros(len(matrix))
+    goal[-1] = 1
+    weights = nonnegative_least_squares(matrix, goal)
+    weights = weights if weights.any() else 1 / np.abs(matrix).max(axis=0)
     return np.asarray(weights / weights.sum())
+
+
+def nonnegative_least_squares(matrix: Floats, goal: Floats) -> Floats:
+    """Columns are scaled alike, and cleared of entries whose products would be subnormal."""
+    sizes = np.abs(matrix).max(axis=0) + 1e-100
+    scaled = matrix / sizes
+    scaled[np.abs(scaled) < 1e-100] = 0
+    return np.asarray(optimize.nnls(scaled, goal, maxiter=100 * (len(sizes) + 10))[0] / sizes)
 
 
 def minimax(errors: Floats, equality: Floats | None = None) -> Floats:
@@ -77,26 +82,44 @@ def meeting(weights: Floats, equality: Floats | None) -> Floats:
 def likeliest(
     logs: Floats, shares: Floats, start: Floats | None = None, equality: Floats | None = None
 ) -> tuple[Floats, float]:
-    """The weights with the greatest Σ shares·log(exp(logs)·w), and that sum, by Newton's method on the simplex."""
+    """The weights with the greatest Σ shares·log(exp(logs)·w), and that sum."""
     top = logs.max(axis=1)
-    table = np.exp(np.maximum(logs - top[:, None], -230))
+    weights, value = likeliest_mix(np.exp(np.maximum(logs - top[:, None], -230)), shares, start, equality)
+    return weights, value + float(shares @ top) if math.isfinite(value) else -math.inf
+
+
+def likeliest_mix(
+    table: Floats,
+    shares: Floats,
+    start: Floats | None,
+    equality: Floats | None = None,
+    penalty: Floats | None = None,
+    enough: float = 1e-7,
+) -> tuple[Floats, float]:
+    """The same for Σ shares·log(table·w) − |penalty·w|²/2, by Newton's method on the simplex.
+
+    It stops after a full step that promised less than `enough`.
+    """
     weights = np.full(table.shape[1], 1 / table.shape[1]) if start is None else start
+    penalty = np.empty((0, len(weights))) if penalty is None else penalty
     # No optimum gives a row less than its share, and Newton's method would only double such a row at each step.
     if (starved := table @ weights < shares / 2).any():
         weights = weights + np.bincount(table[starved].argmax(axis=1), shares[starved], len(weights))
-    weights = meeting(0.999999 * weights / weights.sum() + 1e-6 / len(weights), equality)
-    fitted, roots = table @ weights, np.sqrt(shares)[:, None]
-    value = float(shares @ np.log(fitted))
+    weights, roots = meeting(weights / weights.sum(), equality), np.sqrt(shares)[:, None]
     for _ in range(200):
-        proposal = meeting(least_squares(roots * (table / fitted[:, None] - 2), equality), equality)
-        change = table @ proposal / fitted - 1
-        promise, step = float(shares @ change), 1.0 if change.min() > -0.9 else 0.9
-        while (gain := float(shares @ np.log1p(step * change))) < step * promise / 3 and step > 1e-6:
-            step /= 2
+        ratios = table / (table @ weights)[:, None]
+        proposal = meeting(least_squares(np.vstack([roots * (ratios - 2), penalty]), equality), equality)
+        change, shift = ratios @ proposal - 1, penalty @ (proposal - weights)
+        pull, bend = float(penalty @ weights @ shift), float(shift @ shift) / 2
+        promise, step = float(shares @ change) - pull, 1.0 if change.min() > -0.9 else 0.9
+        while (
+            gain := float(shares @ np.log1p(step * change)) - step * (pull + step * bend)
+        ) < step * promise / 3:
+            if (step := step / 2) < 1e-6:
+                break
         if not gain > 0:
             break
         weights = (1 - step) * weights + step * proposal
-        fitted, value = table @ weights, value + gain
-        if (promise < 1e-7 and step == 1) or gain < 1e-13:
+        if (promise < enough and step == 1) or gain < 1e-13:
             break
-    return weights, value + float(shares @ top) if math.isfinite(value) else -math.inf
+    return weights, float(shares @ np.log(table @ weights) - np.square(penalty @ weights).sum() / 2)
