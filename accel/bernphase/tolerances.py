@@ -7,3 +7,4 @@ DENSITY_ERROR = 1e-9  # what a proof allows for in a density or a solve, which t
 TYPED_SLACK = 1e-9  # how far probabilities or rates that a user typed may miss their sum, or their range
 LEAST_DEFECT = 1e-9  # a smaller mass at infinity is taken for the target's rounding
 EXACT_FIT = 1e-13  # errors below it are all rounding, and rank as equal
+KEPT_MOMENT = 1e-11  # a fit whose moment is this close, as a share of it, has kept it

@@ -1,0 +1,35 @@
+"""Phases in series as a fit sees them: curves and moments that are linear in alpha, and their slopes in the log-rates.
+
+Each matrix has a column per phase. Slopes come with an `alpha`, and have no columns without one.
+"""
+
+import numpy as np
+
+from bernphase_kernels.arrays import Floats
+from bernphase_kernels.backends import Backend
+
+NO_ALPHA: Floats = np.empty(0)
+
+
+def from_each_phase(values: Floats, rates: Floats) -> Floats:
+    """Σ_{l≥i} values_l/rate_l. It takes densities to survival functions, and those to stop-losses."""
+    sums: Floats = (values / rates)[..., ::-1].cumsum(axis=-1)[..., ::-1]
+    return sums
+
+
+def densities(kernels: Backend, rates: Floats, alpha: Floats, x: Floats) -> tuple[Floats, Floats, Floats]:
+    """The densities, the slopes of the survival function, and the logarithm by which each row of both is scaled."""
+    values, logs = kernels.series_basis(rates, alpha, x)
+    lead = len(alpha)
+    return values[:, lead:], values[:, :lead] / -rates[:lead], logs
+
+
+def moments(rates: Floats, alpha: Floats, count: int) -> tuple[Floats, Floats]:
+    """The first raw moments, a row for each, and their slopes."""
+    own, lead = np.ones(len(rates)), len(alpha)
+    values, slopes = np.empty((count, len(rates))), np.empty((count, lead))
+    slope = np.zeros(lead)
+    for k in range(1, count + 1):
+        slopes[k - 1] = slope = k * (slope - (alpha * own[:lead]).cumsum()) / rates[:lead]
+        values[k - 1] = own = k * from_each_phase(own, rates)
+    return values, slopes
