@@ -1,0 +1,108 @@
+"""Rates from which to start a descent: grown from a smaller fit, or shaped after the target."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from bernphase.targets.observations import Observations
+from bernphase_kernels.arrays import Floats
+
+_RUN = 1.2  # neighbouring rates within this ratio belong to one run
+_BRANCHES, _TRIES, _KEPT = 4, 32, 3  # of hyper-Erlangs
+
+
+def _runs(rates: Floats) -> list[Floats]:
+    return np.split(rates, np.flatnonzero(rates[1:] > _RUN * rates[:-1]) + 1)
+
+
+def spread(rates: Floats) -> Floats:
+    """With each run fanned out at the same length. Equal rates may be a saddle, which a descent cannot see."""
+    fans = ((run, 2 ** np.linspace(0, 1, len(run))) for run in _runs(np.sort(rates)))
+    return np.concatenate([fan * (1 / fan).sum() / (1 / run).sum() for run, fan in fans])
+
+
+def jumped(rates: Floats, rng: np.random.Generator) -> Floats:
+    """One phase leaves its run, for another run or for a rate of its own. Both runs keep their lengths."""
+    runs = _runs(rates)
+    counts, lengths = np.array([len(run) for run in runs]), np.array([(1 / run).sum() for run in runs])
+    source, goal = rng.choice(len(runs), p=np.sqrt(counts) / np.sqrt(counts).sum()), rng.integers(len(runs))
+    own = [] if goal != source and rng.random() < 0.5 else [runs[goal][0] * rng.choice([0.2, 0.45, 2.2, 5])]
+    counts[source] -= 1
+    counts[goal] += not own
+    return np.append(np.repeat(counts / lengths, counts), own)
+
+
+def grown(known: Floats, n: int) -> Iterator[Floats]:
+    """From the rates of a lower order."""
+    extra, logs, runs = n - len(known), np.log(known), _runs(known)
+    # One run gets the new phases, and keeps its length.
+    for k in sorted(range(len(runs)), key=lambda k: (-len(runs[k]), -k))[:3]:
+        count = len(runs[k]) + extra
+        yield np.concatenate([*runs[:k], np.full(count, count / (1 / runs[k]).sum()), *runs[k + 1 :]])
+    stretched = np.interp(np.linspace(0, 1, n), np.linspace(0, 1, len(known)), logs)
+    if extra > 1:
+        # Every run grows in proportion.
+        counts = np.diff(np.round(np.cumsum([0, *map(len, runs)]) * n / len(known))).astype(int)
+        yield np.repeat([count / (1 / run).sum() for count, run in zip(counts, runs, strict=True)], counts)
+    yield np.exp(stretched + np.linspace(-1, 1, n) * extra * np.ptp(logs) / len(known) / 4)
+    further = 3.0 ** np.arange(1, extra + 1) if extra < 5 else np.geomspace(2, 100, extra)
+    yield np.append(known[0] / further, known)
+    yield np.append(known, known[-1] * further)
+    if extra == 1:
+        yield np.append(known[0] / 30, known)
+        yield np.append(known, known[-1] * 30)
+        for k in np.argsort(-np.diff(logs), kind="stable")[:2]:
+            yield np.append(known, math.sqrt(known[k] * known[k + 1]))
+
+
+def delayed(points: Observations, n: int) -> Iterator[Floats]:
+    """Good chains tend to be a few slow phases, and a run of equal ones that makes up a delay."""
+    early, late = points.ranked([0.05, 0.9999])
+    yield np.full(n, n / points.mean)
+    yield np.geomspace(2 / late, 2 / early, n)
+    for slow, level in dict.fromkeys([(1, 0.3), (2, 0.1), (max(n // 4, 2), 0.3), (max(n // 3, 3), 0.05)]):
+        if slow < n:
+            stays = np.geomspace(points.mean / 2, max(late / 5, points.mean), slow)
+            yield 1 / np.append(stays, np.full(n - slow, points.ranked([level])[0] / (n - slow)))
+
+
+def hyper_erlang(points: Observations, n: int, rng: np.random.Generator) -> list[Floats]:
+    """The likeliest few of many mixtures of Erlangs with random shapes, each after a few steps of EM.
+
+    The canonical form of such a mixture has the same rates. A censored time is taken for a seen one.
+    """
+    used = np.arange(_BRANCHES) < rng.integers(2, min(n, _BRANCHES) + 1, _TRIES)[:, None]
+    chances = rng.exponential(size=used.shape) ** 2 * used + 1e-300 * used
+    shapes = used + rng.multinomial(n - used.sum(axis=1), chances / chances.sum(axis=1, keepdims=True))
+    order, x = np.maximum(shapes, 1)[..., None], points.x
+    means = points.ranked(special.expit(2.5 * rng.standard_normal(used.shape)))[..., None]
+    weights, fixed = used[..., None] * 1.0, (order - 1) * np.log(x) - special.gammaln(order)
+    for _ in range(8):
+        rates = order / means
+        logs = (
+            fixed + (order * np.log(rates) + np.log(weights + 1e-300) - 1e30 * ~used[..., None]) - rates * x
+        )
+        top = logs.max(axis=1, keepdims=True)
+        shares = np.exp(np.maximum(logs - top, -100))
+        totals = shares.sum(axis=1, keepdims=True)
+        shares *= points.weights / totals
+        weights = shares.sum(axis=2, keepdims=True)
+        means = (shares @ x)[..., None] / weights
+    values = (np.log(totals) + top)[:, 0] @ points.weights
+    found: dict[tuple[int, ...], Floats] = {}
+    for k in np.argsort(-values.round(9), kind="stable"):
+        its_rates = shapes[k] / means[k, :, 0]
+        found.setdefault(tuple(shapes[k][np.argsort(its_rates)]), np.repeat(its_rates, shapes[k]))
+    return list(found.values())[:_KEPT]
+
+
+def bump(points: Observations, log_fit: Floats, phases: int) -> tuple[float, Floats]:
+    """The Erlang that would raise the log-likelihood most if it were mixed in: that gain, and its rates."""
+    x, shares = points.x, points.weights
+    rates = phases / x[:: 1 + len(x) // 60, None]
+    logs = phases * np.log(rates) + (phases - 1) * np.log(x) - rates * x - math.lgamma(phases)
+    excess = np.exp(np.clip(logs - log_fit, -30, 30)) - 1
+    gains = np.max([np.log1p(part * excess) @ shares for part in (0.001, 0.005, 0.03, 0.15)], axis=0)
+    return float(gains.max()), np.full(phases, rates[gains.argmax(), 0])
