@@ -1,13 +1,15 @@
 """What a fit is held against: a target's moments, its percentiles and its behaviour at zero."""
 
+import functools
 import math
+import threading
 from collections.abc import Sequence
 
 import numpy as np
 
 from bernphase.distributions.continuous import Continuous
 from bernphase.distributions.phase_type import ME, PhaseType
-from bernphase.expolynomials.polynomials import Precise, context
+from bernphase.expolynomials.polynomials import Context, Precise, context
 from bernphase.laws.phase_law import PhaseLaw
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.law import Law
@@ -21,11 +23,17 @@ PERCENTILES = (0.5, 0.9, 0.99)
 MEASURES = ("mean", "SCV", *(f"{100 * level:g}th percentile" for level in PERCENTILES))
 
 
+@functools.lru_cache(maxsize=8)
+def _arithmetic(thread: int) -> Context:
+    """One for each thread, as a new context takes longer than a small fit."""
+    return context(120)
+
+
 class TargetConditions:
     """Values in closed form have 60 digits or more. `rounding` grows as others are taken."""
 
     def __init__(self, target: TargetLike, backend: str) -> None:
-        self.law, self._mp, self.rounding = as_law(target, backend), context(120), 1e-60
+        self.law, self._mp, self.rounding = as_law(target, backend), _arithmetic(threading.get_ident()), 1e-60
         is_small_chain = isinstance(target, PhaseType) and target.order <= 30
         ours: Continuous = target.to_me() if is_small_chain else target
         self._algebra = ours._algebra if isinstance(ours, ME) and ours.order <= 100 else None
