@@ -230,3 +230,17 @@ def test_attributes_are_read_only():
 def test_bad_input(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+@pytest.mark.parametrize("alpha", [[0.1, 0.2, 0, 0.7], [0, 0, 1, 0], [1e-200, 0, 0, 1]])
+def test_the_coxian_form_has_the_same_transform(alpha):
+    rates, onward = bp.CF1(alpha, [1, 2, 2, 7]).coxian()
+    leaves = np.append(1, onward).cumprod() * (1 - np.append(onward, 0))
+    for s in (0.3, 5):
+        exact = np.cumprod([r / (r + s) for r in (7, 2, 2, 1)]) @ alpha[::-1]
+        assert np.cumprod(rates / (rates + s)) @ leaves == pytest.approx(exact, rel=1e-14)
+
+
+def test_a_coxian_chain_has_no_mass_at_zero():
+    with pytest.raises(ValueError, match=r"mass of 0\.25 at zero"):
+        bp.CF1([0.75], [1]).coxian()

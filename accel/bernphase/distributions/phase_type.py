@@ -21,6 +21,7 @@ from bernphase.laws.weights import checked_weights
 from bernphase.markov.bidiagonal import bernstein_rate
 from bernphase.markov.canonical import canonical_form
 from bernphase.markov.chain import Chain, checked_chain
+from bernphase.tolerances import TYPED_SLACK
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend, select
 
@@ -133,6 +134,32 @@ class CF1(PhaseType):
     def rates(self) -> Floats:
         """The rate of each phase."""
         return self._rates
+
+    def coxian(self) -> tuple[Floats, Floats]:
+        """The same distribution as a Coxian chain, which starts in phase 1 and may leave after any phase.
+
+        Its phases are these in reverse. A Coxian chain has no mass at zero, so one is refused.
+
+        Returns
+        -------
+        rates : ndarray
+            The n rates, from phase 1.
+        onward : ndarray
+            The n − 1 chances of going on to the next phase.
+
+        Examples
+        --------
+        >>> bp.CF1([0.25, 0.75], [1, 4]).coxian()
+        (array([4., 1.]), array([0.25]))
+        """
+        reached = self._alpha.cumsum()[::-1]
+        if reached[0] < 1 - TYPED_SLACK:
+            raise ValueError(
+                f"a Coxian chain always starts in phase 1, and this one has a mass of {1 - reached[0]:.3g} at zero; "
+                "divide alpha by its sum for the chain of the positive times"
+            )
+        onward = np.divide(reached[1:], reached[:-1], out=np.zeros(self.order - 1), where=reached[:-1] > 0)
+        return self._rates[::-1].copy(), onward
 
     def _make_chain(self) -> Chain:
         return Chain.series(self._rates)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
     from bernphase.distributions.phase_type import PhaseType
+    from bernphase.fitting.kept_moments import KeptMoments
     from bernphase.fitting.result import Fit
     from bernphase.metrics.distance import GapMeter
     from bernphase.targets.observations import Observations
@@ -24,19 +25,28 @@ FITTERS = {
 
 
 class Problem(NamedTuple):
-    """What `fit` asks for. `points` are a sample's positive times, binned; a distribution has None."""
+    """What `fit` asks for. `points` are a sample's positive times; a distribution has None."""
 
     meter: GapMeter
     tol: float
+    moments: KeptMoments
     backend: str
     points: Observations | None
 
 
+class Offer(NamedTuple):
+    """A chain with a few words on it. If its error is known to be at least `miss`, `fit` need not measure it."""
+
+    chain: PhaseType
+    what: str
+    miss: float = 0.0
+
+
 class Entry(NamedTuple):
-    """A fitter's offer to `fit`: its orders, and for each of them a chain with a few words on it."""
+    """How a fitter takes part in `fit`: its orders, and an offer for each of them."""
 
     orders: range
-    at: Callable[[int], tuple[PhaseType, str]]
+    at: Callable[[int], Offer]
 
 
 class Fitter(NamedTuple):

@@ -164,7 +164,8 @@ def test_one_phase_fewer_misses_the_moments(moments, order):
         (lambda: bp.fit_me(range(1, 10**9)), "limit of 59"),
         (lambda: bp.fit_me("W1"), "give the order"),
         (lambda: bp.fit_me("pareto(alpha=2.5)", n=2), "moment 3 .* is infinite"),
-        (lambda: bp.fit_aph([1, 2]), "three values"),
+        (lambda: bp.fit_aph([1]), "two or three values"),
+        (lambda: bp.fit_aph([1, 1.00001]), "limit of 10,000"),
         (lambda: bp.fit_aph([1, 1.00001, 1.1]), "limit of 10,000"),
         (lambda: bp.me2_bounds(1, 1.2), "SCV below"),
     ],
@@ -186,3 +187,15 @@ def test_moments_beside_an_order_are_not_taken_for_data(kind):
 
 def test_a_short_sample_that_cannot_be_moments_is_data():
     assert bp.fit_me([5, 1, 2, 4], n=1).distribution.mean() == pytest.approx(3, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("scv", "order"),
+    [(1, 1), (1 + 1e-9, 2), (1e6, 2), (0.999, 2), (0.5, 2), (0.49, 3), (1 / 3, 3), (0.00123, 814)],
+)
+@pytest.mark.parametrize("mean", [1e-6, 3])
+def test_two_moments_take_the_least_order(mean, scv, order):
+    chain = bp.fit_aph([mean, mean**2 * (1 + scv)]).distribution
+    assert (chain.order, chain.mean(), chain.moment(2)) == pytest.approx(
+        (order, mean, mean**2 * (1 + scv)), rel=1e-12, abs=0
+    )

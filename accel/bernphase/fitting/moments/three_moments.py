@@ -1,4 +1,4 @@
-"""The acyclic PH of least order with three given moments.
+"""The acyclic PH of least order with two or three given moments.
 
 Bobbio, Horváth and Telek (2005) bound the moments of each order, and show that the least order is met by an
 Erlang and one more phase in series, where the first of the two may be skipped.
@@ -16,7 +16,7 @@ import numpy as np
 from bernphase.distributions.phase_type import CF1
 from bernphase.expolynomials import polynomials
 from bernphase.expolynomials.polynomials import Context, Precise
-from bernphase.fitting.fitters import Entry, Fitter, Problem
+from bernphase.fitting.fitters import Entry, Fitter, Offer, Problem
 from bernphase.fitting.moments.conditions import Conditions
 from bernphase.fitting.result import Fit
 from bernphase.fitting.target_conditions import TargetConditions, measures_of, measures_of_moments
@@ -56,7 +56,9 @@ def fit_aph(moments: Any, *, backend: str = "auto") -> APHFit:
     Parameters
     ----------
     moments : sequence of numbers, or target
-        The raw moments (m1, m2, m3), or a distribution to take them from.
+        The raw moments (m1, m2) or (m1, m2, m3), or a distribution to take three from. Two leave a choice:
+        an SCV under 1 gets a mixture of two Erlangs of one rate, and one over 1 gets a mixture of two
+        exponentials that each give half of the mean.
     backend : str, default "auto"
         Where to compute: "auto", "numba", "numpy" or "cupy".
 
@@ -68,6 +70,8 @@ def fit_aph(moments: Any, *, backend: str = "auto") -> APHFit:
     --------
     >>> bp.fit_aph([1, 1.5, 3]).distribution.rates
     array([2., 2.])
+    >>> bp.fit_aph([2, 5]).distribution
+    CF1(order=4, mean=2)
     """
     source = None
     if isinstance(moments, str) or not np.iterable(moments):
@@ -75,8 +79,33 @@ def fit_aph(moments: Any, *, backend: str = "auto") -> APHFit:
         if len(moments := source.moments(3)) < 3:
             raise ValueError(f"moment {len(moments) + 1} of the target ({source.law.label}) is infinite")
     given = Conditions.checked(moments, ())
-    if len(given) != 3:
-        raise ValueError(f"moments must be the three values m1, m2 and m3; got {len(given)}")
+    if len(given) not in (2, 3):
+        raise ValueError(f"moments must be two or three values: m1, m2 and perhaps m3; got {len(given)}")
+    best = (_with_two(given) if len(given) == 2 else _with_three(given)).to_cf1(backend=backend)
+    reason = f"{counted(best.order, 'phase')} matched to {'two' if len(given) == 2 else 'three'} moments"
+    wanted = measures_of(source.law) if source else measures_of_moments(given.moments)
+    return APHFit(best, _error(best, given), reason=reason, wanted=wanted)
+
+
+def _with_two(given: Conditions) -> CF1:
+    mp, (mean, second) = given.mp, given.moments
+    scv = second / mean**2 - 1
+    if scv > 1 + _SLACK:
+        slow = (1 - mp.sqrt((scv - 1) / (scv + 1))) / 2
+        # In series, the slow exponential is its own phase followed by the fast one, unless it skips the first.
+        first = slow * (1 - slow / (1 - slow))
+        return CF1([float(first), float(1 - first)], [float(2 * p / mean) for p in (slow, 1 - slow)])
+    if (scv + _SLACK) * _MOST_PHASES < 1:
+        raise ValueError(
+            f"an SCV of {float(scv):.3g} needs more than the limit of {_MOST_PHASES:,} phases; raise m2"
+        )
+    n = int(mp.ceil(1 / (scv + _SLACK)))
+    skip = max((n * scv - mp.sqrt(max(n * (1 + scv) - n * n * scv, 0))) / (1 + scv), 0) if n > 1 else 0
+    alpha = np.append([float(1 - skip), float(skip)], np.zeros(n))[:n]
+    return CF1(alpha, np.full(n, float((n - skip) / mean)))
+
+
+def _with_three(given: Conditions) -> CF1:
     mp, (mean, *higher) = given.mp, given.moments
     m2, m3 = (value / mean**k for k, value in enumerate(higher, 2))
     least = bisect.bisect_left(
@@ -86,9 +115,7 @@ def fit_aph(moments: Any, *, backend: str = "auto") -> APHFit:
     for n in (n for n in (1, 2, least, least + 1) if n <= _MOST_PHASES):
         chains = (CF1(alpha, 1 / (stays * float(mean))) for alpha, stays in _series(mp, n, m2, m3))
         if _error(best := min(chains, key=lambda chain: _error(chain, given)), given) < 100 * _SLACK:
-            best, reason = best.to_cf1(backend=backend), f"{counted(n, 'phase')} matched to three moments"
-            wanted = measures_of(source.law) if source else measures_of_moments(given.moments)
-            return APHFit(best, _error(best, given), reason=reason, wanted=wanted)
+            return best
     raise ValueError(
         f"these moments need more than the limit of {_MOST_PHASES:,} phases, as they are nearly those of a "
         "distribution on one or two points; raise m2 or m3"
@@ -150,7 +177,7 @@ def _entry(problem: Problem) -> Entry | None:
         if not (problem.points or problem.meter.law.atom):
             found = fit_aph(problem.meter.law, backend=problem.backend)
             n = found.distribution.order
-            return Entry(range(n, n + 1), lambda _: (found.distribution, found.reason))
+            return Entry(range(n, n + 1), lambda _: Offer(found.distribution, found.reason))
     return None
 
 
