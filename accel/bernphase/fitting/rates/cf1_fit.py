@@ -1,39 +1,30 @@
-"""Maximum likelihood over both the weights and the rates of phases in series.
-
-For given rates the best weights are a concave problem, which is solved inside a quasi-Newton search over the rates.
-"""
+"""Fits of phases in series, whose weights and rates are both free."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize
 
 from bernphase import arguments
+from bernphase.bernstein.nodes import warn_if_defective
 from bernphase.distributions.phase_type import CF1
-from bernphase.fitting.fitters import Entry, Fitter, Problem
-from bernphase.fitting.rates.series_likelihood import SeriesLikelihood
+from bernphase.fitting.fitters import Entry, Fitter, Offer, Problem
+from bernphase.fitting.kept_moments import KeptMoments
+from bernphase.fitting.rates.growth import Closest, Growth, Likeliest
 from bernphase.fitting.result import LikelihoodFit
 from bernphase.fitting.target_conditions import measures_of
-from bernphase.fitting.weights.bph_fit import FINE_BINS, likeliest_bph
-from bernphase.fitting.weights.programs import likeliest
+from bernphase.fitting.weights.bph_fit import MAX_FITTED_ORDER
 from bernphase.metrics.distance import GapMeter
 from bernphase.notices import counted
-from bernphase.targets.law import HasLaw
+from bernphase.progress import Progress, checked_progress
+from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.observations import Observations
-from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import select
 
 MAX_CF1_ORDER = 200
-_MOST_OFFERED = 64
-
-# No phase is faster than this many times 1/mean.
-_STIFFEST = 1e12
 
 
 @dataclass(frozen=True)
@@ -42,12 +33,12 @@ class CF1Fit(LikelihoodFit[CF1]):
 
     Attributes
     ----------
-    loglik : float
-        The weighted sum over all observations, unbinned.
+    loglik : float or None
+        The weighted sum over all observations, unbinned. A fit to a distribution has None.
     converged : bool
-        Whether the gradient vanishes there. No search can promise that the maximum is the global one.
+        Whether no step promises a gain. No search can promise that the optimum is the global one.
     aic : float
-        Akaike's criterion, which counts 2n − 1 parameters.
+        Akaike's criterion, which counts 2n − 1 parameters. It is NaN for a distribution.
 
     Examples
     --------
@@ -56,31 +47,29 @@ class CF1Fit(LikelihoodFit[CF1]):
     (-2.0, 6.0, True)
     """
 
-
-class LocalMaximum(NamedTuple):
-    value: float
-    weights: Floats
-    rates: Floats
-    converged: bool
+    loglik: float | None = field()  # type: ignore[assignment]
 
 
 def fit_cf1(
-    data: ArrayLike,
+    data: TargetLike,
     n: int,
     weights: ArrayLike | None = None,
     censored: ArrayLike | None = None,
     seed: int | np.random.Generator = 0,
     *,
+    keep_moments: int = 0,
     backend: str = "auto",
+    progress: Progress | None = None,
 ) -> CF1Fit:
-    """The likeliest acyclic PH of order n, in the canonical form.
+    """The best acyclic PH of order n that we find, in the canonical form.
 
-    Zeros become a mass at zero, with a warning. Over 4000 distinct values are binned for the search.
+    For observations that is the likeliest, and it never gets less likely as n rises. Zeros become a mass at
+    zero, with a warning. For a distribution it has the least largest error in the cdf.
 
     Parameters
     ----------
-    data : array_like
-        Observed times.
+    data : target
+        Observed times, or a distribution in any form.
     n : int
         The number of phases.
     weights : array_like, optional
@@ -89,8 +78,12 @@ def fit_cf1(
         True where the time is known only to exceed the value.
     seed : int or Generator, default 0
         For the random starts.
+    keep_moments : int, default 0
+        How many of the first moments must be exact, up to 5. Any that cannot be give a warning.
     backend : str, default "auto"
         Where to compute: "auto", "numba", "numpy" or "cupy".
+    progress : callable, optional
+        Called with the order that the search has reached, and n.
 
     Returns
     -------
@@ -100,132 +93,52 @@ def fit_cf1(
     --------
     >>> bp.fit_cf1([1, 2, 3, 6], 1, censored=[False, False, True, True]).distribution
     CF1(order=1, mean=6)
+    >>> fit = bp.fit_cf1("weibull(mean=2, scv=0.5)", 4, keep_moments=2)
+    >>> fit.distribution, round(fit.distribution.scv(), 9), fit.error < 1e-3
+    (CF1(order=4, mean=2), 0.5, True)
     """
     n, kernels = arguments.whole_number(n, "n", 1, MAX_CF1_ORDER), select(backend)
-    rng = arguments.seeded(seed)
-    if isinstance(data, str | HasLaw):
-        raise ValueError("cf1 maximises a likelihood, so it needs a data file or an array; use bph")
-    sample = Observations.checked(data, "data", weights, censored)
-    points = sample.positive("data")
-    best = search(points, n, rng, 4 if n <= 16 else 2 if n <= 50 else 0)
-    best = climb(points.binned(FINE_BINS), best.rates, 1e-11, 200 if n <= 20 else 40, best.weights)
-    fitted = CF1(best.weights * (1 - sample.atom), best.rates)
-    loglik = sample.loglik(fitted, backend)
-    aic, error = 2 * (2 * n - 1 + bool(sample.atom)) - 2 * loglik, GapMeter(sample, kernels).cdf_error(fitted)
-    reason, wanted = f"{counted(n, 'free phase')}, by maximum likelihood", measures_of(sample)
-    return CF1Fit(
-        fitted, loglik, best.converged, aic, error=error, method="cf1", reason=reason, wanted=wanted
+    rng, report = arguments.seeded(seed), checked_progress(progress)
+    if np.iterable(data) and not isinstance(data, str):
+        data = Observations.checked(data, "data", weights, censored)
+    elif weights is not None or censored is not None:
+        raise ValueError("`weights` and `censored` go with observations, and data is a distribution")
+    law = as_law(data, backend)
+    meter, moments = GapMeter(law, kernels), KeptMoments(law, keep_moments, n)
+    growth: Growth
+    if isinstance(law, Observations):
+        growth = Likeliest(law.positive("data"), meter, moments, rng)
+    else:
+        warn_if_defective(law)
+        growth = Closest(meter, moments, rng)
+    best = growth.grown_to(n, report)
+    fitted, loglik, aic = growth.chain(best), None, math.nan
+    if isinstance(law, Observations):
+        loglik = law.loglik(fitted, backend)
+        aic = 2 * (2 * n - 1 + bool(law.atom)) - 2 * loglik
+    moments.warn_of_the_rest(fitted)
+    aim = "for the least error in the cdf" if loglik is None else "by maximum likelihood"
+    reason = f"{counted(n, 'free phase')}, {aim}{moments.in_words(fitted)}"
+    shared = {"method": "cf1", "reason": reason, "error": meter.cdf_error(fitted), "wanted": measures_of(law)}
+    return CF1Fit(fitted, loglik, best.converged, aic, **shared)  # type: ignore[arg-type]
+
+
+def _entry(problem: Problem) -> Entry:
+    meter, moments, rng = problem.meter, problem.moments, np.random.default_rng(0)
+    points = problem.points
+    growth = (
+        Closest(meter, moments, rng, problem.tol)
+        if points is None
+        else Likeliest(points, meter, moments, rng)
     )
 
+    def at(n: int) -> Offer:
+        found, what = growth.at(n), counted(n, "free phase")
+        if points is None:
+            return Offer(growth.chain(found), what, found.loss)
+        return Offer(growth.chain(found), f"{what}, by maximum likelihood")
 
-def search(
-    points: Observations, n: int, rng: np.random.Generator, jumps: int, known: Floats | None = None
-) -> LocalMaximum:
-    """Short climbs on a coarse binning, from a few starts and then from random jumps off the best so far.
-
-    `known` is the rates of a fit of lower order.
-    """
-    coarse, unit, steps = points.binned(120 + 2 * n), points.mean, 20 if jumps else 15
-    # With its last digits dropped, the search takes the same path in any unit of time.
-    coarse = Observations(_rounded(coarse.x / unit), _rounded(coarse.weights), coarse.censored)
-    starts = _starts(coarse, n, None if known is None else _rounded(known * unit))
-    climbs = [climb(coarse, rates, 1e-6, steps) for rates in starts]
-    for _ in range(jumps if n > 1 else 0):
-        climbs.append(climb(coarse, _jumped(_highest(climbs), coarse, rng), 1e-6, steps))
-    best = _highest(climbs)
-    best = climb(coarse, best.rates, 1e-11, 2 * steps, best.weights)
-    return best._replace(rates=best.rates / unit)
-
-
-def _rounded(values: Floats) -> Floats:
-    fractions, exponents = np.frexp(values)
-    return np.asarray(np.ldexp(fractions.astype(np.float32).astype(float), exponents))
-
-
-def _highest(climbs: list[LocalMaximum]) -> LocalMaximum:
-    """The first of those that tie, so that rounding does not choose."""
-    return next(one for one in climbs if one.value >= max(other.value for other in climbs) - 1e-7)
-
-
-def _starts(points: Observations, n: int, known: Floats | None) -> Iterator[Floats]:
-    yield likeliest_bph(points, n, rough=True)[0].rate * np.arange(1, n + 1, dtype=np.float64)
-    if n == 1:
-        return
-    if known is not None:
-        # More phases in the fastest run, which keeps its length.
-        run = known > known[-1] / 2
-        count = n - len(known) + int(run.sum())
-        yield np.append(known[~run], np.full(count, count / (1 / known[run]).sum()))
-        yield np.exp(np.interp(np.linspace(0, 1, n), np.linspace(0, 1, len(known)), np.log(known)))
-        return
-    early, late = points.ranked([0.05, 1])
-    yield np.geomspace(2 / late, 2 / early, n)
-    # The likeliest chains tend to be a few slow phases, and a run of equal ones that makes up a delay.
-    for slow, level in dict.fromkeys([(1, 0.3), (2, 0.1), (max(n // 4, 2), 0.3), (max(n // 3, 3), 0.05)]):
-        if slow < n:
-            stays = np.geomspace(points.mean / 2, max(late / 5, points.mean), slow)
-            yield 1 / np.append(stays, np.full(n - slow, points.ranked([level])[0] / (n - slow)))
-
-
-def _jumped(peak: LocalMaximum, points: Observations, rng: np.random.Generator) -> Floats:
-    """One phase leaves the fastest run or joins it, and the run keeps about its length."""
-    stays = 1 / peak.rates
-    run = stays < 2 * stays[-1]
-    others, length = stays[~run], stays[run].sum() * math.exp(0.2 * rng.standard_normal())
-    if run.sum() > 1 and (not others.size or rng.random() < 0.6):
-        others = np.append(others, rng.choice([2 * stays[0], points.ranked([rng.random()])[0] / 2]))
-    else:
-        others = np.delete(others, rng.integers(len(others)))
-    count = len(stays) - len(others)
-    return np.asarray(1 / np.append(others, np.full(count, length / count)))
-
-
-def climb(
-    points: Observations, rates: Floats, tol: float, steps: int, weights: Floats | None = None
-) -> LocalMaximum:
-    """The variables are the logarithm of the fastest rate and the drops from there, which keeps the rates in order."""
-    unit, n = points.mean, len(rates)
-    scaled = Observations(points.x / unit, points.weights, points.censored)
-    slowest = -math.log(1e3 * n * scaled.x.max())
-    fastest = math.log(min(10 * n / scaled.x.min(), _STIFFEST))
-    # A drop moves every slower phase, so it is stretched to count the same as the others.
-    stretch = np.sqrt(np.arange(n, 0, -1))
-
-    def rates_at(z: Floats) -> Floats:
-        rates: Floats = np.exp(np.maximum(-np.cumsum(z / stretch)[::-1], slowest))
-        return rates
-
-    def loss(z: Floats) -> tuple[float, Floats]:
-        nonlocal weights
-        likelihood = SeriesLikelihood(rates_at(z), scaled)
-        weights, value = likeliest(likelihood.logs, scaled.weights, weights)
-        return -value, np.cumsum(likelihood.gradient(weights))[::-1] / stretch
-
-    start = -np.diff(np.clip(np.log(np.sort(rates)[::-1] * unit), slowest, fastest), prepend=0) * stretch
-    least = np.append(-fastest * stretch[0], np.zeros(n - 1))
-    options = {"maxiter": steps, "maxfun": 2 * steps, "ftol": tol, "gtol": 1e-8, "maxcor": 30}
-    z = optimize.minimize(
-        loss, start, jac=True, method="L-BFGS-B", bounds=optimize.Bounds(least), options=options
-    ).x
-    value, slopes = loss(z)
-    assert weights is not None
-    steepest = np.abs(np.where(z > least, slopes, np.minimum(slopes, 0))).max()
-    return LocalMaximum(-value, weights, rates_at(z) / unit, bool(steepest < 1e-4))
-
-
-def _entry(problem: Problem) -> Entry | None:
-    """For observations. Each order grows from the nearest one below it that is known."""
-    if (points := problem.points) is None:
-        return None
-    rates: dict[int, Floats] = {}
-
-    def at(n: int) -> tuple[CF1, str]:
-        known = rates.get(max((k for k in rates if 4 <= k < n), default=0))
-        peak = search(points, n, np.random.default_rng(0), 2 if n <= 16 else 0, known)
-        _, weights, rates[n], _ = climb(points.binned(500), peak.rates, 1e-8, 30, peak.weights)
-        return CF1(weights * (1 - problem.meter.law.atom), rates[n]), counted(n, "free phase")
-
-    return Entry(range(2, _MOST_OFFERED + 1), at)
+    return Entry(range(moments.least_order, MAX_FITTED_ORDER + 1), at)
 
 
 FITTER = Fitter(fit_cf1, 8, _entry)

@@ -11,6 +11,7 @@ from bernphase.targets.law import Law
 from bernphase_kernels.arrays import Floats
 
 _MOST_CORNERS = 400
+EVERY_ORDER = 12  # a search skips no order up to this one
 
 
 class Grid:
@@ -28,7 +29,8 @@ class Grid:
         corners = np.asarray(law.breakpoints)
         if len(corners) > _MOST_CORNERS:
             corners = self.quantiles((np.arange(_MOST_CORNERS) + 0.5) / _MOST_CORNERS)
-        x = np.concatenate([x, corners, corners * (1 - 1e-12)])
+        self.corners = np.append(corners, corners * (1 - 1e-12))
+        x = np.append(x, self.corners)
         self.x = np.unique(x[(x > 1e-30 * law.scale) & (x < 1e30 * law.scale)])
 
     def quantiles(self, levels: Floats) -> Floats:
@@ -54,6 +56,11 @@ def rate_ladder(n: int, early: float, late: float) -> Floats:
 def order_ladder(most: int) -> list[int]:
     """1, 2, 3, 4, 6, 8, 12, … and `most`."""
     return sorted({min(step << k, most) for k in range(most.bit_length()) for step in (1, 3)} | {most})
+
+
+def rising_orders(least: int, most: int) -> list[int]:
+    """Both ends, with every low order between them, and then the ladder's."""
+    return sorted(n for n in {least, *range(EVERY_ORDER), *order_ladder(most)} if least <= n <= most)
 
 
 def finer(rising: Floats, parts: int) -> Floats:

@@ -1,0 +1,166 @@
+"""The search over rates, in which each order grows from the nearest one below it."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from bernphase.distributions.phase_type import CF1
+from bernphase.fitting.kept_moments import KeptMoments
+from bernphase.fitting.rates import starts
+from bernphase.fitting.rates.closeness import Closeness, Curves
+from bernphase.fitting.rates.descent import Candidate, Objective, descend, with_exact_moments
+from bernphase.fitting.rates.likelihood import Likelihood
+from bernphase.fitting.weights.grid import order_ladder, rising_orders
+from bernphase.metrics.distance import GapMeter
+from bernphase.progress import Progress
+from bernphase.targets.observations import Observations
+from bernphase.tolerances import EXACT_FIT
+from bernphase_kernels.arrays import Floats
+
+#: For each heat of a race: how many of the best starts take part, and how many steps they get.
+Heats = Sequence[tuple[int, int]]
+_QUICK: Heats = [(2, 2), (1, 8)]
+_SMALL = 32  # up to this order a step is cheap, and local optima lie far apart
+
+
+def _race(objective: Objective, rates: list[Floats], heats: Heats, tol: float) -> Candidate:
+    field = [objective.started(starts.spread(one) if len(one) <= _SMALL // 2 else one) for one in rates]
+    for places, steps in heats:
+        field = sorted(field, key=lambda one: one.loss)[:places]
+        field = [one if one.converged else descend(objective, one, steps, tol) for one in field]
+    return min(field, key=lambda one: one.loss)
+
+
+def _padded(chain: Candidate, n: int) -> Candidate:
+    """The same law in n phases, of which the new ones are never entered."""
+    extra = (n - len(chain.rates), 0)
+    return chain._replace(alpha=np.pad(chain.alpha, extra), rates=np.pad(chain.rates, extra, "edge"))
+
+
+class Growth(ABC):
+    """The best chains found so far, by order. They are for the positive times, in a unit that suits those."""
+
+    def __init__(self, unit: float, meter: GapMeter, moments: KeptMoments, rng: np.random.Generator) -> None:
+        self._unit, self._mass, self._kernels, self._rng = unit, 1 - meter.law.atom, meter.kernels, rng
+        self._moments, self._least_order = moments.in_units(unit), moments.least_order
+        self._known: dict[int, Candidate] = {}
+
+    def _below(self, n: int) -> Candidate | None:
+        return self._known.get(max((k for k in self._known if k < n), default=0))
+
+    def _starts(self, points: Observations, n: int, fresh: bool) -> list[Floats]:
+        if n == 1:
+            return [np.array([1 / points.mean])]
+        rates = [] if (below := self._below(n)) is None else list(starts.grown(below.rates, n))
+        if fresh or below is None:
+            rates += [*starts.delayed(points, n), *starts.hyper_erlang(points, n, self._rng)]
+        return rates
+
+    def chain(self, found: Candidate) -> CF1:
+        return CF1(found.alpha * self._mass, found.rates / self._unit)
+
+    @abstractmethod
+    def at(self, n: int) -> Candidate:
+        """From whichever lower orders are known."""
+
+    @abstractmethod
+    def grown_to(self, n: int, report: Progress) -> Candidate:
+        """By way of lower orders."""
+
+
+class Likeliest(Growth):
+    """Starts race on a coarse binning of the data. The winner is refined on a finer one, and judged on the finest."""
+
+    _THOROUGH: Heats = ((8, 3), (3, 6), (1, 30))
+    _TOL = 1e-4
+    _JUMPS = 6
+
+    def __init__(
+        self, points: Observations, meter: GapMeter, moments: KeptMoments, rng: np.random.Generator
+    ) -> None:
+        super().__init__(points.mean, meter, moments, rng)
+        self._points = Observations(points.x / points.mean, points.weights, points.censored).binned(4000)
+        self._judge = Likelihood(self._points, self._moments, self._kernels)
+        self._fine = Likelihood(self._points.binned(600), self._moments, self._kernels)
+
+    def at(self, n: int) -> Candidate:
+        below, points = self._below(n), self._points.binned(min(100 + 4 * n, 400))
+        coarse = Likelihood(points, self._moments, self._kernels)
+        thorough = n <= 12 or below is None or len(below.rates) < n - 1 or n in order_ladder(2 * n)
+        rates = self._starts(points, n, thorough) + self._with_a_bump(coarse, points, n)
+        best = _race(coarse, rates, self._THOROUGH if thorough else _QUICK, self._TOL)
+        if thorough and 1 < n <= _SMALL:
+            best = self._after_jumps(coarse, best)
+        best = self._fine.weighted(best.rates, best.alpha)._replace(damping=best.damping)
+        best = with_exact_moments(self._fine, descend(self._fine, best, 20, self._TOL / 100))
+        best = best._replace(loss=self._judge.loss(best))
+        if below is not None and not len(self._moments) and best.loss > below.loss - 1e-9:
+            best = _padded(below, n)
+        self._known[n] = best
+        return best
+
+    def _with_a_bump(self, objective: Likelihood, points: Observations, n: int) -> list[Floats]:
+        """The two most promising of: a known chain, and an Erlang of the remaining phases where it fits worst."""
+        promised = []
+        for phases in (1, 2, 3, 4, 5, 6, 8, 10, 12):
+            if known := self._known.get(n - phases):
+                gain, rates = starts.bump(points, objective.logs(known), phases)
+                promised.append((known.loss - 2 * gain, np.append(known.rates, rates)))
+        return [rates for _, rates in sorted(promised, key=lambda one: one[0])[:2]]
+
+    def _after_jumps(self, objective: Likelihood, best: Candidate) -> Candidate:
+        for _ in range(self._JUMPS):
+            start = objective.started(starts.spread(starts.jumped(best.rates, self._rng)))
+            trial = descend(objective, start, 5, self._TOL)
+            if trial.loss < best.loss - self._TOL * objective.scale(best.loss):
+                best = descend(objective, trial, 20, self._TOL)
+        return best
+
+    def grown_to(self, n: int, report: Progress) -> Candidate:
+        """Through every order, so that none can be less likely than the one before."""
+        for k in range(self._least_order, n + 1):
+            report(k, n)
+            best = self.at(k)
+        return best
+
+
+class Closest(Growth):
+    """Starts race in least squares, and the winner's errors are levelled. Its loss is then the largest of them.
+
+    With a `tol` the stop-loss counts beside the cdf, and levelling ends once it is clear whether `tol` is met.
+    """
+
+    _THOROUGH: Heats = ((6, 6), (3, 12), (1, 40))
+
+    def __init__(
+        self, meter: GapMeter, moments: KeptMoments, rng: np.random.Generator, tol: float = 0.0
+    ) -> None:
+        self._curves = Curves(meter, bool(tol) and math.isfinite(meter.mean))
+        super().__init__(self._curves.unit, meter, moments, rng)
+        self._tol, self._points = tol, self._curves.as_points()
+
+    def _least_squares(self, n: int) -> tuple[Closeness, Candidate]:
+        below = self._below(n)
+        depth = max(1e-3 if below is None else min(math.sqrt(below.loss) / 10, 1e-3), self._tol / 10, 1e-14)
+        objective = Closeness(self._curves, n, depth, self._moments, self._kernels)
+        if below is not None and below.loss < EXACT_FIT**2:
+            best = _padded(below, n)
+        else:
+            rates = self._starts(self._points, n, fresh=n <= 4)
+            best = _race(objective, rates, self._THOROUGH if n <= _SMALL else _QUICK, 1e-3)
+        self._known[n] = best
+        return objective, best
+
+    def at(self, n: int) -> Candidate:
+        objective, best = self._least_squares(n)
+        best = with_exact_moments(objective, objective.levelled(best, 30 if n <= _SMALL else 8, self._tol))
+        return best._replace(loss=float(objective.misses(best).max()))
+
+    def grown_to(self, n: int, report: Progress) -> Candidate:
+        for k in rising_orders(self._least_order, n)[:-1]:
+            report(k, n)
+            self._least_squares(k)
+        report(n, n)
+        return self.at(n)
