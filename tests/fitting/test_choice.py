@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import bernphase as bp
-from bernphase.fitting import fitters
+from bernphase.fitting import auto_fit, fitters
 
 TIMES = np.random.default_rng(0).gamma(2, size=200)
 COUNTS = np.random.default_rng(0).geometric(0.3, 200)
@@ -27,6 +27,7 @@ COUNTS = np.random.default_rng(0).geometric(0.3, 200)
         (None, {"moments": [1, 1.5, 3]}, "me"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the chain has the mean")
 def test_every_choice_answers_to_the_same_fields(target, options, method):
     fit = bp.choose_fit(target, **options)
     assert isinstance(fit, bp.Fit)
@@ -61,13 +62,13 @@ def test_errors_name_arguments_and_not_flags(options, message):
 
 def test_a_new_fitter_takes_one_module_and_one_line(monkeypatch):
     chain = bp.CF1([1, 0, 0], [3, 3, 3])
-    offer = fitters.Entry(range(3, 4), lambda n: (chain, "a guess"))
+    monkeypatch.setattr(auto_fit, "FITTERS", ["guess", "cf1"])
+    offer = fitters.Entry(range(3, 4), lambda n: fitters.Offer(chain, "a guess"))
     plain = fitters.Fitter(lambda target: bp.Fit(chain, 0.0, "guess", ""), entry=lambda problem: offer)
     monkeypatch.setitem(sys.modules, "bernphase.fitting.guess", types.SimpleNamespace(FITTER=plain))
-    monkeypatch.delitem(fitters.FITTERS, "aph")
     monkeypatch.setitem(fitters.FITTERS, "guess", "guess")
     assert bp.choose_fit("W1", "guess").distribution is chain
-    assert bp.fit("erlang(k=3)", 1e-12, max_order=3).error < 1e-12
+    assert bp.fit("erlang(k=3)", 1e-12).distribution is chain
 
 
 @pytest.mark.parametrize(("call", "data"), [(bp.fit_cf1, TIMES), (bp.fit_adph, COUNTS)])
@@ -75,3 +76,26 @@ def test_a_seed_may_be_a_generator(call, data):
     rng = np.random.default_rng(5)
     assert call(data, 2, seed=rng).loglik == call(data, 2, seed=5).loglik
     assert rng.random() != np.random.default_rng(5).random()
+
+
+@pytest.mark.parametrize(
+    ("target", "options", "remedy"),
+    [
+        ("lognormal(sigma=1.5)", {"n": 8}, "`method='cf1'` frees the rates"),
+        ("erlang(k=10)", {"n": 3, "method": "cf1"}, "`keep_moments=2` keeps both"),
+        (np.repeat([1, 2, 40], [50, 40, 3]), {"n": 1}, "likelihood alone"),
+    ],
+    ids=["bph", "cf1", "adph"],
+)
+def test_a_given_order_that_loses_a_moment_names_the_remedy(target, options, remedy):
+    with pytest.warns(
+        bp.BernphaseWarning, match=f"the chain has the mean .* where the target has .*{remedy}"
+    ):
+        bp.choose_fit(target, **options)
+
+
+@pytest.mark.parametrize("n", [None, 3])
+def test_keeping_moments_makes_a_chain_for_counts_continuous(n):
+    chain = bp.choose_fit(COUNTS, n=n, keep_moments=2).distribution
+    assert isinstance(chain, bp.CF1)
+    assert (chain.mean(), chain.var()) == pytest.approx((COUNTS.mean(), COUNTS.var()), rel=1e-10)

@@ -1,53 +1,51 @@
 """One call that picks the method and the order."""
 
-import bisect
+from __future__ import annotations
+
 import functools
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from bernphase import arguments
 from bernphase.bernstein.nodes import warn_if_defective
-from bernphase.distributions.phase_type import PhaseType
+from bernphase.distributions.phase_type import CF1, PhaseType
 from bernphase.fitting.fitters import FITTERS, Entry, Problem, fitter
+from bernphase.fitting.goals import DataGoal, Goal, Trial
+from bernphase.fitting.kept_moments import KeptMoments
 from bernphase.fitting.result import Fit
 from bernphase.fitting.target_conditions import measures_of
 from bernphase.fitting.weights.bph_fit import MAX_FITTED_ORDER
-from bernphase.fitting.weights.grid import order_ladder
+from bernphase.fitting.weights.grid import EVERY_ORDER
 from bernphase.metrics.distance import GapMeter
-from bernphase.notices import warn
+from bernphase.notices import counted
+from bernphase.progress import Progress, checked_progress
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.observations import Observations
-from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import select
 
-#: The mean of Kolmogorov's distance between N draws and their own law, times √N.
-_NOISE = 0.87
-
-# Errors that a step or a spike holds up differ little, and say nothing of the fit elsewhere.
-_SLACK_FOR_DATA = 1.2
-_WORST_QUIET_TIE = 0.2
-
-
-class Trial(NamedTuple):
-    """`miss` is what is held against the tolerance, and `area` lies between the cdfs."""
-
-    miss: float
-    distribution: PhaseType
-    method: str
-    what: str
-    area: float = 0.0
+# A search gives up when twice the phases gain less than a tenth, unless it has yet to find the shape at all.
+_STALLED, _SHAPELESS = 0.9, 0.2
 
 
 def fit(
-    target: TargetLike, tol: float = 1e-3, *, max_order: int = 256, backend: str = "auto"
+    target: TargetLike,
+    tol: float = 1e-3,
+    *,
+    keep_moments: int = 2,
+    max_order: int = 256,
+    backend: str = "auto",
+    progress: Progress | None = None,
 ) -> Fit[PhaseType]:
-    """The chain of fewest phases that we find with a largest cdf error of at most `tol`.
+    """The chain of fewest phases that we find within `tol` of the target, with its mean and SCV exact.
 
-    For observations, errors within the sampling noise and within a tie's own step are not chased, so
-    `error` may exceed `tol`. If `tol` cannot be met, the best fit found is returned with a warning.
+    `tol` holds for both "cdf_max" and "stop_loss", which `distance` defines. So an M/G/1 queue of load ρ built
+    on the fit has the exact mean wait, and P(wait > t) to within tol·ρ/(1 − ρ).
+
+    For observations, errors within the sampling noise and within a tie's own step are not chased, so `error`
+    may exceed `tol`. If `tol` cannot be met or a moment cannot be kept, the best fit found is returned with a
+    warning that says what a model will get wrong.
 
     Parameters
     ----------
@@ -56,10 +54,14 @@ def fit(
         `Target`, or a 1-D array of observations.
     tol : float, default 0.001
         The largest error allowed.
+    keep_moments : int, default 2
+        How many of the first moments must be exact, up to 5.
     max_order : int, default 256
         Where the search gives up.
     backend : str, default "auto"
         Where to compute: "auto", "numba", "numpy" or "cupy".
+    progress : callable, optional
+        Called with the order that the search has reached, and `max_order`.
 
     Returns
     -------
@@ -67,98 +69,69 @@ def fit(
 
     Examples
     --------
-    >>> bp.fit("erlang(k=3)").distribution
-    CF1(order=3, mean=1)
+    >>> service = bp.fit("lognormal(sigma=1)").distribution
+    >>> service.order <= 7, round(bp.MG1(service, arrival_rate=0.5).mean_waiting_time(), 3)
+    (True, 10.517)
     """
     tol = arguments.between(tol, "tol", 1e-12, 1, below=True)
     max_order = arguments.whole_number(max_order, "max_order", 1, MAX_FITTED_ORDER)
-    law = as_law(target, backend)
-    meter, loglik, goal = GapMeter(law, select(backend)), None, tol
-    points = law.positive("target").binned(2000) if isinstance(law, Observations) else None
-    problem = Problem(meter, tol, backend, points)
-    entries = {name.replace("-", "_"): one for name in FITTERS if (one := fitter(name).entry(problem))}
-    if isinstance(law, Observations):
-        goal = max(tol, sampling_noise(law))
-        at = functools.partial(_best_for_data, law, problem, entries, goal)
-        best = _least_order(at, goal, range(1, max_order + 1), _SLACK_FOR_DATA)
-        loglik = law.loglik(best.distribution, backend)
-    else:
-        warn_if_defective(law)
-        best = _for_a_distribution(problem, entries, max_order)
-    aim = f"tol = {tol:g}" if goal == tol else f"the sampling noise of {law.label}, about {goal:.2g}"
-    error = meter.cdf_error(best.distribution)
-    ties = ", apart from the steps of ties" if error > goal else ""
-    reason = f"{best.what}: the fewest found that come within {aim}{ties}"
-    if best.miss > goal:
-        reason = f"{best.what}: the best found, with an error of {error:.3g} that misses {aim}"
-        warn(f"{reason}; steps, corners and narrow peaks need very many phases")
-    elif error > max(2 * goal, _WORST_QUIET_TIE):
-        warn(
-            f"so much of the data is tied that the cdf is off by {error:.2g} at a step, and says little "
-            "about the shape; use fit_adph for counts, or fit_cf1 with an order of your choice"
+    law, report = as_law(target, backend), checked_progress(progress)
+    meter, moments = GapMeter(law, select(backend)), KeptMoments(law, keep_moments, max_order)
+    points = law.positive("target") if isinstance(law, Observations) else None
+    warn_if_defective(law)
+    problem = Problem(meter, tol, moments, backend, points)
+    goal = DataGoal(problem, law) if isinstance(law, Observations) else Goal(problem)
+    if moments.is_constant or (moments.is_too_regular and moments.asked > 1):
+        mass, method = 1 - law.atom, "cf1"
+        chain: PhaseType = CF1(
+            mass * np.eye(1, max_order)[0], np.full(max_order, max_order * mass / meter.mean)
         )
-    return Fit(best.distribution, error, best.method, reason, loglik, wanted=measures_of(law))
+        error = meter.cdf_error(chain)
+        reason = f"an Erlang of {counted(max_order, 'phase')}: the least variable chain within `max_order`"
+    else:
+        best = _best_trial(problem, goal, max_order, report)
+        chain, method, error = best.offer.chain, best.method, best.cdf_error
+        reason = f"{best.offer.what}{moments.in_words(chain)}: {goal.verdict(best)}"
+    moments.warn_of_the_rest(chain)
+    loglik = law.loglik(chain, backend) if isinstance(law, Observations) else None
+    return Fit(chain, error, method, reason.replace("`", ""), loglik, wanted=measures_of(law))
 
 
-def sampling_noise(law: Observations) -> float:
-    return _NOISE / math.sqrt(law.count)
-
-
-def _miss_beyond_steps(law: Observations, cdf: Callable[[Floats], Floats]) -> float:
-    """How far a cdf passes from the risers of the sample's staircase. Ties may be rounding, so any point will do."""
-    values = law.x
-    if len(values) > 4000:
-        values = np.unique(law.quantiles((np.arange(4000) + 0.5) / 4000))
-    at = cdf(values)
-    return float(np.maximum(law.cdf(np.nextafter(values, -1)) - at, at - law.cdf(values)).max())
-
-
-def _least_order(at: Callable[[int], Trial], goal: float, orders: range, slack: float = 1.0) -> Trial:
-    """Up a ladder until the goal is met or the error stalls, and then by bisection."""
-    at, tried = functools.cache(at), list[int]()
-    for n in sorted({max(n, orders[0]) for n in order_ladder(orders[-1])}):
-        if at(n).miss <= goal:
-            low = tried[-1] + 1 if tried else n
-            return at(bisect.bisect_left(range(n), True, lo=low, key=lambda k: at(k).miss <= goal))
-        tried.append(n)
-        if n >= 32 and at(n).miss > 0.9 * min(at(k).miss for k in tried if k <= n // 2) and at(n).miss < 0.2:
-            break
-    return _closest([at(n) for n in tried], slack)
-
-
-def _closest(trials: list[Trial], slack: float) -> Trial:
-    """Of those whose miss is within the factor `slack` of the least, the first with about the least area."""
-    near = [one for one in trials if one.miss <= slack * min(other.miss for other in trials)]
-    return next(one for one in near if one.area <= 1.05 * min(other.area for other in near))
-
-
-def _for_a_distribution(problem: Problem, entries: dict[str, Entry], most: int) -> Trial:
+def _best_trial(problem: Problem, goal: Goal, most: int, report: Progress) -> Trial:
     """Each fitter in turn tries to get by with fewer phases than those before it."""
 
-    def trial(method: str, n: int) -> Trial:
-        fitted, what = entries[method].at(n)
-        return Trial(problem.meter.cdf_error(fitted), fitted, method, what)
+    def trial(method: str, entry: Entry, n: int) -> Trial:
+        report(n, most)
+        return Trial(goal, entry.at(n), method.replace("-", "_"))
 
     trials: list[Trial] = []
-    for method, entry in entries.items():
-        stop = min(
-            [most + 1, entry.orders.stop, *(t.distribution.order for t in trials if t.miss <= problem.tol)]
-        )
-        if orders := range(entry.orders.start, stop):
-            trials.append(_least_order(functools.partial(trial, method), problem.tol, orders))
-    return min(trials, key=lambda one: (max(one.miss, problem.tol), one.distribution.order))
+    for method in FITTERS:
+        stop = min([most + 1, *(one.offer.chain.order for one in trials if one.miss <= goal.tol)])
+        entry = fitter(method).entry(problem) if stop > problem.moments.least_order else None
+        if entry and (orders := range(entry.orders.start, min(stop, entry.orders.stop))):
+            trials.append(_least_order(functools.partial(trial, method, entry), goal, orders))
+    return min(trials, key=lambda one: (max(one.miss, goal.tol), one.offer.chain.order))
 
 
-def _best_for_data(
-    law: Observations, problem: Problem, entries: dict[str, Entry], goal: float, n: int
-) -> Trial:
-    """The first fitter that meets the goal at this order, or else the closest."""
-    trials = []
-    for method in (method for method, entry in entries.items() if n in entry.orders):
-        fitted, what = entries[method].at(n)
-        miss = _miss_beyond_steps(law, (ours := fitted._law(problem.backend)).cdf)
-        area = problem.meter.measure(ours, "cdf_d1")
-        trials.append(Trial(miss, fitted, method, f"{what}, by maximum likelihood", area))
-        if miss <= goal:
-            return trials[-1]
-    return _closest(trials, _SLACK_FOR_DATA)
+def _least_order(at: Callable[[int], Trial], goal: Goal, orders: range) -> Trial:
+    """Up the orders until the goal is met or the error stalls. High orders are reached by the secant method."""
+    tried, n = dict[int, Trial](), orders[0]
+    while True:
+        tried[n] = at(n)
+        misses = {k: math.log(max(one.miss, 1e-300) / goal.tol) for k, one in sorted(tried.items())}
+        high = min((k for k in misses if misses[k] <= 0), default=math.inf)
+        *before, low = orders[0] - 1, *(k for k in misses if k < high)
+        if high < math.inf:
+            if high - low <= 1 + high // 64:
+                return tried[int(high)]
+            share = min(max(misses[low] / (misses[low] - misses[int(high)]), 0.25), 0.75)
+            n = min(math.ceil(low + share * (high - low)), int(high) - 1)
+            continue
+        earlier = min((one.miss for k, one in tried.items() if k <= n // 2), default=math.inf)
+        if n == orders[-1] or (n >= 32 and _STALLED * earlier < tried[n].miss < _SHAPELESS):
+            return goal.closest(list(tried.values()))
+        stride = 1.0 if n < EVERY_ORDER else n / 4
+        if n >= EVERY_ORDER and len(before) > 1:
+            fall = (misses[before[-1]] - misses[n]) / (n - before[-1])
+            stride = min(max(1.2 * misses[n] / max(fall, 1e-9), n / 16), n if n >= 24 else n / 3)
+        n = min(n + math.ceil(stride), orders[-1])

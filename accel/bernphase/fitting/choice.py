@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from bernphase import arguments
-from bernphase.fitting.auto_fit import fit, sampling_noise
+from bernphase.fitting.auto_fit import fit
 from bernphase.fitting.fitters import FITTERS, Fitter, fitter
+from bernphase.fitting.goals import sampling_noise
+from bernphase.fitting.kept_moments import warn_if_moments_are_off
 from bernphase.fitting.result import Fit
 from bernphase.notices import warn
 from bernphase.progress import Progress, checked_progress
@@ -36,7 +38,9 @@ def choose_fit(
 
     With nothing but a target this is `fit`, except that small whole numbers get a discrete chain if one of
     up to 8 phases follows them. `n` alone means "adph" for whole numbers, "cf1" for other observations and
-    "bph" for a distribution.
+    "bph" for a distribution; with `keep_moments` it means "cf1".
+
+    A chain whose mean is over 1% off, or its SCV over 10%, comes with a warning that names the remedy.
 
     Parameters
     ----------
@@ -51,9 +55,9 @@ def choose_fit(
     backend : str, default "auto"
         Where to compute: "auto", "numba", "numpy" or "cupy".
     progress : callable, optional
-        Called with how many are done and how many there are in all.
+        Called with the order that the search has reached, and the highest that it may reach.
     **options
-        Those of the method: `tol`, `rate`, `match_mean`, `step`, `moments` or `at_zero`.
+        Those of the method: `tol`, `keep_moments`, `rate`, `match_mean`, `step`, `moments` or `at_zero`.
 
     Returns
     -------
@@ -61,7 +65,7 @@ def choose_fit(
 
     Examples
     --------
-    >>> bp.choose_fit([1, 1, 2, 4], n=1).method
+    >>> bp.choose_fit([1, 1, 1, 1, 1, 1, 2, 3, 4, 5], n=1).method
     'adph'
     >>> bp.choose_fit(moments=[1, 1.5, 3], method="aph").distribution
     CF1(order=2, mean=1)
@@ -79,13 +83,26 @@ def choose_fit(
     if method == "auto" and is_data and not given:
         is_whole = not ((data := arguments.real_array(target, "target")) % 1).any()
         if is_whole and n is None and (found := _if_discrete_suits(data, common)):
-            return found
+            return _with_a_word_on_moments(found)
         method = "adph" if is_whole and n is not None else method
     if method == "auto":
         implied = {"moments": "me", "at_zero": "me", "step": "adph", "rate": "bph", "match_mean": "bph"}
-        by_order = "auto" if n is None else "cf1" if is_data else "bph"
+        by_order = "auto" if n is None else "cf1" if is_data or "keep_moments" in given else "bph"
         method = next((implied[name] for name in implied if name in given), by_order)
-    return _call(method, target, common, given)
+    found = _call(method, target, common, given)
+    # Where moments were to be kept, the fit has said what it lost.
+    is_told = method == "auto" or given.get("keep_moments", 0) > 1
+    return found if is_told or target is None else _with_a_word_on_moments(found)
+
+
+def _with_a_word_on_moments(found: Fit[Any]) -> Fit[Any]:
+    remedies = {
+        "cf1": "`keep_moments=2` keeps both",
+        "adph": "likelihood alone chooses a discrete chain; `method='cf1'` with `keep_moments=2` keeps both",
+    }
+    remedy = "`method='cf1'` frees the rates, and `keep_moments=2` then keeps both"
+    warn_if_moments_are_off(found.distribution, found.wanted, remedies.get(found.method, remedy))
+    return found
 
 
 def _call(method: str, target: TargetLike, common: dict[str, Any], given: dict[str, Any]) -> Fit[Any]:

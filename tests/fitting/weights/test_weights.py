@@ -1,4 +1,4 @@
-"""Fits that choose weights: fit_bph, fit_heavy_tail and fit."""
+"""Fits that choose weights, and what they share with the other fits."""
 
 import math
 
@@ -66,27 +66,6 @@ def test_a_heavy_tail_is_followed(target):
 
 
 @pytest.mark.parametrize(
-    ("target", "method", "most"),
-    [("erlang(k=4)", "aph", 4), ("W1", "bph", 8), ("pareto(alpha=1)", "heavy_tail", 10)],
-)
-def test_fit_picks_a_method_and_an_order(target, method, most):
-    fit = bp.fit(target)
-    assert (fit.method, fit.distribution.order <= most, fit.error <= 1e-3) == (method, True, True)
-    assert bp.fit_bph(target, fit.distribution.order - 1).error > 1e-3
-
-
-def test_fit_does_not_chase_noise():
-    fit = bp.fit(SAMPLE, tol=1e-6)
-    assert (fit.distribution.order <= 4, "sampling noise" in fit.reason) == (True, True)
-    assert bp.distance(fit.distribution, stats.gamma(3), "cdf_max") < 0.05
-
-
-def test_fit_warns_if_it_misses():
-    with pytest.warns(bp.BernphaseWarning, match="best found, .* misses tol = 0.001"):
-        assert 0.01 < bp.fit("U1", max_order=16).error < 0.06
-
-
-@pytest.mark.parametrize(
     "method",
     [
         lambda unit: bp.fit_bph(stats.lognorm(0.8, scale=unit), 10),
@@ -135,7 +114,7 @@ def test_bad_input(call, message):
         call()
 
 
-def test_fit_warns_when_ties_hide_the_shape():
-    with pytest.warns(bp.BernphaseWarning, match="tied"):
-        fit = bp.fit([2.0] * 50)
-    assert fit.distribution.mean() == pytest.approx(2)
+@pytest.mark.parametrize("exact", [stats.lomax(1.1), stats.lomax(0.3), stats.lognorm(2)])
+def test_the_tail_error_goes_to_the_full_depth(exact):
+    fit, x = bp.fit_heavy_tail(exact, 20), np.geomspace(1e-9, exact.isf(1e-6), 20_000)
+    assert np.abs(fit.distribution.sf(x) / exact.sf(x) - 1).max() == pytest.approx(fit.tail_error, rel=1e-3)

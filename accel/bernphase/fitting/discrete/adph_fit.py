@@ -159,8 +159,8 @@ def _best_order(
 ) -> ADPHFit:
     orders, fits = arguments.grid(_USUAL_ORDERS if n is None else n, "n", arguments.order), list[ADPHFit]()
     for order in orders:
+        progress(order, max(orders))
         fits.append(fit_adph(target, order, seed=seed, step=step, backend=backend))
-        progress(len(fits), len(orders))
     # A named distribution is no sample, so there is nothing to overfit.
     best = min(fits, key=lambda fit: -fit.loglik if isinstance(target, str) else fit.aic)
     return dataclasses.replace(best, tried=tuple(fits))

@@ -10,7 +10,7 @@ from bernphase.bernstein.nodes import warn_if_defective
 from bernphase.bernstein.rate_search import RateSearch, peaks
 from bernphase.distributions.bph import BPH
 from bernphase.distributions.phase_type import PhaseType
-from bernphase.fitting.fitters import Entry, Fitter, Problem
+from bernphase.fitting.fitters import Fitter
 from bernphase.fitting.result import Fit
 from bernphase.fitting.target_conditions import measures_of
 from bernphase.fitting.weights.basis import Basis
@@ -78,12 +78,12 @@ def fit_bph(
         mean = meter.survival.integral() / grid.mass
         _require_reachable(mean, n, given)
     if isinstance(law, Observations) and objective != "cdf":
-        basis, weights = likeliest_bph(law.positive("target"), n, given, mean)
+        basis, weights = _likeliest_bph(law.positive("target"), n, given, mean)
         fitted = BPH(weights * grid.mass, basis.rate)
         loglik = law.loglik(fitted, backend)
     else:
         warn_if_defective(law)
-        fitted = closest_bph(grid, n, given, mean)
+        fitted = _closest_bph(grid, n, given, mean)
     aim = "the least error in the cdf" if loglik is None else "the greatest likelihood"
     reason = f"{counted(n, 'Bernstein phase')}, weighted for {aim}"
     return Fit(fitted, meter.cdf_error(fitted), "bph", reason, loglik, wanted=measures_of(law))
@@ -112,9 +112,7 @@ def _ladder(n: int, early: float, late: float, mean: float | None) -> Floats:
     return rate_ladder(n, early, late) if mean is None else np.geomspace(*_mean_rates(mean, n), 20)
 
 
-def closest_bph(
-    grid: Grid, n: int, rate: float | None = None, mean: float | None = None, thorough: bool = True
-) -> BPH:
+def _closest_bph(grid: Grid, n: int, rate: float | None, mean: float | None) -> BPH:
     """Least squares find the rate's neighbourhood, as they cost a fiftieth of the linear program."""
 
     def rough(rate: float) -> float:
@@ -130,7 +128,7 @@ def closest_bph(
         ladder = _ladder(n, *grid.body, mean)
         search = RateSearch(partial(map, rough), finer(ladder, 4) if n <= 6 else ladder)
         rate = search.polished(1e-10, 3) if n <= 6 else search.polished(0.01)
-        if n <= (100 if thorough else 24) and rough(rate) > 1e-8:
+        if n <= 100 and rough(rate) > 1e-8:
             around = np.clip(rate * 1.15 ** np.arange(-2, 3), ladder[0], ladder[-1])
             rate = RateSearch(partial(map, exact), around).polished(1e-4 if n <= 10 else 0.02)
     basis = Basis(n, rate)
@@ -150,8 +148,8 @@ def refined_minimax(grid: Grid, basis: Basis, equality: Floats | None, rounds: i
     return weights, float(sizes.max())
 
 
-def likeliest_bph(
-    points: Observations, n: int, rate: float | None = None, mean: float | None = None, rough: bool = False
+def _likeliest_bph(
+    points: Observations, n: int, rate: float | None, mean: float | None
 ) -> tuple[Basis, Floats]:
     coarse, latest = points.binned(200 + 2 * n), None
 
@@ -167,21 +165,9 @@ def likeliest_bph(
         rate = 1 / points.mean
     elif rate is None:
         search = RateSearch(partial(map, loss), _ladder(n, points.mean, points.mean, mean))
-        rate = search.polished(0.02 if rough else 1e-4)
-    basis, final = Basis(n, rate), coarse if rough else points.binned(FINE_BINS)
+        rate = search.polished(1e-4)
+    basis, final = Basis(n, rate), points.binned(FINE_BINS)
     return basis, likeliest(basis.log_likelihoods(final), final.weights, latest, _equality(basis, mean))[0]
 
 
-def _entry(problem: Problem) -> Entry:
-    grid = Grid(problem.meter.law)
-
-    def at(n: int) -> tuple[BPH, str]:
-        if problem.points is None:
-            return closest_bph(grid, n, thorough=False), counted(n, "Bernstein phase")
-        basis, weights = likeliest_bph(problem.points, n)
-        return BPH(weights * grid.mass, basis.rate), counted(n, "Bernstein phase")
-
-    return Entry(range(1, MAX_FITTED_ORDER + 1), at)
-
-
-FITTER = Fitter(fit_bph, 30, _entry)
+FITTER = Fitter(fit_bph, 30)

@@ -13,17 +13,17 @@ import numpy as np
 
 from bernphase import arguments
 from bernphase.distributions.phase_type import PhaseType
-from bernphase.fitting.fitters import Entry, Fitter, Problem
+from bernphase.fitting.fitters import Fitter
 from bernphase.fitting.result import Fit
 from bernphase.fitting.target_conditions import measures_of
 from bernphase.fitting.weights.basis import Basis
-from bernphase.fitting.weights.bph_fit import FINE_BINS, MAX_FITTED_ORDER, refined_minimax
+from bernphase.fitting.weights.bph_fit import FINE_BINS, MAX_FITTED_ORDER
 from bernphase.fitting.weights.grid import Grid
 from bernphase.fitting.weights.programs import least_squares, likeliest, minimax
 from bernphase.metrics.distance import GapMeter
 from bernphase.notices import counted
 from bernphase.targets.convert import TargetLike, as_law
-from bernphase.targets.law import Law
+from bernphase.targets.law import LARGEST_X, Law
 from bernphase.targets.observations import Observations
 from bernphase.targets.tables import raw_moment
 from bernphase.tolerances import LEAST_DEFECT
@@ -32,6 +32,7 @@ from bernphase_kernels.backends import select
 
 # The SCV's error is a few times the moments'.
 _MOMENT_WEIGHT = 4.0
+_FARTHEST = 1e30  # in medians: how far out the exponentials go
 
 
 @dataclass(frozen=True)
@@ -90,11 +91,26 @@ def fit_heavy_tail(target: TargetLike, n: int, *, depth: float = 1e-6, backend: 
     else:
         basis, weights = _relatively_closest(grid, n, depth)
     fitted = basis.distribution(weights * grid.mass)
-    x = np.append(0, np.geomspace(grid.x[0], _reach(law, depth * grid.mass), 3000))
-    x = x[law.sf(x) > 0]
-    tail_error = float(np.abs(fitted.sf(x, backend=backend) / law.sf(x) - 1).max())
+    tail_error = _tail_error(grid, basis, weights, depth)
     error, reason = meter.cdf_error(fitted), _described(basis)
     return HeavyTailFit(fitted, error, "heavy_tail", reason, loglik, tail_error, wanted=measures_of(law))
+
+
+def _tail_error(grid: Grid, basis: Basis, weights: Floats, depth: float) -> float:
+    """On a grid that has both sides of each step, and then on finer ones around the worst places."""
+    law, worst = grid.law, 0.0
+    end = _reach(law, depth * grid.mass)
+    x = np.unique(
+        np.concatenate([grid.x, basis.nodes(), np.geomspace(grid.x[0], end, 3000), law.breakpoints])
+    )
+    x = np.union1d(x, np.nextafter(law.breakpoints, 0))
+    for _ in range(3):
+        x = x[(x <= end) & (law.sf(x) > 0)]
+        ours = np.concatenate([basis.sf(part) @ weights for part in np.array_split(x, 1 + len(x) // 4096)])
+        errors = np.abs(grid.mass * ours / law.sf(x) - 1)
+        worst, near = max(worst, float(errors.max(initial=0))), np.argsort(errors)[-100:]
+        x = np.unique(np.linspace(x.take(near - 1, mode="clip"), x.take(near + 1, mode="clip"), 17))
+    return worst
 
 
 def _described(basis: Basis) -> str:
@@ -102,9 +118,13 @@ def _described(basis: Basis) -> str:
 
 
 def _reach(law: Law, level: float) -> float:
-    """About the last x at which the survival function is at least this."""
-    x = law.scale * 2.0 ** np.arange(-1, 100, 1 / 64)
-    return float(x[max(int((law.sf(x) >= level).sum()) - 1, 0)])
+    """The last x at which the survival function is at least this, however far out."""
+    low, high = law.scale / 2, LARGEST_X
+    for _ in range(10):
+        x = np.geomspace(low, high, 65)
+        k = int(np.clip((law.sf(x) >= level).sum(), 1, 64))
+        low, high = x[k - 1 : k + 1].tolist()
+    return low
 
 
 def _layouts(grid: Grid, n: int, shortest: float, longest: float) -> Iterator[Basis]:
@@ -132,7 +152,7 @@ def _best(layouts: Iterator[Basis], errors_of: Callable[[Basis], Floats]) -> lis
 
 def _relatively_closest(grid: Grid, n: int, depth: float) -> tuple[Basis, Floats]:
     law = grid.law
-    end = _reach(law, depth * grid.mass)
+    end = min(_reach(law, depth * grid.mass), _FARTHEST * law.scale)
     moments = [raw_moment(law, k) / grid.mass for k in (1, 2)]
     # The moments may lie beyond that depth, but are dropped if they lie beyond all reason.
     beyond = np.geomspace(end, 1e6 * end, 61)
@@ -159,17 +179,6 @@ def _shortest(grid: Grid, level: float) -> float:
     return max(float(grid.quantiles(np.array([min(level, 0.2)]))[0]), 1e-30 * grid.law.scale)
 
 
-def _closest_hybrid(grid: Grid, n: int, tol: float) -> tuple[PhaseType, str]:
-    """With the least absolute error in the cdf, for time scales that matter to an error of `tol`."""
-    layouts = _layouts(grid, n, _shortest(grid, 2 * tol), _reach(grid.law, tol / 2 + grid.law.defect))
-    found = [
-        (basis, *refined_minimax(grid, basis, None, 2))
-        for basis in _best(layouts, lambda basis: grid.errors(basis, grid.points(basis)))
-    ]
-    basis, weights, _ = min(found, key=lambda entry: round(math.log(entry[2] + 1e-12), 6))
-    return basis.distribution(weights * grid.mass), _described(basis)
-
-
 def _likeliest(grid: Grid, points: Observations, n: int) -> tuple[Basis, Floats]:
     coarse, fine = points.binned(200 + n), points.binned(FINE_BINS)
     layouts = _layouts(grid, n, _shortest(grid, 0.02), float(coarse.x.max()))
@@ -177,13 +186,4 @@ def _likeliest(grid: Grid, points: Observations, n: int) -> tuple[Basis, Floats]
     return basis, likeliest(basis.log_likelihoods(fine), fine.weights)[0]
 
 
-def _entry(problem: Problem) -> Entry | None:
-    """Only for a distribution that is widely spread."""
-    grid = Grid(problem.meter.law)
-    early, late = grid.quantiles(np.array([0.01, 0.999])) / grid.law.scale
-    if problem.points or (late <= 20 and early >= 1 / 200):
-        return None
-    return Entry(range(2, MAX_FITTED_ORDER + 1), lambda n: _closest_hybrid(grid, n, problem.tol))
-
-
-FITTER = Fitter(fit_heavy_tail, 30, _entry)
+FITTER = Fitter(fit_heavy_tail, 30)
