@@ -160,7 +160,9 @@ def test_info(run):
         (["order", "W1", "--column", "x"], "needs a data file"),
         (["queue", "erlang(k=2)", "--arrival-rate", "0.95", "--eps", "0.1"], "smaller eps"),
         (["fit", "W1", "--method", "adph"], "needs a step"),
-        (["fit", "W1", "--method", "cf1"], "needs a data file"),
+        (["fit", "W1", "--method", "bph", "--keep-moments", "2"], "--keep-moments goes with"),
+        (["fit", "--moments", "1", "3", "15", "--coxian"], "needs a continuous chain"),
+        (["export", "W1", "--rate", "2", "-o", "x.R"], "--rate goes with --n"),
         (["fit", "W1", "--method", "bph", "--tol", "0.1"], "--tol goes with"),
         (["bound", "W1", "--gap", "0"], "gap must be"),
         (["fit"], "give a target"),
@@ -208,3 +210,53 @@ def test_the_progress_bar_goes_to_a_terminal_on_stderr():
         assert len(strict_json(process.stdout.read())["results"]) == 9
     os.close(screen)
     assert b"Sweeping" in drawn
+
+
+def test_fit_shows_the_target_beside_the_fit(run):
+    words = ("fit", "gamma(mean=2, scv=0.4)", "--method", "cf1", "--n", 3, "--keep-moments", 2)
+    status, out, err = run(*words)
+    assert (status, err) == (0, "")
+    assert [line.split() for line in out.splitlines()[-5:-3]] == [
+        ["mean", "2", "2", "0.0%"],
+        ["SCV", "0.4", "0.4", "0.0%"],
+    ]
+    assert strict_json(run(*words, "--json")[1])["summary"]["SCV"] == pytest.approx(
+        {"target": 0.4, "fit": 0.4}
+    )
+
+
+def test_fit_prints_a_coxian_on_request(run):
+    words = ("fit", "--moments", 1, 1.5, "--method", "aph", "--coxian")
+    assert [line.split() for line in run(*words)[1].splitlines()[3:5]] == [["1", "2", "1"], ["2", "2", "0"]]
+    found = strict_json(
+        run("fit", "0.25*constant(value=0) + 0.75*exponential(rate=2)", "--coxian", "--json")[1]
+    )
+    assert found["coxian"] == {"entered": pytest.approx(0.75), "rates": [pytest.approx(2)], "onward": []}
+
+
+def test_export_with_no_order_writes_the_fit(run, tmp_path):
+    assert run("export", "lognormal(mean=2, sd=3)", "-o", tmp_path / "a.json")[::2] == (0, "")
+    chain = bp.load(tmp_path / "a.json")
+    assert (chain.mean(), chain.std()) == pytest.approx((2, 3), rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("words", "said"),
+    [
+        (
+            ("export", "erlang(k=3)", "--n", 3, "-o", "a.json"),
+            r"mean 0\.91.* target has 1 and 0\.3333.*without --n",
+        ),
+        (
+            ("queue", "lognormal(sigma=1.5)", "--arrival-rate", 0.29, "--n", 100),
+            r"has 3\.08 and 8\.488.*bernphase fit",
+        ),
+        (("fit", "lognormal(sigma=1.5)", "--n", 10), "--method cf1"),
+        (("export", "erlang(k=3)", "--n", 1000, "-o", "a.json"), "^$"),
+        (("export", "erlang(k=3)", "--n", 30, "--eps", 0.1, "--side", "upper", "-o", "a.json"), "^$"),
+    ],
+)
+def test_a_given_order_warns_if_the_mean_or_scv_is_off(run, tmp_path, monkeypatch, words, said):
+    monkeypatch.chdir(tmp_path)
+    status, _, err = run(*words)
+    assert (status, bool(re.search(said, err))) == (0, True), err

@@ -1,6 +1,6 @@
 """Write a distribution's (alpha, T) for MATLAB, R, Matrix Market or PRISM, or save it as JSON.
 
-example: bernphase export "erlang(k=10)" --n 100 --output service.mat
+example: bernphase export "lognormal(mean=2, sd=3)" --output service.mat
 """
 
 import argparse
@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import bernphase as bp
+from bernphase.cli.chains import sampled_chain
 from bernphase.cli.options import add_target, read_target
-from bernphase.cli.output import print_json, say
+from bernphase.cli.output import print_json, progress_bar, say
 from bernphase.cli.results import add_files, add_output, save_comparison
 from bernphase.io.format_list import names_for
 
@@ -18,7 +19,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_target(parser)
     add_output(parser, Path, ".mat, .R, .mtx, .sm or .json", required=True)
     parser.add_argument("--format", choices=names_for("export"), help="if the suffix does not say")
-    parser.add_argument("--n", "-n", type=float, help="the order (for a bound, the least by default)")
+    parser.add_argument(
+        "--n",
+        "-n",
+        type=float,
+        help="the order of a BPH (by default the least for a bound, and else the chain is fitted)",
+    )
     parser.add_argument(
         "--rate", type=float, help="the rate of phase 1 (default 1 for a bound, else chosen for you)"
     )
@@ -45,16 +51,19 @@ def run(options: argparse.Namespace) -> None:
 
 def _distribution(target: Any, options: argparse.Namespace) -> Any:
     is_bound = bool(options.side or options.eps)
-    rate: Any = options.rate if options.rate is not None else 1.0 if is_bound else "auto"
-    if options.n is not None:
+    rate = 1.0 if options.rate is None else options.rate
+    if options.n is not None and is_bound:
         return bp.BPH.from_cdf(target, options.n, rate, options.eps, options.side, backend=options.backend)
+    if options.n is not None:
+        return sampled_chain(target, options, "without --n and --rate the chain is fitted, and keeps both")
     if is_bound:
         found = bp.minimal_order(target, options.eps, options.side, rate, backend=options.backend)
         if found.distribution is None:
             raise ValueError(found.reason)
         return found.distribution
-    if not hasattr(target, "alpha"):
-        raise ValueError(
-            "give --n for an approximation, --eps and --side for a bound, or a saved .json as the target"
-        )
-    return target
+    if hasattr(target, "alpha"):
+        return target
+    if options.rate is not None:
+        raise ValueError("--rate goes with --n, or with --eps and --side; leave it out for a fitted chain")
+    with progress_bar("Fitting order {done}") as report:
+        return bp.fit(target, backend=options.backend, progress=report).distribution

@@ -9,13 +9,13 @@ import decimal
 from typing import Any
 
 import bernphase as bp
-from bernphase.cli.chains import parameters, print_entries
+from bernphase.cli.chains import coxian, parameters, print_coxian, print_entries
 from bernphase.cli.options import add_grid, add_target, read_grid, read_target
 from bernphase.cli.output import print_json, print_table, progress_bar, say
 from bernphase.cli.results import add_files, save_comparison, save_output
 from bernphase.fitting.fitters import FITTERS
 
-_OPTIONS = ("tol", "rate", "match_mean", "step", "moments", "at_zero", "seed", "backend")
+_OPTIONS = ("tol", "keep_moments", "rate", "match_mean", "step", "moments", "at_zero", "seed", "backend")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,7 +25,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_grid(parser, "--n -n", "the order; for adph several, of which the least AIC is shown in full")
     parser.add_argument("--step", type=float, help="adph: the time step, unless the data is whole numbers")
     parser.add_argument("--seed", type=int, default=0, help="for the random starts (default 0)")
-    parser.add_argument("--tol", type=float, help="auto: the largest error in the cdf (default 0.001)")
+    parser.add_argument(
+        "--tol", type=float, help="auto: the largest error in the cdf and the stop-loss (default 0.001)"
+    )
+    kept = "how many moments must be exact (default 2, or 0 with --n or cf1); it makes the chain continuous"
+    parser.add_argument("--keep-moments", type=int, metavar="K", help=kept)
+    parser.add_argument("--coxian", action="store_true", help="show the chain as a Coxian, from phase 1")
     parser.add_argument("--rate", type=float, help="bph: the rate of phase 1 (chosen for you by default)")
     parser.add_argument("--match-mean", action="store_true", help="bph: match the mean exactly")
     for flag, meaning in (("--moments", "raw moments m1 m2 ..."), ("--at-zero", "the values f(0) f'(0) ...")):
@@ -45,7 +50,7 @@ def run(options: argparse.Namespace) -> None:
     target = None if options.target is None else read_target(options)
     orders = read_grid(options.n, "--n", [], whole=True)
     given = {name: getattr(options, name) for name in _OPTIONS}
-    with progress_bar("Fitting") as report:
+    with progress_bar("Fitting order {done}") as report:
         n = orders[0] if len(orders) == 1 else orders or None
         fit = bp.choose_fit(target, options.method, n, progress=report, **given)
     chain = fit.distribution
@@ -54,19 +59,33 @@ def run(options: argparse.Namespace) -> None:
     if options.json:
         shared = {name: getattr(fit, name) for name in ("method", "reason", "error", "loglik")}
         shared |= {"mean": chain.mean(), "scv": chain.scv()}
+        shared["summary"] = {name: {"target": a, "fit": b} for name, (a, b) in fit._compared().items()}
+        shared |= {"coxian": coxian(chain)} if options.coxian else {}
         print_json({"target": options.target} | parameters(chain) | shared | _own_fields(fit))
-    elif isinstance(fit, bp.ADPHFit):
+    else:
+        _print_fit(fit, options)
+
+
+def _print_fit(fit: Any, options: argparse.Namespace) -> None:
+    chain, print_chain = fit.distribution, print_coxian if options.coxian else print_entries
+    if isinstance(fit, bp.ADPHFit):
         print_table(f"ADPH fits to {options.target}", _own_fields(fit)["results"])
         say()
-        print_entries(f"The best is {chain!r}", chain)
+        print_chain(f"The best is {chain!r}", chain)
+        say(
+            "Likelihood alone chooses a discrete chain, so its SCV is not exact. For that, give --keep-moments 2."
+        )
     else:
-        print_entries(f"{chain!r}: {fit.reason}", chain)
-        if target is not None and not isinstance(fit, bp.APHFit):
+        print_chain(f"{chain!r}: {fit.reason}", chain)
+        if options.target is not None and not isinstance(fit, bp.APHFit):
             likelihood = "" if fit.loglik is None else f"; log-likelihood {fit.loglik:.6f}"
             say(f"Largest error in the cdf {fit.error:.3g}; SCV {chain.scv():.4g}{likelihood}")
-        if isinstance(fit, bp.MEFit):
-            doubt = f"It is not {'proved to be ' if fit.check else ''}a distribution: {fit.check.reason}."
-            say("It is proved to be a distribution." if fit.check and fit.check.proved else doubt)
+    if isinstance(fit, bp.MEFit):
+        doubt = f"It is not {'proved to be ' if fit.check else ''}a distribution: {fit.check.reason}."
+        say("It is proved to be a distribution." if fit.check and fit.check.proved else doubt)
+    say()
+    for line in fit.summary().splitlines():
+        say(line)
 
 
 def _own_fields(fit: Any) -> dict[str, Any]:

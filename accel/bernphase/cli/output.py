@@ -58,7 +58,10 @@ def in_words(row: dict[str, Any]) -> dict[str, Any]:
 
 @contextlib.contextmanager
 def progress_bar(description: str) -> Iterator[Callable[[float, float], None]]:
-    """Yields a function of (done, total). The bar is drawn on stderr, and only if that is a terminal."""
+    """Yields a function of (done, total). The description may show {done}.
+
+    The bar is drawn on stderr, and only if that is a terminal.
+    """
     if not sys.stderr.isatty():
         yield lambda done, total: None
         return
@@ -66,5 +69,7 @@ def progress_bar(description: str) -> Iterator[Callable[[float, float], None]]:
     from rich.progress import Progress
 
     with Progress(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(description, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+        task = bar.add_task(description.format(done=1), total=None)
+        yield lambda done, total: bar.update(
+            task, completed=done, total=total, description=description.format(done=done)
+        )

@@ -7,9 +7,12 @@ import argparse
 from typing import Any
 
 import bernphase as bp
+from bernphase.cli.chains import sampled_chain
 from bernphase.cli.options import add_grid, add_target, read_grid, read_law
 from bernphase.cli.output import print_json, print_table, progress_bar, say
 from bernphase.cli.results import add_files, save_plot
+
+_REMEDY = "leave out --n for bounds, or use `bernphase fit` for a chain that keeps both"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,7 +48,7 @@ def run(options: argparse.Namespace) -> None:
             bounds = bp.queue_bounds(law, *settings, gap=options.gap, backend=backend)
             queues, verdict = {"lower": bounds.lower, "upper": bounds.upper}, bounds.proved
         else:
-            service = bp.BPH.from_cdf(law, options.n, rate, backend=backend)
+            service = sampled_chain(law, options, _REMEDY)
             queues, verdict = {"approximation": bp.MG1(service, options.arrival_rate, backend=backend)}, False
         results = {name: queue and _results(queue, lengths, times) for name, queue in queues.items()}
     model: Any = bounds if options.n is None else queues["approximation"]
