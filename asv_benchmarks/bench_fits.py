@@ -15,6 +15,8 @@ FITS = {
     "fit_bph, data": (lambda: bp.fit_bph(SAMPLE, 50), lambda fit: -fit.loglik / len(SAMPLE)),
     "fit_heavy_tail": (lambda: bp.fit_heavy_tail("lognormal(sigma=1.2)", 60), lambda fit: fit.tail_error),
     "fit_cf1": (lambda: bp.fit_cf1(SAMPLE, 8), lambda fit: -fit.loglik / len(SAMPLE)),
+    "fit_cf1, distribution": (lambda: bp.fit_cf1("lognormal(sigma=0.8)", 8), lambda fit: fit.error),
+    "fit, heavy tail": (lambda: bp.fit("lognormal(sigma=1.5)"), lambda fit: fit.distribution.order),
     "fit": (lambda: bp.fit("lognormal(sigma=0.8)"), lambda fit: fit.distribution.order),
     "fit, data": (lambda: bp.fit(SAMPLE), lambda fit: fit.distribution.order),
     "fit_me": (lambda: bp.fit_me("lognormal(sigma=0.5)", 2, n=3), lambda fit: fit.error),
