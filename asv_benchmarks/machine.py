@@ -44,8 +44,10 @@ def inner_loop(row, u):
     """The compiled part of a BE sum, with its sorting and tables done beforehand."""
     n, growth = row.shape[1] - 1, np.expm1(u)
     ceilings, out = np.empty((1, 2, n // sums._BLOCK + 1)), np.empty((1, len(u)))
-    sums._fill_ceilings(row, ceilings)
-    prepared = row, ceilings, sums._ratios(n), growth, *sums.make_tiles(n, growth), sums._UNDERFLOW, out
+    sums._ceilings_for_tasks(row, ceilings)
+    order, bounds = np.empty(len(u), np.int64), np.empty(len(u) + 1, np.int64)
+    count = sums._tiles_for_tasks(n, u, growth, order, bounds)
+    prepared = row, ceilings, sums._ratios(n), growth, order, bounds[: count + 1], sums._UNDERFLOW, out
     return functools.partial(sums._sum_tiles, *prepared)
 
 

@@ -20,13 +20,16 @@ SIDES = ("upper", "lower")
 
 
 def real_number(value: object, name: str) -> float:
-    if isinstance(value, bool | np.bool_) or not isinstance(value, numbers.Real):
+    # The first test only spares the usual types the slow ones.
+    if type(value) not in (float, int) and (
+        isinstance(value, bool | np.bool_) or not isinstance(value, numbers.Real)
+    ):
         # Zero-dimensional arrays, such as an entry of one of our Datasets, count as numbers.
         if getattr(value, "shape", None) != () or np.asarray(value).dtype.kind not in "iuf":
             raise TypeError(f"{name} must be a real number; got {reprlib.repr(value)}")
         value = np.asarray(value)
     try:
-        number = float(value)
+        number = float(cast(float, value))
     except OverflowError:
         raise ValueError(f"{name} is too large for a float; got {reprlib.repr(value)}") from None
     if math.isnan(number):

@@ -5,8 +5,10 @@ import importlib
 import os
 from typing import Protocol, cast
 
+import numpy as np
+
 from bernphase_kernels.arrays import Complexes, Floats, Ints
-from bernphase_kernels.devices import is_on_device, require_gpu
+from bernphase_kernels.devices import array_module, require_gpu
 
 PACKAGES = {"numpy": "reference", "numba": "cpu", "cupy": "cuda"}
 NAMES = ("auto", *PACKAGES)
@@ -61,7 +63,7 @@ def select(name: str, *arrays: object) -> Backend:
 
     "auto" is CuPy if any of the arrays is CuPy's, or else what BERNPHASE_BACKEND names, or else Numba.
     """
-    on_device, source = any(map(is_on_device, arrays)), "backend"
+    on_device, source = array_module(*arrays) is not np, "backend"
     if isinstance(name, str) and name == "auto" and not on_device:
         name, source = os.environ.get("BERNPHASE_BACKEND") or name, "BERNPHASE_BACKEND"
     if not isinstance(name, str) or name not in NAMES:
@@ -77,6 +79,7 @@ def select(name: str, *arrays: object) -> Backend:
     return _load(name)
 
 
+@functools.cache
 def _load(name: str) -> Backend:
     return cast(Backend, importlib.import_module(f"bernphase_kernels.{PACKAGES[name]}"))
 

@@ -14,7 +14,7 @@ def is_on_device(array: object) -> bool:
 
 def array_module(*arrays: object) -> Any:
     """CuPy if any of the arrays is on the device, and otherwise NumPy."""
-    return sys.modules["cupy"] if any(map(is_on_device, arrays)) else np
+    return sys.modules["cupy"] if "cupy" in sys.modules and any(map(is_on_device, arrays)) else np
 
 
 def require_gpu() -> Any:

@@ -43,10 +43,10 @@ def be_sum(coeffs: ArrayLike, x: ArrayLike, rate: float = 1.0, *, backend: str =
     array([1. , 0.5, 0. ])
     """
     kernels = select(backend, coeffs, x)
-    rows, u, shape = _prepare(coeffs, x, rate)
-    sums = _plain_sums(kernels, rows, u)
+    rows, u, span, shape = _prepare(coeffs, x, rate)
+    sums = _plain_sums(kernels, rows, u, *span)
     # The kernel marks rows that it cannot take, which spares every call a pass over the coefficients.
-    if not u.size or np.isnan(sums[:, 0]).any():
+    if not u.size or math.isnan(sums[0, 0] if len(sums) == 1 else sums[:, 0].sum()):
         arguments.require_finite(arguments.real_array(coeffs, "coeffs", array_module(coeffs)), "coeffs")
         for r in np.flatnonzero(np.isnan(sums).any(axis=1)).tolist():
             gain, loss = (kernels.log_be_sum(quiet_log(np.maximum(c, 0)), u) for c in (rows[r], -rows[r]))
@@ -79,7 +79,7 @@ def log_be_sum(coeffs: ArrayLike, x: ArrayLike, rate: float = 1.0, *, backend: s
     -2000.0
     """
     kernels = select(backend, coeffs, x)
-    rows, u, shape = _prepare(coeffs, x, rate)
+    rows, u, _, shape = _prepare(coeffs, x, rate)
     arguments.require_finite(arguments.real_array(coeffs, "coeffs", array_module(coeffs)), "coeffs")
     if rows.size and rows.min() < 0:
         raise ValueError(f"coeffs holds the negative value {float(rows.min()):g}; for mixed signs use be_sum")
@@ -88,17 +88,17 @@ def log_be_sum(coeffs: ArrayLike, x: ArrayLike, rate: float = 1.0, *, backend: s
 
 def log_sums(kernels: Backend, rows: Floats, u: Floats) -> Floats:
     """Logarithms from the plain kernel where it suffices, as it is the faster by far."""
-    sums = _plain_sums(kernels, rows, u)
+    sums = _plain_sums(kernels, rows, u, *_extremes(u))
     logs, deep = quiet_log(sums), ~(sums > DEEP)
     for r in np.flatnonzero(deep.any(axis=1)).tolist():
         logs[r][deep[r]] = kernels.log_be_sum(quiet_log(rows[r]), u[deep[r]])
     return logs
 
 
-def _plain_sums(kernels: Backend, rows: Floats, u: Floats) -> Floats:
-    """Where the odds y/(1−y) leave the floats, two terms are left, and a huge coefficient makes both count."""
+def _plain_sums(kernels: Backend, rows: Floats, u: Floats, least: float, most: float) -> Floats:
+    """For u in this range. Where the odds leave the floats, two terms are left; a huge coefficient makes both count."""
     sums, n = kernels.be_sum(rows, u), rows.shape[1] - 1
-    if n and u.size and (u.min() < 1e-300 or u.max() > 700):
+    if n and (least < 1e-300 or most > 700):
         early, late, rows = u < 1e-300, u > 700, array_module(u).asarray(rows)
         with np.errstate(all="ignore"):
             root = np.exp(-u[late] / 2)
@@ -115,21 +115,33 @@ def scaled_time(x: Floats, rate: float) -> Floats:
     return np.abs(u, out=u)
 
 
-def _prepare(coeffs: ArrayLike, x: ArrayLike, rate: float) -> tuple[Floats, Floats, tuple[int, ...]]:
-    rate = arguments.rate(rate)
+def _extremes(x: Floats) -> tuple[float, float]:
+    """NaN if any entry is. On few entries, argmin takes a third of the time of min."""
+    return (float(x[x.argmin()]), float(x[x.argmax()])) if x.size else (1.0, 1.0)
+
+
+def _prepare(
+    coeffs: ArrayLike, x: ArrayLike, rate: float
+) -> tuple[Floats, Floats, tuple[float, float], tuple[int, ...]]:
+    """The rows, u, its range, and the result's shape."""
+    rate, place = arguments.rate(rate), array_module(coeffs, x)
     # Sizes come first: a broadcast view may stand for more memory than there is.
-    if isinstance(coeffs, np.ndarray) and coeffs.ndim:
-        arguments.whole_number(max(coeffs.shape[-1] - 1, 0), "the degree of coeffs", 0, arguments.MAX_ORDER)
-        arguments.require_result_fits(math.prod(coeffs.shape[:-1]) * getattr(x, "size", 1), "coeffs and x")
-    place = array_module(coeffs, x)
+    if isinstance(coeffs, np.ndarray):
+        _require_sizes_fit(coeffs.shape, getattr(x, "size", 1))
     table, points = arguments.real_array(coeffs, "coeffs", place), arguments.real_array(x, "x", place)
-    if table.ndim == 0 or table.shape[-1] == 0:
-        raise ValueError(f"coeffs must have shape (..., n + 1), with n ≥ 0; got shape {table.shape}")
-    arguments.whole_number(table.shape[-1] - 1, "the degree of coeffs", 0, arguments.MAX_ORDER)
-    shape = (*table.shape[:-1], *points.shape)
-    arguments.require_result_fits(math.prod(shape), "coeffs and x")
-    if points.size and not (least := float(points.min())) >= 0:
-        fault = "NaN" if np.isnan(least) else f"the negative value {least:g}"
+    if table is not coeffs or points is not x:
+        _require_sizes_fit(table.shape, points.size)
+    least, most = _extremes(flat := points.ravel())
+    if not least >= 0:
+        fault = "NaN" if math.isnan(least) else f"the negative value {least:g}"
         raise ValueError(f"x holds {fault}; every x must lie in [0, inf]")
     rows = place.ascontiguousarray(table.reshape(-1, table.shape[-1]))
-    return rows, scaled_time(points.ravel(), rate), shape
+    u = flat * rate if least > 0 and most < 1e200 else scaled_time(flat, rate)
+    return rows, u, (least * rate, most * rate), (*table.shape[:-1], *points.shape)
+
+
+def _require_sizes_fit(shape: tuple[int, ...], points: int) -> None:
+    if not shape or not shape[-1]:
+        raise ValueError(f"coeffs must have shape (..., n + 1), with n ≥ 0; got shape {shape}")
+    arguments.whole_number(shape[-1] - 1, "the degree of coeffs", 0, arguments.MAX_ORDER)
+    arguments.require_result_fits(math.prod(shape[:-1]) * points, "coeffs and x")

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bernphase_kernels.arrays import Floats, Ints
-from bernphase_kernels.cpu._jit import helper, kernel
+from bernphase_kernels.cpu._jit import helper
 from bernphase_kernels.cpu._lanes import WIDTH
 
 # A bucket is 0.5 to 0.7 standard deviations of the weights wide, so a tile spans at most 8 of them.
@@ -19,19 +19,18 @@ def _bucket(n: int, per_side: int, growth: float) -> int:
     return bucket + per_side if growth < 1 else bucket
 
 
-def make_tiles(n: int, growth: Floats) -> tuple[Ints, Ints]:
-    """Counting sort by growth = e^u − 1. Tile k holds the points order[bounds[k]:bounds[k+1]].
+@helper
+def _buckets_per_side(n: int) -> int:
+    return int(4 * math.sqrt(n / 2)) + 2 + _BUCKETS_PER_TILE
+
+
+@helper
+def sort_into_tiles(n: int, growth: Floats, order: Ints, bounds: Ints) -> int:
+    """Counting sort by growth = e^u − 1. Tile k holds the points order[bounds[k]:bounds[k+1]]. Returns how many.
 
     No tile mixes growth < 1 with growth ≥ 1.
     """
-    per_side = int(4 * math.sqrt(n / 2)) + 2 + _BUCKETS_PER_TILE
-    order = np.empty(len(growth), np.int64)
-    bounds = np.zeros(len(growth) // WIDTH + 2 * per_side + 2, np.int64)
-    return order, bounds[: _sort_into_tiles(n, per_side, growth, order, bounds) + 1]
-
-
-@kernel("i i f1 i1! i1!")
-def _sort_into_tiles(n: int, per_side: int, growth: Floats, order: Ints, bounds: Ints) -> int:
+    per_side, bounds[0] = _buckets_per_side(n), 0
     buckets = np.empty(len(growth), np.int32)
     for k in range(len(growth)):
         buckets[k] = _bucket(n, per_side, growth[k])

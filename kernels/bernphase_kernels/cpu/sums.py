@@ -35,7 +35,7 @@ from bernphase_kernels.cpu._lanes import (
     splat_at,
     store,
 )
-from bernphase_kernels.cpu._tiles import make_tiles
+from bernphase_kernels.cpu._tiles import sort_into_tiles
 from bernphase_kernels.threads import run_all, spans
 
 _WALK_CUT = 2.0**-50
@@ -47,6 +47,7 @@ _BLOCK = 64  # coefficients under one entry of a ceiling
 _ROWS_AT_ONCE = 2
 _ROWS_PER_TASK = 96
 _FEWEST_BAND_ROWS = 3
+_NO_CEILINGS, _NO_INDICES = np.empty((0, 0, 0)), np.empty(0, np.int64)
 
 
 def be_sum(coeffs: Floats, u: Floats, floor: float = 0.0) -> Floats:
@@ -58,35 +59,60 @@ def be_sum(coeffs: Floats, u: Floats, floor: float = 0.0) -> Floats:
 
 def _walk_all(coeffs: Floats, u: Floats, floor: float) -> Floats:
     rows, n = coeffs.shape[0], coeffs.shape[1] - 1
-    with np.errstate(over="ignore"):
-        growth = np.expm1(u)
-    order, bounds = make_tiles(n, growth)
-    ratios = _ratios(n)
-    sums, ceilings = np.empty((rows, len(u))), np.empty((rows, 2, n // _BLOCK + 1))
+    sums, floor = np.empty((rows, len(u))), max(floor, _UNDERFLOW)
+    # A task takes from a quarter of a millisecond for one row to two for a whole block.
+    terms = (min(n, 8 * math.isqrt(n)) + 32) * (8 + min(rows, _ROWS_PER_TASK))
+    tiles_per_task = (900_000 + 25_000 * min(rows, _ROWS_PER_TASK)) // terms
+    if rows <= _ROWS_PER_TASK and len(u) <= tiles_per_task * WIDTH // 2:
+        _sum_tiles(coeffs, _NO_CEILINGS, _ratios(n), u, _NO_INDICES, _NO_INDICES, floor, sums)
+        return sums
+    growth, order, bounds = np.empty(len(u)), np.empty(len(u), np.int64), np.empty(len(u) + 1, np.int64)
+    count, ratios = _tiles_for_tasks(n, u, growth, order, bounds), _ratios(n)
+    ceilings = np.empty((rows, 2, n // _BLOCK + 1))
     blocks = [slice(*span) for span in spans(rows, _ROWS_PER_TASK)]
-    run_all(lambda block: _fill_ceilings(coeffs[block], ceilings[block]), blocks)
+    run_all(lambda block: _ceilings_for_tasks(coeffs[block], ceilings[block]), blocks)
 
     def work(task: tuple[slice, tuple[int, int]]) -> None:
         block, (first, last) = task
-        tiles = bounds[first : last + 1]
         _sum_tiles(
-            coeffs[block], ceilings[block], ratios, growth, order, tiles, max(floor, _UNDERFLOW), sums[block]
+            coeffs[block],
+            ceilings[block],
+            ratios,
+            growth,
+            order,
+            bounds[first : last + 1],
+            floor,
+            sums[block],
         )
 
-    # A task takes from a quarter of a millisecond for one row to two for a whole block.
-    terms = (min(n, 8 * math.isqrt(n)) + 32) * (8 + min(rows, _ROWS_PER_TASK))
-    tile_spans = spans(len(bounds) - 1, (900_000 + 25_000 * min(rows, _ROWS_PER_TASK)) // terms)
-    run_all(work, [(block, tiles) for block in blocks for tiles in tile_spans])
+    run_all(work, [(block, tiles) for block in blocks for tiles in spans(count, tiles_per_task)])
     return sums
 
 
-@functools.lru_cache(maxsize=2)
+@helper
+def _make_tiles(n: int, u: Floats, growth: Floats, order: Ints, bounds: Ints) -> int:
+    for k in range(len(u)):
+        growth[k] = math.expm1(u[k])
+    return sort_into_tiles(n, growth, order, bounds)
+
+
+@kernel("i f1 f1! i1! i1!")
+def _tiles_for_tasks(n: int, u: Floats, growth: Floats, order: Ints, bounds: Ints) -> int:
+    return _make_tiles(n, u, growth, order, bounds)
+
+
+@kernel("f2 f3!")
+def _ceilings_for_tasks(coeffs: Floats, ceilings: Floats) -> None:
+    _fill_ceilings(coeffs, ceilings)
+
+
+@functools.lru_cache(maxsize=4)
 def _ratios(n: int) -> Floats:
     """C(n,i+1)/C(n,i) for i = 0..n."""
     return np.arange(n, -1.0, -1) / np.arange(1.0, n + 2)
 
 
-@kernel("f2 f3!")
+@helper
 def _fill_ceilings(coeffs: Floats, ceilings: Floats) -> None:
     """ceilings[r, 0, b] bounds |row r| up to the end of block b, and ceilings[r, 1, b] from its start on."""
     # The bit patterns of magnitudes sort as the numbers do, with NaN on top, and integer maxima vectorise.
@@ -197,7 +223,14 @@ def _sum_tiles(
     floor: float,
     sums: Floats,
 ) -> None:
+    """With no `bounds`, `growth` holds u, and the tiles and ceilings are made here. That spares a small sum two calls."""
     rows, n = coeffs.shape[0], coeffs.shape[1] - 1
+    if not len(bounds):
+        own_growth, own_ceilings = np.empty(len(growth)), np.empty((rows, 2, n // _BLOCK + 1))
+        own_order, own_bounds = np.empty(len(growth), np.int64), np.empty(len(growth) + 1, np.int64)
+        count = _make_tiles(n, growth, own_growth, own_order, own_bounds)
+        _fill_ceilings(coeffs, own_ceilings)
+        growth, ceilings, order, bounds = own_growth, own_ceilings, own_order, own_bounds[: count + 1]
     banded = rows >= _FEWEST_BAND_ROWS
     # 20 standard deviations cover a tile's spread and its cut; the constant covers Poisson-like weights.
     reach = min(n, int(10 * math.sqrt(n)) + 128) if banded else 0
