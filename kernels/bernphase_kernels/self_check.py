@@ -23,6 +23,7 @@ def small_cases() -> Iterator[tuple[str, tuple[Any, ...]]]:
         (np.arange(4.0), rows[:2, :48].reshape(2, 3, 16), np.linspace(0, 4, 71), rows[0, :70, None]),
     )
     yield "log_tabulated_sums", (np.linspace(-0.1, 1, 9), 0.0, 1.0, np.array([1, 70, 900]), 0.7, True)
+    yield "concave_majorant", (rows[0] + np.sin(np.arange(300) / 100) * 1e4,)
     yield "bernstein_expm", (np.arange(1.0, 21), 0.7)
     yield from (("bernstein_action", (rows[0], 0.7, right)) for right in (False, True))
     yield "bidiagonal_expm", (-stiff, stiff[:-1], 0.7)

@@ -18,7 +18,21 @@ FUNCTIONS = {
     *("empty", "exp", "eye", "fill_diagonal", "flatnonzero", "frexp", "full", "log", "moveaxis", "ones"),
     *("searchsorted", "unique", "where", "zeros"),
 }
-METHODS = {"all", "any", "astype", "copy", "max", "min", "ravel", "reshape", "sum", "take", "transpose"}
+METHODS = {
+    "all",
+    "any",
+    "argmax",
+    "argmin",
+    "astype",
+    "copy",
+    "max",
+    "min",
+    "ravel",
+    "reshape",
+    "sum",
+    "take",
+    "transpose",
+}
 
 
 def to_host(value):

@@ -42,9 +42,9 @@ class FakeCupy(ModuleType):
             )
         )
 
-    def empty(self, shape):
-        """NaN, so that an entry that no thread writes is noticed."""
-        return DeviceArray(np.full(shape, np.nan))
+    def empty(self, shape, dtype=float):
+        """NaN or −1, so that an entry that no thread writes is noticed."""
+        return DeviceArray(np.full(shape, np.nan if dtype is float else -1, dtype))
 
     def asarray(self, value):
         if isinstance(value, DeviceArray):

@@ -79,6 +79,14 @@ def order_scan_cases():
     yield np.linspace(0, 1, 9), 0.0, 1.0, np.arange(1, 1200), 0.3, False
 
 
+def hull_cases():
+    for n in (1, 2, 3, 700):
+        z, noise = np.linspace(0, 1, n), np.random.default_rng(n).random(n)
+        yield from (
+            (2 + values,) for values in (noise, z, z**2, np.sqrt(z), np.sin(9 * z), 0 * z, (5 * z).round())
+        )
+
+
 def chains():
     """Rates that are mild, stiff, repeated and an ulp apart, at sizes that straddle lanes and tiles."""
     rng = np.random.default_rng(2)
@@ -210,6 +218,7 @@ KERNELS = {
     "be_sum": (sum_cases, same_sums),
     "log_be_sum": (log_sum_cases, same_logs),
     "gap_norms": (gap_cases, same_norms),
+    "concave_majorant": (hull_cases, same_entries),
     "log_tabulated_sums": (order_scan_cases, same_logs),
 }
 

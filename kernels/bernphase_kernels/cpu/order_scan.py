@@ -30,6 +30,29 @@ def log_tabulated_sums(
     return logs
 
 
+def concave_majorant(values: Floats) -> Floats:
+    """See the reference. The slopes between its corners fall as computed, so it is concave but for a few roundings."""
+    hull = np.empty(len(values))
+    _wrap(values, hull)
+    return hull
+
+
+@kernel("f1 f1!")
+def _wrap(values: Floats, hull: Floats) -> None:
+    corners, slopes, top = np.zeros(len(values), np.int64), np.full(len(values), math.inf), 0
+    for k in range(1, len(values)):
+        slope = values[k] - values[k - 1]
+        while top > 0 and slope >= slopes[top]:
+            top -= 1
+            slope = (values[k] - values[corners[top]]) / (k - corners[top])
+        top += 1
+        corners[top], slopes[top] = k, slope
+    for c in range(top):
+        for k in range(corners[c], corners[c + 1]):
+            hull[k] = values[corners[c]] + slopes[c + 1] * (k - corners[c])
+    hull[-1] = values[-1]
+
+
 @helper
 def _coefficient(table: Floats, origin: float, spacing: float, n: int, i: int) -> float:
     position = min(max(i * spacing - origin, 0.0), len(table) - 1.0)

@@ -223,7 +223,7 @@ def _sum_tiles(
     floor: float,
     sums: Floats,
 ) -> None:
-    """With no `bounds`, `growth` holds u, and the tiles and ceilings are made here. That spares a small sum two calls."""
+    """With no `bounds`, `growth` holds u, and tiles and ceilings are made here, which spares two calls."""
     rows, n = coeffs.shape[0], coeffs.shape[1] - 1
     if not len(bounds):
         own_growth, own_ceilings = np.empty(len(growth)), np.empty((rows, 2, n // _BLOCK + 1))

@@ -8,7 +8,7 @@ from bernphase_kernels.cuda.chains import chain_steps, poisson_sums
 from bernphase_kernels.cuda.expm import bidiagonal_expm
 from bernphase_kernels.cuda.gaps import gap_norms
 from bernphase_kernels.cuda.log_sums import log_be_sum
-from bernphase_kernels.cuda.order_scan import log_tabulated_sums
+from bernphase_kernels.cuda.order_scan import concave_majorant, log_tabulated_sums
 from bernphase_kernels.cuda.resolvent import bidiagonal_solve, bidiagonal_transforms
 from bernphase_kernels.cuda.series_basis import series_basis
 from bernphase_kernels.cuda.sums import be_sum
@@ -26,6 +26,7 @@ __all__ = [
     "bidiagonal_solve",
     "bidiagonal_transforms",
     "chain_steps",
+    "concave_majorant",
     "gap_norms",
     "log_be_sum",
     "log_tabulated_sums",

@@ -1,6 +1,8 @@
-"""One point's BE sum at many orders. binomial.cu has the method."""
+"""One point's BE sum at many orders. binomial.cu and hull.cu have the methods."""
 
 from typing import Any
+
+import numpy as np
 
 from bernphase_kernels.arrays import Floats, Ints
 from bernphase_kernels.cuda._launch import cupy, launch, on_device
@@ -14,3 +16,15 @@ def log_tabulated_sums(
     logs, scalars = cupy().empty(len(orders)), (len(table) - 1, float(start), float(stop), float(u), mirrored)
     launch("binomial.tabulated_sums", (len(orders),), 64, table, orders, logs, *scalars)
     return logs
+
+
+@on_device
+def concave_majorant(values: Floats) -> Any:
+    """See the reference."""
+    hull, slopes, corners = (
+        cupy().empty(len(values)),
+        cupy().empty(len(values)),
+        cupy().empty(len(values), np.int64),
+    )
+    launch("hull.concave_majorant", (1,), 128, values, corners, slopes, hull, len(values))
+    return hull

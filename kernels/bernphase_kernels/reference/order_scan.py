@@ -1,4 +1,4 @@
-"""One point's BE sum at many orders, with coefficients read from a table."""
+"""One point's BE sum at many orders, with coefficients read from a table; and the hull of such a table."""
 
 import numpy as np
 
@@ -23,3 +23,11 @@ def log_tabulated_sums(
         with np.errstate(divide="ignore"):
             logs[k] = log_total(np.log(coeffs) + (weights[::-1] if mirrored else weights))
     return logs
+
+
+def concave_majorant(values: Floats) -> Floats:
+    """The least concave sequence that is nowhere below these values, of which there is at least one."""
+    corners = np.arange(len(values))
+    while (dents := np.flatnonzero(np.diff(np.diff(values[corners]) / np.diff(corners)) >= 0) + 1).size:
+        corners = np.delete(corners, dents)
+    return np.interp(np.arange(len(values)), corners, values[corners])
