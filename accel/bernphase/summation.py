@@ -16,8 +16,12 @@ def running_sum(terms: NDArray[Number]) -> NDArray[Number]:
     sums: NDArray[Number] = np.cumsum(terms, axis=-1)
     with np.errstate(invalid="ignore"):
         added = sums[..., 1:] - sums[..., :-1]
-        lost = (sums[..., :-1] - (sums[..., 1:] - added)) + (terms[..., 1:] - added)
-    sums[..., 1:] += np.cumsum(np.nan_to_num(lost, copy=False), axis=-1)
+        lost = sums[..., 1:] - added
+        np.subtract(sums[..., :-1], lost, out=lost)
+        lost += np.subtract(terms[..., 1:], added, out=added)
+    if not np.isfinite(sums[..., -1:]).all():
+        np.nan_to_num(lost, copy=False)
+    sums[..., 1:] += np.cumsum(lost, axis=-1, out=added)
     return sums
 
 

@@ -1,6 +1,8 @@
 """The mathematics of a BPH: a chain whose phase i has rate i·λ, entered by the weights alpha."""
 
+import functools
 import math
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -14,11 +16,27 @@ from bernphase.laws.sums import log_sums, scaled_time
 from bernphase.summation import remaining_sum, running_sum
 from bernphase.targets.law import Curve, Envelope
 from bernphase.tolerances import SUM_SAFETY
-from bernphase_kernels.arrays import Floats
+from bernphase_kernels.arrays import Bools, Floats
 from bernphase_kernels.backends import Backend
 from bernphase_kernels.threads import spans
 
 _LOG_ERROR = 1e-13  # of a logarithm, as a share of its size
+
+
+def _log_leading(alpha: Floats, rate: float, i: int) -> float:
+    """log(λ·i·alpha_i·C(n,i))."""
+    k = np.arange(1, min(i, len(alpha) - i) + 1)
+    return math.log(rate * i) + math.log(alpha[i - 1]) + float(np.log((len(alpha) + 1 - k) / k).sum())
+
+
+class _OnDemand:
+    """Curves that cost a sum, where a proof may need only those on the other side."""
+
+    def __init__(self, curves: Callable[[], tuple[Curve, ...]]) -> None:
+        self._curves = curves
+
+    def __iter__(self) -> Iterator[Curve]:
+        return iter(self._curves())
 
 
 class BernsteinLaw(PhaseLaw):
@@ -31,11 +49,13 @@ class BernsteinLaw(PhaseLaw):
         self._n = len(alpha)
         self.atom = atom
         self.label = f"BPH(order={self._n}, rate={rate:g})"
-        entered = np.flatnonzero(alpha) + 1
-        self._first, self._last = (int(entered[0]), int(entered[-1])) if entered.size else (0, 0)
-        self.support = (0.0, math.inf if entered.size else 0.0)
-        self.head_power = self._n - self._last + 1 if entered.size else math.inf
-        self.tail_rate = self._first * rate if entered.size else math.inf
+        entered = alpha > 0
+        ends = int(entered.argmax()) + 1, self._n - int(entered[::-1].argmax())
+        self._first, self._last = ends if entered.any() else (0, 0)
+        self.support = (0.0, math.inf if self._first else 0.0)
+        self.head_power = self._n - self._last + 1 if self._first else math.inf
+        self.tail_rate = self._first * rate if self._first else math.inf
+        self._log_leading = functools.cache(functools.partial(_log_leading, alpha, rate))
 
     @cached_property
     def _sf_row(self) -> Floats:
@@ -58,8 +78,8 @@ class BernsteinLaw(PhaseLaw):
     def _sums(self, rows: Floats, x: Floats) -> Floats:
         return self._kernels.be_sum(rows, scaled_time(x, self._rate))
 
-    def _log_sum(self, row: Floats, x: Floats) -> Floats:
-        logs: Floats = log_sums(self._kernels, row, scaled_time(x, self._rate))[0]
+    def _log_sum(self, row: Floats, x: Floats, rough: Bools | None = None) -> Floats:
+        logs: Floats = log_sums(self._kernels, row, scaled_time(x, self._rate), rough)[0]
         return logs
 
     def sf(self, x: Floats) -> Floats:
@@ -82,6 +102,9 @@ class BernsteinLaw(PhaseLaw):
     def logcdf(self, x: Floats) -> Floats:
         return self._log_sum(self._cdf_row, x)
 
+    def rough_logs(self, x: Floats, left: bool, rough: Bools) -> Floats:
+        return self._log_sum(self._cdf_row if left else self._sf_row, x, rough)
+
     def logpdf(self, x: Floats) -> Floats:
         return math.log(self._rate) + self._log_sum(self._pdf_row, x)
 
@@ -95,26 +118,20 @@ class BernsteinLaw(PhaseLaw):
     def _variation_rows(self) -> Floats:
         """The density's coefficients, and their variation accumulated from either end."""
         moves = np.abs(np.diff(self._pdf_row[0]))
-        return np.vstack(
-            [self._pdf_row, np.append(0, running_sum(moves)), np.append(remaining_sum(moves), 0)]
-        )
+        rows = np.zeros((3, self._n + 1))
+        rows[0], rows[1, 1:], rows[2, -2::-1] = self._pdf_row, moves.cumsum(), moves[::-1].cumsum()
+        return rows
 
     def density_range(self, left: Floats, right: Floats) -> tuple[Floats, Floats]:
         # A sum with monotone coefficients is monotone, so the density moves by no more than those sums do.
-        at_left, at_right = np.split(
-            self._sums(self._variation_rows, np.concatenate([left, right])), 2, axis=1
-        )
-        movement = np.minimum(
-            at_left[1] * (1 + SUM_SAFETY) - at_right[1], at_right[2] * (1 + SUM_SAFETY) - at_left[2]
-        )
+        is_last = np.append(right[:-1] != left[1:], True)[: len(left)]  # the others end where the next begins
+        sums = self._sums(self._variation_rows, np.concatenate([left, right[is_last]]))
+        at_left, at_right = sums[:, : len(left)], sums[:, 1 : len(left) + 1].copy()
+        at_right[:, is_last] = sums[:, len(left) :]
+        safety = 1 + SUM_SAFETY + self._n * 2.3e-16  # the last is for the plain running sums
+        movement = np.minimum(at_left[1] * safety - at_right[1], at_right[2] * safety - at_left[2])
         middle = at_left[0] + at_right[0]
         return self._rate * np.maximum(middle - movement, 0) / 2, self._rate * (middle + movement) / 2
-
-    def _log_leading(self, i: int) -> float:
-        """log(λ·i·alpha_i·C(n,i))."""
-        k = np.arange(1, min(i, self._n - i) + 1)
-        log_choices = float(np.log((self._n + 1 - k) / k).sum())
-        return math.log(self._rate * i) + math.log(self._alpha[i - 1]) + log_choices
 
     def _log_excess(self, i: int, leading: float, x: float) -> float:
         """An upper bound on the logarithm of the density at x over its term i."""
@@ -139,9 +156,13 @@ class BernsteinLaw(PhaseLaw):
         next_term = min(float(row[j - 1]) * j * u / (m + 1), 1e300 * float(row[j])) / float(row[j])
         below = Curve(constant, m, slope - m * self._rate / 2 + math.log1p(next_term) / x)
         slope += m * math.log(-math.expm1(-u) / u) / x
-        excess = self._log_excess(j, leading, x)
-        sharp_at_zero = (Curve(constant, m, slope + math.expm1(excess) / x),) if excess < 1 else ()
-        return Envelope((below,), (Curve(constant + excess, m, slope), *sharp_at_zero))
+
+        def above() -> tuple[Curve, ...]:
+            excess = self._log_excess(j, leading, x)
+            sharp_at_zero = (Curve(constant, m, slope + math.expm1(excess) / x),) if excess < 1 else ()
+            return Curve(constant + excess, m, slope), *sharp_at_zero
+
+        return Envelope((below,), _OnDemand(above))
 
     def tail_envelope(self, x: float) -> Envelope:
         """Over its first term, the density falls to 1 as x grows."""
@@ -150,8 +171,8 @@ class BernsteinLaw(PhaseLaw):
         i = self._first
         leading, slope = self._log_leading(i), -i * self._rate
         shortfall = (self._n - i) * math.log(-math.expm1(-self._rate * x))
-        above = Curve(leading + self._log_excess(i, leading, x), 0, slope)
-        return Envelope((Curve(leading + shortfall, 0, slope),), (above,))
+        above = _OnDemand(lambda: (Curve(leading + self._log_excess(i, leading, x), 0, slope),))
+        return Envelope((Curve(leading + shortfall, 0, slope),), above)
 
     def raw_moment(self, order: int) -> float:
         if order == 0 or not self._first:

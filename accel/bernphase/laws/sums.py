@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from bernphase import arguments
 from bernphase.targets.law import DEEP, quiet_log
-from bernphase_kernels.arrays import Floats
+from bernphase_kernels.arrays import Bools, Floats
 from bernphase_kernels.backends import Backend, select
 from bernphase_kernels.devices import array_module
 
@@ -86,11 +86,13 @@ def log_be_sum(coeffs: ArrayLike, x: ArrayLike, rate: float = 1.0, *, backend: s
     return log_sums(kernels, rows, u).reshape(shape)[()]
 
 
-def log_sums(kernels: Backend, rows: Floats, u: Floats) -> Floats:
-    """Logarithms from the plain kernel where it suffices, as it is the faster by far."""
+def log_sums(kernels: Backend, rows: Floats, u: Floats, rough: Bools | None = None) -> Floats:
+    """Logarithms from the plain kernel where it suffices, as it is the faster by far, and at any `rough` points."""
     sums = _plain_sums(kernels, rows, u, *_extremes(u))
     logs, deep = quiet_log(sums), ~(sums > DEEP)
-    for r in np.flatnonzero(deep.any(axis=1)).tolist():
+    if rough is not None:
+        deep &= ~rough
+    for r in np.flatnonzero(deep.any(axis=1)).tolist() if deep.any() else ():
         logs[r][deep[r]] = kernels.log_be_sum(quiet_log(rows[r]), u[deep[r]])
     return logs
 

@@ -10,13 +10,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from bernphase.proofs.ends import FARTHEST, NEAREST
-from bernphase.targets.law import Law
+from bernphase.targets.law import DEEP, Law
 from bernphase.tolerances import DENSITY_ERROR, SUM_ERROR
 from bernphase_kernels.arrays import Bools, Floats
 
 # The rows of `HalfAxis.evaluate`.
 X, TOP_LOW, TOP, TOP_HIGH, BOTTOM_LOW, BOTTOM, BOTTOM_HIGH = range(7)
 
+_FAR_OCTAVES = np.concatenate([np.arange(9, 32), 32 * 1.25 ** np.arange(14)])
+_SCALES = 2.0 ** np.concatenate([-_FAR_OCTAVES, np.arange(-8, 8.01, 1 / 8), _FAR_OCTAVES])
+_LOG_DEEP = math.log(DEEP)
 _LOG_GROWTH = 1.5e-13  # per unit of a logarithm, which meets the contract of 1e-10 at 1e-290
 
 
@@ -25,10 +28,15 @@ def rounding(logs: Floats) -> Floats:
     return SUM_ERROR + _LOG_GROWTH * np.where(np.isfinite(logs), np.abs(logs), 0)
 
 
-def log_interval(law: Law, x: Floats, left: bool) -> tuple[Floats, Floats, Floats]:
-    """logcdf (left) or logsf, between sure lower and upper limits."""
-    logs, noise = (law.logcdf(x), law.cdf_noise) if left else (law.logsf(x), law.sf_noise)
-    low, high = logs - rounding(logs), logs + rounding(logs)
+def log_interval(
+    law: Law, x: Floats, left: bool, rough: Bools | None = None
+) -> tuple[Floats, Floats, Floats]:
+    """logcdf (left) or logsf, between sure lower and upper limits. At `rough` points, a tiny value is only bounded."""
+    logs = law.rough_logs(x, left, np.zeros(len(x), bool) if rough is None else rough)
+    error, noise = rounding(logs), law.cdf_noise if left else law.sf_noise
+    low, high = logs - error, logs + error
+    if rough is not None and (tiny := rough & (logs <= _LOG_DEEP)).any():
+        low[tiny], high[tiny] = -math.inf, _LOG_DEEP + 1
     if noise:
         empty = x < law.support[0] if left else x >= law.support[1]
         # The least noise marks a true log form, of which only −inf is in doubt.
@@ -48,7 +56,9 @@ class HalfAxis:
     left: bool
 
     def evaluate(self, x: Floats) -> Floats:
-        return np.array([x, *log_interval(self.top, x, self.left), *log_interval(self.bottom, x, self.left)])
+        """The bottom need not be followed far below underflow, unless the top goes there too."""
+        top = log_interval(self.top, x, self.left)
+        return np.array([x, *top, *log_interval(self.bottom, x, self.left, top[0] > _LOG_DEEP + 50)])
 
     def swapped(self) -> "HalfAxis":
         return HalfAxis(self.bottom, self.top, self.left)
@@ -106,16 +116,14 @@ def halves(larger: Law, smaller: Law, split: float, grid: Floats) -> list[tuple[
 
 def starting_grid(approximant: Law, target: Law, start: float, end: float) -> Floats:
     """Points of [start, end] that resolve both laws, and thin out toward 0 and ∞."""
-    near = np.arange(-8, 8.01, 1 / 8)
-    far = np.concatenate([np.arange(9, 32), 32 * 1.25 ** np.arange(14)])
     features = [np.asarray(target.breakpoints[:: len(target.breakpoints) // 1000 + 1])]
     for law in (approximant, target):
         if (edges := law.smooth_edges()) is not None:
             features.append(np.interp(np.arange(0, len(edges) - 0.9, 0.25), np.arange(len(edges)), edges))
     with np.errstate(over="ignore"):
-        grid = np.concatenate([target.scale * 2.0 ** np.concatenate([-far, near, far]), *features])
+        grid = np.concatenate([target.scale * _SCALES, *features])
     grid = grid[(max(start, NEAREST) < grid) & (grid < min(end, FARTHEST))]
-    return np.unique([start, *grid.tolist(), end if end < math.inf else max(FARTHEST, 2 * start)])
+    return np.unique(np.append(grid, [start, end if end < math.inf else max(FARTHEST, 2 * start)]))
 
 
 def subdivide(left: Floats, right: Floats, parts: int) -> Floats:

@@ -11,7 +11,8 @@ from bernphase.targets.probed import require_monotone
 from bernphase.verdict import Verdict
 from bernphase_kernels.arrays import Bools, Floats
 
-_PARTS = 4
+_PARTS, _MOST_PARTS = 4, 32
+_POINTS_PER_ROUND = 500  # a round costs about as much as this many points, so few intervals are cut finely
 #: Open intervals beyond which a proof is given up, and beyond which the search stops altogether.
 _PROOF_BUDGET = 60_000
 _SEARCH_BUDGET = 120_000
@@ -21,36 +22,43 @@ Decision = tuple[Verdict, tuple[float, ...]]
 
 def decide(approximant: Law, target: Law, side: str, start: float = 0.0, end: float = math.inf) -> Decision:
     larger, smaller = (approximant, target) if side == "upper" else (target, approximant)
-    grid = comparison.starting_grid(approximant, target, start, end)
+    ruled_out = _ruled_out(larger, smaller, side, start, end)
+    first = start if start else None if ruled_out else ends.close_head(larger, smaller, target.scale)
+    last = end if end < math.inf else None if ruled_out else ends.close_tail(larger, smaller, target.scale)
+    # An end that is closed needs no points, and those far out cost the most.
+    low, high = max(first or 0, start), min(end if last is None else last, end)
+    grid = comparison.starting_grid(approximant, target, low, high) if low < high else np.array([low])
     scans = [(half, half.evaluate(x)) for half, x in comparison.halves(larger, smaller, target.median, grid)]
     for half, points in scans:
         row = TOP if half.top is target else BOTTOM
         require_monotone(points[X], np.exp(points[row]) * (1 if half.left else -1), target.label)
     if witnesses := _witnesses(scans):
         return _refuted(witnesses, side)
-    if start == 0 and ends.head_rules_out(larger, smaller):
-        return _refuted((0.0,), side, "the cdfs start as powers of x that put them in the wrong order near 0")
-    if end == math.inf and ends.tail_rules_out(larger, smaller):
-        return _refuted((math.inf,), side, "the tails fall at rates that put them in the wrong order far out")
+    if ruled_out:
+        return ruled_out
 
-    first = ends.close_head(larger, smaller, target.scale) if start == 0 else start
-    last = ends.close_tail(larger, smaller, target.scale) if end == math.inf else end
     doubts = []
-    if first is None:
+    if first is None and scans:
         doubts.append(f"nothing settles the order as x → 0, so it was checked from x = {grid[1]:.3g}")
-    if last is None:
+        scans[0] = scans[0][0], scans[0][1][:, 1:]
+    if last is None and scans:
         doubts.append(f"nothing settles the tails, so they were checked up to x = {grid[-1]:.3g}")
-    low = grid[1] if first is None else max(first, start)
-    high = grid[-1] if last is None else min(last, end)
-    inner = np.concatenate([[low], grid[(low < grid) & (grid < high)], [high]])
-    for half, x in comparison.halves(larger, smaller, target.median, inner) if low < high else ():
+    for half, points in scans:
         search = _IntervalSearch(half, seek_proof=not doubts)
-        if witnesses := search.run(half.evaluate(x)):
+        if witnesses := search.run(points):
             return _refuted(witnesses, side)
         doubts += [search.doubt] if search.doubt else []
     if doubts:
         return Verdict(True, False, None, "no crossing was found, but " + "; ".join(doubts)), ()
     return Verdict(True, True, None, f"every x in [{start:g}, {end:g}] is covered by an inequality"), ()
+
+
+def _ruled_out(larger: Law, smaller: Law, side: str, start: float, end: float) -> Decision | None:
+    if start == 0 and ends.head_rules_out(larger, smaller):
+        return _refuted((0.0,), side, "the cdfs start as powers of x that put them in the wrong order near 0")
+    if end == math.inf and ends.tail_rules_out(larger, smaller):
+        return _refuted((math.inf,), side, "the tails fall at rates that put them in the wrong order far out")
+    return None
 
 
 def _refuted(witnesses: tuple[float, ...], side: str, reason: str = "") -> Decision:
@@ -71,11 +79,12 @@ class _IntervalSearch:
     def run(self, points: Floats) -> tuple[float, ...]:
         """The witnesses of a crossing between these points, if there is one."""
         chains = points[:, None, :]
-        while chains.size:
+        while chains.shape[2] > 1:
             if clearly_fails(chains).any():
                 return _witnesses([(self._half, np.unique(chains.reshape(len(chains), -1), axis=1))])
             start, end = chains[:, :, :-1].reshape(len(chains), -1), chains[:, :, 1:].reshape(len(chains), -1)
-            pending = ~self._half.proved_between(start, end)
+            if not (pending := ~self._half.proved_between(start, end)).any():
+                break
             tied = pending & ~clearly_holds(start) & ~clearly_holds(end)
             tied |= pending & (end[X] <= np.nextafter(start[X], math.inf))
             if tied.any():
@@ -86,10 +95,11 @@ class _IntervalSearch:
             if not self._seek_proof and chains.shape[2] == _PARTS + 1:
                 pending &= ~_looks_clear(chains).ravel()
             start, end = start[:, pending], end[:, pending]
-            if start.shape[1] > _SEARCH_BUDGET:
+            if not 0 < (count := start.shape[1]) <= _SEARCH_BUDGET:
                 break
-            inner = self._half.evaluate(comparison.subdivide(start[X], end[X], _PARTS).ravel())
-            chains = np.dstack([start, inner.reshape(len(inner), -1, _PARTS - 1), end])
+            parts = min(max(_POINTS_PER_ROUND // count, _PARTS), _MOST_PARTS) if self._seek_proof else _PARTS
+            inner = self._half.evaluate(comparison.subdivide(start[X], end[X], parts).ravel())
+            chains = np.dstack([start, inner.reshape(len(inner), -1, parts - 1), end])
         return ()
 
     def _give_up(self, doubt: str) -> None:

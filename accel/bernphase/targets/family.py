@@ -26,11 +26,15 @@ class Family(Law):
     def density_range(self, left: Floats, right: Floats) -> tuple[Floats, Floats] | None:
         last = np.nextafter(right, 0)
         turns = [self.mode, *self.breakpoints, *(math.nextafter(x, 0) for x in self.breakpoints)]
-        at_left, at_right = self.pdf(left), self.pdf(last)
+        densities, count = self.pdf(np.concatenate([left, last, turns])), len(left)
+        at_left, at_right = densities[:count], densities[count : 2 * count]
         low, high = np.minimum(at_left, at_right), np.maximum(at_left, at_right)
-        for turn, density in zip(turns, self.pdf(np.array(turns)), strict=True):
-            inside = (left <= turn) & (turn <= last)
-            low[inside], high[inside] = np.minimum(low[inside], density), np.maximum(high[inside], density)
+        for turn, density in zip(turns, densities[2 * count :], strict=True):
+            if (inside := (left <= turn) & (turn <= last)).any():
+                low[inside], high[inside] = (
+                    np.minimum(low[inside], density),
+                    np.maximum(high[inside], density),
+                )
         return low, high
 
     def _logpdf_at(self, x: float) -> float:

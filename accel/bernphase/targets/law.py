@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bernphase.tolerances import FEW_ROUNDINGS
-from bernphase_kernels.arrays import Floats
+from bernphase_kernels.arrays import Bools, Floats
 
 #: The range of x that is ever searched.
 SMALLEST_X, LARGEST_X = 1e-300, 1e300
@@ -33,8 +34,8 @@ class Curve(NamedTuple):
 class Envelope:
     """Curves that lie below and above a log-density on a stretch. Either list may be empty."""
 
-    below: tuple[Curve, ...] = ()
-    above: tuple[Curve, ...] = ()
+    below: Iterable[Curve] = ()
+    above: Iterable[Curve] = ()
 
     @classmethod
     def exactly(cls, curve: Curve) -> "Envelope":
@@ -84,6 +85,10 @@ class Law(ABC):
 
     def logsf(self, x: Floats) -> Floats:
         return quiet_log(self.sf(x))
+
+    def rough_logs(self, x: Floats, left: bool, rough: Bools) -> Floats:
+        """logcdf (left) or logsf. At the `rough` points, a value under DEEP may come out as any other such."""
+        return self.logcdf(x) if left else self.logsf(x)
 
     def density_range(self, left: Floats, right: Floats) -> tuple[Floats, Floats] | None:
         """Sure bounds on the density over each open interval (left, right)."""
