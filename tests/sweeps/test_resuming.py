@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -14,6 +15,7 @@ import pytest
 import xarray
 
 import bernphase as bp
+from bernphase.bounds.minimal import OrderSearch
 from bernphase.sweeps.sweep import SweepJob
 
 GRID = {
@@ -33,7 +35,7 @@ def contents(folder):
 @pytest.fixture
 def computed(monkeypatch):
     indices, compute = [], SweepJob.compute
-    monkeypatch.setattr(SweepJob, "compute", lambda job, index: indices.append(index) or compute(job, index))
+    monkeypatch.setattr(SweepJob, "compute", lambda job, task: indices.extend(task) or compute(job, task))
     return indices
 
 
@@ -106,6 +108,15 @@ def test_a_stored_checkpoint_of_version_1(tmp_path, computed):
     np.savez(tmp_path / name, header=json.dumps({"format_version": 2}))
     with pytest.raises(ValueError, match="newer bernphase"):
         bp.sweep([1, 2], 1, 1.0, metrics="mean", checkpoint=tmp_path)
+
+
+def test_stored_orders_of_version_1_are_resumed(tmp_path, monkeypatch):
+    shutil.copytree(Path(__file__).parents[1] / "stored" / "checkpoint-1-orders", tmp_path / "run")
+    grid, searched, at = ([0, 0, 1, 2], [0.15, 0.3, 0.2], "upper"), [], OrderSearch.at
+    fresh = bp.minimal_orders(*grid)
+    monkeypatch.setattr(OrderSearch, "at", lambda search, eps: searched.append(eps) or at(search, eps))
+    xarray.testing.assert_identical(bp.minimal_orders(*grid, checkpoint=tmp_path / "run"), fresh)
+    assert searched == [0.2]
 
 
 def test_a_cell_that_fails_holds_nan_and_a_reason(tmp_path):

@@ -50,8 +50,9 @@ class NodeSamples:
     cdf: Floats
 
     @classmethod
-    def take(cls, law: Law, n: int, rate: float) -> "NodeSamples":
-        nodes = target_nodes(law, n, rate)
+    def take(cls, law: Law, n: int, rate: float, part: slice = slice(None)) -> "NodeSamples":
+        """Or at a `part` of them, of which no weights can be made."""
+        nodes = target_nodes(law, n, rate)[part]
         split = max(int(np.count_nonzero(nodes >= law.median)), 1)
         tail, head = law.sf(nodes[:split]), law.cdf(nodes[split:])
         sf, cdf = np.concatenate([tail, 1 - head]), np.concatenate([1 - tail, head])

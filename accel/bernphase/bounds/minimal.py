@@ -1,5 +1,6 @@
 """The least order at which the shifted BPH bounds its target."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,9 +13,10 @@ from bernphase.proofs.existence import obstacle
 from bernphase.proofs.proof import decide
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.law import Law
+from bernphase_kernels.arrays import Ints
 from bernphase_kernels.backends import select
 
-_LARGEST_BATCH = 8192
+_NEAR_BATCH, _FIRST_BATCH, _LARGEST_BATCH = 3, 64, 8192
 _WITNESSES_KEPT = 4
 
 
@@ -85,40 +87,89 @@ def minimal_order(
     >>> bp.minimal_order("erlang(k=10)", 0.001, "upper").n
     1976
     """
-    shift, rate = arguments.shift(arguments.eps(eps), arguments.side(side)), arguments.rate(rate)
-    return search(as_law(target, backend), shift, rate, arguments.order(max_order, "max_order"), backend)
+    eps, side, rate = arguments.eps(eps), arguments.side(side), arguments.rate(rate)
+    max_order = arguments.order(max_order, "max_order")
+    return OrderSearch(as_law(target, backend), side, rate, max_order, backend).at(eps)
 
 
-def search(law: Law, shift: float, rate: float, max_order: int, backend: str) -> MinimalOrder:
-    """Go up the orders in batches. Only an order that survives all known witnesses gets a full check.
+class OrderSearch:
+    """Goes up the orders, and gives a full check only to one that no known witness refutes.
 
-    That check either proves it, or finds where it fails worst, which refutes most of the orders after it.
+    That check either proves it, or finds where it fails worst, which refutes most of the orders after it. A bound
+    only gains from a larger eps. So when eps falls from one call to the next, the search goes on from where it was.
     """
-    side, refuter = "upper" if shift > 0 else "lower", OrderRefuter(law, rate, shift, select(backend))
-    if reason := obstacle(law, side, rate):
-        reason = f"no order gives {'an' if shift > 0 else 'a'} {side} bound: {reason}"
-        return MinimalOrder(None, True, reason, None)
-    witnesses: list[float] = []
-    first = 1
-    while first <= max_order:
-        orders = np.arange(first, min(first + min(first + 62, _LARGEST_BATCH), max_order) + 1)
-        first = int(orders[-1]) + 1
-        orders = orders[~refuter.fail_at_an_end(orders)]
-        untried = list(witnesses)
+
+    def __init__(self, law: Law, side: str, rate: float, max_order: int, backend: str) -> None:
+        self._law, self._side, self._rate, self._last = law, side, rate, max_order
+        self._kernels = select(backend)
+        #: Every order below `_first` fails at `_eps`.
+        self._eps, self._first = 1.0, 1
+        self._witnesses: list[float] = []
+
+    def at(self, eps: float) -> MinimalOrder:
+        if reason := obstacle(self._law, self._side, self._rate):
+            reason = f"no order gives {'an upper' if self._side == 'upper' else 'a lower'} bound: {reason}"
+            return MinimalOrder(None, True, reason, None)
+        self._eps, self._first = eps, self._first if eps <= self._eps else 1
+        shift, batch = arguments.shift(eps, self._side), 0
+        refuter = OrderRefuter(self._law, self._rate, shift, self._kernels)
+        self._first = refuter.past_the_ends(self._first, self._last)
+        while self._first <= self._last:
+            # Just after a range that fell, a bound is near. Where none falls, orders are scanned in growing batches.
+            is_near = not self._witnesses or self._skip_ranges(refuter)
+            batch = (
+                _NEAR_BATCH
+                if is_near
+                else min(max(4 * batch, _FIRST_BATCH), self._first + 62, _LARGEST_BATCH)
+            )
+            orders = np.arange(self._first, min(self._first + batch, self._last + 1))
+            if found := self._first_bound(orders, not is_near, refuter, shift):
+                return found
+            self._first += len(orders)
+        reason = (
+            f"every order up to max_order = {self._last:,} fails; raise max_order or eps, or change the rate"
+        )
+        return MinimalOrder(None, False, reason, None)
+
+    def _put_first(self, *witnesses: float) -> None:
+        self._witnesses = list(dict.fromkeys([*witnesses, *self._witnesses]))[:_WITNESSES_KEPT]
+
+    def _skip_ranges(self, refuter: OrderRefuter) -> bool:
+        """Whether any fell. A table suits the order that it starts from, so a long leap is followed by another."""
+        start, leap_from = self._first, 0
+        while 2 * leap_from < self._first <= self._last:
+            if leap_from:
+                self._witnesses[0] = refuter.worst_near(self._witnesses[0], min(4 * leap_from, self._first))[
+                    1
+                ]
+            leap_from, self._first = (
+                self._first,
+                refuter.past_a_range(self._witnesses[0], self._first, self._last),
+            )
+        return self._first > start + _NEAR_BATCH
+
+    def _first_bound(
+        self, orders: Ints, scan: bool, refuter: OrderRefuter, shift: float
+    ) -> MinimalOrder | None:
+        untried = self._witnesses[:1]
         while orders.size:
-            if untried:
-                witness = untried.pop(0)
-                fails = refuter.fail_at(witness, orders)
-                orders = orders[~fails]
-                if fails.any():
-                    witnesses = list(dict.fromkeys([witness, *witnesses]))[:_WITNESSES_KEPT]
+            if scan and untried:
+                if (fails := refuter.fail_at(witness := untried.pop(0), orders)).any():
+                    orders = orders[~fails]
+                    self._put_first(witness)
                 continue
             n, orders = int(orders[0]), orders[1:]
-            candidate = BPH(NodeSamples.take(law, n, rate).weights(shift), rate)
-            verdict, failures = decide(candidate._law(backend), law, side)
+            if self._witnesses:
+                is_refuted, self._witnesses[0] = refuter.worst_near(self._witnesses[0], n)
+                if is_refuted:
+                    untried = self._witnesses[:1]
+                    continue
+            candidate = BPH(NodeSamples.take(self._law, n, self._rate).weights(shift), self._rate)
+            verdict, failures = decide(candidate._law_on(self._kernels), self._law, self._side)
             if verdict.holds:
-                smaller = "every smaller order fails, and " if n > 1 else ""
+                self._first, smaller = n, "every smaller order fails, and " if n > 1 else ""
                 return MinimalOrder(n, verdict.proved, f"{smaller}at order {n} {verdict.reason}", candidate)
-            untried = list(failures)
-    reason = f"every order up to max_order = {max_order:,} fails; raise max_order or eps, or change the rate"
-    return MinimalOrder(None, False, reason, None)
+            failures = tuple(x for x in failures if 0 < x < math.inf)
+            untried = [*failures, *self._witnesses]
+            self._put_first(*failures[:1])
+        return None

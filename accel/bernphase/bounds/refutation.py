@@ -10,6 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
+from bernphase.bernstein.nodes import NodeSamples
+from bernphase.bounds.convex_order import HullSums
+from bernphase.laws.sums import log_sums
 from bernphase.proofs.comparison import log_interval, rounding
 from bernphase.targets.law import Law
 from bernphase.tolerances import DENSITY_ERROR
@@ -17,6 +20,10 @@ from bernphase_kernels.arrays import Bools, Floats, Ints
 from bernphase_kernels.backends import Backend
 
 _SAMPLE_ERROR = 2e-13  # of a target's cdf or sf, as a share of its value
+_REACH = 8.5  # standard deviations of the binomial weights, beyond which too little is left to matter
+_NEAR = np.linspace(-2, 2, 49)  # where a witness may move, in the same unit
+_FEWEST_CELLS, _MOST_CELLS = 256, 2**17
+_MOST_CLIMBS = 8
 _WHOLE = 1 - 1e-14  # keeps a power or a ratio that is whole but for rounding from being rounded up
 
 
@@ -24,7 +31,18 @@ class OrderRefuter:
     def __init__(self, target: Law, rate: float, shift: float, kernels: Backend) -> None:
         self._target, self._rate, self._shift, self._kernels = target, rate, shift, kernels
 
-    def fail_at_an_end(self, orders: Ints) -> Bools:
+    def past_the_ends(self, first: int, last: int) -> int:
+        """The first order, up to last + 1, that does not fail at an end. Any below one that does fails too."""
+        if not self._fail_at_an_end(np.array([first]))[0]:
+            return first
+        beyond = last + 1
+        while beyond - first > 1:
+            orders = np.unique(np.linspace(first + 1, beyond - 1, 64).astype(np.int64))
+            first = int(orders[self._fail_at_an_end(orders)].max(initial=first))
+            beyond = int(orders[orders > first].min(initial=beyond))
+        return beyond
+
+    def _fail_at_an_end(self, orders: Ints) -> Bools:
         """The orders whose first or last weight is known to be too near the end of the chain."""
         target, upper = self._target, self._shift > 0
         none = np.zeros(len(orders), bool)
@@ -44,19 +62,68 @@ class OrderRefuter:
             return (orders <= i) | (target.sf(x) > -self._shift * (1 + DENSITY_ERROR))
         return none
 
+    def past_a_range(self, witness: float, first: int, last: int) -> int:
+        """The first order, up to last + 1, that the convex order leaves standing at x = witness."""
+        u, left, shift = self._frame(witness)
+        z = -math.expm1(-u) if left else math.exp(-u)
+        if not 1 / first < z < 1 - 1 / first:
+            return first
+        window = _window(z, first, _REACH)
+        table = self._table(window, self._density(z, first, left), left, above=shift > 0) + shift
+        hull = HullSums(table, window, u, left, shift > 0, self._kernels)
+        low, _, high = log_interval(self._target, np.array([witness]), left)
+        return hull.first_standing(math.exp((low if shift > 0 else high)[0]), first, last)
+
     def fail_at(self, witness: float, orders: Ints) -> Bools:
         """The orders, given in rising order, that are sure to fail at x = witness."""
-        if not 0 < witness < math.inf:
-            return np.zeros(len(orders), bool)
-        u, left = self._rate * witness, witness <= self._target.median
-        shift = -self._shift if left else self._shift
-        start, stop = self._stretch(u, left, shift, int(orders[0]))
-        cells = int(np.clip(8 * orders[-1], 1024, 2**16))
-        table = self._table(np.linspace(start, stop, cells + 1), left, above=shift > 0) + shift
-        logs = self._kernels.log_tabulated_sums(table, start, stop, orders, u, left)
-        low, _, high = log_interval(self._target, np.array([witness]), left)
-        fails: Bools = logs + rounding(logs) < low if shift > 0 else logs - rounding(logs) > high
-        return fails
+        u, left, shift = self._frame(witness)
+        window = _window(centre := self._centre(u, left, shift), int(orders[0]), _REACH)
+        table = self._table(window, self._density(centre, int(orders[-1]), left), left, above=shift > 0)
+        # The kernel carries the table's ends on beyond its range.
+        table[-1 if shift > 0 else 0] = max(table[-1], 1) if shift > 0 else min(table[0], 0)
+        logs = self._kernels.log_tabulated_sums(table + shift, *window, orders, u, left)
+        return self._shortfalls(np.array([witness]), logs, left, shift)[0]
+
+    def worst_near(self, witness: float, n: int) -> tuple[bool, float]:
+        """Whether order n is sure to fail near x = witness, and where it does worst, uphill from there."""
+        is_refuted = False
+        for _ in range(_MOST_CLIMBS):
+            x, fails, by = self._around(witness, n)
+            k = int(np.where(fails, by, -1).argmax() if fails.any() else by.argmax())
+            is_refuted |= bool(fails[k])
+            if 0 < k < len(x) - 1:
+                return is_refuted, float(x[k])
+            if not fails[k]:
+                break
+            witness = float(x[k])
+        return is_refuted, witness
+
+    def _around(self, witness: float, n: int) -> tuple[Floats, Bools, Floats]:
+        """Points about the witness, and their shortfalls. This takes the order's own samples, and no table."""
+        u, left, shift = self._frame(witness)
+        start, stop = _window(self._centre(u, left, shift), n, _REACH + _NEAR[-1])
+        low, high = (1 - stop, 1 - start) if left else (start, stop)
+        part = slice(int(low * n), min(int(high * n) + 2, n + 1))
+        samples, row = NodeSamples.take(self._target, n, self._rate, part), np.empty(n + 1)
+        row[part] = np.clip((samples.cdf if left else samples.sf) + shift, 0, 1)
+        rising, (begin, end) = (
+            (row[::-1], (n + 1 - part.stop, n + 1 - part.start)) if left else (row, (part.start, part.stop))
+        )
+        rising[:begin], rising[end:] = (rising[begin], 1) if shift > 0 else (0, rising[end - 1])
+        rising[0], rising[n] = 0, 1
+        x = witness * np.exp(_NEAR * min(math.sqrt(math.expm1(min(u, 50)) / n) / u, 0.25))
+        return x, *self._shortfalls(x, log_sums(self._kernels, row[None], x * self._rate)[0], left, shift)
+
+    def _frame(self, witness: float) -> tuple[float, bool, float]:
+        """rate·x, whether cdfs are compared there, and the shift of the curve that is compared."""
+        left = witness <= self._target.median
+        return self._rate * witness, left, -self._shift if left else self._shift
+
+    def _shortfalls(self, x: Floats, logs: Floats, left: bool, shift: float) -> tuple[Bools, Floats]:
+        """Where sums with these logarithms are sure to be on the wrong side of the target, and by about how much."""
+        low, exact, high = log_interval(self._target, x, left)
+        fails = logs + rounding(logs) < low if shift > 0 else logs - rounding(logs) > high
+        return fails, (np.exp(exact) - np.exp(logs)) * math.copysign(1, shift)
 
     @cached_property
     def _clip_point(self) -> float:
@@ -64,18 +131,36 @@ class OrderRefuter:
         level = self._shift if self._shift > 0 else 1 + self._shift
         return self._rate * float(self._target.quantiles(np.array([level]))[0])
 
-    def _stretch(self, u: float, left: bool, shift: float, n: int) -> tuple[float, float]:
-        """The range of z that carries the sum, for orders from n up."""
-        times = np.array([u, self._clip_point] if shift < 0 else [u])
-        centre = float((-np.expm1(-times) if left else np.exp(-times)).max())
-        reach = 9 * math.sqrt(centre * (1 - centre) / n) + 40 / n
-        return max(centre - reach, 0.0), min(centre + reach, 1.0)
+    def _centre(self, u: float, left: bool, shift: float) -> float:
+        """The z that carries the sum. Lowered samples have nothing to give before they leave 0."""
+        z = -math.expm1(-u) if left else math.exp(-u)
+        if (
+            shift > 0
+            or (self._target.cdf if left else self._target.sf)(np.array([u / self._rate]))[0] > -shift
+        ):
+            return z
+        return max(z, -math.expm1(-self._clip_point) if left else math.exp(-self._clip_point))
 
-    def _table(self, z: Floats, left: bool, above: bool) -> Floats:
-        """Values at z whose linear interpolant lies above or below the target, there and beyond."""
+    def _density(self, z: float, n: int, left: bool) -> float:
+        """Cells to a unit of z, for a table whose error hides a quarter of an order. One order gains about eps/n."""
+        if not self._target.has_density:
+            return 8 * n * math.sqrt(n)  # at a step, only more cells make the error rarer
+        width = min(1 / n, 0.25)
+        cell = min(max(z, 1.5 * width), 1 - 1.5 * width) + np.array([-width, 0, width])
+        error = float(self._chord_errors(cell, *self._curve(cell, left), left)[0])
+        return n * min(max(math.sqrt(4 * error * n / abs(self._shift)), 2), 100)
+
+    def _curve(self, z: Floats, left: bool) -> tuple[Floats, Floats]:
+        """The times at z, and the target there."""
         with np.errstate(divide="ignore"):
             x = np.abs(np.log1p(-z) if left else np.log(z)) / self._rate
-        values = self._target.cdf(x) if left else self._target.sf(x)
+        return x, self._target.cdf(x) if left else self._target.sf(x)
+
+    def _table(self, window: tuple[float, float], density: float, left: bool, above: bool) -> Floats:
+        """Even values over the window, whose linear interpolant lies above or below the target."""
+        cells = min(max((window[1] - window[0]) * density, _FEWEST_CELLS), _MOST_CELLS)
+        z = np.linspace(*window, int(cells) + 1)
+        x, values = self._curve(z, left)
         error = self._chord_errors(z, x, values, left)
         noise = self._target.cdf_noise if left else self._target.sf_noise
         # Where the error is the cell's whole rise, as at a jump, moving one end is enough. Moving the other
@@ -84,8 +169,8 @@ class OrderRefuter:
         at_start, at_end = (error, partial) if above else (partial, error)
         slack = np.maximum(np.append(at_start, 0), np.append(0, at_end)) + _SAMPLE_ERROR * values + noise
         if above:
-            return np.maximum.accumulate(np.append((values + slack)[:-1], 1 + slack[-1]))
-        return np.minimum.accumulate(np.append(-slack[0], (values - slack)[1:])[::-1])[::-1].copy()
+            return np.maximum.accumulate(values + slack)
+        return np.minimum.accumulate((values - slack)[::-1])[::-1].copy()
 
     def _chord_errors(self, z: Floats, x: Floats, values: Floats, left: bool) -> Floats:
         """How far the target may stray from its chord in each cell."""
@@ -104,3 +189,9 @@ class OrderRefuter:
             spread = (densities[1] * (1 + DENSITY_ERROR) / least - densities[0] / most) / self._rate
         rises[finite] = np.fmin(rises[finite], spread * (z[1] - z[0]) / 4)
         return rises
+
+
+def _window(z: float, n: int, reach: float) -> tuple[float, float]:
+    """So many standard deviations about z, for orders from n up. The last term covers Poisson-like weights."""
+    width = reach * math.sqrt(z * (1 - z) / n) + 40 / n
+    return max(z - width, 0.0), min(z + width, 1.0)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bernphase import arguments
-from bernphase.bounds.minimal import MinimalOrder, search
+from bernphase.bounds.minimal import MinimalOrder, OrderSearch
 from bernphase.bounds.tight import DEFAULT_MAX_ORDER, tight_bound
 from bernphase.fitting.weights.bph_fit import MAX_FITTED_ORDER
 from bernphase.notices import warn
@@ -156,7 +156,7 @@ def queue_bounds(
 
     def bound(side: str) -> MinimalOrder:
         if gap is None:
-            return search(law, arguments.shift(size, side), arguments.rate(rate), max_order, backend)
+            return OrderSearch(law, side, arguments.rate(rate), max_order, backend).at(arguments.eps(size))
         return tight_bound(law, side, gap, max_order=max_order, backend=backend)
 
     upper = bound("upper")

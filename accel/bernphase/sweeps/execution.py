@@ -1,5 +1,6 @@
 """Runs a job's blocks on local threads or on a Dask cluster, resuming from a checkpoint."""
 
+import functools
 import itertools
 import os
 import pickle
@@ -39,8 +40,12 @@ class Job(ABC):
     def law(self) -> Law:
         return as_law(self._target, self.backend)
 
+    def tasks(self, missing: list[int]) -> list[list[int]]:
+        """These blocks, in the groups that are best computed together."""
+        return [[index] for index in missing]
+
     @abstractmethod
-    def compute(self, index: int) -> Values: ...
+    def compute(self, indices: list[int]) -> list[Values]: ...
 
     @abstractmethod
     def grid(self) -> list[Any]:
@@ -89,18 +94,21 @@ def run_job(job: Job, client: Any, folder: Folder) -> Iterator[tuple[int, Values
             yield index, values
         else:
             missing.append(index)
-    local = zip(missing, run_tasks(job.compute, missing, job.at_once), strict=True)
-    for index, values in local if client is None or not missing else _on_cluster(job, missing, client):
+    tasks = job.tasks(missing)
+    local = run_tasks(functools.partial(_compute, job), tasks, job.at_once)
+    for index, values in itertools.chain.from_iterable(
+        _on_cluster(job, tasks, client) if client and tasks else local
+    ):
         if checkpoint and FAILURE not in values:
             checkpoint.write(index, values)
         yield index, values
 
 
-def _compute(job: Job, index: int) -> tuple[int, Values]:
-    return index, job.compute(index)
+def _compute(job: Job, indices: list[int]) -> list[tuple[int, Values]]:
+    return list(zip(indices, job.compute(indices), strict=True))
 
 
-def _on_cluster(job: Job, indices: list[int], client: Any) -> Iterator[tuple[int, Values]]:
+def _on_cluster(job: Job, tasks: list[list[int]], client: Any) -> Iterator[list[tuple[int, Values]]]:
     import cloudpickle
     from distributed import as_completed
 
@@ -108,13 +116,13 @@ def _on_cluster(job: Job, indices: list[int], client: Any) -> Iterator[tuple[int
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         shared = client.submit(pickle.loads, cloudpickle.dumps(job), pure=False)
-    waiting, running = iter(indices), as_completed(loop=client.loop)
+    waiting, running = iter(tasks), as_completed(loop=client.loop)
     under_way: set[Any] = set()
     try:
         while True:
             room = max(4 * sum(client.nthreads().values()), 8) - len(under_way)
-            for index in itertools.islice(waiting, max(room, 0)):
-                under_way.add(future := client.submit(_compute, shared, index, pure=False))
+            for task in itertools.islice(waiting, max(room, 0)):
+                under_way.add(future := client.submit(_compute, shared, task, pure=False))
                 running.add(future)
             if not under_way:
                 return

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import math
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bernphase import arguments
-from bernphase.bounds.minimal import search
+from bernphase.bounds.minimal import OrderSearch
 from bernphase.notices import warn
 from bernphase.progress import Progress, checked_progress
 from bernphase.sweeps.checkpoint import Values
@@ -19,6 +20,9 @@ from bernphase.targets.convert import TargetLike
 
 if TYPE_CHECKING:
     import xarray
+
+# Enough runs to keep threads or workers busy, and none so long that an interruption loses much.
+_FEWEST_RUNS, _LONGEST_RUN = 8, 16
 
 
 def minimal_orders(
@@ -85,11 +89,25 @@ class OrderJob(Job):
     def grid(self) -> list[Any]:
         return ["orders", self.rates, self.sizes, self.side, self._max_order]
 
-    def compute(self, index: int) -> Values:
-        row, column = divmod(index, len(self.sizes))
-        shift = arguments.shift(self.sizes[column], self.side)
+    def tasks(self, missing: list[int]) -> list[list[int]]:
+        """Runs of cells at one rate, by falling eps, with the costliest runs first. The grid alone sets their ends."""
+        width, runs = len(self.sizes), collections.defaultdict(list)
+        length, ranks = (
+            min(max(self.count // _FEWEST_RUNS, 1), _LONGEST_RUN),
+            np.argsort(np.argsort(self.sizes)).tolist(),
+        )
+        for index in sorted(missing, key=lambda index: -ranks[index % width]):
+            runs[ranks[index % width] // length, index // width].append(index)
+        return [runs[key] for key in sorted(runs)]
+
+    def compute(self, indices: list[int]) -> list[Values]:
+        rate = self.rates[indices[0] // len(self.sizes)]
+        search = OrderSearch(self.law, self.side, rate, self._max_order, self.backend)
+        return [self._cell(search, self.sizes[index % len(self.sizes)]) for index in indices]
+
+    def _cell(self, search: OrderSearch, eps: float) -> Values:
         try:
-            found = search(self.law, shift, self.rates[row], self._max_order, self.backend)
+            found = search.at(eps)
         except Exception as error:
             return {FAILURE: np.array(failure_text(error))}
         cell = {"order": float(found.n or math.nan), "proved": found.proved, "reason": found.reason}
