@@ -13,16 +13,14 @@ from numpy.typing import ArrayLike
 
 from bernphase import arguments
 from bernphase.bernstein.grid_meter import MOMENTS
-from bernphase.bernstein.nodes import NodeSamples, warn_if_defective
-from bernphase.distributions.bph import BPH
+from bernphase.bernstein.nodes import warn_if_defective
+from bernphase.bounds.threshold import verdicts
 from bernphase.metrics.distance import DISTANCES, GapMeter, checked_metric
 from bernphase.notices import warn
 from bernphase.progress import Progress, checked_progress
-from bernphase.proofs.existence import obstacle
-from bernphase.proofs.proof import decide
 from bernphase.sweeps.checkpoint import Values
 from bernphase.sweeps.execution import FAILURE, Folder, Job, failure_text, run_job
-from bernphase.sweeps.plan import blocks_at_once, plan_blocks, require_cells_fit
+from bernphase.sweeps.plan import Block, blocks_at_once, plan_blocks, require_cells_fit
 from bernphase.targets.convert import TargetLike
 from bernphase.targets.law import Law
 from bernphase_kernels.arrays import Bools, Floats
@@ -64,8 +62,7 @@ def sweep(
         "upper" is stochastically larger than the target, and "lower" smaller.
     metrics : list of str or str, optional
         Among those of `distance`, "mean", "scv" and "holds", the verdict of `check_bound`. The default is
-        all that apply: the pdf metrics need a target with a density, and "holds", which
-        is by far the slowest, needs a side.
+        all that apply: the pdf metrics need a target with a density, and "holds" needs a side.
     client : distributed.Client, optional
         A cluster to run on, in place of local threads.
     checkpoint : path, optional
@@ -140,8 +137,10 @@ class SweepJob(Job):
             values["holds"] = _holds(self.law, n, rates, shifts, self.side, self.backend)
         return values
 
-    def compute(self, index: int) -> Values:
-        block = self.blocks[index]
+    def compute(self, indices: list[int]) -> list[Values]:
+        return [self._block(self.blocks[index]) for index in indices]
+
+    def _block(self, block: Block) -> Values:
         n, rates, shifts = self.orders[block.order], self.rates[block.rates], self.shifts[block.shifts]
         with contextlib.suppress(Exception):  # the cells are then tried one by one, to find those at fault
             return self._measure(n, rates, shifts)
@@ -175,10 +174,4 @@ def _checked_metrics(metrics: Sequence[str] | str | None, law: Law, side: str | 
 
 
 def _holds(law: Law, n: int, rates: Floats, shifts: Floats, side: str, backend: str) -> Bools:
-    holds = np.zeros((len(rates), len(shifts)), bool)
-    for row, rate in zip(holds, rates.tolist(), strict=True):
-        samples, hopeless = NodeSamples.take(law, n, rate), obstacle(law, side, rate)
-        for k, shift in enumerate(shifts):
-            if not (hopeless and shift):
-                row[k] = decide(BPH(samples.weights(shift), rate)._law(backend), law, side)[0].holds
-    return holds
+    return np.array([verdicts(law, n, rate, shifts, side, select(backend)) for rate in rates.tolist()])

@@ -1,0 +1,53 @@
+"""Which shifts make a bound at one order and rate. A bound only gains from a larger eps, so they have a threshold."""
+
+import bisect
+import functools
+import math
+
+import numpy as np
+
+from bernphase.bernstein.nodes import NodeSamples
+from bernphase.bounds.refutation import OrderRefuter
+from bernphase.distributions.bph import BPH
+from bernphase.proofs.existence import obstacle
+from bernphase.proofs.proof import Decision, decide
+from bernphase.targets.law import Law
+from bernphase_kernels.arrays import Bools, Floats
+from bernphase_kernels.backends import Backend
+
+
+def verdicts(law: Law, n: int, rate: float, shifts: Floats, side: str, kernels: Backend) -> Bools:
+    """`check_bound` for each shift. Only the least that no witness refutes gets a full check."""
+    samples, holds = functools.cache(lambda: NodeSamples.take(law, n, rate)), np.zeros(len(shifts), bool)
+
+    def decision(shift: float) -> Decision:
+        return decide(BPH(samples().weights(shift), rate)._law_on(kernels), law, side)
+
+    # With no shift the mass at zero is kept, which a lower bound leaves out. So that cell stands alone.
+    if not shifts.all():
+        holds[shifts == 0] = decision(0.0)[0].holds
+    rising = sorted(shifts[shifts != 0].tolist(), key=abs)
+    if not rising or obstacle(law, side, rate):
+        return holds
+    refuters = [OrderRefuter(law, rate, shift, kernels) for shift in rising]
+    low, high = bisect.bisect_left(refuters, True, key=lambda one: one.past_the_ends(n, n) == n), len(rising)
+    witness, checks = _most_biased(law, rate, side), 0
+    while low < high:
+        if 0 < witness < math.inf:
+            low = bisect.bisect_left(
+                refuters, True, low, high, key=lambda one: not one.worst_near(witness, n)[0]
+            )
+        if low < high:
+            # If witnesses do not find the threshold at once, bisection does.
+            k, checks = low if checks < 2 else (low + high) // 2, checks + 1
+            verdict, found = decision(rising[k])
+            low, high, witness = (low, k, 0.0) if verdict.holds else (k + 1, high, found[0])
+    return holds | (np.abs(shifts) >= abs(rising[low]) if low < len(rising) else False)
+
+
+def _most_biased(law: Law, rate: float, side: str) -> float:
+    """A first witness. Order n is off by about g″(z)·z·(1 − z)/2n, with g the sf in z = e^(−rate·x)."""
+    z = np.sin(np.linspace(0, math.pi / 2, 514)[1:-1]) ** 2
+    x = -np.log(z) / rate
+    bias = np.diff(np.diff(law.sf(x)) / np.diff(z)) / (z[2:] - z[:-2]) * (z * (1 - z))[1:-1]
+    return float(x[1 + (bias.argmin() if side == "upper" else bias.argmax())])
