@@ -15,13 +15,14 @@ import numpy as np
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.cpu._blocks import aligned_rows
 from bernphase_kernels.cpu._jit import helper, kernel
-from bernphase_kernels.cpu._lanes import WIDTH, Lanes, fma, load, splat, splat_at, store
+from bernphase_kernels.cpu._lanes import WIDTH, Lanes, fma, last_lane, load, splat, splat_at, store
 from bernphase_kernels.poisson import poisson_weights
 from bernphase_kernels.stepping import FAST_PHASE, RADAU, collocation_steps
-from bernphase_kernels.threads import run_waves, spans
+from bernphase_kernels.threads import run_waves, spans, thread_count
 
 _TILE = 48 * WIDTH
 _SEGMENTS = 4
+_LEAST_SHARE = 400  # of the steps of collocation, which must outweigh solving each system again
 _CUT = 2.0**-48
 
 
@@ -101,11 +102,18 @@ def _is_complete(state: Floats, remaining: float, floor: float) -> bool:
 
 
 def _collocate(diag: Floats, upper: Floats, v: Floats, t: float, steps: int) -> Floats:
-    stages, result = np.zeros((steps, WIDTH)), np.empty(len(v))
+    stages, x = np.zeros((steps, WIDTH)), v.copy()
     decays, gains = diag * (-t / steps), np.append(0, upper * (t / steps))
-    for start, stop in spans(len(v), 2**20 // steps):
-        _collocate_phases(decays[start:stop], gains[start:stop], v[start:stop], stages, result[start:stop])
-    return result
+    # Each thread takes its share of the steps through all the phases, behind the one before. The bits are the same.
+    shares = spans(steps, -(-steps // min(thread_count(), -(-steps // _LEAST_SHARE))))
+    parts = spans(len(v), max(min(2**17 * len(shares) // steps, len(v) // 16), 16))
+
+    def work(share: int, part: int) -> None:
+        phases = slice(*parts[part])
+        _collocate_phases(decays[phases], gains[phases], x[phases], stages[slice(*shares[share])])
+
+    run_waves(work, len(shares), len(parts))
+    return x
 
 
 @helper
@@ -136,27 +144,55 @@ def _solve_stages(z: float, system: Floats, solution: Floats) -> Lanes:
     return sums
 
 
-@kernel("f1 f1 f1 f2! f1!")
-def _collocate_phases(decays: Floats, gains: Floats, v: Floats, stages: Floats, result: Floats) -> None:
-    """`stages` holds the previous phase's values, and is left holding the last one's."""
-    system, solution, varying = aligned_rows(WIDTH), aligned_rows(WIDTH), aligned_rows(1)
+@helper
+def _keep_variation(stages: Floats, step: int, varying: Floats) -> None:
+    """The inflow's level is kept apart from its variation, so that a steady flow passes exactly."""
+    at = min(step, len(stages) - 1) * WIDTH
+    store(varying, (step & 3) * WIDTH, load(stages, at) - splat_at(stages, at + WIDTH - 1))
+
+
+@helper
+def _end_step(
+    stages: Floats, step: int, x: float, z: float, gain: float, to_constant: Floats, response: Lanes
+) -> float:
+    """From the response to the inflow's variation. A fast phase has its gain over z."""
+    inflow = gain * stages[np.uint64(step), WIDTH - 1]
+    base, change = (inflow, x - inflow) if z > FAST_PHASE else (x, inflow - z * x)
+    values = splat(base) + fma(splat(change), load(to_constant, 0), response)
+    store(stages, step * WIDTH, values)
+    return float(last_lane(values))
+
+
+@kernel("f1 f1 f1! f2!")
+def _collocate_phases(decays: Floats, gains: Floats, v: Floats, stages: Floats) -> None:
+    """Takes v through these steps. `stages` holds the previous phase's values, and is left holding the last one's."""
+    system, solution, varying, to_constant = (
+        aligned_rows(WIDTH),
+        aligned_rows(WIDTH),
+        aligned_rows(4),
+        aligned_rows(1),
+    )
     for j in range(len(v)):
-        z, gain, x = decays[j], gains[j], v[j]
-        to_constant = _solve_stages(z, system, solution)
-        for step in range(len(stages)):
-            # The inflow's level is kept apart from its variation, so that a steady flow passes exactly.
-            before, level = load(stages, step * WIDTH), stages[step, WIDTH - 1]
-            store(varying, 0, before - splat(level))
-            even = odd = splat(0.0)
-            for k in range(0, WIDTH, 2):
-                even = fma(splat_at(varying, k), load(solution, k * WIDTH), even)
-                odd = fma(splat_at(varying, k + 1), load(solution, (k + 1) * WIDTH), odd)
-            if z > FAST_PHASE:
-                values = fma(
-                    splat(x - gain / z * level), to_constant, splat(gain / z) * (before - (even + odd))
+        z, x = decays[j], v[j]
+        gain = gains[j] / z if z > FAST_PHASE else gains[j]
+        store(to_constant, 0, _solve_stages(z, system, solution))
+        for i in range(WIDTH):
+            for k in range(WIDTH):
+                solution[i, k] = gain * ((i == k) - solution[i, k] if z > FAST_PHASE else solution[i, k])
+        _keep_variation(stages, 0, varying)
+        _keep_variation(stages, 1, varying)
+        for step in range(0, len(stages), 2):
+            _keep_variation(stages, step + 2, varying)
+            _keep_variation(stages, step + 3, varying)
+            # Two steps share each load of the solution. The last stage has no variation.
+            one, other, at = splat(0.0), splat(0.0), (step & 3) * WIDTH
+            for k in range(WIDTH - 1):
+                row = load(solution, k * WIDTH)
+                one, other = (
+                    fma(splat_at(varying, at + k), row, one),
+                    fma(splat_at(varying, at + WIDTH + k), row, other),
                 )
-            else:
-                values = splat(x) + fma(splat(gain * level - z * x), to_constant, splat(gain) * (even + odd))
-            store(stages, step * WIDTH, values)
-            x = stages[step, WIDTH - 1]
-        result[j] = x
+            x = _end_step(stages, step, x, z, gain, to_constant, one)
+            if step + 1 < len(stages):
+                x = _end_step(stages, step + 1, x, z, gain, to_constant, other)
+        v[j] = x
