@@ -113,6 +113,10 @@ def same_entries(got, expected, *_):
 def bernstein_action_cases():
     for n, u in itertools.product((1, 15, 16, 17, 33, 2100), (0.0, 1e-300, 1e-5, 0.7, 30.0, 800.0)):
         yield from ((np.random.default_rng(n).random(n) ** 50, u, right) for right in (False, True))
+    # Long enough for panels, which the steps and spikes of the second vector make fail in places.
+    v = np.random.default_rng(0).random(7000)
+    for start in (v, (np.arange(7000) > 2500) + 1e-9 * v + (v < 1e-3) * 1e3):
+        yield from ((start / start.max(), u, right) for u, right in ((0.7, False), (0.7, True), (6.0, False)))
 
 
 def transform_cases():

@@ -111,3 +111,23 @@ def test_many_times_in_any_order(backend):
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("t", [0.05, 0.7, 4])
+@pytest.mark.parametrize("ratio", [1, 1 - 2**-12, 1 - 2**-7, -1])
+def test_a_long_bernstein_action_on_a_geometric_vector(ratio, t):
+    """Both sides are then generating functions: the binomial's, and the negative binomial's far from the end."""
+    n, y, i = 150_000, math.exp(-t), np.arange(150_000)
+    rates, v = i + 1.0, float(ratio) ** i
+    left, right = (bp.bidiagonal_expm_action(-rates, rates[:-1], v, t, side) for side in ("left", "right"))
+    if ratio < 0:
+        assert np.abs(left - y * (1 - 2 * y) ** i).max() < 1e-12 * y
+        return
+    lost = (1 - ratio) * (1 - y) / y
+    exact_left, exact_right = (
+        y * np.exp(i * math.log1p(-y * (1 - ratio))),
+        v * np.exp(-(i + 1) * math.log1p(lost)),
+    )
+    for got, exact, count in ((left, exact_left, n), (right, exact_right, int(0.7 * n * y))):
+        errors, exact = np.abs(got - exact)[:count], exact[:count]
+        assert (errors <= np.where(exact > 1e-16, 1e-12, 1e-10) * exact + 1e-290).all()

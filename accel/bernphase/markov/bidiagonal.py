@@ -125,7 +125,9 @@ class _Bidiagonal:
         above = arguments.vector(upper, "upper", len(diagonal) - 1, "one fewer than diag", xp)
         self.shift = max(float(diagonal.max()), 0.0)
         self.diag, self.upper = diagonal - self.shift, np.abs(above)
-        self.signs = xp.cumprod(xp.concatenate([xp.ones(1), xp.where(above < 0, -1.0, 1.0)]))
+        self.signs = xp.ones(len(diagonal))
+        if (above < 0).any():
+            self.signs[1:] = xp.cumprod(xp.where(above < 0, -1.0, 1.0))
 
     def require_reachable(self, times: Floats) -> None:
         largest = max(-float(self.diag.min()), float(self.upper.max()) if len(self.upper) else 0)
@@ -146,11 +148,15 @@ class _Bidiagonal:
 
 def bernstein_rate(diag: Floats, upper: Floats) -> float:
     """λ if phase i has the rate i·λ, to rounding, and passes everything on. Otherwise 0."""
-    rates = -diag[0] * array_module(diag).arange(1, len(diag) + 1)
-    matches = (np.abs(diag + rates) <= 5e-16 * rates).all() and (
-        np.abs(upper - rates[:-1]) <= 5e-16 * rates[:-1]
-    ).all()
-    return -float(diag[0]) if matches and diag[0] else 0.0
+    if not (rate := -float(diag[0])) or not math.isclose(-float(diag[-1]), rate * len(diag)):
+        return 0.0
+    rates = rate * array_module(diag).arange(1.0, len(diag) + 1)
+    # The exact test settles the usual case in a third of the time.
+    matches = (
+        (given == wanted).all() or (np.abs(given - wanted) <= 5e-16 * wanted).all()
+        for given, wanted in ((-diag, rates), (upper, rates[:-1]))
+    )
+    return rate if all(matches) else 0.0
 
 
 def act(
@@ -161,17 +167,24 @@ def act(
     exponent = math.frexp(float(np.abs(v).max()))[1]
     if rate := bernstein_rate(diag, upper):
         for out, time in zip(result, times.tolist(), strict=True):
-            out[:] = kernels.bernstein_action(np.ldexp(v, -exponent), rate * time, right)
+            out[:] = kernels.bernstein_action(_times_two_to(-exponent, v), rate * time, right)
     else:
         flip: Any = slice(None, None, -1 if right else 1)
         contracts = not excess_growth(diag, upper)
         exponent -= _HEADROOM if contracts else 0
-        start = np.ldexp(v[flip], -exponent)
+        start = _times_two_to(-exponent, v[flip])
         _march(kernels, diag[flip].copy(), upper[flip].copy(), start, times, result[:, flip], contracts)
-    np.ldexp(result, exponent, out=result)
+    _times_two_to(exponent, result, out=result)
     for k in np.flatnonzero(times == 0).tolist():
         result[k] = v
     return np.maximum(result, 0, out=result) if (v >= 0).all() else result
+
+
+def _times_two_to(power: int, values: Floats, out: Floats | None = None) -> Floats:
+    """A product is several times as fast as ldexp, where the factor is a float."""
+    if out is None:
+        out = array_module(values).empty(values.shape)
+    return np.multiply(values, 2.0**power, out=out) if abs(power) < 1000 else np.ldexp(values, power, out=out)
 
 
 def _march(

@@ -25,7 +25,7 @@ FEWEST_POINTS, FEWEST_TERMS = 12_000, 200
 _DEGREE = 23
 _NODES = chebyshev.chebpts2(_DEGREE + 1)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
-_MOST_VARIATION, _TOLERANCE = 16, 2.0**-45
+MOST_VARIATION, TOLERANCE = 16, 2.0**-45
 _CROWDED = 2 * len(_NODES)
 
 _FIRST_OCTAVE, _OCTAVES = -40, 46
@@ -50,9 +50,9 @@ def interpolated_sums(
     # The first value is taken out, so that a constant comes back exactly.
     series = np.einsum("kj,rpj->rpk", _TO_SERIES, values - values[:, :, :1])
     series[:, :, 0] += values[:, :, 0]
-    least = sizes.min(axis=2) + floor / _TOLERANCE
-    passed = (sizes.max(axis=2) <= _MOST_VARIATION * least) & (
-        np.abs(series[:, :, -3:]).max(axis=2) <= _TOLERANCE * least
+    least = sizes.min(axis=2) + floor / TOLERANCE
+    passed = (sizes.max(axis=2) <= MOST_VARIATION * least) & (
+        np.abs(series[:, :, -3:]).max(axis=2) <= TOLERANCE * least
     )
     slots = np.full(len(edges), -1)
     slots[crowded] = np.where(passed.all(axis=0), np.arange(len(crowded)), -1)

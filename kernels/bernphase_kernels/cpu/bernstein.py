@@ -1,22 +1,23 @@
-"""The exponential of the Bernstein generator, in O(n^1.5) at any time.
+"""The exponential of the Bernstein generator, at any time. `_action_panels` gives most of an action, in O(n).
 
-Column j of e^(uA) is y·Binomial(j, y), and Binomial(m + l) is Binomial(m) convolved with Binomial(l). So one
-window of weights serves 16 columns: it meets v at 16 shifts at once, and de Casteljau's rule turns those
-16 sums into the 16 results. The action from the right is the same steps transposed. Windows reach down to
-underflow, so nothing is truncated, and all terms are nonnegative. The rounding is that of `be_sum`.
+The rest costs O(√n) an entry. Column j of e^(uA) is y·Binomial(j, y), and Binomial(m + l) is Binomial(m) convolved
+with Binomial(l). So one window of weights serves 16 columns: it meets v at 16 shifts at once, and de Casteljau's rule
+turns those 16 sums into the 16 results. The action from the right is the same steps transposed. Windows reach down
+to underflow, so nothing is truncated, and all terms are nonnegative. The rounding is that of `be_sum`.
 """
 
 import math
 
 import numpy as np
 
-from bernphase_kernels.arrays import MODE_WEIGHT, Floats
+from bernphase_kernels.arrays import MODE_WEIGHT, Bools, Floats
+from bernphase_kernels.cpu._action_panels import fill_panels
 from bernphase_kernels.cpu._jit import helper, kernel
 from bernphase_kernels.cpu._lanes import WIDTH, fma, load, splat, splat_at, store
 from bernphase_kernels.threads import run_all, run_tasks, spans
 
 _NEGLIGIBLE = MODE_WEIGHT * 1e-308
-_COLUMNS_PER_TASK = 128 * WIDTH
+_GROUPS_PER_TASK = 128
 
 
 def bernstein_expm(rates: Floats, u: float) -> Floats:
@@ -29,27 +30,58 @@ def bernstein_expm(rates: Floats, u: float) -> Floats:
 
 def bernstein_action(v: Floats, u: float, right: bool) -> Floats:
     """See the reference."""
-    n = len(v)
-    padded, result = np.append(v, np.zeros(2 * WIDTH)), np.zeros(n + 2 * WIDTH)
-    tasks = spans(n, max(_COLUMNS_PER_TASK, n // 1024 * WIDTH))
-    if right:
-        for share in run_tasks(lambda span: _share_of(padded, u, *span), tasks):
-            result[: len(share)] += share
-    else:
-        run_all(lambda span: _gather_columns(padded, u, *span, result), tasks)
-    return result[:n]
+    result = np.empty(len(v))
+    if (missed := fill_panels(v, u, right, result)).any():
+        padded, direct = np.append(v, np.zeros(2 * WIDTH)), np.zeros(len(v) + 3 * WIDTH)
+        tasks = _tasks(missed, u, right)
+        if right:
+            for (_, _, lowest), share in zip(
+                tasks, run_tasks(lambda task: _share_of(padded, u, *task), tasks), strict=True
+            ):
+                direct[lowest : len(share)] += share[lowest:]
+        else:
+            run_all(lambda task: _gather_columns(padded, u, *task[:2], direct), tasks)
+        np.copyto(result, direct[: len(v)], where=missed)
+    return result
 
 
-def _share_of(v: Floats, u: float, start: int, stop: int) -> Floats:
-    """What these columns add to the action from the right."""
+def _tasks(missed: Bools, u: float, right: bool) -> list[tuple[int, int, int]]:
+    """Spans of whole groups of columns that cover what these entries need, each with the first entry that needs it."""
+    n, y = len(missed), max(math.exp(-u), 1e-100)
+    lowest = np.full(-(-n // WIDTH), n)
+    for first, last in reversed(_runs(missed)):
+        # Bernstein's inequality puts a weight under 1e-308 once |i − j·y| is past this.
+        reach = 40 * math.sqrt(min(last, n * y) * -math.expm1(-u)) + 1600
+        start, stop = (
+            (max((first - reach) / y, first), min((last + reach) / y, n)) if right else (first, last)
+        )
+        lowest[int(min(start, n)) // WIDTH : math.ceil(stop / WIDTH)] = first
+    size = max(_GROUPS_PER_TASK, n // 4096)
+    groups = [(a + start, a + stop) for a, b in _runs(lowest < n) for start, stop in spans(b - a, size)]
+    return [(WIDTH * start, WIDTH * stop, int(lowest[start:stop].min())) for start, stop in groups]
+
+
+def _runs(flags: Bools) -> list[list[int]]:
+    """Where each stretch of True starts and stops."""
+    runs: list[list[int]] = (
+        np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).tolist()
+    )
+    return runs
+
+
+def _share_of(v: Floats, u: float, start: int, stop: int, lowest: int) -> Floats:
+    """What these columns add to the action from the right, from entry `lowest` on."""
     share = np.zeros(stop + 2 * WIDTH)
-    _scatter_columns(v, u, start, stop, share)
+    _scatter_columns(v, u, start, stop, lowest, share)
     return share
 
 
 @helper
-def _fill_window(m: int, u: float, window: Floats) -> tuple[int, int, float]:
-    """Binomial(m, y) up to a factor, with weight i at window[WIDTH + i]: its first and last i, and its sum."""
+def _fill_window(m: int, u: float, window: Floats, lowest: int) -> tuple[int, int, float]:
+    """Binomial(m, y) up to a factor, with weight i at window[WIDTH + i]: its first and last i, and its sum.
+
+    Below `lowest`, only the weights that add to the sum are filled in.
+    """
     growth = math.expm1(u)
     odds, mode = 1 / growth, min(int((m + 1) / (1 + growth)), m)
     mass = window[WIDTH + mode] = MODE_WEIGHT
@@ -60,7 +92,7 @@ def _fill_window(m: int, u: float, window: Floats) -> tuple[int, int, float]:
         window[np.uint64(WIDTH + last)] = weight
         mass += weight
     first, weight = mode, MODE_WEIGHT
-    while first > 0 and weight > _NEGLIGIBLE:
+    while first > 0 and weight > (_NEGLIGIBLE if first > lowest else MODE_WEIGHT * 1e-21):
         weight *= first / (m - first + 1) * growth
         first -= 1
         window[np.uint64(WIDTH + first)] = weight
@@ -72,7 +104,7 @@ def _fill_window(m: int, u: float, window: Floats) -> tuple[int, int, float]:
 def _fill_columns(u: float, start: int, stop: int, matrix: Floats) -> None:
     window, y = np.empty(stop + WIDTH), math.exp(-u)
     for j in range(start, stop):
-        first, last, mass = _fill_window(j, u, window)
+        first, last, mass = _fill_window(j, u, window, 0)
         for i in range(first, last + 1):
             matrix[i, j] = window[WIDTH + i] / mass * y
 
@@ -82,7 +114,7 @@ def _gather_columns(v: Floats, u: float, start: int, stop: int, result: Floats) 
     window, sums = np.empty(stop + WIDTH), np.zeros(WIDTH + 1)
     y, rest = math.exp(-u), -math.expm1(-u)
     for m in range(start, stop, WIDTH):
-        first, last, mass = _fill_window(m, u, window)
+        first, last, mass = _fill_window(m, u, window, 0)
         shifted = splat(0.0)
         for i in range(first, last + 1):
             shifted = fma(splat_at(window, WIDTH + i), load(v, i), shifted)
@@ -92,19 +124,19 @@ def _gather_columns(v: Floats, u: float, start: int, stop: int, result: Floats) 
             store(sums, 0, fma(splat(y), load(sums, 1), splat(rest) * load(sums, 0)))
 
 
-@kernel("f1 f i i f1!")
-def _scatter_columns(v: Floats, u: float, start: int, stop: int, share: Floats) -> None:
+@kernel("f1 f i i i f1!")
+def _scatter_columns(v: Floats, u: float, start: int, stop: int, lowest: int, share: Floats) -> None:
     window, taps = np.empty(stop + 3 * WIDTH), np.empty(WIDTH + 1)
     y, rest = math.exp(-u), -math.expm1(-u)
     for m in range(start, stop, WIDTH):
-        first, last, mass = _fill_window(m, u, window)
+        first, last, mass = _fill_window(m, u, window, lowest - WIDTH)
         window[first : WIDTH + first] = 0.0
         window[WIDTH + last + 1 : 3 * WIDTH + last] = 0.0
         taps[:] = 0.0
         for column in range(m + WIDTH - 1, m - 1, -1):
             store(taps, 1, fma(splat(y), load(taps, 0), splat(rest) * load(taps, 1)))
             taps[1] += v[column]
-        for i in range(first, last + WIDTH, WIDTH):
+        for i in range(max(first, lowest), last + WIDTH, WIDTH):
             smeared = splat(0.0)
             for shift in range(WIDTH):
                 smeared = fma(splat_at(taps, 1 + shift), load(window, WIDTH + i - shift), smeared)

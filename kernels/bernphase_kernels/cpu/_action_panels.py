@@ -1,0 +1,137 @@
+"""Most of the Bernstein action in O(n): a Chebyshev series on each panel of entries, checked before use.
+
+Entry a is a weighted mean of v_t. From the left the weights are y·Binomial(a, y), with neighbours' ratio
+(a−t)/(t+1)·y/(1−y). From the right they are negative binomial, with the ratio (t+1)/(t+1−a)·(1−y). Both make sense for
+a real a, and whatever v is, the mean varies on the scale σ = √(a(1−y)/y), or √(a(1−y)) from the right. So 32 nodes
+resolve a panel of 5σ. Each walks O(σ) terms, as `be_sum` does and with its rounding, which makes O(1) for an entry.
+
+As in `_interpolation`, a panel is used only if the mean of the magnitudes varies by less than a factor of 16 over it,
+and its last three coefficients are under 2^−45 of the least. The error is then within about 3e-13 of that mean.
+"""
+
+import math
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from bernphase_kernels.arrays import MODE_WEIGHT, Bools, Floats, Ints
+from bernphase_kernels.cpu._interpolation import MOST_VARIATION, TOLERANCE
+from bernphase_kernels.cpu._jit import helper, kernel
+from bernphase_kernels.cpu._lanes import WIDTH, Lanes, all_at_most, fma, load, splat, store
+from bernphase_kernels.threads import run_all, spans
+
+_COUNT = 2 * WIDTH
+# A panel's width is a power of two, so with these few bits its nodes are exact.
+_NODES = np.round(chebyshev.chebpts2(_COUNT) * 2**20) / 2**20
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _COUNT - 1))
+_LANE_NUMBERS = np.arange(float(WIDTH))
+
+_LEAST_VARIANCE = 2048  # a·(1−y). From here on, the weights underflow before t comes near a
+_NARROWEST = 128
+_HALVINGS = 2  # of a panel that fails its check
+_CUT, _UNDERFLOW = 2.0**-52, 1e-312
+
+
+def fill_panels(v: Floats, u: float, right: bool, result: Floats) -> Bools:
+    """For |v| ≤ 1. Returns which entries are still to be computed."""
+    missed, y, rest = np.ones(len(v), bool), math.exp(-u), -math.expm1(-u)
+    end = int(len(v) * y) if right else len(v)
+    if rest * end <= _LEAST_VARIANCE + _NARROWEST or not y:
+        return missed
+    starts, widths, a = [], [], math.ceil(_LEAST_VARIANCE / rest)
+    while a < end:
+        width = 2 ** int(math.log2(min(5 * math.sqrt(a * rest / (1 if right else y)), a / 4)))
+        starts.append(np.arange(a, min(a + a // 4, end), width))
+        widths.append(np.full(len(starts[-1]), width))
+        a = int(starts[-1][-1]) + width
+    firsts, sizes = np.concatenate(starts), np.concatenate(widths)
+
+    def work(span: tuple[int, int]) -> None:
+        _panels(v, u, right, firsts[slice(*span)], sizes[slice(*span)], result, missed)
+
+    for _ in range(_HALVINGS + 1):
+        run_all(work, spans(len(firsts), 2**15 // int(sizes.max(initial=1))))
+        again = missed[firsts] & (sizes > _NARROWEST)
+        firsts, sizes = (
+            np.append(firsts[again], firsts[again] + sizes[again] // 2),
+            np.tile(sizes[again] // 2, 2),
+        )
+        firsts, sizes = firsts[firsts < end], sizes[firsts < end]
+    return missed
+
+
+@helper
+def _ratio(a: Lanes, t: int, factor: float, right: bool, upward: bool) -> Lanes:
+    """The weight at t ± 1 over that at t. `factor` is 1 − y from the right, and else y/(1 − y); inverted downward."""
+    if right:
+        return (
+            splat((t + 1) * factor) / (splat(t + 1.0) - a)
+            if upward
+            else (splat(float(t)) - a) * splat(factor / t)
+        )
+    return (
+        (a - splat(float(t))) * splat(factor / (t + 1))
+        if upward
+        else splat(t * factor) / (a - splat(t - 1.0))
+    )
+
+
+@helper
+def _means(v: Floats, u: float, right: bool, a: Lanes, middle: float) -> tuple[Lanes, Lanes]:
+    """Of v and of |v|, for 16 indices near `middle`. Ratios fall outward, which bounds what a walk leaves out."""
+    y, rest = math.exp(-u), -math.expm1(-u)
+    mode, factor = (int(middle / y), rest) if right else (int(middle * y), 1 / math.expm1(u))
+    mass, first = splat(MODE_WEIGHT), v[mode] if mode < len(v) else 0.0
+    signed, size = mass * splat(first), mass * splat(abs(first))
+    for side in range(2):
+        t, weight, step, own = mode, splat(MODE_WEIGHT), 2 * side - 1, factor if side else 1 / factor
+        while t + step >= 0:
+            for _ in range(WIDTH if side else min(WIDTH, t)):
+                weight = weight * _ratio(a, t, own, right, side == 1)
+                t += step
+                value = v[np.uint64(t)] if t < len(v) else 0.0
+                mass, signed, size = (
+                    mass + weight,
+                    fma(weight, splat(value), signed),
+                    fma(weight, splat(abs(value)), size),
+                )
+            room = splat(1.0) - _ratio(a, t, own, right, side == 1)
+            if all_at_most(weight, fma(splat(_CUT), size, splat(_UNDERFLOW) * mass) * room):
+                break
+    scale = splat(1.0 if right else y)
+    return signed / mass * scale, size / mass * scale
+
+
+@kernel("f1 f b i1 i1! f1! b1!")
+def _panels(
+    v: Floats, u: float, right: bool, firsts: Ints, widths: Ints, result: Floats, missed: Bools
+) -> None:
+    values, sizes, series, lanes = np.empty(_COUNT), np.empty(_COUNT), np.empty(_COUNT), np.empty(WIDTH)
+    for panel in range(len(firsts)):
+        first, half = firsts[panel], widths[panel] / 2
+        for at in range(0, _COUNT, WIDTH):
+            a = fma(load(_NODES, at), splat(half), splat(first + half))
+            signed, size = _means(v, u, right, a, first + half * (0.5 if at == 0 else 1.5))
+            store(values, at, signed)
+            store(sizes, at, size)
+        for k in range(_COUNT):
+            # The first value is taken out, so that a constant comes back exactly.
+            series[k] = values[0] if k == 0 else 0.0
+            for j in range(_COUNT):
+                series[k] += _TO_SERIES[k, j] * (values[j] - values[0])
+        least = sizes.min() + 1e-305 / TOLERANCE
+        if sizes.max() > MOST_VARIATION**4 * least:
+            widths[panel] = 0  # too steep for halving to help
+        if not (
+            sizes.max() <= MOST_VARIATION * least
+            and max(abs(series[-3]), abs(series[-2]), abs(series[-1])) <= TOLERANCE * least
+        ):
+            continue
+        for start in range(first, min(first + widths[panel], len(v)), WIDTH):
+            x = (load(_LANE_NUMBERS, 0) + splat(start - first - half)) * splat(1 / half)
+            latest = before = splat(0.0)
+            for k in range(_COUNT - 1, 0, -1):
+                latest, before = fma(x + x, latest, splat(series[k]) - before), latest
+            store(lanes, 0, fma(x, latest, splat(series[0]) - before))
+            for lane in range(min(WIDTH, len(v) - start)):
+                result[start + lane], missed[start + lane] = lanes[lane], False
