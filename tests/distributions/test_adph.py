@@ -235,3 +235,25 @@ def test_a_long_chain_with_small_chances(least):
     assert chain.sf(k) == pytest.approx(chain.sf(k, backend="numpy"), rel=1e-12)
     for ours, plain in zip(chain.loglik_grad(k), chain.loglik_grad(k, backend="numpy"), strict=True):
         assert ours == pytest.approx(plain, rel=1e-9, abs=1e-280)
+
+
+@pytest.mark.parametrize(("n", "p", "last"), [(6000, 0.3, 21_000), (5200, 0.002, 9000), (5200, 0.999, 5400)])
+def test_a_long_chain_of_equal_phases_is_negative_binomial(n, p, last):
+    """These cross tiles, segments and rounds, and reach far below underflow."""
+    chain, k = bp.ADPH(np.eye(1, n)[0], np.full(n, p)), np.linspace(n, last, 40).round()
+    with mp.workdps(30):
+        logs = np.array(
+            [
+                mp.log(mp.binomial(j - 1, n - 1) * mp.mpf(p) ** n * (1 - mp.mpf(p)) ** (j - n))
+                for j in k.astype(int).tolist()
+            ],
+            float,
+        )
+    assert chain.logpmf(k) == pytest.approx(logs, rel=1e-13, abs=1e-12 + 1e-15 * last)
+    assert chain.pmf(k) == pytest.approx(np.exp(logs), rel=1e-10, abs=1e-300)
+    assert chain.sf(last) == pytest.approx(stats.nbinom.sf(last - n, n, p), rel=1e-9, abs=1e-300)
+    d_alpha, d_p = chain.pmf_jacobian(k)
+    assert d_alpha[:, 0] == pytest.approx(np.exp(logs), rel=1e-10, abs=1e-300)
+    # By symmetry each phase has an equal share of the derivative, which is a difference of terms of this size.
+    size, share = np.exp(logs) * (1 / p + 1 / (1 - p)), np.exp(logs) * (1 / p - (k - n) / n / (1 - p))
+    assert (np.abs(d_p - share[:, None]) <= 1e-10 * size[:, None] + 1e-300).all()

@@ -6,7 +6,7 @@ j, needs no sum over k: every path from there or before makes one, so it is Σ_(
 relative to the sum of those two terms.
 
 A tile keeps z only at every √K-th step and recomputes the rest. If the tiles' inflows would pass 64 MiB, they too
-are recomputed, by halves. So memory is O(n + K·log n).
+are recomputed, by halves. So memory is O(n + K·log n). Where b is 0, nothing is recomputed.
 """
 
 import math
@@ -15,7 +15,17 @@ import numpy as np
 
 from bernphase_kernels.arrays import MODE_WEIGHT, Floats
 from bernphase_kernels.cpu._blocks import aligned_copy, aligned_rows, flush_rows
-from bernphase_kernels.cpu._folded import FLUSH, LARGEST_SCALE, SCALE, STATE, factors, fold, two_steps, unfold
+from bernphase_kernels.cpu._folded import (
+    LARGEST_SCALE,
+    PASS,
+    SCALE,
+    STATE,
+    advance,
+    factors,
+    fold,
+    two_steps,
+    unfold,
+)
 from bernphase_kernels.cpu._jit import helper, kernel
 from bernphase_kernels.cpu._lanes import WIDTH, first_lane, fma, load, shift_down, store
 from bernphase_kernels.threads import run_waves, spans
@@ -29,26 +39,34 @@ _LEAST_PMF = 1e-250
 
 def adjoint_gradient(alpha: Floats, p: Floats, weights: Floats) -> tuple[float, Floats, Floats]:
     """The value is NaN if the pmf is too small at a step that has weight."""
-    tiles, steps = fold(alpha, p, _TILE_ROWS), len(weights) + len(weights) % 2
-    stride, size = 2 * max(math.isqrt(steps) // 2, 1), tiles[0, STATE].size
-    chunks = spans(-(-steps // stride), -(-(4096 if len(tiles) > 1 else 2**16) // stride))
+    tiles, steps = fold(alpha, p, _TILE_ROWS), len(weights) + -len(weights) % PASS
+    stride, size = PASS * max(math.isqrt(steps) // PASS, 1), tiles[0, STATE].size
+    chunks = spans(-(-steps // stride), -(-(8192 if len(tiles) > 1 else 2**16) // stride))
     slopes, value, unit = np.zeros((len(tiles), 2, *tiles.shape[2:])), math.nan, 1.0
+
+    def forward(first: int, last: int, flows: list[Floats], checkpoints: Floats) -> None:
+        states = tiles[first:last].copy()
+
+        def work(r: int, chunk: int) -> None:
+            start, stop = chunks[chunk]
+            span = slice(start * stride, stop * stride)
+            flows[r + 1][span] = flows[r][span]
+            advance(states[r], flows[r + 1][span], stride, checkpoints[r, start:stop])
+
+        run_waves(work, last - first, len(chunks))
 
     def differentiate(first: int, last: int, flow: Floats, costate: Floats | None) -> Floats:
         """From the flow into these tiles and the adjoint of the flow out, the adjoint of the flow in."""
         nonlocal value, unit
         if last - first > 1 and (last - first) * (steps + stride * size) > _KEPT_VALUES:
             middle, onward = (first + last) // 2, flow.copy()
-            for tile in tiles[first:middle]:
-                _forward(tile, onward, stride, np.empty((-(-steps // stride), size)))
+            forward(first, middle, [onward] * (middle - first + 1), np.empty((middle - first, 0, size)))
             return differentiate(first, middle, flow, differentiate(middle, last, onward, costate))
         # Row r of `flows` goes into tile first + r, and comes out of the one before.
         count = last - first
         flows, checkpoints = np.empty((count + 1, steps)), np.empty((count, -(-steps // stride), size))
         flows[0] = flow
-        for r in range(count):
-            flows[r + 1] = flows[r]
-            _forward(tiles[first + r], flows[r + 1], stride, checkpoints[r])
+        forward(first, last, list(flows), checkpoints)
         if costate is None:
             value, unit, costate = _seed(flows[count], weights)
 
@@ -87,18 +105,6 @@ def _seed(flow: Floats, weights: Floats) -> tuple[float, float, Floats]:
     return float((weights * np.log(pmf)).sum()), top / lift, costate
 
 
-@kernel("f3 f1! i f2!")
-def _forward(tile: Floats, flow: Floats, stride: int, checkpoints: Floats) -> None:
-    """Replace the flow in by the flow out, and keep the state at every stride-th step."""
-    z, (stay, link) = aligned_copy(tile[STATE], 1), factors(tile)
-    for block in range(len(checkpoints)):
-        flush_rows(z, FLUSH)
-        for at in range(0, stay.size, WIDTH):
-            store(checkpoints, block * stay.size + at, load(z, WIDTH + at))
-        for k in range(block * stride, min(block * stride + stride, len(flow)), 2):
-            flow[k], flow[k + 1] = two_steps(z, WIDTH, WIDTH, stay, link, flow[k], flow[k + 1])
-
-
 @helper
 def _two_steps_back(
     z: Floats, source: int, stay: Floats, link: Floats, b: Floats, visits: Floats, costate: Floats, k: int
@@ -125,6 +131,8 @@ def _backward(
     tile: Floats, checkpoints: Floats, inflow: Floats, stride: int, costate: Floats, slopes: Floats
 ) -> None:
     """Replace the adjoint of the flow out by that of the flow in. `slopes` carries b and Σ z·b."""
+    if not (slopes[0].any() or costate.any()):
+        return
     (stay, link), rows = factors(tile), tile.shape[1]
     history, slot = aligned_rows((stride // 2 + 1) * (rows + 1)), (rows + 1) * WIDTH
     b, visits = aligned_copy(slopes[0], 0), aligned_copy(slopes[1], 0)

@@ -1,17 +1,30 @@
 """Folds one long discrete chain onto lanes: each takes a stretch of it, and its last row feeds the next lane's first.
 
-Within a lane we hold z_j = x_j·S_j, where S_j is 1 over the product of the p before phase j. That turns
-x_j ← (1−p_j)·x_j + p_(j−1)·x_(j−1) into z_j ← (1−p_j)·z_j + z_(j−1), a single fused multiply-add. Two steps are
-taken per pass, which halves the loads and stores. Each step adds a rounding error of random sign, and one of up
-to 6e-17 from 1 − p, which is the same at every step.
+Within a lane we hold z_j = x_j·S_j, where S_j is 1 over the product of the p before phase j. That turns x_j ←
+(1−p_j)·x_j + p_(j−1)·x_(j−1) into z_j ← (1−p_j)·z_j + z_(j−1), a single fused multiply-add. Four steps are taken per
+pass, as loads and stores are the limit. A tile takes many steps while it is in the L1 cache, and hands its outflow to
+the next. Tiles along one diagonal of (tile, time) are independent, and run on different threads. Each step adds a
+rounding error of random sign, and one of up to 6e-17 from 1 − p, which is the same at every step.
 """
 
 import numpy as np
 
 from bernphase_kernels.arrays import MODE_WEIGHT, Floats
-from bernphase_kernels.cpu._blocks import aligned_rows
+from bernphase_kernels.cpu._blocks import aligned_copy, aligned_rows, flush_rows
 from bernphase_kernels.cpu._jit import helper, kernel
-from bernphase_kernels.cpu._lanes import WIDTH, fma, last_lane, load, shift_up, splat, store
+from bernphase_kernels.cpu._lanes import (
+    HALF,
+    WIDTH,
+    Lanes,
+    fma,
+    fma_half,
+    last_lane,
+    load,
+    load_half,
+    shift_up,
+    splat,
+    store,
+)
 
 #: The parts of a tile, each an array over (row, lane).
 STATE, CHANCE, SCALE = range(3)
@@ -20,6 +33,9 @@ STATE, CHANCE, SCALE = range(3)
 FLUSH = MODE_WEIGHT * 1e-300 * 1e-25
 
 LARGEST_SCALE = 1e100
+
+#: The steps in a pass. Flows and strides are multiples of it.
+PASS = 4
 
 
 def should_fold(chains: int, n: int) -> bool:
@@ -33,7 +49,7 @@ def fold(alpha: Floats, p: Floats, most_rows: int) -> Floats:
     """
     while True:
         count = -(-len(p) // (most_rows * WIDTH))
-        tiles = np.empty((count, 3, max(-(-len(p) // (count * WIDTH)), 2), WIDTH))
+        tiles = np.empty((count, 3, max(-(-len(p) // (count * WIDTH)), min(most_rows, PASS)), WIDTH))
         if _fill(alpha, p, tiles):
             return tiles
         most_rows = max(tiles.shape[2] * 2 // 3, 2)
@@ -93,3 +109,59 @@ def two_steps(
         store(z, target + at, fma(factor, middle, before_middle))
         before, before_middle = here, middle
     return outflows
+
+
+@helper
+def _pass_on(ends: Lanes, link: Floats, flow: Floats, k: int, inflows: Floats, step: int) -> None:
+    """From each lane's last row to the next lane, or out of the tile."""
+    out = ends * load(link, 0)
+    store(inflows, step * WIDTH, shift_up(out, flow[np.uint64(k + step)]))
+    flow[np.uint64(k + step)] = last_lane(out)
+
+
+@helper
+def _four_steps(z: Floats, stay: Floats, link: Floats, flow: Floats, k: int, inflows: Floats) -> None:
+    """In place, on at least four rows after a spare one. The last four alone decide what leaves each lane."""
+    last = stay.size - WIDTH
+    end, second, third = load(z, last + WIDTH), load(z, last), load(z, last - WIDTH)
+    _pass_on(end, link, flow, k, inflows, 0)
+    end, second = fma(load(stay, last), end, second), fma(load(stay, last - WIDTH), second, third)
+    third = fma(load(stay, last - 2 * WIDTH), third, load(z, last - 2 * WIDTH))
+    _pass_on(end, link, flow, k, inflows, 1)
+    end, second = fma(load(stay, last), end, second), fma(load(stay, last - WIDTH), second, third)
+    _pass_on(end, link, flow, k, inflows, 2)
+    _pass_on(fma(load(stay, last), end, second), link, flow, k, inflows, 3)
+    for half in (0, HALF):
+        # The row before, at each of the four steps.
+        a, b = load_half(inflows, half), load_half(inflows, half + WIDTH)
+        c, d = load_half(inflows, half + 2 * WIDTH), load_half(inflows, half + 3 * WIDTH)
+        for row in range(len(stay)):
+            at = half + row * WIDTH
+            here, factor = load_half(z, at + WIDTH), load_half(stay, at)
+            once = fma_half(factor, here, a)
+            twice = fma_half(factor, once, b)
+            thrice = fma_half(factor, twice, c)
+            store(z, at + WIDTH, fma_half(factor, thrice, d))
+            a, b, c, d = here, once, twice, thrice
+
+
+@kernel("f3! f1! i f2!")
+def advance(tile: Floats, flow: Floats, stride: int, checkpoints: Floats) -> None:
+    """Replace the flow in by the flow out. If `checkpoints` has rows, they get the state at each stride."""
+    if not (tile[STATE].any() or flow.any()):
+        checkpoints[:] = 0.0
+        return
+    z, (stay, link), inflows = aligned_copy(tile[STATE], 1), factors(tile), aligned_rows(PASS)
+    for block, first in enumerate(range(0, len(flow), stride)):
+        flush_rows(z, FLUSH)
+        for at in range(0, stay.size if len(checkpoints) else 0, WIDTH):
+            store(checkpoints, block * stay.size + at, load(z, WIDTH + at))
+        stop = min(first + stride, len(flow))
+        if len(stay) >= PASS:
+            for k in range(first, stop, PASS):
+                _four_steps(z, stay, link, flow, k, inflows)
+        else:
+            for k in range(first, stop, 2):
+                flow[k], flow[k + 1] = two_steps(z, WIDTH, WIDTH, stay, link, flow[k], flow[k + 1])
+    for at in range(0, stay.size, WIDTH):
+        store(tile[STATE], at, load(z, WIDTH + at))

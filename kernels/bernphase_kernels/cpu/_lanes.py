@@ -13,22 +13,25 @@ from numba import extending, types
 from numba.core import cgutils
 
 WIDTH = 16
+HALF = WIDTH // 2
 
 #: How annotations name the type, which exists only in compiled code.
 Lanes = Any
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_HALF_VECTOR = ir.VectorType(ir.DoubleType(), HALF)
 _INT = ir.IntType(32)
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
-    def __init__(self) -> None:
-        super().__init__("Lanes")
+    def __init__(self, vector: Any) -> None:
+        self.vector = vector
+        super().__init__(f"Lanes{vector.count}")
 
 
-_LANES = _LanesType()
+_LANES, _HALF_LANES = _LanesType(_VECTOR), _LanesType(_HALF_VECTOR)
 extending.register_model(_LanesType)(
-    lambda manager, kind: extending.models.PrimitiveModel(manager, kind, _VECTOR)
+    lambda manager, kind: extending.models.PrimitiveModel(manager, kind, kind.vector)
 )
 
 
@@ -60,13 +63,14 @@ def _broadcast(builder: Any, scalar: Any) -> Any:
     return _shuffle(builder, builder.insert_element(_VECTOR(ir.Undefined), scalar, _INT(0)), [0] * WIDTH)
 
 
-def _address(builder: Any, data: Any, index: Any) -> Any:
-    return builder.bitcast(builder.gep(data, [index]), _VECTOR.as_pointer())
+def _address(builder: Any, data: Any, index: Any, vector: Any = _VECTOR) -> Any:
+    return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
 
 
 def _call(builder: Any, name: str, *operands: Any) -> Any:
-    kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(operands))
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
+    vector = operands[0].type
+    kind = ir.FunctionType(vector, [vector] * len(operands))
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{vector.count}f64")
     return builder.call(function, operands)
 
 
@@ -87,7 +91,14 @@ splat = _intrinsic(_LANES, _broadcast)
 #: array[index] in every lane.
 splat_at = _intrinsic(_LANES, lambda b, data, index: _broadcast(b, b.load(b.gep(data, [index]))))
 load = _intrinsic(_LANES, lambda b, data, index: b.load(_address(b, data, index), align=8))
-store = _intrinsic(types.none, lambda b, data, index, v: b.store(v, _address(b, data, index), align=8))
+store = _intrinsic(
+    types.none, lambda b, data, index, v: b.store(v, _address(b, data, index, v.type), align=8)
+)
+#: Half of the lanes, for a loop that would run out of registers. `store` takes them too.
+load_half = _intrinsic(
+    _HALF_LANES, lambda b, data, index: b.load(_address(b, data, index, _HALF_VECTOR), align=8)
+)
+fma_half = _intrinsic(_HALF_LANES, lambda b, x, y, z: _call(b, "fmuladd", x, y, z))
 #: x·y + z, fused where the processor can.
 fma = _intrinsic(_LANES, lambda b, x, y, z: _call(b, "fmuladd", x, y, z))
 magnitude = _intrinsic(_LANES, lambda b, x: _call(b, "fabs", x))

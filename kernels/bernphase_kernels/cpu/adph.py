@@ -1,38 +1,37 @@
 """The pmf of a discrete chain in series: x_j ← x_j − p_j·x_j + p_(j−1)·x_(j−1).
 
-A tile of phases takes many steps while it is in the L1 cache, and hands its outflow to the next tile. Tiles
-along one diagonal of (tile, time) are independent, and run on different threads. Empty tiles are skipped.
-The state is scaled by 2^500, and flushed to 0 below a true 1e-325, which keeps subnormal numbers out. Each
-step adds about one rounding error. A long chain is `_folded`, and many short ones run side by side.
+A long chain is `_folded`, and many short ones run side by side. Tiles that are empty, or too far from the exit to
+matter any more, are skipped. The state is scaled by 2^500, and flushed to 0 below a true 1e-325, which keeps
+subnormal numbers out. Each step adds about one rounding error. The logarithms are in `_log_pmf`.
 """
 
 import math
 
 import numpy as np
 
-from bernphase_kernels.arrays import MODE_WEIGHT, NO_EXPONENT, Floats
+from bernphase_kernels.arrays import MODE_WEIGHT, Floats
 from bernphase_kernels.cpu._blocks import aligned_copy, flush_rows
-from bernphase_kernels.cpu._folded import FLUSH, SCALE, STATE, factors, fold, should_fold, two_steps
-from bernphase_kernels.cpu._jit import helper, kernel
-from bernphase_kernels.cpu._lanes import WIDTH, fma, load, splat, store, total
+from bernphase_kernels.cpu._folded import CHANCE, FLUSH, PASS, SCALE, STATE, advance, fold, should_fold
+from bernphase_kernels.cpu._jit import kernel
+from bernphase_kernels.cpu._lanes import WIDTH, fma, load, splat, store
+from bernphase_kernels.cpu._log_pmf import adph_log_pmf as adph_log_pmf
 from bernphase_kernels.cpu._side_by_side import apart, side_by_side
 from bernphase_kernels.threads import run_all, run_waves, spans
 
 _TILE_ROWS = 96
 _STEPS_PER_FLUSH = 64
 _MOST_STEPS_AT_ONCE = 2**18
+_NO_CHECKPOINTS = np.empty((0, 0))
 
 
 def adph_pmf(alpha: Floats, p: Floats, steps: int) -> tuple[Floats, Floats]:
     """See the reference."""
     if should_fold(*p.shape):
-        # Steps are taken in pairs, so what leaves in a spare one is still inside.
-        flows, left = np.zeros((len(p), steps + steps % 2)), np.empty(len(p))
+        # What leaves in the spare steps of the last pass is still inside.
+        flows, left = np.zeros((len(p), steps + -steps % PASS)), np.empty(len(p))
 
         def one_chain(r: int) -> None:
-            left[r] = _run_folded(fold(alpha[r], p[r], _TILE_ROWS), flows[r]) + (
-                flows[r, -1] if steps % 2 else 0
-            )
+            left[r] = _run_folded(fold(alpha[r], p[r], _TILE_ROWS), flows[r]) + flows[r, steps:].sum()
 
         run_all(one_chain, range(len(p)))
         return flows[:, :steps] / MODE_WEIGHT, left / MODE_WEIGHT
@@ -49,33 +48,30 @@ def adph_pmf(alpha: Floats, p: Floats, steps: int) -> tuple[Floats, Floats]:
 
 def _run_folded(tiles: Floats, flow: Floats) -> float:
     """Each tile in turn replaces the flow into it with the flow out of it. Returns the mass that is left."""
-    if len(tiles) == 1 and len(flow) <= _MOST_STEPS_AT_ONCE:
-        return _advance_folded(tiles[0], flow)
-    chunks = spans(len(flow), 4096 if len(tiles) > 1 else _MOST_STEPS_AT_ONCE) or [(0, 0)]
-    left = np.empty(len(tiles))
+    chunks = spans(len(flow), 8192 if len(tiles) > 1 else _MOST_STEPS_AT_ONCE)
+    # Outflow that could not cross the tiles that follow in time may as well stay where it is.
+    deadlines = [len(flow) - steps for steps in _fewest_steps(tiles[1:])]
 
     def work(tile: int, chunk: int) -> None:
-        left[tile] = _advance_folded(tiles[tile], flow[slice(*chunks[chunk])])
+        (start, stop), last = chunks[chunk], deadlines[tile]
+        if start < last:
+            advance(tiles[tile], flow[start : min(stop, last)], _STEPS_PER_FLUSH, _NO_CHECKPOINTS)
 
     run_waves(work, len(tiles), len(chunks))
-    return float(left.sum())
+    return float((tiles[:, STATE] / tiles[:, SCALE]).sum())
 
 
-@kernel("f3! f1!")
-def _advance_folded(tile: Floats, flow: Floats) -> float:
-    """Returns the mass that is left in the tile."""
-    if not (tile[STATE].any() or flow.any()):
-        return 0.0
-    z, (stay, link) = aligned_copy(tile[STATE], 1), factors(tile)
-    for k in range(0, len(flow), 2):
-        flow[k], flow[k + 1] = two_steps(z, WIDTH, WIDTH, stay, link, flow[k], flow[k + 1])
-        if k % _STEPS_PER_FLUSH == 0:
-            flush_rows(z, FLUSH)
-    left = splat(0.0)
-    for at in range(0, stay.size, WIDTH):
-        store(tile[STATE], at, load(z, WIDTH + at))
-        left = left + load(z, WIDTH + at) / load(tile[SCALE], at)
-    return float(total(left))
+def _fewest_steps(tiles: Floats) -> list[int]:
+    """To pass from each tile to the exit, but for a chance of 1e-325; and then 0. They are multiples of PASS.
+
+    By Chernoff's bound, m steps suffice with a chance of at most e^(s·m)/Π(1 + (e^s − 1)/p), for any s > 0.
+    """
+    steps = np.arange(len(tiles), 0, -1.0) * tiles.shape[2] * WIDTH
+    for s in (0.01, 0.04, 0.15, 0.5) if len(tiles) else ():
+        with np.errstate(over="ignore"):
+            logs = np.log(np.minimum((1 + math.expm1(s) / tiles[:, CHANCE]).prod(axis=1), 1e300)).sum(axis=1)
+        steps = np.maximum(steps, (logs[::-1].cumsum()[::-1] - 750) / s)
+    return [*(int(count) // PASS * PASS for count in steps), 0]
 
 
 @kernel("f2! f2 f2!")
@@ -93,49 +89,3 @@ def _advance_side_by_side(state: Floats, minus_chances: Floats, flow: Floats) ->
             flush_rows(x, FLUSH)
     for at in range(0, state.size, WIDTH):
         store(state, at, load(x, at))
-
-
-def adph_log_pmf(alpha: Floats, p: Floats, steps: int) -> tuple[Floats, Floats]:
-    """See the reference."""
-    fraction, exponent = np.frexp(np.append(0, alpha))
-    state = np.array([fraction, np.where(fraction > 0, exponent, NO_EXPONENT)])
-    logs, chances = np.empty(steps), np.append(1, p)
-    for start, stop in spans(steps, 2**24 // len(p)):
-        _advance_unbounded(state, chances, logs[start:stop])
-    with np.errstate(divide="ignore"):
-        return logs, np.log(state[0, 1:]) + state[1, 1:] * math.log(2)
-
-
-@helper
-def _power_of_two(exponent: float) -> float:
-    """For a whole exponent up to 0. It is 0 below −1022."""
-    # Adding 2^52 leaves the whole number in the low bits, with no conversion that AVX2 lacks.
-    biased = np.float64(max(exponent, -1023.0) + (1023.0 + 2.0**52)).view(np.int64)
-    return float(np.int64(biased << 52).view(np.float64))
-
-
-@helper
-def _step_unbounded(x: Floats, exponents: Floats, p: Floats, new_x: Floats, new_exponents: Floats) -> None:
-    for k in range(len(p) - 1):
-        j = k + 1
-        stayed = x[j] - p[j] * x[j] if p[j] < 0.5 else (1 - p[j]) * x[j]
-        own = exponents[j] if stayed > 0 else NO_EXPONENT
-        top = max(own, exponents[k])
-        value = stayed * _power_of_two(own - top) + p[k] * x[k] * _power_of_two(exponents[k] - top)
-        bits = np.float64(value).view(np.int64)
-        more = np.int64(bits >> 52 | 0x4330000000000000).view(np.float64) - (1023.0 + 2.0**52)
-        fraction = np.int64(bits & 0xFFFFFFFFFFFFF | 0x3FF0000000000000).view(np.float64)
-        new_x[j] = fraction if value > 0 else 0.0
-        new_exponents[j] = top + more if value > 0 else NO_EXPONENT
-
-
-@kernel("f2! f1 f1!")
-def _advance_unbounded(state: Floats, p: Floats, logs: Floats) -> None:
-    """The rows of `state` are fractions and binary exponents. Entry 0 is an empty phase in front."""
-    now, after = state.copy(), state.copy()
-    for k in range(len(logs)):
-        logs[k] = math.log(p[-1] * now[0, -1]) + now[1, -1] * math.log(2)
-        _step_unbounded(now[0], now[1], p, after[0], after[1])
-        now, after = after, now
-    for j in range(len(p)):
-        state[0, j], state[1, j] = now[0, j], now[1, j]

@@ -1,4 +1,4 @@
-"""Derivatives of the ADPH pmf.
+"""Derivatives of the ADPH pmf. The Jacobian is in `_jacobian`.
 
 A long chain's gradient comes from `_adjoint`. Many short chains, and a chain whose pmf is too small for that,
 take the reference's forward recursions instead, one chain per lane, in a single pass and O(n) memory. f and
@@ -10,10 +10,11 @@ import math
 
 import numpy as np
 
-from bernphase_kernels.arrays import MODE_WEIGHT, Floats, Ints
+from bernphase_kernels.arrays import MODE_WEIGHT, Floats
 from bernphase_kernels.cpu._adjoint import adjoint_gradient
 from bernphase_kernels.cpu._blocks import aligned_rows
 from bernphase_kernels.cpu._folded import should_fold
+from bernphase_kernels.cpu._jacobian import adph_jacobian as adph_jacobian
 from bernphase_kernels.cpu._jit import helper, kernel
 from bernphase_kernels.cpu._lanes import WIDTH, Lanes, flush, fma, load, splat, store
 from bernphase_kernels.cpu._side_by_side import apart, side_by_side
@@ -25,42 +26,6 @@ _FLUSH, _LEAST_PMF = 2.0**-900, 2.0**-700
 # A row of phases keeps its six quantities together.
 _ALPHA, _P, _F, _H, _D_ALPHA, _D_P = range(0, 6 * WIDTH, WIDTH)
 _ROW = 6 * WIDTH
-
-
-def adph_jacobian(alpha: Floats, p: Floats, steps: Ints) -> tuple[Floats, Floats]:
-    """See the reference."""
-    d_alpha, d_p = np.empty((2, len(steps), len(p)))
-    f, h = np.zeros(len(p) + 1), np.zeros(len(p))
-    f[-2] = p[-1] * MODE_WEIGHT
-    for start, stop in spans(int(steps[-1]) if len(steps) else 0, 2**23 // len(p)):
-        row = np.searchsorted(steps, start + 1)
-        _jacobian(alpha, p, steps[row:], start + 1, stop + 1, f, h, d_alpha[row:], d_p[row:])
-    return d_alpha, d_p
-
-
-@kernel("f1 f1 i1 i i f1! f1! f2! f2!")
-def _jacobian(
-    alpha: Floats,
-    p: Floats,
-    steps: Ints,
-    start: int,
-    stop: int,
-    f: Floats,
-    h: Floats,
-    d_alpha: Floats,
-    d_p: Floats,
-) -> None:
-    """Carry f and H from step `start` to `stop`, and fill the rows of the steps on the way."""
-    row, unscale = 0, 1 / MODE_WEIGHT
-    for k in range(start, stop):
-        g, wanted = 0.0, k == steps[row]
-        for j in range(len(p)):
-            g += alpha[j] * f[j]
-            if wanted:
-                d_alpha[row, j], d_p[row, j] = f[j] * unscale, (g - h[j]) / p[j] * unscale
-            later_f, later_h = (1 - p[j]) * f[j] + p[j] * f[j + 1], (1 - p[j]) * h[j] + p[j] * g
-            f[j], h[j] = later_f if later_f > _FLUSH else 0.0, later_h if later_h > _FLUSH else 0.0
-        row += wanted
 
 
 def adph_gradient(alpha: Floats, p: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:

@@ -1,0 +1,148 @@
+"""The log pmf of a discrete chain in series, however far below underflow.
+
+Phase j is y_j·2^(e_j). While the exponents stand, a step is y_j ← (1−p_j)·y_j + r_j·y_(j−1), with r_j =
+p_(j−1)·2^(e_(j−1)−e_j). A block of steps starts with each y in [1, 2) or 0, and an empty phase takes the exponent
+that puts its r in [1, 2). A step multiplies the largest y by at most 1 + max r, and the least positive one by at
+least the least 1 − p, or r where p = 1. So a block is as long as keeps both within 2^900 of each other, and what
+underflows in it is under 2^−100 of its sum. If that allows few steps, each takes its own exponents. A step adds about
+two rounding errors.
+
+Nothing moves by more than a phase in a step. So a stretch of phases needs no inflow if it also carries that many
+phases before it, which makes both tiles and threads independent.
+"""
+
+import math
+
+import numpy as np
+
+from bernphase_kernels.arrays import NO_EXPONENT, Floats
+from bernphase_kernels.cpu._blocks import aligned_rows
+from bernphase_kernels.cpu._jit import helper, kernel
+from bernphase_kernels.cpu._lanes import WIDTH, fma, load, store
+from bernphase_kernels.threads import run_all, spans
+
+_RANGE_BITS = 900
+_SHORTEST_BLOCK, _LONGEST_BLOCK = 4, 128
+_TILE = 64 * WIDTH  # with the phases that it carries
+_SEGMENT, _STEPS_PER_TASK = 2500, 512
+
+
+def adph_log_pmf(alpha: Floats, p: Floats, steps: int) -> tuple[Floats, Floats]:
+    """See the reference."""
+    # The rows of a state are fractions and binary exponents. Entry 0 is an empty phase in front.
+    fraction, exponent = np.frexp(np.append(0, alpha))
+    state = np.array([2 * fraction, np.where(fraction > 0, exponent - 1, NO_EXPONENT)])
+    logs, chances, n = np.empty(steps), np.append(1, p), len(p)
+    count = min(max(n // (2 * _SEGMENT), 1), 8) * 2 if n >= 2 * _SEGMENT else 1
+    segments, after = spans(n + 1, -(-(n + 1) // count)), state.copy()
+
+    def work(segment: tuple[int, int]) -> None:
+        first, last = segment
+        lead = max(first - len(chunk) - 1, 0)
+        own = state[:, lead:last].copy()
+        own[:, 0] = 0, NO_EXPONENT
+        _advance(own, chances[lead:last], chunk if last > n else np.empty(len(chunk)))
+        after[:, first:last] = own[:, first - lead :]
+
+    for start, stop in spans(steps, _STEPS_PER_TASK if count > 1 else 2**24 // n):
+        chunk = logs[start:stop]
+        run_all(work, segments)
+        state, after = after, state
+    with np.errstate(divide="ignore"):
+        return logs, np.log(state[0, 1:]) + state[1, 1:] * math.log(2)
+
+
+@helper
+def _power_of_two(exponent: float) -> float:
+    """For a whole exponent up to 1023. It is 0 below −1022."""
+    # Adding 2^52 leaves the whole number in the low bits, with no conversion that AVX2 lacks.
+    biased = np.float64(max(exponent, -1023.0) + (1023.0 + 2.0**52)).view(np.int64)
+    return float(np.int64(biased << 52).view(np.float64))
+
+
+@helper
+def _split(value: float, exponent: float) -> tuple[float, float]:
+    """value·2^exponent, with its fraction in [1, 2)."""
+    bits = np.float64(value).view(np.int64)
+    more = np.int64(bits >> 52 | 0x4330000000000000).view(np.float64) - (1023.0 + 2.0**52)
+    fraction = np.int64(bits & 0xFFFFFFFFFFFFF | 0x3FF0000000000000).view(np.float64)
+    return (float(fraction) if value > 0 else 0.0), (float(exponent + more) if value > 0 else NO_EXPONENT)
+
+
+@helper
+def _exact_step(x: Floats, exponents: Floats, p: Floats, new_x: Floats, new_exponents: Floats) -> None:
+    for k in range(len(p) - 1):
+        j = k + 1
+        stayed = x[j] - p[j] * x[j] if p[j] < 0.5 else (1 - p[j]) * x[j]
+        own = exponents[j] if stayed > 0 else NO_EXPONENT
+        top = max(own, exponents[k])
+        value = stayed * _power_of_two(own - top) + p[k] * x[k] * _power_of_two(exponents[k] - top)
+        new_x[j], new_exponents[j] = _split(value, top)
+
+
+@helper
+def _plan_block(x: Floats, exponents: Floats, p: Floats, units: Floats, gains: Floats) -> int:
+    """Fill in the exponents that are to stand, and each r. Returns how many steps they can stand for."""
+    unit, most, least = NO_EXPONENT, 2.0, 1.0
+    units[0], gains[0] = unit, 0.0
+    for k in range(len(p) - 1):
+        j = k + 1
+        fraction, inflow = _split(p[k], unit)
+        is_fed = unit > NO_EXPONENT / 2
+        unit = exponents[j] if x[j] > 0 else inflow
+        gain = fraction * _power_of_two(min(inflow - unit, 1000.0)) if is_fed else 0.0
+        units[j], gains[j], most = unit, gain, max(most, gain)
+        least = min(least, 1 - p[j] if p[j] < 1 else max(gain, 1e-300) if is_fed else 1.0)
+    return int(_RANGE_BITS / (math.log2(1 + most) - math.log2(least)))
+
+
+@helper
+def _run_tile(
+    x: Floats, p: Floats, gains: Floats, first: int, last: int, exits: Floats, local: Floats
+) -> int:
+    """Takes these phases through a step for each of `exits`, which get the last one's y. Returns where that is."""
+    size, at_stay, at_gain = -(-(last - first) // WIDTH) * WIDTH, WIDTH + _TILE, WIDTH + 2 * _TILE
+    for k in range(-1, size):
+        j, is_real = np.uint64(first + k), 0 <= k < last - first
+        local[WIDTH + k] = x[j] if is_real else 0.0
+        if k >= 0:
+            local[at_stay + k], local[at_gain + k] = (1 - p[j], gains[j]) if is_real else (0.0, 0.0)
+    for step in range(len(exits)):
+        exits[step] = local[WIDTH + last - first - 1]
+        for at in range(size - WIDTH, -1, -WIDTH):
+            arrived = load(local, at_gain + at) * load(local, WIDTH + at - 1)
+            store(local, WIDTH + at, fma(load(local, at_stay + at), load(local, WIDTH + at), arrived))
+    return WIDTH + last - first - 1
+
+
+@kernel("f2! f1 f1!")
+def _advance(state: Floats, p: Floats, logs: Floats) -> None:
+    n, done = len(p), 0
+    now, after, local = state.copy(), state.copy(), aligned_rows(3 * _TILE // WIDTH + 1).reshape(-1)
+    units, gains = np.empty(n), np.empty(n)
+    while done < len(logs):
+        steps = _plan_block(now[0], now[1], p, units, gains)
+        if steps < _SHORTEST_BLOCK:
+            for _ in range(min(_SHORTEST_BLOCK**2, len(logs) - done)):
+                logs[done], done = math.log(p[-1] * now[0, -1]) + now[1, -1] * math.log(2), done + 1
+                _exact_step(now[0], now[1], p, after[0], after[1])
+                now, after = after, now
+            continue
+        exits, last = logs[done : done + min(steps, _LONGEST_BLOCK)], n
+        exits[:] = 0.0
+        while last > 1:
+            first = max(last - _TILE, 0)
+            kept = first + len(exits) if first else 1
+            if now[0, first:last].any():
+                end = _run_tile(
+                    now[0], p, gains, first, last, exits if last == n else np.empty(len(exits)), local
+                )
+                for j in range(kept, last):
+                    now[0, j], now[1, j] = _split(local[end + 1 - last + j], units[j])
+            last = kept
+        for k in range(len(exits)):
+            fraction, exponent = _split(exits[k], units[-1])
+            exits[k] = math.log(p[-1] * fraction) + exponent * math.log(2)
+        done += len(exits)
+    for j in range(n):
+        state[0, j], state[1, j] = now[0, j], now[1, j]
