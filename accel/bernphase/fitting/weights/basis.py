@@ -37,7 +37,11 @@ class Basis:
     def sf(self, x: Floats) -> Floats:
         chances = np.exp(np.maximum(self._log_binomial(x), -700))
         tails = np.cumsum(chances[:, :0:-1], axis=1)[:, ::-1]
-        return np.hstack([tails, np.exp(-np.minimum(np.outer(x, self.extra), 700))])
+        return (
+            np.hstack([tails, np.exp(-np.minimum(np.outer(x, self.extra), 700))])
+            if self.extra.size
+            else tails
+        )
 
     def logsf(self, x: Floats) -> Floats:
         tails = np.logaddexp.accumulate(self._log_binomial(x)[:, :0:-1], axis=1)[:, ::-1]

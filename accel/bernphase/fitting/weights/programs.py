@@ -1,11 +1,11 @@
 """The convex programs that choose weights. Weights are nonnegative and sum to 1."""
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy import optimize
 
+from bernphase.fitting.weights.linear_program import solve
 from bernphase.tolerances import EXACT_FIT
 from bernphase_kernels.arrays import Floats
 
@@ -53,21 +53,6 @@ def minimax(errors: Floats, equality: Floats | None = None) -> Floats:
     weights = np.maximum(start + step * scales, 0)
     weights = meeting(weights / weights.sum(), equality)
     return weights if np.abs(errors @ weights).max() < size else start
-
-
-def solve(
-    rows: Floats, limits: Floats, slack: Any, equalities: Floats, totals: Any, least: Floats
-) -> Floats | None:
-    """The z ≥ least with equalities·z = totals that needs the least t in rows·z ≤ limits + slack·t, if there is one."""
-    costs, bounds = np.eye(1, len(least) + 1, len(least))[0], [(bound, None) for bound in (*least, 0)]
-    above = np.column_stack([rows, -np.broadcast_to(slack, len(rows))]), limits
-    constraints = *above, np.pad(equalities, [(0, 0), (0, 1)]), np.broadcast_to(totals, len(equalities))
-    options = {"presolve": False, "primal_feasibility_tolerance": 1e-9, "maxiter": 40 * (len(least) + 20)}
-    for method in ("highs-ds", "highs-ipm"):
-        found = optimize.linprog(costs, *constraints, bounds, method=method, options=options)
-        if found.status in (0, 2):
-            break
-    return np.asarray(found.x[:-1]) if found.status == 0 else None
 
 
 def meeting(weights: Floats, equality: Floats | None) -> Floats:

@@ -1,0 +1,63 @@
+"""Linear programs with a row for each point of a grid. Few rows bind, so most never reach the solver."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bernphase.bernstein.rate_search import peaks
+from bernphase_kernels.arrays import Floats
+
+_FEASIBLE = 1e-9  # how far a row may be missed
+_LARGEST_ENTRY = 1e15  # that the solver takes
+_ROWS_PER_COLUMN = 2  # to start with
+
+
+def solve(
+    rows: Floats, limits: Floats, slack: Any, equalities: Floats, totals: Any, least: Floats
+) -> Floats | None:
+    """The z ≥ least with equalities·z = totals that needs the least t in rows·z ≤ limits + slack·t, if there is one.
+
+    Each round adds the rows that are missed by more than their neighbours, and goes on from the last basis.
+    """
+    import highspy
+
+    matrix, width = np.column_stack([rows, -np.broadcast_to(slack, len(rows))]), len(least) + 1
+    sums, statuses = np.broadcast_to(totals, len(equalities)).astype(float), highspy.HighsModelStatus
+    if not max(np.abs(matrix).max(), np.abs(equalities).max()) < _LARGEST_ENTRY:
+        return None
+    for solver, stride in (("simplex", max(len(rows) // (_ROWS_PER_COLUMN * width), 1)), ("ipm", 1)):
+        model: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+        options = {
+            "output_flag": False,
+            "presolve": "off",
+            "solver": solver,
+            "primal_feasibility_tolerance": _FEASIBLE,
+        }
+        for name, value in (options | {f"{solver}_iteration_limit": 40 * (width + 20)}).items():
+            model.setOptionValue(name, value)
+        model.addVars(width, np.append(least, 0), np.full(width, math.inf))
+        model.changeColCost(width - 1, 1)
+        _add_rows(model, np.pad(equalities, [(0, 0), (0, 1)]), sums, sums)
+        fresh, is_used = np.arange(0, len(rows), stride), np.zeros(len(rows), bool)
+        while True:
+            _add_rows(model, matrix[fresh], np.full(len(fresh), -math.inf), limits[fresh])
+            is_used[fresh] = True
+            model.run()
+            if (status := model.getModelStatus()) != statuses.kOptimal:
+                break
+            found = np.array(model.getSolution().col_value)
+            if not (fresh := peaks(np.where(is_used, 0, matrix @ found - limits), _FEASIBLE)).size:
+                return found[:-1]
+        if status == statuses.kInfeasible:
+            break
+    return None
+
+
+def _add_rows(model: Any, rows: Floats, least: Floats, most: Floats) -> None:
+    count, width = rows.shape
+    starts, columns = (
+        width * np.arange(count, dtype=np.int32),
+        np.tile(np.arange(width, dtype=np.int32), count),
+    )
+    model.addRows(count, least, most, rows.size, starts, columns, rows.ravel())
