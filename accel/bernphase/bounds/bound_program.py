@@ -4,15 +4,20 @@ On the left the cdfs, and on the right the survival functions, must be in order 
 room for a proof. The largest absolute gap is minimised.
 """
 
+import collections
+import functools
 import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from bernphase.bernstein.rate_search import RateSearch, peaks
+from bernphase import arguments
+from bernphase.bernstein.rate_search import peaks
 from bernphase.fitting.weights.basis import Basis
 from bernphase.fitting.weights.grid import Grid, finer, rate_ladder
-from bernphase.fitting.weights.programs import least_squares, solve
+from bernphase.fitting.weights.linear_program import solve
+from bernphase.fitting.weights.programs import least_squares
 from bernphase_kernels.arrays import Bools, Floats
 
 _MARGIN = 0.03  # as a share of the gap
@@ -30,6 +35,8 @@ class BoundProgram:
             [grid.x[0] / far, grid.x[-1] * far, [x for x in (start, end) if 0 < x < math.inf]]
         )
         self._x, self._witnesses = np.union1d(grid.x, ends), np.empty(0)
+        self._tried: dict[int, dict[float, float]] = collections.defaultdict(dict)
+        self._hopeful_rates = functools.cache(self._rates_that_fit)
         steep = law.head_power < 1 if law.head_power is not None else law.has_density and self._is_steep()
         self._may_have_atom = law.atom > law.cdf_noise or (not self._is_upper and start == 0 and steep)
 
@@ -42,35 +49,75 @@ class BoundProgram:
         self._witnesses = np.append(self._witnesses, np.outer(fresh, [1, 0.97, 1.03]))[-_MOST_WITNESSES:]
         return bool(fresh.size)
 
+    def is_promising(self, n: int) -> bool:
+        """Whether `promising_rates` would find any. It stops at the first."""
+        return any(cost <= self.gap for cost in self._widths(n))
+
     def promising_rates(self, n: int) -> list[float]:
         """The best two for the program, of those at which even a plain fit comes near enough."""
+        tried = {**self._tried[n]} if list(self._widths(n)) else {}
+        return [rate for rate in sorted(sorted(tried), key=tried.__getitem__)[:2] if tried[rate] <= self.gap]
+
+    def _widths(self, n: int) -> Iterator[float]:
+        """The program's gap at a few hopeful rates, and then near the best of them. They are kept in `_tried`."""
+        tried, hopeful = self._tried[n], self._hopeful_rates(n)
+
+        def at(rates: Floats) -> Iterator[float]:
+            for rate in np.clip(rates, *arguments.RATE_LIMITS).tolist():
+                if rate not in tried:
+                    tried[rate] = self._width(Basis(n, rate))
+                yield tried[rate]
+
+        def best() -> float:
+            return min(sorted(tried), key=tried.__getitem__)
+
+        if not hopeful.size:
+            return
+        stride = max(len(hopeful) // 5, 1)
+        first = hopeful[stride // 2 :: stride]
+        yield from at(first[np.argsort(np.abs(np.arange(len(first)) - len(first) / 2 + 0.6))])
+        if tried[best()] >= self.gap / 2:
+            k = int(np.searchsorted(hopeful, best()))
+            yield from at(hopeful[max(k - stride + 1, 0) : k + stride])
+        for step in (1.04, 1.02):
+            if self.gap < tried[best()] < 2 * self.gap:
+                yield from at(best() * np.array([1 / step, step]))
+
+    def _rates_that_fit(self, n: int) -> Floats:
         law, grid = self._law, self._grid
         ladder = finer(rate_ladder(n, *grid.body), 4)
         if law.tail_rate and law.tail_rate < math.inf and self.end == math.inf:
             # A bound does best when one of its phases has just the rate of an exponential tail.
             exact = law.tail_rate / np.arange(1, n + 1)
             ladder = np.union1d(ladder, exact[np.abs(np.log(ladder[:, None] / exact)).argmin(axis=1)])
-        rough = np.array([self._plain_error(Basis(n, rate)) for rate in ladder[::2]])
-        rough = np.interp(np.arange(len(ladder)), np.arange(0, len(ladder), 2), rough)
-        if not (hopeful := ladder[rough <= 2 * self.gap]).size:
-            return []
-        stride = max(len(hopeful) // 5, 1)
-        tried = RateSearch(
-            lambda rates: [self._width(Basis(n, r)) for r in rates], hopeful[stride // 2 :: stride]
+        rough = np.interp(
+            np.arange(len(ladder)), np.arange(0, len(ladder), 2), self._plain_errors(n, ladder[::2])
         )
-        if tried.costs.min() >= self.gap / 2:
-            k = int(np.searchsorted(hopeful, tried.best))
-            tried.add(hopeful[max(k - stride + 1, 0) : k + stride])
-        for step in (1.04, 1.02):
-            if self.gap < tried.costs.min() < 2 * self.gap:
-                tried.add(np.array([tried.best / step, tried.best * step]))
-        return [
-            tried.rates[k] for k in np.argsort(tried.costs, kind="stable")[:2] if tried.costs[k] <= self.gap
-        ]
+        return ladder[rough <= 2 * self.gap]
 
-    def _plain_error(self, basis: Basis) -> float:
-        errors = self._excess(basis, self._grid.points(basis))[:, self._allowed(basis)]
-        return float(np.abs(errors @ least_squares(errors)).max()) if errors.size else 1.0
+    def _plain_errors(self, n: int, rates: Floats) -> Floats:
+        """Of least squares at each rate, or 1 where even the fastest and slowest phases show that to be far off."""
+        errors, unit, x = np.ones(len(rates)), Basis(n, 1.0), self._grid.x
+        masks = [self._allowed(n, rate) for rate in rates.tolist()]
+        if not np.any(masks):
+            return errors
+        nodes, on_grid = unit.nodes(), self._law.sf(x)[:, None]
+        at_nodes, wanted = (
+            _with_atom(unit.sf(nodes)),
+            self._law.sf((nodes / rates[:, None]).ravel()).reshape(len(rates), -1),
+        )
+        for k, phases in enumerate(map(np.flatnonzero, masks)):
+            if not phases.size:
+                continue
+            if (
+                np.maximum(at_nodes[:, phases[-1]] - wanted[k], wanted[k] - at_nodes[:, phases[0]]).max()
+                <= 4 * self.gap
+            ):
+                excess = np.vstack(
+                    [_with_atom(unit.sf(rates[k] * x)) - on_grid, at_nodes - wanted[k, :, None]]
+                )[:, phases]
+                errors[k] = np.abs(excess @ least_squares(excess)).max()
+        return errors
 
     def _width(self, basis: Basis) -> float:
         x = self._points(basis)
@@ -100,18 +147,18 @@ class BoundProgram:
             x = np.append(x, fine[worse.astype(int)])
         return None, math.inf
 
-    def _allowed(self, basis: Basis) -> Bools:
+    def _allowed(self, n: int, rate: float) -> Bools:
         """Not the phases that would give the bound the wrong power at 0 or the wrong rate far out."""
-        law, phases = self._law, np.arange(1, basis.n + 1)
-        allowed = np.ones(basis.n, bool)
+        law, phases = self._law, np.arange(1, n + 1)
+        allowed = np.ones(n, bool)
         if self._is_upper and self.start == 0 and law.head_power and not law.atom:
-            allowed = basis.n + 1 - phases >= law.head_power * (1 - 1e-15)
+            allowed = n + 1 - phases >= law.head_power * (1 - 1e-15)
         if not self._is_upper and self.end == math.inf and law.tail_rate:
-            allowed = phases * basis.rate >= law.tail_rate * (1 - 1e-15 if law.tail_power >= 0 else 1 + 1e-9)
+            allowed = phases * rate >= law.tail_rate * (1 - 1e-15 if law.tail_power >= 0 else 1 + 1e-9)
         return np.append(allowed, self._may_have_atom)
 
     def _excess(self, basis: Basis, x: Floats) -> Floats:
-        return np.asarray(np.column_stack([basis.sf(x), np.zeros(len(x))]) - self._law.sf(x)[:, None])
+        return np.asarray(_with_atom(basis.sf(x)) - self._law.sf(x)[:, None])
 
     def _is_inside(self, x: Floats) -> Bools:
         law = self._law
@@ -138,7 +185,7 @@ class BoundProgram:
     def _solve(self, basis: Basis, x: Floats) -> Floats | None:
         order, is_capped = self._order(basis, inner := x[self._is_inside(x)])
         sizes = order[is_capped].max(axis=0, initial=1)
-        if not (allowed := self._allowed(basis) & (sizes < 1e9)).any():
+        if not (allowed := self._allowed(basis.n, basis.rate) & (sizes < 1e9)).any():
             return None
         signs, excess = np.where(is_capped, 1.0, -1.0), self._excess(basis, x) / self.gap
         outside = np.isin(x, inner, invert=True)
@@ -152,3 +199,7 @@ class BoundProgram:
         weights = np.zeros(basis.n + 1)
         weights[allowed] = np.where(found > 1e-11, found, 0) / sizes[allowed]
         return np.asarray(weights / weights.sum())
+
+
+def _with_atom(curves: Floats) -> Floats:
+    return np.column_stack([curves, np.zeros(len(curves))])

@@ -3,6 +3,7 @@
 import bisect
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -120,16 +121,27 @@ def _largest_jump(grid: Grid, start: float, end: float) -> float:
 
 
 def _least_order(program: BoundProgram, meter: GapMeter, max_order: int) -> TightBound:
-    """More phases at the same rate can do all that fewer can, so the order is found by bisection."""
-    at, failed = functools.cache(lambda n: _attempt(program, meter, n)), 0
-    for n in order_ladder(max_order):
-        if found := at(n):
-            return at(bisect.bisect_left(range(n), True, lo=failed + 1, key=lambda k: bool(at(k)))) or found
-        failed = n
+    """More phases at the same rate can do all that fewer can, so the order is found by bisection.
+
+    The program alone nearly always finds it. Only if that order cannot be proved does each higher one get a proof.
+    """
+    at = functools.cache(lambda n: _attempt(program, meter, n))
+    n = _first(program.is_promising, 0, max_order)
+    if n and (found := at(n) or ((n := _first(at, n, max_order)) and at(n))):
+        return found
     reason = (
         f"no bound within {program.gap:g} was found up to max_order = {max_order}; raise gap or max_order"
     )
     return TightBound(None, False, reason, None)
+
+
+def _first(suits: Callable[[int], object], failed: int, max_order: int) -> int:
+    """The least order above `failed` that suits, or 0."""
+    for n in (n for n in order_ladder(max_order) if n > failed):
+        if suits(n):
+            return bisect.bisect_left(range(n), True, lo=failed + 1, key=lambda k: bool(suits(k)))
+        failed = n
+    return 0
 
 
 def _attempt(program: BoundProgram, meter: GapMeter, n: int) -> TightBound | None:
