@@ -21,6 +21,7 @@ from bernphase_kernels.cpu._folded import (
     SCALE,
     STATE,
     advance,
+    deadlines,
     factors,
     fold,
     two_steps,
@@ -44,12 +45,17 @@ def adjoint_gradient(alpha: Floats, p: Floats, weights: Floats) -> tuple[float, 
     chunks = spans(-(-steps // stride), -(-(8192 if len(tiles) > 1 else 2**16) // stride))
     slopes, value, unit = np.zeros((len(tiles), 2, *tiles.shape[2:])), math.nan, 1.0
 
+    last_steps = deadlines(tiles, steps)
+
     def forward(first: int, last: int, flows: list[Floats], checkpoints: Floats) -> None:
         states = tiles[first:last].copy()
 
         def work(r: int, chunk: int) -> None:
             start, stop = chunks[chunk]
             span = slice(start * stride, stop * stride)
+            if span.start >= last_steps[first + r]:
+                flows[r + 1][span], checkpoints[r, start:stop] = 0, 0
+                return
             flows[r + 1][span] = flows[r][span]
             advance(states[r], flows[r + 1][span], stride, checkpoints[r, start:stop])
 

@@ -7,6 +7,8 @@ the next. Tiles along one diagonal of (tile, time) are independent, and run on d
 rounding error of random sign, and one of up to 6e-17 from 1 − p, which is the same at every step.
 """
 
+import math
+
 import numpy as np
 
 from bernphase_kernels.arrays import MODE_WEIGHT, Floats
@@ -53,6 +55,19 @@ def fold(alpha: Floats, p: Floats, most_rows: int) -> Floats:
         if _fill(alpha, p, tiles):
             return tiles
         most_rows = max(tiles.shape[2] * 2 // 3, 2)
+
+
+def deadlines(tiles: Floats, steps: int) -> list[int]:
+    """For each tile, the step after which its outflow reaches the exit in time with a chance under 1e-325.
+
+    By Chernoff's bound, m steps cross some phases with a chance of at most e^(s·m)/Π(1 + (e^s − 1)/p), for any s > 0.
+    """
+    fewest = np.arange(len(tiles) - 1, 0, -1.0) * tiles[0, STATE].size
+    for s in (0.01, 0.04, 0.15, 0.5) if len(fewest) else ():
+        with np.errstate(over="ignore"):
+            logs = np.log(np.minimum((1 + math.expm1(s) / tiles[1:, CHANCE]).prod(axis=1), 1e300)).sum(axis=1)
+        fewest = np.maximum(fewest, (logs[::-1].cumsum()[::-1] - 750) / s)
+    return [*(steps - int(count) // PASS * PASS for count in fewest), steps]
 
 
 def unfold(part: Floats, n: int) -> Floats:

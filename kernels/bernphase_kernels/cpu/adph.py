@@ -5,13 +5,20 @@ matter any more, are skipped. The state is scaled by 2^500, and flushed to 0 bel
 subnormal numbers out. Each step adds about one rounding error. The logarithms are in `_log_pmf`.
 """
 
-import math
-
 import numpy as np
 
 from bernphase_kernels.arrays import MODE_WEIGHT, Floats
 from bernphase_kernels.cpu._blocks import aligned_copy, flush_rows
-from bernphase_kernels.cpu._folded import CHANCE, FLUSH, PASS, SCALE, STATE, advance, fold, should_fold
+from bernphase_kernels.cpu._folded import (
+    FLUSH,
+    PASS,
+    SCALE,
+    STATE,
+    advance,
+    deadlines,
+    fold,
+    should_fold,
+)
 from bernphase_kernels.cpu._jit import kernel
 from bernphase_kernels.cpu._lanes import WIDTH, fma, load, splat, store
 from bernphase_kernels.cpu._log_pmf import adph_log_pmf as adph_log_pmf
@@ -49,29 +56,15 @@ def adph_pmf(alpha: Floats, p: Floats, steps: int) -> tuple[Floats, Floats]:
 def _run_folded(tiles: Floats, flow: Floats) -> float:
     """Each tile in turn replaces the flow into it with the flow out of it. Returns the mass that is left."""
     chunks = spans(len(flow), 8192 if len(tiles) > 1 else _MOST_STEPS_AT_ONCE)
-    # Outflow that could not cross the tiles that follow in time may as well stay where it is.
-    deadlines = [len(flow) - steps for steps in _fewest_steps(tiles[1:])]
+    last_steps = deadlines(tiles, len(flow))
 
     def work(tile: int, chunk: int) -> None:
-        (start, stop), last = chunks[chunk], deadlines[tile]
+        (start, stop), last = chunks[chunk], last_steps[tile]
         if start < last:
             advance(tiles[tile], flow[start : min(stop, last)], _STEPS_PER_FLUSH, _NO_CHECKPOINTS)
 
     run_waves(work, len(tiles), len(chunks))
     return float((tiles[:, STATE] / tiles[:, SCALE]).sum())
-
-
-def _fewest_steps(tiles: Floats) -> list[int]:
-    """To pass from each tile to the exit, but for a chance of 1e-325; and then 0. They are multiples of PASS.
-
-    By Chernoff's bound, m steps suffice with a chance of at most e^(s·m)/Π(1 + (e^s − 1)/p), for any s > 0.
-    """
-    steps = np.arange(len(tiles), 0, -1.0) * tiles.shape[2] * WIDTH
-    for s in (0.01, 0.04, 0.15, 0.5) if len(tiles) else ():
-        with np.errstate(over="ignore"):
-            logs = np.log(np.minimum((1 + math.expm1(s) / tiles[:, CHANCE]).prod(axis=1), 1e300)).sum(axis=1)
-        steps = np.maximum(steps, (logs[::-1].cumsum()[::-1] - 750) / s)
-    return [*(int(count) // PASS * PASS for count in steps), 0]
 
 
 @kernel("f2! f2 f2!")
