@@ -2,15 +2,21 @@
 
 import functools
 import math
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from bernphase.notices import warn
+from bernphase.targets.family import Family
 from bernphase.targets.law import Law
 from bernphase.targets.probed import require_monotone
 from bernphase.tolerances import FEW_ROUNDINGS, LEAST_DEFECT
 from bernphase_kernels.arrays import Floats, Ints
+from bernphase_kernels.threads import run_tasks
+
+_NODES_PER_TASK = 2**14
 
 
 @functools.lru_cache(maxsize=2)
@@ -54,7 +60,9 @@ class NodeSamples:
         """Or at a `part` of them, of which no weights can be made."""
         nodes = target_nodes(law, n, rate)[part]
         split = max(int(np.count_nonzero(nodes >= law.median)), 1)
-        tail, head = law.sf(nodes[:split]), law.cdf(nodes[split:])
+        # A user's function may not be safe on threads, and one call does not lead them to expect any.
+        apply: Callable[..., Floats] = _on_threads if isinstance(law, Family) else operator.call
+        tail, head = apply(law.sf, nodes[:split]), apply(law.cdf, nodes[split:])
         sf, cdf = np.concatenate([tail, 1 - head]), np.concatenate([1 - tail, head])
         if (tail[1:] < tail[:-1]).any() or (cdf[split:] > cdf[split - 1 : -1]).any():
             require_monotone(nodes[::-1], cdf[::-1], law.label)
@@ -75,6 +83,12 @@ class NodeSamples:
         if shift < 0 or not keep_atom:
             sf[-1], cdf[-1] = 1, 0
         return np.maximum(np.where(sf[1:] <= 0.5, sf[1:] - sf[:-1], cdf[:-1] - cdf[1:]), 0)
+
+
+def _on_threads(curve: Callable[[Floats], Floats], x: Floats) -> Floats:
+    if len(x) <= _NODES_PER_TASK:
+        return curve(x)
+    return np.concatenate(list(run_tasks(curve, np.array_split(x, -(-len(x) // _NODES_PER_TASK)))))
 
 
 def warn_if_defective(law: Law) -> None:
