@@ -7,10 +7,11 @@ CHOSEN := $(if $(ONLY),--bench '$(ONLY)')
 TABLE_2 := "weibull(scale=2, shape=2)" "weibull(scale=0.5, shape=0.5)" "erlang(k=2)" "erlang(k=10)" \
 	"pareto(alpha=1)" "pareto(alpha=5)"
 
-.PHONY: run test lint wheel-check bench asv asv-publish asv-compare asv-check
+.PHONY: run test lint wheel-check bench bench-release asv asv-publish asv-compare asv-check
 
 run: .venv/.installed
 	@for target in $(TABLE_2); do $(BIN)/bernphase order "$$target" --eps 0.1 0.01 0.001 && echo || exit 1; done
+	@$(BIN)/bernphase order "erlang(k=10)" --side upper --rate 0.7 1 1.4 --eps 0.01 0.001 0.0001 0.000019 --max-order 200000 && echo
 	@$(BIN)/bernphase sweep "erlang(k=10)" --n 100000 --rate 0.25:4:5 --eps 0 0.0001 0.01 --side upper
 
 test: lint
@@ -27,6 +28,9 @@ wheel-check: .venv/.installed-dev
 
 bench: .venv/.installed
 	$(BIN)/python -m asv_benchmarks.report $(ONLY)
+
+bench-release: .venv/.installed
+	$(BIN)/python -m asv_benchmarks.against_release $(ONLY)
 
 asv: .venv/.installed-dev
 	$(BIN)/asv machine --yes

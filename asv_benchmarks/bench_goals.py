@@ -2,6 +2,7 @@
 
 from .goals import GOALS
 from .settings import Timed
+from .workloads import WORKLOADS
 
 
 class Goals(Timed):
@@ -16,3 +17,14 @@ class Goals(Timed):
 
     def peakmem_goal(self, goal):
         self.race.ours()
+
+
+class Workloads(Timed):
+    params = (list(WORKLOADS),)
+    param_names = ("workload",)
+
+    def setup(self, workload):
+        self.call = WORKLOADS[workload][1]()
+
+    def time_workload(self, workload):
+        self.call()

@@ -32,7 +32,7 @@ def distances(n):
 
 
 def order_scan(n):
-    return lambda backend: bp.minimal_order(ERLANG, 2 / n, "upper", backend=backend)
+    return lambda backend: bp.minimal_order(ERLANG, 2 / n, "upper", max_order=2 * n, backend=backend)
 
 
 def bernstein_rates(n):
@@ -107,7 +107,7 @@ FAMILIES = {
     "be_sum, 16 rows": (sums(16), 10_000, 1_000_000),
     "log_be_sum": (log_sums, 10_000, 1_000_000),
     "distance": (distances, 10_000, 1_000_000),
-    "minimal_order": (order_scan, 1000, 100_000),
+    "minimal_order": (order_scan, 1000, 1_000_000),
     "Bernstein action": (action(bernstein_rates), 1000, 1_000_000),
     "Bernstein action, right": (action(bernstein_rates, "right"), 1000, 1_000_000),
     "action": (action(mild_rates), 10_000, 1_000_000),
@@ -119,7 +119,7 @@ FAMILIES = {
     "series basis": (series_basis, 100, 100),
     "transient": (transient, 10_000, 100_000),
     "ADPH pmf": (adph("pmf"), 10_000, 100_000),
-    "ADPH log pmf": (adph_underflowing, 1000, 10_000),
-    "ADPH Jacobian": (adph("pmf_jacobian", most_points=10), 1000, 10_000),
+    "ADPH log pmf": (adph_underflowing, 1000, 100_000),
+    "ADPH Jacobian": (adph("pmf_jacobian", most_points=10), 1000, 100_000),
     "ADPH gradient": (adph("loglik_grad"), 1000, 100_000),
 }
