@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import balls
 import bernphase as bp
 import oracle
 from bernphase.targets.convert import as_law
@@ -20,6 +21,16 @@ LAWS = {name: as_law(name) for name in SURVIVAL} | {
     "acyclic PH": as_law(bp.PH([0.5, 0.25, 0], [[-2, 1, 0.5], [0, -0.7, 0.7], [0, 0, -4]])),
     "cyclic PH": as_law(bp.PH([1, 0], [[-2, 2], [1, -3]])),
     "one-phase BPH": as_law(bp.BPH([0.5], 2.0)),
+    "mixture": as_law("0.5*erlang(k=3) + 0.3*exponential(rate=3) + 0.2*gamma(shape=1.5, scale=0.2)"),
+    "heavy mixture": as_law("0.5*pareto(alpha=2) + 0.3*lognormal() + 0.2*uniform(a=1, b=2)"),
+    "bathtub": as_law(stats.beta(0.5, 0.7, scale=3)),
+}
+LAWS |= {
+    f"{name} {seed}": as_law(
+        balls.target(name, balls.random_shapes(name, np.random.default_rng(seed)), 1.7)[0]
+    )
+    for name in balls.FAMILIES
+    for seed in (2, 4)
 }
 
 
@@ -81,7 +92,7 @@ def test_envelopes_hold(name):
                     bound = constant + power * np.log(t) + slope * t
                     if integrated:
                         bound, logs = bound - np.log(-slope), law.logsf(t)
-                    seen = logs > -650 if law.sf_noise else np.isfinite(t)
+                    seen = logs > -650 if law.sf_noise or not hasattr(law, "logpdf") else logs > -1e300
                     bound, gap = bound[seen], (bound - logs)[seen]
                     assert (sign * gap >= -1e-12 * (1 + np.abs(bound))).all(), (x, sign)
                     curves += 1

@@ -9,10 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bernphase.proofs.ends import FARTHEST, NEAREST
 from bernphase.targets.law import DEEP, Law
 from bernphase.tolerances import DENSITY_ERROR, SUM_ERROR
 from bernphase_kernels.arrays import Bools, Floats
+
+#: The range of x that is searched. With any allowed rate, rate·x neither underflows nor overflows.
+NEAREST, FARTHEST = 1e-200, 1e200
 
 # The rows of `HalfAxis.evaluate`.
 X, TOP_LOW, TOP, TOP_HIGH, BOTTOM_LOW, BOTTOM, BOTTOM_HIGH = range(7)
@@ -21,11 +23,14 @@ _FAR_OCTAVES = np.concatenate([np.arange(9, 32), 32 * 1.25 ** np.arange(14)])
 _SCALES = 2.0 ** np.concatenate([-_FAR_OCTAVES, np.arange(-8, 8.01, 1 / 8), _FAR_OCTAVES])
 _LOG_DEEP = math.log(DEEP)
 _LOG_GROWTH = 1.5e-13  # per unit of a logarithm, which meets the contract of 1e-10 at 1e-290
+_DENSITY_GROWTH = (
+    1e4  # in units of a law's own: logarithms reach 700, and the terms of a narrow density cancel
+)
 
 
-def rounding(logs: Floats) -> Floats:
+def rounding(logs: Floats, growth: float = 0.0) -> Floats:
     """The error allowed for in a computed logarithm. It covers the accuracy contract."""
-    return SUM_ERROR + _LOG_GROWTH * np.where(np.isfinite(logs), np.abs(logs), 0)
+    return SUM_ERROR + growth + (_LOG_GROWTH + growth) * np.where(np.isfinite(logs), np.abs(logs), 0)
 
 
 def log_interval(
@@ -33,7 +38,7 @@ def log_interval(
 ) -> tuple[Floats, Floats, Floats]:
     """logcdf (left) or logsf, between sure lower and upper limits. At `rough` points, a tiny value is only bounded."""
     logs = law.rough_logs(x, left, np.zeros(len(x), bool) if rough is None else rough)
-    error, noise = rounding(logs), law.cdf_noise if left else law.sf_noise
+    error, noise = rounding(logs, law.error_growth), law.proof_noise(left)
     low, high = logs - error, logs + error
     if rough is not None and (tiny := rough & (logs <= _LOG_DEEP)).any():
         low[tiny], high[tiny] = -math.inf, _LOG_DEEP + 1
@@ -49,15 +54,22 @@ def log_interval(
 
 @dataclass(frozen=True)
 class HalfAxis:
-    """One side of the split. Points travel as columns of an array whose rows are named above."""
+    """One side of the split. Points travel as columns of an array whose rows are named above.
+
+    The top's rows include the slack.
+    """
 
     top: Law
     bottom: Law
     left: bool
+    slack: float = 0.0
 
     def evaluate(self, x: Floats) -> Floats:
         """The bottom need not be followed far below underflow, unless the top goes there too."""
-        top = log_interval(self.top, x, self.left)
+        top = np.array(log_interval(self.top, x, self.left))
+        if self.slack:
+            top = np.logaddexp(top, math.log(self.slack))
+            top[::2] += np.outer([-1, 1], rounding(top[1]))
         return np.array([x, *top, *log_interval(self.bottom, x, self.left, top[0] > _LOG_DEEP + 50)])
 
     def swapped(self) -> "HalfAxis":
@@ -82,7 +94,8 @@ class HalfAxis:
         unit = large[TOP_HIGH]
         first, last = (np.exp(p[TOP_LOW] - unit) - np.exp(p[BOTTOM_HIGH] - unit) for p in (small, large))
         with np.errstate(all="ignore"):
-            width, doubt = (right - left) * np.exp(-unit), DENSITY_ERROR * (top[1] + bottom[1]) + 1e-300
+            share = DENSITY_ERROR + _DENSITY_GROWTH * (self.top.error_growth + self.bottom.error_growth)
+            width, doubt = (right - left) * np.exp(-unit), share * (top[1] + bottom[1]) + 1e-300
             least = np.minimum(top[0] - bottom[1] - doubt, 0) * width
             most = np.maximum(top[1] - bottom[0] + doubt, 0) * width
             proved: Bools = (first * most - last * least + least * most > 0) & np.isfinite(most - least)
@@ -104,12 +117,14 @@ def swap_rows(points: Floats) -> Floats:
     return points[[X, BOTTOM_LOW, BOTTOM, BOTTOM_HIGH, TOP_LOW, TOP, TOP_HIGH]]
 
 
-def halves(larger: Law, smaller: Law, split: float, grid: Floats) -> list[tuple[HalfAxis, Floats]]:
+def halves(
+    larger: Law, smaller: Law, split: float, grid: Floats, slack: float = 0.0
+) -> list[tuple[HalfAxis, Floats]]:
     """The halves that the grid reaches, each with its share of the grid."""
     split = min(max(split, grid[0]), grid[-1])
     parts = [
-        (HalfAxis(smaller, larger, left=True), np.append(grid[grid < split], split)),
-        (HalfAxis(larger, smaller, left=False), np.append(split, grid[grid > split])),
+        (HalfAxis(smaller, larger, True, slack), np.append(grid[grid < split], split)),
+        (HalfAxis(larger, smaller, False, slack), np.append(split, grid[grid > split])),
     ]
     return [(half, x) for half, x in parts if len(x) > 1]
 
@@ -119,7 +134,9 @@ def starting_grid(approximant: Law, target: Law, start: float, end: float) -> Fl
     features = [np.asarray(target.breakpoints[:: len(target.breakpoints) // 1000 + 1])]
     for law in (approximant, target):
         if (edges := law.smooth_edges()) is not None:
-            features.append(np.interp(np.arange(0, len(edges) - 0.9, 0.25), np.arange(len(edges)), edges))
+            # A curve that may turn back is followed wave by wave.
+            step = 1 / 64 if law.unproved else 1 / 4
+            features.append(np.interp(np.arange(0, len(edges) - 0.99, step), np.arange(len(edges)), edges))
     with np.errstate(over="ignore"):
         grid = np.concatenate([target.scale * _SCALES, *features])
     grid = grid[(max(start, NEAREST) < grid) & (grid < min(end, FARTHEST))]

@@ -7,11 +7,9 @@ import math
 
 import numpy as np
 
+from bernphase.proofs.comparison import FARTHEST, NEAREST, log_interval
 from bernphase.targets.law import Curve, Envelope, Law, nearly_equal
 from bernphase.tolerances import FEW_ROUNDINGS, SUM_SAFETY
-
-#: The range of x that is searched. With any allowed rate, rate·x neither underflows nor overflows.
-NEAREST, FARTHEST = 1e-200, 1e200
 
 _OCTAVES = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 128, 256, 512)
 _CURVE_ERROR = 1e-13  # of a difference of curves, as a share of the magnitudes of its terms
@@ -33,14 +31,12 @@ def tail_rules_out(larger: Law, smaller: Law) -> bool:
     return larger.tail_rate > smaller.tail_rate
 
 
-def close_head(larger: Law, smaller: Law, unit: float) -> float | None:
+def close_head(larger: Law, smaller: Law, unit: float, slack: float = 0.0) -> float | None:
     """An x such that the order is proved on [0, x]."""
     for octave in _OCTAVES:
         if (x := unit * 2.0**-octave) < NEAREST:
             break
-        if smaller.atom > 0 and larger.cdf(np.array([x]))[0] + larger.cdf_noise < smaller.atom * (
-            1 - SUM_SAFETY
-        ):
+        if (room := smaller.atom + slack) and _most(larger, x, True) < room * (1 - SUM_SAFETY):
             return x
         if x < larger.support[0]:
             return x
@@ -49,18 +45,22 @@ def close_head(larger: Law, smaller: Law, unit: float) -> float | None:
     return None
 
 
-def close_tail(larger: Law, smaller: Law, unit: float) -> float | None:
+def close_tail(larger: Law, smaller: Law, unit: float, slack: float = 0.0) -> float | None:
     """An x such that the order is proved on [x, ∞)."""
     for octave in _OCTAVES:
         if (x := unit * 2.0**octave) > FARTHEST:
             break
-        if x >= smaller.support[1]:
+        if x >= smaller.support[1] or (slack and _most(smaller, x, False) <= slack):
             return x
         if smaller.tail_rate is not None and _above(
             larger.tail_envelope(x), smaller.tail_envelope(x), x, math.inf
         ):
             return x
     return None
+
+
+def _most(law: Law, x: float, left: bool) -> float:
+    return math.exp(log_interval(law, np.array([x]), left)[2][0])
 
 
 def _above(top: Envelope, bottom: Envelope, x: float, end: float) -> bool:
@@ -77,9 +77,7 @@ def _curve_above(high: Curve, low: Curve, x: float, end: float) -> bool:
     leading = (-power, constant, slope) if end == 0 else (slope, power, constant)
     if leading < (0, 0, 0):
         return False
-    # The difference has at most one turning point, so it is least there, at x or at the end.
-    turn = -power / slope if slope else x
-    for t in (x, turn) if min(x, end) < turn < max(x, end) else (x,):
+    for t in Curve(constant, power, slope).extremes(x, end)[:-1]:
         terms = zip((constant, power, slope), high, low, (1, math.log(t), t), strict=True)
         parts = [(gap * factor, (abs(a) + abs(b)) * abs(factor)) for gap, a, b, factor in terms if gap]
         if not sum(value for value, _ in parts) >= _CURVE_ERROR * sum(size for _, size in parts):

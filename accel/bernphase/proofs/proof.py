@@ -5,7 +5,16 @@ import math
 import numpy as np
 
 from bernphase.proofs import comparison, ends
-from bernphase.proofs.comparison import BOTTOM, TOP, HalfAxis, X, clearly_fails, clearly_holds
+from bernphase.proofs.comparison import (
+    BOTTOM,
+    BOTTOM_LOW,
+    TOP,
+    TOP_LOW,
+    HalfAxis,
+    X,
+    clearly_fails,
+    clearly_holds,
+)
 from bernphase.targets.law import Law
 from bernphase.targets.probed import require_monotone
 from bernphase.verdict import Verdict
@@ -20,15 +29,26 @@ _SEARCH_BUDGET = 120_000
 Decision = tuple[Verdict, tuple[float, ...]]
 
 
-def decide(approximant: Law, target: Law, side: str, start: float = 0.0, end: float = math.inf) -> Decision:
+def decide(
+    approximant: Law, target: Law, side: str, start: float = 0.0, end: float = math.inf, slack: float = 0.0
+) -> Decision:
+    """In the usual order: the larger law's sf, plus the slack, is at least the smaller's on [start, end]."""
     larger, smaller = (approximant, target) if side == "upper" else (target, approximant)
-    ruled_out = _ruled_out(larger, smaller, side, start, end)
-    first = start if start else None if ruled_out else ends.close_head(larger, smaller, target.scale)
-    last = end if end < math.inf else None if ruled_out else ends.close_tail(larger, smaller, target.scale)
+    ruled_out = None if slack else _ruled_out(larger, smaller, side, start, end)
+    first = start if start else None if ruled_out else ends.close_head(larger, smaller, target.scale, slack)
+    last = (
+        end
+        if end < math.inf
+        else None
+        if ruled_out
+        else ends.close_tail(larger, smaller, target.scale, slack)
+    )
     # An end that is closed needs no points, and those far out cost the most.
     low, high = max(first or 0, start), min(end if last is None else last, end)
     grid = comparison.starting_grid(approximant, target, low, high) if low < high else np.array([low])
-    scans = [(half, half.evaluate(x)) for half, x in comparison.halves(larger, smaller, target.median, grid)]
+    scans = [
+        (half, half.evaluate(x)) for half, x in comparison.halves(larger, smaller, target.median, grid, slack)
+    ]
     for half, points in scans:
         row = TOP if half.top is target else BOTTOM
         require_monotone(points[X], np.exp(points[row]) * (1 if half.left else -1), target.label)
@@ -37,12 +57,12 @@ def decide(approximant: Law, target: Law, side: str, start: float = 0.0, end: fl
     if ruled_out:
         return ruled_out
 
-    doubts = []
+    doubts = [law.unproved for law in (approximant, target) if law.unproved]
     if first is None and scans:
-        doubts.append(f"nothing settles the order as x → 0, so it was checked from x = {grid[1]:.3g}")
+        doubts.append(f"nothing settles the order as x → 0, so it was checked from x = {_told(scans)[0]:.3g}")
         scans[0] = scans[0][0], scans[0][1][:, 1:]
     if last is None and scans:
-        doubts.append(f"nothing settles the tails, so they were checked up to x = {grid[-1]:.3g}")
+        doubts.append(f"nothing settles the tails, so they were checked up to x = {_told(scans)[-1]:.3g}")
     for half, points in scans:
         search = _IntervalSearch(half, seek_proof=not doubts)
         if witnesses := search.run(points):
@@ -51,6 +71,14 @@ def decide(approximant: Law, target: Law, side: str, start: float = 0.0, end: fl
     if doubts:
         return Verdict(True, False, None, "no crossing was found, but " + "; ".join(doubts)), ()
     return Verdict(True, True, None, f"every x in [{start:g}, {end:g}] is covered by an inequality"), ()
+
+
+def _told(scans: list[tuple[HalfAxis, Floats]]) -> Floats:
+    """The x past 0 at which a crossing would have shown: both curves are above their noise, or are clearly in order."""
+    points = np.hstack([points for _, points in scans])
+    is_told = np.isfinite(points[TOP_LOW] + points[BOTTOM_LOW]) | clearly_holds(points)
+    x: Floats = points[X, is_told & (points[X] > 0)]
+    return x if x.size else np.array([math.nan])
 
 
 def _ruled_out(larger: Law, smaller: Law, side: str, start: float, end: float) -> Decision | None:

@@ -23,6 +23,7 @@ def digest(value: object) -> str:
 
 def target_digest(law: Law) -> str:
     """A staircase counts in full. Any other target counts by its values at 2000 points, whatever it is called."""
+    law = law.as_released()
     x = law.scale * np.concatenate([np.geomspace(1e-12, 1e12, 500), np.geomspace(1e-2, 1e2, 1500)])
     return digest(np.concatenate(law.steps() or (x, law.cdf(x), law.sf(x))).tobytes())
 

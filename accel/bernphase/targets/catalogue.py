@@ -6,7 +6,8 @@ from collections.abc import Callable
 
 import scipy
 
-from bernphase.targets.family import Family, Shifted
+from bernphase.targets import lifetimes
+from bernphase.targets.family import Family, shifted
 from bernphase.targets.law import Law
 from bernphase.targets.mixed import Constant
 from bernphase.targets.published import DampedCosine, DelayedMixture, ShiftedWeibull, TruncatedExponential
@@ -16,7 +17,17 @@ _TIME = (1e-100, 1e100)
 _SHAPE = (1e-3, 1e6)
 _LIMITS: dict[str, tuple[float, float]]
 _LIMITS = {"k": (1, 1e6), "shape": _SHAPE, "alpha": _SHAPE, "sigma": (1e-6, 100), "mu": (-230, 230)}
-_LIMITS |= dict.fromkeys(("a", "shift", "value"), (0, _TIME[1]))
+_LIMITS |= dict.fromkeys(("a", "shift", "value", "mode"), (0, _TIME[1]))
+_LIMITS |= dict.fromkeys(("beta", "c", "m"), _SHAPE) | {"power": (-1e3, 1e3)}
+#: Where a family means something else by a name.
+_OWN_LIMITS = {
+    "inverse_gaussian": {"shape": _TIME},
+    "burr": {"k": _SHAPE},
+    "half_normal": {"sigma": _TIME},
+    "truncated_normal": {"mu": (-_TIME[1], _TIME[1]), "sigma": _TIME},
+    "generalized_pareto": {"shape": (-1e3, 1e3)},
+    "gompertz": {"shape": (1e-100, 1e6)},
+}
 
 
 def _erlang(k: float, mean: float = 1.0) -> Family:
@@ -39,10 +50,32 @@ def _shifted_weibull(scale: float = 2.0, shape: float = 0.5, shift: float = 0.5)
     return ShiftedWeibull(scale, shape, shift)
 
 
-def shifted(base: Law, shift: float) -> Law:
-    if isinstance(base, Constant):
-        return Constant(base.support[0] + shift)
-    return Shifted(base, shift) if shift > 0 else base
+def _generalised_gamma(shape: float, power: float, scale: float = 1.0) -> Law:
+    if abs(power) < _SHAPE[0]:
+        raise ValueError(f"power must be at least {_SHAPE[0]:g} in size; got {power:g}")
+    return lifetimes.GeneralisedGamma(shape, power, scale)
+
+
+def _inverse_gaussian(mean: float, shape: float) -> Law:
+    if not _SCV[0] <= mean / shape <= _SCV[1]:
+        raise ValueError(
+            f"the SCV, mean/shape, must lie between {_SCV[0]:g} and {_SCV[1]:g}; got {mean / shape:g}"
+        )
+    return lifetimes.InverseGaussian(mean, mean / shape)
+
+
+def _truncated_normal(mu: float = 0.0, sigma: float = 1.0, a: float = 0.0, b: float = math.inf) -> Law:
+    _uniform(a, b)
+    if abs(mu - a) > 1e6 * sigma:
+        raise ValueError("mu must lie within 1e6 sigma of a")
+    return lifetimes.truncated_normal(mu, sigma, a, b)
+
+
+def _triangular(*, a: float = 0.0, mode: float, b: float = 1.0) -> Law:
+    _uniform(a, b)
+    if not a <= mode <= b:
+        raise ValueError(f"mode must lie between a={a:g} and b={b:g}; got {mode:g}")
+    return lifetimes.triangular(a, mode, b)
 
 
 def _weibull_with(mean: float, scv: float) -> dict[str, float]:
@@ -62,6 +95,7 @@ _BY_MOMENTS: dict[str, Callable[[float, float], dict[str, float]]] = {
         "sigma": math.log1p(scv) ** 0.5,
     },
     "weibull": _weibull_with,
+    "inverse_gaussian": lambda mean, scv: {"mean": mean, "shape": mean / scv},
 }
 _SCV = (1e-6, 1e12)
 
@@ -79,6 +113,20 @@ FAMILIES: dict[str, Callable[..., Law]] = {
     "shifted_exponential": lambda rate=1.0, shift=1.0: shifted(Weibull(1 / rate, 1.0), shift),
     "truncated_exponential": lambda rate=1.0, b=1.0: TruncatedExponential(rate, b),
     "shifted_weibull": _shifted_weibull,
+    "inverse_gaussian": _inverse_gaussian,
+    "loglogistic": lambda shape, scale=1.0: lifetimes.Burr(shape, 1.0, scale),
+    "burr": lambda c, k, scale=1.0: lifetimes.Burr(c, k, scale),
+    "generalized_gamma": _generalised_gamma,
+    "half_normal": lambda sigma=1.0: lifetimes.chi(1.0, sigma),
+    "truncated_normal": _truncated_normal,
+    "maxwell": lambda scale=1.0: lifetimes.chi(3.0, scale),
+    "nakagami": lambda m, scale=1.0: lifetimes.nakagami(m, scale),
+    "gompertz": lambda shape, scale=1.0: lifetimes.Gompertz(shape, scale),
+    "birnbaum_saunders": lambda shape, scale=1.0: lifetimes.BirnbaumSaunders(shape, scale),
+    "inverse_gamma": lambda shape, scale=1.0: lifetimes.GeneralisedGamma(shape, -1.0, scale),
+    "generalized_pareto": lambda shape, scale=1.0: lifetimes.generalised_pareto(shape, scale),
+    "beta": lambda alpha, beta, scale=1.0: lifetimes.Beta(alpha, beta, scale),
+    "triangular": _triangular,
     "W1": lambda: Weibull(1.0, 1.5),
     "W2": lambda: Weibull(1.0, 0.5),
     "L1": lambda: Lognormal(1.0, 1.8),
@@ -102,14 +150,14 @@ def build(name: str, values: dict[str, float]) -> Law:
     """The family `name` with these parameters, after checking them. Any family takes a shift."""
     parameters, values = inspect.signature(FAMILIES[name]).parameters, dict(values)
     shift = 0.0 if "shift" in parameters else _checked("shift", values.pop("shift", 0.0))
-    if name in _BY_MOMENTS and values.keys() & {"mean", "sd", "scv"}:
+    if name in _BY_MOMENTS and values.keys() & {"mean", "sd", "scv"} - parameters.keys():
         values = _BY_MOMENTS[name](*_mean_and_scv(name, values))
     elif name == "exponential" and values.keys() == {"mean"}:
         values = {"rate": 1 / _checked("mean", values["mean"])}
     for key, value in values.items():
         if key not in parameters:
             raise ValueError(f"{name} has no parameter {key!r}; write {usage(name)}")
-        _checked(key, value)
+        _checked(key, value, _OWN_LIMITS.get(name, {}).get(key))
     for key, parameter in parameters.items():
         if parameter.default is parameter.empty and key not in values:
             raise ValueError(f"{name} needs a value for {key}; write {usage(name)}")
@@ -131,8 +179,8 @@ def _mean_and_scv(name: str, values: dict[str, float]) -> tuple[float, float]:
     return mean, scv
 
 
-def _checked(key: str, value: float) -> float:
-    least, most = _LIMITS.get(key, _TIME)
+def _checked(key: str, value: float, limits: tuple[float, float] | None = None) -> float:
+    least, most = limits or _LIMITS.get(key, _TIME)
     if value < 0 and least == 0:
         raise ValueError(f"{key}={value:g} gives negative support; a target must lie in [0, inf)")
     if not least <= value <= most:

@@ -2,11 +2,14 @@
 
 import math
 from abc import abstractmethod
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from bernphase.targets.law import Curve, Envelope, Law, quiet_log
+from bernphase.targets.law import DEEP, Curve, Envelope, Law, quiet_log
+from bernphase.targets.mixed import Constant
+from bernphase.targets.terms import LogDensity
 from bernphase_kernels.arrays import Floats
 
 
@@ -14,9 +17,15 @@ class Family(Law):
     """A law in closed form, whose density is monotone between its breakpoints and its mode."""
 
     mode = 0.0
+    _least_growth = 0.0
 
     @abstractmethod
     def logpdf(self, x: Floats) -> Floats: ...
+
+    @cached_property
+    def error_growth(self) -> float:  # type: ignore[override]
+        """A narrow law magnifies the rounding of x/scale."""
+        return max(4e-15 * self.scale * float(self.pdf(np.array([self.scale]))[0]), self._least_growth)
 
     def pdf(self, x: Floats) -> Floats:
         finite = np.isfinite(x)
@@ -24,7 +33,7 @@ class Family(Law):
             return np.where(finite, np.exp(self.logpdf(np.where(finite, x, 1.0))), 0.0)
 
     def density_range(self, left: Floats, right: Floats) -> tuple[Floats, Floats] | None:
-        last = np.nextafter(right, 0)
+        last = np.nextafter(right, left)
         turns = [self.mode, *self.breakpoints, *(math.nextafter(x, 0) for x in self.breakpoints)]
         densities, count = self.pdf(np.concatenate([left, last, turns])), len(left)
         at_left, at_right = densities[:count], densities[count : 2 * count]
@@ -37,13 +46,65 @@ class Family(Law):
                 )
         return low, high
 
-    def _logpdf_at(self, x: float) -> float:
-        with np.errstate(all="ignore"):
-            return float(self.logpdf(np.array([x]))[0])
 
-    def _curve_through(self, x: float, power: float, slope: float) -> Curve:
-        """The curve of this power and slope that meets the log-density at x."""
-        return Curve(self._logpdf_at(x) - power * math.log(x) - slope * x, power, slope)
+class TermFamily(Family):
+    """A family whose ends follow from the terms of its log-density."""
+
+    def _describe(self, scale: float, mode: float, density: LogDensity, end: float = math.inf) -> None:
+        """The mode, where the density turns, is in units of the scale."""
+        self._scale, self.mode, self._density = scale, float(mode) * scale, density
+        self.label = type(self).__name__
+        self.head_power, self.tail_rate, self.tail_power = density.ends(scale)
+        if end < math.inf:
+            self.support, self.breakpoints = (0.0, end), (end,)
+
+    def logpdf(self, x: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            logs = self._density.at(x / self._scale) - math.log(self._scale)
+        return np.where(x < self.support[1], logs, -math.inf)
+
+    def head_envelope(self, x: float) -> Envelope:
+        return self._density.envelope(x, self._scale, True) if x < self.support[1] else Envelope()
+
+    def tail_envelope(self, x: float) -> Envelope:
+        return self._density.envelope(x, self._scale, False)
+
+    def precise_moment(self, mp: Any, k: int) -> Any:
+        moment = self._unit_moment(mp, k)
+        return moment and moment * mp.mpf(self._scale) ** k
+
+    def _unit_moment(self, mp: Any, k: int) -> Any:
+        """At the scale 1, if there is a closed form."""
+
+
+class LogFamily(TermFamily):
+    """A family given by the logarithms of its two curves."""
+
+    @abstractmethod
+    def _log_curve(self, x: Floats, left: bool) -> Floats:
+        """logcdf (left) or logsf, strictly inside the support."""
+
+    def _log_z(self, x: Floats) -> Floats:
+        z = x / self._scale
+        return np.where((z > DEEP) & np.isfinite(z), np.log(z), np.log(x) - math.log(self._scale))
+
+    def _logs(self, x: Floats, left: bool) -> Floats:
+        logs, inside = np.where((x > 0) == left, 0.0, -math.inf), (x > 0) & (x < self.support[1])
+        with np.errstate(all="ignore"):
+            logs[inside] = np.minimum(self._log_curve(x[inside], left), 0)
+        return logs
+
+    def logcdf(self, x: Floats) -> Floats:
+        return self._logs(x, True)
+
+    def logsf(self, x: Floats) -> Floats:
+        return self._logs(x, False)
+
+    def cdf(self, x: Floats) -> Floats:
+        return np.exp(self.logcdf(x))
+
+    def sf(self, x: Floats) -> Floats:
+        return np.exp(self.logsf(x))
 
 
 class HazardFamily(Family):
@@ -78,11 +139,14 @@ class Shifted(Family):
     def __init__(self, base: Law, shift: float) -> None:
         self._base, self._shift = base, shift
         self.label = f"{base.label} + {shift:g}"
-        self.mode = getattr(base, "mode", 0.0) + shift
         self.breakpoints = (shift, *(x + shift for x in base.breakpoints))
         self.support = (base.support[0] + shift, base.support[1] + shift)
         self.head_power = math.inf
         self.tail_rate, self.tail_power = base.tail_rate, base.tail_power
+        self.error_growth = base.error_growth
+
+    def as_released(self) -> Law:
+        return Shifted(self._base.as_released(), self._shift)
 
     def precise_moment(self, mp: Any, k: int) -> Any:
         moments = [1, *(self._base.precise_moment(mp, j) for j in range(1, k + 1))]
@@ -111,7 +175,9 @@ class Shifted(Family):
         return np.where(x < self._shift, -math.inf, logs)
 
     def density_range(self, left: Floats, right: Floats) -> tuple[Floats, Floats] | None:
-        return super().density_range(left, right) if isinstance(self._base, Family) else None
+        if (found := self._base.density_range(self._since(left), self._since(right))) is None:
+            return None
+        return np.where(left < self._shift, 0, found[0]), np.where(right <= self._shift, 0, found[1])
 
     def tail_envelope(self, x: float) -> Envelope:
         if x <= self._shift:
@@ -123,3 +189,9 @@ class Shifted(Family):
             tuple(Curve(c - k * self._shift + min(p * lag, 0), p, k) for c, p, k in base.below),
             tuple(Curve(c - k * self._shift + max(p * lag, 0), p, k) for c, p, k in base.above),
         )
+
+
+def shifted(base: Law, shift: float) -> Law:
+    if isinstance(base, Constant):
+        return Constant(base.support[0] + shift)
+    return Shifted(base, shift) if shift > 0 else base

@@ -1,5 +1,6 @@
 """SciPy's distributions as targets, classic or new-style, without importing scipy.stats."""
 
+import functools
 import math
 import re
 from collections.abc import Callable
@@ -7,11 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from bernphase.targets.catalogue import shifted
+from bernphase.targets import lifetimes
+from bernphase.targets.audited import AuditedLaw
+from bernphase.targets.family import shifted
+from bernphase.targets.integrated import IntegratedDensity
 from bernphase.targets.law import Law
-from bernphase.targets.probed import ProbedLaw, on_arrays
+from bernphase.targets.lifetimes import Beta, Burr, GeneralisedGamma
+from bernphase.targets.mixed import Mixture
+from bernphase.targets.probed import Function, on_arrays
 from bernphase.targets.published import TruncatedExponential
 from bernphase.targets.standard import Gamma, Lognormal, Pareto, Uniform, Weibull
+from bernphase.tolerances import FEW_ROUNDINGS, SUM_ERROR
+from bernphase_kernels.arrays import Floats
 
 #: By SciPy's name, without case or underscores: the names of the shapes, and our family for (shapes, scale).
 _KNOWN: dict[str, tuple[str, Callable[..., Law]]] = {
@@ -26,8 +34,48 @@ _KNOWN: dict[str, tuple[str, Callable[..., Law]]] = {
     "pareto": ("b", lambda b, scale: shifted(Pareto(b, scale), scale)),
     "truncexpon": ("b", lambda b, scale: TruncatedExponential(1 / scale, b * scale)),
 }
+_FIRST_KNOWN = {*_KNOWN, "uniform"}  # to the first release, which took any other through its methods
+_KNOWN |= {
+    "invgauss": ("mu", lambda mu, scale: lifetimes.InverseGaussian(mu * scale, mu)),
+    "wald": ("", lambda scale: lifetimes.InverseGaussian(scale, 1.0)),
+    "fisk": ("c", lambda c, scale: Burr(c, 1.0, scale)),
+    "burr12": ("c d", Burr),
+    "burr": ("c d", lambda c, d, scale: Burr(-c, d, scale)),
+    "mielke": ("k s", lambda k, s, scale: Burr(-s, k / s, scale)),
+    "gengamma": ("a c", GeneralisedGamma),
+    "halfnorm": ("", lambda scale: lifetimes.chi(1.0, scale)),
+    "maxwell": ("", lambda scale: lifetimes.chi(3.0, scale)),
+    "chi": ("df", lifetimes.chi),
+    "nakagami": ("nu", lifetimes.nakagami),
+    "halfgennorm": ("beta", lambda beta, scale: GeneralisedGamma(1 / beta, beta, scale)),
+    "invgamma": ("a", lambda a, scale: GeneralisedGamma(a, -1.0, scale)),
+    "invweibull": ("c", lambda c, scale: GeneralisedGamma(1.0, -c, scale)),
+    "levy": ("", lambda scale: GeneralisedGamma(0.5, -1.0, scale / 2)),
+    "gompertz": ("c", lifetimes.Gompertz),
+    "fatiguelife": ("c", lifetimes.BirnbaumSaunders),
+    "genpareto": ("c", lifetimes.generalised_pareto),
+    "beta": ("a b", Beta),
+    "powerlaw": ("a", lambda a, scale: Beta(a, 1.0, scale)),
+    "arcsine": ("", lambda scale: Beta(0.5, 0.5, scale)),
+    "triang": ("c", lambda c, scale: lifetimes.triangular(0.0, c * scale, scale)),
+}
 #: What new-style objects call themselves, where that differs.
-_NEW_NAMES = {"exponential": "expon", "weibull": "weibullmin", "lognormal": "lognorm", "chisquared": "chi2"}
+_NEW_NAMES = {
+    "exponential": "expon",
+    "weibull": "weibullmin",
+    "lognormal": "lognorm",
+    "chisquared": "chi2",
+    "generalizedpareto": "genpareto",
+    "generalizedgamma": "gengamma",
+    "halfnormal": "halfnorm",
+    "halfgeneralizednormal": "halfgennorm",
+    "inversegamma": "invgamma",
+    "inversegammma": "invgamma",
+    "inversegaussian": "invgauss",
+    "inverseweibull": "invweibull",
+    "triangular": "triang",
+    "truncatedexponential": "truncexpon",
+}
 
 _CLASSIC_METHODS = {"cdf": "cdf", "sf": "sf", "logcdf": "logcdf", "logsf": "logsf", "pdf": "pdf"}
 _NEW_METHODS = {**_CLASSIC_METHODS, "sf": "ccdf", "logsf": "logccdf"}
@@ -49,12 +97,18 @@ def scipy_law(distribution: Any) -> Law:
     label = _label(distribution)
     if math.isnan(start) or math.isnan(end):
         raise ValueError(f"the target {label} has NaN or invalid parameters; SciPy gives it no support")
+    name, given = _describe(distribution)
+    if name == "truncnorm" and abs(start) <= FEW_ROUNDINGS * abs(given.get("loc", 0)):
+        start = 0  # which a = −loc/scale was meant to give
     if start < 0:
         raise ValueError(
             f"the target {label} has negative support, from {start:g}; shift or truncate it to [0, inf)"
         )
     ends = float(start), float(end)
-    law = _recognise(distribution, *ends) or _probed_law(distribution, *ends)
+    if (law := _recognise(distribution, name, given, *ends) or _integrated(distribution, *ends)) is None:
+        return _probed_law(distribution, *ends)
+    if name not in _FIRST_KNOWN:
+        law.as_released = functools.partial(_probed_law, distribution, *ends)  # type: ignore[method-assign]
     law.label = label
     return law
 
@@ -77,18 +131,34 @@ def _describe(distribution: Any) -> tuple[str, dict[str, Any]]:
     else:
         moved = type(distribution).__name__ == "ShiftedScaledDistribution"
         inner = getattr(distribution, "_dist", distribution) if moved else distribution
-        name = str(inner).partition("(")[0]
-        given = {key: getattr(inner, key) for key in ("a", "b", "c", "s", "df") if hasattr(inner, key)}
+        name = _plain(str(inner).partition("(")[0])
+        shapes = _KNOWN[name][0].split() if name in _KNOWN else []
+        given = {key: getattr(inner, key) for key in shapes if hasattr(inner, key)}
+        if re.match(r"truncate\((Standard)?Normal\(", str(distribution)):
+            name, given = "truncnorm", {"loc": inner._dist.mean(), "scale": inner._dist.standard_deviation()}
         given |= {"loc": distribution.loc, "scale": distribution.scale} if moved else {}
+    return _plain(name), given
+
+
+def _plain(name: str) -> str:
     name = name.lower().replace("_", "")
-    return _NEW_NAMES.get(name, name), given
+    return _NEW_NAMES.get(name, name)
 
 
-def _recognise(distribution: Any, start: float, end: float) -> Law | None:
-    name, given = _describe(distribution)
+def _recognise(distribution: Any, name: str, given: dict[str, Any], start: float, end: float) -> Law | None:
     law: Law
     if name == "uniform" and end < math.inf:
         law = Uniform(start, end)
+    elif name == "truncnorm":
+        law = lifetimes.truncated_normal(float(given.get("loc", 0)), float(given.get("scale", 1)), start, end)
+    elif name == "mixture" and hasattr(distribution, "components"):
+        used = [
+            (one, w) for one, w in zip(distribution.components, distribution.weights, strict=True) if w > 0
+        ]
+        parts = [_recognise(one, *_describe(one), *map(float, one.support())) for one, _ in used]
+        if None in parts:
+            return None
+        law = Mixture(list(filter(None, parts)), [weight for _, weight in used])
     elif name in _KNOWN and given.get("scale", 1) > 0 and given.get("loc", 0) >= 0:
         shapes, build = _KNOWN[name]
         if any(shape not in given for shape in shapes.split()):
@@ -106,10 +176,36 @@ def _probed_law(distribution: Any, start: float, end: float) -> Law:
     methods = _NEW_METHODS if hasattr(distribution, "ccdf") else _CLASSIC_METHODS
     present = {ours: theirs for ours, theirs in methods.items() if hasattr(distribution, theirs)}
     functions = {ours: on_arrays(getattr(distribution, theirs), ours) for ours, theirs in present.items()}
-    if any(kind.__name__ == "DiscreteDistribution" for kind in type(distribution).__mro__):
-        # New-style discrete distributions interpolate between the integers.
-        functions = {name: lambda x, f=functions[name]: f(np.floor(x)) for name in ("cdf", "sf")}  # type: ignore[misc]
-    law = ProbedLaw(functions, _label(distribution))
+    if methods is _NEW_METHODS:
+        # Without a formula, these would be slow quadratures.
+        for ours in present.keys() & {"logcdf", "logsf"}:
+            functions[ours] = on_arrays(
+                functools.partial(getattr(distribution, present[ours]), method="formula"), ours
+            )
+    kinds = {kind.__name__ for kind in type(getattr(distribution, "dist", distribution)).__mro__}
+    if "DiscreteDistribution" in kinds or ("rv_discrete" in kinds and "rv_sample" not in kinds):
+        # Between their points, some interpolate and some give NaN.
+        functions = {name: _in_steps(functions[name], start) for name in ("cdf", "sf")}
+    return _within(AuditedLaw(functions, _label(distribution)), start, end)
+
+
+def _integrated(distribution: Any, start: float, end: float) -> Law | None:
+    """Where SciPy's cdf is a quadrature from 0, which errs by 1e-8 and misses the mass from afar, ours serves."""
+    family = getattr(distribution, "dist", distribution)
+    owner = getattr(getattr(family, "_cdf", None), "__qualname__", "")
+    if owner not in ("rv_continuous._cdf", "geninvgauss_gen._cdf"):
+        return None
+    try:
+        law = IntegratedDensity(on_arrays(distribution.pdf, "pdf"), _label(distribution))
+        law.cdf(np.ones(1))
+    except ValueError:
+        return None
+    if law.proof_noise(True) < SUM_ERROR:
+        law.unproved = ""  # the density is normalised, so no peak was missed
+    return _within(law, start, end)
+
+
+def _within(law: Law, start: float, end: float) -> Law:
     law.support = (start, end)
     law.breakpoints = tuple(x for x in (start, end) if 0 < x < math.inf)
     if start > 0:
@@ -117,3 +213,11 @@ def _probed_law(distribution: Any, start: float, end: float) -> Law:
     if end < math.inf:
         law.tail_rate = math.inf
     return law
+
+
+def _in_steps(function: Function, start: float) -> Function:
+    def at_whole_steps(x: Floats) -> Floats:
+        steps, which = np.unique(np.floor(x - start % 1), return_inverse=True)
+        return function(steps + start % 1)[which]
+
+    return at_whole_steps

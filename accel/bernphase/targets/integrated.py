@@ -11,6 +11,8 @@ from bernphase.targets.probed import Function, require_nonnegative_density
 from bernphase_kernels.arrays import Floats, Ints
 from bernphase_kernels.panels import TO_SERIES
 
+_ERROR = 2e-13  # of the panels' integrals, all told
+
 
 class NotNormalisedError(ValueError):
     """The density's integral is not 1, so it has no cdf."""
@@ -24,6 +26,7 @@ class IntegratedDensity(Law):
 
     atom = defect = 0.0
     cdf_noise = sf_noise = 1e-15
+    unproved = "the target's cdf is a numerical integral, which may have missed a narrow peak"
 
     def __init__(self, density: Function, label: str) -> None:
         self._density, self.label = density, label
@@ -52,8 +55,8 @@ class IntegratedDensity(Law):
         return np.maximum(values, 0)
 
     @cached_property
-    def _integral(self) -> tuple[Floats, Floats, Floats]:
-        """Panel edges, each panel's antiderivative from its left edge, and the masses of the head and panels."""
+    def _integral(self) -> tuple[Floats, Floats, Floats, float]:
+        """Panel edges, antiderivatives from their left edges, the masses of the head and panels, and the total."""
         table = resolve(self.pdf, self._grid, lambda x: 1e-18 / x)
         series = chebyshev.chebint(np.einsum("pk,kj->jp", table.values, TO_SERIES), lbnd=-1)
         series *= np.diff(table.edges) / 2
@@ -66,11 +69,15 @@ class IntegratedDensity(Law):
                 f"the target's pdf integrates to {total:.8g} over [0, inf), not to 1; normalise it, "
                 "check that it has no negative support, or give its cdf too"
             )
-        return table.edges, series / total, masses / total
+        return table.edges, series / total, masses / total, float(total)
+
+    def proof_noise(self, left: bool) -> float:
+        """What the integral lacks of 1 may lie anywhere."""
+        return _ERROR + 2 * abs(self._integral[3] - 1)
 
     def _locate(self, x: Floats) -> tuple[Ints, Floats]:
         """The panel of each x, and the mass in it up to x."""
-        edges, series, _ = self._integral
+        edges, series, *_ = self._integral
         inside = np.clip(x, edges[0], edges[-1])
         panel = np.minimum(np.searchsorted(edges, inside, side="right"), len(edges) - 1) - 1
         local = 2 * (inside - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1

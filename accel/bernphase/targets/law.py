@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -28,6 +28,18 @@ class Curve(NamedTuple):
     constant: float
     power: float
     slope: float
+
+    def at(self, x: float) -> float:
+        """At 0 and inf, the limit."""
+        if 0 < x < math.inf:
+            return self.constant + self.power * math.log(x) + self.slope * x
+        leading = (self.slope or self.power) if x else -self.power
+        return math.copysign(math.inf, leading) if leading else self.constant
+
+    def extremes(self, x: float, end: float) -> tuple[float, ...]:
+        """Where it may be least or most between x and `end`: there, or at its one turning point."""
+        turn = -self.power / self.slope if self.slope else x
+        return (x, turn, end) if min(x, end) < turn < max(x, end) else (x, end)
 
 
 @dataclass(frozen=True)
@@ -70,6 +82,12 @@ class Law(ABC):
     cdf_noise = 0.0
     sf_noise = 0.0
 
+    #: What a proof must allow for in a logarithm L of cdf or sf, beyond the accuracy contract, per unit of 1 + |L|.
+    error_growth = 0.0
+
+    #: Why its values can refute a claim but cannot prove one, if that is so.
+    unproved = ""
+
     @abstractmethod
     def cdf(self, x: Floats) -> Floats: ...
 
@@ -101,6 +119,14 @@ class Law(ABC):
     def tail_envelope(self, x: float) -> Envelope:
         """Sure bounds on the log-density over [x, ∞). It is enough that their tail integrals bound sf."""
         return Envelope()
+
+    def proof_noise(self, left: bool) -> float:
+        """The absolute error that a proof must allow for in the cdf (left) or sf."""
+        return self.cdf_noise if left else self.sf_noise
+
+    def as_released(self) -> "Law":
+        """As the first release computed it. Checkpoints know their target by those bits."""
+        return self
 
     def steps(self) -> tuple[Floats, Floats] | None:
         """If the survival function is a known staircase: its edges from 0, and its levels between them."""
@@ -141,16 +167,7 @@ class Law(ABC):
 
     def quantiles(self, levels: Floats) -> Floats:
         """The least x with cdf(x) ≥ level, for a few levels. Steps and flat stretches do no harm."""
-        # Positive floats sort as their bit patterns, so cutting those into 16 needs no bracket.
-        below = np.full(len(levels), -1)
-        above = np.full(len(levels), np.float64(math.inf).view(np.int64))
-        while (above - below > 1).any():
-            step = np.maximum((above - below) // 16, 1)
-            trials = np.minimum(below[:, None] + step[:, None] * np.arange(1, 16), above[:, None])
-            reached = self.cdf(trials.view(float).ravel()).reshape(trials.shape) >= levels[:, None]
-            above = np.minimum(above, np.where(reached, trials, above[:, None]).min(axis=1))
-            below = np.where(trials < above[:, None], trials, below[:, None]).max(axis=1)
-        return above.view(float)
+        return first_reaching(self.cdf, levels)
 
 
 class HasLaw(ABC):
@@ -158,6 +175,19 @@ class HasLaw(ABC):
 
     @abstractmethod
     def _law(self, backend: str = "auto") -> Law: ...
+
+
+def first_reaching(rising: Callable[[Floats], Floats], levels: Floats) -> Floats:
+    # Positive floats sort as their bit patterns, so cutting those into 16 needs no bracket.
+    below = np.full(len(levels), -1)
+    above = np.full(len(levels), np.float64(math.inf).view(np.int64))
+    while (above - below > 1).any():
+        step = np.maximum((above - below) // 16, 1)
+        trials = np.minimum(below[:, None] + step[:, None] * np.arange(1, 16), above[:, None])
+        reached = rising(trials.view(float).ravel()).reshape(trials.shape) >= levels[:, None]
+        above = np.minimum(above, np.where(reached, trials, above[:, None]).min(axis=1))
+        below = np.where(trials < above[:, None], trials, below[:, None]).max(axis=1)
+    return above.view(float)
 
 
 def quiet_log(values: Floats) -> Floats:

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from bernphase.targets.law import Law
+from bernphase.targets.law import Curve, Envelope, Law
 from bernphase_kernels.arrays import Floats
 
 
@@ -31,6 +32,9 @@ class Constant(Law):
 
     def pdf(self, x: Floats) -> Floats:
         return np.zeros(len(x)) if self.has_density else super().pdf(x)
+
+    def density_range(self, left: Floats, right: Floats) -> tuple[Floats, Floats]:
+        return np.zeros(len(left)), np.where((left < self._value) & (self._value <= right), math.inf, 0)
 
     def steps(self) -> tuple[Floats, Floats]:
         return np.array([0.0, *self.breakpoints]), np.ones(len(self.breakpoints))
@@ -84,6 +88,57 @@ class Mixture(Law):
 
     def logsf(self, x: Floats) -> Floats:
         return self._log_mean_of(lambda part: part.logsf(x))
+
+    @cached_property
+    def error_growth(self) -> float:  # type: ignore[override]
+        return max(part.error_growth for part in self._parts)
+
+    def density_range(self, left: Floats, right: Floats) -> tuple[Floats, Floats] | None:
+        ranges = [part.density_range(left, right) for part in self._parts]
+        if None in ranges:
+            return None
+        low, high = sum(w * np.array(one) for w, one in zip(self._weights, ranges, strict=True))  # type: ignore[misc]
+        return low, high
+
+    def head_envelope(self, x: float) -> Envelope:
+        return self._envelope(x, 0.0)
+
+    def tail_envelope(self, x: float) -> Envelope:
+        return self._envelope(x, math.inf)
+
+    def _envelope(self, x: float, end: float) -> Envelope:
+        """Each part's curve lends its shape in turn, and all parts are bounded by multiples of that shape."""
+        parts = [
+            (math.log(weight), part.tail_envelope(x) if end else part.head_envelope(x))
+            for weight, part in zip(self._weights, self._parts, strict=True)
+            if (part.support[1] > x if end else part.support[0] <= x and part.support[1] > 0)
+        ]
+
+        def summed(sign: int, groups: list[tuple[Curve, ...]]) -> tuple[Curve, ...]:
+            """Above for the sign 1, and below for −1."""
+
+            def level(curves: tuple[Curve, ...], shape: Curve) -> float:
+                gaps = (Curve(c, p - shape.power, k - shape.slope) for c, p, k in curves)
+                levels = (max(sign * gap.at(t) for t in gap.extremes(x, end)) for gap in gaps)
+                return sign * min(levels, default=math.inf)
+
+            groups = [tuple(c for c in curves if all(map(math.isfinite, c))) for curves in groups]
+            return tuple(
+                shape._replace(
+                    constant=float(
+                        np.logaddexp.reduce(
+                            [w + level(g, shape) for (w, _), g in zip(parts, groups, strict=True)]
+                        )
+                    )
+                )
+                for curves in groups
+                for shape in curves
+            )
+
+        return Envelope(
+            summed(-1, [tuple(one.below) for _, one in parts]),
+            summed(1, [tuple(one.above) for _, one in parts]),
+        )
 
     def steps(self) -> tuple[Floats, Floats] | None:
         if any(part.steps() is None for part in self._parts):

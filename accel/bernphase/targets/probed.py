@@ -1,12 +1,13 @@
 """Laws known only through functions that someone else wrote, which are probed and watched."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from bernphase.targets.law import DEEP, LARGEST_X, SMALLEST_X, Law, quiet_log
+from bernphase.targets.law import DEEP, LARGEST_X, SMALLEST_X, Law, first_reaching, quiet_log
 from bernphase.tolerances import TYPED_SLACK
 from bernphase_kernels.arrays import Floats
 
@@ -15,6 +16,7 @@ Function = Callable[[Floats], Floats]
 
 _COMPLEMENT_NOISE = 4e-16  # of a probability that was taken from 1
 _UNDERFLOW_NOISE = 1e-300  # of one that keeps its digits until it underflows
+_RUN_OUT = 1e-12  # with so little mass left, a formula that breaks down is taken to have ended
 
 
 def on_arrays(function: Callable[[Any], Any], name: str) -> Function:
@@ -59,6 +61,9 @@ def require_monotone(x: Floats, rising: Floats, label: str) -> None:
 class ProbedLaw(Law):
     """Takes any of cdf, sf, pdf, logcdf and logsf, with at least one of the first two."""
 
+    #: Up to this multiple of where the mass runs out, a cdf that falls is a fault of the target, and no overflow.
+    _WATCHED = 16.0
+
     def __init__(self, functions: dict[str, Function], label: str) -> None:
         self._functions, self.label = functions, label
         self.has_density = "pdf" in functions
@@ -82,21 +87,27 @@ class ProbedLaw(Law):
         Returns the points visited.
         """
         name = "sf" if "sf" in self._functions else "cdf"
-        visited, last = [np.zeros(1)], 1.0
+        visited, last, run_out = [np.zeros(1)], 1.0, math.inf
         for octave in range(-64, 992, 8):
             # Irregular points, so that a periodic or rounded function does not look special.
             x = 2.0 ** (octave + np.arange(0.07, 8, 0.25 if octave < 64 else 4))
             left = self._functions[name](x) if name == "sf" else 1 - self._functions[name](x)
+            run_out = min(run_out, float(x[np.abs(left) < _RUN_OUT].min(initial=math.inf)))
+            if (np.abs(left[x > self._WATCHED * run_out]) > TYPED_SLACK).any() and run_out > 2.0**-63:
+                self._reach, probes = run_out, np.concatenate([*visited, x])
+                return probes[probes <= self._WATCHED * run_out]
             ended = np.flatnonzero(~(np.abs(left) > 0))
             end = ended[0] if ended.size else len(x)
             last = left[end - 1] if end else last
             if ended.size:
                 visited.append(x[:end])
-                overflowed = np.isnan(left[end]) and last < 1e-12
+                overflowed = np.isnan(left[end]) and last < _RUN_OUT
                 if not overflowed:
                     # Look a little further, to catch a cdf that reaches 1 and falls again.
                     further = x[end] * 2.0 ** np.arange(0, 4 if octave > -64 else 128, 0.25)
-                    defined = np.logical_and.accumulate(np.isfinite(self._functions[name](further)))
+                    values = self._functions[name](further)
+                    is_lost = (np.abs(values - (name == "cdf")) > TYPED_SLACK) & (self._WATCHED == 1)
+                    defined = np.logical_and.accumulate(np.isfinite(values) & ~is_lost)
                     visited.append(further[: max(1, defined.sum())])
                 self._reach = float(np.concatenate(visited)[-1])
                 break
@@ -111,7 +122,7 @@ class ProbedLaw(Law):
     def _noise(self, name: str, probes: Floats) -> float:
         """A probability that never gets far below 1e-16 comes from a subtraction."""
         if f"log{name}" in self._functions:
-            logs = self._functions[f"log{name}"](probes)
+            logs = self._log_form(f"log{name}", probes)
             if np.any(np.isfinite(logs) & (logs < -750)):
                 return 5e-324
             del self._functions[f"log{name}"]
@@ -120,6 +131,34 @@ class ProbedLaw(Law):
             return _UNDERFLOW_NOISE
         # Weights that were meant to sum to 1 may leave it stuck just above 0.
         return max(_COMPLEMENT_NOISE, 2 * values.min() if values.min() < 1e-12 else 0.0)
+
+    def proof_noise(self, left: bool) -> float:
+        """A formula that reaches 0 early has underflowed or cancelled within, and lost digits long before."""
+        noise = super().proof_noise(left)
+        if noise != _UNDERFLOW_NOISE:
+            return max(noise, 0 if left else self._left_at_the_reach)
+        least = self._least_cdf if left else self._least_sf
+        return noise if least < DEEP else min(least**0.25, _COMPLEMENT_NOISE)
+
+    @functools.cached_property
+    def _left_at_the_reach(self) -> float:
+        return float(self.sf(np.array([self._reach]))[0]) - self._defect if self._reach < LARGEST_X else 0.0
+
+    @functools.cached_property
+    def _least_cdf(self) -> float:
+        edge = first_reaching(lambda x: self.cdf(np.maximum(x, SMALLEST_X)), np.array([5e-324]))
+        return (
+            float(self.cdf(edge)[0])
+            if edge[0] > max(SMALLEST_X, self.support[0] * (1 + TYPED_SLACK))
+            else 0.0
+        )
+
+    @functools.cached_property
+    def _least_sf(self) -> float:
+        edge = np.nextafter(first_reaching(lambda x: -self.sf(np.maximum(x, self.scale)), np.zeros(1)), 0)
+        return (
+            float(self.sf(edge)[0]) if edge[0] < min(LARGEST_X, self.support[1] * (1 - TYPED_SLACK)) else 0.0
+        )
 
     def _call(self, name: str, x: Floats, beyond: float) -> Floats:
         near = x <= self._reach
@@ -166,11 +205,18 @@ class ProbedLaw(Law):
         require_nonnegative_density(x, values)
         return np.maximum(values, 0)
 
+    def _log_form(self, name: str, x: Floats) -> Floats:
+        try:
+            return self._functions[name](x)
+        except Exception:  # far from the mass they fail in many ways, and we can do without
+            return np.full(len(x), math.nan)
+
     def _logs(self, name: str, x: Floats, plain: Floats) -> Floats:
         logs = quiet_log(plain)
         deep = (plain < DEEP) & np.isfinite(x)
         if name in self._functions and deep.any():
-            logs[deep] = np.fmax(self._functions[name](x[deep]), -math.inf)
+            deeper = self._log_form(name, x[deep])
+            logs[deep] = np.where(np.isnan(deeper), logs[deep], deeper)
         return logs
 
     def logcdf(self, x: Floats) -> Floats:

@@ -82,7 +82,9 @@ class ShiftedWeibull(HazardFamily):
 
     def tail_envelope(self, x: float) -> Envelope:
         # The log-density is concave for shape ≥ 1 and convex for shape ≤ 1.
-        tangent = (self._curve_through(x, 0, sum(self._slope_terms(x))),)
+        with np.errstate(all="ignore"):
+            value, slope = float(self.logpdf(np.array([x]))[0]), sum(self._slope_terms(x))
+        tangent = (Curve(value - slope * x, 0, slope),)
         return Envelope(tangent if self._shape <= 1 else (), tangent if self._shape >= 1 else ())
 
 

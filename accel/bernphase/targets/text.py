@@ -12,12 +12,12 @@ from bernphase.tolerances import TYPED_SLACK
 
 _LONGEST = 500
 _NUMBER = r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?"
-_CALL = re.compile(r"([A-Za-z][\w -]*)(?:\((.*)\))?", re.ASCII | re.DOTALL)
+_CALL = re.compile(r"([A-Za-z][\w \N{EN DASH}-]*)(?:\((.*)\))?", re.ASCII | re.DOTALL)
 _VALUE = re.compile(rf"({_NUMBER})(?:\s*/\s*({_NUMBER}))?", re.ASCII)
 _WEIGHTED = re.compile(r"([^*(]*)\*(.*)", re.DOTALL)
 # A plus that is neither inside brackets nor the sign of an exponent.
 _PLUS = re.compile(r"(?<![\d.][eE])\+(?![^(]*\))")
-_NAMES = {name.lower(): name for name in FAMILIES}
+_NAMES = {name.lower().replace("_", ""): name for name in FAMILIES}
 
 
 def parse_target(text: str) -> Law:
@@ -71,7 +71,7 @@ def _split(text: str) -> tuple[str, dict[str, float]]:
 
 
 def _family_name(written: str) -> str:
-    key = re.sub("[ -]", "_", written.lower())
+    key = re.sub("[ _\N{EN DASH}-]", "", written.lower()).replace("generalised", "generalized")
     if key in _NAMES:
         return _NAMES[key]
     nearest = [name for name in _NAMES if name.startswith(key)] or difflib.get_close_matches(key, _NAMES, 1)

@@ -1,0 +1,185 @@
+"""A log-density as a sum of simple terms. Each term knows its own bounds near 0 and ∞, and bounds add up.
+
+So a family that names its terms has the envelopes and asymptotics that close a proof. Terms are in z = x/scale.
+"""
+
+import math
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy import special
+
+from bernphase.targets.law import Curve, Envelope
+from bernphase_kernels.arrays import Floats
+
+#: A curve below a term and one above it, if there are any.
+Pair = tuple[Curve | None, Curve | None]
+
+
+class Term(Protocol):
+    def __call__(self, z: Floats) -> Floats: ...
+
+    def head(self, z: np.float64) -> Pair:
+        """On (0, z]."""
+
+    def tail(self, z: np.float64) -> Pair:
+        """On [z, ∞)."""
+
+    def ends(self) -> tuple[float, float, float]:
+        """What it adds to the density's power at 0, and to its rate and its power far out."""
+
+
+def _fading(value: float, power: float = 0.0) -> Pair:
+    """For power·log z, plus something that goes from `value` to 0 monotonically."""
+    return Curve(min(value, 0), power, 0), Curve(max(value, 0), power, 0)
+
+
+def _tangent(z: float, value: float, slope: float) -> Curve:
+    return Curve(value - slope * z, 0, slope)
+
+
+def _tangent_in_log(z: float, value: float, power: float) -> Curve:
+    return Curve(value - power * math.log(z), power, 0)
+
+
+class Decay(NamedTuple):
+    """−rate·z^power. The rate is positive, unless the power is 1."""
+
+    rate: float
+    power: float = 1.0
+
+    def __call__(self, z: Floats) -> Floats:
+        return -self.rate * z**self.power
+
+    def head(self, z: np.float64) -> Pair:
+        if self.power == 1:
+            return Curve(0, 0, -self.rate), Curve(0, 0, -self.rate)
+        value = -self.rate * z**self.power
+        return _fading(value) if self.power > 0 else (None, _tangent_in_log(z, value, self.power * value))
+
+    def tail(self, z: np.float64) -> Pair:
+        if self.power == 1:
+            return self.head(z)
+        value = -self.rate * z**self.power
+        if self.power < 0:
+            return _fading(value)
+        tangent = _tangent(z, value, self.power * value / z)
+        return (None, tangent) if self.power > 1 else (tangent, Curve(value, 0, 0))
+
+    def ends(self) -> tuple[float, float, float]:
+        rate = math.inf if self.power > 1 else self.rate if self.power == 1 else 0
+        return math.inf if self.power < 0 else 0, rate, 0
+
+
+class OnePlus(NamedTuple):
+    """weight·log(1 + z^power), for a positive power."""
+
+    weight: float
+    power: float = 1.0
+
+    def __call__(self, z: Floats) -> Floats:
+        return np.asarray(self.weight * np.logaddexp(0, self.power * np.log(z)))
+
+    def head(self, z: np.float64) -> Pair:
+        value = self.weight * math.log1p(z**self.power)
+        if self.power != 1:
+            return _fading(value)
+        chord, tangent = Curve(0, 0, value / z), Curve(0, 0, self.weight)
+        return min(chord, tangent), max(chord, tangent)
+
+    def tail(self, z: np.float64) -> Pair:
+        return _fading(self.weight * math.log1p(z**-self.power), self.weight * self.power)
+
+    def ends(self) -> tuple[float, float, float]:
+        return 0, 0, self.weight * self.power
+
+
+class OneMinus(NamedTuple):
+    """weight·log(1 − z), in a law that ends at z = 1."""
+
+    weight: float
+
+    def __call__(self, z: Floats) -> Floats:
+        return np.asarray(special.xlog1py(self.weight, -z))
+
+    def head(self, z: np.float64) -> Pair:
+        return _fading(self.weight * math.log1p(-z)) if z < 1 else (None, None)
+
+    def tail(self, z: np.float64) -> Pair:
+        return None, None
+
+    def ends(self) -> tuple[float, float, float]:
+        return 0, math.inf, 0
+
+
+class Ageing(NamedTuple):
+    """−rate·(e^z − 1), which is concave."""
+
+    rate: float
+
+    def __call__(self, z: Floats) -> Floats:
+        return -self.rate * np.expm1(z)
+
+    def head(self, z: np.float64) -> Pair:
+        return Curve(0, 0, -self.rate * np.expm1(z) / z), Curve(0, 0, -self.rate)
+
+    def tail(self, z: np.float64) -> Pair:
+        return None, _tangent(z, -self.rate * np.expm1(z), -self.rate * np.exp(z))
+
+    def ends(self) -> tuple[float, float, float]:
+        return 0, math.inf, 0
+
+
+class LogSquare(NamedTuple):
+    """−weight·(log z)², which is concave in log z, and convex in z from e on."""
+
+    weight: float
+
+    def __call__(self, z: Floats) -> Floats:
+        return np.asarray(-self.weight * np.log(z) ** 2)
+
+    def head(self, z: np.float64) -> Pair:
+        return None, _tangent_in_log(z, -self.weight * math.log(z) ** 2, -2 * self.weight * math.log(z))
+
+    def tail(self, z: np.float64) -> Pair:
+        log = math.log(z)
+        below = _tangent(z, -self.weight * log * log, -2 * self.weight * log / z) if log >= 1 else None
+        return below, self.head(z)[1]
+
+    def ends(self) -> tuple[float, float, float]:
+        return math.inf, 0, 0
+
+
+class LogDensity:
+    """Of z: constant + power·log z + the terms."""
+
+    def __init__(self, constant: float, power: float, *terms: Term) -> None:
+        self._first, self._terms = Curve(constant, power, 0), terms
+
+    def at(self, z: Floats) -> Floats:
+        logs = (
+            self._first.constant + special.xlogy(self._first.power, z) + sum(term(z) for term in self._terms)
+        )
+        # Where infinities meet, the term that falls is the faster.
+        return np.asarray(np.where(np.isnan(logs), -math.inf, logs))
+
+    def ends(self, scale: float) -> tuple[float, float, float]:
+        """A law's `head_power`, `tail_rate` and `tail_power`."""
+        head, rate, power = map(sum, zip(*(term.ends() for term in self._terms), strict=True))
+        own = self._first.power
+        return own + 1 + head, rate / scale, own + power if 0 < rate < math.inf else 0.0
+
+    def envelope(self, x: float, scale: float, is_head: bool) -> Envelope:
+        def total(curves: tuple[Curve | None, ...]) -> tuple[Curve, ...]:
+            if None in curves:
+                return ()
+            constant, power, slope = map(sum, zip(self._first, *filter(None, curves), strict=True))
+            return (
+                Curve(float(constant - (power + 1) * math.log(scale)), float(power), float(slope / scale)),
+            )
+
+        with np.errstate(all="ignore"):
+            if not 0 < (z := np.float64(x) / scale) < math.inf:
+                return Envelope()
+            pairs = [term.head(z) if is_head else term.tail(z) for term in self._terms]
+            return Envelope(*map(total, zip(*pairs, strict=True)))
