@@ -30,6 +30,7 @@ _WHOLE = 1 - 1e-14  # keeps a power or a ratio that is whole but for rounding fr
 class OrderRefuter:
     def __init__(self, target: Law, rate: float, shift: float, kernels: Backend) -> None:
         self._target, self._rate, self._shift, self._kernels = target, rate, shift, kernels
+        self._ends_close = target.atom > 0 and target.support[1] < math.inf
 
     def past_the_ends(self, first: int, last: int) -> int:
         """The first order, up to last + 1, that does not fail at an end. Any below one that does fails too."""
@@ -179,9 +180,13 @@ class OrderRefuter:
         finite = np.isfinite(late)
         densities = self._target.density_range(early[finite], late[finite])
         if densities is None:
-            # Only an estimate, but a target with no density bounds never gets a proof of its ends either.
+            # Only an estimate, for the targets that never get a proof of their ends either.
             bends = np.pad(np.abs(np.diff(values, 2)), 1, mode="edge")
-            return rises if self._target.steps() else np.minimum(rises, bends[:-1] + bends[1:])
+            return (
+                rises
+                if self._target.steps() or self._ends_close
+                else np.minimum(rises, bends[:-1] + bends[1:])
+            )
         # The slope in z is the density over rate·y. Between limits m and M, the error is at most (M − m)·Δz/4.
         y = 1 - z if left else z
         with np.errstate(all="ignore"):

@@ -286,10 +286,11 @@ class Continuous(Distribution):
             density = float(law.pdf(np.array([x]))[0])
             return weigh(x) * density if density else 0.0
 
-        # Cut at quantiles, so that no part of the mass is too narrow for quad to notice.
+        # Cut at quantiles, and where the curve bends, so that no part of the mass is too narrow for quad to notice.
         tails = np.array([0.4, 0.1, 1e-2, 1e-4, 1e-8, 1e-16, 1e-40, 1e-100, 1e-200, 1e-300])
         cuts = np.concatenate([self.ppf(tails[:5], backend=backend), self.isf(tails, backend=backend)])
-        cuts = np.unique(np.clip([0.0, *cuts], start, end))
+        bends = survival_table(law).body.edges
+        cuts = np.unique(np.clip([0.0, *cuts, *bends[:: len(bends) // 200 + 1]], start, end))
         options = {"epsabs": 0.0, "epsrel": 1e-10, "limit": 200, "full_output": 1} | quad_options
         total = sum(scipy.integrate.quad(integrand, a, b, **options)[0] for a, b in itertools.pairwise(cuts))
         total += atom * weigh(0.0) if atom else 0.0

@@ -148,6 +148,14 @@ class MELaw(PhaseLaw):
         return [twin.survival.slope(-1) for twin in self.perturbed(_ENTRY_ERROR)]
 
     @cached_property
+    def unproved(self) -> str:  # type: ignore[override]
+        if self.verdict.holds and self.verdict.proved:
+            return ""
+        return (
+            f"the ME is {'not known to be' if self.verdict else 'not'} a distribution ({self.verdict.reason})"
+        )
+
+    @cached_property
     def verdict(self) -> Verdict:
         if not self.survival.terms:
             return Verdict(True, True, None, "all the mass is at zero")
