@@ -252,15 +252,19 @@ def queue(model: QueueBounds | MG1, kind: str = "length", *, ax: Any = None) -> 
     queues, ax = {side: one for side, one in sides.items() if one}, _axes(ax)
     longest = next(iter(queues.values()))
     by_length = arguments.choice(kind, "kind", ("length", "wait")) == "length"
-    lengths = np.unique(np.linspace(0, min(12 * longest.mean_queue_length() + 5, 1e5), 200).round())
-    x = lengths if by_length else np.linspace(0, 10 * longest.mean_response_time(), 200)
+    typical = min(
+        longest.mean_response_time(), float(longest.response_time_quantile(0.9))
+    )  # the mean may be inf
+    lengths = np.unique(np.linspace(0, min(12 * longest.arrival_rate * typical + 5, 1e5), 200).round())
+    x = lengths if by_length else np.linspace(0, 10 * typical, 200)
     tails = {
         side: one.queue_length_sf(x) if by_length else one.waiting_time_sf(x) for side, one in queues.items()
     }
     if len(tails) == 2:
         ax.fill_between(x, *tails.values(), color="0.88")
     for side, tail in tails.items():
-        label = f"{side}, {queues[side].service.order:,} phases"
+        order = getattr(queues[side].service, "order", None)
+        label = f"{side}, {order:,} phases" if order else "direct"
         ax.plot(x, tail, ".-" if by_length else "-", color=_COLOURS[side], label=label)
     ax.set_yscale("log")
     names = ("k", "P(length > k)") if by_length else ("t", "P(wait > t)")

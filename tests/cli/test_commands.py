@@ -80,10 +80,12 @@ def test_queue(run):
 
 def test_queue_with_one_side_or_no_bounds(run):
     status, out, err = run("queue", "U1", "--arrival-rate", 1)
-    assert (status, out.splitlines()[1].split()) == (0, ["measure", "upper"])
+    assert (status, out.splitlines()[1].split()) == (0, ["measure", "direct", "upper"])
     assert "only the trivial lower bound" in err
     out = run("queue", "exponential", "--arrival-rate", 0.5, "--n", 10, "--rate", 1, "--lengths", 2)[1]
-    assert ["P(length", ">", "2)", "0.125"] in [line.split() for line in out.splitlines()]
+    assert ["P(length", ">", "2)", "0.125", "0.125"] in [line.split() for line in out.splitlines()]
+    status, out, _ = run("queue", "erlang(k=2)", "--arrival-rate", 0.95, "--eps", 0.1)
+    assert (status, "use a smaller eps" in out) == (0, True)
 
 
 def test_fit_from_moments(run, tmp_path):
@@ -158,7 +160,7 @@ def test_info(run):
         (["order", "W1", "--eps", "0.7"], "eps must lie"),
         (["order", "W1", "--eps", "small"], "--eps takes numbers"),
         (["order", "W1", "--column", "x"], "needs a data file"),
-        (["queue", "erlang(k=2)", "--arrival-rate", "0.95", "--eps", "0.1"], "smaller eps"),
+        (["queue", "erlang(k=2)", "--arrival-rate", "0.95", "--eps", "0.7"], "eps"),
         (["fit", "W1", "--method", "adph"], "needs a step"),
         (["fit", "W1", "--method", "bph", "--keep-moments", "2"], "--keep-moments goes with"),
         (["fit", "--moments", "1", "3", "15", "--coxian"], "needs a continuous chain"),

@@ -136,7 +136,7 @@ def test_an_unstable_upper_bound_suggests_an_eps_that_works(load):
     [
         (lambda: bp.MG1(bp.BPH([1]), 1), ValueError, "unstable.*below 1"),
         (lambda: bp.MG1(bp.BPH([1]), -1), ValueError, "arrival_rate must be positive"),
-        (lambda: bp.MG1("W1", 0.5), TypeError, "service must be"),
+        (lambda: bp.MG1(None, 0.5), TypeError, "target must be"),
         (lambda: bp.MG1(bp.BPH([1]), 0.5).waiting_time_sf(-1), ValueError, "negative time"),
         (lambda: bp.MG1(bp.BPH([1]), 0.5).queue_length_sf(1e12), ValueError, "limit"),
         (lambda: bp.queue_bounds("erlang(k=2)", 1.5, 0.01), ValueError, "the queue is unstable"),

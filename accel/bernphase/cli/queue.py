@@ -1,6 +1,6 @@
-"""Bound the queue length and waiting time of an M/G/1 queue.
+"""Solve an M/G/1 queue, and bound it by chains where those exist.
 
-example: bernphase queue "erlang(k=10)" --arrival-rate 0.7 --eps 0.001
+example: bernphase queue "lognormal(mean=2, sd=3)" --arrival-rate 0.4
 """
 
 import argparse
@@ -8,11 +8,12 @@ from typing import Any
 
 import bernphase as bp
 from bernphase.cli.chains import sampled_chain
-from bernphase.cli.options import add_grid, add_target, read_grid, read_law
+from bernphase.cli.options import add_grid, add_target, read_grid, read_law, read_target
 from bernphase.cli.output import print_json, print_table, progress_bar, say
 from bernphase.cli.results import add_files, save_plot
 
-_REMEDY = "leave out --n for bounds, or use `bernphase fit` for a chain that keeps both"
+_REMEDY = "the direct answer has no such error, and `bernphase fit` gives a chain that keeps both"
+_PERCENTILES = (50, 90, 99)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,7 +22,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     method = parser.add_mutually_exclusive_group()
     method.add_argument("--eps", type=float, default=0.01, help="the shift of the two bounds (default 0.01)")
     method.add_argument("--gap", type=float, help="use tight bounds of few phases, within this of the cdf")
-    method.add_argument("--n", "-n", type=float, help="use one approximation of this order, and no bounds")
+    method.add_argument("--n", "-n", type=float, help="add one approximation of this order, and no bounds")
+    parser.add_argument(
+        "--tol", type=float, default=1e-4, help="how closely to enclose P(wait > t) (default 1e-4)"
+    )
     parser.add_argument("--rate", type=float, help="the rate of phase 1 (chosen for you by default)")
     parser.add_argument("--max-order", type=float, default=100_000, help="where to give up (default 100000)")
     add_grid(parser, "--lengths", "the k for P(length > k) (default 0 1 2 5 10 20 50)")
@@ -30,57 +34,95 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    law, backend = read_law(options), options.backend
+    target = read_target(options)
+    law = read_law(options, target)
     lengths = read_grid(options.lengths, "--lengths", [0, 1, 2, 5, 10, 20, 50], whole=True)
     times = read_grid(
         options.times, "--times", [k * float(f"{law.scale:.1g}") for k in (0, 1, 2, 5, 10, 20, 50)]
     )
-    rate = "auto" if options.rate is None else options.rate
-    queues: dict[str, bp.MG1 | None]
     with progress_bar("Solving"):
-        if options.n is None:
-            settings = (
-                options.arrival_rate,
-                options.eps if options.gap is None else None,
-                rate,
-                options.max_order,
-            )
-            bounds = bp.queue_bounds(law, *settings, gap=options.gap, backend=backend)
-            queues, verdict = {"lower": bounds.lower, "upper": bounds.upper}, bounds.proved
-        else:
-            service = sampled_chain(law, options, _REMEDY)
-            queues, verdict = {"approximation": bp.MG1(service, options.arrival_rate, backend=backend)}, False
+        service = target if hasattr(target, "generator") and not isinstance(target, bp.ADPH) else law
+        direct = bp.MG1(service, options.arrival_rate, tol=options.tol, backend=options.backend)
+        chains, bounds, remark = _chains(law, options)
+        queues = {"direct": direct} | chains
         results = {name: queue and _results(queue, lengths, times) for name, queue in queues.items()}
-    model: Any = bounds if options.n is None else queues["approximation"]
-    save_plot(options, lambda ax: bp.plot.queue(model, ax=ax), lambda ax: bp.plot.queue(model, "wait", ax=ax))
+    shown = bounds or chains.get("approximation") or direct
+    save_plot(
+        options, *(lambda ax, kind=kind: bp.plot.queue(shown, kind, ax=ax) for kind in ("length", "wait"))
+    )
     if options.json:
-        given = {"target": options.target, "arrival_rate": options.arrival_rate}
-        print_json(given | {"lengths": lengths, "times": times, "proved": verdict} | results)
+        given = {
+            "target": options.target,
+            "arrival_rate": options.arrival_rate,
+            "lengths": lengths,
+            "times": times,
+        }
+        print_json(given | {"percentiles": _PERCENTILES, "proved": bool(bounds and bounds.proved)} | results)
         return
     found = {name: _labelled(result, lengths, times) for name, result in results.items() if result}
-    rows = [
-        {"measure": label} | {name: found[name][label] for name in found}
-        for label in next(iter(found.values()))
-    ]
+    labels = [label for label in found["direct"] if any(one[label] != "" for one in found.values())]
+    rows = [{"measure": label} | {name: found[name][label] for name in found} for label in labels]
     print_table(f"M/G/1 queue with service {law.label} and arrival rate {options.arrival_rate:g}", rows)
-    if options.n is None:
-        say(f"The bounds are {'proved' if verdict else f'checked, but not proved ({bounds.reason})'}.")
+    if service is law:
+        say(f"The direct means are exact, and each P(wait > t) is within {options.tol:g}.")
+    if remark:
+        say(remark)
+
+
+def _chains(law: Any, options: argparse.Namespace) -> tuple[dict[str, Any], Any, str]:
+    """The queues that stand beside the direct one, the `QueueBounds` if any, and what to say of them."""
+    from bernphase.queues.queue_bounds import NoChainBoundsError
+
+    if options.n is not None:
+        chain = sampled_chain(law, options, _REMEDY)
+        if (load := options.arrival_rate * chain.mean()) >= 1:
+            return (
+                {"approximation": None},
+                None,
+                f"The approximation's queue is unstable, at a load of {load:.6g}.",
+            )
+        return {"approximation": bp.MG1(chain, options.arrival_rate, backend=options.backend)}, None, ""
+    eps = options.eps if options.gap is None else None
+    settings = options.arrival_rate, eps, "auto" if options.rate is None else options.rate, options.max_order
+    try:
+        bounds = bp.queue_bounds(law, *settings, gap=options.gap, backend=options.backend)
+    except NoChainBoundsError as error:
+        return (
+            {"lower": None, "upper": None},
+            None,
+            f"There are no bounds by chains: {error.brief}.",
+        )
+    remark = f"The bounds are {'proved' if bounds.proved else f'checked, but not proved ({bounds.reason})'}."
+    return {"lower": bounds.lower, "upper": bounds.upper}, bounds, remark
 
 
 def _results(queue: Any, lengths: list[float], times: list[float]) -> dict[str, Any]:
+    levels = [percentile / 100 for percentile in _PERCENTILES]
     return {
-        "phases": queue.service.order,
+        "phases": getattr(queue.service, "order", None),
         "utilization": queue.utilization,
         "mean_queue_length": queue.mean_queue_length(),
         "mean_waiting_time": queue.mean_waiting_time(),
+        "mean_response_time": queue.mean_response_time(),
+        "waiting_time_percentiles": queue.waiting_time_quantile(levels).tolist(),
+        "response_time_percentiles": queue.response_time_quantile(levels).tolist(),
         "queue_length_sf": queue.queue_length_sf(lengths).tolist(),
         "waiting_time_sf": queue.waiting_time_sf(times).tolist(),
     }
 
 
 def _labelled(result: dict[str, Any], lengths: list[float], times: list[float]) -> dict[str, Any]:
-    return (
-        {name.replace("_", " "): value for name, value in result.items() if not isinstance(value, list)}
-        | {f"P(length > {k:.10g})": p for k, p in zip(lengths, result["queue_length_sf"], strict=True)}
-        | {f"P(wait > {t:.10g})": p for t, p in zip(times, result["waiting_time_sf"], strict=True)}
-    )
+    lists = {
+        "waiting_time_percentiles": [f"wait, {p}th percentile" for p in _PERCENTILES],
+        "response_time_percentiles": [f"response, {p}th percentile" for p in _PERCENTILES],
+        "queue_length_sf": [f"P(length > {k:.10g})" for k in lengths],
+        "waiting_time_sf": [f"P(wait > {t:.10g})" for t in times],
+    }
+    numbers = {
+        name.replace("_", " "): "" if value is None else value
+        for name, value in result.items()
+        if name not in lists
+    }
+    return numbers | {
+        label: value for name in lists for label, value in zip(lists[name], result[name], strict=True)
+    }

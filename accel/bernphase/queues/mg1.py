@@ -1,8 +1,9 @@
-"""The M/G/1 queue with a phase-type or matrix-exponential service time."""
+"""The M/G/1 queue."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,15 +11,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bernphase import arguments
+from bernphase.distributions.bph import BPH
 from bernphase.distributions.matrix_exponential import check_density
-from bernphase.distributions.phase_type import ME, PhaseType, require_phase_type
+from bernphase.distributions.phase_type import ME, PhaseType
+from bernphase.fitting.target_conditions import TargetConditions
 from bernphase.notices import warn
 from bernphase.queues.solver_list import SOLVERS, Solver
+from bernphase.queues.solvers.model import Model
+from bernphase.targets.convert import TargetLike, as_law
+from bernphase.targets.law import LARGEST_X, Law
+from bernphase.tolerances import LEAST_DEFECT, SUM_ERROR
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import select
 
 MAX_LENGTH = 1_000_000
 _HIGHEST_LOAD = 1 - 1e-14  # above it, the load is 1 but for rounding
+_LOOSE_TAIL = 0.1  # a quantile warns if its tail is enclosed no better than this share of it
 
 
 class MG1:
@@ -28,10 +36,12 @@ class MG1:
 
     Parameters
     ----------
-    service : BPH, CF1, PH or ME
-        The distribution of the service time.
+    service : target
+        The service time, in any form of target. A chain or an ME is solved exactly.
     arrival_rate : float
         Arrivals per unit of time.
+    tol : float, default 1e-4
+        For any other service time, how closely P(W > t) is enclosed, from 1e-8.
     backend : str, default "auto"
         Where to compute: "auto", "numba", "numpy" or "cupy".
 
@@ -40,48 +50,58 @@ class MG1:
     >>> queue = bp.MG1(bp.BPH([1], rate=1), arrival_rate=0.5)
     >>> queue.mean_waiting_time(), float(queue.queue_length_sf(1))
     (1.0, 0.25)
+    >>> round(float(bp.MG1("constant(value=1)", 0.9).waiting_time_sf(5)), 4)
+    0.3313
     """
 
-    def __init__(self, service: PhaseType | ME, arrival_rate: float, *, backend: str = "auto") -> None:
-        self._service = service if isinstance(service, ME) else require_phase_type(service, "service")
-        self._arrival_rate, self._backend = arguments.rate(arrival_rate, "arrival_rate"), backend
-        self._load = self._arrival_rate * service.mean()
-        if self._load > _HIGHEST_LOAD:
+    def __init__(
+        self, service: TargetLike, arrival_rate: float, *, tol: float = 1e-4, backend: str = "auto"
+    ) -> None:
+        self._service, self._backend, law = service, backend, as_law(service, backend)
+        rate, tol = (
+            arguments.rate(arrival_rate, "arrival_rate"),
+            arguments.between(tol, "tol", 1e-8, 1, below=True),
+        )
+        is_matrix = isinstance(service, PhaseType | ME)
+        moment = service.moment if is_matrix else partial(_moment, law)
+        self._model = model = Model(law, moment(1), partial(moment, 2), rate, tol, select(backend))
+        if model.load > _HIGHEST_LOAD:
+            remedy = f"use an arrival_rate below {1 / model.mean:.6g}"
             raise ValueError(
-                f"the queue is unstable: arrival_rate × mean service time is {self._load:.6g}, and must be "
-                f"under 1; use an arrival_rate below {1 / service.mean():.6g}"
+                f"the queue is unstable: arrival_rate × mean service time is {model.load:.6g}, and must be "
+                f"under 1; {remedy if model.mean < math.inf else 'the service time has no finite mean'}"
             )
-        if not (verdict := check_density(service)):
+        if is_matrix and not (verdict := check_density(service)):
             warn(f"the service time is not a distribution, so results may be negative: {verdict.reason}")
-        offers = (solver(service, self._arrival_rate, self._load, select(backend)) for solver in SOLVERS)
+        offers = (solver(service if model.mean else BPH([0]), model) for solver in SOLVERS)
         self._solver: Solver = next(filter(None, offers))
 
     @property
-    def service(self) -> PhaseType | ME:
-        """The distribution of the service time."""
+    def service(self) -> TargetLike:
+        """The distribution of the service time, as it was given."""
         return self._service
 
     @property
     def arrival_rate(self) -> float:
         """Arrivals per unit of time."""
-        return self._arrival_rate
+        return self._model.arrival_rate
 
     @property
     def utilization(self) -> float:
         """The share of time that the server is busy."""
-        return self._load
+        return self._model.load
 
     def mean_waiting_time(self) -> float:
-        """The mean time from arrival to the start of service."""
+        """The mean time from arrival to the start of service. It is inf if the service time has no variance."""
         return self._solver.mean_waiting_time()
 
     def mean_response_time(self) -> float:
         """The mean time from arrival to departure."""
-        return self.mean_waiting_time() + self._service.mean()
+        return self.mean_waiting_time() + self._model.mean
 
     def mean_queue_length(self) -> float:
         """The mean number of jobs present."""
-        return self._arrival_rate * self.mean_response_time()
+        return self.arrival_rate * self.mean_response_time()
 
     def queue_length_pmf(self, k: ArrayLike) -> Any:
         """P(N = k).
@@ -99,7 +119,7 @@ class MG1:
         return np.where(lengths == np.floor(lengths), self._look_up(0, lengths, 0.0), 0.0)[()]
 
     def queue_length_sf(self, k: ArrayLike) -> Any:
-        """P(N > k), with a small relative error however small it is.
+        """P(N > k). For a chain it has a small relative error, however small it is.
 
         Parameters
         ----------
@@ -124,9 +144,96 @@ class MG1:
         -------
         float or ndarray
         """
-        times = arguments.times(t, endless=True)
-        values = self._solver.waiting_time_sf(times.ravel()) if self._load else np.zeros(times.size)
-        return values.reshape(times.shape)[()]
+        return _at_times(lambda times: self._solver.waiting_time(times)[1], t)
+
+    def waiting_time_bounds(self, t: ArrayLike) -> tuple[Any, Any]:
+        """Bounds on P(W > t), at most `tol` apart.
+
+        Parameters
+        ----------
+        t : array_like
+            Times of 0 or more.
+
+        Returns
+        -------
+        low, high : float or ndarray
+        """
+        low, _, high = _at_times(self._solver.waiting_time, t)
+        return low, high
+
+    def response_time_sf(self, t: ArrayLike) -> Any:
+        """The chance that a job stays longer than t, service included.
+
+        Parameters
+        ----------
+        t : array_like
+            Times of 0 or more.
+
+        Returns
+        -------
+        float or ndarray
+        """
+        return _at_times(self._solver.response_time_sf, t)
+
+    def waiting_time_quantile(self, q: ArrayLike) -> Any:
+        """The least t with P(W ≤ t) ≥ q. It is 0 up to the share of jobs that do not wait.
+
+        Parameters
+        ----------
+        q : array_like
+            Probabilities, such as 0.99 for the 99th percentile.
+
+        Returns
+        -------
+        float or ndarray
+        """
+        return self._quantiles(lambda times: self._solver.waiting_time(times)[1], q)
+
+    def response_time_quantile(self, q: ArrayLike) -> Any:
+        """The least t within which the share q of jobs has left.
+
+        Parameters
+        ----------
+        q : array_like
+            Probabilities, such as 0.99 for the 99th percentile.
+
+        Returns
+        -------
+        float or ndarray
+        """
+        return self._quantiles(self._solver.response_time_sf, q)
+
+    def _quantiles(self, sf: Callable[[Floats], Floats], q: ArrayLike) -> Any:
+        from scipy.optimize.elementwise import find_root
+
+        levels = arguments.real_array(q, "q")
+        if not ((levels >= 0) & (levels <= 1)).all():
+            raise ValueError("q must lie between 0 and 1; for the 99th percentile, give 0.99")
+        tails = 1 - levels.ravel()
+        is_positive = tails < sf(np.zeros(1))[0] * (1 - SUM_ERROR)
+        times, sought = np.where(is_positive, math.inf, 0), is_positive & (tails > 0)
+        if sought.any():
+            ladder, reached = [0.0], [1.0]
+            while reached[-1] > tails[sought].min():
+                ladder.append(min(max(4 * ladder[-1], 0.9 * self._model.mean), LARGEST_X))
+                reached.append(min(reached[-1], sf(np.array(ladder[-1:]))[0]))
+            rung = np.searchsorted(-np.array(reached), -tails[sought])
+            ends = np.take(ladder, rung - 1), np.take(ladder, rung)
+            found = find_root(
+                lambda t, tail: sf(t) - tail, ends, args=(tails[sought],), tolerances={"xrtol": 1e-13}
+            )
+            times[sought] = np.where(ends[1] < LARGEST_X, found.x, math.inf)
+            self._warn_if_loose(times[sought], tails[sought])
+        return times.reshape(levels.shape)[()]
+
+    def _warn_if_loose(self, times: Floats, tails: Floats) -> None:
+        if not isinstance(self._service, PhaseType | ME):
+            low, _, high = self._solver.waiting_time(times)
+            if (loose := high - low > _LOOSE_TAIL * tails).any():
+                warn(
+                    f"the quantile at q = {1 - tails[loose].max():.15g} may be off, as the tail there is known only "
+                    f"within {(high - low)[loose].max():.0e}; use a smaller tol"
+                )
 
     def _look_up(self, row: int, lengths: Floats, below_zero: float) -> Floats:
         if np.isnan(lengths).any():
@@ -136,7 +243,19 @@ class MG1:
         return np.where(lengths < 0, below_zero, values[np.clip(lengths, 0, len(values) - 1).astype(int)])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(MG1, backend=self._backend), (self._service, self._arrival_rate)
+        return partial(MG1, tol=self._model.tol, backend=self._backend), (self._service, self.arrival_rate)
 
     def __repr__(self) -> str:
-        return f"MG1({self._service!r}, arrival_rate={self._arrival_rate:g}, utilization={self._load:.6g})"
+        service = repr(self._service) if isinstance(self._service, PhaseType | ME) else self._model.law.label
+        return f"MG1({service}, arrival_rate={self.arrival_rate:g}, utilization={self.utilization:.6g})"
+
+
+def _moment(law: Law, order: int) -> float:
+    moments = [] if law.defect > LEAST_DEFECT else TargetConditions(law, "auto").moments(order)
+    return float(moments[-1]) if len(moments) == order else math.inf
+
+
+def _at_times(measure: Callable[[Floats], Floats], t: ArrayLike) -> Any:
+    times = arguments.times(t, endless=True)
+    values = measure(times.ravel())
+    return values.reshape(values.shape[:-1] + times.shape)[()]

@@ -21,6 +21,14 @@ from bernphase.targets.tables import survival_table
 _DEFAULT_MAX_ORDER = 100_000
 
 
+class NoChainBoundsError(ValueError):
+    """The queue is sound, but no chains bound it."""
+
+    @property
+    def brief(self) -> str:
+        return str(self).partition(" (lower:")[0]
+
+
 @dataclass(frozen=True)
 class QueueBounds:
     """Two queues between which the true one lies. Each method returns a pair (lower, upper).
@@ -163,15 +171,15 @@ def queue_bounds(
     if upper.distribution and (load := arrival_rate * upper.distribution.mean()) >= 1:
         # The bound's mean exceeds the target's by about eps·log(1/eps).
         smaller = 0.3 * size * (1 - arrival_rate * mean) / (load - arrival_rate * mean)
-        raise ValueError(
+        raise NoChainBoundsError(
             f"the upper bound's queue is unstable: at {name} = {size:g} its utilization is {load:.4g}, against the "
             f"true {arrival_rate * mean:.4g}; use a smaller {name}, such as {smaller:.1g}"
         )
     lower = bound("lower")
     reason = f"lower: {lower.reason}; upper: {upper.reason}"
     if lower.n is None and upper.n is None:
-        raise ValueError(
-            f"the service time has no bound on either side ({reason}); approximate it with BPH.from_cdf"
+        raise NoChainBoundsError(
+            f"the service time has no bound on either side ({reason}); MG1 solves the queue without one"
         )
     for side, found in (("lower", lower), ("upper", upper)):
         if found.n is None:

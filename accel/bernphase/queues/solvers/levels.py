@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from bernphase.queues.solvers.model import Model
 from bernphase_kernels.arrays import Floats
-from bernphase_kernels.backends import Backend
 
 _UNDERFLOW = 1e-305  # later levels are 0
+_ERROR = 1e-9  # of a waiting time's tail, well above that of the sums and of the inversion
 
 #: With R = λ·(λ·I − T)^(−1), which carries a service to its next arrival: y ↦ y·R, and 1 + λ·(−T)^(−1)·1.
 Arrivals = tuple[Callable[[Floats], Floats], Floats]
@@ -19,8 +20,9 @@ Arrivals = tuple[Callable[[Floats], Floats], Floats]
 class Levels(ABC):
     """The queue's length, a level at a time."""
 
-    def __init__(self, service: Any, arrival_rate: float, load: float, kernels: Backend) -> None:
-        self._service, self._arrival_rate, self._load, self._kernels = service, arrival_rate, load, kernels
+    def __init__(self, service: Any, model: Model) -> None:
+        self._service, self._arrival_rate, self._kernels = service, model.arrival_rate, model.kernels
+        self._load = load = model.load
         self._alpha: Floats = service.alpha
         # P(N = k) and P(N > k) so far, and the vector from which the next level follows.
         self._levels: tuple[Floats, Floats | None] = (np.array([[1 - load], [load]]), None)
@@ -28,6 +30,18 @@ class Levels(ABC):
     @cached_property
     @abstractmethod
     def _arrivals(self) -> Arrivals: ...
+
+    @abstractmethod
+    def _tail(self, t: Floats, with_service: bool) -> Floats:
+        """P(W > t). With the service, it gains W's density over λ."""
+
+    def waiting_time(self, t: Floats) -> Floats:
+        values = self._tail(t, False)
+        errors = np.where((t > 0) & np.isfinite(t), _ERROR, 0)
+        return np.array([np.maximum(values - errors, 0), values, np.minimum(values + errors, self._load)])
+
+    def response_time_sf(self, t: Floats) -> Floats:
+        return self._tail(t, True)
 
     def mean_waiting_time(self) -> float:
         return float(self._arrival_rate * self._service.moment(2) / (2 * (1 - self._load)))

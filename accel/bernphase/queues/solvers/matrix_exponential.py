@@ -8,6 +8,7 @@ import numpy as np
 from bernphase.distributions.phase_type import ME
 from bernphase.queues.solvers import phase_type
 from bernphase.queues.solvers.levels import Arrivals, Levels
+from bernphase.queues.solvers.model import Model
 from bernphase_kernels.arrays import Floats
 
 
@@ -26,13 +27,14 @@ class MatrixExponentialSolver(Levels):
         entry = -self._arrival_rate * np.linalg.solve(matrix.T, self._alpha)
         return ME(entry, matrix - np.outer(matrix.sum(axis=1), entry))
 
-    def waiting_time_sf(self, t: Floats) -> Floats:
-        return self._wait._law_on(self._kernels).sf(t)
+    def _tail(self, t: Floats, with_service: bool) -> Floats:
+        law = self._wait._law_on(self._kernels)
+        return law.sf(t) + law.pdf(t) / self._arrival_rate if with_service else law.sf(t)
 
 
-def solver(service: Any, *model: Any) -> MatrixExponentialSolver | phase_type.PhaseTypeSolver | None:
+def solver(service: Any, model: Model) -> MatrixExponentialSolver | phase_type.PhaseTypeSolver | None:
     """It works on a Markov chain if the ME is one, and else on a well-conditioned form."""
     if not isinstance(service, ME):
         return None
     standard = service if service._markov else service.minimal(1e-15)
-    return phase_type.solver(standard._markov, *model) or MatrixExponentialSolver(standard, *model)
+    return phase_type.solver(standard._markov, model) or MatrixExponentialSolver(standard, model)

@@ -8,11 +8,12 @@ import numpy as np
 from scipy import sparse, special
 
 from bernphase.distributions.phase_type import PhaseType
-from bernphase.markov.absorption import FEW_STATES, SF, Absorption
+from bernphase.markov.absorption import FEW_STATES, PDF, SF, Absorption
 from bernphase.markov.chain import Chain
 from bernphase.markov.sojourn import SojournSolver, discounted_time, transforms
 from bernphase.notices import warn
 from bernphase.queues.solvers.levels import Arrivals, Levels
+from bernphase.queues.solvers.model import Model
 from bernphase_kernels.arrays import Floats
 
 _DIRECT_NANOSECONDS = 2e9
@@ -31,8 +32,9 @@ class PhaseTypeSolver(Levels):
     linear in the order and with an absolute error near 1e-11·e^(−η·t), for the decay rate η of the tail.
     """
 
-    def __init__(self, service: PhaseType, *model: Any) -> None:
-        super().__init__(service, *model)
+    def __init__(self, service: PhaseType, model: Model) -> None:
+        super().__init__(service, model)
+        self._terms: dict[float, Any] = {}
         kept = service._chain.reachable(service.alpha > 0) | (not service.alpha.any())
         self._alpha, self._chain = service.alpha[kept], service._chain.within(kept)
         self._sojourn = SojournSolver(self._chain, 0.0, self._kernels)
@@ -47,19 +49,23 @@ class PhaseTypeSolver(Levels):
             np.ones(len(self._chain))
         )
 
-    def waiting_time_sf(self, t: Floats) -> Floats:
+    def _tail(self, t: Floats, with_service: bool) -> Floats:
+        if not self._load:
+            return np.zeros(len(t))
         chain = self._chain
         restarts = int(np.count_nonzero(chain.exits)) * len(chain)
         ticks = _DIRECT_NANOSECONDS / (chain.moves.nnz + restarts + 3 * len(chain)) - 300
         reach = ticks / chain.rates.max() if restarts <= _MOST_RESTARTS else 0
         reach = math.inf if len(chain) <= FEW_STATES else reach
-        values = np.where(t == 0, self._load, 0.0)
+        values = np.where(t == 0, self._load + with_service * (1 - self._load) * self._alpha.sum(), 0.0)
         direct, inverted = (t > 0) & (t <= reach), (t > max(reach, 0)) & np.isfinite(t)
         if direct.any():
             values[direct] = self._absorption.curve(SF, t[direct])
+            if with_service:
+                values[direct] += self._absorption.curve(PDF, t[direct]) / self._arrival_rate
         if inverted.any():
-            values[inverted] = self._invert(t[inverted])
-        return values
+            values[inverted] = self._invert(t[inverted], with_service)
+        return np.minimum(values, 1)
 
     @cached_property
     def _absorption(self) -> Absorption:
@@ -78,17 +84,17 @@ class PhaseTypeSolver(Levels):
             low, high = (middle, high) if self._arrival_rate * stay < 1 else (low, middle)
         return low
 
-    def _invert(self, t: Floats) -> Floats:
+    def _invert(self, t: Floats, with_service: bool) -> Floats:
         values = np.zeros(len(t))
         groups = np.where(
             t < 750 / self._decay, np.ceil((np.log(t) + math.log(self._decay)) / math.log(4)), np.nan
         )
         for group in np.unique(groups[~np.isnan(groups)]):
             members = groups == group
-            values[members] = self._tilted(t[members], 4**group / self._decay)
-        return np.clip(values * np.exp(-self._decay * t), 0, self._load)
+            values[members] = self._tilted(t[members], 4**group / self._decay, with_service)
+        return np.clip(values * np.exp(-self._decay * t), 0, 1 if with_service else self._load)
 
-    def _tilted(self, t: Floats, longest: float) -> Floats:
+    def _tilted(self, t: Floats, longest: float, with_service: bool) -> Floats:
         """e^(ηt)·P(W > t) for t in (longest/4, longest], as a Fourier series on the Bromwich line.
 
         A smooth window makes the series converge fast in spite of the jump at 0. The terms are doubled until
@@ -96,18 +102,24 @@ class PhaseTypeSolver(Levels):
         """
         period, ones = _PERIOD * longest, np.ones(len(self._chain))
         weights = self._arrival_rate * np.array([ones, self._sojourn.right(ones)])
-        terms, previous = np.empty(0, complex), np.full(len(t), math.inf)
+        known = self._terms.get(
+            longest, np.empty((2, 0), complex)
+        )  # a search for a quantile comes back often
+        terms, previous = known[0, :0], np.full(len(t), math.inf)
         while True:
             k = np.arange(max(2 * len(terms), 1024))
-            s = (_DAMPING + 2j * math.pi * k[len(terms) :]) / period - self._decay
-            once, twice = transforms(self._chain, self._alpha, weights, s.astype(complex), self._kernels)
-            terms = np.append(terms, twice / (1 - once))
+            if len(k) > known.shape[1]:
+                s = (_DAMPING + 2j * math.pi * k[known.shape[1] :]) / period - self._decay
+                fresh = transforms(self._chain, self._alpha, weights, s.astype(complex), self._kernels)
+                self._terms[longest] = known = np.hstack([known, fresh])
+            once, twice = known[:, : len(k)]
+            terms = (twice + with_service * (1 - self._load) / self._arrival_rate * once) / (1 - once)
             windowed = terms * np.where(k, special.erfc(12 * (k / len(k) - 0.5)), 1.0)
             sums = np.array(
                 [(windowed * np.exp(2j * math.pi * share * k)).real.sum() for share in t / period]
             )
             values: Floats = sums * np.exp(_DAMPING * t / period) / period
-            change = float(np.abs(values - previous).max()) / self._load
+            change = float(np.abs(values - previous).max()) / (1 if with_service else self._load)
             if change <= _SETTLED or len(terms) >= _MOST_TERMS:
                 if change > _WORST_QUIET:
                     warn(f"waiting times near t = {longest:.3g} have a relative error of about {change:.0e}")
@@ -115,5 +127,5 @@ class PhaseTypeSolver(Levels):
             previous = values
 
 
-def solver(service: Any, *model: Any) -> PhaseTypeSolver | None:
-    return PhaseTypeSolver(service, *model) if isinstance(service, PhaseType) else None
+def solver(service: Any, model: Model) -> PhaseTypeSolver | None:
+    return PhaseTypeSolver(service, model) if isinstance(service, PhaseType) else None

@@ -1,0 +1,106 @@
+"""An enclosure of the M/G/1 waiting time, for any service time.
+
+The wait is a geometric sum of residual lives, whose density sf/mean never rises. Cut time into cells of width h. Then
+a residual life is stochastically smaller than one that is uniform within each cell. It is larger than one that keeps
+only each cell's least density, and moves the rest a cell to the left. Both are h·(K + U), for a whole K and a uniform
+U. A sum of uniforms has Eulerian numbers for its cdf, so with s(z) the load times K's generating function,
+
+    Σ_j P(W < (j + 1)·h)·z^j = (1 − load)/(e^(s(z)·(z − 1)) − z).
+
+An FFT on a circle inside |z| = 1 inverts that. The two results are O(h²) apart. Between the cells' edges we use that
+W has the density λ·(P(W ≤ t) − P(W + service ≤ t)), a difference of two rising functions.
+"""
+
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from bernphase.targets.law import Law
+from bernphase.targets.piecewise import Piecewise
+from bernphase_kernels.arrays import Floats, Ints
+
+_PADDING, _DAMPING = 3, 21.0  # so e^(−21) of the tail wraps round, and rounding grows by e^7
+_WRAPPED = 1e-9
+_ROUNDING = 2e-12  # of the stop-loss table and the FFT, before the queue magnifies it
+
+
+class Lattice:
+    """P(W > t) for t up to `reach`."""
+
+    def __init__(
+        self, law: Law, stop_loss: Piecewise, rate: float, load: float, reach: float, cells: int
+    ) -> None:
+        self._law, self._stop_loss, self._rate, self._load = law, stop_loss, rate, load
+        self._step, self._cells = reach / cells, cells
+        x: Floats = self._step * np.arange(cells + 2, dtype=np.float64)
+        self._losses = stop_loss.at(x)
+        self._masses = rate * np.maximum(-np.diff(self._losses), 0)
+        levels = rate * (self._step * law.sf(x))
+        moved = np.maximum(self._masses - levels[1:], 0)
+        masses = np.array([self._masses[:-1] - moved[:-1] + moved[1:], self._masses[:-1]])
+        low, high = self._tails(masses, 1 - np.array([[moved[0]], [0]]))
+        low[1:] += (1 - load) * moved[1:]  # the term of one residual life is known exactly
+        # The upper bound's share of the error is 1/6 where sf is straight, and 0 where it drops at a cell's end.
+        ends = np.minimum(moved / (levels[:-1] - levels[1:]).clip(1e-300), 1)
+        share = (moved * (1 - ends)).sum() / (3 * moved.sum() + 1e-300)
+        self._best = np.minimum.accumulate(np.clip(high - share * (high - low), 0, load))
+        error = _ROUNDING / (1 - load)
+        self._low, self._high = np.maximum(low * (1 - _WRAPPED) - error, 0), np.minimum(high + error, load)
+        #: The most that W can put in any stretch of width h.
+        self._densest = float((self._high[:-2] - self._low[2:]).max())
+
+    def _tails(self, masses: Floats, past_zero: Floats) -> Floats:
+        """A residual life of 0 only thins the geometric sum."""
+        size = _PADDING * self._cells
+        tilt = np.exp(-_DAMPING / size * np.arange(self._cells))
+        u = -np.expm1(-(_DAMPING + 2j * np.pi * np.arange(size // 2 + 1)) / size)
+        s = scipy.fft.rfft(masses * tilt, size) / past_zero
+        series = 1 / u - (1 - self._load) / past_zero / (u + np.expm1(-s * u))
+        tails = scipy.fft.irfft(series, size)[:, : self._cells] / tilt
+        return np.column_stack([np.full(2, self._load), tails])
+
+    def width(self, start: float) -> float:
+        """The most that the bounds are apart, from `start` on."""
+        gaps, falls = self._high - self._low, self._high[:-1] - self._low[1:]
+        curved = np.maximum(gaps[:-1], gaps[1:]) + self._bend(0.5) * (falls + self._densest)
+        return float(np.minimum(falls, curved)[int(start / self._step) :].max())
+
+    def _bend(self, share: Floats | float) -> Floats | float:
+        return min(self._rate * self._step, 1e100) * share * (1 - share)
+
+    def _locate(self, t: Floats) -> tuple[Ints, Floats, Floats]:
+        """The cell, the share of it, and how far the term of one residual life lies above its chord."""
+        cell = np.minimum((t / self._step).astype(int), self._cells - 1)
+        share = t / self._step - cell
+        kink = self._rate * (1 - self._load) * (self._stop_loss.at(t) - _chord(self._losses, cell, share))
+        return cell, share, kink
+
+    def waiting_time(self, t: Floats) -> Floats:
+        """The rows are a lower bound, the best value and an upper bound."""
+        cell, share, kink = self._locate(t)
+        low, best, high = (
+            _chord(values, cell, share) + kink for values in (self._low, self._best, self._high)
+        )
+        least, most, bend = self._low[cell + 1], self._high[cell], self._bend(share)
+        low, high = (
+            np.maximum(low - bend * self._densest, least),
+            np.minimum(high + bend * (most - least), most),
+        )
+        return np.array([low, np.clip(best, low, high), high])
+
+    @cached_property
+    def _delayed(self) -> Floats:
+        """P(W > 0 and W + service > t), at the edges."""
+        size, mean_sf = 2 * self._cells, self._masses[:-1] / self._step / self._rate
+        outlasts = scipy.fft.irfft(scipy.fft.rfft(-np.diff(self._best), size) * scipy.fft.rfft(mean_sf, size))
+        return self._best + np.append(0, outlasts[: self._cells])
+
+    def response_time_sf(self, t: Floats) -> Floats:
+        cell, share, kink = self._locate(t)
+        sf = (1 - self._load) * self._law.sf(t) + _chord(self._delayed, cell, share) - kink
+        return np.asarray(sf.clip(0, 1))
+
+
+def _chord(values: Floats, cell: Ints, share: Floats) -> Floats:
+    return np.asarray(values[cell] + share * (values[cell + 1] - values[cell]))
