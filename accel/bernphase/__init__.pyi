@@ -4,6 +4,7 @@ from .bounds.check import check_bound as check_bound
 from .bounds.crossings import crossings as crossings
 from .bounds.minimal import MinimalOrder as MinimalOrder, minimal_order as minimal_order
 from .bounds.tight import TightBound as TightBound, tight_bound as tight_bound
+from .claim import Claim as Claim
 from .distributions.adph import ADPH as ADPH
 from .distributions.be import BE as BE, BernsteinPolynomial as BernsteinPolynomial
 from .distributions.bph import BPH as BPH

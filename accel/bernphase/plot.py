@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bernphase import arguments
+from bernphase.claim import Claim
 from bernphase.distributions.adph import ADPH
+from bernphase.proofs.convex import StopLoss
 from bernphase.queues.mg1 import MG1
 from bernphase.queues.queue_bounds import QueueBounds
 from bernphase.targets.convert import TargetLike, as_law
@@ -38,7 +40,7 @@ def _finish(ax: Any, title: str, x_label: str, y_label: str) -> Any:
     ax.set_title(title, parse_math=False)  # a target's name is users' text
     ax.set(xlabel=x_label, ylabel=y_label)
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False)
+        ax.legend(frameon=False, fontsize="small")
         ax.grid(alpha=0.25)
     return ax
 
@@ -53,6 +55,11 @@ def _span(kind: str, *laws: Law) -> Floats:
 
 def _curve(law: Law, kind: str, x: Floats) -> Floats:
     return {"cdf": law.cdf, "pdf": law.pdf, "tail": law.sf}[kind](x)
+
+
+def _described(chain: Any, name: str) -> str:
+    claim = getattr(chain, "claim", None)
+    return f"{name}, {chain.order:,} phases" + (f"\n{str(claim).removeprefix(name + ', ')}" if claim else "")
 
 
 def _draw_target(ax: Any, law: Law, kind: str, x: Floats) -> None:
@@ -88,7 +95,7 @@ def approximation(approx: Any, target: TargetLike = None, kind: str = "cdf", *, 
     >>> ax = bp.plot.approximation(bp.BPH.from_cdf("erlang(k=2)", 10), "erlang(k=2)", "pdf")
     """
     ours, law, ax = as_law(approx), as_law(approx if target is None else target), _axes(ax)
-    x, label = _span(kind, ours, law), f"{type(approx).__name__}, {approx.order:,} phases"
+    x, label = _span(kind, ours, law), _described(approx, type(approx).__name__)
     if kind == "pdf" and isinstance(approx, ADPH):
         edges = (np.arange(int(x[-1] / approx.step) + 2) - 0.5) * approx.step
         ax.stairs(np.diff(law.cdf(edges[1:]), prepend=0), edges, fill=True, color="0.8", label="target")
@@ -104,6 +111,9 @@ def approximation(approx: Any, target: TargetLike = None, kind: str = "cdf", *, 
 
 def band(lower: Any, upper: Any, target: TargetLike = None, *, log: bool = False, ax: Any = None) -> Any:
     """Draw the survival functions of two bounds, with the band between them.
+
+    The legend states each bound's claim, and a curve is dotted outside its range. Bounds in the convex sense are
+    drawn as E(X − x)⁺.
 
     Parameters
     ----------
@@ -130,17 +140,28 @@ def band(lower: Any, upper: Any, target: TargetLike = None, *, log: bool = False
     if not bounds:
         raise ValueError("lower and upper are both None; give at least one bound")
     x, ax = _span("tail" if log else "cdf", *map(as_law, bounds.values())), _axes(ax)
-    curves = {side: as_law(bound).sf(x) for side, bound in bounds.items()}
+    claims = {side: getattr(bound, "claim", None) or Claim(side) for side, bound in bounds.items()}
+    is_convex = any(claim.sense == "convex" for claim in claims.values())
+
+    def curve(one: Any) -> Floats:
+        return (StopLoss(as_law(one), 1.0) if is_convex else as_law(one)).sf(x)
+
+    curves = {side: curve(bound) for side, bound in bounds.items()}
+    inside = {side: (claim.x_range[0] <= x) & (x <= claim.x_range[1]) for side, claim in claims.items()}
     if len(curves) == 2:
-        ax.fill_between(x, *curves.values(), color="0.88")
-    for side, curve in curves.items():
-        ax.plot(x, curve, color=_COLOURS[side], label=f"{side} bound, {bounds[side].order:,} phases")
+        ax.fill_between(x, *curves.values(), where=inside["lower"] & inside["upper"], color="0.88")
+    for side, values in curves.items():
+        label = _described(bounds[side], f"{side} bound")
+        ax.plot(x, np.where(inside[side], values, np.nan), color=_COLOURS[side], label=label)
+        if not inside[side].all():
+            ax.plot(x, values, ":", color=_COLOURS[side])
     if target is not None:
-        ax.plot(x, as_law(target).sf(x), **_TARGET_STYLE)
+        ax.plot(x, curve(target), **_TARGET_STYLE)
     if log:
-        ax.set(yscale="log", ylim=(1e-7, 2))
+        top = max(values[0] for values in curves.values()) if is_convex else 1
+        ax.set(yscale="log", ylim=(1e-7 * top, 2 * top) if top else None)
     title = "Stochastic bounds" + ("" if target is None else f" on {as_law(target).label}")
-    return _finish(ax, title, "x", _CURVES["tail"])
+    return _finish(ax, title, "x", "E(X − x)⁺" if is_convex else _CURVES["tail"])
 
 
 def heat_map(data: xarray.Dataset, metric: str = "cdf_d1", n: int | None = None, *, ax: Any = None) -> Any:
@@ -174,7 +195,7 @@ def heat_map(data: xarray.Dataset, metric: str = "cdf_d1", n: int | None = None,
     if n is not None and n not in values.n:
         raise ValueError(f"n must be one of the sweep's orders, {values.n.values.tolist()}; got {n}")
     shown = values.where(np.isfinite(values))
-    logarithmic = metric != "holds" and float(shown.min()) > 0
+    logarithmic = metric not in ("holds", "proved") and float(shown.min()) > 0
     if values.sizes["eps"] == 1:
         for order in values.n.values if n is None else [n]:
             ax.plot(values.rate, shown.sel(n=order).isel(eps=0), ".-", label=f"n = {order:,}")

@@ -13,10 +13,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray
+from scipy import stats
 
 import bernphase as bp
 from bernphase.bounds.minimal import OrderSearch
 from bernphase.sweeps.sweep import SweepJob
+from bernphase.targets.convert import as_law
 
 GRID = {
     "n": [40, 300],
@@ -174,3 +176,12 @@ def test_dask_gives_the_same_bits_though_a_worker_dies(tmp_path):
             check=True,
         )
     assert [row["n"] for row in json.loads(done.stdout)["results"]] == [5, 27, 271, 7, 28, 237]
+
+
+def test_a_target_is_known_by_the_values_that_the_release_saw():
+    """Our own formulas for these came later, and differ from SciPy's in the last bits or more."""
+    for frozen, x in (
+        (stats.fisk(8), np.geomspace(0.1, 9, 99)),
+        (stats.gamma(1e6), np.linspace(99e4, 101e4, 99)),
+    ):
+        assert as_law(frozen).as_released().cdf(x).tolist() == frozen.cdf(x).tolist()

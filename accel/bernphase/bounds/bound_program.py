@@ -8,40 +8,48 @@ import collections
 import functools
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from bernphase import arguments
 from bernphase.bernstein.rate_search import peaks
+from bernphase.claim import Claim
+from bernphase.distributions.bph import BPH
 from bernphase.fitting.weights.basis import Basis
 from bernphase.fitting.weights.grid import Grid, finer, rate_ladder
 from bernphase.fitting.weights.linear_program import solve
 from bernphase.fitting.weights.programs import least_squares
+from bernphase.targets.law import Law
 from bernphase_kernels.arrays import Bools, Floats
 
 _MARGIN = 0.03  # as a share of the gap
 _MOST_WITNESSES = 400
 
 
+def may_have_atom(law: Law, claim: Claim) -> bool:
+    """If the target has one, or if a lower bound must follow an infinite density at 0."""
+    if law.atom > law.cdf_noise or claim.side == "upper" or claim.x_range[0] > 0:
+        return law.atom > law.cdf_noise
+    if law.head_power is not None:
+        return law.head_power < 1
+    return law.has_density and bool(np.isinf(law.pdf(np.zeros(1))[0]))
+
+
 class BoundProgram:
     """The last weight is the mass at zero."""
 
-    def __init__(self, grid: Grid, side: str, gap: float, start: float, end: float) -> None:
-        self.side, self.gap, self.start, self.end = side, gap, start, end
-        self._grid, self._law, self._is_upper = grid, grid.law, side == "upper"
-        law, far = grid.law, 2.0 ** np.array([1, 2, 3, 5, 8, 13, 21])
+    def __init__(self, grid: Grid, claim: Claim, gap: float) -> None:
+        self.claim, self.gap, (self.start, self.end) = claim, gap, claim.x_range
+        self._grid, self._law, self._is_upper = grid, grid.law, claim.side == "upper"
+        far = 2.0 ** np.array([1, 2, 3, 5, 8, 13, 21])
         ends = np.concatenate(
-            [grid.x[0] / far, grid.x[-1] * far, [x for x in (start, end) if 0 < x < math.inf]]
+            [grid.x[0] / far, grid.x[-1] * far, [x for x in claim.x_range if 0 < x < math.inf]]
         )
         self._x, self._witnesses = np.union1d(grid.x, ends), np.empty(0)
         self._tried: dict[int, dict[float, float]] = collections.defaultdict(dict)
         self._hopeful_rates = functools.cache(self._rates_that_fit)
-        steep = law.head_power < 1 if law.head_power is not None else law.has_density and self._is_steep()
-        self._may_have_atom = law.atom > law.cdf_noise or (not self._is_upper and start == 0 and steep)
-
-    def _is_steep(self) -> bool:
-        return bool(np.isinf(self._law.pdf(np.zeros(1))[0]))
+        self._may_have_atom = may_have_atom(grid.law, claim)
 
     def add_witnesses(self, witnesses: tuple[float, ...]) -> bool:
         """Whether any of them is new."""
@@ -50,13 +58,14 @@ class BoundProgram:
         return bool(fresh.size)
 
     def is_promising(self, n: int) -> bool:
-        """Whether `promising_rates` would find any. It stops at the first."""
+        """Whether `makers` would find any. It stops at the first."""
         return any(cost <= self.gap for cost in self._widths(n))
 
-    def promising_rates(self, n: int) -> list[float]:
-        """The best two for the program, of those at which even a plain fit comes near enough."""
+    def makers(self, n: int) -> list[Callable[[], BPH | None]]:
+        """One for each of the program's best two rates, of those at which even a plain fit comes near enough."""
         tried = {**self._tried[n]} if list(self._widths(n)) else {}
-        return [rate for rate in sorted(sorted(tried), key=tried.__getitem__)[:2] if tried[rate] <= self.gap]
+        rates = [rate for rate in sorted(sorted(tried), key=tried.__getitem__)[:2] if tried[rate] <= self.gap]
+        return [functools.partial(self._refined, Basis(n, rate)) for rate in rates]
 
     def _widths(self, n: int) -> Iterator[float]:
         """The program's gap at a few hopeful rates, and then near the best of them. They are kept in `_tried`."""
@@ -129,8 +138,8 @@ class BoundProgram:
     def _points(self, basis: Basis) -> Floats:
         return np.unique(np.concatenate([self._x, basis.nodes(), self._witnesses]))
 
-    def refined(self, basis: Basis) -> tuple[Floats | None, float]:
-        """The chain's weights and their gap, once a finer grid shows no place that uses up half the margin."""
+    def _refined(self, basis: Basis) -> BPH | None:
+        """The chain, once a finer grid shows no place that uses up half the margin."""
         x = self._points(basis)
         fine = finer(x, 8)
         excess, (order, is_capped) = self._excess(basis, fine), self._order(basis, fine)
@@ -143,9 +152,9 @@ class BoundProgram:
                 peaks(breaches, 0), peaks(sizes, self.gap) if sizes[::8].max() < self.gap else []
             )
             if not worse.size or rounds == 5:
-                return weights[:-1], float(sizes.max())
+                return BPH(weights[:-1], basis.rate) if sizes.max() <= self.gap else None
             x = np.append(x, fine[worse.astype(int)])
-        return None, math.inf
+        return None
 
     def _allowed(self, n: int, rate: float) -> Bools:
         """Not the phases that would give the bound the wrong power at 0 or the wrong rate far out."""

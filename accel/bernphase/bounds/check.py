@@ -2,9 +2,9 @@
 
 import math
 
-from bernphase import arguments
+from bernphase.claim import checked_claim
 from bernphase.distributions.continuous import Continuous, law_of_approximant
-from bernphase.proofs.proof import decide
+from bernphase.proofs.convex import decide_claim
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.verdict import Verdict
 
@@ -15,6 +15,8 @@ def check_bound(
     side: str,
     x_range: tuple[float, float] = (0, math.inf),
     *,
+    sense: str = "usual",
+    slack: float = 0.0,
     backend: str = "auto",
 ) -> Verdict:
     """Whether an approximant's survival function is at least, or at most, the target's.
@@ -30,6 +32,11 @@ def check_bound(
         "upper" is stochastically larger than the target, and "lower" smaller.
     x_range : (float, float), default (0, inf)
         Where to compare.
+    sense : str, default "usual"
+        "convex" is the increasing convex order, which compares E(X − x)⁺ in place of P(X > x).
+    slack : float, default 0
+        By how much the order may be missed: as a probability, or in the convex sense as a share of the
+        target's mean.
     backend : str, default "auto"
         Where to compute: "auto", "numba", "numpy" or "cupy".
 
@@ -42,5 +49,5 @@ def check_bound(
     >>> bp.check_bound(bp.BPH([1], 0.5), "exponential(rate=1)", "upper").holds
     True
     """
-    side, (start, end) = arguments.side(side), arguments.interval(x_range, "x_range", least=0)
-    return decide(law_of_approximant(approx, backend), as_law(target, backend), side, start, end)[0]
+    claim = checked_claim(side, sense, slack, x_range)
+    return decide_claim(law_of_approximant(approx, backend), as_law(target, backend), claim)[0]

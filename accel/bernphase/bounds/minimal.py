@@ -8,6 +8,7 @@ import numpy as np
 from bernphase import arguments
 from bernphase.bernstein.nodes import NodeSamples
 from bernphase.bounds.refutation import OrderRefuter
+from bernphase.claim import Claim
 from bernphase.distributions.bph import BPH
 from bernphase.proofs.existence import obstacle
 from bernphase.proofs.proof import decide
@@ -168,7 +169,8 @@ class OrderSearch:
             verdict, failures = decide(candidate._law_on(self._kernels), self._law, self._side)
             if verdict.holds:
                 self._first, smaller = n, "every smaller order fails, and " if n > 1 else ""
-                return MinimalOrder(n, verdict.proved, f"{smaller}at order {n} {verdict.reason}", candidate)
+                bound = candidate._claiming(Claim(self._side), verdict.proved)
+                return MinimalOrder(n, verdict.proved, f"{smaller}at order {n} {verdict.reason}", bound)
             failures = tuple(x for x in failures if 0 < x < math.inf)
             untried = [*failures, *self._witnesses]
             self._put_first(*failures[:1])

@@ -3,6 +3,7 @@
 import bisect
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -16,13 +17,42 @@ from bernphase_kernels.arrays import Bools, Floats
 from bernphase_kernels.backends import Backend
 
 
-def verdicts(law: Law, n: int, rate: float, shifts: Floats, side: str, kernels: Backend) -> Bools:
-    """`check_bound` for each shift. Only the least that no witness refutes gets a full check."""
-    samples, holds = functools.cache(lambda: NodeSamples.take(law, n, rate)), np.zeros(len(shifts), bool)
+class Threshold:
+    """`check_bound` for each shift."""
 
-    def decision(shift: float) -> Decision:
-        return decide(BPH(samples().weights(shift), rate)._law_on(kernels), law, side)
+    def __init__(self, law: Law, n: int, rate: float, shifts: Floats, side: str, kernels: Backend) -> None:
+        samples = functools.cache(lambda: NodeSamples.take(law, n, rate))
 
+        @functools.cache
+        def decision(shift: float) -> Decision:
+            return decide(BPH(samples().weights(shift), rate)._law_on(kernels), law, side)
+
+        self._shifts, self._decision = shifts, decision
+        self.holds = _verdicts(law, n, rate, shifts, side, kernels, decision)
+
+    @property
+    def proved(self) -> Bools:
+        """A failure has its witness. A proof at one shift serves all that are larger."""
+        proved, sizes = ~self.holds, np.abs(self._shifts)
+        if (is_plain := self.holds & (sizes == 0)).any():
+            proved[is_plain] = self._decision(0.0)[0].proved
+        rising = sorted(self._shifts[self.holds & ~is_plain].tolist(), key=abs)
+        if rising and not self._decision(rising[0])[0].proved:
+            rising = rising[bisect.bisect_left(rising, True, key=lambda one: self._decision(one)[0].proved) :]
+        return proved | np.isin(self._shifts, rising)
+
+
+def _verdicts(
+    law: Law,
+    n: int,
+    rate: float,
+    shifts: Floats,
+    side: str,
+    kernels: Backend,
+    decision: Callable[[float], Decision],
+) -> Bools:
+    """Only the least shift that no witness refutes gets a full check."""
+    holds = np.zeros(len(shifts), bool)
     # With no shift the mass at zero is kept, which a lower bound leaves out. So that cell stands alone.
     if not shifts.all():
         holds[shifts == 0] = decision(0.0)[0].holds

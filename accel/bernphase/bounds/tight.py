@@ -1,4 +1,4 @@
-"""Bounds of few phases: the weights come from a linear program, and `decide` proves the result."""
+"""Bounds of few phases: the weights come from a linear program, and `decide_claim` proves the result."""
 
 import bisect
 import functools
@@ -10,15 +10,18 @@ import numpy as np
 
 from bernphase import arguments
 from bernphase.bounds.bound_program import BoundProgram
+from bernphase.bounds.free_program import FreeProgram
 from bernphase.bounds.minimal import MinimalOrder
+from bernphase.claim import Claim, checked_claim
 from bernphase.distributions.bph import BPH
-from bernphase.fitting.weights.basis import Basis
+from bernphase.distributions.phase_type import CF1
 from bernphase.fitting.weights.bph_fit import MAX_FITTED_ORDER
 from bernphase.fitting.weights.grid import Grid, order_ladder
 from bernphase.metrics.distance import GapMeter
+from bernphase.proofs.convex import decide_claim, require_finite_mean
 from bernphase.proofs.existence import phase_type_obstacle
-from bernphase.proofs.proof import decide
 from bernphase.targets.convert import TargetLike, as_law
+from bernphase.targets.law import Law
 from bernphase_kernels.backends import select
 
 DEFAULT_MAX_ORDER = 200
@@ -33,7 +36,7 @@ class TightBound(MinimalOrder):
     Attributes
     ----------
     gap : float or None
-        The largest distance between the cdfs, measured afresh.
+        The largest distance between the cdfs, or in the convex sense the stop-loss distance, measured afresh.
     offered_range : (float, float) or None
         If there is no bound on the whole range asked for, an `x_range` on which there can be one.
 
@@ -43,6 +46,7 @@ class TightBound(MinimalOrder):
     (0.0, 99.0)
     """
 
+    distribution: BPH | CF1 | None  # type: ignore[assignment]
     gap: float | None = None
     offered_range: tuple[float, float] | None = None
 
@@ -52,13 +56,16 @@ def tight_bound(
     side: str,
     gap: float,
     *,
+    sense: str = "usual",
+    slack: float = 0.0,
     x_range: tuple[float, float] = (0, math.inf),
     max_order: int = DEFAULT_MAX_ORDER,
     backend: str = "auto",
 ) -> TightBound:
-    """A BPH of few phases that bounds the target, and whose cdf stays near the target's.
+    """A chain of few phases that bounds the target, and stays near it.
 
-    A lower bound has a mass at zero if the target has one, or has an infinite density there.
+    It is a BPH, or with a slack or the convex sense a CF1. A lower bound has a mass at zero if the target has one,
+    or has an infinite density there.
 
     Parameters
     ----------
@@ -69,6 +76,12 @@ def tight_bound(
         "upper" is stochastically larger than the target, and "lower" smaller.
     gap : float
         The most that the cdfs may differ anywhere, from 1e-6.
+    sense : str, default "usual"
+        "convex" is the increasing convex order, which compares E(X − x)⁺ in place of P(X > x). It suits
+        delays, constants and data, and `gap` is then the stop-loss distance.
+    slack : float, default 0
+        By how much the order may be missed: as a probability, or in the convex sense as a share of the
+        target's mean. With any slack, even 1e-6, a bound exists whatever the target's two ends are like.
     x_range : (float, float), default (0, inf)
         Where the bound must hold.
     max_order : int, default 200
@@ -86,42 +99,70 @@ def tight_bound(
     >>> bound.proved, bound.gap <= 0.05
     (True, True)
     """
-    side, (start, end) = arguments.side(side), arguments.interval(x_range, "x_range", least=0)
-    gap = arguments.between(gap, "gap", 1e-6, 1, below=True)
+    claim, gap = (
+        checked_claim(side, sense, slack, x_range),
+        arguments.between(gap, "gap", 1e-6, 1, below=True),
+    )
     max_order = arguments.whole_number(max_order, "max_order", 1, MAX_FITTED_ORDER)
     law = as_law(target, backend)
+    meter, is_convex = GapMeter(law, select(backend)), claim.sense == "convex"
+    if is_convex:
+        require_finite_mean(law, meter.mean)
+    if (rest := 1 - law.atom) <= (0 if is_convex else gap if side == "lower" else min(gap, claim.slack)):
+        return TightBound(
+            1, True, "all the mass at zero is near enough", BPH([0])._claiming(claim, True), rest
+        )
     grid = Grid(law)
-    if law.defect >= gap:
-        reason = f"the target has a mass of {law.defect:.3g} at infinity, more than the gap"
-        return TightBound(None, True, reason, None)
-    if (jump := _largest_jump(grid, start, end)) >= gap:
-        reason = f"the target's cdf jumps by {jump:.3g}, so no chain stays on one side within {gap:g}; use a larger gap"
-        return TightBound(None, True, reason, None)
-    head, tail = phase_type_obstacle(law, side)
-    head, tail = head if start <= law.support[0] else "", tail if end >= law.support[1] else ""
-    if head or tail:
-        first, last = (float(f"{x:.3g}") for x in grid.quantiles(np.array([gap / 10, 1 - gap / 10])))
-        offer = (
-            max(first, law.support[0] + gap * law.scale / 10) if head else start,
-            min(last, law.support[1] - gap * law.scale / 10) if tail else end,
-        )
-        reason = (
-            f"no phase-type {side} bound exists: {tail or head}; there can be one on a range, such as "
-            f"x_range=({offer[0]:.6g}, {offer[1]:.6g})"
-        )
-        return TightBound(None, True, reason, None, None, offer)
-    return _least_order(BoundProgram(grid, side, gap, start, end), GapMeter(law, select(backend)), max_order)
+    if none := _none_exists(grid, claim, gap):
+        return none
+    program = FreeProgram(meter, claim, gap) if is_convex or claim.slack else BoundProgram(grid, claim, gap)
+    return _least_order(program, meter, max_order)
 
 
-def _largest_jump(grid: Grid, start: float, end: float) -> float:
-    if (steps := grid.law.steps()) is None:
-        return 0.0
-    where = steps[0][1:]
-    return float((-np.diff(steps[1], append=0)).max(initial=0, where=(start < where) & (where <= end)))
+def _none_exists(grid: Grid, claim: Claim, gap: float) -> TightBound | None:
+    law, side, (start, end), is_convex = grid.law, claim.side, claim.x_range, claim.sense == "convex"
+    is_slack_short = 0 < claim.slack < law.defect and side == "upper" and end == math.inf
+    if law.defect > gap or is_slack_short:
+        reason = f"the target has a mass of {law.defect:.3g} at infinity, more than the "
+        return TightBound(None, True, reason + ("slack" if is_slack_short else "gap"), None)
+    if not is_convex and (jump := _largest_jump(law, start, end)) > gap + claim.slack:
+        reason = f"the target's cdf jumps by {jump:.3g}, so no chain stays on one side within {gap:g}"
+        return TightBound(None, True, f"{reason}; use a larger gap, or sense='convex'", None)
+    head, tail = ("", "") if claim.slack else phase_type_obstacle(law, side)
+    head, tail = (
+        head if start <= law.support[0] and not is_convex else "",
+        tail if end >= law.support[1] else "",
+    )
+    if not (head or tail):
+        return None
+    first, last = (float(f"{x:.3g}") for x in grid.quantiles(np.array([gap / 10, 1 - gap / 10])))
+    offer = (
+        max(first, law.support[0] + gap * law.scale / 10) if head else start,
+        min(last, law.support[1] - gap * law.scale / 10) if tail else end,
+    )
+    ways = (
+        "slack=1e-6"
+        if is_convex
+        else "slack=1e-6, in the usual sense or with sense='convex'"
+        if tail
+        else "slack=1e-6 or sense='convex'"
+    )
+    reason = (
+        f"no phase-type {side} bound exists: {tail or head}; there can be one with {ways}, or on a range, such as "
+        f"x_range=({offer[0]:.6g}, {offer[1]:.6g})"
+    )
+    return TightBound(None, True, reason, None, None, offer)
 
 
-def _least_order(program: BoundProgram, meter: GapMeter, max_order: int) -> TightBound:
-    """More phases at the same rate can do all that fewer can, so the order is found by bisection.
+def _largest_jump(law: Law, start: float, end: float) -> float:
+    x = np.array(law.breakpoints)
+    x = x[(start < x) & (x <= end)]
+    # An infinite density can put much mass within one rounding of x, and that is no jump.
+    return 0.0 if law.has_density else float((law.sf(np.nextafter(x, 0)) - law.sf(x)).max(initial=0))
+
+
+def _least_order(program: BoundProgram | FreeProgram, meter: GapMeter, max_order: int) -> TightBound:
+    """More phases can do all that fewer can, so the order is found by bisection.
 
     The program alone nearly always finds it. Only if that order cannot be proved does each higher one get a proof.
     """
@@ -132,6 +173,10 @@ def _least_order(program: BoundProgram, meter: GapMeter, max_order: int) -> Tigh
     reason = (
         f"no bound within {program.gap:g} was found up to max_order = {max_order}; raise gap or max_order"
     )
+    others = ["slack=1e-6"] * (program.claim.slack < 1e-6) + ["sense='convex'"] * (
+        program.claim.sense == "usual"
+    )
+    reason += f", or try {' or '.join(others)}" if others else ""
     return TightBound(None, False, reason, None)
 
 
@@ -144,22 +189,28 @@ def _first(suits: Callable[[int], object], failed: int, max_order: int) -> int:
     return 0
 
 
-def _attempt(program: BoundProgram, meter: GapMeter, n: int) -> TightBound | None:
+def _attempt(program: BoundProgram | FreeProgram, meter: GapMeter, n: int) -> TightBound | None:
     """Solve the program, add the places where its solution fails, and repeat."""
-    for rate in program.promising_rates(n):
-        for _ in range(_MOST_ROUNDS):
-            weights, width = program.refined(Basis(n, rate))
-            if weights is None or width > program.gap:
+    for make in program.makers(n):
+        for last_round in [False] * (_MOST_ROUNDS - 1) + [True]:
+            if (bound := make()) is None:
                 break
-            bound = BPH(weights, rate)
-            verdict, witnesses = decide(
-                bound._law_on(meter.kernels), meter.law, program.side, program.start, program.end
+            law = bound._law_on(meter.kernels)
+            verdict, witnesses = decide_claim(law, meter.law, program.claim)
+            # Witnesses beside a verdict that holds show what stands in the way of its proof.
+            if program.add_witnesses(witnesses) and not (last_round and verdict.holds):
+                continue
+            if not verdict.holds:
+                break
+            width = (
+                meter.cdf_error(bound) if program.claim.sense == "usual" else meter.measure(law, "stop_loss")
             )
-            if verdict.holds:
-                if (width := meter.cdf_error(bound)) > program.gap:
-                    break
-                reason = f"at order {n} and the rate {rate:.6g}, {verdict.reason}"
-                return TightBound(n, verdict.proved, reason, bound, width)
-            if not program.add_witnesses(witnesses):
+            if width > program.gap:
                 break
+            rate = f" and the rate {bound.rate:.6g}" if isinstance(bound, BPH) else ""
+            reason, bound = (
+                f"at order {bound.order}{rate}, {verdict.reason}",
+                bound._claiming(program.claim, verdict.proved),
+            )
+            return TightBound(bound.order, verdict.proved, reason, bound, width)
     return None

@@ -22,13 +22,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--side", choices=("upper", "lower"), help="only this side (default both)")
     where = "where it must hold (default 0 inf)"
     parser.add_argument("--range", nargs=2, type=float, default=(0, math.inf), metavar="X", help=where)
+    sense = "usual compares P(X > x); convex compares E(X - x)+, and suits delays and data (default usual)"
+    parser.add_argument("--sense", choices=("usual", "convex"), default="usual", help=sense)
+    slack = "by how much the order may be missed; 1e-6 allows a bound whatever the tails (default 0)"
+    parser.add_argument("--slack", type=float, default=0.0, help=slack)
     parser.add_argument("--max-order", type=float, default=200, help="where to give up (default 200)")
     add_files(parser, (".json",))
 
 
 def run(options: argparse.Namespace) -> None:
     law = read_law(options)
-    limits = {"x_range": options.range, "max_order": options.max_order, "backend": options.backend}
+    claim = {"sense": options.sense, "slack": options.slack}
+    limits = claim | {"x_range": options.range, "max_order": options.max_order, "backend": options.backend}
     with progress_bar("Searching"):
         sides = [options.side] if options.side else ["upper", "lower"]
         found = {side: bp.tight_bound(law, side, options.gap, **limits) for side in sides}
@@ -45,16 +50,25 @@ def run(options: argparse.Namespace) -> None:
             | (parameters(bound.distribution) if bound.distribution else {})
             for row, bound in zip(rows, found.values(), strict=True)
         ]
-        print_json({"target": options.target, "range": list(options.range), "results": results})
+        print_json({"target": options.target, "range": list(options.range)} | claim | {"results": results})
     else:
-        print_table(f"Tight bounds on {law.label}", [in_words(row) for row in rows])
+        terms = "{sense} sense, slack {slack:.15g}, range {0:.15g} to {1:.15g}".format(
+            *options.range, **claim
+        )
+        if options.slack or options.sense == "convex":
+            rows = [{name: value for name, value in row.items() if name != "rate"} for row in rows]
+        print_table(f"Tight bounds on {law.label}: {terms}", [in_words(row) for row in rows])
         for side, bound in found.items():
             if bound.offered_range:
                 start, end = bound.offered_range
-                say(f"{side}: {bound.reason.partition('x_range')[0]}--range {start:.6g} {end:.6g}")
+                say(f"{side}: {_in_flags(bound.reason.partition('x_range')[0])}--range {start:.6g} {end:.6g}")
             elif not (bound.n and bound.proved):
-                say(f"{side}: {bound.reason}")
+                say(f"{side}: {_in_flags(bound.reason)}")
     _save(options, chains, law)
+
+
+def _in_flags(reason: str) -> str:
+    return reason.replace("slack=", "--slack ").replace("sense='convex'", "--sense convex")
 
 
 def _save(options: argparse.Namespace, chains: dict[str, Any], law: Any) -> None:

@@ -4,6 +4,7 @@ example: bernphase export "lognormal(mean=2, sd=3)" --output service.mat
 """
 
 import argparse
+import dataclasses
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from bernphase.cli.options import add_target, read_target
 from bernphase.cli.output import print_json, progress_bar, say
 from bernphase.cli.results import add_files, add_output, save_comparison
 from bernphase.io.format_list import names_for
+from bernphase.notices import warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,12 +42,12 @@ def run(options: argparse.Namespace) -> None:
         bp.save(chain, options.output)
     else:
         files = bp.export(chain, options.output, options.format, f"from {options.target}")
+    claim = getattr(chain, "claim", None)
     if options.json:
-        print_json(
-            {"target": options.target, "n": chain.order, "mean": chain.mean(), "files": list(map(str, files))}
-        )
+        written = {"files": list(map(str, files)), "claim": claim and dataclasses.asdict(claim)}
+        print_json({"target": options.target, "n": chain.order, "mean": chain.mean()} | written)
     else:
-        say(f"Wrote {chain!r} to {' and '.join(map(str, files))}")
+        say(f"Wrote {chain!r}{f' ({claim})' if claim else ''} to {' and '.join(map(str, files))}")
     save_comparison(options, chain, target)
 
 
@@ -53,7 +55,7 @@ def _distribution(target: Any, options: argparse.Namespace) -> Any:
     is_bound = bool(options.side or options.eps)
     rate = 1.0 if options.rate is None else options.rate
     if options.n is not None and is_bound:
-        return bp.BPH.from_cdf(target, options.n, rate, options.eps, options.side, backend=options.backend)
+        return _shifted(target, rate, options)
     if options.n is not None:
         return sampled_chain(target, options, "without --n and --rate the chain is fitted, and keeps both")
     if is_bound:
@@ -67,3 +69,14 @@ def _distribution(target: Any, options: argparse.Namespace) -> Any:
         raise ValueError("--rate goes with --n, or with --eps and --side; leave it out for a fitted chain")
     with progress_bar("Fitting order {done}") as report:
         return bp.fit(target, backend=options.backend, progress=report).distribution
+
+
+def _shifted(target: Any, rate: float, options: argparse.Namespace) -> Any:
+    """At the order given, which need not make it a bound."""
+    chain = bp.BPH.from_cdf(target, options.n, rate, options.eps, options.side, backend=options.backend)
+    if not (verdict := bp.check_bound(chain, target, options.side, backend=options.backend)):
+        warn(
+            f"at this order it is no {options.side} bound: {verdict.reason}; leave out --n for the least that is"
+        )
+        return chain
+    return chain._claiming(bp.Claim(options.side), verdict.proved)

@@ -20,9 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_grid(parser, "--rate", "the rate of phase 1 (default 9 rates around 1/median)")
     add_grid(parser, "--eps", "the shift of a bound (default 0, for none)")
     parser.add_argument("--side", choices=("upper", "lower"), help="the side of a bound")
-    metrics = (
-        "any of cdf_max cdf_d1 cdf_d2 pdf_d1 pdf_d2 mean scv holds (default all that apply), and stop_loss"
-    )
+    metrics = "any of cdf_max cdf_d1 cdf_d2 pdf_d1 pdf_d2 mean scv holds (default all that apply), stop_loss and proved"
     parser.add_argument("--metrics", nargs="+", action="extend", help=metrics)
     add_files(parser, (".nc", ".csv"))
     add_scaling(parser)
@@ -58,6 +56,8 @@ def _show(data: Any, options: argparse.Namespace) -> None:
         print_json({"target": options.target, "side": options.side, "results": results})
         return
     print_table(f"Sweep of {data.target}" + (f", {options.side} side" if options.side else ""), results)
+    if "proved" not in data and any(result.get("holds") for result in results):
+        say("Where it holds, no crossing was found; the metric proved says whether that is a proof.")
     finite = [result for result in results if math.isfinite(result.get("cdf_d1", math.nan))]
     if len(finite) > 1:
         best = min(finite, key=lambda result: result["cdf_d1"])

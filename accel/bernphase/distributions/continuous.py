@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
 from bernphase import arguments
+from bernphase.claim import Claim
 from bernphase.distributions.conventions import Distribution, generator_of, variate_shape
 from bernphase.distributions.scipy_adapter import ScipyAdapter
 from bernphase.laws.phase_law import PhaseLaw
@@ -32,8 +34,22 @@ class Continuous(Distribution):
     As in SciPy, NaN gives NaN, and so does a probability outside [0, 1].
     """
 
+    _claim: Claim | None = None
+
     def __init__(self) -> None:
         self._laws: dict[Backend, PhaseLaw] = {}
+
+    @property
+    def claim(self) -> Claim | None:
+        """In what way it bounds its target, if it was found as a bound."""
+        return self._claim
+
+    def _claiming(self, claim: Claim, proved: bool) -> Self:
+        self._claim = dataclasses.replace(claim, proved=proved)
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return *super().__reduce__(), {"_claim": self._claim}
 
     @abstractmethod
     def _make_law(self, kernels: Backend) -> PhaseLaw: ...

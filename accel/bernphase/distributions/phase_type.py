@@ -221,7 +221,11 @@ class PH(PhaseType):
 
     def __reduce__(self) -> tuple[Any, ...]:
         bare = Chain(self._chain.moves, self._chain.exits)
-        return type(self), (self._alpha, bare if self._dense is None else self._dense)
+        return (
+            type(self),
+            (self._alpha, bare if self._dense is None else self._dense),
+            {"_claim": self._claim},
+        )
 
 
 class ME(MatrixExponential):

@@ -20,7 +20,7 @@ def export(
     """Write a distribution's alpha and T for another tool.
 
     For an ADPH, T holds one-step probabilities. An ME with another closing vector than ones is written in
-    its `minimal` form.
+    its `minimal` form. A bound's claim goes into the header.
 
     Parameters
     ----------
@@ -53,10 +53,13 @@ def export(
         usual = ", ".join(one.SUFFIXES[0] for one in known.values())
         raise ValueError(f"the suffix of {path} names no format; use one of {usual}, or give `format`")
     kind = known[arguments.choice(format, "format", list(known))]
+    claim = getattr(distribution, "claim", None)
     if isinstance(distribution, ME) and (distribution.closing != 1).any():
         distribution = distribution.minimal()
     # On one line of plain characters, users' text cannot leave its comment.
-    about = f"bernphase {__version__}, export format {EXPORT_VERSION}: {distribution!r}"
+    about = f"bernphase {__version__}, export format {EXPORT_VERSION}: {distribution!r}" + (
+        f" ({claim})" if claim else ""
+    )
     about = ascii(f"{about} {comment}".strip())[1:-1]
     files = [path]
     with replacing(path) as stream:

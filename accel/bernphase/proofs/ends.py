@@ -11,7 +11,7 @@ from bernphase.proofs.comparison import FARTHEST, NEAREST, log_interval
 from bernphase.targets.law import Curve, Envelope, Law, nearly_equal
 from bernphase.tolerances import FEW_ROUNDINGS, SUM_SAFETY
 
-_OCTAVES = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 128, 256, 512)
+_OCTAVES = (0, 1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 24, 32, 48, 64, 128, 256, 512)
 _CURVE_ERROR = 1e-13  # of a difference of curves, as a share of the magnitudes of its terms
 
 

@@ -1,6 +1,7 @@
 """Proves or refutes that one law is stochastically larger than another on a range."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,12 +30,24 @@ _SEARCH_BUDGET = 120_000
 Decision = tuple[Verdict, tuple[float, ...]]
 
 
+class Stretch(NamedTuple):
+    """A claim on [start, end], which is settled outside [first, last]. None stands for an end that is not."""
+
+    side: str
+    start: float
+    end: float
+    slack: float
+    first: float | None
+    last: float | None
+    curve: str = "survival function"
+
+
 def decide(
     approximant: Law, target: Law, side: str, start: float = 0.0, end: float = math.inf, slack: float = 0.0
 ) -> Decision:
     """In the usual order: the larger law's sf, plus the slack, is at least the smaller's on [start, end]."""
     larger, smaller = (approximant, target) if side == "upper" else (target, approximant)
-    ruled_out = None if slack else _ruled_out(larger, smaller, side, start, end)
+    ruled_out = None if slack else ruled_out_by_the_ends(larger, smaller, side, start, end)
     first = start if start else None if ruled_out else ends.close_head(larger, smaller, target.scale, slack)
     last = (
         end
@@ -43,6 +56,13 @@ def decide(
         if ruled_out
         else ends.close_tail(larger, smaller, target.scale, slack)
     )
+    return settle(approximant, target, Stretch(side, start, end, slack, first, last), ruled_out)
+
+
+def settle(approximant: Law, target: Law, stretch: Stretch, ruled_out: Decision | None) -> Decision:
+    """The part between the ends."""
+    side, start, end, slack, first, last, curve = stretch
+    larger, smaller = (approximant, target) if side == "upper" else (target, approximant)
     # An end that is closed needs no points, and those far out cost the most.
     low, high = max(first or 0, start), min(end if last is None else last, end)
     grid = comparison.starting_grid(approximant, target, low, high) if low < high else np.array([low])
@@ -53,7 +73,7 @@ def decide(
         row = TOP if half.top is target else BOTTOM
         require_monotone(points[X], np.exp(points[row]) * (1 if half.left else -1), target.label)
     if witnesses := _witnesses(scans):
-        return _refuted(witnesses, side)
+        return _refuted(witnesses, side, curve)
     if ruled_out:
         return ruled_out
 
@@ -66,7 +86,7 @@ def decide(
     for half, points in scans:
         search = _IntervalSearch(half, seek_proof=not doubts)
         if witnesses := search.run(points):
-            return _refuted(witnesses, side)
+            return _refuted(witnesses, side, curve)
         doubts += [search.doubt] if search.doubt else []
     if doubts:
         return Verdict(True, False, None, "no crossing was found, but " + "; ".join(doubts)), ()
@@ -81,19 +101,21 @@ def _told(scans: list[tuple[HalfAxis, Floats]]) -> Floats:
     return x if x.size else np.array([math.nan])
 
 
-def _ruled_out(larger: Law, smaller: Law, side: str, start: float, end: float) -> Decision | None:
+def ruled_out_by_the_ends(larger: Law, smaller: Law, side: str, start: float, end: float) -> Decision | None:
     if start == 0 and ends.head_rules_out(larger, smaller):
-        return _refuted((0.0,), side, "the cdfs start as powers of x that put them in the wrong order near 0")
+        return _refuted(
+            (0.0,), side, reason="the cdfs start as powers of x that put them in the wrong order near 0"
+        )
     if end == math.inf and ends.tail_rules_out(larger, smaller):
-        return _refuted((math.inf,), side, "the tails fall at rates that put them in the wrong order far out")
+        return _refuted(
+            (math.inf,), side, reason="the tails fall at rates that put them in the wrong order far out"
+        )
     return None
 
 
-def _refuted(witnesses: tuple[float, ...], side: str, reason: str = "") -> Decision:
+def _refuted(witnesses: tuple[float, ...], side: str, curve: str = "", reason: str = "") -> Decision:
     where = "below" if side == "upper" else "above"
-    reason = (
-        reason or f"the approximant's survival function is {where} the target's at x = {witnesses[0]:.6g}"
-    )
+    reason = reason or f"the approximant's {curve} is {where} the target's at x = {witnesses[0]:.6g}"
     return Verdict(False, True, witnesses[0], reason), witnesses
 
 

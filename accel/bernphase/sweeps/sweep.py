@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from bernphase import arguments
 from bernphase.bernstein.grid_meter import MOMENTS
 from bernphase.bernstein.nodes import warn_if_defective
-from bernphase.bounds.threshold import verdicts
+from bernphase.bounds.threshold import Threshold
 from bernphase.metrics.distance import DISTANCES, GapMeter, checked_metric
 from bernphase.notices import warn
 from bernphase.progress import Progress, checked_progress
@@ -23,13 +23,14 @@ from bernphase.sweeps.execution import FAILURE, Folder, Job, failure_text, run_j
 from bernphase.sweeps.plan import Block, blocks_at_once, plan_blocks, require_cells_fit
 from bernphase.targets.convert import TargetLike
 from bernphase.targets.law import Law
-from bernphase_kernels.arrays import Bools, Floats
+from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import select
 
 if TYPE_CHECKING:
     import xarray
 
-METRICS = (*DISTANCES, *MOMENTS, "holds")
+VERDICTS = ("holds", "proved")
+METRICS = (*DISTANCES, *MOMENTS, *VERDICTS)
 
 
 def sweep(
@@ -61,8 +62,9 @@ def sweep(
     side : str, optional
         "upper" is stochastically larger than the target, and "lower" smaller.
     metrics : list of str or str, optional
-        Among those of `distance`, "mean", "scv" and "holds", the verdict of `check_bound`. The default is
-        all that apply: the pdf metrics need a target with a density, and "holds" needs a side.
+        Among those of `distance`, "mean", "scv", and "holds" and "proved" as `check_bound` gives them. The
+        default is all that apply, but for "stop_loss" and "proved". The pdf metrics need a target with a
+        density, and the verdicts need a side.
     client : distributed.Client, optional
         A cluster to run on, in place of local threads.
     checkpoint : path, optional
@@ -86,7 +88,7 @@ def sweep(
     """
     job, report = SweepJob(target, n, rate, eps, side, metrics, backend), checked_progress(progress)
     shape = len(job.orders), len(job.rates), len(job.shifts)
-    results, done = {name: np.empty(shape, bool if name == "holds" else float) for name in job.names}, 0
+    results, done = {name: np.empty(shape, bool if name in VERDICTS else float) for name in job.names}, 0
     for index, values in run_job(job, client, checkpoint):
         block = job.blocks[index]
         if FAILURE in values and "reason" not in results:
@@ -131,10 +133,16 @@ class SweepJob(Job):
         return ["sweep", *axes, self.side, sorted(self.names), cuts]
 
     def _measure(self, n: int, rates: Floats, shifts: Floats) -> Values:
-        measured = [name for name in self.names if name != "holds"]
+        measured = [name for name in self.names if name not in VERDICTS]
         values: Values = self._meter.measure_grid(n, rates, shifts, measured) if measured else {}
-        if self.side and "holds" in self.names:
-            values["holds"] = _holds(self.law, n, rates, shifts, self.side, self.backend)
+        if self.side and len(measured) < len(self.names):
+            rows = (
+                Threshold(self.law, n, rate, shifts, self.side, select(self.backend))
+                for rate in rates.tolist()
+            )
+            names = [name for name in VERDICTS if name in self.names]
+            found = np.array([[getattr(row, name) for name in names] for row in rows])
+            values |= {name: found[:, k] for k, name in enumerate(names)}
         return values
 
     def compute(self, indices: list[int]) -> list[Values]:
@@ -146,7 +154,7 @@ class SweepJob(Job):
             return self._measure(n, rates, shifts)
         shape = len(rates), len(shifts)
         values: Values = {
-            name: np.zeros(shape, bool) if name == "holds" else np.full(shape, np.nan) for name in self.names
+            name: np.zeros(shape, bool) if name in VERDICTS else np.full(shape, np.nan) for name in self.names
         }
         reasons = np.full(shape, "", object)
         for row, column in np.ndindex(shape):
@@ -166,12 +174,8 @@ def _shift(eps: object, side: str | None) -> float:
 def _checked_metrics(metrics: Sequence[str] | str | None, law: Law, side: str | None) -> list[str]:
     if metrics is None:
         lacking = ([] if law.has_density else ["pdf_d1", "pdf_d2"]) + ([] if side else ["holds"])
-        return [name for name in METRICS if name not in (*lacking, "stop_loss")]
+        return [name for name in METRICS if name not in (*lacking, "stop_loss", "proved")]
     names = arguments.grid(metrics, "metrics", lambda name: checked_metric(name, law, METRICS))
-    if "holds" in names and side is None:
-        raise ValueError("the metric 'holds' needs a side: 'upper' or 'lower'")
+    if side is None and (verdicts := [name for name in names if name in VERDICTS]):
+        raise ValueError(f"the metric {verdicts[0]!r} needs a side: 'upper' or 'lower'")
     return names
-
-
-def _holds(law: Law, n: int, rates: Floats, shifts: Floats, side: str, backend: str) -> Bools:
-    return np.array([verdicts(law, n, rate, shifts, side, select(backend)) for rate in rates.tolist()])

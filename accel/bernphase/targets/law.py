@@ -112,6 +112,10 @@ class Law(ABC):
         """Sure bounds on the density over each open interval (left, right)."""
         return None
 
+    @property
+    def has_density_range(self) -> bool:
+        return self.density_range(np.ones(1), np.full(1, 2.0)) is not None
+
     def head_envelope(self, x: float) -> Envelope:
         """Sure bounds on the log-density over (0, x]."""
         return Envelope()

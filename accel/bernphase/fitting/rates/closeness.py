@@ -65,12 +65,12 @@ class Closeness(Objective):
 
     def _errors(self, rates: Floats, alpha: Floats = series.NO_ALPHA) -> tuple[Floats, Floats]:
         table, slopes, logs = series.densities(self._kernels, rates, alpha, self._x)
-        sizes, curves, lead = np.exp(np.maximum(logs, -230))[:, None], self._curves, len(alpha)
+        sizes, curves = np.exp(np.maximum(logs, -230))[:, None], self._curves
         sf, slopes = series.from_each_phase(table * sizes, rates), slopes * sizes
         if curves.stop_loss is None:
             return curves.mass * sf - self._wanted, curves.mass * slopes
-        loss_slopes = (slopes - (sf[:, :lead] * alpha).cumsum(axis=1)) / (rates[:lead] * curves.mean)
-        values = np.vstack([curves.mass * sf, series.from_each_phase(sf, rates * curves.mean)])
+        losses, loss_slopes = series.stop_losses(sf, slopes, rates, alpha, curves.mean)
+        values = np.vstack([curves.mass * sf, losses])
         return values - self._wanted, np.vstack([curves.mass * slopes, loss_slopes])
 
     def weighted(self, rates: Floats, alpha: Floats | None = None) -> Candidate:

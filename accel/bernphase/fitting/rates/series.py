@@ -24,6 +24,16 @@ def densities(kernels: Backend, rates: Floats, alpha: Floats, x: Floats) -> tupl
     return values[:, lead:], values[:, :lead] / -rates[:lead], logs
 
 
+def stop_losses(
+    sf: Floats, slopes: Floats, rates: Floats, alpha: Floats, unit: float
+) -> tuple[Floats, Floats]:
+    """From the survival functions and their slopes: E(X − x)⁺ over the unit, and its slopes."""
+    lead = len(alpha)
+    return from_each_phase(sf, rates * unit), (slopes - (sf[:, :lead] * alpha).cumsum(axis=1)) / (
+        rates[:lead] * unit
+    )
+
+
 def moments(rates: Floats, alpha: Floats, count: int) -> tuple[Floats, Floats]:
     """The first raw moments, a row for each, and their slopes."""
     own, lead = np.ones(len(rates)), len(alpha)

@@ -14,11 +14,18 @@ _ROWS_PER_COLUMN = 2  # to start with
 
 
 def solve(
-    rows: Floats, limits: Floats, slack: Any, equalities: Floats, totals: Any, least: Floats
+    rows: Floats,
+    limits: Floats,
+    slack: Any,
+    equalities: Floats,
+    totals: Any,
+    least: Floats,
+    most: Any = math.inf,
 ) -> Floats | None:
-    """The z ≥ least with equalities·z = totals that needs the least t in rows·z ≤ limits + slack·t, if there is one.
+    """The z from least to most, with equalities·z = totals, that needs the least t in rows·z ≤ limits + slack·t.
 
-    Each round adds the rows that are missed by more than their neighbours, and goes on from the last basis.
+    It is None if there is none. Each round adds the rows that are missed by more than their neighbours, and goes on
+    from the last basis.
     """
     import highspy
 
@@ -36,7 +43,7 @@ def solve(
         }
         for name, value in (options | {f"{solver}_iteration_limit": 40 * (width + 20)}).items():
             model.setOptionValue(name, value)
-        model.addVars(width, np.append(least, 0), np.full(width, math.inf))
+        model.addVars(width, np.append(least, 0), np.append(np.broadcast_to(most, width - 1), math.inf))
         model.changeColCost(width - 1, 1)
         _add_rows(model, np.pad(equalities, [(0, 0), (0, 1)]), sums, sums)
         fresh, is_used = np.arange(0, len(rows), stride), np.zeros(len(rows), bool)

@@ -1,5 +1,6 @@
 """Distributions and approximants as JSON. Python writes each float with the digits that give it back exactly."""
 
+import dataclasses
 import json
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -8,15 +9,17 @@ import numpy as np
 from scipy import sparse
 
 from bernphase import arguments
+from bernphase.claim import Claim, checked_claim
 from bernphase.distributions.adph import ADPH
 from bernphase.distributions.be import BE, BernsteinPolynomial
 from bernphase.distributions.bph import BPH
+from bernphase.distributions.continuous import Continuous
 from bernphase.distributions.phase_type import CF1, ME, PH
 from bernphase.io.format_list import require_version
 from bernphase.markov.chain import Chain, checked_entries
 from bernphase.version import __version__
 
-FORMAT, VERSION = "bernphase.distribution", 1
+FORMAT, VERSION = "bernphase.distribution", 2
 
 SUFFIXES = (".json",)
 _KINDS: tuple[Any, ...] = (BPH, CF1, PH, ME, ADPH, BE, BernsteinPolynomial)
@@ -34,7 +37,7 @@ def arguments_of(obj: Any, dense: bool = False) -> dict[str, Any]:
     """Those that build it again, as JSON. Unless `dense`, a sparse T stays so."""
     found = {name: getattr(obj, name) for name in obj._FIELDS}
     if "interval" in found:
-        found["interval"] = [None if end == np.inf else end for end in obj.interval]
+        found["interval"] = _stored_interval(obj.interval)
     if sparse.issparse(found.get("T")):
         # The diagonal would round away an exit that is slow beside the moves.
         moves = obj._chain.moves.tocoo()
@@ -43,9 +46,18 @@ def arguments_of(obj: Any, dense: bool = False) -> dict[str, Any]:
     return {name: np.asarray(value).tolist() for name, value in found.items()}
 
 
+def _stored_interval(ends: tuple[float, float]) -> list[float | None]:
+    return [None if end == np.inf else end for end in ends]
+
+
 def save(obj: Any, stream: BinaryIO) -> None:
-    document = {"format": FORMAT, "format_version": VERSION, "bernphase_version": __version__}
-    document |= {"kind": type(obj).__name__} | arguments_of(obj)
+    """Only a bound needs version 2, so that no reader can take it for more than it claims."""
+    claim = getattr(obj, "claim", None)
+    document = {"format": FORMAT, "format_version": VERSION if claim else 1, "bernphase_version": __version__}
+    document |= {"kind": type(obj).__name__}
+    if claim:
+        document["claim"] = dataclasses.asdict(claim) | {"x_range": _stored_interval(claim.x_range)}
+    document |= arguments_of(obj)
     stream.write(json.dumps(document, allow_nan=False).encode() + b"\n")
 
 
@@ -61,11 +73,21 @@ def load(content: bytes) -> Any:
     if kind is None:
         raise ValueError(f"its kind {document.get('kind')!r} is unknown; it may need a newer bernphase")
     try:
-        return kind(*(_argument(name, document[name]) for name in kind._FIELDS))
+        obj = kind(*(_argument(name, document[name]) for name in kind._FIELDS))
+        if document["format_version"] > 1 and isinstance(obj, Continuous):
+            obj._claim = _claim(document["claim"])
     except KeyError as error:
-        raise ValueError(f"it is damaged: the field {error} is missing") from None
+        raise ValueError(f"it is damaged, or from a newer bernphase: the field {error} is missing") from None
     except (ValueError, TypeError, IndexError, OverflowError) as error:
         raise ValueError(f"it is damaged: {error}") from None
+    return obj
+
+
+def _claim(fields: dict[str, Any]) -> Claim:
+    if not isinstance(fields["proved"], bool):
+        raise TypeError("proved must be true or false")
+    x_range = _argument("interval", fields["x_range"])
+    return checked_claim(fields["side"], fields["sense"], fields["slack"], x_range, fields["proved"])
 
 
 def _argument(name: str, value: Any) -> Any:

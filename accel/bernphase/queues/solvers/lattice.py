@@ -94,12 +94,11 @@ class Lattice:
         """P(W > 0 and W + service > t), at the edges."""
         size, mean_sf = 2 * self._cells, self._masses[:-1] / self._step / self._rate
         outlasts = scipy.fft.irfft(scipy.fft.rfft(-np.diff(self._best), size) * scipy.fft.rfft(mean_sf, size))
-        return self._best + np.append(0, outlasts[: self._cells])
+        return np.asarray(self._best + np.append(0, outlasts[: self._cells]))
 
     def response_time_sf(self, t: Floats) -> Floats:
         cell, share, kink = self._locate(t)
-        sf = (1 - self._load) * self._law.sf(t) + _chord(self._delayed, cell, share) - kink
-        return np.asarray(sf.clip(0, 1))
+        return np.clip((1 - self._load) * self._law.sf(t) + _chord(self._delayed, cell, share) - kink, 0, 1)
 
 
 def _chord(values: Floats, cell: Ints, share: Floats) -> Floats:
