@@ -22,6 +22,14 @@ FITS = {
     "fit_me": (lambda: bp.fit_me("lognormal(sigma=0.5)", 2, n=3), lambda fit: fit.error),
     "fit_adph": (lambda: bp.fit_adph(COUNTS, 8), lambda fit: -fit.loglik / len(COUNTS)),
     "tight_bound": (lambda: bp.tight_bound("erlang(k=10)", "lower", 2e-3), lambda bound: bound.n),
+    "tight_bound, slack": (
+        lambda: bp.tight_bound("lognormal", "upper", 2e-3, slack=1e-6),
+        lambda bound: bound.n,
+    ),
+    "tight_bound, convex": (
+        lambda: bp.tight_bound("U2", "upper", 0.01, sense="convex"),
+        lambda bound: bound.n,
+    ),
 }
 
 

@@ -43,3 +43,30 @@ class Everyday(Timed):
 class OrderSearches(Timed):
     def time_grid(self):
         bp.minimal_orders(ERLANG, np.geomspace(1e-3, 0.1, 5), "lower", [0.5, 1, 2])
+
+
+class AnyService(Timed):
+    """From the target to an enclosure at 200 times, out to ten times the scale of the wait."""
+
+    SERVICES = (
+        "lognormal(mean=1, scv=2)",
+        "pareto(alpha=3, scale=2)",
+        "weibull(mean=1, scv=4)",
+        "weibull(mean=1, scv=0.3)",
+        "gamma(mean=1, scv=2)",
+        "gamma(mean=1, scv=0.2)",
+        "uniform(a=0.5, b=1.5)",
+        "exponential(mean=0.5, shift=0.5)",
+        "inverse_gaussian(mean=1, shape=2)",
+        "constant(value=1)",
+        "2000 observations",
+    )
+    params = (SERVICES, [0.8, 0.95])
+    param_names = ("service", "load")
+
+    def setup(self, service, load):
+        data = np.random.default_rng(0).lognormal(size=2000)
+        self.service = data / data.mean() if service.endswith("observations") else service
+
+    def time_enclosure(self, service, load):
+        bp.MG1(self.service, load).waiting_time_bounds(np.linspace(0, 10 / (1 - load), 200))

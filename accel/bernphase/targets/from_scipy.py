@@ -74,7 +74,6 @@ _NEW_NAMES = {
     "inversegaussian": "invgauss",
     "inverseweibull": "invweibull",
     "triangular": "triang",
-    "truncatedexponential": "truncexpon",
 }
 
 _CLASSIC_METHODS = {"cdf": "cdf", "sf": "sf", "logcdf": "logcdf", "logsf": "logsf", "pdf": "pdf"}
