@@ -22,7 +22,7 @@ from bernphase.metrics.distance import GapMeter
 from bernphase.notices import counted
 from bernphase.progress import Progress, checked_progress
 from bernphase.targets.convert import TargetLike, as_law
-from bernphase.targets.observations import Observations
+from bernphase.targets.sample import Sample
 from bernphase_kernels.backends import select
 
 # A search gives up when twice the phases gain less than a tenth, unless it has yet to find the shape at all.
@@ -77,10 +77,10 @@ def fit(
     max_order = arguments.whole_number(max_order, "max_order", 1, MAX_FITTED_ORDER)
     law, report = as_law(target, backend), checked_progress(progress)
     meter, moments = GapMeter(law, select(backend)), KeptMoments(law, keep_moments, max_order)
-    points = law.positive("target") if isinstance(law, Observations) else None
+    points = law.positive("target") if isinstance(law, Sample) else None
     warn_if_defective(law)
     problem = Problem(meter, tol, moments, backend, points)
-    goal = DataGoal(problem, law) if isinstance(law, Observations) else Goal(problem)
+    goal = DataGoal(problem, law) if isinstance(law, Sample) else Goal(problem)
     if moments.is_constant or (moments.is_too_regular and moments.asked > 1):
         mass, method = 1 - law.atom, "cf1"
         chain: PhaseType = CF1(
@@ -93,7 +93,7 @@ def fit(
         chain, method, error = best.offer.chain, best.method, best.cdf_error
         reason = f"{best.offer.what}{moments.in_words(chain)}: {goal.verdict(best)}"
     moments.warn_of_the_rest(chain)
-    loglik = law.loglik(chain, backend) if isinstance(law, Observations) else None
+    loglik = law.loglik(chain, backend) if isinstance(law, Sample) else None
     return Fit(chain, error, method, reason.replace("`", ""), loglik, wanted=measures_of(law))
 
 

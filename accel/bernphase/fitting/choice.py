@@ -17,7 +17,7 @@ from bernphase.fitting.result import Fit
 from bernphase.notices import warn
 from bernphase.progress import Progress, checked_progress
 from bernphase.targets.convert import TargetLike
-from bernphase.targets.observations import Observations
+from bernphase.targets.sample import Sample
 
 _LARGEST_COUNT = 10_000  # larger whole numbers are taken for rounded times
 _KOLMOGOROV = 1.56  # his test at 5%, as a multiple of the typical noise
@@ -129,7 +129,7 @@ def _if_discrete_suits(data: Any, common: dict[str, Any]) -> Fit[Any] | None:
         return None
     with warnings.catch_warnings(record=True, action="always") as caught:
         found = _call("adph", data, common, {})
-    if found.error > max(_KOLMOGOROV * sampling_noise(Observations.checked(data, "target")), _CLOSE_ENOUGH):
+    if found.error > max(_KOLMOGOROV * sampling_noise(Sample.checked(data, "target")), _CLOSE_ENOUGH):
         return None
     for message in dict.fromkeys(str(warning.message) for warning in caught or ()):
         warn(message)

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from bernphase.fitting.kept_moments import KeptMoments
     from bernphase.fitting.result import Fit
     from bernphase.metrics.distance import GapMeter
-    from bernphase.targets.observations import Observations
+    from bernphase.targets.sample import Sample
 
 #: By method: the module that has its `FITTER`. Where two do equally well, `fit` takes the earlier.
 FITTERS = {
@@ -31,7 +31,7 @@ class Problem(NamedTuple):
     tol: float
     moments: KeptMoments
     backend: str
-    points: Observations | None
+    points: Sample | None
 
 
 class Offer(NamedTuple):

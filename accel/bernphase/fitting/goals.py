@@ -9,8 +9,8 @@ import numpy as np
 from bernphase.fitting.fitters import Offer, Problem
 from bernphase.notices import warn
 from bernphase.targets.law import Law
-from bernphase.targets.observations import Observations
 from bernphase.targets.piecewise import Piecewise
+from bernphase.targets.sample import Sample
 from bernphase.targets.tables import survival_table
 
 #: The mean of Kolmogorov's distance between N draws and their own law, times √N.
@@ -102,7 +102,7 @@ class Goal:
 class DataGoal(Goal):
     """Neither distance is chased below its sampling noise, or below what rounding the data to its ties would cause."""
 
-    def __init__(self, problem: Problem, law: Observations) -> None:
+    def __init__(self, problem: Problem, law: Sample) -> None:
         super().__init__(problem)
         self._sample = law
         if (noise := sampling_noise(law)) > self.tol:
@@ -112,7 +112,7 @@ class DataGoal(Goal):
             law.x if len(law.x) <= 4000 else np.unique(law.quantiles((np.arange(4000) + 0.5) / 4000))
         )
 
-    def _stop_loss_noise(self, points: Observations) -> float:
+    def _stop_loss_noise(self, points: Sample) -> float:
         """From the spread of (X − x)⁺ that the kept moments leave, as Kolmogorov's comes from that of a step, 1/2.
 
         Each residual is that of leaving its observation out, or a lone outlier would explain itself. A few
@@ -154,5 +154,5 @@ class DataGoal(Goal):
         return f"{verdict}, apart from the steps of ties"
 
 
-def sampling_noise(law: Observations) -> float:
+def sampling_noise(law: Sample) -> float:
     return _NOISE / math.sqrt(law.count)

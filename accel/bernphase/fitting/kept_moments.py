@@ -10,7 +10,7 @@ from bernphase.distributions.phase_type import PhaseType
 from bernphase.fitting.target_conditions import TargetConditions
 from bernphase.notices import counted, warn
 from bernphase.targets.law import Law
-from bernphase.targets.observations import Observations
+from bernphase.targets.sample import Sample
 from bernphase.tolerances import KEPT_MOMENT
 from bernphase_kernels.arrays import Floats
 
@@ -28,9 +28,7 @@ class KeptMoments:
     def __init__(self, law: Law, asked: object, most: int) -> None:
         self.asked = arguments.whole_number(asked, "keep_moments", 0, MOST_KEPT_MOMENTS)
         self._law, self._most = law, most
-        self._finite = (
-            [] if law.defect and isinstance(law, Observations) else self._moments(max(self.asked, 2))
-        )
+        self._finite = [] if law.defect and isinstance(law, Sample) else self._moments(max(self.asked, 2))
         first = [1, *self._scaled(law.scale, len(self._finite)).tolist()]
         self.scv = max(first[2] / first[1] / first[1] - 1, 0) if len(first) > 2 and first[1] else math.inf
         # An Erlang's SCV may be rounded to just under 1/n.
@@ -96,7 +94,7 @@ class KeptMoments:
 
     def _cause(self, k: int) -> str:
         name, law = ["mean", "variance", f"moment {k}"][min(k - 1, 2)], self._law
-        if law.defect and isinstance(law, Observations):
+        if law.defect and isinstance(law, Sample):
             return "the longest time is censored, and nothing is known beyond it"
         if k > len(self._finite):
             return f"the target ({law.label}) has an infinite {name}"
@@ -115,7 +113,7 @@ class KeptMoments:
             return f"{what} built on the fit is {abs(off):.2%} too {'high' if off > 0 else 'low'}"
         if k == 2:
             return "a queue built on the fit has a finite mean wait, where the true one is infinite"
-        if self._law.defect and isinstance(self._law, Observations):
+        if self._law.defect and isinstance(self._law, Sample):
             return "the fit's mean, and that of any model built on it, rest on a guess at the tail"
         return "only the cdf is followed, and a queue built on the fit may look stable, though the true one never is"
 

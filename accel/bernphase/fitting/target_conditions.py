@@ -13,7 +13,7 @@ from bernphase.expolynomials.polynomials import Context, Precise, context
 from bernphase.laws.phase_law import PhaseLaw
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.law import Law
-from bernphase.targets.observations import Observations
+from bernphase.targets.sample import Sample
 from bernphase.targets.tables import raw_moment
 
 # me-zero draws its line from the peak to about this quantile.
@@ -123,7 +123,7 @@ class TargetConditions:
 def measures_of(law: Law) -> tuple[float, ...]:
     """Its MEASURES. What lies beyond the last of some censored times is unknown, and NaN."""
     percentiles = law.quantiles(np.array(PERCENTILES))
-    if isinstance(law, Observations) and law.defect:
+    if isinstance(law, Sample) and law.defect:
         return math.nan, math.nan, *np.where(np.isinf(percentiles), math.nan, percentiles).tolist()
     moments = *TargetConditions(law, "auto").moments(2), math.inf, math.inf
     return *measures_of_moments(moments)[:2], *percentiles.tolist()

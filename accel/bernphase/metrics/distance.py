@@ -9,8 +9,8 @@ from bernphase.bernstein.grid_meter import COLUMNS, GridMeter
 from bernphase.distributions.continuous import Continuous, law_of_approximant
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.law import Law
-from bernphase.targets.observations import Observations
 from bernphase.targets.piecewise import Piecewise
+from bernphase.targets.sample import Sample
 from bernphase_kernels.backends import select
 
 DISTANCES = tuple(COLUMNS)
@@ -71,7 +71,7 @@ class GapMeter(GridMeter):
 
     def cdf_error(self, fitted: Continuous) -> float:
         """The largest error in the cdf. Censored observations can tell it only up to their last time."""
-        if not (isinstance(self.law, Observations) and self.law.censored.any()):
+        if not (isinstance(self.law, Sample) and self.law.censored.any()):
             return self.measure(fitted._law_on(self.kernels), "cdf_max")
         x = np.append(self.law.x, np.nextafter(self.law.x, 0))
         return float(np.abs(fitted._law_on(self.kernels).cdf(x) - self.law.cdf(x)).max())

@@ -7,7 +7,7 @@ import numpy as np
 from bernphase import arguments
 from bernphase.targets.from_scipy import is_scipy_distribution, scipy_law
 from bernphase.targets.law import HasLaw, Law
-from bernphase.targets.observations import Observations
+from bernphase.targets.sample import Sample
 from bernphase.targets.text import parse_target
 from bernphase_kernels.backends import NAMES
 
@@ -30,7 +30,7 @@ def as_law(target: TargetLike, backend: str = "auto") -> Law:
             "target is a bare function; say which it is: Target(cdf=f), Target(sf=f) or Target(pdf=f)"
         )
     if np.iterable(target) and not isinstance(target, bytes | dict | set):
-        return Observations.checked(target, "target")
+        return Sample.checked(target, "target")
     raise TypeError(
         "target must be text such as 'erlang(k=10)', a SciPy or bernphase distribution, a Target, or a 1-D "
         f"array of observations; {arguments.wrong_kind(target)}"

@@ -22,7 +22,7 @@ from bernphase.notices import counted, warn
 from bernphase.progress import Progress
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.law import Law
-from bernphase.targets.observations import Observations
+from bernphase.targets.sample import Sample
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import select
 
@@ -104,7 +104,7 @@ def fit_adph(
     step = None if step is None else arguments.rate(step, "step")
     if np.iterable(data) and not isinstance(data, str):
         counts, moments = _from_observations(data, weights, step, n)
-        law: Law = Observations.checked(np.asarray(data), "data", weights)
+        law: Law = Sample.checked(np.asarray(data), "data", weights)
     elif step is None or weights is not None:
         as_law(data, backend)
         raise ValueError(

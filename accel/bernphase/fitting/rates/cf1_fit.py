@@ -21,7 +21,7 @@ from bernphase.metrics.distance import GapMeter
 from bernphase.notices import counted
 from bernphase.progress import Progress, checked_progress
 from bernphase.targets.convert import TargetLike, as_law
-from bernphase.targets.observations import Observations
+from bernphase.targets.sample import Sample
 from bernphase_kernels.backends import select
 
 MAX_CF1_ORDER = 200
@@ -100,20 +100,20 @@ def fit_cf1(
     n, kernels = arguments.whole_number(n, "n", 1, MAX_CF1_ORDER), select(backend)
     rng, report = arguments.seeded(seed), checked_progress(progress)
     if np.iterable(data) and not isinstance(data, str):
-        data = Observations.checked(data, "data", weights, censored)
+        data = Sample.checked(data, "data", weights, censored)
     elif weights is not None or censored is not None:
         raise ValueError("`weights` and `censored` go with observations, and data is a distribution")
     law = as_law(data, backend)
     meter, moments = GapMeter(law, kernels), KeptMoments(law, keep_moments, n)
     growth: Growth
-    if isinstance(law, Observations):
+    if isinstance(law, Sample):
         growth = Likeliest(law.positive("data"), meter, moments, rng)
     else:
         warn_if_defective(law)
         growth = Closest(meter, moments, rng)
     best = growth.grown_to(n, report)
     fitted, loglik, aic = growth.chain(best), None, math.nan
-    if isinstance(law, Observations):
+    if isinstance(law, Sample):
         loglik = law.loglik(fitted, backend)
         aic = 2 * (2 * n - 1 + bool(law.atom)) - 2 * loglik
     moments.warn_of_the_rest(fitted)

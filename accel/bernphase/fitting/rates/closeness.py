@@ -9,7 +9,7 @@ from bernphase.fitting.rates.descent import Candidate, Objective, descend
 from bernphase.fitting.weights.grid import Grid, finer
 from bernphase.fitting.weights.programs import least_squares
 from bernphase.metrics.distance import GapMeter
-from bernphase.targets.observations import Observations
+from bernphase.targets.sample import Sample
 from bernphase.tolerances import EXACT_FIT
 from bernphase_kernels.arrays import Floats, Ints
 from bernphase_kernels.backends import Backend
@@ -42,10 +42,10 @@ class Curves:
         corners = np.searchsorted(self.x, self._corners)
         return np.union1d(even, corners)
 
-    def as_points(self) -> Observations:
+    def as_points(self) -> Sample:
         at = self.chosen(100, 1e-4)
         x, shares = self.x[at], -np.diff(np.concatenate([[1], self._rest[at][:-1], [0]]))
-        return Observations(
+        return Sample(
             x[shares > 0], shares[shares > 0] / shares[shares > 0].sum(), np.zeros((shares > 0).sum(), bool)
         )
 

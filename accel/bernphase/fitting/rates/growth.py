@@ -15,7 +15,7 @@ from bernphase.fitting.rates.likelihood import Likelihood
 from bernphase.fitting.weights.grid import order_ladder, rising_orders
 from bernphase.metrics.distance import GapMeter
 from bernphase.progress import Progress
-from bernphase.targets.observations import Observations
+from bernphase.targets.sample import Sample
 from bernphase.tolerances import EXACT_FIT
 from bernphase_kernels.arrays import Floats
 
@@ -50,7 +50,7 @@ class Growth(ABC):
     def _below(self, n: int) -> Candidate | None:
         return self._known.get(max((k for k in self._known if k < n), default=0))
 
-    def _starts(self, points: Observations, n: int, fresh: bool) -> list[Floats]:
+    def _starts(self, points: Sample, n: int, fresh: bool) -> list[Floats]:
         if n == 1:
             return [np.array([1 / points.mean])]
         rates = [] if (below := self._below(n)) is None else list(starts.grown(below.rates, n))
@@ -78,10 +78,10 @@ class Likeliest(Growth):
     _JUMPS = 6
 
     def __init__(
-        self, points: Observations, meter: GapMeter, moments: KeptMoments, rng: np.random.Generator
+        self, points: Sample, meter: GapMeter, moments: KeptMoments, rng: np.random.Generator
     ) -> None:
         super().__init__(points.mean, meter, moments, rng)
-        self._points = Observations(points.x / points.mean, points.weights, points.censored).binned(4000)
+        self._points = Sample(points.x / points.mean, points.weights, points.censored).binned(4000)
         self._judge = Likelihood(self._points, self._moments, self._kernels)
         self._fine = Likelihood(self._points.binned(600), self._moments, self._kernels)
 
@@ -101,7 +101,7 @@ class Likeliest(Growth):
         self._known[n] = best
         return best
 
-    def _with_a_bump(self, objective: Likelihood, points: Observations, n: int) -> list[Floats]:
+    def _with_a_bump(self, objective: Likelihood, points: Sample, n: int) -> list[Floats]:
         """The two most promising of: a known chain, and an Erlang of the remaining phases where it fits worst."""
         promised = []
         for phases in (1, 2, 3, 4, 5, 6, 8, 10, 12):

@@ -7,7 +7,7 @@ import numpy as np
 from bernphase.fitting.rates import series
 from bernphase.fitting.rates.descent import Candidate, Objective
 from bernphase.fitting.weights.programs import likeliest_mix
-from bernphase.targets.observations import Observations
+from bernphase.targets.sample import Sample
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend
 
@@ -24,7 +24,7 @@ class Likelihood(Objective):
 
     moment_weight = 30.0
 
-    def __init__(self, points: Observations, moments: Floats, kernels: Backend) -> None:
+    def __init__(self, points: Sample, moments: Floats, kernels: Backend) -> None:
         self._points, self.moments, self._kernels = points, moments, kernels
         self._cut = np.flatnonzero(points.censored)
         self.limits = -math.log(1e6 * points.x.max()), math.log(min(1e4 / points.x.min(), _STIFFEST))

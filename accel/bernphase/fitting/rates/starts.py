@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from bernphase.targets.observations import Observations
+from bernphase.targets.sample import Sample
 from bernphase_kernels.arrays import Floats
 
 _RUN = 1.2  # neighbouring rates within this ratio belong to one run
@@ -57,7 +57,7 @@ def grown(known: Floats, n: int) -> Iterator[Floats]:
             yield np.append(known, math.sqrt(known[k] * known[k + 1]))
 
 
-def delayed(points: Observations, n: int) -> Iterator[Floats]:
+def delayed(points: Sample, n: int) -> Iterator[Floats]:
     """Good chains tend to be a few slow phases, and a run of equal ones that makes up a delay."""
     early, late = points.ranked([0.05, 0.9999])
     yield np.full(n, n / points.mean)
@@ -68,7 +68,7 @@ def delayed(points: Observations, n: int) -> Iterator[Floats]:
             yield 1 / np.append(stays, np.full(n - slow, points.ranked([level])[0] / (n - slow)))
 
 
-def hyper_erlang(points: Observations, n: int, rng: np.random.Generator) -> list[Floats]:
+def hyper_erlang(points: Sample, n: int, rng: np.random.Generator) -> list[Floats]:
     """The likeliest few of many mixtures of Erlangs with random shapes, each after a few steps of EM.
 
     The canonical form of such a mixture has the same rates. A censored time is taken for a seen one.
@@ -98,7 +98,7 @@ def hyper_erlang(points: Observations, n: int, rng: np.random.Generator) -> list
     return list(found.values())[:_KEPT]
 
 
-def bump(points: Observations, log_fit: Floats, phases: int) -> tuple[float, Floats]:
+def bump(points: Sample, log_fit: Floats, phases: int) -> tuple[float, Floats]:
     """The Erlang that would raise the log-likelihood most if it were mixed in: that gain, and its rates."""
     x, shares = points.x, points.weights
     rates = phases / x[:: 1 + len(x) // 60, None]

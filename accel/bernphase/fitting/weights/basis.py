@@ -10,7 +10,7 @@ from bernphase.distributions.bph import BPH
 from bernphase.distributions.combine import mixture
 from bernphase.distributions.phase_type import PH
 from bernphase.summation import remaining_sum
-from bernphase.targets.observations import Observations
+from bernphase.targets.sample import Sample
 from bernphase_kernels.arrays import Floats
 
 
@@ -50,7 +50,7 @@ class Basis:
     def chain_logcdf(self, x: Floats) -> Floats:
         return np.asarray(np.logaddexp.accumulate(self._log_binomial(x)[:, :-1], axis=1))
 
-    def log_likelihoods(self, points: Observations) -> Floats:
+    def log_likelihoods(self, points: Sample) -> Floats:
         chain = self._log_binomial(points.x)[:, 1:] + np.log(self.rate * np.arange(1, self.n + 1))
         logs = np.hstack([chain, np.log(self.extra) - np.outer(points.x, self.extra)])
         logs[points.censored] = self.logsf(points.x[points.censored])

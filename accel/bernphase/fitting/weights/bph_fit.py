@@ -19,7 +19,7 @@ from bernphase.fitting.weights.programs import least_squares, likeliest, meeting
 from bernphase.metrics.distance import GapMeter
 from bernphase.notices import counted
 from bernphase.targets.convert import TargetLike, as_law
-from bernphase.targets.observations import Observations
+from bernphase.targets.sample import Sample
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import select
 
@@ -69,7 +69,7 @@ def fit_bph(
         None if isinstance(rate, str) and arguments.choice(rate, "rate", ["auto"]) else arguments.rate(rate)
     )
     objective = arguments.choice(objective, "objective", ("auto", "cdf", "likelihood"))
-    if objective == "likelihood" and not isinstance(law, Observations):
+    if objective == "likelihood" and not isinstance(law, Sample):
         raise ValueError(
             f"a likelihood needs observations, and the target is {law.label}; use objective='cdf'"
         )
@@ -77,7 +77,7 @@ def fit_bph(
     if match_mean:
         mean = meter.survival.integral() / grid.mass
         _require_reachable(mean, n, given)
-    if isinstance(law, Observations) and objective != "cdf":
+    if isinstance(law, Sample) and objective != "cdf":
         basis, weights = _likeliest_bph(law.positive("target"), n, given, mean)
         fitted = BPH(weights * grid.mass, basis.rate)
         loglik = law.loglik(fitted, backend)
@@ -148,9 +148,7 @@ def refined_minimax(grid: Grid, basis: Basis, equality: Floats | None, rounds: i
     return weights, float(sizes.max())
 
 
-def _likeliest_bph(
-    points: Observations, n: int, rate: float | None, mean: float | None
-) -> tuple[Basis, Floats]:
+def _likeliest_bph(points: Sample, n: int, rate: float | None, mean: float | None) -> tuple[Basis, Floats]:
     coarse, latest = points.binned(200 + 2 * n), None
 
     def loss(rate: float) -> float:

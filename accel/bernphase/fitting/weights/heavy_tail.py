@@ -24,7 +24,7 @@ from bernphase.metrics.distance import GapMeter
 from bernphase.notices import counted
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.law import LARGEST_X, Law
-from bernphase.targets.observations import Observations
+from bernphase.targets.sample import Sample
 from bernphase.targets.tables import raw_moment
 from bernphase.tolerances import LEAST_DEFECT
 from bernphase_kernels.arrays import Floats
@@ -85,7 +85,7 @@ def fit_heavy_tail(target: TargetLike, n: int, *, depth: float = 1e-6, backend: 
     if law.defect > law.sf_noise + LEAST_DEFECT:
         raise ValueError(f"the target ({law.label}) is defective, so no chain can follow its tail")
     meter, grid, loglik = GapMeter(law, select(backend)), Grid(law), None
-    if isinstance(law, Observations):
+    if isinstance(law, Sample):
         basis, weights = _likeliest(grid, law.positive("target"), n)
         loglik = law.loglik(basis.distribution(weights * grid.mass), backend)
     else:
@@ -179,7 +179,7 @@ def _shortest(grid: Grid, level: float) -> float:
     return max(float(grid.quantiles(np.array([min(level, 0.2)]))[0]), 1e-30 * grid.law.scale)
 
 
-def _likeliest(grid: Grid, points: Observations, n: int) -> tuple[Basis, Floats]:
+def _likeliest(grid: Grid, points: Sample, n: int) -> tuple[Basis, Floats]:
     coarse, fine = points.binned(200 + n), points.binned(FINE_BINS)
     layouts = _layouts(grid, n, _shortest(grid, 0.02), float(coarse.x.max()))
     basis = max(layouts, key=lambda one: likeliest(one.log_likelihoods(coarse), coarse.weights)[1])

@@ -19,7 +19,7 @@ _TIME_LIMITS = (1e-90, 1e90)  # ten decades inside those of a rate, for the sear
 
 
 @dataclass(eq=False)
-class Observations(Law):
+class Sample(Law):
     """Times in any order. As a law they are a staircase, which is Kaplan and Meier's if some are censored."""
 
     x: Floats
@@ -29,7 +29,7 @@ class Observations(Law):
     head_power = tail_rate = math.inf
 
     @classmethod
-    def checked(cls, data: object, name: str, weights: Any = None, censored: Any = None) -> "Observations":
+    def checked(cls, data: object, name: str, weights: Any = None, censored: Any = None) -> "Sample":
         """From a user's arrays. Equal observations become one."""
         x = _checked_times(data, name)
         shown = ~np.ma.getmaskarray(data) if isinstance(data, np.ma.MaskedArray) else np.ones(len(x), bool)
@@ -81,7 +81,7 @@ class Observations(Law):
         edges = np.union1d([0.0], self.x)
         return edges, self.sf(edges[:-1])
 
-    def positive(self, name: str) -> "Observations":
+    def positive(self, name: str) -> "Sample":
         """What a density is fitted to: all but the zeros, with weights that sum to 1."""
         x, weights, censored = self.x[self.x > 0], self.weights[self.x > 0], self.censored[self.x > 0]
         if censored.all():
@@ -95,7 +95,7 @@ class Observations(Law):
                 f"{self.atom:.3%} of the data is 0, where a density could make the likelihood unbounded; the zeros "
                 "are kept as a mass at zero"
             )
-        return Observations(x, weights / weights.sum(), censored)
+        return Sample(x, weights / weights.sum(), censored)
 
     @property
     def mean(self) -> float:
@@ -108,7 +108,7 @@ class Observations(Law):
         reached = np.searchsorted(np.cumsum(self.weights[order]), np.asarray(levels) * (1 - 1e-12))
         return np.asarray(self.x[order].take(reached, mode="clip"))
 
-    def binned(self, count: int) -> "Observations":
+    def binned(self, count: int) -> "Sample":
         """At most about `count` positive times of each kind: two for each bin, which keep its first three moments.
 
         Bins are narrow both in share and in log x, and the log-likelihood moves by the fourth power of their width.
@@ -134,7 +134,7 @@ class Observations(Law):
         )
         kept = np.flatnonzero(parts)
         times = np.clip(x * means[:, None], self.x.min(), self.x.max())
-        return Observations(times.ravel()[kept], parts.ravel()[kept].astype(float), kept // 2 % 2 == 1)
+        return Sample(times.ravel()[kept], parts.ravel()[kept].astype(float), kept // 2 % 2 == 1)
 
     def loglik(self, fitted: Any, backend: str) -> float:
         """Of a continuous distribution. A zero counts with the logarithm of the mass at zero."""
