@@ -19,7 +19,7 @@ from bernphase.targets.tables import (
 )
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend
-from bernphase_kernels.panels import panel_points
+from bernphase_kernels.panels import NODES, TO_SERIES, panel_points
 
 #: Each metric's column in the result of `gap_norms`.
 COLUMNS = {"cdf_max": 0, "cdf_d1": 1, "cdf_d2": 2, "pdf_d1": 1, "pdf_d2": 2, "stop_loss": 0}
@@ -59,8 +59,11 @@ class GridMeter:
 
     def _norms(self, metric: str, edges: Floats, rows: Floats) -> Floats:
         if metric == "stop_loss":
+            self.law.require_known_tail("the stop-loss distance")
             return self._stop_loss_norms(edges, remaining_areas(edges, rows))
         table = self.table_for(metric)
+        if edges[-1] > self.law.horizon:
+            edges, rows = _up_to(self.law.horizon, edges, rows)
         norms = self.kernels.gap_norms(edges, rows, table.body.edges, table.body.values)
         norms[:, 1:] += (table.rest, table.rest_squared)
         return norms
@@ -96,6 +99,16 @@ class GridMeter:
             norms = np.array([self._norms(kind, edges / rate, part) for rate, part in scaled])
             results |= {metric: norms[..., COLUMNS[metric]] for metric in wanted}
         return {metric: results[metric] for metric in metrics}
+
+
+def _up_to(end: float, edges: Floats, rows: Floats) -> tuple[Floats, Floats]:
+    """The same polynomials, with the last panel cut short."""
+    last = int(np.searchsorted(edges, end)) - 1
+    share, rows = (end - edges[last]) / (edges[last + 1] - edges[last]), rows[:, : last + 1].copy()
+    rows[:, last] = (
+        rows[:, last] @ TO_SERIES @ np.polynomial.chebyshev.chebvander((NODES + 1) * share - 1, 15).T
+    )
+    return np.append(edges[: last + 1], end), rows
 
 
 def rows_per_block(n: int) -> int:

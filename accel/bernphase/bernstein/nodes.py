@@ -92,7 +92,12 @@ def _on_threads(curve: Callable[[Floats], Floats], x: Floats) -> Floats:
 
 
 def warn_if_defective(law: Law) -> None:
-    if law.defect > LEAST_DEFECT:
+    if law.horizon < math.inf:
+        warn(
+            f"nothing is known of the data beyond {law.horizon:g}. The {law.defect:.3g} that outlasts it goes to the "
+            "slowest phase, so the tail and the mean are a guess"
+        )
+    elif law.defect > LEAST_DEFECT:
         warn(
             f"the target's cdf is defective: it only reaches {1 - law.defect:.6g}. "
             "The missing mass goes to the slowest phase"

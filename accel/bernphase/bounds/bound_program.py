@@ -118,7 +118,9 @@ class BoundProgram:
         for k, phases in enumerate(map(np.flatnonzero, masks)):
             if not phases.size:
                 continue
-            if (
+            if self._law.horizon < math.inf:
+                errors[k] = 0
+            elif (
                 np.maximum(at_nodes[:, phases[-1]] - wanted[k], wanted[k] - at_nodes[:, phases[0]]).max()
                 <= 4 * self.gap
             ):
@@ -136,7 +138,9 @@ class BoundProgram:
         return round(float(np.abs(self._excess(basis, x) @ weights).max()), 11) + 1e-12
 
     def _points(self, basis: Basis) -> Floats:
-        return np.unique(np.concatenate([self._x, basis.nodes(), self._witnesses]))
+        return np.unique(
+            np.minimum(np.concatenate([self._x, basis.nodes(), self._witnesses]), self._law.horizon)
+        )
 
     def _refined(self, basis: Basis) -> BPH | None:
         """The chain, once a finer grid shows no place that uses up half the margin."""

@@ -89,6 +89,7 @@ class FreeProgram:
 
     def _rows(self, x: Floats, rates: Floats, weights: Floats = series.NO_ALPHA) -> Rows:
         """There are slopes only if there are weights."""
+        x = x[x * self._curves.unit <= self._meter.law.horizon]
         alpha, mean, slack = weights[:-1], self._meter.mean / self._curves.unit, self.claim.slack
         table, slopes, logs = series.densities(self._meter.kernels, rates, alpha, x)
         sizes, wanted = np.exp(np.maximum(logs, -400))[:, None], self._wanted(x)
@@ -118,7 +119,7 @@ class FreeProgram:
             above / self.gap,
             -above[is_loose] / self.gap,
         ]
-        if not self._is_convex and self._sign > 0 and mean < math.inf:
+        if not self._is_convex and self._sign > 0 and mean < math.inf and not self._meter.law.defect:
             parts.append(
                 excess(*series.moments(rates, alpha, 1), np.array([mean])) / (mean * _MEAN_GAPS * self.gap)
             )

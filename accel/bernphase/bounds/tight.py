@@ -121,8 +121,13 @@ def tight_bound(
 
 def _none_exists(grid: Grid, claim: Claim, gap: float) -> TightBound | None:
     law, side, (start, end), is_convex = grid.law, claim.side, claim.x_range, claim.sense == "convex"
+    if end > law.horizon:
+        reason = f"nothing is known of the data beyond {law.horizon:.6g}, so a bound needs a range, such as x_range="
+        return TightBound(
+            None, False, f"{reason}({start:.6g}, {law.horizon:.6g})", None, None, (start, law.horizon)
+        )
     is_slack_short = 0 < claim.slack < law.defect and side == "upper" and end == math.inf
-    if law.defect > gap or is_slack_short:
+    if law.horizon == math.inf and (law.defect > gap or is_slack_short):
         reason = f"the target has a mass of {law.defect:.3g} at infinity, more than the "
         return TightBound(None, True, reason + ("slack" if is_slack_short else "gap"), None)
     if not is_convex and (jump := _largest_jump(law, start, end)) > gap + claim.slack:
@@ -158,7 +163,11 @@ def _largest_jump(law: Law, start: float, end: float) -> float:
     x = np.array(law.breakpoints)
     x = x[(start < x) & (x <= end)]
     # An infinite density can put much mass within one rounding of x, and that is no jump.
-    return 0.0 if law.has_density else float((law.sf(np.nextafter(x, 0)) - law.sf(x)).max(initial=0))
+    return (
+        0.0
+        if law.has_density or law.smooth_edges() is not None
+        else float((law.sf(np.nextafter(x, 0)) - law.sf(x)).max(initial=0))
+    )
 
 
 def _least_order(program: BoundProgram | FreeProgram, meter: GapMeter, max_order: int) -> TightBound:

@@ -12,7 +12,7 @@ from bernphase import arguments
 from bernphase.bernstein.nodes import warn_if_defective
 from bernphase.distributions.phase_type import CF1, PhaseType
 from bernphase.fitting.fitters import FITTERS, Entry, Problem, fitter
-from bernphase.fitting.goals import DataGoal, Goal, Trial
+from bernphase.fitting.goals import Goal, Trial, goal_for
 from bernphase.fitting.kept_moments import KeptMoments
 from bernphase.fitting.result import Fit
 from bernphase.fitting.target_conditions import measures_of
@@ -44,7 +44,8 @@ def fit(
     on the fit has the exact mean wait, and P(wait > t) to within tol·ρ/(1 − ρ).
 
     For observations, errors within the sampling noise and within a tie's own step are not chased, so `error`
-    may exceed `tol`. If `tol` cannot be met or a moment cannot be kept, the best fit found is returned with a
+    may exceed `tol`. Censored or binned data keeps no moment that it leaves unknown.
+    If `tol` cannot be met or a moment cannot be kept, the best fit found is returned with a
     warning that says what a model will get wrong.
 
     Parameters
@@ -78,9 +79,10 @@ def fit(
     law, report = as_law(target, backend), checked_progress(progress)
     meter, moments = GapMeter(law, select(backend)), KeptMoments(law, keep_moments, max_order)
     points = law.positive("target") if isinstance(law, Sample) else None
-    warn_if_defective(law)
+    if points is None:
+        warn_if_defective(law)
     problem = Problem(meter, tol, moments, backend, points)
-    goal = DataGoal(problem, law) if isinstance(law, Sample) else Goal(problem)
+    goal = goal_for(problem)
     if moments.is_constant or (moments.is_too_regular and moments.asked > 1):
         mass, method = 1 - law.atom, "cf1"
         chain: PhaseType = CF1(
@@ -123,7 +125,7 @@ def _least_order(at: Callable[[int], Trial], goal: Goal, orders: range) -> Trial
         *before, low = orders[0] - 1, *(k for k in misses if k < high)
         if high < math.inf:
             if high - low <= 1 + high // 64:
-                return tried[int(high)]
+                return goal.refined(tried[int(high)], at, range(int(high) + 1, orders.stop))
             share = min(max(misses[low] / (misses[low] - misses[int(high)]), 0.25), 0.75)
             n = min(math.ceil(low + share * (high - low)), int(high) - 1)
             continue

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import logging
 import warnings
 from typing import Any
 
@@ -16,9 +17,11 @@ from bernphase.fitting.kept_moments import warn_if_moments_are_off
 from bernphase.fitting.result import Fit
 from bernphase.notices import warn
 from bernphase.progress import Progress, checked_progress
-from bernphase.targets.convert import TargetLike
+from bernphase.targets.convert import TargetLike, as_law
+from bernphase.targets.observations import Observations, is_data
 from bernphase.targets.sample import Sample
 
+_LOG = logging.getLogger("bernphase")
 _LARGEST_COUNT = 10_000  # larger whole numbers are taken for rounded times
 _KOLMOGOROV = 1.56  # his test at 5%, as a multiple of the typical noise
 _CLOSE_ENOUGH = 0.02  # a cdf error that no size of sample makes worth a continuous chain
@@ -58,6 +61,7 @@ def choose_fit(
         Called with the order that the search has reached, and the highest that it may reach.
     **options
         Those of the method: `tol`, `keep_moments`, `rate`, `match_mean`, `step`, `moments` or `at_zero`.
+        `continuous=True` takes whole numbers for rounded durations.
 
     Returns
     -------
@@ -79,15 +83,21 @@ def choose_fit(
         raise ValueError("give a target to fit or `moments`, and not both")
     if n is not None and (target is None or method == "aph"):
         raise ValueError("the conditions fix the order, so leave out `n`")
-    is_data = np.iterable(target) and not isinstance(target, str)
-    if method == "auto" and is_data and not given:
-        is_whole = not ((data := arguments.real_array(target, "target")) % 1).any()
-        if is_whole and n is None and (found := _if_discrete_suits(data, common)):
+    is_continuous = given.pop("continuous", False)
+    if is_continuous and (method == "adph" or "step" in given):
+        raise ValueError("`continuous` rules out a discrete chain; leave out one or the other")
+    sample = as_law(target) if is_data(target) or isinstance(target, Observations) else None
+    target = target if sample is None or method == "adph" or "step" in given else sample
+    if method == "auto" and isinstance(sample, Sample) and not given and not is_continuous:
+        is_whole = sample.is_complete and not (sample.x % 1).any()
+        if is_whole and (n is not None or sample.x[-1] <= _LARGEST_COUNT):
+            _LOG.info("whole numbers, so a discrete chain is tried; for rounded durations, give `continuous`")
+        if is_whole and n is None and (found := _if_discrete_suits(sample, common)):
             return _with_a_word_on_moments(found)
         method = "adph" if is_whole and n is not None else method
     if method == "auto":
         implied = {"moments": "me", "at_zero": "me", "step": "adph", "rate": "bph", "match_mean": "bph"}
-        by_order = "auto" if n is None else "cf1" if is_data or "keep_moments" in given else "bph"
+        by_order = "auto" if n is None else "cf1" if sample or "keep_moments" in given else "bph"
         method = next((implied[name] for name in implied if name in given), by_order)
     found = _call(method, target, common, given)
     # Where moments were to be kept, the fit has said what it lost.
@@ -123,13 +133,13 @@ def _fitter(method: str) -> Fitter:
     return Fitter(fit) if method == "auto" else fitter(method)
 
 
-def _if_discrete_suits(data: Any, common: dict[str, Any]) -> Fit[Any] | None:
+def _if_discrete_suits(data: Sample, common: dict[str, Any]) -> Fit[Any] | None:
     """The best discrete chain of a few phases if it follows the data, and only then its warnings."""
-    if data.max(initial=0) > _LARGEST_COUNT:
+    if data.x[-1] > _LARGEST_COUNT:
         return None
     with warnings.catch_warnings(record=True, action="always") as caught:
         found = _call("adph", data, common, {})
-    if found.error > max(_KOLMOGOROV * sampling_noise(Sample.checked(data, "target")), _CLOSE_ENOUGH):
+    if found.error > max(_KOLMOGOROV * sampling_noise(data), _CLOSE_ENOUGH):
         return None
     for message in dict.fromkeys(str(warning.message) for warning in caught or ()):
         warn(message)

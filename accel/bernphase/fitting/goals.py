@@ -1,6 +1,7 @@
 """What `fit` holds a chain against, for a distribution and for data, and what it says of the outcome."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,9 +13,11 @@ from bernphase.targets.law import Law
 from bernphase.targets.piecewise import Piecewise
 from bernphase.targets.sample import Sample
 from bernphase.targets.tables import survival_table
+from bernphase_kernels.arrays import Floats
 
 #: The mean of Kolmogorov's distance between N draws and their own law, times √N.
 _NOISE = 0.87
+_INCOMPLETE_NOISE = 0.75  # the same with no moment kept, and no stop-loss to meet
 
 # Errors that a step or a spike holds up differ little, and say nothing of the fit elsewhere.
 _STEP_SLACK = 1.2
@@ -43,11 +46,17 @@ class Trial:
 
     @cached_property
     def cdf_error(self) -> float:
+        if isinstance(law := self.goal.meter.law, Sample) and not law.is_complete:
+            return self.goal.meter.cdf_error(self.offer.chain)
         return self.distance("cdf_max")
 
     @cached_property
     def stop_loss(self) -> float:
-        return self.distance("stop_loss") if math.isfinite(self.goal.meter.mean) else 0.0
+        law = self.goal.meter.law
+        is_known = not (isinstance(law, Sample) and law.unknown_moments) and math.isfinite(
+            self.goal.meter.mean
+        )
+        return self.distance("stop_loss") if is_known else 0.0
 
     @cached_property
     def lost_moments(self) -> int:
@@ -75,6 +84,10 @@ class Goal:
     def second_miss(self, trial: Trial) -> float:
         return trial.stop_loss or trial.miss
 
+    def refined(self, best: Trial, at: Callable[[int], Trial], orders: range) -> Trial:
+        """The first trial that meets the goal, or one of the higher orders if that is plainly better."""
+        return best
+
     def closest(self, trials: list[Trial]) -> Trial:
         """Of those that miss by about the least, the first that is about the best in a second distance."""
         trials = [one for one in trials if one.lost_moments == min(other.lost_moments for other in trials)]
@@ -85,7 +98,11 @@ class Goal:
     def verdict(self, best: Trial) -> str:
         """In words, with a warning for a miss."""
         if self.miss(best) <= self.tol:
-            apart = ", apart from the mass at infinity" if self.meter.law.defect > self.tol else ""
+            apart = (
+                ", apart from the mass at infinity"
+                if self.meter.law.defect > self.tol and not isinstance(self.meter.law, Sample)
+                else ""
+            )
             return f"the fewest found that come within {self.aim}{apart}"
         verdict = f"the best found, with an error of {best.cdf_error:.3g} that misses {self.aim}"
         harm = f"; the fit's probabilities may be off by {best.cdf_error:.2g}"
@@ -152,6 +169,83 @@ class DataGoal(Goal):
                 "about the shape; use fit_adph for counts, or fit_cf1 with an order of your choice"
             )
         return f"{verdict}, apart from the steps of ties"
+
+
+class PercentileGoal(Goal):
+    """Each percentile within `tol` in the cdf, and a far one within 10·tol of its own tail."""
+
+    def __init__(self, problem: Problem, law: Sample) -> None:
+        super().__init__(problem)
+        self._x = law.known_points(10_000)
+        self._sf = law.sf(self._x)
+        self._sizes = np.minimum(10 * np.minimum(self._sf, 1 - self._sf), 1)
+        self._sizes[self._sizes < 1e-12] = 1  # no chain ends at a largest value, or waits for a least
+
+    def miss(self, trial: Trial) -> float:
+        return float((np.abs(trial.law.sf(self._x) - self._sf) / self._sizes).max())
+
+
+class IncompleteGoal(Goal):
+    """The cdf within `tol` of the estimate, or as many ends by each time as the fit expects, but for sampling noise.
+
+    An end that was not seen counts by its chance under the fit. So times at which few were watched, and at which the
+    estimate is wild, count for little.
+    """
+
+    def __init__(self, problem: Problem, law: Sample) -> None:
+        super().__init__(problem)
+        self._sample, self._t = law, law.known_points(200)
+        self.aim, self._points = f"the sampling noise or {self.aim}", (problem.points or law).binned(1000)
+        is_seen = law.until == law.x
+        totals = np.append(0, law.weights[is_seen].cumsum()) / law.count
+        #: Ties may be rounding, so those at a time may count as before it or not.
+        self._seen = [totals[np.searchsorted(law.x[is_seen], self._t, side)] for side in ("left", "right")]
+        rest = law.x[~is_seen], law.until[~is_seen], law.weights[~is_seen] / law.count
+        self._rest = Sample(*rest, law.entries, law.entry_weights / law.count).binned(600)
+
+    def miss(self, trial: Trial) -> float:
+        rest, t, late = self._rest, self._t, self._rest.entry_weights
+        sf = trial.law.sf(t)
+
+        def ended(start: Floats, end: Floats) -> Floats:
+            first, last = trial.law.sf(start)[:, None], trial.law.sf(end)[:, None]
+            return np.clip((first - sf) / np.maximum(first - last, 1e-300), 0, 1)
+
+        likely, expected = ended(rest.x, rest.until), ended(rest.entries, rest.entries + math.inf)
+        on_time = max(1 - late.sum(), 0)
+        excess = rest.weights @ likely - late @ expected - on_time * (1 - sf)
+        variance = self._seen[1] + rest.weights @ likely**2 - late @ expected**2 - on_time * (1 - sf) ** 2
+        noise = _INCOMPLETE_NOISE * 2 * math.sqrt(max(variance.max(), 1e-300) / self._sample.count)
+        miss = float(np.maximum(self._seen[0] + excess, -self._seen[1] - excess).max())
+        # The distance to the estimate is slow to find, and cannot be small if this is large.
+        return (
+            self.tol * miss / noise
+            if miss <= noise or miss > 3 * self.tol
+            else min(self.tol * miss / noise, trial.cdf_error)
+        )
+
+    def second_miss(self, trial: Trial) -> float:
+        return trial.miss
+
+    def refined(self, best: Trial, at: Callable[[int], Trial], orders: range) -> Trial:
+        """By Akaike's criterion, which also hears the few ends at times when few were watched."""
+        for n in orders:
+            if best.cdf_error <= self.tol:
+                break
+            trial = at(n)
+            gain = self._points.loglik(trial.offer.chain, "auto") - self._points.loglik(
+                best.offer.chain, "auto"
+            )
+            if gain * self._sample.count * (1 - self._sample.atom) <= 2 or trial.miss > self.tol:
+                break
+            best = trial
+        return best
+
+
+def goal_for(problem: Problem) -> Goal:
+    if not isinstance(law := problem.meter.law, Sample):
+        return Goal(problem)
+    return (DataGoal if law.is_complete else PercentileGoal if law.is_exact else IncompleteGoal)(problem, law)
 
 
 def sampling_noise(law: Sample) -> float:

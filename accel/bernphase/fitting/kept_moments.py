@@ -28,7 +28,8 @@ class KeptMoments:
     def __init__(self, law: Law, asked: object, most: int) -> None:
         self.asked = arguments.whole_number(asked, "keep_moments", 0, MOST_KEPT_MOMENTS)
         self._law, self._most = law, most
-        self._finite = [] if law.defect and isinstance(law, Sample) else self._moments(max(self.asked, 2))
+        self._unknown = law.unknown_moments if isinstance(law, Sample) else ""
+        self._finite = [] if self._unknown else self._moments(max(self.asked, 2))
         first = [1, *self._scaled(law.scale, len(self._finite)).tolist()]
         self.scv = max(first[2] / first[1] / first[1] - 1, 0) if len(first) > 2 and first[1] else math.inf
         # An Erlang's SCV may be rounded to just under 1/n.
@@ -70,6 +71,8 @@ class KeptMoments:
         return next((k for k in range(count) if not abs(self._ratio(chain, k + 1) - 1) < KEPT_MOMENT), count)
 
     def in_words(self, chain: PhaseType) -> str:
+        if self._unknown:
+            return f", with no moment kept, as {self._unknown}" if self.asked else tail_in_words(self._law)
         held = self.held_by(chain)
         return ["", ", with the mean kept", ", with the mean and SCV kept", f", with {held} moments kept"][
             min(held, 3)
@@ -78,7 +81,9 @@ class KeptMoments:
     def warn_of_the_rest(self, chain: PhaseType) -> None:
         """Says what a model built on the chain will get wrong."""
         law, lost = self._law, self.held_by(chain) + 1
-        if self.is_constant:
+        if self._unknown:
+            self._warn_of_guesses(chain)
+        elif self.is_constant:
             apart = " apart from its zeros" if law.atom else ""
             warn(
                 f"the target ({law.label}) is a constant{apart}, which no chain can be. "
@@ -92,10 +97,21 @@ class KeptMoments:
             ]
             warn(f"{self._cause(lost)}, so {kept} kept; {self._harm(lost, chain)}")
 
+    def _warn_of_guesses(self, chain: PhaseType) -> None:
+        law = self._law
+        assert isinstance(law, Sample)
+        if self.asked and "beyond" in self._unknown:
+            warn(
+                f"{self._unknown}, so no moment is kept; the fit's mean, and that of any model built on it, rest on "
+                "a guess at the tail"
+            )
+        if self.asked and law.start and (early := float(chain.cdf(law.start))) > _MEAN_SLACK:
+            warn(
+                f"nobody was watched before {law.start:g}, so the {early:.0%} that the fit puts there is a guess"
+            )
+
     def _cause(self, k: int) -> str:
         name, law = ["mean", "variance", f"moment {k}"][min(k - 1, 2)], self._law
-        if law.defect and isinstance(law, Sample):
-            return "the longest time is censored, and nothing is known beyond it"
         if k > len(self._finite):
             return f"the target ({law.label}) has an infinite {name}"
         if k == 2 and self.is_too_regular:
@@ -113,9 +129,13 @@ class KeptMoments:
             return f"{what} built on the fit is {abs(off):.2%} too {'high' if off > 0 else 'low'}"
         if k == 2:
             return "a queue built on the fit has a finite mean wait, where the true one is infinite"
-        if self._law.defect and isinstance(self._law, Sample):
-            return "the fit's mean, and that of any model built on it, rest on a guess at the tail"
         return "only the cdf is followed, and a queue built on the fit may look stable, though the true one never is"
+
+
+def tail_in_words(law: Law) -> str:
+    return (
+        f"; nothing is known beyond {law.horizon:g}, so the tail is a guess" if law.horizon < math.inf else ""
+    )
 
 
 def warn_if_moments_are_off(chain: Distribution, wanted: tuple[float, ...], remedy: str) -> None:

@@ -49,6 +49,7 @@ class TargetConditions:
 
     def _moment(self, k: int) -> Precise:
         law, mp = self.law, self._mp
+        law.require_known_tail("a moment")
         if self._algebra:
             return self._normalised(k) * math.factorial(k)
         if (exact := law.precise_moment(mp, k)) is not None:
@@ -123,8 +124,14 @@ class TargetConditions:
 def measures_of(law: Law) -> tuple[float, ...]:
     """Its MEASURES. What lies beyond the last of some censored times is unknown, and NaN."""
     percentiles = law.quantiles(np.array(PERCENTILES))
-    if isinstance(law, Sample) and law.defect:
-        return math.nan, math.nan, *np.where(np.isinf(percentiles), math.nan, percentiles).tolist()
+    if isinstance(law, Sample) and (law.defect or law.is_exact or law.is_cut_short):
+        is_unknown = np.isinf(percentiles) | law.is_cut_short
+        if law.is_exact:
+            # A percentile that was given is found but for rounding, and no other is known.
+            x = law.known_points(1000)
+            is_given = np.isclose(law.cdf(x), np.array(PERCENTILES)[:, None], rtol=0, atol=1e-12)
+            percentiles, is_unknown = x[is_given.argmax(axis=1)], ~is_given.any(axis=1)
+        return math.nan, math.nan, *np.where(is_unknown, math.nan, percentiles).tolist()
     moments = *TargetConditions(law, "auto").moments(2), math.inf, math.inf
     return *measures_of_moments(moments)[:2], *percentiles.tolist()
 

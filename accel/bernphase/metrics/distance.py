@@ -14,12 +14,15 @@ from bernphase.targets.sample import Sample
 from bernphase_kernels.backends import select
 
 DISTANCES = tuple(COLUMNS)
+_MOST_POINTS = 20_000
 
 
 def distance(
     approx: Continuous, target: TargetLike, metric: str = "cdf_d1", *, backend: str = "auto"
 ) -> float:
     """How far an approximant is from its target over [0, ∞), to a relative 1e-6.
+
+    For censored data it is over the range that is known.
 
     Parameters
     ----------
@@ -70,8 +73,11 @@ class GapMeter(GridMeter):
         return float(self._norms(metric, body.edges, body.values[None])[0, COLUMNS[metric]])
 
     def cdf_error(self, fitted: Continuous) -> float:
-        """The largest error in the cdf. Censored observations can tell it only up to their last time."""
-        if not (isinstance(self.law, Sample) and self.law.censored.any()):
-            return self.measure(fitted._law_on(self.kernels), "cdf_max")
-        x = np.append(self.law.x, np.nextafter(self.law.x, 0))
-        return float(np.abs(fitted._law_on(self.kernels).cdf(x) - self.law.cdf(x)).max())
+        """The largest error in the cdf, where the data can tell it, and among those who outlive its first entry."""
+        law, ours = self.law, fitted._law_on(self.kernels)
+        if not (isinstance(law, Sample) and (law.has_intervals or law.entries.size)):
+            return self.measure(ours, "cdf_max")
+        x = law.known_points(_MOST_POINTS)
+        x = np.append(x, np.nextafter(x[x > 0], 0))
+        sf = ours.sf(x) / (ours.sf(np.array([law.start]))[0] if law.start else 1)
+        return float(np.abs(sf - law.sf(x)).max())

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bernphase.targets.law import DEEP, Law
+from bernphase.targets.law import DEEP, Law, quiet_log
 from bernphase.tolerances import DENSITY_ERROR, SUM_ERROR
 from bernphase_kernels.arrays import Bools, Floats
 
@@ -49,6 +49,9 @@ def log_interval(
         with np.errstate(all="ignore"):
             low = np.where(doubtful, low + np.log1p(-np.minimum(np.exp(math.log(noise) - low), 1)), low)
         high = np.where(doubtful, np.logaddexp(high, math.log(noise)), high)
+    if limits := law.sf_limits(x):
+        least, most = (1 - limits[1], 1 - limits[0]) if left else limits
+        low, high = np.minimum(low, quiet_log(least)), np.maximum(high, quiet_log(most))
     return low, logs, high
 
 
@@ -135,7 +138,7 @@ def starting_grid(approximant: Law, target: Law, start: float, end: float) -> Fl
     for law in (approximant, target):
         if (edges := law.smooth_edges()) is not None:
             # A curve that may turn back is followed wave by wave.
-            step = 1 / 64 if law.unproved else 1 / 4
+            step = 1 / 64 if law.unproved and law.has_density else 1 / 4
             features.append(np.interp(np.arange(0, len(edges) - 0.99, step), np.arange(len(edges)), edges))
     with np.errstate(over="ignore"):
         grid = np.concatenate([target.scale * _SCALES, *features])

@@ -53,6 +53,7 @@ class StopLoss(Law):
 
 
 def require_finite_mean(law: Law, mean: float) -> None:
+    law.require_known_tail("the convex sense")
     if law.defect > LEAST_DEFECT or mean == math.inf:
         raise ValueError(
             f"the convex sense needs a finite mean, and {law.label} has none; use the usual sense"

@@ -23,7 +23,7 @@ def phase_type_obstacle(target: Law, side: str) -> tuple[str, str]:
         return head, tail
     if target.head_power == math.inf and target.atom == 0:
         head = "the target's cdf is flatter at 0 than any power of x, so every phase-type cdf starts above it"
-    if target.defect > target.sf_noise + LEAST_DEFECT:
+    if target.defect > target.sf_noise + LEAST_DEFECT and target.horizon == math.inf:
         tail = "the target is defective: its survival function never reaches 0, and every bound's does"
     elif target.tail_rate == 0:
         tail = "the target's tail is heavier than any exponential, so it ends above every phase-type tail"

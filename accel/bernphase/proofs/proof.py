@@ -81,7 +81,9 @@ def settle(approximant: Law, target: Law, stretch: Stretch, ruled_out: Decision 
     if first is None and scans:
         doubts.append(f"nothing settles the order as x → 0, so it was checked from x = {_told(scans)[0]:.3g}")
         scans[0] = scans[0][0], scans[0][1][:, 1:]
-    if last is None and scans:
+    if end > target.horizon:
+        doubts.append(f"nothing is known of the target beyond x = {target.horizon:.6g}")
+    elif last is None and scans:
         doubts.append(f"nothing settles the tails, so they were checked up to x = {_told(scans)[-1]:.3g}")
     for half, points in scans:
         search = _IntervalSearch(half, seek_proof=not doubts)

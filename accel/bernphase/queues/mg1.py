@@ -62,6 +62,7 @@ class MG1:
             arguments.rate(arrival_rate, "arrival_rate"),
             arguments.between(tol, "tol", 1e-8, 1, below=True),
         )
+        law.require_known_tail("a queue")
         is_matrix = isinstance(service, PhaseType | ME)
         moment = service.moment if is_matrix else partial(_moment, law)
         self._model = model = Model(law, moment(1), partial(moment, 2), rate, tol, select(backend))

@@ -149,6 +149,7 @@ def queue_bounds(
     arrival_rate = arguments.rate(arrival_rate, "arrival_rate")
     name, size = ("eps", arguments.eps(eps)) if gap is None else ("gap", arguments.real_number(gap, "gap"))
     max_order, law = arguments.order(max_order, "max_order"), as_law(service, backend)
+    law.require_known_tail("a queue")
     mean = survival_table(law).integral()
     if not 0 < arrival_rate * mean < 1 - 1e-12:
         raise ValueError(

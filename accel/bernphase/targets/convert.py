@@ -2,16 +2,14 @@
 
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from bernphase import arguments
 from bernphase.targets.from_scipy import is_scipy_distribution, scipy_law
 from bernphase.targets.law import HasLaw, Law
-from bernphase.targets.sample import Sample
+from bernphase.targets.observations import as_sample, is_data
 from bernphase.targets.text import parse_target
 from bernphase_kernels.backends import NAMES
 
-#: Text, a SciPy distribution, one of ours, a `Target`, or a 1-D array of observations.
+#: Text, a SciPy distribution, one of ours, a `Target`, `Observations`, or a 1-D array of them.
 TargetLike: TypeAlias = Any
 
 
@@ -29,8 +27,8 @@ def as_law(target: TargetLike, backend: str = "auto") -> Law:
         raise TypeError(
             "target is a bare function; say which it is: Target(cdf=f), Target(sf=f) or Target(pdf=f)"
         )
-    if np.iterable(target) and not isinstance(target, bytes | dict | set):
-        return Sample.checked(target, "target")
+    if is_data(target):
+        return as_sample(target, "target")
     raise TypeError(
         "target must be text such as 'erlang(k=10)', a SciPy or bernphase distribution, a Target, or a 1-D "
         f"array of observations; {arguments.wrong_kind(target)}"

@@ -85,6 +85,9 @@ class Law(ABC):
     #: What a proof must allow for in a logarithm L of cdf or sf, beyond the accuracy contract, per unit of 1 + |L|.
     error_growth = 0.0
 
+    #: Nothing is known of the law beyond this time, as for censored data. What outlasts it counts as the defect.
+    horizon = math.inf
+
     #: Why its values can refute a claim but cannot prove one, if that is so.
     unproved = ""
 
@@ -127,6 +130,17 @@ class Law(ABC):
     def proof_noise(self, left: bool) -> float:
         """The absolute error that a proof must allow for in the cdf (left) or sf."""
         return self.cdf_noise if left else self.sf_noise
+
+    def sf_limits(self, x: Floats) -> tuple[Floats, Floats] | None:
+        """If sf is in places only a guess: the least and the most that it may be."""
+        return None
+
+    def require_known_tail(self, purpose: str) -> None:
+        if self.horizon < math.inf:
+            raise ValueError(
+                f"{purpose} needs the whole tail, and nothing is known of the data beyond {self.horizon:g}; "
+                "fit a chain first, whose tail is then a guess"
+            )
 
     def as_released(self) -> "Law":
         """As the first release computed it. Checkpoints know their target by those bits."""

@@ -1,92 +1,177 @@
-"""Observations, as a target and for a likelihood: weighted, possibly censored, and binned when they are many."""
+"""Observations as a law and for a likelihood: weighted, censored, in intervals, or watched from some age."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
-from bernphase import arguments
-from bernphase.notices import counted, warn
+from bernphase.notices import warn
+from bernphase.targets import binning, estimates
 from bernphase.targets.law import Law
-from bernphase.tolerances import FEW_ROUNDINGS
 from bernphase_kernels.arrays import Bools, Floats
 
-_LEAST_SHARE = 1e-250  # a lighter observation would underflow in a likelihood, and counts for nothing
 _TIME_LIMITS = (1e-90, 1e90)  # ten decades inside those of a rate, for the search around 1/time
+_LOOSE_END = (
+    2e-3  # an estimate that ends by a larger drop, among censored times, only shows where watching stopped
+)
 
 
 @dataclass(eq=False)
 class Sample(Law):
-    """Times in any order. As a law they are a staircase, which is Kaplan and Meier's if some are censored."""
+    """Each end came in (x, until]: at x if the two are equal, and at any later time if `until` is inf.
+
+    As a law it is the empirical one, or Kaplan and Meier's, or Turnbull's with each mass spread evenly.
+    """
 
     x: Floats
+    until: Floats
     weights: Floats
-    censored: Bools
+    #: The positive ages at which watching began, rising, and the weight that entered at each.
+    entries: Floats = field(default_factory=lambda: np.empty(0))
+    entry_weights: Floats = field(default_factory=lambda: np.empty(0))
+    #: Whether the weights are the true shares, as percentiles give them, with no sampling noise.
+    is_exact: bool = False
     has_density = False
-    head_power = tail_rate = math.inf
+    #: Whether the estimate reaches 0 before the last time, for want of anyone at risk.
+    is_cut_short = False
 
-    @classmethod
-    def checked(cls, data: object, name: str, weights: Any = None, censored: Any = None) -> "Sample":
-        """From a user's arrays. Equal observations become one."""
-        x = _checked_times(data, name)
-        shown = ~np.ma.getmaskarray(data) if isinstance(data, np.ma.MaskedArray) else np.ones(len(x), bool)
-        amounts, flags = (
-            np.full(len(x), default) if given is None else _per_observation(given, label, len(shown))[shown]
-            for given, label, default in ((weights, "weights", 1.0), (censored, "censored", 0.0))
-        )
-        if amounts.min() < 0 or not 0 < amounts.sum() < np.inf:
-            raise ValueError("weights must be 0 or more, with a positive and finite sum")
-        if not np.isin(flags, (0, 1)).all():
-            raise ValueError(
-                "censored must hold only True and False: True where the time is known to be longer"
-            )
-        # Being censored at 0 says nothing.
-        kept = (amounts > _LEAST_SHARE * amounts.max()) & ((x > 0) | (flags == 0))
-        if not (kept & (flags == 0)).any():
-            raise ValueError(f"{name} is all censored, which leaves nothing to fit")
-        signed, which = np.unique(np.where(flags == 1, -x, x)[kept], return_inverse=True)
-        found = cls(np.abs(signed), np.bincount(which, amounts[kept]).astype(float), signed < 0)
-        found.label, times = counted(x.size, "observation"), found._staircase[0]
-        found.support = float(times[0]), float(times[-1])
-        found.breakpoints = tuple(times[times > 0].tolist())
-        return found
+    def described(self, label: str) -> "Sample":
+        """With what a target must know of itself."""
+        starts, ends, ended = self._estimate
+        self.label, knots = label, np.union1d(starts, ends) if self.has_intervals else ends
+        self.breakpoints = tuple(knots[knots > 0].tolist())
+        self.support = float(starts[0]), math.inf if ended[-1] < 1 else float(ends[-1])
+        self.head_power = None if (starts[ends > 0][:1] == 0).any() or self.start else math.inf
+        if ended[-1] < 1:
+            self.horizon = float(ends[-1])
+        else:
+            self.tail_rate = math.inf
+        if self.has_intervals:
+            self.unproved = "the data says nothing of the cdf inside its intervals"
+        if (
+            self.entries.size
+            and (last := float(ends[np.argmax(ended[1:] >= 1)])) < self.x.max()
+            and ended[-1] >= 1
+        ):
+            self.is_cut_short = True
+            self.unproved = f"nobody was being watched just after {last:g}, so the estimate drops to 0 there"
+        return self
+
+    @cached_property
+    def censored(self) -> Bools:
+        return np.isinf(self.until)
+
+    @cached_property
+    def is_interval(self) -> Bools:
+        return (self.until > self.x) & ~self.censored
+
+    @cached_property
+    def has_intervals(self) -> bool:
+        return bool(self.is_interval.any())
+
+    @cached_property
+    def is_complete(self) -> bool:
+        return not self.entries.size and bool((self.until == self.x).all())
 
     @cached_property
     def count(self) -> float:
         return float(self.weights.cumsum()[-1])
 
     @cached_property
-    def _staircase(self) -> tuple[Floats, Floats]:
-        """The distinct times, and the weight that has ended before the first and at each of them."""
-        if not self.censored.any() and (np.diff(self.x) > 0).all():
-            return self.x, np.append(0, np.cumsum(self.weights))
-        times, which = np.unique(self.x, return_inverse=True)
-        at_risk = np.cumsum(np.bincount(which, self.weights)[::-1])[::-1]
-        survival = np.cumprod(1 - np.bincount(which, self.weights * ~self.censored) / at_risk)
-        return times, np.append(0, self.count * (1 - survival))
+    def start(self) -> float:
+        """The age before which nobody was watched. The estimate is of those who outlive it."""
+        return float(self.entries[0]) if self.entry_weights.sum() > self.count * (1 - 1e-12) else 0.0
 
-    def _ended_by(self, x: Floats) -> Floats:
-        return self._staircase[1][np.searchsorted(self._staircase[0], x, side="right")]
+    @cached_property
+    def unknown_moments(self) -> str:
+        """Why the estimate's moments are no guide, if they are not."""
+        ended = self._estimate.ended
+        if self.defect:
+            return f"nothing is known beyond {self.horizon:g}, which {self.defect:.3g} of the times outlast"
+        if self.censored.any() and 1 - ended[ended < 1][-1] > max(
+            _LOOSE_END, 3 * self.weights.max() / self.count
+        ):
+            return (
+                f"few were still watched at the last end, {self.support[1]:g}, and nothing is known beyond it"
+            )
+        if self.has_intervals or self.entries.size:
+            return (
+                "the times are known only within intervals"
+                if self.has_intervals
+                else "some were watched late"
+            )
+        return ""
+
+    @cached_property
+    def _estimate(self) -> estimates.Estimate:
+        if self.is_complete and (np.diff(self.x) > 0).all():
+            return estimates.Estimate(self.x, self.x, np.append(0, np.cumsum(self.weights)) / self.count)
+        if self.has_intervals:
+            return estimates.turnbull(self.x, self.until, self.weights, self.entries, self.entry_weights)
+        return estimates.kaplan_meier(self.x, self.weights, self.censored, self.entries, self.entry_weights)
+
+    @cached_property
+    def _remaining(self) -> Floats:
+        if self._estimate.ends is self.x:
+            return np.asarray((self.count - np.append(0, np.cumsum(self.weights))) / self.count)
+        return 1 - self._estimate.ended
+
+    def _curve(self, levels: Floats, x: Floats) -> Floats:
+        starts, ends, _ = self._estimate
+        passed = np.searchsorted(ends, x, side="right")
+        values: Floats = levels[passed]
+        if self.has_intervals:
+            k = passed[is_inside := self._is_inside(x, passed)]
+            values[is_inside] += (levels[k + 1] - levels[k]) * (
+                (x[is_inside] - starts[k]) / (ends[k] - starts[k])
+            )
+        return values
+
+    def _is_inside(self, x: Floats, passed: Any) -> Bools:
+        return np.asarray(x > np.append(self._estimate.starts, math.inf)[passed])
 
     def cdf(self, x: Floats) -> Floats:
-        return self._ended_by(x) / self.count
+        return self._curve(self._estimate.ended, x)
 
     def sf(self, x: Floats) -> Floats:
-        return (self.count - self._ended_by(x)) / self.count
+        return self._curve(self._remaining, x)
 
-    def steps(self) -> tuple[Floats, Floats]:
-        edges = np.union1d([0.0], self.x)
+    def sf_limits(self, x: Floats) -> tuple[Floats, Floats] | None:
+        if self.is_complete:
+            return None
+        passed = np.searchsorted(self._estimate.ends, x, side="right")
+        least = np.append(self._remaining, 0)[passed + (self._is_inside(x, passed) | (x > self.horizon))]
+        return least, self._remaining[passed]
+
+    def steps(self) -> tuple[Floats, Floats] | None:
+        if self.has_intervals:
+            return None
+        edges = np.union1d([0.0], self._estimate.ends)
         return edges, self.sf(edges[:-1])
+
+    def smooth_edges(self) -> Floats | None:
+        return np.array([0, *self.breakpoints]) if self.has_intervals else None
+
+    def known_points(self, most: int) -> Floats:
+        """At most about so many of the times at which the estimate is known."""
+        knots = np.union1d(*self._estimate[:2])
+        if len(knots) <= most:
+            return knots
+        even = np.searchsorted(self.cdf(knots), np.linspace(0, 1 - self.defect, most))
+        return np.union1d(knots.take(even, mode="clip"), knots[:: len(knots) // (most // 4)])
 
     def positive(self, name: str) -> "Sample":
         """What a density is fitted to: all but the zeros, with weights that sum to 1."""
-        x, weights, censored = self.x[self.x > 0], self.weights[self.x > 0], self.censored[self.x > 0]
-        if censored.all():
+        kept = self.until > 0
+        x, until, weights = self.x[kept], self.until[kept], self.weights[kept]
+        if np.isinf(until).all():
             raise ValueError(f"{name} is all zeros or censored, which leaves nothing to fit")
-        if not _TIME_LIMITS[0] < x.min() <= x.max() < _TIME_LIMITS[1]:
+        times = np.append(x[x > 0], until[(until > x) & np.isfinite(until)])
+        if not _TIME_LIMITS[0] < times.min() <= times.max() < _TIME_LIMITS[1]:
             raise ValueError(
                 f"{name} has positive values outside the limits of 1e-90 and 1e90; change the time unit"
             )
@@ -95,75 +180,91 @@ class Sample(Law):
                 f"{self.atom:.3%} of the data is 0, where a density could make the likelihood unbounded; the zeros "
                 "are kept as a mass at zero"
             )
-        return Sample(x, weights / weights.sum(), censored)
+        total = weights.sum()
+        return Sample(x, until, weights / total, self.entries, self.entry_weights / total)
+
+    def anchored(self) -> "Sample":
+        """As if about two were watched from 0. Where none was, a likelihood leaves any mass before `start` free."""
+        if not self.start:
+            return self
+        share = min(2 * self.weights.min(), 1e-3 * self.count)
+        left = np.diff(np.maximum(self.entry_weights.cumsum() - share, 0), prepend=0)
+        return replace(self, entries=self.entries[left > 0], entry_weights=left[left > 0])
+
+    def in_units(self, unit: float) -> "Sample":
+        return replace(self, x=self.x / unit, until=self.until / unit, entries=self.entries / unit)
 
     @property
+    def middles(self) -> Floats:
+        """A time that stands for each row."""
+        return np.where(self.is_interval, (self.x + self.until) / 2, self.x)
+
+    @property
+    def signed_weights(self) -> Floats:
+        """Those of a likelihood's rows. After the rows comes the chance of outliving each entry, which divides."""
+        return np.append(self.weights, -self.entry_weights)
+
+    @cached_property
     def mean(self) -> float:
-        """The mean of the likeliest exponential, which is the sample's if nothing is censored."""
-        return float(self.weights @ self.x / self.weights[~self.censored].sum())
+        """The mean of the likeliest exponential, which is the sample's if that is complete."""
+        ends, watched = (
+            self.weights[~self.censored].sum(),
+            self.weights @ self.x - self.entry_weights @ self.entries,
+        )
+        widths, shares = (self.until - self.x)[self.is_interval], self.weights[self.is_interval]
+        # If no time is known to have been lived, any rate is too slow.
+        if watched <= 1e-12 * (self.weights @ self.x):
+            return float((shares @ widths / 10 or self.weights @ self.x) / ends)
+
+        def excess(mean: float) -> float:
+            """Of the time lived, as this mean would have it inside the intervals, over what it expects."""
+            return float(watched + shares @ (mean - mean / scipy.special.exprel(widths / mean)) - mean * ends)
+
+        if not widths.size:
+            return float(watched / ends)
+        ends_of_range = 0.5 * watched / ends, 2 * (watched + shares @ widths) / ends
+        return float(scipy.optimize.brentq(excess, *ends_of_range, xtol=1e-300))
 
     def ranked(self, levels: ArrayLike) -> Floats:
-        """The quantiles of the times, censored or not, for weights that sum to 1."""
-        order = np.argsort(self.x)
-        reached = np.searchsorted(np.cumsum(self.weights[order]), np.asarray(levels) * (1 - 1e-12))
-        return np.asarray(self.x[order].take(reached, mode="clip"))
+        """The quantiles of the times, censored or not."""
+        return binning.ranked(self.x, self.weights, levels)
+
+    def stand_ins(self) -> "Sample":
+        """Plain or censored times with about the same estimate, after which to shape a first guess."""
+        if not (self.has_intervals or self.entries.size):
+            return self
+        starts, ends, ended = self._estimate
+        x = np.append((starts[:, None] + (ends - starts)[:, None] * [0.25, 0.75]).ravel(), ends[-1])
+        weights = np.append(np.repeat(np.diff(ended) / 2, 2), 1 - ended[-1])
+        kept = weights > 1e-12
+        return Sample(x[kept], np.append(x[:-1], math.inf)[kept], weights[kept])
 
     def binned(self, count: int) -> "Sample":
-        """At most about `count` positive times of each kind: two for each bin, which keep its first three moments.
-
-        Bins are narrow both in share and in log x, and the log-likelihood moves by the fourth power of their width.
-        """
-        if len(self.x) <= count:
+        """With at most about `count` rows of each kind, for positive times."""
+        if max(len(self.x), len(self.entries)) <= count:
             return self
-        logs, cuts = np.log(self.x / self.x.min()), count // 4
-        by_size = np.floor(logs / (logs.max() * (1 + 1e-9) or 1) * cuts)
-        by_share = np.searchsorted(self.ranked(np.arange(1, cuts) / cuts), self.x)
-        bins = (2 * (by_size + by_share) + self.censored).astype(int)
-        weights = np.bincount(bins, self.weights)
-        shares = self.weights / weights[bins]
-        means = np.bincount(bins, shares * self.x)
-        offsets = self.x / means[bins] - 1
-        second, third = (np.bincount(bins, shares * offsets * offsets * factor) for factor in (1, offsets))
-        # Gauss's rule: the nodes are the roots of d² − (third/second)·d − second.
-        middle = third / (2 * second + 1e-300)
-        reach = np.sqrt(middle * middle + second)
-        tilt, is_spread = middle / (reach + 1e-300), second > FEW_ROUNDINGS**2
-        x = np.column_stack([middle - reach, middle + reach]) * is_spread[:, None] + 1
-        parts = (
-            np.where(is_spread[:, None], np.column_stack([1 + tilt, 1 - tilt]) / 2, [1, 0]) * weights[:, None]
+        seen, cut, within = self.until == self.x, self.censored, self.is_interval
+        (x, weights), (late, late_weights) = (
+            binning.binned_times(self.x[k], self.weights[k], count) for k in (seen, cut)
         )
-        kept = np.flatnonzero(parts)
-        times = np.clip(x * means[:, None], self.x.min(), self.x.max())
-        return Sample(times.ravel()[kept], parts.ravel()[kept].astype(float), kept // 2 % 2 == 1)
+        intervals = binning.binned_intervals(self.x[within], self.until[within], self.weights[within], count)
+        rows = np.hstack([[x, x, weights], [late, np.full(len(late), math.inf), late_weights], intervals])
+        return Sample(
+            rows[0], rows[1], rows[2], *binning.binned_times(self.entries, self.entry_weights, count)
+        )
 
     def loglik(self, fitted: Any, backend: str) -> float:
         """Of a continuous distribution. A zero counts with the logarithm of the mass at zero."""
-        ended, zeros = (self.x > 0) & ~self.censored, float(self.weights[self.x == 0].sum())
-        total = self.weights[ended] @ fitted.logpdf(self.x[ended], backend=backend)
-        if self.censored.any():
-            total += self.weights[self.censored] @ fitted.logsf(self.x[self.censored], backend=backend)
+        seen, zeros = (self.x > 0) & (self.until == self.x), float(self.weights[self.until == 0].sum())
+        total = self.weights[seen] @ fitted.logpdf(self.x[seen], backend=backend)
+        outlived = np.append(self.until > self.x, np.ones(len(self.entries), bool))
+        if outlived.any():
+            total += self.signed_weights[outlived] @ fitted.logsf(
+                np.append(self.x, self.entries)[outlived], backend=backend
+            )
+        if self.has_intervals:
+            before, after = (
+                fitted.logsf(ends[self.is_interval], backend=backend) for ends in (self.x, self.until)
+            )
+            total += self.weights[self.is_interval] @ np.log(-np.expm1(np.minimum(after - before, -1e-300)))
         return float(total) + (zeros * math.log(self.atom) if zeros else 0)
-
-
-def _checked_times(observations: object, name: str) -> Floats:
-    if isinstance(observations, np.ma.MaskedArray) and observations.ndim == 1:
-        observations = observations.compressed()
-    data = arguments.real_array(observations, name)
-    if data.ndim != 1:
-        raise ValueError(f"{name} must be a 1-D array of observations; got shape {data.shape}")
-    if not data.size:
-        raise ValueError(f"{name} is empty; give at least one observation")
-    arguments.require_finite(data, name)
-    if data.min() < 0:
-        raise ValueError(
-            f"{name}[{data.argmin()}] = {data.min():g} is negative; observations must lie in [0, inf)"
-        )
-    return data + 0.0
-
-
-def _per_observation(values: ArrayLike, name: str, count: int) -> Floats:
-    array = arguments.real_array(values, name)
-    if array.shape != (count,):
-        raise ValueError(f"{name} must have {count} entries, one per observation; got shape {array.shape}")
-    arguments.require_finite(array, name)
-    return array

@@ -23,7 +23,7 @@ def test_the_lognormal_sample_reaches_the_known_likelihood():
 
 def test_the_likelihood_and_its_gradient_against_mpmath(backend):
     rates, weights = np.array([0.5, 2, 2, 3e4]), np.array([0.2, 0, 0.5, 0.3])
-    points = Sample(np.array([1e-6, 0.7, 3, 3000]), np.full(4, 0.25), np.array([False, False, True, False]))
+    points = Sample(np.array([1e-6, 0.7, 3, 3000]), np.array([1e-6, 0.7, np.inf, 3000]), np.full(4, 0.25))
 
     def exact(*logs):
         r = [mp.exp(value) for value in logs]

@@ -22,6 +22,7 @@ from bernphase.notices import counted, warn
 from bernphase.progress import Progress
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.law import Law
+from bernphase.targets.observations import Observations, as_numbers, as_sample, is_data
 from bernphase.targets.sample import Sample
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import select
@@ -102,9 +103,15 @@ def fit_adph(
     n, kernels = arguments.whole_number(n, "n", 1, _MOST_PHASES), select(backend)
     rng = arguments.seeded(seed)
     step = None if step is None else arguments.rate(step, "step")
-    if np.iterable(data) and not isinstance(data, str):
-        counts, moments = _from_observations(data, weights, step, n)
-        law: Law = Sample.checked(np.asarray(data), "data", weights)
+    if isinstance(data, Observations | Sample) or type(data).__name__ == "CensoredData":
+        if not (isinstance(given := as_law(data), Sample) and given.is_complete and weights is None):
+            raise ValueError(
+                "a discrete fit takes plain or counted times only, with no further weights; use fit_cf1"
+            )
+        data, weights = given.x, given.weights
+    if is_data(data):
+        counts, moments = _from_observations(data := as_numbers(data, "data"), weights, step, n)
+        law: Law = as_sample(data, "data", weights)
     elif step is None or weights is not None:
         as_law(data, backend)
         raise ValueError(

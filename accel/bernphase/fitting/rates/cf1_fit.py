@@ -21,6 +21,7 @@ from bernphase.metrics.distance import GapMeter
 from bernphase.notices import counted
 from bernphase.progress import Progress, checked_progress
 from bernphase.targets.convert import TargetLike, as_law
+from bernphase.targets.observations import as_sample, is_data
 from bernphase.targets.sample import Sample
 from bernphase_kernels.backends import select
 
@@ -99,10 +100,12 @@ def fit_cf1(
     """
     n, kernels = arguments.whole_number(n, "n", 1, MAX_CF1_ORDER), select(backend)
     rng, report = arguments.seeded(seed), checked_progress(progress)
-    if np.iterable(data) and not isinstance(data, str):
-        data = Sample.checked(data, "data", weights, censored)
+    if is_data(data):
+        data = as_sample(data, "data", weights, censored)
     elif weights is not None or censored is not None:
-        raise ValueError("`weights` and `censored` go with observations, and data is a distribution")
+        raise ValueError(
+            "`weights` and `censored` go with observations in an array; Observations takes its own"
+        )
     law = as_law(data, backend)
     meter, moments = GapMeter(law, kernels), KeptMoments(law, keep_moments, n)
     growth: Growth

@@ -45,9 +45,7 @@ class Curves:
     def as_points(self) -> Sample:
         at = self.chosen(100, 1e-4)
         x, shares = self.x[at], -np.diff(np.concatenate([[1], self._rest[at][:-1], [0]]))
-        return Sample(
-            x[shares > 0], shares[shares > 0] / shares[shares > 0].sum(), np.zeros((shares > 0).sum(), bool)
-        )
+        return Sample(x[shares > 0], x[shares > 0], shares[shares > 0] / shares[shares > 0].sum())
 
 
 class Closeness(Objective):

@@ -81,17 +81,25 @@ class Likeliest(Growth):
         self, points: Sample, meter: GapMeter, moments: KeptMoments, rng: np.random.Generator
     ) -> None:
         super().__init__(points.mean, meter, moments, rng)
-        self._points = Sample(points.x / points.mean, points.weights, points.censored).binned(4000)
+        self._points = points.anchored().binned(4000).in_units(points.mean)
         self._judge = Likelihood(self._points, self._moments, self._kernels)
         self._fine = Likelihood(self._points.binned(600), self._moments, self._kernels)
 
     def at(self, n: int) -> Candidate:
+        if n == 1:
+            # The unit is the mean of the likeliest exponential, which a complete sample shares.
+            best = with_exact_moments(self._fine, Candidate(0.0, np.ones(1), np.ones(1), converged=True))
+            self._known[1] = best._replace(loss=self._judge.loss(best))
+            return self._known[1]
         below, points = self._below(n), self._points.binned(min(100 + 4 * n, 400))
         coarse = Likelihood(points, self._moments, self._kernels)
         thorough = n <= 12 or below is None or len(below.rates) < n - 1 or n in order_ladder(2 * n)
-        rates = self._starts(points, n, thorough) + self._with_a_bump(coarse, points, n)
+        if (shape := points.stand_ins()) is points:
+            rates = self._starts(points, n, thorough) + self._with_a_bump(coarse, points, n)
+        else:
+            rates = self._starts(shape, n, thorough)
         best = _race(coarse, rates, self._THOROUGH if thorough else _QUICK, self._TOL)
-        if thorough and 1 < n <= _SMALL:
+        if thorough and n <= _SMALL:
             best = self._after_jumps(coarse, best)
         best = self._fine.weighted(best.rates, best.alpha)._replace(damping=best.damping)
         best = with_exact_moments(self._fine, descend(self._fine, best, 20, self._TOL / 100))

@@ -6,12 +6,13 @@ import numpy as np
 
 from bernphase.fitting.rates import series
 from bernphase.fitting.rates.descent import Candidate, Objective
-from bernphase.fitting.weights.programs import likeliest_mix
+from bernphase.fitting.weights.programs import likeliest_mix, newton_rows
 from bernphase.targets.sample import Sample
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend
 
 _STIFFEST = 1e12  # no phase is faster than this many times 1/mean
+_LONGEST_GUESS = 10  # in units of the longest time, where that is censored
 _TINY = 1e-100  # the kernel's error, as a share of a row
 
 
@@ -26,37 +27,51 @@ class Likelihood(Objective):
 
     def __init__(self, points: Sample, moments: Floats, kernels: Backend) -> None:
         self._points, self.moments, self._kernels = points, moments, kernels
-        self._cut = np.flatnonzero(points.censored)
-        self.limits = -math.log(1e6 * points.x.max()), math.log(min(1e4 / points.x.min(), _STIFFEST))
+        self._weights, self._within, times = (
+            points.signed_weights,
+            np.flatnonzero(points.is_interval),
+            points.middles,
+        )
+        self._x = np.concatenate([points.x, points.entries, points.until[self._within]])
+        self._cut = np.flatnonzero(np.append(points.until > points.x, np.ones(len(self._x) - len(points.x))))
+        # Times that outlast all others would be likeliest in a phase that never ends.
+        is_open = times[points.censored].max(initial=0) >= times[~points.censored].max()
+        slowest = _LONGEST_GUESS * max(times.max(), points.mean) if is_open else 1e6 * times.max()
+        self.limits = -math.log(slowest), math.log(min(1e4 / times.min(), _STIFFEST))
 
     def _table(self, rates: Floats, alpha: Floats = series.NO_ALPHA) -> tuple[Floats, Floats, Floats]:
-        """As `series.densities`, with the survival functions where a point is censored."""
-        table, slopes, logs = series.densities(self._kernels, rates, alpha, self._points.x)
+        """As `series.densities`, with a row for each signed weight: a density, or the chance of what was seen."""
+        table, slopes, logs = series.densities(self._kernels, rates, alpha, self._x)
+        count, within = len(self._weights), self._within
         if self._cut.size:
             table[self._cut] = series.from_each_phase(table[self._cut], rates)
-        return table + _TINY, slopes, logs
+        if within.size:
+            ratios = np.exp(logs[count:] - logs[within])[:, None]
+            table[within] = np.maximum(table[within] - ratios * table[count:], 1e-15 * table[within])
+            slopes[within] -= ratios * slopes[count:]
+        return table[:count] + _TINY, slopes[:count], logs[:count]
 
     def weighted(self, rates: Floats, alpha: Floats | None = None) -> Candidate:
         table, _, logs = self._table(rates)
         penalty = self.moment_weight * self.moment_rows(rates)[0]
-        alpha, value = likeliest_mix(table, self._points.weights, alpha, None, penalty, 1e-5)
-        return Candidate(-2 * (value + float(self._points.weights @ logs)), alpha, rates)
+        alpha, value = likeliest_mix(table, self._weights, alpha, None, penalty, 1e-5)
+        return Candidate(-2 * (value + float(self._weights @ logs)), alpha, rates)
 
     def logs(self, chain: Candidate) -> Floats:
         table, _, logs = self._table(chain.rates)
         return np.log(table @ chain.alpha) + logs
 
     def loss(self, chain: Candidate) -> float:
-        return -2 * float(self._points.weights @ self.logs(chain))
+        return -2 * float(self._weights @ self.logs(chain))
 
     def linearised(self, chain: Candidate) -> tuple[Floats, Floats]:
         table, sf_slopes, _ = self._table(chain.rates, chain.alpha)
-        entered = (table * chain.alpha).cumsum(axis=1)
+        entered, cut = (table * chain.alpha).cumsum(axis=1), self._cut[self._cut < len(table)]
         slopes = entered + sf_slopes * chain.rates
-        slopes[self._cut] = sf_slopes[self._cut]
-        roots = np.sqrt(self._points.weights)[:, None]
-        scales = roots / entered[:, -1:]
-        return table * scales - 2 * roots, slopes * scales
+        slopes[cut] = sf_slopes[cut]
+        rows = np.hstack([table / entered[:, -1:] - 2, slopes / entered[:, -1:]])
+        errors, slopes = np.hsplit(newton_rows(rows, self._weights, chain.alpha), 2)
+        return errors, slopes
 
     def scale(self, loss: float) -> float:
         return 0.01

@@ -51,10 +51,14 @@ class Basis:
         return np.asarray(np.logaddexp.accumulate(self._log_binomial(x)[:, :-1], axis=1))
 
     def log_likelihoods(self, points: Sample) -> Floats:
+        """A row for each of the `signed_weights`."""
         chain = self._log_binomial(points.x)[:, 1:] + np.log(self.rate * np.arange(1, self.n + 1))
         logs = np.hstack([chain, np.log(self.extra) - np.outer(points.x, self.extra)])
-        logs[points.censored] = self.logsf(points.x[points.censored])
-        return logs
+        is_later = points.until > points.x
+        logs[is_later] = self.logsf(points.x[is_later])
+        falls = self.logsf(points.until[points.is_interval]) - logs[points.is_interval]
+        logs[points.is_interval] += np.log(-np.expm1(np.minimum(falls, -1e-15)))
+        return np.vstack([logs, self.logsf(points.entries)])
 
     def moments(self) -> tuple[Floats, Floats]:
         """The first and second raw moment from each phase."""

@@ -11,6 +11,7 @@ from bernphase.bernstein.rate_search import RateSearch, peaks
 from bernphase.distributions.bph import BPH
 from bernphase.distributions.phase_type import PhaseType
 from bernphase.fitting.fitters import Fitter
+from bernphase.fitting.kept_moments import tail_in_words
 from bernphase.fitting.result import Fit
 from bernphase.fitting.target_conditions import measures_of
 from bernphase.fitting.weights.basis import Basis
@@ -75,6 +76,7 @@ def fit_bph(
         )
     meter, grid, mean, loglik = GapMeter(law, select(backend)), Grid(law), None, None
     if match_mean:
+        law.require_known_tail("match_mean")
         mean = meter.survival.integral() / grid.mass
         _require_reachable(mean, n, given)
     if isinstance(law, Sample) and objective != "cdf":
@@ -85,7 +87,7 @@ def fit_bph(
         warn_if_defective(law)
         fitted = _closest_bph(grid, n, given, mean)
     aim = "the least error in the cdf" if loglik is None else "the greatest likelihood"
-    reason = f"{counted(n, 'Bernstein phase')}, weighted for {aim}"
+    reason = f"{counted(n, 'Bernstein phase')}, weighted for {aim}{tail_in_words(law)}"
     return Fit(fitted, meter.cdf_error(fitted), "bph", reason, loglik, wanted=measures_of(law))
 
 
@@ -149,13 +151,13 @@ def refined_minimax(grid: Grid, basis: Basis, equality: Floats | None, rounds: i
 
 
 def _likeliest_bph(points: Sample, n: int, rate: float | None, mean: float | None) -> tuple[Basis, Floats]:
-    coarse, latest = points.binned(200 + 2 * n), None
+    coarse, latest = points.anchored().binned(200 + 2 * n), None
 
     def loss(rate: float) -> float:
         nonlocal latest
         basis = Basis(n, rate)
         latest, value = likeliest(
-            basis.log_likelihoods(coarse), coarse.weights, latest, _equality(basis, mean)
+            basis.log_likelihoods(coarse), coarse.signed_weights, latest, _equality(basis, mean)
         )
         return -value
 
@@ -164,8 +166,10 @@ def _likeliest_bph(points: Sample, n: int, rate: float | None, mean: float | Non
     elif rate is None:
         search = RateSearch(partial(map, loss), _ladder(n, points.mean, points.mean, mean))
         rate = search.polished(1e-4)
-    basis, final = Basis(n, rate), points.binned(FINE_BINS)
-    return basis, likeliest(basis.log_likelihoods(final), final.weights, latest, _equality(basis, mean))[0]
+    basis, final = Basis(n, rate), points.anchored().binned(FINE_BINS)
+    return basis, likeliest(
+        basis.log_likelihoods(final), final.signed_weights, latest, _equality(basis, mean)
+    )[0]
 
 
 FITTER = Fitter(fit_bph, 30)

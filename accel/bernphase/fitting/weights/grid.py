@@ -38,7 +38,7 @@ class Grid:
         return self.law.quantiles(self.law.atom + (self.mass - self.law.defect) * levels)
 
     def points(self, basis: Basis) -> Floats:
-        return np.append(self.x, basis.nodes())
+        return np.minimum(np.append(self.x, basis.nodes()), self.law.horizon)
 
     def errors(self, basis: Basis, x: Floats) -> Floats:
         """The matrix that takes weights to errors in the survival function."""

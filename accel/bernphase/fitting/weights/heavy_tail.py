@@ -82,7 +82,7 @@ def fit_heavy_tail(target: TargetLike, n: int, *, depth: float = 1e-6, backend: 
     """
     n, law = arguments.whole_number(n, "n", 2, MAX_FITTED_ORDER), as_law(target, backend)
     depth = arguments.between(depth, "depth", 1e-14, 0.1)
-    if law.defect > law.sf_noise + LEAST_DEFECT:
+    if law.defect > law.sf_noise + LEAST_DEFECT and law.horizon == math.inf:
         raise ValueError(f"the target ({law.label}) is defective, so no chain can follow its tail")
     meter, grid, loglik = GapMeter(law, select(backend)), Grid(law), None
     if isinstance(law, Sample):
@@ -99,7 +99,7 @@ def fit_heavy_tail(target: TargetLike, n: int, *, depth: float = 1e-6, backend: 
 def _tail_error(grid: Grid, basis: Basis, weights: Floats, depth: float) -> float:
     """On a grid that has both sides of each step, and then on finer ones around the worst places."""
     law, worst = grid.law, 0.0
-    end = _reach(law, depth * grid.mass)
+    end = min(_reach(law, depth * grid.mass), law.horizon)
     x = np.unique(
         np.concatenate([grid.x, basis.nodes(), np.geomspace(grid.x[0], end, 3000), law.breakpoints])
     )
@@ -180,10 +180,10 @@ def _shortest(grid: Grid, level: float) -> float:
 
 
 def _likeliest(grid: Grid, points: Sample, n: int) -> tuple[Basis, Floats]:
-    coarse, fine = points.binned(200 + n), points.binned(FINE_BINS)
-    layouts = _layouts(grid, n, _shortest(grid, 0.02), float(coarse.x.max()))
-    basis = max(layouts, key=lambda one: likeliest(one.log_likelihoods(coarse), coarse.weights)[1])
-    return basis, likeliest(basis.log_likelihoods(fine), fine.weights)[0]
+    coarse, fine = (points.anchored().binned(count) for count in (200 + n, FINE_BINS))
+    layouts = _layouts(grid, n, _shortest(grid, 0.02), float(coarse.middles.max()))
+    basis = max(layouts, key=lambda one: likeliest(one.log_likelihoods(coarse), coarse.signed_weights)[1])
+    return basis, likeliest(basis.log_likelihoods(fine), fine.signed_weights)[0]
 
 
 FITTER = Fitter(fit_heavy_tail, 30)

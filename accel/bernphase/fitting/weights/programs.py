@@ -11,6 +11,7 @@ from bernphase_kernels.arrays import Floats
 
 # How much more an equality counts than the other rows.
 _HEAVY = 1e3
+_LEAST_BEND = 3e-3
 
 
 def least_squares(errors: Floats, equality: Floats | None = None) -> Floats:
@@ -64,6 +65,27 @@ def meeting(weights: Floats, equality: Floats | None) -> Floats:
     return np.asarray((1 - share) * weights + share * np.eye(1, len(weights), k)[0])
 
 
+def newton_rows(rows: Floats, shares: Floats, weights: Floats) -> Floats:
+    """Rows whose sum of squares has the slope and about the curvature of Σ shares·(rows·z)², at z = (weights, 0).
+
+    There, each row gives −1. Negative shares, as late entry has, take curvature away, but never all of it.
+    """
+    scaled = np.sqrt(np.abs(shares))[:, None] * rows
+    if shares[-1] > 0:
+        return scaled
+    sizes = np.abs(scaled).max(axis=0) + 1e-100
+    left, values, right = np.linalg.svd(scaled / sizes, full_matrices=False)
+    left, whitened = left[:, kept := values > 1e-10 * values[0]], (values[:, None] * right * sizes)[kept]
+    bends, axes = np.linalg.eigh(left.T @ (np.sign(shares)[:, None] * left))
+    roots = np.sqrt(np.maximum(np.abs(bends), _LEAST_BEND))
+    net, residuals = (
+        roots[:, None] * (axes.T @ whitened),
+        -(np.sign(shares) * np.sqrt(np.abs(shares))) @ left @ axes / roots,
+    )
+    net[:, : len(weights)] += (residuals - net[:, : len(weights)] @ weights)[:, None]
+    return np.asarray(net)
+
+
 def likeliest(
     logs: Floats, shares: Floats, start: Floats | None = None, equality: Floats | None = None
 ) -> tuple[Floats, float]:
@@ -88,12 +110,14 @@ def likeliest_mix(
     weights = np.full(table.shape[1], 1 / table.shape[1]) if start is None else start
     penalty = np.empty((0, len(weights))) if penalty is None else penalty
     # No optimum gives a row less than its share, and Newton's method would only double such a row at each step.
-    if (starved := table @ weights < shares / 2).any():
+    if (starved := table @ weights < shares / 2 * (shares[-1] > 0)).any():
         weights = weights + np.bincount(table[starved].argmax(axis=1), shares[starved], len(weights))
-    weights, roots = meeting(weights / weights.sum(), equality), np.sqrt(shares)[:, None]
+    weights = meeting(weights / weights.sum(), equality)
     for _ in range(200):
         ratios = table / (table @ weights)[:, None]
-        proposal = meeting(least_squares(np.vstack([roots * (ratios - 2), penalty]), equality), equality)
+        proposal = meeting(
+            least_squares(np.vstack([newton_rows(ratios - 2, shares, weights), penalty]), equality), equality
+        )
         change, shift = ratios @ proposal - 1, penalty @ (proposal - weights)
         pull, bend = float(penalty @ weights @ shift), float(shift @ shift) / 2
         promise, step = float(shares @ change) - pull, 1.0 if change.min() > -0.9 else 0.9

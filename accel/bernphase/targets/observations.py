@@ -1,0 +1,280 @@
+"""`Observations`: data as people have it."""
+
+from __future__ import annotations
+
+import datetime
+import math
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bernphase import arguments
+from bernphase.notices import counted
+from bernphase.targets.law import HasLaw
+from bernphase.targets.sample import Sample
+from bernphase_kernels.arrays import Floats
+
+_LEAST_SHARE = 1e-250  # a lighter observation would underflow in a likelihood, and counts for nothing
+
+
+class Observations(HasLaw):
+    """Times that may be censored, known only within intervals, watched from some age, or counted.
+
+    It is a target. Fits maximise its likelihood, and all else uses the Kaplan–Meier or Turnbull estimate. Timedeltas
+    count in seconds.
+
+    Parameters
+    ----------
+    times : array_like
+        When each ended, or was last known not to have ended. SciPy's `CensoredData` will do too.
+    censored : array_like, optional
+        True where the time was outlived.
+    until : array_like, optional
+        The end came in (times, until], or at that time if the two are equal. inf is an open end. So is NaN,
+        unless `censored` is given and says otherwise.
+    entry : array_like, optional
+        The age at which watching began. Those that ended earlier would not be in the data.
+    weights : array_like, optional
+        How many times each row counts.
+
+    Examples
+    --------
+    >>> lives = bp.Observations([1, 2, 3, 6], censored=[False, False, True, True])
+    >>> lives, bp.fit_cf1(lives, 1).distribution
+    (Observations(4 observations, 2 censored), CF1(order=1, mean=6))
+    """
+
+    def __init__(
+        self,
+        times: ArrayLike,
+        *,
+        censored: ArrayLike | None = None,
+        until: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+    ) -> None:
+        self._rows = checked_rows(times, "times", censored, until, entry, weights)
+        self._sample = sample_of(self._rows, "times")
+
+    @classmethod
+    def from_histogram(cls, edges: ArrayLike, counts: ArrayLike) -> Self:
+        """Counts of the times in (edges[k], edges[k + 1]].
+
+        Parameters
+        ----------
+        edges : array_like
+            Rising, and one more than the counts. The last may be inf.
+        counts : array_like
+            How many fell in each bin.
+
+        Returns
+        -------
+        Observations
+
+        Examples
+        --------
+        >>> bp.Observations.from_histogram([0, 1, 3, np.inf], [5, 4, 1])
+        Observations(10 observations, 1 censored, 9 in intervals)
+        """
+        ends, amounts = as_numbers(edges, "edges"), as_numbers(counts, "counts")
+        if ends.ndim != 1 or amounts.shape != (len(ends) - 1,):
+            raise ValueError(
+                f"edges must have one more entry than counts; got shapes {ends.shape} and {amounts.shape}"
+            )
+        if not (ends[1:] > ends[:-1]).all() or (ends[:1] < 0).any():
+            raise ValueError("edges must rise from 0 or more, and only the last may be inf")
+        return cls(ends[:-1], until=ends[1:], weights=amounts)
+
+    @classmethod
+    def from_percentiles(cls, percentiles: Mapping[float, Any]) -> Self:
+        """Percentiles, which `fit` then meets. Nothing is known between them, or beyond the last.
+
+        Parameters
+        ----------
+        percentiles : dict
+            Times by percentage, from 0 to 100.
+
+        Returns
+        -------
+        Observations
+
+        Examples
+        --------
+        >>> bp.Observations.from_percentiles({50: 12, 99: 80})
+        Observations(2 percentiles)
+        """
+        if not hasattr(percentiles, "keys") or not (given := dict(percentiles)):
+            raise ValueError("percentiles must map percentages to times, as in {50: 12, 99: 80}")
+        levels, times = (
+            as_numbers(list(given), "the percentages"),
+            as_numbers(list(given.values()), "the percentiles"),
+        )
+        levels, times = levels[order := np.argsort(levels)], times[order]
+        if not (levels[0] >= 0 and 1 < levels[-1] <= 100):
+            raise ValueError("percentages must lie between 0 and 100; for the median write 50, not 0.5")
+        arguments.require_finite(times, "the percentiles")
+        if times[0] < 0 or (np.diff(times)[times[1:] > 0] <= 0).any() or (np.diff(times) < 0).any():
+            raise ValueError(
+                "the times must be 0 or more, and rise with the percentage; of equal ones, keep the last"
+            )
+        found = cls(
+            np.append(0, times), until=np.append(times, math.inf), weights=np.diff([0, *levels, 100]) / 100
+        )
+        found._sample.is_exact, found._sample.label = True, counted(len(levels), "percentile")
+        return found
+
+    @property
+    def times(self) -> Floats:
+        """When each ended, or was last known not to have ended."""
+        return np.asarray(self._rows[0])
+
+    @property
+    def until(self) -> Floats:
+        """The latest that each may have ended: the time itself if it was seen, and inf if it is censored."""
+        return np.asarray(self._rows[1])
+
+    @property
+    def censored(self) -> Any:
+        """Whether each time was outlived, with an open end."""
+        return np.isinf(self.until)
+
+    @property
+    def entry(self) -> Floats:
+        """The age at which watching each began."""
+        return np.asarray(self._rows[2])
+
+    @property
+    def weights(self) -> Floats:
+        """How many times each row counts."""
+        return np.asarray(self._rows[3])
+
+    def _law(self, backend: str = "auto") -> Sample:
+        return self._sample
+
+    def __repr__(self) -> str:
+        return f"Observations({self._sample.label})"
+
+
+def is_data(target: object) -> bool:
+    """Whether it is observations in a form that is not ours."""
+    is_listing = np.iterable(target) and not isinstance(target, str | bytes | dict | set)
+    return is_listing or type(target).__name__ == "CensoredData"
+
+
+def as_sample(data: Any, name: str, weights: Any = None, censored: Any = None) -> Sample:
+    return sample_of(checked_rows(data, name, censored, None, None, weights), name)
+
+
+def as_numbers(values: Any, name: str) -> Floats:
+    """Timedeltas become seconds, and a table of one column becomes that column."""
+    if hasattr(values, "columns") and np.ndim(values) == 2:
+        if (width := np.shape(values)[1]) != 1:
+            raise ValueError(
+                f"{name} is a table of {width} columns; choose one, or give several to Observations"
+            )
+        values = np.asarray(values)[:, 0]
+    listed = values.tolist() if getattr(values, "dtype", None) == np.dtype(object) else values
+    if isinstance(listed, list | tuple) and not set(map(type, listed)) <= {float, int}:
+        values = [_plain(item) for item in listed]
+    kind = getattr(getattr(values, "dtype", None), "kind", "")
+    if kind == "M":
+        raise TypeError(f"{name} holds dates, not durations; subtract the starts from the ends")
+    return (
+        np.asarray(np.asarray(values) / np.timedelta64(1, "s"))
+        if kind == "m"
+        else arguments.real_array(values, name)
+    )
+
+
+def _plain(item: Any) -> Any:
+    if isinstance(item, np.timedelta64):
+        return item / np.timedelta64(1, "s")
+    return (
+        item.total_seconds() if isinstance(item, datetime.timedelta) else math.nan if item is None else item
+    )
+
+
+def checked_rows(times: Any, name: str, censored: Any, until: Any, entry: Any, weights: Any) -> Floats:
+    """Read-only rows of the times, the latest ends, the entries and the weights."""
+    if type(times).__name__ == "CensoredData":
+        if any(given is not None for given in (censored, until, entry, weights)):
+            raise ValueError(
+                "CensoredData has its own order of rows, so nothing can be given beside it; use plain arrays"
+            )
+        ends = [
+            (times._uncensored,) * 2,
+            (0 * times._left, times._left),
+            (times._right, times._right + math.inf),
+        ]
+        times, until = np.hstack([*ends, times._interval.T])
+    x = as_numbers(times, name)
+    if x.ndim != 1:
+        raise ValueError(f"{name} must be a 1-D array of observations; got shape {x.shape}")
+    shown = ~np.ma.getmaskarray(times) if isinstance(times, np.ma.MaskedArray) else slice(None)
+    given = {
+        "censored": (censored, 0.0),
+        "until": (until, math.nan),
+        "entry": (entry, 0.0),
+        "weights": (weights, 1.0),
+    }
+    flags, latest, ages, amounts = (_per_row(*pair, label, len(x))[shown] for label, pair in given.items())
+    if not (x := x[shown]).size:
+        raise ValueError(f"{name} is empty; give at least one observation")
+    for label, values in ((name, x), ("entry", ages), ("weights", amounts)):
+        arguments.require_finite(values, label)
+    if amounts.min() < 0 or not 0 < amounts.sum() < math.inf:
+        raise ValueError("weights must be 0 or more, with a positive and finite sum")
+    if not ((flags == 0) | (flags == 1)).all():
+        raise ValueError("censored must hold only True and False: True where the time is known to be longer")
+    is_open = flags == 1 if censored is not None or until is None else np.isnan(latest)
+    faults = {
+        "is negative; observations must lie in [0, inf)": x < 0,
+        "is later than its until; give the earlier end first": latest < x,
+        "is censored, and yet has an until; give one or the other": is_open
+        & (latest > x)
+        & np.isfinite(latest),
+    }
+    latest = np.where(is_open, math.inf, np.where(np.isnan(latest), x, latest))
+    is_interval = (latest > x) & np.isfinite(latest)
+    faults["has a negative entry; an entry is an age"] = ages < 0
+    faults["comes before its entry; both are ages, counted from the same start"] = np.where(
+        is_interval, ages >= latest, ages > x
+    )
+    for fault, found in faults.items():
+        if found.any():
+            raise ValueError(f"{name}[{found.argmax()}] = {x[found.argmax()]:g} {fault}")
+    rows: Floats = np.array([np.maximum(x, ages), latest, ages, amounts]) + 0.0
+    rows.flags.writeable = False
+    return rows
+
+
+def sample_of(rows: Floats, name: str) -> Sample:
+    """Equal rows become one."""
+    # Being censored on entry says nothing.
+    kept = (rows[3] > _LEAST_SHARE * rows[3].max()) & (np.isfinite(rows[1]) | (rows[0] > rows[2]))
+    x, until, ages, weights = rows if kept.all() else rows[:, kept]
+    if (is_open := np.isinf(until)).all():
+        raise ValueError(f"{name} is all censored, which leaves nothing to fit")
+    if (is_interval := (until > x) & ~is_open).any():
+        pairs, which = np.unique(np.column_stack([x, until]).view(complex)[:, 0], return_inverse=True)
+        x, until = pairs.real.copy(), pairs.imag.copy()
+    else:
+        signed, which = np.unique(np.where(is_open, -x, x), return_inverse=True)
+        x, until = np.abs(signed), np.where(signed < 0, math.inf, signed)
+    entries, entered = np.unique(ages[ages > 0], return_inverse=True)
+    sums = (np.bincount(k, w).astype(float) for k, w in ((which, weights), (entered, weights[ages > 0])))
+    sample = Sample(x, until, next(sums), entries, next(sums))
+    counts = weights if (weights % 1 == 0).all() and weights.sum() < 2**53 else np.ones(len(weights))
+    kinds = {"censored": is_open, "in intervals": is_interval, "entering late": ages > 0}
+    words = [f"{int(counts[found].sum()):,} {kind}" for kind, found in kinds.items() if found.any()]
+    return sample.described(", ".join([counted(int(counts.sum()), "observation"), *words]))
+
+
+def _per_row(values: Any, default: float, name: str, count: int) -> Floats:
+    if values is None:
+        return np.broadcast_to(default, count)
+    if (array := as_numbers(values, name)).shape != (count,):
+        raise ValueError(f"{name} must have {count} entries, one per observation; got shape {array.shape}")
+    return array
