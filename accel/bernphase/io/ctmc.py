@@ -1,4 +1,4 @@
-"""A Markov chain's generator from a Matrix Market or PRISM file."""
+"""A Markov chain's generator from a Matrix Market, PRISM or Storm file."""
 
 from pathlib import Path
 from typing import Any
@@ -10,10 +10,10 @@ from bernphase.markov.chain import Chain, checked_chain, checked_entries
 
 
 def read_ctmc(path: str | Path) -> Any:
-    """The sparse generator in a Matrix Market file, or in a PRISM .tra file of transitions.
+    """The sparse generator in a Matrix Market file, in PRISM's or Storm's .tra, or in Storm's .drn.
 
     Self-loops change nothing, and are dropped. Rates that are listed twice add up. A negative diagonal, if
-    the file has one, must balance the rows.
+    the file has one, must balance the rows but for rounding. A DTMC is refused.
 
     Parameters
     ----------

@@ -11,19 +11,24 @@ FORMATS = {
     "json": "save load",
     "netcdf": "save load",
     "csv": "save load",
-    "npy": "read_samples",
-    "matlab": "export read_samples",
-    "xlsx": "read_samples",
-    "text": "read_samples",
+    "npy": "read_columns",
+    "foreign": "read_columns",
+    "matlab": "export read_columns",
+    "xlsx": "read_columns",
+    "text": "read_columns",
     "r": "export",
     "mtx": "export read_ctmc",
+    "drn": "read_ctmc",
     "prism": "export read_ctmc",
 }
 EXPORT_VERSION = 1
 
 
 class Format(Protocol):
-    """A writer has its `SUFFIXES`, and a reader `recognises` its files. Of the rest, a module has its own jobs."""
+    """A writer has its `SUFFIXES`, and a reader `recognises` its files. Of the rest, a module has its own jobs.
+
+    An export that writes further files names them in `PARTS`.
+    """
 
     SUFFIXES: tuple[str, ...]
 
@@ -32,7 +37,7 @@ class Format(Protocol):
     def save(self, obj: Any, stream: BinaryIO) -> None: ...
     def load(self, content: bytes) -> Any: ...
     def export(self, chain: Any, stream: BinaryIO, about: str) -> dict[str, bytes] | None: ...
-    def read_samples(self, content: bytes, path: Path, column: str | None, **options: Any) -> Any: ...
+    def read_columns(self, content: bytes, request: Any) -> Any: ...
     def read_ctmc(self, content: bytes) -> Any: ...
 
 

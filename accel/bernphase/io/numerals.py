@@ -6,7 +6,7 @@ import reprlib
 import unicodedata
 from collections.abc import Iterable
 
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "."}
+_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", ".", "nat", "<na>"}
 _SPACES = " '’"
 
 _FORMS = {
@@ -22,16 +22,16 @@ _PLAIN = {
 }
 
 
-def _tidy(cell: str) -> str:
+def tidy(cell: str) -> str:
     return (cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("−", "-")).strip()
 
 
 def is_missing(cell: str) -> bool:
-    return _tidy(cell).lower() in _MISSING
+    return tidy(cell).lower() in _MISSING
 
 
 def _readings(cell: str) -> list[str]:
-    return [decimal for decimal, form in _FORMS.items() if form.fullmatch(_tidy(cell))]
+    return [decimal for decimal, form in _FORMS.items() if form.fullmatch(tidy(cell))]
 
 
 def is_number(cell: str) -> bool:
@@ -40,18 +40,36 @@ def is_number(cell: str) -> bool:
 
 def parse(cell: str, decimal: str, line: int) -> float:
     """The cell's value, or NaN if it is missing."""
-    tidy = _tidy(cell)
-    if _FORMS[decimal].fullmatch(tidy) and math.isfinite(value := float(tidy.translate(_PLAIN[decimal]))):
+    text = tidy(cell)
+    if _FORMS[decimal].fullmatch(text) and math.isfinite(value := float(text.translate(_PLAIN[decimal]))):
         return value
-    if tidy.lower() in _MISSING:
+    if text.lower() in _MISSING:
         return math.nan
     hint = f" with the decimal mark {decimal!r}; make the marks agree, or give `decimal`"
+    other = "; we read numbers, clock times such as 0:02:05, units of time and currencies, but no dates"
     raise ValueError(
-        f"line {line}: {reprlib.repr(cell)} is not a finite number{hint if is_number(cell) else ''}"
+        f"line {line}: {reprlib.repr(cell)} is not a finite number{hint if is_number(cell) else other}"
     )
 
 
-def decimal_mark(own: list[tuple[int, str]], others: Iterable[str], delimiter: str) -> str:
+def whole_numeral(word: str, line: int) -> float:
+    """A number as programs write it: with Fortran's D, as a fraction, or with a decimal comma that is plainly one."""
+    number = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?"
+    text = (
+        word.replace(",", ".")
+        if len(_readings(word)) == 1 and word.count(",") == 1 and "." not in word
+        else word
+    )
+    if found := re.fullmatch(rf"({number})(?:/({number}))?", text, re.ASCII):
+        above, below = (float(part.lower().replace("d", "e")) for part in found.groups("1"))
+        if below:
+            return above / below
+    raise ValueError(f"line {line}: {reprlib.repr(word)} is not a number; write it as 1.5, 1.5e-3 or 3/2")
+
+
+def decimal_mark(
+    own: list[tuple[int, str]], others: Iterable[str], delimiter: str, is_money: bool = False
+) -> str:
     """From a column's first cells, or else the other columns'. A cell such as 1,234 alone settles nothing."""
     cells = [cell for _, cell in own]
     unclear = [(line, cell) for line, cell in own if re.search("[.,]", cell) and len(_readings(cell)) == 2]
@@ -62,10 +80,12 @@ def decimal_mark(own: list[tuple[int, str]], others: Iterable[str], delimiter: s
         return "," if delimiter == ";" else "."
     line, cell = unclear[0]
     mark = "," if "," in cell else "."
+    if is_money:  # which has two decimals, not three
+        return "." if mark == "," else ","
     if mark == ("," if delimiter == ";" else "."):
         return mark
     # Thousands come with smaller whole numbers, and decimals seldom do.
-    if mark == "," and delimiter == "," and any(re.fullmatch(r"\d{2,3}", _tidy(cell)) for cell in cells):
+    if mark == "," and delimiter == "," and any(re.fullmatch(r"\d{2,3}", tidy(cell)) for cell in cells):
         return "."
     raise ValueError(
         f"line {line}: the {mark!r} in {cell!r} may mark decimals or thousands; give `decimal='.'` or `decimal=','`"

@@ -9,11 +9,14 @@ import numpy as np
 import scipy
 
 from bernphase import arguments
+from bernphase.notices import warn
 from bernphase.tolerances import TYPED_SLACK
 from bernphase_kernels.arrays import Bools, Floats, Ints
 
 MAX_MOVES = 100_000_000
 
+#: By what share of its entries a row may miss 0: unremarked, as six digits do; and with a warning, as three do.
+_PRINTED, _ROUGH = 1e-5, 5e-3
 _LEAST_EXIT = 2.5e-16  # as a share of a row's entries; a smaller exit is the rounding of its diagonal
 
 
@@ -95,7 +98,7 @@ def checked_chain(matrix: Any, name: str, may_exit: bool) -> Chain:
     entries = checked_entries(matrix, name)
     n = entries.shape[0]
     size, sums = (np.bincount(entries.row, values, n) for values in (np.abs(entries.data), entries.data))
-    faulty = (sums if may_exit else np.abs(sums)) > TYPED_SLACK * size
+    faulty = sums > TYPED_SLACK * size if may_exit else _unbalanced_rows(entries, name, size, sums)
     if faulty.any():
         row = int(faulty.argmax())
         diagonal = entries.data[(entries.row == row) & (entries.col == row)].sum()
@@ -112,6 +115,19 @@ def checked_chain(matrix: Any, name: str, may_exit: bool) -> Chain:
     for row in np.flatnonzero((np.abs(sums) < 1e-3 * size) & (np.diff(rows.indptr) > 2)).tolist():
         sums[row] = math.fsum(rows.data[rows.indptr[row] : rows.indptr[row + 1]])
     return Chain.of(entries, np.where(-sums > _LEAST_EXIT * size, -sums, 0.0))
+
+
+def _unbalanced_rows(entries: Any, name: str, size: Any, sums: Any) -> Bools:
+    """A generator's diagonal is rebuilt from its rates, so it may be rounded, or left at 0."""
+    is_off = np.abs(sums) > _PRINTED * size
+    is_bare = np.bincount(entries.row, np.abs(entries.data) * (entries.row == entries.col), len(size)) == 0
+    faulty: Bools = is_off & ~is_bare & (np.abs(sums) > _ROUGH * size)
+    by_columns = np.abs(np.bincount(entries.col, entries.data, len(size))).max() <= _PRINTED * size.max()
+    if is_off.any() and not faulty.any() and not by_columns:
+        row = int(is_off.argmax())
+        steps = "; if these are chances per step, they are no rates" * bool(np.allclose(sums, 1))
+        warn(f"row {row} of {name} sums to {sums[row]:+.6g}, not to 0, so the diagonal was rebuilt{steps}")
+    return is_off if by_columns else faulty
 
 
 def checked_entries(matrix: Any, name: str) -> Any:

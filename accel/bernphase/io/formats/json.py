@@ -67,7 +67,9 @@ def load(content: bytes) -> Any:
     except (ValueError, RecursionError) as error:
         raise ValueError(f"its JSON is damaged ({error})") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise ValueError("this JSON is not a distribution that bernphase saved")
+        raise ValueError(
+            "this JSON is not a distribution that bernphase saved; give data as CSV, or one value to a line"
+        )
     require_version(document.get("format_version"), VERSION)
     kind = next((kind for kind in _KINDS if kind.__name__ == document.get("kind")), None)
     if kind is None:

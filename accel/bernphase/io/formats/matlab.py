@@ -9,11 +9,9 @@ from typing import Any, BinaryIO
 import numpy as np
 import scipy
 
-from bernphase.io.columns import choose_column
+from bernphase.io.columns import Columns, Request, from_arrays, only_or_named
 from bernphase.io.format_list import EXPORT_VERSION
 from bernphase.io.reading import parsing, require_size
-from bernphase.notices import warn
-from bernphase_kernels.arrays import Floats
 
 SUFFIXES = (".mat",)
 
@@ -22,7 +20,7 @@ def recognises(content: bytes, path: Path) -> bool:
     return content.startswith(b"MATLAB ") or ".mat" in (suffix.lower() for suffix in path.suffixes[-2:])
 
 
-def read_samples(content: bytes, path: Path, column: str | None, **options: Any) -> Floats:
+def read_columns(content: bytes, request: Request) -> Columns:
     if content.startswith(b"MATLAB 7.3") or content[124:128] in (b"\x00\x02IM", b"\x02\x00MI"):
         raise ValueError("MATLAB's v7.3 format is not supported; save it with save(..., '-v7')")
     with parsing("MATLAB file"):
@@ -35,15 +33,34 @@ def read_samples(content: bytes, path: Path, column: str | None, **options: Any)
     ]
     # Such files often keep settings and summaries beside the data.
     longest = max((sizes[k] for k in vectors), default=0)
-    chosen = choose_column(names, column, [k for k in vectors if 10 * sizes[k] > longest])
-    if column is None and len(vectors) > 1:
-        warn(f"{path}: using {names[chosen]!r}, by far its longest vector; `column` chooses another")
-    require_size(8 * sizes[chosen])
-    with parsing("MATLAB file"):
-        array = scipy.io.loadmat(io.BytesIO(content), variable_names=[names[chosen]])[names[chosen]]
-    if chosen not in vectors or array.dtype.kind not in "iuf":
-        raise ValueError(f"the variable {names[chosen]!r} is not a vector of real numbers")
-    return np.asarray(array, float).ravel()
+    if request.column is None and not vectors and listed:
+        raise _no_vector(*listed[0])
+    times = only_or_named(names, request, [k for k in vectors if 10 * sizes[k] > longest and sizes[k]])
+    if request.column is None and len(vectors) > 1 + len(request.roles):
+        request.warn(f"using {names[times]!r}, by far its longest vector; `column` chooses another")
+
+    def take(k: int) -> Any:
+        if k not in vectors and not (listed[k][2] == "logical" and sizes[k] in listed[k][1]):
+            raise _no_vector(*listed[k])
+        require_size(8 * sizes[k])
+        with parsing("MATLAB file"):
+            return scipy.io.loadmat(io.BytesIO(content), variable_names=[names[k]])[names[k]]
+
+    return from_arrays(request, names, take, times)
+
+
+def _no_vector(name: str, shape: tuple[int, ...], kind: str) -> ValueError:
+    what, part = {
+        "struct": ("a struct", f"{name}.field"),
+        "cell": ("a cell array", f"cell2mat({name})"),
+        "char": ("text", f"str2double({name})"),
+        "sparse": ("a sparse matrix", f"full({name}(:, 1))"),
+    }.get(kind, (f"a {' × '.join(map(str, shape))} matrix", f"{name}(:, 1)"))
+    what = "an object, such as a table" if kind in ("object", "opaque") else what
+    return ValueError(
+        f"the variable {name!r} is not a vector of real numbers, but {what}; save the values alone, as by "
+        f"x = {part}; save('x.mat', 'x')"
+    )
 
 
 def export(chain: Any, stream: BinaryIO, about: str) -> None:

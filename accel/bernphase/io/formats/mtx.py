@@ -1,15 +1,18 @@
 """Matrix Market files."""
 
 import io
+import re
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import scipy
 
 from bernphase.io.delimited import decode
+from bernphase.io.numerals import whole_numeral
 from bernphase.markov.chain import require_room
 
-SUFFIXES = (".mtx",)
+SUFFIXES, PARTS = (".mtx",), ("alpha",)
+_PLAIN = r"-?\d+(?:\.\d+)?(?:[eE][+-]?\d+)?"
 
 
 def recognises(content: bytes, path: Path) -> bool:
@@ -17,12 +20,31 @@ def recognises(content: bytes, path: Path) -> bool:
 
 
 def read_ctmc(content: bytes) -> Any:
-    content = "\n".join(decode(content).strip().splitlines()).encode() + b"\n"
-    rows, columns, count, _, field, _ = scipy.io.mminfo(io.BytesIO(content))
+    """SciPy's reader stops within a numeral that it does not know, so each is checked or written anew for it."""
+    lines = decode(content).replace("\xa0", " ").strip().splitlines()
+    start = next((k + 1 for k, line in enumerate(lines) if line.strip()[:1] not in ("", "%")), len(lines))
+    head = "\n".join([re.sub(r"(?i)\binteger\b", "real", lines[0]), *lines[1:start], ""]).encode()
+    rows, columns, count, form, field, _ = scipy.io.mminfo(io.BytesIO(head))
     require_room(max(rows, columns), count)
-    if field == "pattern":
-        raise ValueError("it gives the pattern of a matrix, with no rates")
-    return scipy.io.mmread(io.BytesIO(content), spmatrix=False)
+    if field != "real":
+        raise ValueError(
+            "it gives the pattern of a matrix, with no rates"
+            if field == "pattern"
+            else f"its entries are {field}, and not rates"
+        )
+    indices = r"\s*\d+\s+\d+\s+" if form == "coordinate" else r"\s*"
+    plain, other = (re.compile(rf"({indices})({value})\s*", re.ASCII) for value in (_PLAIN, r"\S+"))
+    body = []
+    for number, line in enumerate(lines[start:], start + 1):
+        if plain.fullmatch(line):
+            body.append(line)
+        elif entry := other.fullmatch(line):
+            body.append(f"{entry[1]}{whole_numeral(entry[2], number)!r}")
+        elif line.strip()[:1] not in ("", "%"):
+            raise ValueError(
+                f"line {number} is not {'row, column and rate' if form == 'coordinate' else 'one rate'}"
+            )
+    return scipy.io.mmread(io.BytesIO(head + "\n".join([*body, ""]).encode()), spmatrix=False)
 
 
 def export(chain: Any, stream: BinaryIO, about: str) -> dict[str, bytes]:

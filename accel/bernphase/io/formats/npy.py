@@ -3,29 +3,32 @@
 from __future__ import annotations
 
 import io
+import math
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from bernphase.io.columns import choose_column
+from bernphase.io.columns import Columns, Request, from_arrays, only_or_named
 from bernphase.io.reading import parsing
-from bernphase_kernels.arrays import Floats
 
 
 def recognises(content: bytes, path: Path) -> bool:
     return content.startswith(b"\x93NUMPY")
 
 
-def read_samples(content: bytes, path: Path, column: str | None, **options: Any) -> Floats:
+def read_columns(content: bytes, request: Request) -> Columns:
     with parsing(".npy file of numbers"):
         array = np.load(io.BytesIO(content), allow_pickle=False)
     if array.dtype.names:
-        array = array[
-            array.dtype.names[choose_column(list(array.dtype.names), column, list(range(len(array.dtype))))]
-        ]
+        names, columns = list(array.dtype.names), [array[name] for name in array.dtype.names]
     elif array.ndim == 2 and min(array.shape) > 1:
-        array = array[:, choose_column([str(k + 1) for k in range(array.shape[1])], column, [0, 1])]
-    if array.dtype.kind not in "iuf" or array.size not in (*array.shape, 1):
-        raise ValueError(f"it holds {array.dtype} of shape {array.shape}, which is no column of real numbers")
-    return np.asarray(array, float).ravel()
+        names, columns = [str(k + 1) for k in range(array.shape[1])], array.T
+    else:
+        names, columns, request = ["1"], [array], request._replace(column=None)
+    if (
+        shape := columns[times := only_or_named(names, request, list(range(len(names))))].shape
+    ) and math.prod(shape) not in (*shape, 1):
+        raise ValueError(
+            f"it holds an array of shape {shape}, which is no column of real numbers; save one column"
+        )
+    return from_arrays(request, names, columns.__getitem__, times)

@@ -1,5 +1,6 @@
-"""PRISM's modules, and its .tra files of transitions."""
+"""PRISM's modules, and the .tra files of transitions that it and Storm write."""
 
+import re
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -9,7 +10,10 @@ import scipy
 from bernphase.distributions.adph import ADPH
 from bernphase.distributions.phase_type import ME
 from bernphase.io.delimited import decode
+from bernphase.io.numerals import whole_numeral
+from bernphase.io.transitions import Move, as_matrix, require_ctmc
 from bernphase.markov.chain import require_room
+from bernphase.notices import warn
 
 SUFFIXES = (".sm", ".pm", ".prism")
 
@@ -19,26 +23,59 @@ def recognises(content: bytes, path: Path) -> bool:
 
 
 def read_ctmc(content: bytes) -> Any:
-    """A line "states transitions", and then one "source target rate [action]" each, numbered from 0."""
-    numbered = enumerate(decode(content).strip().splitlines(), 1)
-    lines = [(k, line.split()) for k, line in numbered if line.strip()[:1] not in ("", "#")]
-    if not lines or len(lines[0][1]) != 2 or not all(word.isdecimal() for word in lines[0][1]):
+    """PRISM's "states transitions", Storm's "ctmc" or MRMC's two counts, and then the moves.
+
+    A line is "source target rate [action]", or in PRISM's rows form "source rate:target[:action] ...".
+    """
+    text = decode(content)
+    if named := re.search(r"^#\s*Transitions \((\w+)\)|\A\s*(ctmc|dtmc|mdp|ma|pomdp)\s*$", text, re.I | re.M):
+        require_ctmc(named[1] or named[2])
+    if re.search(r"^\s*module\b", text, re.MULTILINE):
+        raise ValueError("it is a model in PRISM's language; have PRISM or Storm export its transitions")
+    lines = [
+        (k, line.split()) for k, line in enumerate(text.splitlines(), 1) if line.strip()[:1] not in ("", "#")
+    ]
+    head, first = lines.pop(0)[1] if lines else [], 0
+    if head[:1] == ["STATES"] and lines and lines[0][1][:1] == ["TRANSITIONS"]:
+        head, first = [*head[1:], *lines.pop(0)[1][1:]], 1
+    is_storm = [word.lower() for word in head] == ["ctmc"]
+    if not is_storm and not (len(head) == 2 and all(word.isdecimal() for word in head)):
+        is_mdp = len(head) == 3 and all(word.isdecimal() for word in head) and lines and len(lines[0][1]) > 3
         raise ValueError(
-            "it must start with %%MatrixMarket, or with the numbers of states and of transitions"
+            "it has choices, as an MDP does; export a CTMC"
+            if is_mdp
+            else "it must start with %%MatrixMarket, with ctmc, or with the numbers of states and of transitions"
         )
-    states, count = map(int, lines[0][1])
-    require_room(states, count)
-    if len(lines) - 1 != count:
-        raise ValueError(f"it announces {count:,} transitions and lists {len(lines) - 1:,}")
-    ends, rates = np.empty((2, count), np.int64), np.empty(count)
-    for k, (line, words) in enumerate(lines[1:]):
-        try:
-            ends[:, k], rates[k] = (int(words[0]), int(words[1])), float(words[2])
-        except (ValueError, IndexError, OverflowError):
-            raise ValueError(f"line {line} is not 'source target rate'") from None
-        if not (0 <= int(words[0]) < states and 0 <= int(words[1]) < states):
-            raise ValueError(f"line {line} names a state outside 0 to {states - 1}")
-    return scipy.sparse.coo_array((rates, tuple(ends)), shape=(states, states))
+    if not is_storm:
+        require_room(*map(int, head))
+    moves = [move for line, words in lines for move in _moves(line, words, first)]
+    if not is_storm and len(moves) != int(head[1]):
+        raise ValueError(f"it announces {int(head[1]):,} transitions and lists {len(moves):,}")
+    matrix = as_matrix(moves, None if is_storm else int(head[0]))
+    if (
+        not named
+        and (matrix.diagonal().any() or (matrix.data < 1).any())
+        and np.allclose(matrix.sum(axis=1), 1)
+    ):
+        warn("the entries of each state sum to 1, so this may be a DTMC; they were read as rates")
+    return matrix
+
+
+def _moves(line: int, words: list[str], first: int) -> list[Move]:
+    is_row = len(words) == 1 or ":" in words[1]
+    pairs = [word.split(":")[:2] for word in words[1:]] if is_row else [words[1:3][::-1]]
+    # What follows a rate is the name of an action.
+    is_regular = is_row or (len(words) <= 4 and not re.match(r"[\d.,/]", "".join(words[3:])))
+    if not (
+        is_regular
+        and all(len(pair) == 2 and "," not in pair[0] and pair[1].isdecimal() for pair in pairs)
+        and words[0].isdecimal()
+    ):
+        raise ValueError(f"line {line} is not 'source target rate', nor 'source rate:target ...'")
+    return [
+        (line, int(words[0]) - first, int(target) - first, whole_numeral(rate, line))
+        for rate, target in pairs
+    ]
 
 
 def export(chain: Any, stream: BinaryIO, about: str) -> None:

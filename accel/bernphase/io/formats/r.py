@@ -1,6 +1,11 @@
 """A script for R."""
 
+import math
 from typing import Any, BinaryIO
+
+import numpy as np
+
+from bernphase_kernels.arrays import Floats
 
 SUFFIXES = (".r",)
 _MOST_PHASES = 10_000  # R's packages take a dense matrix
@@ -11,7 +16,7 @@ def export(chain: Any, stream: BinaryIO, about: str) -> None:
         items = list(map(repr, values.tolist()))
         return "c(\n  " + ",\n  ".join(", ".join(items[k : k + 5]) for k in range(0, len(items), 5)) + "\n)"
 
-    n, alpha, matrix = chain.order, chain.alpha, chain.generator().tocoo()
+    n, alpha, matrix = chain.order, _at_most_one(chain.alpha), chain.generator().tocoo()
     if n > _MOST_PHASES:
         raise ValueError(
             f"R takes a dense matrix, so the limit is {_MOST_PHASES:,} phases, not {n:,}; use .mtx"
@@ -24,3 +29,11 @@ def export(chain: Any, stream: BinaryIO, about: str) -> None:
         f"S[cbind({vector(matrix.row + 1)}, {vector(matrix.col + 1)})] <- {vector(matrix.data)}",
     ]
     stream.write("\n".join([*lines, ""]).encode("ascii"))
+
+
+def _at_most_one(alpha: Floats) -> Floats:
+    """actuar gives NaN if the weights exceed 1 by a rounding, whether added in turn or exactly."""
+    alpha, largest = alpha.copy(), alpha.argmax()
+    while (excess := max(alpha.cumsum()[-1] - 1, math.fsum([*alpha, -1]))) > 0:
+        alpha[largest] = np.nextafter(alpha[largest] - excess, 0)
+    return alpha

@@ -1,0 +1,32 @@
+"""What the model checkers' files share: a kind of model, and a list of moves."""
+
+from typing import Any
+
+import numpy as np
+import scipy
+
+from bernphase.markov.chain import require_room
+
+#: The line, the source, the target and the rate.
+Move = tuple[int, int, int, float]
+
+
+def require_ctmc(kind: str) -> None:
+    if kind.upper() == "DTMC":
+        raise ValueError("it is a DTMC, whose entries are chances per step and not rates; export a CTMC")
+    if kind.upper() != "CTMC":
+        raise ValueError(f"it is a model of the kind {kind.upper()}, and not a CTMC; export a CTMC")
+
+
+def as_matrix(moves: list[Move], states: int | None) -> Any:
+    """Without a number of states, the highest that is named is the last."""
+    if states is None:
+        states = 1 + max((max(source, target) for _, source, target, _ in moves), default=0)
+    require_room(states, len(moves))
+    for line, source, target, _ in moves:
+        if not (0 <= source < states and 0 <= target < states):
+            raise ValueError(f"line {line} names a state outside the {states:,} that there are")
+    _, sources, targets, rates = np.array(moves, float).reshape(-1, 4).T
+    return scipy.sparse.coo_array(
+        (rates, (sources.astype(np.int64), targets.astype(np.int64))), shape=(states, states)
+    )
