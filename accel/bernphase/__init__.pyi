@@ -40,7 +40,7 @@ from .fitting.weights.bph_fit import fit_bph as fit_bph
 from .fitting.weights.heavy_tail import HeavyTailFit as HeavyTailFit, fit_heavy_tail as fit_heavy_tail
 from .io.ctmc import read_ctmc as read_ctmc
 from .io.export import export as export
-from .io.samples import read_samples as read_samples
+from .io.samples import read_observations as read_observations, read_samples as read_samples
 from .io.store import load as load, save as save
 from .laws.discrete.batch import adph_loglik_grad as adph_loglik_grad, adph_pmf as adph_pmf
 from .laws.discrete.z_domain import ZDomainResult as ZDomainResult
@@ -57,6 +57,7 @@ from .queues.queue_bounds import QueueBounds as QueueBounds, queue_bounds as que
 from .sweeps.orders import minimal_orders as minimal_orders
 from .sweeps.sweep import sweep as sweep
 from .targets.callables import Target as Target
+from .targets.observations import Observations as Observations
 from .transients.approximate_transient import approximate_transient as approximate_transient
 from .transients.transient import transient as transient
 from .transients.transient_me import transient_me as transient_me

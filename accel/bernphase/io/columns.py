@@ -1,31 +1,217 @@
-"""Picks the column that the user means."""
+"""Picks the columns that the user means."""
 
+import re
 import reprlib
 import unicodedata
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bernphase.io.quantities import is_status, quantity
+from bernphase.notices import warn
+from bernphase_kernels.arrays import Floats
+
+#: What a column may be for, beside the times.
+ROLES = ("status", "until", "entry", "count")
+
+_INDEX_NAME = re.compile(r"|row ?names?|index|unnamed: 0")
+_ID_NAME = re.compile(r"(.*[\W_])?(id|no|nr|#)\.?|row|ticket|serial|key|uid")
+_STATUS_NAME = re.compile(
+    r"(.*[\W_])?(status|event|cens|censor|censored|dead|death|died|failed|failure|observed|delta)\??"
+)
+_COUNT_NAME = re.compile(r"(.*[\W_])?(count|counts|freq|frequency|weight|weights)|n|qty|quantity|occurrences")
+_DATE = re.compile(
+    r"\s*(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/. ](\d\d?|[^\W\d]{3,})[-/. ]\d{2,4}|(\d+\.){3}\d+$)"
+)
 
 
-def choose_column(names: list[str], wanted: str | None, candidates: list[int]) -> int:
-    """The position of `wanted`, whatever its case and outer spaces; or with none, of the only candidate."""
-    listing = ", ".join(map(reprlib.repr, names[:20])) + (", ..." if len(names) > 20 else "")
-    if wanted is None:
-        if len(candidates) == 1:
-            return candidates[0]
-        if not candidates:
-            raise ValueError("it has no column of numbers")
-        raise ValueError(f"it has several columns ({listing}); choose one with `column`")
+class Request(NamedTuple):
+    """What to read. `roles` has the columns that were named for any of ROLES."""
+
+    path: Path
+    column: str | None
+    roles: Mapping[str, str]
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    def warn(self, message: str) -> None:
+        warn(f"{self.path}: {message}")
+
+
+class Columns(NamedTuple):
+    """The column `name` under "times", and any others by role. A missing value is NaN.
+
+    `sides` is 1 for a time that was outlived and −1 for one that was not reached, as the cell `first_marked` shows.
+    """
+
+    name: str
+    values: dict[str, Floats]
+    sides: Floats | None = None
+    first_marked: str = ""
+
+
+def plain_name(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).strip().casefold()
+
+
+def _listing(names: list[str]) -> str:
+    return ", ".join(map(reprlib.repr, names[:20])) + (", ..." if len(names) > 20 else "")
+
+
+def find_column(names: list[str], wanted: str) -> int:
+    """Whatever its case and outer spaces, or by its number from 1."""
     matches = [k for k, name in enumerate(names) if name == wanted]
     matches = matches or [k for k, name in enumerate(names) if plain_name(name) == plain_name(wanted)]
     if not matches and wanted.isascii() and wanted.isdigit() and 0 < int(wanted[:9]) <= len(names):
         return int(wanted) - 1
     if not matches:
         raise ValueError(
-            f"it has no column {wanted!r}; its columns are {listing}"
-            + ("" if listing.isascii() else "; if those look wrong, give `encoding`")
+            f"it has no column {wanted!r}; its columns are {_listing(names)}"
+            + ("" if _listing(names).isascii() else "; if those look wrong, give `encoding`")
         )
     if len(matches) > 1:
         raise ValueError(f"{len(matches)} columns are called {wanted!r}; rename one")
     return matches[0]
 
 
-def plain_name(name: str) -> str:
-    return unicodedata.normalize("NFKC", name).strip().casefold()
+def choose_columns(request: Request, names: list[str], cells: list[list[str]]) -> dict[str, int]:
+    """The position of the times and of each role, from the names and the first cells of all columns."""
+    chosen = {role: find_column(names, name) for role, name in request.roles.items()}
+    others = [k for k in range(len(names)) if k not in chosen.values()]
+    hinted = {k: role for k in others if (role := _likely_role(plain_name(names[k]), cells[k]))}
+    if request.column is not None:
+        chosen = {"times": find_column(names, request.column)} | chosen
+    else:
+        chosen = {"times": _only_candidate(request, names, cells, others, hinted)} | chosen
+    if len(set(chosen.values())) < len(chosen):
+        raise ValueError("one column was named for two purposes; give each its own")
+    for k, role in hinted.items():
+        if role not in chosen and k != chosen["times"] and not (role == "status" and "until" in chosen):
+            as_if = (
+                "every time counts as an end that was seen" if role == "status" else "each row counts once"
+            )
+            request.warn(
+                f"the column {names[k]!r} looks like a {role}; unless you name it with `{role}`, {as_if}"
+            )
+    if "status" in chosen and re.search("cens|susp|alive|surviv", plain_name(names[chosen["status"]])):
+        request.warn(
+            f"a true {names[chosen['status']]!r} was taken to mean that the end was seen; if not, invert it"
+        )
+    return chosen
+
+
+def _likely_role(name: str, cells: list[str]) -> str:
+    kinds = {cell.strip().lower() for cell in cells} - {"", "na"}
+    if not kinds or _INDEX_NAME.fullmatch(name) or _ID_NAME.fullmatch(name):
+        return ""
+    if (
+        _STATUS_NAME.fullmatch(name)
+        and len(kinds) <= 3
+        and not any(re.search(r"[1-9]\d|\.\d*[1-9]", kind) for kind in kinds)
+    ):
+        return "status"
+    if len(kinds) == 2 and all(map(is_status, kinds)) and len(cells) > 3:
+        return "status"
+    return (
+        "count"
+        if _COUNT_NAME.fullmatch(name) and all(re.fullmatch(r"[\d,' ]+(\.0*)?", kind) for kind in kinds)
+        else ""
+    )
+
+
+def _only_candidate(
+    request: Request, names: list[str], cells: list[list[str]], others: list[int], hinted: dict[int, str]
+) -> int:
+    """An index, an id, a status, a count and a time of day each give way to any other column."""
+    found = {k: parsed for k in others if (parsed := list(filter(None, map(quantity, cells[k]))))}
+    if not found:
+        raise ValueError("it has no column of numbers")
+
+    def is_id(k: int) -> bool:
+        name = plain_name(names[k])
+        return bool(
+            _INDEX_NAME.fullmatch(name) or _ID_NAME.fullmatch(name) or re.search("[a-z]I[Dd]$", names[k])
+        )
+
+    def is_time_of_day(k: int) -> bool:
+        seconds = [one.seconds for one in found[k]]
+        is_rising = seconds == sorted(seconds) and (
+            len(seconds) > 3 or plain_name(names[k]) in ("time", "timestamp")
+        )
+        return is_rising and min(seconds) > 0 and max(seconds) < 86400
+
+    def is_label(k: int) -> bool:
+        return 2 * len(found[k]) < sum(bool(re.search(r"[^\W\d]{2}", cell)) for cell in cells[k])
+
+    candidates = list(found)
+    rules: tuple[Callable[[int], bool], ...] = (is_id, is_label, hinted.__contains__, is_time_of_day)
+    for gives_way in rules:
+        candidates = [k for k in candidates if not gives_way(k)] or candidates
+    if len(candidates) > 1:
+        raise ValueError(f"it has several columns ({_listing(names)}); choose one with `column`")
+    k, rest = candidates[0], [j for j in others if j not in found and any(map(str.strip, cells[j]))]
+    if is_id(k) and rest and (names[k] or rest[-1] > k):
+        unread = rest[-1]
+    else:
+        could_be_id = k in hinted or (
+            len(set(found[k])) == len(found[k])
+            and all(one.numeral.strip().isdigit() and not one.unit for one in found[k])
+        )
+        numerals = (
+            j
+            for j in rest
+            if 2 * sum(bool(re.match(r"[^\w#]{0,3}\d", c) and not _DATE.match(c)) for c in cells[j])
+            > len(cells[j])
+        )
+        unread = next(numerals, -1) if could_be_id else -1
+    if is_id(k) and unread < 0 and names[k]:
+        if empty := [names[j] for j in others if j not in found and names[j]]:
+            raise ValueError(
+                f"the column {empty[0]!r} has no values, and {names[k]!r} is no data; give `column` if it is"
+            )
+        request.warn(f"its only column, {names[k]!r}, looks like an id and not like data")
+    if unread >= 0:
+        raise ValueError(
+            f"its only column of numbers, {names[k]!r}, may be no data, and {names[unread]!r} has cells such as "
+            f"{reprlib.repr(next(filter(str.strip, cells[unread])))} that we cannot read; mend those, or give `column`"
+        )
+    return k
+
+
+def from_arrays(request: Request, names: list[str], take: Callable[[int], Any], times: int) -> Columns:
+    """For a format of arrays, in which `take` gives the one at a position."""
+    chosen = {"times": times} | {role: find_column(names, name) for role, name in request.roles.items()}
+    values = {role: np.asarray(take(k)).ravel() for role, k in chosen.items()}
+    if len({len(one) for one in values.values()}) > 1:
+        raise ValueError("the columns that were named differ in length")
+    for role, one in values.items():
+        if one.dtype.kind == "m":
+            values[role] = one / np.timedelta64(1, "s")
+            request.warn("timedeltas were read as seconds")
+        elif one.dtype.kind not in ("biuf" if role == "status" else "iuf"):
+            raise ValueError(f"{names[chosen[role]]!r} holds {one.dtype}, and not real numbers")
+    for k, name in enumerate(names):
+        role = (
+            "status"
+            if _STATUS_NAME.fullmatch(plain_name(name))
+            else "count" * bool(_COUNT_NAME.fullmatch(name) and name != "n")
+        )
+        if role and role not in chosen and k not in chosen.values():
+            request.warn(f"{name!r} looks like a {role}; if it is one, name it with `{role}`")
+    return Columns(names[times], {role: one.astype(float) for role, one in values.items()})
+
+
+def only_or_named(names: list[str], request: Request, candidates: list[int]) -> int:
+    if request.column is not None:
+        return find_column(names, request.column)
+    taken = [find_column(names, name) for name in request.roles.values()]
+    if len(candidates := [k for k in candidates if k not in taken]) != 1:
+        raise ValueError(
+            f"it has several columns ({_listing(names)}); choose one with `column`"
+            if candidates
+            else "it has no column of numbers"
+        )
+    return candidates[0]

@@ -4,11 +4,14 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
-from bernphase.io.numerals import is_number
+from bernphase.io.layout import may_hold_summaries
+from bernphase.io.numerals import is_missing, is_number
+from bernphase.io.quantities import quantity
 from bernphase_kernels.arrays import Floats
 
 #: Each row with its line number.
@@ -37,7 +40,7 @@ def decode(content: bytes, encoding: str | None = None) -> str:
             ) from None
         text = content.decode("cp1252", errors="replace")
     if "\0" in text:
-        raise ValueError("this is not a text file; save it as CSV or .xlsx")
+        raise ValueError("this is not a text file, nor of a format that we know; save it as CSV or .xlsx")
     return text.lstrip("\ufeff").removesuffix("\x1a")
 
 
@@ -45,38 +48,59 @@ def split_text(text: str, column: str | None, decimal: str | None) -> tuple[str,
     """The delimiter, which is "" for a single column, and the rows."""
     declared = re.match(r'"?sep=([^\r\n"])"?[\r\n]', text)
     lines = re.split(r"\r\n?|\n", re.sub(r'"[^"]*"', '""', text[:200_000]))[:200]
-    lines = [line for line in lines if line.strip() and not line.startswith(("#", "```"))]
+    lines = [
+        line for line in lines if line.strip() and not re.match(r"```|#(?!([\w-]*\d[\w-]*)?[,;|\t])", line)
+    ]
     delimiter = declared[1] if declared else _guess_delimiter(lines, column, decimal)
     if not delimiter and re.search(r'"[\d.]+,[\d,.]+"', text[:200_000]):
         delimiter = ","  # only a writer that separates by commas has to quote them
     # A StringIO would hold four bytes for every character.
     stream = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), encoding="utf-8", newline="")
     if delimiter == " ":
-        return delimiter, ((number, line.split()) for number, line in enumerate(stream, 1))
+        return delimiter, ((number, _words(line)) for number, line in enumerate(stream, 1))
     return delimiter, _csv_rows(stream, delimiter or "\0", bool(declared), text.count('"') % 2 == 1)
 
 
 def read_in_bulk(
-    text: str, delimiter: str, after_line: int, column: int, width: int, decimal: str
+    text: str,
+    delimiter: str,
+    after_line: int,
+    parsers: dict[int, Callable[[str], float] | None],
+    width: int,
+    decimal: str,
 ) -> Floats | None:
-    """The column in all later lines by NumPy's parser, or None if any of them needs a closer look."""
+    """The columns in all later lines by NumPy's parser, or None if any line needs a closer look."""
     if delimiter == " " or delimiter == decimal:
         return None
     rest = "".join(re.split(r"\r\n?|\n", text, maxsplit=after_line)[after_line:])
-    has_totals = re.search("(?i)total|sum", rest[-2000:])
-    if not rest.strip() or "#" in rest or (decimal == "," and "." in rest) or has_totals:
+    # A row that lacks its first cell may be a total.
+    is_ragged = bool(delimiter) and 0 not in parsers and any(ending + delimiter in rest for ending in "\r\n")
+    if (
+        not rest.strip()
+        or "#" in rest
+        or (decimal == "," and "." in rest)
+        or is_ragged
+        or may_hold_summaries(rest)
+    ):
         return None
     lines = io.TextIOWrapper(
         io.BytesIO(rest.replace(decimal, ".").encode(errors="replace")), encoding="utf-8"
     )
+    special: Any = {k: parser for k, parser in parsers.items() if parser}
     try:
         values = np.loadtxt(
-            lines, delimiter=delimiter or ";", usecols=column, comments=None, quotechar='"', ndmin=1
-        )
+            lines,
+            delimiter=delimiter or ";",
+            usecols=list(parsers),
+            converters=special or None,
+            comments=None,
+            quotechar='"',
+            ndmin=2,
+        ).T
     except ValueError:
         return None
-    regular = rest.count(delimiter or ";") == len(values) * (width - 1)
-    return values if regular and np.isfinite(values).all() else None
+    regular = rest.count(delimiter or ";") == values.shape[1] * (width - 1)
+    return values if regular and np.isfinite(values[[k not in special for k in parsers]]).all() else None
 
 
 def _guess_delimiter(lines: list[str], column: str | None, decimal: str | None) -> str:
@@ -85,12 +109,19 @@ def _guess_delimiter(lines: list[str], column: str | None, decimal: str | None) 
     for mark in "\t;|":
         if sum(mark in line for line in body) > len(body) / 2:
             return mark
+    if _is_one_column_with_units(lines, column):
+        return ""
     words = [line.split() for line in body]
     aligned = (
         len({len(line) for line in words}) == 1 and len(words[0]) > 1 and not all(map(is_number, body[-5:]))
     )
-    commas_between = any("," in word and not is_number(word) for line in words for word in line)
-    if aligned and not commas_between and all(any(map(is_number, line)) for line in words[1:]):
+    commas_between = any(
+        word[-1] == "," or ("," in word and not is_number(word)) for line in words for word in line
+    )
+    commas_between |= (
+        len({line.count(",") for line in lines}) == 1 and "," in lines[0] and " " not in lines[0]
+    )
+    if aligned and not commas_between and all(any(map(quantity, line)) for line in words[1:]):
         return " "
     numeric = [line for line in lines if _SPLIT_NUMBER.fullmatch(line)]
     if not any("," in line for line in body):
@@ -107,6 +138,30 @@ def _guess_delimiter(lines: list[str], column: str | None, decimal: str | None) 
             f"the comma in {numeric[0]!r} may mark decimals or columns; give `decimal=','` or `column=1`"
         )
     return ","
+
+
+def _is_one_column_with_units(lines: list[str], column: str | None) -> bool:
+    """The comma in $1,200 and the space in 850 ms part nothing, unless a header has them too."""
+    found = [quantity(line) for line in lines]
+    first = next((k for k, one in enumerate(found) if one), len(lines))
+    if not all(
+        one or is_missing(line) or line == '""'
+        for one, line in zip(found[first:], lines[first:], strict=True)
+    ):
+        return False
+    header = lines[first - 1] if 0 < first < len(lines) else ""
+    if "," in header or (column and column.casefold() in header.casefold().split()[:-1] and column != header):
+        return False
+    return any(one and (one.unit or one.side) for one in found) and not any(
+        re.search(r":\d\d,\d+$", line) and not header for line in lines
+    )
+
+
+def _words(line: str) -> list[str]:
+    """R quotes its text, and a comment's mark belongs to its first word."""
+    if '"' not in line and "#" not in line:
+        return line.split()
+    return [word.strip('"') for word in re.findall(r'^\s*#\s+\S+|"[^"]*"|\S+', line)]
 
 
 def _csv_rows(stream: Iterable[str], delimiter: str, skip_first: bool, odd_quotes: bool) -> Rows:

@@ -7,7 +7,7 @@ from bernphase import arguments
 from bernphase.atomic import replacing
 from bernphase.distributions.adph import ADPH
 from bernphase.distributions.phase_type import ME, PhaseType
-from bernphase.io.format_list import EXPORT_VERSION, formats_for, names_for
+from bernphase.io.format_list import EXPORT_VERSION, Format, formats_for, names_for
 from bernphase.version import __version__
 
 
@@ -47,12 +47,7 @@ def export(
         raise TypeError(
             f"distribution must be a BPH, CF1, PH, ME or ADPH; {arguments.wrong_kind(distribution)}"
         )
-    path, known = Path(path), dict(zip(names_for("export"), formats_for("export"), strict=True))
-    by_suffix = (name for name in known if path.suffix.lower() in known[name].SUFFIXES)
-    if not (format := format or next(by_suffix, None)):
-        usual = ", ".join(one.SUFFIXES[0] for one in known.values())
-        raise ValueError(f"the suffix of {path} names no format; use one of {usual}, or give `format`")
-    kind = known[arguments.choice(format, "format", list(known))]
+    kind = _format_of(path := Path(path), format)
     claim = getattr(distribution, "claim", None)
     if isinstance(distribution, ME) and (distribution.closing != 1).any():
         distribution = distribution.minimal()
@@ -64,7 +59,25 @@ def export(
     files = [path]
     with replacing(path) as stream:
         for part, content in (kind.export(distribution, stream, about) or {}).items():
-            files.append(path.with_name(f"{path.stem}.{part}{path.suffix}"))
+            files.append(_beside(path, part))
             with replacing(files[-1]) as beside:
                 beside.write(content)
     return files
+
+
+def files_of(path: Path, format: str | None) -> list[Path]:
+    """Those that `export` would write."""
+    return [path, *(_beside(path, part) for part in getattr(_format_of(path, format), "PARTS", ()))]
+
+
+def _beside(path: Path, part: str) -> Path:
+    return path.with_name(f"{path.stem}.{part}{path.suffix}")
+
+
+def _format_of(path: Path, format: str | None) -> Format:
+    known = dict(zip(names_for("export"), formats_for("export"), strict=True))
+    by_suffix = (name for name in known if path.suffix.lower() in known[name].SUFFIXES)
+    if not (format := format or next(by_suffix, None)):
+        usual = ", ".join(one.SUFFIXES[0] for one in known.values())
+        raise ValueError(f"the suffix of {path} names no format; use one of {usual}, or give `format`")
+    return known[arguments.choice(format, "format", list(known))]

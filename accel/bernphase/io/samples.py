@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
 from bernphase import arguments
+from bernphase.io.columns import Columns, Request
 from bernphase.io.reading import reading
-from bernphase.notices import warn
+from bernphase.targets.observations import Observations
 from bernphase_kernels.arrays import Floats
+
+Column = str | int | None
 
 
 def read_samples(
@@ -22,6 +26,8 @@ def read_samples(
     sheet: str | None = None,
 ) -> Floats:
     """One column of a text table, .xlsx, .npy or .mat file, which may be gzipped.
+
+    Clock times and mixed units of time become seconds, with a warning.
 
     Parameters
     ----------
@@ -47,16 +53,122 @@ def read_samples(
     >>> bp.read_samples("stays.csv", "days")
     array([2.5, 4. ])
     """
-    path, name = Path(path), None if column is None else str(column)
+    found = read_data(path, column, {}, decimal, encoding, sheet)
+    if found.sides is not None:
+        raise ValueError(
+            f"{path}: {found.first_marked} is a censored time, which an array cannot hold; use read_observations"
+        )
+    return found.values["times"]
+
+
+def read_observations(
+    path: str | os.PathLike[str],
+    column: str | int | None = None,
+    *,
+    status: Column = None,
+    until: Column = None,
+    entry: Column = None,
+    count: Column = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Observations:
+    """Times with what other columns say of them, from any file that `read_samples` takes.
+
+    A time such as >500 or 500+ is censored, and one such as <5 lies between 0 and 5.
+
+    Parameters
+    ----------
+    path : path
+        The file, or "-" for standard input.
+    column : str or int, optional
+        A name, in any case, or a number from 1. It is needed if there are several.
+    status : str or int, optional
+        The column that says whether the end was seen: 1/0, true/false or yes/no.
+    until : str or int, optional
+        The column by whose time the end had come. An empty cell is an open end.
+    entry : str or int, optional
+        The column of the ages at which watching began. An empty cell is 0.
+    count : str or int, optional
+        The column of how many times each row counts.
+    decimal : str, optional
+        "." or ",", if the file leaves that open.
+    encoding : str, optional
+        That of a text file, if it is not UTF or Windows-1252.
+    sheet : str, optional
+        The workbook's sheet, if several have data.
+
+    Returns
+    -------
+    Observations
+        Rows that lack a time, a status or a count are left out, with a warning.
+
+    Examples
+    --------
+    >>> np.savetxt("lives.csv", [[2.5, 1], [4, 0]], delimiter=",", header="years,failed", comments="")
+    >>> bp.read_observations("lives.csv", "years", status="failed")
+    Observations(2 observations, 1 censored)
+    """
+    roles = {"status": status, "until": until, "entry": entry, "count": count}
+    return as_observations(read_data(path, column, roles, decimal, encoding, sheet), path)
+
+
+def read_data(
+    path: str | os.PathLike[str],
+    column: str | int | None,
+    roles: Mapping[str, str | int | None],
+    decimal: str | None,
+    encoding: str | None,
+    sheet: str | None,
+) -> Columns:
+    """Without the rows that lack what they need."""
     if decimal is not None:
         arguments.choice(decimal, "decimal", (".", ","))
-    with reading(path, "read_samples") as (kind, content):
-        options = {"decimal": decimal, "encoding": encoding, "sheet": sheet}
-        values: Floats = kind.read_samples(content, path, name, **options)
-        arguments.require_finite(np.nan_to_num(values, posinf=np.inf, neginf=np.inf), "the value ")
-    missing = np.isnan(values)
+    named = {role: str(name) for role, name in roles.items() if name is not None}
+    request = Request(Path(path), None if column is None else str(column), named, decimal, encoding, sheet)
+    with reading(request.path, "read_columns") as (kind, content):
+        found: Columns = kind.read_columns(content, request)
+        times = found.values["times"]
+        arguments.require_finite(np.nan_to_num(times, posinf=np.inf, neginf=np.inf), "the value ")
+    if "until" in named:
+        times[np.isnan(times) & np.isfinite(found.values["until"])] = (
+            0  # as R writes an end before the first look
+        )
+    missing = np.isnan(
+        [found.values[role] for role in ("times", "status", "count") if role in found.values]
+    ).any(axis=0)
     if missing.all():
         raise ValueError(f"{path} holds no observations")
-    if missing.any():
-        warn(f"{path}: {missing.sum():,} of {len(values):,} values are missing, and were left out")
-    return values[~missing]
+    if not missing.any():
+        return found
+    request.warn(f"{missing.sum():,} of {len(times):,} values are missing, and were left out")
+    values = {role: column[~missing] for role, column in found.values.items()}
+    return found._replace(values=values, sides=None if found.sides is None else found.sides[~missing])
+
+
+def as_observations(found: Columns, path: str | os.PathLike[str]) -> Observations:
+    times, seen, until = (found.values.get(role) for role in ("times", "status", "until"))
+    assert times is not None
+    try:
+        if seen is not None and not ((seen == 0) | (seen == 1)).all():
+            raise ValueError("a status must be 1 where the end was seen, and 0 where it was not")
+        censored = (
+            seen == 0
+            if seen is not None
+            else np.zeros(len(times), bool)
+            if until is None
+            else np.isnan(until)
+        )
+        if (sides := found.sides) is not None:
+            if ((sides > 0) & (seen == 1)).any() or ((sides < 0) & (seen == 0)).any():
+                raise ValueError(
+                    f"a cell such as that on {found.first_marked} contradicts its status; mend one"
+                )
+            until = np.where(sides < 0, times, np.nan if until is None else until)
+            times, censored = np.where(sides < 0, 0, times), np.where(sides, sides > 0, censored)
+        entry = np.where(np.isnan(ages), 0, ages) if (ages := found.values.get("entry")) is not None else None
+        return Observations(
+            times, censored=censored, until=until, entry=entry, weights=found.values.get("count")
+        )
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None

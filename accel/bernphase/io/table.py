@@ -1,117 +1,241 @@
-"""One column of numbers from rows of cells, past titles, blank rows and totals."""
+"""Columns of numbers from rows of cells, past titles, comments, blank rows and totals."""
 
 import array
+import contextlib
+import functools
 import itertools
+import math
 import re
-from pathlib import Path
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from bernphase.io.columns import choose_column, plain_name
+from bernphase.io import layout
+from bernphase.io.columns import Columns, Request, choose_columns
 from bernphase.io.delimited import Rows, read_in_bulk
-from bernphase.io.numerals import decimal_mark, is_missing, is_number, parse
-from bernphase.notices import warn
+from bernphase.io.layout import Row
+from bernphase.io.numerals import decimal_mark, is_missing, parse
+from bernphase.io.quantities import TIME_UNITS, TimeCells, quantity, status, to_one_unit
 from bernphase_kernels.arrays import Floats
 
-_TOTALS = {"total", "totals", "grand total", "sum"}
-_INDEX_NAMES = {"", "rownames", "index", "unnamed: 0"}
-_UNIT = re.compile(r"\s*(-|\(\D*\)|\[\D*\])\s*")
 _OPENING_ROWS = 2000
 
-Opening = list[tuple[int, list[str]]]
 
-
-def read_column(
-    rows: Rows, column: str | None, decimal: str | None, delimiter: str, path: Path, text: str = ""
-) -> Floats:
-    """The column's values, with NaN for missing ones. Columns with no header are called 1, 2, and so on.
+def read_table(rows: Rows, request: Request, delimiter: str, text: str = "") -> Columns:
+    """Columns with no header are called 1, 2, and so on.
 
     If the rows come from `text`, a long regular table is read from that in bulk.
     """
-    opening = list(itertools.islice((row for row in rows if not _is_filler(row[1])), _OPENING_ROWS))
-    if not opening:
-        raise ValueError("the file is empty")
-    start = _first_data_row(opening, column)
-    if start == len(opening):
-        raise ValueError("it has a header and no data, or no column of numbers")
-    body, width = opening[start:], len(opening[max(start - 1, 0)][1])
-    names = [cell.strip() for cell in opening[start - 1][1]] if start else [str(k + 1) for k in range(width)]
-    if delimiter == " " and start and len(body[0][1]) == width + 1:  # R writes no name for the row names
-        names, width = ["", *names], width + 1
-    numeric = [
-        k for k in range(width) if any(is_number(cell) for _, cells in body for cell in cells[k : k + 1])
-    ]
-    chosen = choose_column(
-        names, column, [k for k in numeric if plain_name(names[k]) not in _INDEX_NAMES] or numeric
-    )
-    if start > 1 and column is None and re.search(r"\d", names[chosen]):
-        warn(
-            f"{path}: line {opening[start - 1][0]} was taken for the header, and the lines above it for a title"
+    opening = list(itertools.islice((row for row in rows if not layout.is_blank(row[1])), _OPENING_ROWS))
+    names, header, above, body = _split(opening, request, delimiter)
+    data = [cells for _, cells in body if not layout.is_comment(cells)]
+    cells = [[row[k] if k < len(row) else "" for row in data] for k in range(len(names))]
+    chosen = choose_columns(request, names, cells)
+    column = chosen["times"]
+    if header and request.column is None and re.match(r"\W*\d" if not above else r".*\d", names[column]):
+        request.warn(
+            f"line {header[0]} was taken for the header, and not for data; if that is wrong, add a header"
         )
-    is_wordy = len(body) > 1 and start and not any(map(is_number, body[0][1]))
-    if is_wordy and _UNIT.fullmatch("".join(body[0][1][chosen : chosen + 1])):
-        warn(f"{path}: line {body.pop(0)[0]} is a row of units, and was left out")
-    own = [(line, cell) for line, cells in body for cell in cells[chosen : chosen + 1]]
-    decimal = decimal or decimal_mark(own, (cell for _, cells in body for cell in cells), delimiter)
-
-    values, last = array.array("d"), body[-1]
+    if len(body) > 1 and header and layout.is_row_of_units(body[0][1], column):
+        request.warn(f"line {body.pop(0)[0]} is a row of units, and was left out")
+    reader = _Reader(request, names, chosen, cells, _decimal(request, body, chosen, delimiter))
+    reader.note_lookalikes(above, "stand above the header")
+    reader.read(body, header)
     is_long = bool(text) and len(opening) == _OPENING_ROWS
-    bulk = read_in_bulk(text, delimiter, last[0], chosen, width, decimal) if is_long else None
-    for row in itertools.chain(body, rows if bulk is None else ()):
-        line, cells = row
-        # Nearly every row is a plain number in a row of the right width, and that path has to be quick.
-        try:
-            cell = cells[chosen]
-            value = float(cell if decimal == "." else cell.replace(".", "!").replace(",", "."))
-            plain = len(cells) == width and value - value == 0 and "_" not in cell
-        except (ValueError, IndexError):
-            plain = False
-        if not plain:
-            if _is_filler(cells) or (start and cells == opening[start - 1][1]):
-                continue
-            if any(map(str.strip, cells[width:])):
-                raise ValueError(f"line {line} has {len(cells)} fields, and the table has {width} columns")
-            value = parse(cells[chosen] if chosen < len(cells) else "", decimal, line)
-        values.append(value)
-        last = row
-    if bulk is not None:
-        return np.concatenate([values, bulk])
-    if len(values) > 1 and any(plain_name(cell).rstrip(":") in _TOTALS for cell in last[1]):
-        warn(f"{path}: line {last[0]} is a row of totals, and was left out")
-        values.pop()
-    return np.frombuffer(values).copy()
+    if not (is_long and reader.read_in_bulk(text, delimiter, body[-1][0])):
+        reader.read(rows, header)
+    return reader.finished()
 
 
-def _is_filler(cells: list[str]) -> bool:
-    """A blank row, a comment, or the fence that a pasted table comes with. #N/A and its like are values."""
-    return not any(map(str.strip, cells)) or bool(re.match(r"```|#(?![A-Z/0]+[!?]?$)(?!$)", cells[0].strip()))
-
-
-def _first_data_row(opening: Opening, column: str | None) -> int:
-    """The row after the header, or 0 if there is none."""
-    rows = [cells for _, cells in opening]
-    named = [
-        k
-        for k, cells in enumerate(rows[:50])
-        if column and plain_name(column) in map(plain_name, cells) and not all(map(is_number, cells))
-    ]
-    # A title may be the column's name too, but is narrower than the table.
-    if named := [k for k in named if len(rows[k]) >= len(rows[-1]) - 1 and not is_number(column or "")][:2]:
-        return (named[-1] if named[-1] == named[0] + 1 else named[0]) + 1
-    later = rows[len(rows) // 2 :]
-    numeric = {k for cells in later for k, cell in enumerate(cells) if is_number(cell)}
-
-    def is_data(cells: list[str]) -> bool:
-        wanted = [cells[k] for k in numeric if k < len(cells)]
-        return len(wanted) == len(numeric) and all(is_number(cell) or is_missing(cell) for cell in wanted)
-
-    start = next(
-        (k for k, cells in enumerate(rows) if is_data(cells) and any(map(is_number, cells))), len(rows)
+def _split(
+    opening: list[Row], request: Request, delimiter: str
+) -> tuple[list[str], Row | None, list[Row], list[Row]]:
+    """The names, the row that they come from, the rows above it, and the rest."""
+    plain = [row for row in opening if not layout.is_comment(row[1])]
+    if not plain:
+        raise ValueError("the file is empty")
+    rows = [cells for _, cells in plain]
+    if (start := layout.first_data_row(rows, request)) == len(rows):
+        raise ValueError(
+            "it has a header and no data, or no column of numbers; we read no dates, so subtract those"
+        )
+    if not start and layout.is_numeric_header(rows):
+        start = 1
+        if request.column is not None:
+            request.warn(f"line {plain[0][0]} was taken for the header, and not for data")
+    at = opening.index(plain[max(start - 1, 0)])
+    above, body, header = opening[:at], opening[at + bool(start) :], plain[start - 1] if start else None
+    if not start and above:  # NumPy and loggers write the header as a comment
+        cells = layout.uncommented(above[-1][1])
+        if (
+            len(cells) == len(rows[0])
+            and not any(map(quantity, cells))
+            and (len(cells) > 1 or request.column)
+        ):
+            header = above.pop()[0], cells
+    if header is None:
+        return [str(k + 1) for k in range(len(rows[0]))], None, above, body
+    names = [cell.strip() for cell in header[1]]
+    # R writes no name for the row names.
+    has_row_names = (
+        all(len(cells) == len(names) + 1 for cells in rows[start:])
+        and (
+            delimiter == " "
+            or [cells[0] for cells in rows[start : start + 3]] == list("123")[: len(rows) - start] != ["1"]
+        )
+        and all(cells[-1].strip() for cells in rows[start:])
     )
-    # Rows with a bad or missing cell are data too, and must not pass for a header.
-    while 0 < start < len(rows):
-        above = rows[start - 1]
-        if not all(map(is_missing, above)) and (start == 1 or not any(map(is_number, above))):
-            break
-        start -= 1
-    return start
+    return [""] * has_row_names + names, header, above, body
+
+
+def _decimal(request: Request, body: list[Row], chosen: dict[str, int], delimiter: str) -> str:
+    found = [
+        (line, one)
+        for line, cells in body
+        for role, k in chosen.items()
+        if role != "status" and k < len(cells) and (one := quantity(cells[k]))
+    ]
+    own, others = [(line, one.numeral) for line, one in found], (cell for _, cells in body for cell in cells)
+    return request.decimal or decimal_mark(own, others, delimiter, any(one.is_money for _, one in found))
+
+
+class _Reader:
+    """Gathers the chosen columns, and the lines that were left out, by reason."""
+
+    def __init__(
+        self, request: Request, names: list[str], chosen: dict[str, int], cells: list[list[str]], decimal: str
+    ) -> None:
+        self._request, self._width, self._chosen, self._decimal = request, len(names), chosen, decimal
+        self._name, self._values = names[chosen["times"]], {role: array.array("d") for role in chosen}
+        self._times = {
+            role: TimeCells(names[k], decimal)
+            for role, k in chosen.items()
+            if role not in ("status", "count")
+        }
+        self._summaries = layout.Summaries([column[0] for column in cells], chosen["times"])
+        self._numeric = {chosen["times"], *(k for k, column in enumerate(cells) if quantity(column[0]))}
+        self._left_out: dict[str, list[int]] = {}
+        # Mixed units may stand in a column of their own.
+        units = {cell.strip().lower() for column in cells[chosen["times"] + 1 :][:1] for cell in column} - {
+            ""
+        }
+        is_named = chosen["times"] + 1 < len(names) and re.search(
+            "(?i)unit|^\\d+$", names[chosen["times"] + 1]
+        )
+        self._has_units = (
+            bool(is_named) and units <= TIME_UNITS.keys() and len({TIME_UNITS[unit] for unit in units}) > 1
+        )
+
+    def note_lookalikes(self, rows: Iterable[Row], why: str) -> None:
+        for line, cells in rows:
+            cells = layout.uncommented(cells)
+            if len(cells) == self._width and all(quantity(cells[k]) for k in self._numeric):
+                self._left_out.setdefault(f"may be data, but {why}", []).append(line)
+
+    def _value(self, role: str, cells: list[str], line: int) -> float:
+        cell = cells[k] if (k := self._chosen[role]) < len(cells) else ""
+        if role == "status":
+            return status(cell, line)
+        if self._has_units and role == "times" and not is_missing(cell):
+            cell = " ".join(cells[k : k + 2])
+        # Nearly every cell is a plain number, and that path has to be quick.
+        try:
+            value = float(cell if self._decimal == "." else cell.replace(".", "!").replace(",", "."))
+            if (value - value == 0 or (role == "until" and value > 0)) and "_" not in cell:
+                return value
+        except ValueError:
+            pass
+        if role == "count":
+            return parse(cell, self._decimal, line)
+        return self._times[role].value(cell, line, len(self._values[role]))
+
+    def _is_summary(self, cells: list[str]) -> bool:
+        if not layout.may_hold_summaries("".join(cells)):
+            return False
+        found, value = quantity("".join(cells[self._chosen["times"] :][:1])), math.nan
+        with contextlib.suppress(ValueError):
+            value = parse(found.numeral, self._decimal, 0) + found.seconds if found else value
+        return self._summaries.is_labelled(cells, value, self._values["times"])
+
+    def read(self, rows: Iterable[Row], header: Row | None) -> None:
+        for line, cells in rows:
+            first = cells[0].lstrip()[:1] if cells else ""
+            if not first.isdigit():
+                if layout.is_blank(cells) or (header and cells == header[1]):
+                    continue
+                if layout.is_comment(cells):
+                    self.note_lookalikes([(line, cells)], "start with #")
+                    continue
+            if len(cells) > 1 and self._is_summary(cells):
+                self._left_out.setdefault("", []).append(line)
+                continue
+            if len(cells) > self._width and any(map(str.strip, cells[self._width :])):
+                raise ValueError(
+                    f"line {line} has {len(cells)} fields, and the table has {self._width} columns"
+                )
+            values = [self._value(role, cells, line) for role in self._chosen]
+            if self._summaries.is_unlabelled(cells, values[0]):
+                self._left_out.setdefault("", []).append(line)
+                self._forget(len(self._values["times"]))
+                continue
+            for column, value in zip(self._values.values(), values, strict=True):
+                column.append(value)
+
+    def _forget(self, position: int) -> None:
+        for cells in self._times.values():
+            for positions in (*cells.units.values(), *cells.sides.values()):
+                if positions and positions[-1] == position:
+                    positions.pop()
+
+    def read_in_bulk(self, text: str, delimiter: str, after_line: int) -> bool:
+        """Whether all later lines were regular enough."""
+        if self._has_units:
+            return False
+        special: dict[str, Callable[[str], float]] = {
+            "status": functools.cache(lambda cell: status(cell, 0)),
+            "until": lambda cell: (
+                float(cell.replace("_", "!")) if cell.strip() not in ("", "NA") else math.nan
+            ),
+        }
+        parsers = {k: special.get(role) for role, k in self._chosen.items()}
+        found = read_in_bulk(text, delimiter, after_line, parsers, self._width, self._decimal)
+        for column, values in zip(self._values.values(), () if found is None else found, strict=False):
+            column.frombytes(values.tobytes())
+        return found is not None
+
+    def finished(self) -> Columns:
+        values = {role: np.frombuffer(column).copy() for role, column in self._values.items()}
+        if _ends_in_its_sum(values["times"]) and "status" not in values:
+            self._forget(len(values["times"]) - 1)
+            values = {role: column[:-1] for role, column in values.items()}
+            self._request.warn("the last value is the sum of all others, so it was left out as a total")
+        to_one_unit([(cells, values[role]) for role, cells in self._times.items()], self._request.warn)
+        for why, lines in self._left_out.items():
+            listing = ", ".join(map(str, lines[:5])) + (
+                f" and {len(lines) - 5:,} more" if len(lines) > 5 else ""
+            )
+            if not why and len(lines) == 1:
+                self._request.warn(f"line {listing} is a row of totals or statistics, and was left out")
+            else:
+                self._request.warn(f"lines that {why or 'are totals or statistics'} were left out: {listing}")
+        if marked := next(
+            (cells for role, cells in self._times.items() if role != "times" and cells.sides), None
+        ):
+            raise ValueError(
+                f"{marked.first_marked} is censored, which only the times can be; for an open end, leave it empty"
+            )
+        times, sides = self._times["times"], np.zeros(len(values["times"]))
+        for side, positions in times.sides.items():
+            sides[np.array(positions, int)] = side
+        return Columns(self._name, values, sides if sides.any() else None, times.first_marked)
+
+
+def _ends_in_its_sum(values: Floats) -> bool:
+    """Beyond chance, which a few small whole numbers would leave."""
+    total = float(np.nansum(values[:-1]))
+    if not (len(values) > 3 and math.isclose(total, values[-1], rel_tol=1e-9)):
+        return False
+    sizable = np.unique(values[:-1][values[:-1] > 1e-7 * total])
+    return (len(sizable) > 3 and (total >= 50 or bool((sizable % 1).any()))) or (
+        len(sizable) > 2 and total >= 1000
+    )

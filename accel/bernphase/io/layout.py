@@ -1,0 +1,172 @@
+"""Which rows of a table are its header, and which are comments or summaries."""
+
+import functools
+import math
+import re
+from collections.abc import Sequence
+
+from bernphase.io.columns import Request, plain_name
+from bernphase.io.numerals import is_missing, is_number
+from bernphase.io.quantities import TIME_UNITS, quantity
+
+Row = tuple[int, list[str]]
+
+_TOTALS = r"(?:grand |sub[- ]?|running )?totals?|sum|summe|gesamt|zwischensumme|totaal|totale|sous-total"
+_STATISTICS = (
+    r"average|avg|mean|median|count|std?\.? ?dev\.?|std|sd|standard deviation|variance|mittelwert|moyenne"
+)
+_EXTREMES = r"max|min|maximum|minimum"
+_SUMMARY = re.compile(rf"(?:{_TOTALS}|{_STATISTICS}|({_EXTREMES}))\.?(?: ?\(.*\))? ?[:=]?")
+_LONG_SUMMARY = re.compile(rf".+ (?:{_TOTALS}|average|count|(max|min)):?|(?:{_TOTALS}|average|mean)[ :].+")
+_STEMS = "tota sum gesamt aver avg mean median count std sd dev varia mittel moyen max min".split()  # noqa: SIM905
+
+
+def is_blank(cells: list[str]) -> bool:
+    """Or the fence that a pasted table comes with, or the rule under its header."""
+    return not any(map(str.strip, cells)) or bool(
+        re.match(r"\s*(```|[-+=:|\s]*(---|===)[-+=:|\s]*$)", "".join(cells))
+    )
+
+
+def is_comment(cells: list[str]) -> bool:
+    """#N/A and its like are values, and so is #101 if more cells follow."""
+    first = cells[0].strip()
+    is_label = re.fullmatch(r"#[\w-]*\d[\w-]*", first) and any(map(quantity, cells[1:]))
+    return bool(re.match(r"#(?![A-Z/0]+[!?]?$)(?!$)", first)) and not is_label
+
+
+def uncommented(cells: list[str]) -> list[str]:
+    return [cells[0].strip().lstrip("# "), *cells[1:]]
+
+
+def _is_numeric(cell: str) -> bool:
+    """Or meant to be."""
+    return bool(quantity(cell) or (re.fullmatch(r"[\W\d]*\d[\W\d]*", cell) and not _is_date(cell)))
+
+
+def _is_date(cell: str) -> bool:
+    return bool(re.search(r"\d{4}[-/.]\d|\d[-/.]\d{4}|\d/\d+/\d", cell))
+
+
+def first_data_row(rows: Sequence[list[str]], request: Request) -> int:
+    """The row after the header, or 0 if there is none."""
+    column = request.column or next(iter(request.roles.values()), None)
+    named = [
+        k
+        for k, cells in enumerate(rows[:50])
+        if column
+        and plain_name(column) in map(plain_name, cells)
+        and not (is_number(column) and len(cells) >= int(column[:9] if column.isdecimal() else 10**9))
+    ]
+    # A title may be the column's name too, but is narrower than the table.
+    if named := [k for k in named if len(rows[k]) >= len(rows[-1]) - 1][:2]:
+        return (named[-1] if named[-1] == named[0] + 1 else named[0]) + 1
+    later = [cells for cells in rows[len(rows) // 2 :] if not any(map(_summary_kind, cells))] or rows
+    numeric = {k for cells in later for k, cell in enumerate(cells) if quantity(cell)}
+    # A few numbers among labels, as in #101 and 102, do not make a column that the first row must fill.
+    numeric = {
+        k
+        for k in numeric
+        if not any(
+            cells[k].strip().startswith("#") and not is_missing(cells[k]) and re.search(r"\d$", cells[k])
+            for cells in rows
+            if k < len(cells)
+        )
+    }
+
+    def is_data(cells: list[str]) -> bool:
+        wanted = [cells[k] for k in numeric if k < len(cells)]
+        return len(wanted) == len(numeric) and all(quantity(cell) or is_missing(cell) for cell in wanted)
+
+    start = next(
+        (k for k, cells in enumerate(rows) if is_data(cells) and any(map(quantity, cells))), len(rows)
+    )
+    # Rows with a bad or missing cell are data too, and must not pass for a header.
+    while 0 < start < len(rows):
+        above = rows[start - 1]
+        if not all(map(is_missing, above)) and (start == 1 or not any(map(_is_numeric, above))):
+            break
+        start -= 1
+    return start
+
+
+def is_numeric_header(rows: Sequence[list[str]]) -> bool:
+    """Whether the first row names its columns by years, or by 0, 1, … as pandas does, and is unlike the rest."""
+    first, rest = (
+        [cell.strip() for cell in rows[0]],
+        [cells for cells in rows[1:] if len(cells) == len(rows[0])],
+    )
+    names = {k: int(cell) for k, cell in enumerate(first) if re.fullmatch(r"\d{1,4}", cell)}
+    if not (rest and names) or sum(map(bool, map(quantity, first))) > len(names):
+        return False
+    below = {k: [cells[k].strip() for cells in rest if quantity(cells[k])] for k in names}
+    has_fractions = any(cells and not any(map(str.isdigit, cells)) for cells in below.values())
+    if list(names.values()) == list(range(len(names))):
+        has_index = not first[0] and [cells[0].strip() for cells in rest[:3]] == list("012")[: len(rest)]
+        return has_index or (has_fractions and len(names) == len(first))
+
+    def is_year(k: int) -> bool:
+        is_smaller = all(
+            re.fullmatch(r"\d{0,2}([.,]\d{0,2}|\.\d+)?|[1-3]\d\d([.,]\d\d?)?", cell) for cell in below[k]
+        )
+        return (
+            1900 <= names[k] <= 2100
+            and bool(below[k])
+            and (is_smaller or not any(map(str.isdigit, below[k])))
+        )
+
+    return all(map(is_year, names))
+
+
+def is_row_of_units(cells: list[str], column: int) -> bool:
+    unit = "".join(cells[column : column + 1]).strip()
+    is_unit = re.fullmatch(r"-|\(\D*\)|\[\D*\]", unit) or unit.lower() in TIME_UNITS
+    return bool(is_unit) and not any(map(quantity, cells))
+
+
+def may_hold_summaries(text: str) -> bool:
+    """A quick look at a long text. Each stem has one of these letters."""
+    return any(letter in text for letter in "adgmstADGMST") and any(map(text.lower().__contains__, _STEMS))
+
+
+@functools.lru_cache(maxsize=2**12)
+def _summary_kind(cell: str, is_first: bool = False) -> str:
+    name = plain_name(cell).strip("* ")
+    found = _SUMMARY.fullmatch(name) or (is_first and _LONG_SUMMARY.fullmatch(name))
+    return "" if not found else "extreme" if found[1] else "other"
+
+
+class Summaries:
+    """Tells the rows of totals and statistics from the data, which it is shown row by row."""
+
+    def __init__(self, first: list[str], chosen: int) -> None:
+        # A column in which the very first row says "total" holds kinds of data.
+        self._labels = [k for k, cell in enumerate(first) if k != chosen and not _summary_kind(cell, True)]
+        self._has_first_cell = chosen > 0 and bool(first[0].strip())
+        self._count, self._run, self._total, self._subtotal = 0, 0, 0.0, 0.0
+
+    def is_labelled(self, cells: list[str], value: float, earlier: Sequence[float]) -> bool:
+        """Max and Min are names too, so those count only beside a value that came before."""
+        labels = [cells[k] for k in self._labels if k < len(cells) and cells[k][:1] not in "0123456789"]
+        labels += [cells[0]] * bool(self._labels[:1] == [0] and cells[0][-1:].isalpha())
+        for k, cell in enumerate(labels):
+            if (kind := _summary_kind(cell, not k)) == "other" or (kind and value in earlier[-100_000:]):
+                self._run, self._subtotal = 0, 0.0
+                return True
+        return False
+
+    def is_unlabelled(self, cells: list[str], value: float) -> bool:
+        """A row that lacks its first cell, and has the sum or the mean of those before it."""
+        if self._has_first_cell and not cells[0].strip() and self._count > 1 and value:
+            sums = (
+                self._total,
+                self._subtotal * (self._run > 1),
+                self._total / self._count * (self._count > 3),
+            )
+            if any(math.isclose(value, one, rel_tol=1e-9) for one in sums):
+                self._run, self._subtotal = 0, 0.0
+                return True
+        if value == value:
+            self._count, self._run = self._count + 1, self._run + 1
+            self._total, self._subtotal = self._total + value, self._subtotal + value
+        return False
