@@ -9,7 +9,7 @@ from typing import Any
 
 import bernphase as bp
 from bernphase.cli.chains import parameters
-from bernphase.cli.options import add_target, read_law
+from bernphase.cli.options import about_target, add_target, read_law
 from bernphase.cli.output import in_words, print_json, print_table, progress_bar, say
 from bernphase.cli.results import add_files, save_plot
 
@@ -50,7 +50,7 @@ def run(options: argparse.Namespace) -> None:
             | (parameters(bound.distribution) if bound.distribution else {})
             for row, bound in zip(rows, found.values(), strict=True)
         ]
-        print_json({"target": options.target, "range": list(options.range)} | claim | {"results": results})
+        print_json(about_target(options) | {"range": list(options.range)} | claim | {"results": results})
     else:
         terms = "{sense} sense, slack {slack:.15g}, range {0:.15g} to {1:.15g}".format(
             *options.range, **claim
@@ -67,6 +67,15 @@ def run(options: argparse.Namespace) -> None:
     _save(options, chains, law)
 
 
+def _file_for(side: str, options: argparse.Namespace) -> Any:
+    return options.output if options.side else options.output.with_suffix(f".{side}.json")
+
+
+def files_beside(options: argparse.Namespace) -> list[Any]:
+    """All that --output stands for."""
+    return list(dict.fromkeys(_file_for(side, options) for side in ("upper", "lower")))
+
+
 def _in_flags(reason: str) -> str:
     return reason.replace("slack=", "--slack ").replace("sense='convex'", "--sense convex")
 
@@ -75,7 +84,7 @@ def _save(options: argparse.Namespace, chains: dict[str, Any], law: Any) -> None
     if not chains and (options.output or options.plot):
         raise ValueError("there is no bound to save or draw")
     for side, chain in chains.items() if options.output else ():
-        bp.save(chain, options.output if options.side else options.output.with_suffix(f".{side}.json"))
+        bp.save(chain, _file_for(side, options))
     pair = chains.get("lower"), chains.get("upper")
     save_plot(
         options, *(lambda ax, log=log: bp.plot.band(*pair, law, log=log, ax=ax) for log in (False, True))

@@ -10,7 +10,7 @@ from typing import Any
 
 import bernphase as bp
 from bernphase.cli.chains import sampled_chain
-from bernphase.cli.options import add_target, read_target
+from bernphase.cli.options import about_target, add_target, read_target
 from bernphase.cli.output import print_json, progress_bar, say
 from bernphase.cli.results import add_files, add_output, save_comparison
 from bernphase.io.format_list import names_for
@@ -35,6 +35,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_files(parser)
 
 
+def files_beside(options: argparse.Namespace) -> list[Path]:
+    """All that --output stands for, which must name a format."""
+    path = options.output
+    if path.is_dir() or (path.suffix.lower() == ".json" and not options.format):
+        return [path]
+    from bernphase.io.export import files_of
+
+    return files_of(path, options.format)
+
+
 def run(options: argparse.Namespace) -> None:
     target = read_target(options)
     chain, files = _distribution(target, options), [options.output]
@@ -45,7 +55,7 @@ def run(options: argparse.Namespace) -> None:
     claim = getattr(chain, "claim", None)
     if options.json:
         written = {"files": list(map(str, files)), "claim": claim and dataclasses.asdict(claim)}
-        print_json({"target": options.target, "n": chain.order, "mean": chain.mean()} | written)
+        print_json(about_target(options) | {"n": chain.order, "mean": chain.mean()} | written)
     else:
         say(f"Wrote {chain!r}{f' ({claim})' if claim else ''} to {' and '.join(map(str, files))}")
     save_comparison(options, chain, target)

@@ -10,12 +10,23 @@ from typing import Any
 
 import bernphase as bp
 from bernphase.cli.chains import coxian, parameters, print_coxian, print_entries
-from bernphase.cli.options import add_grid, add_target, read_grid, read_target
+from bernphase.cli.options import about_target, add_grid, add_target, read_grid, read_target
 from bernphase.cli.output import print_json, print_table, progress_bar, say
 from bernphase.cli.results import add_files, save_comparison, save_output
 from bernphase.fitting.fitters import FITTERS
 
-_OPTIONS = ("tol", "keep_moments", "rate", "match_mean", "step", "moments", "at_zero", "seed", "backend")
+_OPTIONS = (
+    "tol",
+    "keep_moments",
+    "rate",
+    "match_mean",
+    "step",
+    "moments",
+    "at_zero",
+    "continuous",
+    "seed",
+    "backend",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,6 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     kept = "how many moments must be exact (default 2, or 0 with --n or cf1); it makes the chain continuous"
     parser.add_argument("--keep-moments", type=int, metavar="K", help=kept)
+    parser.add_argument("--continuous", action="store_true", help="take whole numbers for rounded durations")
     parser.add_argument("--coxian", action="store_true", help="show the chain as a Coxian, from phase 1")
     parser.add_argument("--rate", type=float, help="bph: the rate of phase 1 (chosen for you by default)")
     parser.add_argument("--match-mean", action="store_true", help="bph: match the mean exactly")
@@ -61,7 +73,7 @@ def run(options: argparse.Namespace) -> None:
         shared |= {"mean": chain.mean(), "scv": chain.scv()}
         shared["summary"] = {name: {"target": a, "fit": b} for name, (a, b) in fit._compared().items()}
         shared |= {"coxian": coxian(chain)} if options.coxian else {}
-        print_json({"target": options.target} | parameters(chain) | shared | _own_fields(fit))
+        print_json(about_target(options) | parameters(chain) | shared | _own_fields(fit))
     else:
         _print_fit(fit, options)
 
@@ -75,6 +87,7 @@ def _print_fit(fit: Any, options: argparse.Namespace) -> None:
         say(
             "Likelihood alone chooses a discrete chain, so its SCV is not exact. For that, give --keep-moments 2."
         )
+        say("If the numbers are rounded durations, --continuous gives a continuous chain.")
     else:
         print_chain(f"{chain!r}: {fit.reason}", chain)
         if options.target is not None and not isinstance(fit, bp.APHFit):

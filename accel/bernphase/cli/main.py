@@ -11,7 +11,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
 from bernphase.cli import bound, export, fit, info, order, queue, sweep, tables
-from bernphase.cli.output import one_line
+from bernphase.cli.output import one_line, say
+from bernphase.cli.results import require_safe_outputs
 from bernphase.version import __version__
 
 _BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
@@ -40,7 +41,7 @@ def _parser() -> argparse.ArgumentParser:
         )
         module.add_arguments(command)
         command.add_argument("--json", action="store_true", help="print JSON in place of a table")
-        command.set_defaults(run=module.run)
+        command.set_defaults(run=module.run, source=None, beside=getattr(module, "files_beside", None))
     return parser
 
 
@@ -50,7 +51,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_: _complain("warning", message)
             options = _parser().parse_args(argv)
+            require_safe_outputs(options)
             options.run(options)
+            if options.source and not options.json:
+                say("Read {values:,} values from the column {column!r}.".format(**options.source))
         sys.stdout.flush()
     except (ValueError, TypeError, RuntimeError, MemoryError) as error:
         _complain("error", error)
@@ -69,7 +73,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 @contextlib.contextmanager
 def _notes_on_stderr() -> Iterator[None]:
     logger, handler = logging.getLogger("bernphase"), logging.StreamHandler()
-    handler.setFormatter(logging.Formatter("bernphase: %(message)s"))
+    handler.setFormatter(_Notes())
     level = logger.level
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
@@ -81,9 +85,17 @@ def _notes_on_stderr() -> Iterator[None]:
 
 
 def _complain(kind: str, message: object) -> None:
-    # The library names an argument as `name` or `name='value'`, and here that is a flag.
-    text = re.sub(r"`(\w+)(?:='?([^`']*)'?)?`", _as_flag, str(message))
-    print(f"bernphase: {kind}: {one_line(text)}", file=sys.stderr)
+    print(f"bernphase: {kind}: {_in_flags(message)}", file=sys.stderr)
+
+
+class _Notes(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return f"bernphase: {_in_flags(record.getMessage())}"
+
+
+def _in_flags(message: object) -> str:
+    """The library names an argument as `name` or `name='value'`, and here that is a flag."""
+    return one_line(re.sub(r"`(\w+)(?:='?([^`']*)'?)?`", _as_flag, str(message)))
 
 
 def _as_flag(match: re.Match[str]) -> str:

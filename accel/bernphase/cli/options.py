@@ -10,12 +10,20 @@ import bernphase as bp
 GRID_HELP = "numbers, or START:STOP:COUNT for a geometric range"
 
 _MOST_GRID_VALUES = 1_000_000
+_ROLES = {
+    "status": "that says whether the end was seen: 1/0, true/false or yes/no",
+    "until": "by whose time the end had come; an empty cell is an open end",
+    "entry": "of the ages at which watching began",
+    "count": "of how many times each row counts",
+}
 
 
 def add_target(parser: argparse.ArgumentParser, required: bool = True) -> None:
     forms = 'a distribution, such as "erlang(k=10)", a data file, - for standard input, or a saved .json'
     parser.add_argument("target", nargs=None if required else "?", help=forms)
     parser.add_argument("--column", help="the file's column or variable, if it has several")
+    for role, meaning in _ROLES.items():
+        parser.add_argument(f"--{role}", metavar="COLUMN", help=f"the column {meaning}")
     parser.add_argument(
         "--decimal", choices=(".", ","), metavar="MARK", help="the file's decimal mark, . or ,"
     )
@@ -36,18 +44,28 @@ def read_target(options: argparse.Namespace) -> Any:
     looks_like_path = (
         not re.search("[=*]", text) and re.search(r"[/\\]|\.[A-Za-z]\w*$", text) and not text.endswith(")")
     )
-    output = getattr(options, "output", None)
-    if output and os.path.exists(text) and output.exists() and output.samefile(text):
-        raise ValueError(f"--output would overwrite the input {text!r}; choose another name")
-    if text.lower().endswith(".json"):
-        return bp.load(text)
-    if looks_like_path or text == "-" or os.path.isfile(text):
-        return bp.read_samples(
-            text, options.column, decimal=options.decimal, encoding=options.encoding, sheet=options.sheet
-        )
-    if options.column is not None:
-        raise ValueError(f"--column needs a data file, and there is no file {text!r}")
-    return text
+    roles = {role: getattr(options, role) for role in _ROLES}
+    if not text.lower().endswith(".json") and (looks_like_path or text == "-" or os.path.isfile(text)):
+        return _read_data(options, roles)
+    for flag, name in ({"column": options.column} | roles).items():
+        if name is not None and not (flag == "column" and text.lower().endswith(".json")):
+            raise ValueError(f"--{flag} needs a data file, and there is no file {text!r} of data")
+    return bp.load(text) if text.lower().endswith(".json") else text
+
+
+def _read_data(options: argparse.Namespace, roles: dict[str, Any]) -> Any:
+    """It leaves what was read in `options.source`, for the command to report."""
+    from bernphase.io.samples import as_observations, read_data
+
+    found = read_data(options.target, options.column, roles, options.decimal, options.encoding, options.sheet)
+    options.source = {"column": found.name, "values": len(found.values["times"])}
+    is_plain = len(found.values) == 1 and found.sides is None
+    return found.values["times"] if is_plain else as_observations(found, options.target)
+
+
+def about_target(options: argparse.Namespace) -> dict[str, Any]:
+    """The first keys of a command's JSON."""
+    return {"target": options.target} | ({"source": options.source} if options.source else {})
 
 
 def read_grid(words: list[str] | None, flag: str, default: list[float], whole: bool = False) -> list[float]:

@@ -9,7 +9,7 @@ import math
 from typing import Any
 
 import bernphase as bp
-from bernphase.cli.options import add_grid, add_target, read_grid, read_law
+from bernphase.cli.options import about_target, add_grid, add_target, read_grid, read_law
 from bernphase.cli.output import in_words, print_json, print_table, progress_bar, say
 from bernphase.cli.results import add_files, add_scaling, dask_client, save_output, save_plot
 
@@ -50,7 +50,7 @@ def run(options: argparse.Namespace) -> None:
     ]
     save_output(options, lambda: _both_sides([job.dataset(columns) for job, columns in found], sides))
     if options.json:
-        print_json({"target": options.target, "results": results})
+        print_json(about_target(options) | {"results": results})
     else:
         print_table(f"Minimal orders for {law.label}", [in_words(row) for row in results])
         notes = (f"{r['side']}: {r['reason']}" for r in results if r["n"] is None or not r["proved"])

@@ -8,7 +8,7 @@ from typing import Any
 
 import bernphase as bp
 from bernphase.cli.chains import sampled_chain
-from bernphase.cli.options import add_grid, add_target, read_grid, read_law, read_target
+from bernphase.cli.options import about_target, add_grid, add_target, read_grid, read_law, read_target
 from bernphase.cli.output import print_json, print_table, progress_bar, say
 from bernphase.cli.results import add_files, save_plot
 
@@ -51,8 +51,7 @@ def run(options: argparse.Namespace) -> None:
         options, *(lambda ax, kind=kind: bp.plot.queue(shown, kind, ax=ax) for kind in ("length", "wait"))
     )
     if options.json:
-        given = {
-            "target": options.target,
+        given = about_target(options) | {
             "arrival_rate": options.arrival_rate,
             "lengths": lengths,
             "times": times,

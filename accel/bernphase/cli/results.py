@@ -3,6 +3,8 @@
 import argparse
 import contextlib
 import importlib.util
+import os
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -38,6 +40,27 @@ def _writable(suffixes: Sequence[str]) -> Callable[[str], Path]:
         return path
 
     return check
+
+
+def require_safe_outputs(options: argparse.Namespace) -> None:
+    """Before any work: that every file can be written, and that none is the input or another of them."""
+    output, plot, target = (getattr(options, name, None) for name in ("output", "plot", "target"))
+    paths: list[Any] = [*(options.beside(options) if output and options.beside else [output]), plot]
+    read = []
+    with contextlib.suppress(OSError, ValueError):  # the target need not be a file
+        read = [os.fstat(sys.stdin.fileno()) if target == "-" else os.stat(target or "")]
+    for k, path in enumerate(paths := list(filter(None, paths))):
+        if path.is_dir():
+            raise ValueError(f"cannot write {path}: it is a folder; give the name of a file")
+        if not (folder := path.resolve().parent).is_dir() or not os.access(folder, os.W_OK):
+            raise ValueError(
+                f"cannot write {path}: "
+                + ("its folder is read-only" if folder.is_dir() else "there is no such folder")
+            )
+        if path.exists() and any(os.path.samestat(path.stat(), one) for one in read):
+            raise ValueError(f"writing {path} would overwrite the input {target!r}; choose another name")
+        if path.resolve() in [other.resolve() for other in paths[:k]]:
+            raise ValueError(f"two outputs would go to {path}; choose another name")
 
 
 def save_output(options: argparse.Namespace, result: Callable[[], Any]) -> None:

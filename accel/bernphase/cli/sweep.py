@@ -9,7 +9,7 @@ import math
 from typing import Any
 
 import bernphase as bp
-from bernphase.cli.options import add_grid, add_target, read_grid, read_law, read_target
+from bernphase.cli.options import about_target, add_grid, add_target, read_grid, read_law, read_target
 from bernphase.cli.output import print_json, print_table, progress_bar, say
 from bernphase.cli.results import add_files, add_scaling, dask_client, save_output, save_plot
 
@@ -53,7 +53,7 @@ def _show(data: Any, options: argparse.Namespace) -> None:
         for k, cell in enumerate(cells)
     ]
     if options.json:
-        print_json({"target": options.target, "side": options.side, "results": results})
+        print_json(about_target(options) | {"side": options.side, "results": results})
         return
     print_table(f"Sweep of {data.target}" + (f", {options.side} side" if options.side else ""), results)
     if "proved" not in data and any(result.get("holds") for result in results):
