@@ -1,5 +1,9 @@
 """Fits and bounds of few phases: their time, and how good they are."""
 
+import tempfile
+import warnings
+from pathlib import Path
+
 import numpy as np
 
 import bernphase as bp
@@ -51,3 +55,29 @@ class LargeSample(Timed):
 
     def time_fit_cf1(self):
         bp.fit_cf1(self.data, 8)
+
+
+class MillionRows(Timed):
+    params = (["plain", "censored"],)
+    param_names = ("rows",)
+
+    def setup(self, rows):
+        rng, self.folder = np.random.default_rng(0), tempfile.TemporaryDirectory()
+        lives, stops = rng.weibull(1.5, 10**6), rng.exponential(2, 10**6)
+        self.path, self.status = Path(self.folder.name, "lives.csv"), "seen" if rows == "censored" else None
+        if self.status:
+            table = np.column_stack([np.minimum(lives, stops), lives <= stops])
+            np.savetxt(self.path, table, "%.9g", ",", header="life,seen", comments="")
+        else:
+            np.savetxt(self.path, lives, "%.9g", header="life", comments="")
+
+    def teardown(self, rows):
+        self.folder.cleanup()
+
+    def time_read_and_fit(self, rows):
+        with warnings.catch_warnings(action="ignore"):
+            bp.fit(
+                bp.read_observations(self.path, status=self.status)
+                if self.status
+                else bp.read_samples(self.path)
+            )
