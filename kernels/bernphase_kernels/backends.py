@@ -43,6 +43,10 @@ class Backend(Protocol):
         self, diag: Floats, upper: Floats, v: Floats, weights: Floats, s: Complexes
     ) -> Complexes: ...
 
+    def ladder_step(
+        self, gaps: Floats, weights: Floats, service: Floats, entry: Floats, ladder: Floats, stop: float
+    ) -> tuple[Floats, Floats]: ...
+
     def series_basis(self, rates: Floats, alpha: Floats, x: Floats) -> tuple[Floats, Floats]: ...
 
     def chain_steps(

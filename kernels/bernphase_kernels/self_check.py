@@ -31,6 +31,11 @@ def small_cases() -> Iterator[tuple[str, tuple[Any, ...]]]:
     yield "bidiagonal_action", (-stiff, stiff[:-1], np.ones(9), 0.7)
     yield "bidiagonal_solve", (*chain, 0.5)
     yield "bidiagonal_transforms", (*chain, rows[:2, :260].copy(), np.array([1j, 2.0]))
+    gaps, service = (rates[:n] * np.array([[1], [0.9], [0.1]]) for n in (5, 260))
+    yield (
+        "ladder_step",
+        (gaps, rows[:2, :5].copy(), service, *(rows[:2, :260] / 260), 1 - rows[1, :260].mean()),
+    )
     yield "series_basis", (stiff, alpha[0, :9].copy(), u[:130])
     yield "chain_steps", (np.arange(4), np.array([2, 0, 1]), np.full(3, 0.5), np.full(3, 0.5), rows[0, :3], 5)
     yield "poisson_sums", (rows[0], u[:130] * 50)

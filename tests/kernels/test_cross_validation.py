@@ -119,6 +119,17 @@ def bernstein_action_cases():
         yield from ((start / start.max(), u, right) for u, right in ((0.7, False), (0.7, True), (6.0, False)))
 
 
+def ladder_cases():
+    def table(diag, upper):
+        onward = np.append(upper, 0)
+        return np.array([-diag, onward, -diag - onward])
+
+    short = [chain for chain in chains() if len(chain[0]) <= 50]
+    for (*gaps, w), (*service, v) in zip(itertools.cycle(short[::3]), chains(), strict=False):
+        entry, ladder = v / v.sum(), 0.9 * np.sqrt(v) / np.sqrt(v).sum()
+        yield table(*gaps), np.array([w, w[::-1]]), table(*service), entry, ladder, 0.1
+
+
 def transform_cases():
     s = np.append(0, 0.1 + 1j * np.geomspace(1e-3, 1e4, 32))
     yield from ((diag, upper, v, np.array([v[::-1], v + 1]), s) for diag, upper, v in chains())
@@ -216,6 +227,7 @@ KERNELS = {
         same_entries,
     ),
     "bidiagonal_transforms": (transform_cases, same_entries),
+    "ladder_step": (ladder_cases, same_entries),
     "series_basis": (basis_cases, same_basis),
     "chain_steps": (step_cases, same_entries),
     "poisson_sums": (poisson_cases, same_entries),

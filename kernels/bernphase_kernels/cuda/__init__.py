@@ -7,6 +7,7 @@ from bernphase_kernels.cuda.bernstein import bernstein_action, bernstein_expm
 from bernphase_kernels.cuda.chains import chain_steps, poisson_sums
 from bernphase_kernels.cuda.expm import bidiagonal_expm
 from bernphase_kernels.cuda.gaps import gap_norms
+from bernphase_kernels.cuda.ladder import ladder_step
 from bernphase_kernels.cuda.log_sums import log_be_sum
 from bernphase_kernels.cuda.order_scan import concave_majorant, log_tabulated_sums
 from bernphase_kernels.cuda.resolvent import bidiagonal_solve, bidiagonal_transforms
@@ -28,6 +29,7 @@ __all__ = [
     "chain_steps",
     "concave_majorant",
     "gap_norms",
+    "ladder_step",
     "log_be_sum",
     "log_tabulated_sums",
     "poisson_sums",

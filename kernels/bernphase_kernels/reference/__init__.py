@@ -7,6 +7,7 @@ from bernphase_kernels.reference.bernstein import bernstein_action, bernstein_ex
 from bernphase_kernels.reference.chains import chain_steps, poisson_sums
 from bernphase_kernels.reference.expm import bidiagonal_expm
 from bernphase_kernels.reference.gaps import gap_norms
+from bernphase_kernels.reference.ladder import ladder_step
 from bernphase_kernels.reference.log_sums import log_be_sum
 from bernphase_kernels.reference.order_scan import concave_majorant, log_tabulated_sums
 from bernphase_kernels.reference.resolvent import bidiagonal_solve, bidiagonal_transforms
@@ -28,6 +29,7 @@ __all__ = [
     "chain_steps",
     "concave_majorant",
     "gap_norms",
+    "ladder_step",
     "log_be_sum",
     "log_tabulated_sums",
     "poisson_sums",
