@@ -53,6 +53,7 @@ from .metrics.distance import distance as distance
 from .metrics.measures import FitMeasures as FitMeasures
 from .notices import BernphaseWarning as BernphaseWarning
 from .queues.mg1 import MG1 as MG1
+from .queues.queue import Queue as Queue
 from .queues.queue_bounds import QueueBounds as QueueBounds, queue_bounds as queue_bounds
 from .sweeps.orders import minimal_orders as minimal_orders
 from .sweeps.sweep import sweep as sweep

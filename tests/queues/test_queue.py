@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bernphase as bp
-from bernphase.queues.solvers import phase_type
+from bernphase.queues.solvers import ladder_sum
 
 
 @pytest.mark.parametrize(
@@ -76,7 +76,7 @@ def test_against_the_transforms(stages, atom, arrival_rate, backend):
 def test_the_inversion_agrees_with_the_direct_method(service, monkeypatch):
     t = np.array([0.4, 1.0, 2.0, 12.0])
     direct = bp.MG1(service, 0.7).waiting_time_sf(t)
-    monkeypatch.setattr(phase_type, "_DIRECT_NANOSECONDS", 0)
+    monkeypatch.setattr(ladder_sum, "_DIRECT_NANOSECONDS", 0)
     assert_allclose(bp.MG1(service, 0.7).waiting_time_sf(t), direct, rtol=1e-9)
 
 

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
-from collections.abc import Callable
 from functools import partial
 from typing import Any
-
-import numpy as np
-from numpy.typing import ArrayLike
 
 from bernphase import arguments
 from bernphase.distributions.bph import BPH
@@ -16,20 +13,18 @@ from bernphase.distributions.matrix_exponential import check_density
 from bernphase.distributions.phase_type import ME, PhaseType
 from bernphase.fitting.target_conditions import TargetConditions
 from bernphase.notices import warn
-from bernphase.queues.solver_list import SOLVERS, Solver
+from bernphase.queues.measures import QueueMeasures
+from bernphase.queues.solver_list import solve
 from bernphase.queues.solvers.model import Model
 from bernphase.targets.convert import TargetLike, as_law
-from bernphase.targets.law import LARGEST_X, Law
-from bernphase.tolerances import LEAST_DEFECT, SUM_ERROR
-from bernphase_kernels.arrays import Floats
+from bernphase.targets.law import Law
+from bernphase.tolerances import LEAST_DEFECT
 from bernphase_kernels.backends import select
 
-MAX_LENGTH = 1_000_000
-_HIGHEST_LOAD = 1 - 1e-14  # above it, the load is 1 but for rounding
-_LOOSE_TAIL = 0.1  # a quantile warns if its tail is enclosed no better than this share of it
+LEAST_TOL = 1e-8
 
 
-class MG1:
+class MG1(QueueMeasures):
     """One server, first come first served, with Poisson arrivals, in its steady state.
 
     The queue's length counts the job in service. The waiting time ends when service starts.
@@ -58,190 +53,15 @@ class MG1:
         self, service: TargetLike, arrival_rate: float, *, tol: float = 1e-4, backend: str = "auto"
     ) -> None:
         self._service, self._backend, law = service, backend, as_law(service, backend)
-        rate, tol = (
-            arguments.rate(arrival_rate, "arrival_rate"),
-            arguments.between(tol, "tol", 1e-8, 1, below=True),
-        )
+        rate = arguments.rate(arrival_rate, "arrival_rate")
+        tol = arguments.between(tol, "tol", LEAST_TOL, 1, below=True)
         law.require_known_tail("a queue")
-        is_matrix = isinstance(service, PhaseType | ME)
-        moment = service.moment if is_matrix else partial(_moment, law)
-        self._model = model = Model(law, moment(1), partial(moment, 2), rate, tol, select(backend))
-        if model.load > _HIGHEST_LOAD:
-            remedy = f"use an arrival_rate below {1 / model.mean:.6g}"
-            raise ValueError(
-                f"the queue is unstable: arrival_rate × mean service time is {model.load:.6g}, and must be "
-                f"under 1; {remedy if model.mean < math.inf else 'the service time has no finite mean'}"
-            )
-        if is_matrix and not (verdict := check_density(service)):
+        mean, second = (partial(moment_of, service, law, order) for order in (1, 2))
+        self._model = model = Model(service, law, mean(), second, rate, tol, select(backend))
+        model.require_stable()
+        if isinstance(service, PhaseType | ME) and not (verdict := check_density(service)):
             warn(f"the service time is not a distribution, so results may be negative: {verdict.reason}")
-        offers = (solver(service if model.mean else BPH([0]), model) for solver in SOLVERS)
-        self._solver: Solver = next(filter(None, offers))
-
-    @property
-    def service(self) -> TargetLike:
-        """The distribution of the service time, as it was given."""
-        return self._service
-
-    @property
-    def arrival_rate(self) -> float:
-        """Arrivals per unit of time."""
-        return self._model.arrival_rate
-
-    @property
-    def utilization(self) -> float:
-        """The share of time that the server is busy."""
-        return self._model.load
-
-    def mean_waiting_time(self) -> float:
-        """The mean time from arrival to the start of service. It is inf if the service time has no variance."""
-        return self._solver.mean_waiting_time()
-
-    def mean_response_time(self) -> float:
-        """The mean time from arrival to departure."""
-        return self.mean_waiting_time() + self._model.mean
-
-    def mean_queue_length(self) -> float:
-        """The mean number of jobs present."""
-        return self.arrival_rate * self.mean_response_time()
-
-    def queue_length_pmf(self, k: ArrayLike) -> Any:
-        """P(N = k).
-
-        Parameters
-        ----------
-        k : array_like
-            Numbers of jobs present, up to a million.
-
-        Returns
-        -------
-        float or ndarray
-        """
-        lengths = arguments.real_array(k, "k")
-        return np.where(lengths == np.floor(lengths), self._look_up(0, lengths, 0.0), 0.0)[()]
-
-    def queue_length_sf(self, k: ArrayLike) -> Any:
-        """P(N > k). For a chain it has a small relative error, however small it is.
-
-        Parameters
-        ----------
-        k : array_like
-            Numbers of jobs present, up to a million.
-
-        Returns
-        -------
-        float or ndarray
-        """
-        return self._look_up(1, arguments.real_array(k, "k"), 1.0)[()]
-
-    def waiting_time_sf(self, t: ArrayLike) -> Any:
-        """P(W > t).
-
-        Parameters
-        ----------
-        t : array_like
-            Times of 0 or more.
-
-        Returns
-        -------
-        float or ndarray
-        """
-        return _at_times(lambda times: self._solver.waiting_time(times)[1], t)
-
-    def waiting_time_bounds(self, t: ArrayLike) -> tuple[Any, Any]:
-        """Bounds on P(W > t), at most `tol` apart.
-
-        Parameters
-        ----------
-        t : array_like
-            Times of 0 or more.
-
-        Returns
-        -------
-        low, high : float or ndarray
-        """
-        low, _, high = _at_times(self._solver.waiting_time, t)
-        return low, high
-
-    def response_time_sf(self, t: ArrayLike) -> Any:
-        """The chance that a job stays longer than t, service included.
-
-        Parameters
-        ----------
-        t : array_like
-            Times of 0 or more.
-
-        Returns
-        -------
-        float or ndarray
-        """
-        return _at_times(self._solver.response_time_sf, t)
-
-    def waiting_time_quantile(self, q: ArrayLike) -> Any:
-        """The least t with P(W ≤ t) ≥ q. It is 0 up to the share of jobs that do not wait.
-
-        Parameters
-        ----------
-        q : array_like
-            Probabilities, such as 0.99 for the 99th percentile.
-
-        Returns
-        -------
-        float or ndarray
-        """
-        return self._quantiles(lambda times: self._solver.waiting_time(times)[1], q)
-
-    def response_time_quantile(self, q: ArrayLike) -> Any:
-        """The least t within which the share q of jobs has left.
-
-        Parameters
-        ----------
-        q : array_like
-            Probabilities, such as 0.99 for the 99th percentile.
-
-        Returns
-        -------
-        float or ndarray
-        """
-        return self._quantiles(self._solver.response_time_sf, q)
-
-    def _quantiles(self, sf: Callable[[Floats], Floats], q: ArrayLike) -> Any:
-        from scipy.optimize.elementwise import find_root
-
-        levels = arguments.real_array(q, "q")
-        if not ((levels >= 0) & (levels <= 1)).all():
-            raise ValueError("q must lie between 0 and 1; for the 99th percentile, give 0.99")
-        tails = 1 - levels.ravel()
-        is_positive = tails < sf(np.zeros(1))[0] * (1 - SUM_ERROR)
-        times, sought = np.where(is_positive, math.inf, 0), is_positive & (tails > 0)
-        if sought.any():
-            ladder, reached = [0.0], [1.0]
-            while reached[-1] > tails[sought].min():
-                ladder.append(min(max(4 * ladder[-1], 0.9 * self._model.mean), LARGEST_X))
-                reached.append(min(reached[-1], sf(np.array(ladder[-1:]))[0]))
-            rung = np.searchsorted(-np.array(reached), -tails[sought])
-            ends = np.take(ladder, rung - 1), np.take(ladder, rung)
-            found = find_root(
-                lambda t, tail: sf(t) - tail, ends, args=(tails[sought],), tolerances={"xrtol": 1e-13}
-            )
-            times[sought] = np.where(ends[1] < LARGEST_X, found.x, math.inf)
-            self._warn_if_loose(times[sought], tails[sought])
-        return times.reshape(levels.shape)[()]
-
-    def _warn_if_loose(self, times: Floats, tails: Floats) -> None:
-        if not isinstance(self._service, PhaseType | ME):
-            low, _, high = self._solver.waiting_time(times)
-            if (loose := high - low > _LOOSE_TAIL * tails).any():
-                warn(
-                    f"the quantile at q = {1 - tails[loose].max():.15g} may be off, as the tail there is known only "
-                    f"within {(high - low)[loose].max():.0e}; use a smaller tol"
-                )
-
-    def _look_up(self, row: int, lengths: Floats, below_zero: float) -> Floats:
-        if np.isnan(lengths).any():
-            raise ValueError("k holds NaN; give whole numbers")
-        longest = math.floor(lengths.max(initial=0, where=np.isfinite(lengths)))
-        values = np.append(self._solver.lengths(arguments.whole_number(longest, "k", 0, MAX_LENGTH))[row], 0)
-        return np.where(lengths < 0, below_zero, values[np.clip(lengths, 0, len(values) - 1).astype(int)])
+        self._solver = solve(model if model.mean else dataclasses.replace(model, service=BPH([0])))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(MG1, tol=self._model.tol, backend=self._backend), (self._service, self.arrival_rate)
@@ -251,12 +71,8 @@ class MG1:
         return f"MG1({service}, arrival_rate={self.arrival_rate:g}, utilization={self.utilization:.6g})"
 
 
-def _moment(law: Law, order: int) -> float:
+def moment_of(time: TargetLike, law: Law, order: int) -> float:
+    if isinstance(time, PhaseType | ME):
+        return time.moment(order)
     moments = [] if law.defect > LEAST_DEFECT else TargetConditions(law, "auto").moments(order)
     return float(moments[-1]) if len(moments) == order else math.inf
-
-
-def _at_times(measure: Callable[[Floats], Floats], t: ArrayLike) -> Any:
-    times = arguments.times(t, endless=True)
-    values = measure(times.ravel())
-    return values.reshape(values.shape[:-1] + times.shape)[()]

@@ -154,6 +154,10 @@ class Law(ABC):
         """If known: edges from 0 between which degree 15 resolves the law, and past which nothing is left."""
         return None
 
+    def erlangs(self) -> list[tuple[float, int, float]] | None:
+        """If it is a mixture of Erlangs: the weight, the stages and their rate for each. A mass at zero is left out."""
+        return None
+
     def precise_moment(self, mp: Any, k: int) -> Any:
         """If there is a closed form: E X^k in the mpmath context `mp`. Otherwise None."""
         return None

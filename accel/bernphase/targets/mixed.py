@@ -39,6 +39,9 @@ class Constant(Law):
     def steps(self) -> tuple[Floats, Floats]:
         return np.array([0.0, *self.breakpoints]), np.ones(len(self.breakpoints))
 
+    def erlangs(self) -> list[tuple[float, int, float]] | None:
+        return None if self._value else []
+
     def precise_moment(self, mp: Any, k: int) -> Any:
         return mp.mpf(self._value) ** k
 
@@ -145,6 +148,14 @@ class Mixture(Law):
             return None
         edges = np.array([0.0, *self.breakpoints])
         return edges, self.sf(edges[:-1])
+
+    def erlangs(self) -> list[tuple[float, int, float]] | None:
+        found = []
+        for weight, part in zip(self._weights.tolist(), self._parts, strict=True):
+            if (own := part.erlangs()) is None:
+                return None
+            found += [(weight * share, stages, rate) for share, stages, rate in own]
+        return found
 
     def _precise(self, mp: Any, values: list[Any]) -> Any:
         weights = self._weights.tolist()

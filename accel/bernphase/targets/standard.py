@@ -27,6 +27,10 @@ class Gamma(TermFamily):
     def _unit_moment(self, mp: Any, k: int) -> Any:
         return mp.rf(self._shape, k)
 
+    def erlangs(self) -> list[tuple[float, int, float]] | None:
+        stages = round(self._shape)  # a shape that comes from an SCV may be an ulp off
+        return [(1.0, stages, 1 / self._scale)] if math.isclose(stages, self._shape, rel_tol=1e-14) else None
+
     def precise_cdf(self, mp: Any, x: Any) -> Any:
         return mp.gammainc(self._shape, 0, x / self._scale, regularized=True)
 
@@ -79,6 +83,9 @@ class Weibull(HazardFamily, TermFamily):
         lost = (z < DEEP) | np.isinf(z)
         hazard[lost] = np.exp(self._log_small_hazard(x[lost]))
         return hazard
+
+    def erlangs(self) -> list[tuple[float, int, float]] | None:
+        return [(1.0, 1, 1 / self._scale)] if self._shape == 1 else None
 
     def _log_small_hazard(self, x: Floats) -> Floats:
         return self._shape * (np.log(x) - math.log(self._scale))

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -23,6 +22,8 @@ _UNSEEN_SHARE = 1e-5  # of the second moment, beyond which a tail that cannot be
 
 
 class GeneralSolver:
+    shares = 1.0, 0.0
+
     def __init__(self, model: Model) -> None:
         self._model, self._law, self._rate, self._load = model, model.law, model.arrival_rate, model.load
         self._lattices: dict[int, Lattice] = {}
@@ -122,5 +123,5 @@ class GeneralSolver:
         return jumps, float(beyond)
 
 
-def solver(service: Any, model: Model) -> GeneralSolver:
-    return GeneralSolver(model)
+def solver(model: Model) -> GeneralSolver | None:
+    return GeneralSolver(model) if model.is_mg1 else None

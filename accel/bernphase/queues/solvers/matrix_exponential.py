@@ -1,18 +1,17 @@
 """The M/ME/1 queue."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from bernphase.distributions.phase_type import ME
 from bernphase.queues.solvers import phase_type
-from bernphase.queues.solvers.levels import Arrivals, Levels
+from bernphase.queues.solvers.levels import Arrivals, PoissonLevels
 from bernphase.queues.solvers.model import Model
 from bernphase_kernels.arrays import Floats
 
 
-class MatrixExponentialSolver(Levels):
+class MatrixExponentialSolver(PoissonLevels):
     """For a closing vector of ones."""
 
     @cached_property
@@ -32,9 +31,11 @@ class MatrixExponentialSolver(Levels):
         return law.sf(t) + law.pdf(t) / self._arrival_rate if with_service else law.sf(t)
 
 
-def solver(service: Any, model: Model) -> MatrixExponentialSolver | phase_type.PhaseTypeSolver | None:
+def solver(model: Model) -> MatrixExponentialSolver | phase_type.PhaseTypeSolver | None:
     """It works on a Markov chain if the ME is one, and else on a well-conditioned form."""
-    if not isinstance(service, ME):
+    if not (isinstance(service := model.service, ME) and model.is_mg1):
         return None
     standard = service if service._markov else service.minimal(1e-15)
-    return phase_type.solver(standard._markov, model) or MatrixExponentialSolver(standard, model)
+    if standard._markov:
+        return phase_type.PhaseTypeSolver(standard._markov, model)
+    return MatrixExponentialSolver(standard, model)

@@ -1,0 +1,206 @@
+"""The measures that all queues share."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bernphase import arguments
+from bernphase.distributions.phase_type import ME, PhaseType
+from bernphase.notices import warn
+from bernphase.queues.solver_list import Solver
+from bernphase.queues.solvers.model import Model
+from bernphase.targets.convert import TargetLike
+from bernphase.targets.law import LARGEST_X
+from bernphase.tolerances import SUM_ERROR
+from bernphase_kernels.arrays import Floats
+
+MAX_LENGTH = 1_000_000
+_LOOSE_TAIL = 0.1  # a quantile warns if its tail is enclosed no better than this share of it
+
+
+class QueueMeasures:
+    _service: TargetLike
+    _model: Model
+    _solver: Solver
+
+    @property
+    def service(self) -> TargetLike:
+        """The distribution of the service time, as it was given."""
+        return self._service
+
+    @property
+    def arrival_rate(self) -> float:
+        """Arrivals per unit of time, admitted or not."""
+        return self._model.arrival_rate
+
+    @property
+    def utilization(self) -> float:
+        """The share of time that a server is busy."""
+        return min(self._model.load * self._solver.shares[0], 1.0)
+
+    @property
+    def blocking_probability(self) -> float:
+        """The share of arrivals that find no room, and are lost."""
+        return self._solver.shares[1]
+
+    def mean_waiting_time(self) -> float:
+        """The mean time from arrival to the start of service. It is inf if the service time has no variance."""
+        return self._solver.mean_waiting_time()
+
+    def mean_response_time(self) -> float:
+        """The mean time from arrival to departure."""
+        return self.mean_waiting_time() + self._model.mean
+
+    def mean_queue_length(self) -> float:
+        """The mean number of jobs present."""
+        return self.arrival_rate * self._solver.shares[0] * self.mean_response_time()
+
+    def queue_length_pmf(self, k: ArrayLike) -> Any:
+        """P(N = k).
+
+        Parameters
+        ----------
+        k : array_like
+            Numbers of jobs present, up to a million.
+
+        Returns
+        -------
+        float or ndarray
+        """
+        lengths = arguments.real_array(k, "k")
+        return np.where(lengths == np.floor(lengths), self._look_up(0, lengths, 0.0), 0.0)[()]
+
+    def queue_length_sf(self, k: ArrayLike) -> Any:
+        """P(N > k). For a chain it has a small relative error, however small it is.
+
+        Parameters
+        ----------
+        k : array_like
+            Numbers of jobs present, up to a million.
+
+        Returns
+        -------
+        float or ndarray
+        """
+        return self._look_up(1, arguments.real_array(k, "k"), 1.0)[()]
+
+    def waiting_time_sf(self, t: ArrayLike) -> Any:
+        """P(W > t).
+
+        Parameters
+        ----------
+        t : array_like
+            Times of 0 or more.
+
+        Returns
+        -------
+        float or ndarray
+        """
+        return _at_times(lambda times: self._solver.waiting_time(times)[1], t)
+
+    def waiting_time_bounds(self, t: ArrayLike) -> tuple[Any, Any]:
+        """Bounds on P(W > t), at most `tol` apart.
+
+        Parameters
+        ----------
+        t : array_like
+            Times of 0 or more.
+
+        Returns
+        -------
+        low, high : float or ndarray
+        """
+        low, _, high = _at_times(self._solver.waiting_time, t)
+        return low, high
+
+    def response_time_sf(self, t: ArrayLike) -> Any:
+        """The chance that a job stays longer than t, service included.
+
+        Parameters
+        ----------
+        t : array_like
+            Times of 0 or more.
+
+        Returns
+        -------
+        float or ndarray
+        """
+        return _at_times(self._solver.response_time_sf, t)
+
+    def waiting_time_quantile(self, q: ArrayLike) -> Any:
+        """The least t with P(W ≤ t) ≥ q. It is 0 up to the share of jobs that do not wait.
+
+        Parameters
+        ----------
+        q : array_like
+            Probabilities, such as 0.99 for the 99th percentile.
+
+        Returns
+        -------
+        float or ndarray
+        """
+        return self._quantiles(lambda times: self._solver.waiting_time(times)[1], q)
+
+    def response_time_quantile(self, q: ArrayLike) -> Any:
+        """The least t within which the share q of jobs has left.
+
+        Parameters
+        ----------
+        q : array_like
+            Probabilities, such as 0.99 for the 99th percentile.
+
+        Returns
+        -------
+        float or ndarray
+        """
+        return self._quantiles(self._solver.response_time_sf, q)
+
+    def _quantiles(self, sf: Callable[[Floats], Floats], q: ArrayLike) -> Any:
+        from scipy.optimize.elementwise import find_root
+
+        levels = arguments.real_array(q, "q")
+        if not ((levels >= 0) & (levels <= 1)).all():
+            raise ValueError("q must lie between 0 and 1; for the 99th percentile, give 0.99")
+        tails = 1 - levels.ravel()
+        is_positive = tails < sf(np.zeros(1))[0] * (1 - SUM_ERROR)
+        times, sought = np.where(is_positive, math.inf, 0), is_positive & (tails > 0)
+        if sought.any():
+            ladder, reached = [0.0], [1.0]
+            while reached[-1] > tails[sought].min():
+                ladder.append(min(max(4 * ladder[-1], 0.9 * self._model.mean), LARGEST_X))
+                reached.append(min(reached[-1], sf(np.array(ladder[-1:]))[0]))
+            rung = np.searchsorted(-np.array(reached), -tails[sought])
+            ends = np.take(ladder, rung - 1), np.take(ladder, rung)
+            found = find_root(
+                lambda t, tail: sf(t) - tail, ends, args=(tails[sought],), tolerances={"xrtol": 1e-13}
+            )
+            times[sought] = np.where(ends[1] < LARGEST_X, found.x, math.inf)
+            self._warn_if_loose(times[sought], tails[sought])
+        return times.reshape(levels.shape)[()]
+
+    def _warn_if_loose(self, times: Floats, tails: Floats) -> None:
+        if not isinstance(self._model.service, PhaseType | ME):
+            low, _, high = self._solver.waiting_time(times)
+            if (loose := high - low > _LOOSE_TAIL * tails).any():
+                warn(
+                    f"the quantile at q = {1 - tails[loose].max():.15g} may be off, as the tail there is known only "
+                    f"within {(high - low)[loose].max():.0e}; use a smaller tol"
+                )
+
+    def _look_up(self, row: int, lengths: Floats, below_zero: float) -> Floats:
+        if np.isnan(lengths).any():
+            raise ValueError("k holds NaN; give whole numbers")
+        longest = math.floor(lengths.max(initial=0, where=np.isfinite(lengths)))
+        values = np.append(self._solver.lengths(arguments.whole_number(longest, "k", 0, MAX_LENGTH))[row], 0)
+        return np.where(lengths < 0, below_zero, values[np.clip(lengths, 0, len(values) - 1).astype(int)])
+
+
+def _at_times(measure: Callable[[Floats], Floats], t: ArrayLike) -> Any:
+    times = arguments.times(t, endless=True)
+    values = measure(times.ravel())
+    return values.reshape(values.shape[:-1] + times.shape)[()]

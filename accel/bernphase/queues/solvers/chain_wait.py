@@ -1,0 +1,44 @@
+"""The measures of a queue whose wait is a chain of its own."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bernphase.distributions.combine import convolution
+from bernphase.distributions.phase_type import PhaseType
+from bernphase.queues.solvers.levels import Levels
+from bernphase.queues.solvers.model import Model
+from bernphase.targets.law import Law
+from bernphase_kernels.arrays import Floats
+
+
+class ChainWait(Levels):
+    def __init__(self, model: Model, first: Floats, state: Any = None) -> None:
+        super().__init__(first, state)
+        self._model = model
+
+    @cached_property
+    @abstractmethod
+    def _wait(self) -> PhaseType: ...
+
+    @cached_property
+    def _response(self) -> Law:
+        if not self._wait.alpha.any():
+            return self._model.law
+        return convolution(self._wait, self._model.service)._law_on(self._model.kernels)
+
+    def _tail(self, t: Floats, with_service: bool) -> Floats:
+        law, is_finite = (
+            self._response if with_service else self._wait._law_on(self._model.kernels),
+            np.isfinite(t),
+        )
+        values = np.zeros(len(t))
+        values[is_finite] = law.sf(t[is_finite])
+        return values
+
+
+def with_tails(masses: Floats, beyond: float = 0.0) -> Floats:
+    """The rows P(N = k) and P(N > k), from the first and from what lies past its end."""
+    return np.array([masses, np.minimum(np.append(masses[:0:-1].cumsum()[::-1], 0) + beyond, 1)])

@@ -1,0 +1,124 @@
+"""The ladder height of a PH/PH/1 queue whose two chains are bidiagonal.
+
+Let the gaps be (α, S) and the service (β, T), with the exits s and t. The wait is the maximum of a random walk with
+the steps service − gap. It passes each level in some phase of a service, and η_j is the chance that it passes 0 in
+phase j. With M = T + t·η, η is the least solution of η = β·E e^(M·gap), which is α·X for the X of `ladder_step`.
+
+Plain steps slow down as the load nears 1, where roots of mass 1 come close. At the right root, the time a = α·(−S)^(−1)
+in the phases of a gap gives a·X = β·(−T)^(−1), and at those others it does not. So each step adds κ times the
+difference. With κ the inverse mean of the descending ladder height, that is Newton's step for the slowest modes. What
+is left goes to Anderson's acceleration.
+"""
+
+import math
+
+import numpy as np
+
+from bernphase.markov.chain import Chain
+from bernphase.markov.sojourn import SojournSolver
+from bernphase.notices import warn
+from bernphase_kernels.arrays import Floats
+from bernphase_kernels.backends import Backend
+
+_MOST_STEPS, _MEMORY = 600, 40
+#: The relative change that ends the search at once; and that per phase which will do, if rounding allows no less.
+_CONVERGED, _GOOD_ENOUGH = 2e-14, 1e-14
+_WORST_QUIET, _SMALL_CHANCE = 1e-5, 1e-5
+_NEGLIGIBLE = 1e-280
+
+
+class Walk:
+    """`gaps` and `service` are each the entry weights and a chain. Either may have a mass at zero."""
+
+    def __init__(self, gaps: tuple[Floats, Chain], service: tuple[Floats, Chain], kernels: Backend) -> None:
+        (alpha, arrivals), (self._beta, chain), self._kernels = gaps, service, kernels
+        self._tables = _table(arrivals), _table(chain)
+        self._no_gap, self._no_service = max(1 - alpha.sum(), 0), max(1 - self._beta.sum(), 0)
+        in_gap, self._sojourn = SojournSolver(arrivals, 0.0, kernels), SojournSolver(chain, 0.0, kernels)
+        self._weights = np.array([alpha, stays := in_gap.left(alpha)])
+        self._later_stays, self._in_service = in_gap.left(stays), self._sojourn.left(self._beta)
+        self.remaining = self._sojourn.right(np.ones(len(chain)))
+
+    def entry(self, ladder: Floats) -> Floats:
+        """Where a response time starts. After a service of no length, that is with the wait."""
+        return np.asarray(self._beta + self._no_service * ladder)
+
+    def through_a_gap(self, entry: Floats, ladder: Floats, stop: float) -> tuple[Floats, Floats, Floats]:
+        """entry·E e^(M·gap); its integral over the gap; and X·t."""
+        gaps, service = self._tables
+        (after, during), ends = self._kernels.ladder_step(gaps, self._weights, service, entry, ladder, stop)
+        return after + self._no_gap * entry, during, ends
+
+    def _descent(self, ends: Floats) -> float:
+        """The mean of the descending ladder height."""
+        return float(self._later_stays @ ends + self._no_service * self._weights[1].sum())
+
+    def chance_of_no_wait(self, ladder: Floats) -> float:
+        """1 − Σ η. Where that difference has lost digits, Wald's identity gives it from the walk's drift."""
+        if (stop := float(1 - ladder.sum())) > _SMALL_CHANCE:
+            return stop
+        drift = float(self._weights[1].sum() - self._in_service.sum())
+        here, beside = (
+            drift / self._descent(self.through_a_gap(self.entry(ladder), ladder, stop * factor)[2])
+            for factor in (1, 1.001)
+        )
+        return stop + (here - stop) / (1 - (beside - here) / (0.001 * stop))  # one step of Newton's
+
+    def _step(self, ladder: Floats) -> tuple[Floats, float]:
+        """The next iterate, and the relative residual of the equation itself."""
+        after, during, ends = self.through_a_gap(self.entry(ladder), ladder, 1 - ladder.sum())
+        # Two forms of one difference. For each phase, that with the smaller terms loses less to rounding.
+        unfinished = 1 - self._no_service - self._weights[1] @ ends
+        by_residual = self._sojourn.left(after - ladder + unfinished * ladder)
+        is_rare = self._sojourn.left(np.maximum(after, ladder)) < self._in_service
+        step = after + np.where(is_rare, by_residual, self._in_service - during) / self._descent(ends)
+        return step, self._size(after - ladder, np.maximum(after, ladder))
+
+    def _size(self, change: Floats, ladder: Floats) -> float:
+        return float(np.abs(change * self._scales(ladder)).sum())
+
+    def _scales(self, ladder: Floats) -> Floats:
+        """A phase counts by its share of the chance to wait, and of the mean wait."""
+        remaining = self.remaining / self.remaining.max()
+        return np.asarray(
+            1 / max(ladder.sum(), _NEGLIGIBLE) + remaining / max(float(ladder @ remaining), _NEGLIGIBLE)
+        )
+
+    def ladder_height(self) -> Floats:
+        ladder = np.zeros(len(self._beta))
+        steps: list[Floats] = []
+        changes: list[Floats] = []
+        best, least, stalled = ladder, math.inf, 0
+        good_enough = _GOOD_ENOUGH * (1000 + len(ladder) + self._weights.shape[1])
+        for _ in range(_MOST_STEPS):
+            step, residual = self._step(ladder)
+            if max(np.abs(step).sum(), ladder.sum()) < _NEGLIGIBLE:
+                return np.zeros(len(ladder))
+            size = max(self._size(step - ladder, np.maximum(step, ladder)), residual)
+            stalled = 0 if size < least / 2 else stalled + 1
+            if size < least:
+                best, least = ladder, size
+            if least <= _CONVERGED or (least <= good_enough and stalled >= 5):
+                if (error := least / (1 - best.sum())) > _WORST_QUIET:
+                    warn(
+                        f"nearly every job waits, so the queue's results have a relative error of about {error:.0e}"
+                    )
+                return best
+            steps, changes = [*steps[-_MEMORY:], step], [*changes[-_MEMORY:], step - ladder]
+            scaled = np.array(changes) * self._scales(np.maximum(step, ladder))
+            mix = np.linalg.lstsq(np.diff(scaled, axis=0).T, scaled[-1], rcond=1e-14)[0]
+            mixed = np.maximum(step - mix @ np.diff(steps, axis=0), 0)
+            if not mixed.sum() < 1:
+                steps, changes, mixed = [], [], np.maximum(step, 0)
+            if not mixed.sum() < 1:
+                mixed = ladder + (mixed - ladder) * (1 - ladder.sum()) / (2 * (mixed.sum() - ladder.sum()))
+            ladder = mixed
+        raise RuntimeError(
+            f"the queue's equation did not converge: after {_MOST_STEPS} steps its residual is {least:.1e}; lower the "
+            "load, or use chains whose rates are less far apart"
+        )
+
+
+def _table(chain: Chain) -> Floats:
+    assert chain.upper is not None
+    return np.array([chain.rates, np.append(chain.upper, 0), chain.exits])

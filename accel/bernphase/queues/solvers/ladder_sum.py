@@ -1,0 +1,132 @@
+"""The wait at one server: a sum of ladder heights, each a run through the service's phases."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse, special
+
+from bernphase.markov.absorption import FEW_STATES, SF, Absorption
+from bernphase.markov.chain import Chain
+from bernphase.markov.sojourn import discounted_time, transforms
+from bernphase.notices import warn
+from bernphase_kernels.arrays import Floats
+from bernphase_kernels.backends import Backend
+
+_DIRECT_NANOSECONDS = 2e9
+_MOST_RESTARTS = 4_000_000
+
+# The Fourier series' period in units of the longest time, and the damping over one period.
+_PERIOD, _DAMPING = 8, 32.0
+_MOST_TERMS = 2**17
+_SETTLED, _WORST_QUIET = 1e-10, 1e-8  # between two sums: the change that ends the doubling, and that warns
+
+
+class LadderSum:
+    """A chain is entered by `ladder`, at first and again each time it ends. `stop` is what they lack of 1.
+
+    That is a chain too, and is solved directly where it is affordable. Otherwise its transform is inverted, at a cost
+    linear in the order and with an absolute error near 1e-11 times Chernoff's bound on the tail.
+    """
+
+    def __init__(self, chain: Chain, ladder: Floats, stop: float, kernels: Backend) -> None:
+        self._chain, self._ladder, self._stop, self._kernels = chain, ladder, stop, kernels
+        self._start, self._positive = ladder, min(float(ladder.sum()), 1)
+        self._terms: dict[float, Any] = {}
+
+    def after(self, alpha: Floats) -> "LadderSum":
+        """With a whole service before it."""
+        longer, atom = (
+            LadderSum(self._chain, self._ladder, self._stop, self._kernels),
+            max(1 - alpha.sum(), 0),
+        )
+        longer._start, longer._positive = alpha + atom * self._ladder, 1 - atom * self._stop
+        return longer
+
+    def sf(self, t: Floats) -> Floats:
+        if not self._positive:
+            return np.zeros(len(t))
+        chain = self._chain
+        restarts = int(np.count_nonzero(chain.exits)) * len(chain)
+        ticks = _DIRECT_NANOSECONDS / (chain.moves.nnz + restarts + 3 * len(chain)) - 300
+        reach = ticks / chain.rates.max() if restarts <= _MOST_RESTARTS else 0
+        reach = math.inf if len(chain) <= FEW_STATES else reach
+        values = np.where(t == 0, self._positive, 0.0)
+        direct, inverted = (t > 0) & (t <= reach), (t > max(reach, 0)) & np.isfinite(t)
+        if direct.any():
+            values[direct] = self._absorption.curve(SF, t[direct])
+        if inverted.any():
+            values[inverted] = self._invert(t[inverted])
+        return np.clip(values, 0, self._positive)
+
+    @cached_property
+    def _absorption(self) -> Absorption:
+        exits = self._chain.exits
+        moves = self._chain.moves + sparse.csr_array(exits[:, None]) @ sparse.csr_array(self._ladder[None])
+        chain = Chain.of(moves, exits * self._stop)
+        return Absorption(self._start, 1 - self._positive, chain, self._kernels)
+
+    def _gain(self, start: Floats, tilt: float) -> float:
+        """E e^(tilt·X) − 1, for one run X."""
+        return tilt * discounted_time(self._chain, start, -tilt, self._kernels)
+
+    @cached_property
+    def _decay(self) -> float:
+        """Just under the η at which E e^(η·height) reaches 1. Then P(W > t) ≤ e^(−ηt)."""
+        high = float(self._chain.rates.min())
+        low = high * 1e-40
+        for _ in range(26):
+            middle = math.sqrt(low) * math.sqrt(high)
+            low, high = (middle, high) if self._gain(self._ladder, middle) < self._stop else (low, middle)
+        return low
+
+    @cached_property
+    def _chernoff(self) -> tuple[Floats, Floats]:
+        """Tilts θ, each with a c for which the tail is at most c·e^(−θt)."""
+        tilts = self._decay * 0.7 ** np.arange(20)
+        return tilts, np.array([self._positive + self._gain(self._start, tilt) for tilt in tilts.tolist()])
+
+    def _invert(self, t: Floats) -> Floats:
+        values, (tilts, sizes) = np.zeros(len(t)), self._chernoff
+        matters = (np.log(sizes) - np.minimum(t[:, None], 1e3 / tilts) * tilts).min(axis=1) > -750
+        groups = np.ceil((np.log(t) + math.log(self._decay)) / math.log(4))
+        for group in np.unique(groups[matters]):
+            members, longest = matters & (groups == group), 4**group / self._decay
+            best = (np.log(sizes) - tilts * longest / 2).argmin()
+            tilted = self._tilted(t[members], longest, tilts[best], sizes[best])
+            values[members] = tilted * np.exp(math.log(sizes[best]) - tilts[best] * t[members])
+        return values
+
+    def _transform(self, s: Any) -> Any:
+        weights = np.array([self._chain.exits, np.ones(len(self._chain))])
+        ends, stays = transforms(self._chain, self._ladder, weights, s, self._kernels)
+        if self._start is self._ladder:
+            return stays / (1 - ends)
+        first_ends, first_stays = transforms(self._chain, self._start, weights, s, self._kernels)
+        return first_stays + first_ends * (stays / (1 - ends))
+
+    def _tilted(self, t: Floats, longest: float, tilt: float, size: float) -> Floats:
+        """The tail over its bound, for t in (longest/4, longest], as a Fourier series on the Bromwich line.
+
+        A smooth window makes the series converge fast in spite of the jump at 0. The terms are doubled until
+        two sums agree. They are kept, as a search for a quantile comes back often.
+        """
+        period, count, previous = _PERIOD * longest, 1024, np.full(len(t), math.inf)
+        terms = self._terms.get(longest, np.empty(0, complex))
+        while True:
+            k = np.arange(count)
+            if count > len(terms):
+                s = (_DAMPING + 2j * math.pi * k[len(terms) :]) / period - tilt
+                self._terms[longest] = terms = np.append(terms, self._transform(s) / size)
+            windowed = terms[:count] * np.where(k, special.erfc(12 * (k / count - 0.5)), 1.0)
+            sums = np.array(
+                [(windowed * np.exp(2j * math.pi * share * k)).real.sum() for share in t / period]
+            )
+            values: Floats = sums * np.exp(_DAMPING * t / period) / period
+            change = float(np.abs(values - previous).max())
+            if change <= _SETTLED or count >= _MOST_TERMS:
+                if change > _WORST_QUIET:
+                    warn(f"waiting times near t = {longest:.3g} have a relative error of about {change:.0e}")
+                return values
+            previous, count = values, 2 * count

@@ -1,0 +1,161 @@
+"""The PH/PH/c queue, with or without a limit on its room, as a quasi-birth-and-death process."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from bernphase.distributions.phase_type import CF1, PH, PhaseType
+from bernphase.markov.chain import Chain
+from bernphase.markov.sojourn import SojournSolver
+from bernphase.notices import warn
+from bernphase.queues.solvers.chain_wait import ChainWait, with_tails
+from bernphase.queues.solvers.layers import Inside, Level, endless_returns, under
+from bernphase.queues.solvers.model import Model, used_phases
+from bernphase.queues.solvers.model_size import Size
+from bernphase.queues.solvers.server_states import busy_servers
+from bernphase_kernels.arrays import Floats
+
+#: The relative residual at which results get a warning, and at which they are refused.
+_WORST_QUIET, _WORST_RESIDUAL = 1e-6, 1e-3
+
+
+class MatrixAnalyticSolver(ChainWait):
+    """Let x_k be the rate of arrivals that find k jobs, by the state of the servers.
+
+    Then x_k = x_(k−1)·R_k, and P(N = k) = x_(k−1)·τ_k. Both follow from how the length returns to k, so they are found
+    from the top level down. With unlimited room they are the same at every level above the number of servers.
+    """
+
+    def __init__(self, model: Model) -> None:
+        alpha, gaps = used_phases(model.gaps or CF1([1], [model.arrival_rate]))
+        beta, service = used_phases(model.service)
+        Size(len(gaps), len(service), model.servers, model.capacity).require_fit()
+        self._model, self._no_service = model, max(1 - beta.sum(), 0)
+        *few, self._all = busy_servers(beta, service, model.servers)
+        self._steps: list[tuple[Floats, Floats]] = []
+        returns = self._from_the_top(Inside(alpha, gaps, self._all, self._no_service))
+        for busy in reversed(few):
+            returns = self._step_down(
+                Inside(alpha, gaps, busy, self._no_service).level(True, "idle"), returns
+            )
+        empty = float(returns[0] @ SojournSolver(gaps, 0.0, model.kernels).right(np.ones(len(gaps))))
+        self._from_the_bottom(empty, self._no_service * max(1 - alpha.sum(), 0))
+
+    def _step_down(self, level: Level, returns: Floats) -> Floats:
+        rises, lower_returns = under(level.layer, returns)
+        self._steps.append((rises, level.up_stay + rises @ (returns @ level.down_stay)))
+        return np.asarray(lower_returns / lower_returns.sum(axis=1, keepdims=True))
+
+    def _from_the_top(self, inside: Inside) -> Floats:
+        """Down to where all servers are just busy."""
+        servers, capacity = self._model.servers, self._model.capacity
+        if capacity:
+            top = inside.level(capacity == servers, "blocked")
+            returns = self._step_down(top, np.eye(len(top.down_stay)))
+            if capacity == servers:
+                return returns
+        full = inside.level(False, "waiting")
+        if capacity:
+            for _ in range(capacity - servers - 1):
+                returns, earlier = self._step_down(full, returns), returns
+                if (np.abs(returns - earlier) <= 1e-15 * returns).all():
+                    self._steps += self._steps[-1:] * (capacity - servers - len(self._steps))
+                    break
+        else:
+            returns = endless_returns(full.layer)
+            self._check(float(np.abs(self._step_down(full, returns) - returns).sum(axis=1).max()))
+        return self._step_down(inside.level(True, "waiting"), returns)
+
+    def _from_the_bottom(self, empty: float, unseen: float) -> None:
+        """`unseen` is the chance that a job takes no time, and that the next comes at once."""
+        model, servers = self._model, self._model.servers
+        found, masses, exponents = [np.ones(1)], [empty], [0]
+        for rises, stays in self._steps[::-1][: model.capacity or servers]:
+            rates, mass = found[-1] @ rises, found[-1] @ stays
+            power = math.frexp(max(rates.max(), mass * model.arrival_rate))[1]
+            found.append(np.ldexp(rates, -power))
+            masses.append(math.ldexp(mass, -power))
+            exponents.append(exponents[-1] + power)
+        scales = np.ldexp(1.0, np.array(exponents) - max(exponents))
+        lengths, arrivals = np.array(masses) * scales, np.array([x.sum() for x in found]) * scales
+        self._found = np.array(found[servers:]) * scales[servers:, None]
+        beyond = 0.0
+        if not model.capacity:
+            self._rises, self._stays = self._steps[0]
+            ends = np.column_stack([np.ones(len(self._stays)), self._stays])
+            self._later, self._later_stays = np.linalg.solve(np.eye(len(ends)) - self._rises, ends).T
+            self._check(1e-16 * np.abs(self._later).max())  # what that subtraction may have lost
+            arrivals[-1], beyond = self._found[0] @ self._later, self._found[0] @ self._later_stays
+        del self._steps
+        total = lengths.sum() + beyond
+        arrivals[:servers] /= 1 - unseen
+        admitted = arrivals[: model.capacity].sum()
+        ChainWait.__init__(self, model, with_tails(lengths / total, beyond / total), self._found[0] / total)
+        self.shares = (
+            float(admitted / arrivals.sum()),
+            float(arrivals[-1] / arrivals.sum()) * bool(model.capacity),
+        )
+        self._found, self._admitted = self._found / admitted, admitted / total
+        busy = self.lengths(0)[1, :servers].sum()
+        self._check(abs(arrivals.sum() / total / model.arrival_rate - 1))
+        self._check(abs(busy / (self._admitted * model.mean) - 1))
+
+    def _check(self, residual: float) -> None:
+        if not residual < _WORST_RESIDUAL:
+            raise RuntimeError(
+                f"the queue's equations hold only to {residual:.0e}; lower the load, or use chains whose rates are "
+                "less far apart"
+            )
+        if residual > _WORST_QUIET:
+            warn(f"the queue's results have a relative error of about {residual:.0e}")
+
+    def _next_level(self, state: Any) -> tuple[float, float, Any]:
+        later = state @ self._rises
+        return state @ self._stays, later @ self._later_stays, later
+
+    def mean_waiting_time(self) -> float:
+        """By Little's law."""
+        known = self._levels[0]
+        if self._model.capacity:
+            return float(known[1, self._model.servers :].sum() / self._admitted)
+        return float(
+            self._found[0] @ np.linalg.solve(np.eye(len(self._rises)) - self._rises, self._later_stays)
+        )
+
+    @cached_property
+    def _wait(self) -> PhaseType:
+        """A job that finds j others waiting waits for j + 1 services to end. Those of no length are not counted."""
+        moves, ends = self._all.moves, self._all.ends
+        turns, skipped = ends @ self._all.starts / (1 - self._no_service), self._no_service
+        if self._model.capacity:
+            return _counted_wait(self._found[:-1], moves, turns, skipped)
+        found, rises, later = self._found[0], self._rises, self._later
+        if skipped:
+            later = later - skipped * rises @ later
+            passed = np.linalg.inv(np.eye(len(found)) - skipped * rises).clip(0)
+            found, rises = found @ passed, (1 - skipped) * rises @ passed
+        # The density is x·e^(t·A)·(rates of ending), for A = the servers' own rates + R·turns. Weighting each state by
+        # `later`, which A takes to minus those rates, makes that a chain.
+        weighted = sparse.csr_array((moves + rises @ turns) * later / later[:, None])
+        return PH(found * later, Chain.of(weighted, ends.sum(axis=1) / later))
+
+
+def _counted_wait(found: Floats, moves: Any, turns: Any, skipped: float) -> PhaseType:
+    """The chain counts down the jobs ahead."""
+    if skipped:
+        counted = np.zeros(found.shape)
+        for row in found[::-1]:
+            counted = skipped * counted + np.vstack([row, (1 - skipped) * counted[:-1]])
+        found = counted
+    if not (count := len(np.trim_zeros(found.sum(axis=1), "b"))):
+        return CF1([0], [1])
+    every = sparse.kron(sparse.eye_array(count), moves) + sparse.kron(sparse.eye_array(count, k=1), turns)
+    exits = np.append(np.zeros((count - 1) * found.shape[1]), turns.sum(axis=1))
+    return PH(found[:count][::-1].ravel(), Chain.of(every, exits))
+
+
+def solver(model: Model) -> MatrixAnalyticSolver:
+    return MatrixAnalyticSolver(model)

@@ -1,0 +1,62 @@
+"""How large a model the matrix-analytic solver takes."""
+
+import bisect
+import math
+from typing import NamedTuple
+
+from bernphase.notices import counted
+
+#: One level's states; the ways to enter one level; and the entries of the matrices that are kept for all levels.
+MOST_STATES, MOST_WAYS, MOST_ENTRIES = 100_000, 4000, 200_000_000
+
+
+class Size(NamedTuple):
+    gap_phases: int
+    service_phases: int
+    servers: int
+    capacity: int | None
+
+    def _server_states(self, busy: int) -> int:
+        n = self.service_phases
+        # Past this, the exact figure would take long, and say no more.
+        return math.comb(n - 1 + busy, busy) if min(n - 1, busy) <= 60 else 10**36
+
+    @property
+    def states(self) -> int:
+        return self.gap_phases * self._server_states(self.servers)
+
+    def fits(self, most_ways: int = MOST_WAYS) -> bool:
+        if self.states > MOST_STATES:
+            return False
+        counts = [self._server_states(k) for k in range(self.servers + 1)]
+        ways = [counts[k] + self.gap_phases * counts[k - 1] for k in range(1, len(counts))]
+        waiting = (self.capacity or self.servers) - self.servers
+        entries = sum(w * w for w in ways) + waiting * counts[-1] * ways[-1]
+        return ways[-1] <= most_ways and entries <= MOST_ENTRIES * (most_ways / MOST_WAYS) ** 2
+
+    def most(self, field: str, most_ways: int = MOST_WAYS) -> int:
+        """The greatest number of those phases that would fit, or 0."""
+        orders = range(1, most_ways)
+        return bisect.bisect(orders, False, key=lambda n: not self._replace(**{field: n}).fits(most_ways))
+
+    def require_fit(self) -> None:
+        if self.fits():
+            return
+        m, n, servers, capacity = self
+        options = [
+            f"{counted(most, 'phase')} {what}"
+            for field, what in (("service_phases", "of service"), ("gap_phases", "between arrivals"))
+            if (most := self.most(field))
+        ]
+        same = bisect.bisect(
+            range(1, MOST_WAYS), False, key=lambda k: not Size(k, k, servers, capacity).fits()
+        )
+        remedy = f"up to {', or '.join(options or [counted(same, 'phase') + ' in each'])} would fit"
+        if capacity and self._replace(capacity=None).fits():
+            remedy += ", as would less room or unlimited room"
+        states = counted(self.states, "state") if self.states < 10**15 else "over 1e15 states"
+        room = f" and room for {capacity:,}" if capacity else ""
+        raise ValueError(
+            f"the model is past the limit on size: {counted(servers, 'server')}{room}, with {counted(n, 'phase')} of "
+            f"service and {m:,} between arrivals, make {states} for each length of the queue; {remedy}"
+        )
