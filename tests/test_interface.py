@@ -39,6 +39,8 @@ CALLS = {
     "search_me": ([1],),
     "sweep": ("W1", 4, 1),
     "tight_bound": ("W2", "upper", 0.1),
+    "Queue": (1, "erlang(k=2)", 2),
+    "time_in_states": (Q, [1, 0], 1),
     "transient": (Q, [1, 0], 1),
     "transient_me": (Q, [1, 0], 1),
 }

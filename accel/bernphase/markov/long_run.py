@@ -4,18 +4,24 @@ import numpy as np
 
 from bernphase.markov.chain import Chain
 from bernphase.markov.sojourn import SojournSolver
-from bernphase_kernels.arrays import Floats
+from bernphase_kernels.arrays import Bools, Floats
 from bernphase_kernels.backends import Backend
+
+
+def passing_stays(start: Floats, chain: Chain, kernels: Backend) -> tuple[Bools, Floats]:
+    """The states that the chain leaves for good, and the whole time in each. The others get 0."""
+    moves, classes = chain.moves.tocoo(), chain.classes
+    passing = np.isin(classes, classes[moves.row[classes[moves.row] != classes[moves.col]]])
+    stays = np.zeros(len(chain))
+    if passing.any():
+        stays[passing] = SojournSolver(chain.within(passing), 0.0, kernels).left(start[passing])
+    return passing, stays
 
 
 def long_run(start: Floats, chain: Chain, kernels: Backend) -> Floats:
     """Each closed class gets the mass that flows into it, spread by its own stationary distribution."""
-    moves, classes = chain.moves.tocoo(), chain.classes
-    passing = np.isin(classes, classes[moves.row[classes[moves.row] != classes[moves.col]]])
-    arrived = np.where(passing, 0.0, start)
-    if passing.any():
-        stays = SojournSolver(chain.within(passing), 0.0, kernels).left(start[passing])
-        arrived += np.where(passing, 0.0, stays @ chain.moves[passing])
+    (passing, stays), classes = passing_stays(start, chain, kernels), chain.classes
+    arrived = np.where(passing, 0.0, start + stays @ chain.moves)
 
     # Between two visits to one anchor state, the time in each other state is in proportion to its share.
     anchors = np.zeros(len(chain), bool)

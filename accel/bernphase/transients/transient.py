@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from bernphase import arguments
 from bernphase.markov.bidiagonal import act
-from bernphase.markov.chain import checked_chain
+from bernphase.markov.chain import Chain, checked_chain
 from bernphase.markov.long_run import long_run
 from bernphase.markov.squaring import MAX_DENSE_STATES, DensePowers, squaring_cost
 from bernphase.markov.uniformization import Uniformized
@@ -72,12 +72,11 @@ class StartedChain:
     """A chain with its start, cut down to the states that it can reach."""
 
     def __init__(self, Q: Any, p0: ArrayLike, states: ArrayLike | None, backend: str) -> None:
-        self._kernels, whole = select(backend), checked_chain(Q, "Q", may_exit=False)
-        start = _checked_start(p0, len(whole))
+        self._kernels, (whole, start) = select(backend), checked_model(Q, p0)
         reached = whole.reachable(start > 0)
         self._start, self._chain = start[reached], whole.within(reached)
         #: Each wanted state's place among the reached ones, or −1.
-        self.columns = np.where(reached, np.cumsum(reached) - 1, -1)[_checked_states(states, len(whole))]
+        self.columns = np.where(reached, np.cumsum(reached) - 1, -1)[checked_states(states, len(whole))]
         self._clock = Uniformized(self._chain, self._kernels)
         self._powers, self._limit = DensePowers(self._clock), np.empty(0)
         self.pace = self._clock.pace
@@ -127,17 +126,25 @@ class StartedChain:
         return act(self._kernels, -self._chain.rates, self._chain.upper, self._start, times)
 
 
-def _checked_start(p0: ArrayLike, count: int) -> Floats:
-    start = arguments.vector(p0, "p0", count, "one per row of Q")
+def checked_model(Q: Any, p0: ArrayLike) -> tuple[Chain, Floats]:
+    chain = Q if isinstance(Q, Chain) else checked_chain(Q, "Q", may_exit=False)
+    start = arguments.vector(p0, "p0", len(chain), "one per row of Q")
     if start.min() < 0:
         raise ValueError(f"p0[{start.argmin()}] = {start.min():g} is negative; its entries are probabilities")
     if abs(start.sum() - 1) > TYPED_SLACK:
         raise ValueError(f"p0 sums to {start.sum():.12g}, not to 1; divide it by its sum")
-    return start
+    return chain, start
 
 
-def _checked_states(states: ArrayLike | None, count: int) -> Ints:
-    chosen = np.arange(count) if states is None else np.atleast_1d(states)
-    if chosen.dtype.kind not in "iu" or chosen.ndim != 1 or chosen.min() < 0 or chosen.max() >= count:
+def checked_states(states: ArrayLike | None, count: int) -> Ints:
+    listed = sorted(states) if isinstance(states, set | frozenset) else states
+    chosen = np.arange(count) if listed is None else np.atleast_1d(listed)
+    if (
+        chosen.dtype.kind not in "iu"
+        or chosen.ndim != 1
+        or not chosen.size
+        or chosen.min() < 0
+        or chosen.max() >= count
+    ):
         raise ValueError(f"states must be a list of row numbers of Q, from 0 to {count - 1}")
     return chosen.astype(np.int64)

@@ -1,0 +1,79 @@
+"""The time until a Markov chain first enters a set of states."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from bernphase.distributions.phase_type import PH
+from bernphase.markov.chain import Chain
+from bernphase.markov.sojourn import SojournSolver
+from bernphase.transients.transient import checked_model, checked_states
+
+
+def first_passage(Q: Any, p0: ArrayLike, states: ArrayLike, *, if_reached: bool = False) -> PH:
+    """The distribution of the time until the chain first enters any of these states.
+
+    A start among them is a mass at zero. If they may never be reached, that is an error, which gives the chance.
+
+    Parameters
+    ----------
+    Q : array_like or sparse matrix
+        The generator.
+    p0 : array_like
+        The chance of starting in each state.
+    states : array_like
+        Row numbers of Q.
+    if_reached : bool, default False
+        Whether to give the time of those runs that do get there, in place of that error.
+
+    Returns
+    -------
+    PH
+        Its phases are the other states that the chain can visit first, in order.
+
+    Examples
+    --------
+    >>> Q = [[-2, 2, 0], [100, -101, 1], [0, 0, 0]]  # two units, one repairer
+    >>> round(bp.first_passage(Q, [1, 0, 0], [2]).mean(), 9)
+    51.5
+    """
+    time, reached, missed = passage(Q, p0, states)
+    if time is None:
+        raise ValueError("those states are never reached from this start; choose others")
+    if missed is not None and not if_reached:
+        chance = f"{reached:.6g}" if reached < 0.999 else f"1 − {missed:.3g}"
+        raise ValueError(
+            f"those states may never be reached: the chance that they are is {chance}; add the states where the chain "
+            "may end instead, or pass if_reached=True for the time of the runs that get there"
+        )
+    return time
+
+
+def passage(Q: Any, p0: ArrayLike, states: ArrayLike) -> tuple[PH | None, float, float | None]:
+    """The time of the runs that get there, if any do; their share; and that of the others, if there are any."""
+    if states is None:
+        raise ValueError("states must be a list of row numbers of Q")
+    whole, start = checked_model(Q, p0)
+    start, is_goal = start / start.sum(), np.isin(np.arange(len(whole)), checked_states(states, len(whole)))
+    stopped = Chain.of(sparse.diags_array(1.0 * ~is_goal) @ whole.moves, whole.exits)
+    seen, hopeful = stopped.reachable(start > 0), stopped.reachable(is_goal, backward=True)
+    inside, lost, at_once = seen & hopeful & ~is_goal, seen & ~hopeful, float(start[is_goal].sum())
+    if not inside.any():
+        return PH([0], [[-1]]) if at_once else None, at_once, float(start[lost].sum()) if lost.any() else None
+    chain = whole.within(inside)
+    if not lost.any():
+        return PH(start[inside], chain), 1.0, None
+    # Weighting each state by its chance of getting there leaves the chain of the runs that do.
+    flows = np.column_stack([whole.moves[inside] @ (1.0 * end) for end in (is_goal, lost)])
+    chances, misses = SojournSolver(chain, 0.0, None).right(flows).T
+    reached, missed = at_once + start[inside] @ chances, start[lost].sum() + start[inside] @ misses
+    if not (kept := chances > 1e-290).any() or not reached:
+        return PH([0], [[-1]]) if at_once else None, at_once, float(missed)
+    chances, moves = chances[kept], chain.within(kept).moves
+    moves = sparse.diags_array(1 / chances) @ moves @ sparse.diags_array(chances)
+    weighted = Chain.of(moves, flows[kept, 0] / chances)
+    return PH(start[inside][kept] * chances / reached, weighted), float(reached), float(missed)
