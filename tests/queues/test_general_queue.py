@@ -80,7 +80,7 @@ def test_random_models_agree_with_their_whole_chain(seed):
     servers, endless = [1, 1, 2, 3][seed % 4], seed % 3 == 0 or seed % 4 == 0
     capacity = 70 if endless else servers + int(rng.integers(5))
     load = rng.uniform(0.2, 0.45) if endless else rng.uniform(0.3, 2)
-    gaps, service = random_time(rng, 1 / (load * servers)), random_time(rng, 1)
+    gaps, service = (random_time(rng, mean, servers < 3 or not endless) for mean in (1 / (load * servers), 1))
     whole = WholeChain(gaps, service, servers, capacity)
     queue = bp.Queue(bp.PH(*gaps), bp.PH(*service), servers, None if endless else capacity)
     k, close = np.arange(min(capacity + 1, 12)), {"rel": 1e-8, "abs": 1e-12}
@@ -232,8 +232,15 @@ def test_a_fit_gets_the_phases_that_there_is_room_for_and_says_what_that_costs()
     assert queue.mean_waiting_time() / truth - 1 == approx(stated, rel=0.1)
 
 
+def test_a_coarse_fit_at_many_servers_says_how_far_off_it_may_be():
+    queue = fitted(45, "lognormal(mu=-1.125, sigma=1.5)", 50)
+    stated = float(queue.reason.partition("off by up to about ")[2].partition("%")[0]) / 100
+    assert abs(queue.mean_waiting_time() / 0.2 - 1) < stated < 0.5  # 30 million simulated jobs waited 0.200
+
+
 def test_a_service_time_with_no_variance_or_no_length():
     assert fitted("erlang(k=2, mean=4)", "pareto(alpha=1.5)").mean_waiting_time() == math.inf
+    assert "nobody waits" in fitted("constant(value=1.1)", "constant(value=1)").reason
     assert bp.Queue(erlang(2), "constant(value=0)", 2, 3).mean_queue_length() == 0
 
 
@@ -282,3 +289,33 @@ def test_a_root_that_has_not_converged_is_never_returned(monkeypatch):
     monkeypatch.setattr(layers, "_NEGLIGIBLE", 0.3)
     with pytest.raises(RuntimeError, match="equations hold only to"):
         bp.Queue(erlang(5, 0.6), erlang(5), 2)
+
+
+@pytest.mark.parametrize("closeness", [{"eps": 0.003}, {"gap": 0.003}])
+@pytest.mark.parametrize("shape", [2, 2.5])
+def test_bounds_with_a_target_for_the_arrivals(closeness, shape):
+    """The service is exponential, so the truth is known. Gaps of shape 2 are a chain, and are taken as they are."""
+    waits = optimize.brentq(lambda x: (1 + 1.6 * (1 - x) / shape) ** -shape - x, 0, 0.99)
+    bounds, k = (
+        bp.queue_bounds("exponential(rate=1)", f"gamma(mean=1.6, scv={1 / shape})", **closeness),
+        np.arange(9),
+    )
+    assert bounds.proved
+    assert (bounds.upper.arrival_chain.order == 2) == (shape == 2)
+    for (low, high), truth in (
+        (bounds.mean_waiting_time(), waits / (1 - waits)),
+        (bounds.waiting_time_sf(k), waits * np.exp((waits - 1) * k)),
+        (bounds.queue_length_sf(k), waits**k / 1.6),
+    ):
+        assert np.all((low <= truth * (1 + 1e-9)) & (truth <= high * (1 + 1e-9)) & (high - low < 0.2))
+
+
+def test_gaps_with_a_heavy_tail_have_no_upper_chain_so_the_queue_has_no_lower_bound():
+    with pytest.warns(bp.BernphaseWarning, match="only the trivial lower bound.*for the gaps"):
+        bounds = bp.queue_bounds("erlang(k=2)", arrivals="lognormal(mean=2, sd=2)", eps=0.01)
+    assert bounds.lower is None
+    assert (
+        bounds.mean_waiting_time()[1] > fitted("lognormal(mean=2, sd=2)", "erlang(k=2)").mean_waiting_time()
+    )
+    with pytest.raises(TypeError, match="give the arrivals once"):
+        bp.queue_bounds("erlang(k=2)", 0.5, 0.01, arrivals=0.5)

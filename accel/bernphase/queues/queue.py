@@ -89,7 +89,7 @@ class Queue(QueueMeasures):
             between, chain = (one.chain for one in found)
             self._chains = None if is_poisson else between, chain
             self._model = model(chain, chain._law(backend), gaps=self._chains[0])
-            self._remark = in_words((gaps, work), found)
+            self._remark = in_words((gaps, work), found, servers)
             # One long job is enough to swamp the rest of the servers.
             is_tight = capacity is None and rate * work.mean > servers - 1
             self._waits_without_end = is_tight and not work.exact and work.second_moment() == math.inf

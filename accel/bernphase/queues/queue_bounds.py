@@ -1,4 +1,4 @@
-"""Bounds on an M/G/1 queue, from the two BPHs that bound its service time."""
+"""Bounds on a queue of one server, from the chains that bound its service time and its gaps."""
 
 from __future__ import annotations
 
@@ -15,7 +15,10 @@ from bernphase.bounds.tight import DEFAULT_MAX_ORDER, tight_bound
 from bernphase.fitting.weights.bph_fit import MAX_FITTED_ORDER
 from bernphase.notices import warn
 from bernphase.queues.mg1 import MG1
+from bernphase.queues.queue import Queue, gaps_and_rate, is_rate
+from bernphase.queues.solvers.birth_death import is_exponential
 from bernphase.targets.convert import TargetLike, as_law
+from bernphase.targets.law import Law
 from bernphase.targets.tables import survival_table
 
 _DEFAULT_MAX_ORDER = 100_000
@@ -37,14 +40,14 @@ class QueueBounds:
 
     Attributes
     ----------
-    lower : MG1 or None
-        The queue with the shorter service.
-    upper : MG1 or None
-        That with the longer.
+    lower : MG1, Queue or None
+        The queue with the shorter service and the longer gaps. It is an `MG1` for Poisson arrivals.
+    upper : MG1, Queue or None
+        That with the longer service and the shorter gaps.
     proved : bool
         That each side that exists is a proved bound.
     reason : str
-        The outcome of both searches.
+        The outcome of the searches.
 
     Examples
     --------
@@ -53,8 +56,8 @@ class QueueBounds:
     True
     """
 
-    lower: MG1 | None
-    upper: MG1 | None
+    lower: MG1 | Queue | None
+    upper: MG1 | Queue | None
     proved: bool
     reason: str
 
@@ -106,32 +109,38 @@ class QueueBounds:
 
 def queue_bounds(
     service: TargetLike,
-    arrival_rate: float,
+    arrival_rate: float | TargetLike = None,
     eps: float | None = None,
     rate: float | str = "auto",
     max_order: int = _DEFAULT_MAX_ORDER,
     *,
     gap: float | None = None,
+    arrivals: float | TargetLike = None,
     backend: str = "auto",
 ) -> QueueBounds:
-    """Bounds on the length and the waiting time of an M/G/1 queue.
+    """Bounds on the length and the waiting time of a queue with one server and unlimited room.
+
+    Longer service and shorter gaps between arrivals give a longer wait.
 
     Parameters
     ----------
     service : target
         The service time, in any form of target.
-    arrival_rate : float
-        Arrivals per unit of time.
+    arrival_rate : float or target
+        Poisson arrivals per unit of time, or the time between arrivals. That is bounded as the service time is,
+        unless it is a chain already.
     eps : float, optional
         Each side is the queue of `minimal_order(service, eps, side, rate)`. A smaller eps is tighter, and
         takes more phases.
     rate : float or str, default "auto"
-        The rate of phase 1. "auto" is 1/mean, or less if the target's tail needs it.
+        The rate of the service's phase 1. "auto" is 1/mean, or less if the target's tail needs it.
     max_order : int, default 100000
         Where the searches give up. With `gap` the default stands for 200, and the limit is 500.
     gap : float, optional
         In place of eps: each side is the queue of `tight_bound`, which chooses its own rate and takes far
         fewer phases.
+    arrivals : float or target, optional
+        `arrival_rate`, under the name that `Queue` gives it.
     backend : str, default "auto"
         Where to compute: "auto", "numba", "numpy" or "cupy".
 
@@ -143,10 +152,17 @@ def queue_bounds(
     --------
     >>> bp.queue_bounds("erlang(k=2)", 0.5, eps=0.01).proved
     True
+    >>> low, high = bp.queue_bounds("erlang(k=2)", arrivals="gamma(mean=2, scv=0.4)", gap=0.01).mean_waiting_time()
+    >>> 0.2 < low < high < 0.4
+    True
     """
     if (eps is None) == (gap is None) or (gap is not None and rate != "auto"):
         raise ValueError("give either eps, with or without a rate, or gap alone")
-    arrival_rate = arguments.rate(arrival_rate, "arrival_rate")
+    if (arrivals is None) == (arrival_rate is None):
+        raise TypeError("give the arrivals once: as arrival_rate, or as arrivals")
+    if is_rate(arrival_rate):
+        arguments.rate(arrival_rate, "arrival_rate")
+    gaps, arrival_rate = gaps_and_rate(arrival_rate if arrivals is None else arrivals, backend)
     name, size = ("eps", arguments.eps(eps)) if gap is None else ("gap", arguments.real_number(gap, "gap"))
     max_order, law = arguments.order(max_order, "max_order"), as_law(service, backend)
     law.require_known_tail("a queue")
@@ -161,32 +177,46 @@ def queue_bounds(
             warn(f"with a gap, `max_order` is cut from {max_order:,} to the limit of {MAX_FITTED_ORDER}")
         max_order = DEFAULT_MAX_ORDER if max_order == _DEFAULT_MAX_ORDER else MAX_FITTED_ORDER
     if isinstance(rate, str) and arguments.choice(rate, "rate", ["auto"]):
-        rate = float(f"{min(1 / mean, (law.tail_rate or math.inf) / (2 if law.tail_power else 1)):.15g}")
+        rate = _first_rate(law, mean)
 
-    def bound(side: str) -> MinimalOrder:
+    def bound(time: Law, side: str, first_rate: float | str) -> MinimalOrder:
         if gap is None:
-            return OrderSearch(law, side, arguments.rate(rate), max_order, backend).at(arguments.eps(size))
-        return tight_bound(law, side, gap, max_order=max_order, backend=backend)
+            return OrderSearch(time, side, arguments.rate(first_rate), max_order, backend).at(
+                arguments.eps(size)
+            )
+        return tight_bound(time, side, gap, max_order=max_order, backend=backend)
 
-    upper = bound("upper")
-    if upper.distribution and (load := arrival_rate * upper.distribution.mean()) >= 1:
-        # The bound's mean exceeds the target's by about eps·log(1/eps).
-        smaller = 0.3 * size * (1 - arrival_rate * mean) / (load - arrival_rate * mean)
-        raise NoChainBoundsError(
-            f"the upper bound's queue is unstable: at {name} = {size:g} its utilization is {load:.4g}, against the "
-            f"true {arrival_rate * mean:.4g}; use a smaller {name}, such as {smaller:.1g}"
-        )
-    lower = bound("lower")
-    reason = f"lower: {lower.reason}; upper: {upper.reason}"
-    if lower.n is None and upper.n is None:
-        raise NoChainBoundsError(
-            f"the service time has no bound on either side ({reason}); MG1 solves the queue without one"
-        )
-    for side, found in (("lower", lower), ("upper", upper)):
-        if found.n is None:
-            warn(f"the queue has only the trivial {side} bound: {found.reason}")
-    low, high = (
-        MG1(found.distribution, arrival_rate, backend=backend) if found.distribution else None
-        for found in (lower, upper)
-    )
-    return QueueBounds(low, high, all(found.proved for found in (lower, upper) if found.n), reason)
+    chains, reasons, proved = {}, {}, True
+    for side, opposite in (("upper", "lower"), ("lower", "upper")):
+        searches = [bound(law, side, rate)]
+        if searches[0].n and not gaps.exact:
+            searches.append(bound(gaps.law, opposite, _first_rate(gaps.law, gaps.mean)))
+        reasons[side] = "; for the gaps, ".join(found.reason for found in searches)
+        work, between = searches[0].distribution, gaps.exact or searches[-1].distribution
+        if work and between:
+            chains[side], proved = (between, work), proved and all(found.proved for found in searches)
+            if (load := work.mean() / (between.mean() or 1e-300)) >= 1:
+                # A bound's mean is off by about eps·log(1/eps).
+                smaller = 0.3 * size * (1 - arrival_rate * mean) / (load - arrival_rate * mean)
+                raise NoChainBoundsError(
+                    f"the upper bound's queue is unstable: at {name} = {size:g} its utilization is {load:.4g}, against "
+                    f"the true {arrival_rate * mean:.4g}; use a smaller {name}, such as {smaller:.1g}"
+                )
+    reason, is_poisson = f"lower: {reasons['lower']}; upper: {reasons['upper']}", is_exponential(gaps.exact)
+    if not chains:
+        what = "service time" if gaps.exact else "queue"
+        remedy = "MG1 solves the queue without one" if is_poisson else "Queue gives an approximate answer"
+        raise NoChainBoundsError(f"the {what} has no bound on either side ({reason}); {remedy}")
+    for side in reasons.keys() - chains.keys():
+        warn(f"the queue has only the trivial {side} bound: {reasons[side]}")
+    queues = {
+        side: MG1(work, arrival_rate, backend=backend)
+        if is_poisson
+        else Queue(between, work, backend=backend)
+        for side, (between, work) in chains.items()
+    }
+    return QueueBounds(queues.get("lower"), queues.get("upper"), proved, reason)
+
+
+def _first_rate(law: Law, mean: float) -> float:
+    return float(f"{min(1 / mean, (law.tail_rate or math.inf) / (2 if law.tail_power else 1)):.15g}")

@@ -18,6 +18,8 @@ from bernphase.tolerances import KEPT_MOMENT
 _MOST_FITTED, _MOST_STAGES = 256, 2000  # the second for a constant
 #: In turn: how many ways into a level to allow, and by how much a fit's SCV may exceed its target's to get there.
 _BUDGETS = ((1200, 0.05), (MOST_WAYS, 0.2))
+#: Against simulations of 5 to 50 servers, the wait's relative error was up to 5 times the cdf's, for an SCV over 1.
+_HARM, _COARSE = 6, 0.005
 _FIELDS = ("gap_phases", "service_phases")
 
 
@@ -55,7 +57,10 @@ class Time:
             return StandIn(self.exact)
         if self.law.support[0] == self.law.support[1]:
             return StandIn(_erlang(stages := min(math.ceil(1 / tol), most), stages / self.mean), 0.5)
-        found = fit(self.law, tol, max_order=min(most, _MOST_FITTED), backend=self._backend)
+        kept = 2 if self.scv < math.inf else 1
+        found = fit(
+            self.law, tol, keep_moments=kept, max_order=min(most, _MOST_FITTED), backend=self._backend
+        )
         return StandIn(found.distribution, found.error)
 
 
@@ -100,7 +105,7 @@ def stand_ins(times: tuple[Time, Time], servers: int, capacity: int | None, tol:
     ]
 
 
-def in_words(times: tuple[Time, Time], found: list[StandIn]) -> str:
+def in_words(times: tuple[Time, Time], found: list[StandIn], servers: int) -> str:
     """Which chains were used, and what that may do to the answer. It is empty if both are exact."""
     parts, true, ours = [], 0.0, 0.0
     for name, time, (chain, error) in zip(
@@ -118,7 +123,16 @@ def in_words(times: tuple[Time, Time], found: list[StandIn]) -> str:
     if not parts:
         return ""
     words = "the answer is approximate: " + "; ".join(parts)
-    if 0 < true < math.inf and abs(off := ours / true - 1) >= 5e-4:
+    if 0 < true < math.inf and abs(off := ours / true - 1) >= 0.005:
         way = "long, and under a light one more" if off > 0 else "short"
         words += f". Under a heavy load that makes the mean wait about {abs(off):.1%} too {way}"
+    if not true:
+        words += ". The true queue does not vary at all, so nobody waits in it unless it is overloaded"
+    if not times[1].exact and times[1].scv == math.inf:
+        words += (
+            ". So the far tails are too light, and with unlimited room the true mean wait may be infinite"
+        )
+    error = max((one.error or 0 for one in found if one.chain.scv() > 1), default=0)
+    if servers > 1 and error > _COARSE:
+        words += f". At several servers the shape matters too, so waits may be off by up to about {_HARM * error:.0%}"
     return words

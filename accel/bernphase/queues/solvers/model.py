@@ -41,6 +41,13 @@ class Model:
     def is_mg1(self) -> bool:
         return self.gaps is None and self.servers == 1 and self.capacity is None
 
+    @property
+    def notation(self) -> str:
+        """Kendall's."""
+        return f"{'GI' if self.gaps else 'M'}/G/{self.servers}" + (
+            f"/{self.capacity}" if self.capacity else ""
+        )
+
     def require_stable(self) -> None:
         if self.mean < math.inf and (self.capacity or self.load <= _HIGHEST_LOAD):
             return
