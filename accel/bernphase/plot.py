@@ -1,25 +1,27 @@
-"""Pictures of approximations, bounds, sweeps and queues. Each draws on `ax`, or on new axes, and returns them."""
+"""Pictures of approximations, bounds, sweeps and models. Each draws on `ax`, or on new axes, and returns them."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bernphase import arguments
 from bernphase.claim import Claim
 from bernphase.distributions.adph import ADPH
 from bernphase.proofs.convex import StopLoss
-from bernphase.queues.mg1 import MG1
+from bernphase.queues.measures import QueueMeasures
 from bernphase.queues.queue_bounds import QueueBounds
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.law import Law
+from bernphase.transients.transient import checked_states, transient as probabilities
 from bernphase_kernels.arrays import Floats
 
 if TYPE_CHECKING:
     import xarray
 
-__all__ = ["approximation", "band", "heat_map", "orders", "queue"]
+__all__ = ["approximation", "band", "heat_map", "orders", "queue", "transient"]
 
 _CURVES = {"cdf": "P(X ≤ x)", "pdf": "density", "tail": "P(X > x)"}
 _COLOURS = {"lower": "#0072B2", "upper": "#D55E00", "approximation": "#0072B2"}
@@ -247,12 +249,12 @@ def orders(*results: xarray.Dataset, ax: Any = None) -> Any:
     return _finish(ax, str(results[0].attrs.get("target", "")), "shift ε", "minimal order n")
 
 
-def queue(model: QueueBounds | MG1, kind: str = "length", *, ax: Any = None) -> Any:
+def queue(model: QueueBounds | QueueMeasures, kind: str = "length", *, ax: Any = None) -> Any:
     """Draw the tail of a queue's length or wait on a log scale.
 
     Parameters
     ----------
-    model : QueueBounds or MG1
+    model : MG1, Queue or QueueBounds
         One queue, or the two bounds on one.
     kind : str, default "length"
         "length" or "wait".
@@ -268,7 +270,9 @@ def queue(model: QueueBounds | MG1, kind: str = "length", *, ax: Any = None) -> 
     >>> ax = bp.plot.queue(bp.MG1(bp.BPH([1]), 0.5), "wait")
     """
     sides = (
-        {"approximation": model} if isinstance(model, MG1) else {"upper": model.upper, "lower": model.lower}
+        {"approximation": model}
+        if isinstance(model, QueueMeasures)
+        else {"upper": model.upper, "lower": model.lower}
     )
     queues, ax = {side: one for side, one in sides.items() if one}, _axes(ax)
     longest = next(iter(queues.values()))
@@ -276,7 +280,11 @@ def queue(model: QueueBounds | MG1, kind: str = "length", *, ax: Any = None) -> 
     typical = min(
         longest.mean_response_time(), float(longest.response_time_quantile(0.9))
     )  # the mean may be inf
-    lengths = np.unique(np.linspace(0, min(12 * longest.arrival_rate * typical + 5, 1e5), 200).round())
+    lengths = np.unique(
+        np.linspace(
+            0, min(12 * longest.arrival_rate * typical + 5, longest._model.capacity or 1e5), 200
+        ).round()
+    )
     x = lengths if by_length else np.linspace(0, 10 * typical, 200)
     tails = {
         side: one.queue_length_sf(x) if by_length else one.waiting_time_sf(x) for side, one in queues.items()
@@ -285,8 +293,45 @@ def queue(model: QueueBounds | MG1, kind: str = "length", *, ax: Any = None) -> 
         ax.fill_between(x, *tails.values(), color="0.88")
     for side, tail in tails.items():
         order = getattr(queues[side].service, "order", None)
-        label = f"{side}, {order:,} phases" if order else "direct"
+        label = (
+            f"{side}, {order:,} phases"
+            if order
+            else "approximate"
+            if getattr(queues[side], "approximate", False)
+            else "direct"
+        )
         ax.plot(x, tail, ".-" if by_length else "-", color=_COLOURS[side], label=label)
-    ax.set_yscale("log")
+    ax.set_yscale("log" if any(tail.any() for tail in tails.values()) else "linear")
     names = ("k", "P(length > k)") if by_length else ("t", "P(wait > t)")
-    return _finish(ax, f"M/G/1 queue, arrival rate {longest.arrival_rate:g}", *names)
+    return _finish(ax, f"{longest._model.notation} queue, arrival rate {longest.arrival_rate:g}", *names)
+
+
+def transient(Q: Any, p0: ArrayLike, t: ArrayLike, states: ArrayLike | None = None, *, ax: Any = None) -> Any:
+    """Draw the probabilities of a Markov chain's states over time.
+
+    Parameters
+    ----------
+    Q : array_like or sparse matrix
+        The generator.
+    p0 : array_like
+        The chance of starting in each state.
+    t : array_like
+        The times.
+    states : array_like, optional
+        Which to draw. By default the eight likeliest.
+    ax : Axes, optional
+        Where to draw. New axes are made if it is None.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> ax = bp.plot.transient([[-1, 1], [3, -3]], [1, 0], np.linspace(0, 2))
+    """
+    times, ax = np.sort(arguments.times(t), axis=None), _axes(ax)
+    curves, names = probabilities(Q, p0, times, states=states), checked_states(states, np.size(p0))
+    for k in sorted(np.argsort(-curves.max(axis=0), kind="stable")[: 8 if states is None else None]):
+        ax.plot(times, curves[:, k], label=f"state {names[k]}")
+    return _finish(ax, f"A Markov chain of {np.size(p0):,} states", "t", "probability")

@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
-from bernphase.cli import bound, export, fit, info, order, queue, sweep, tables
+from bernphase.cli import bound, export, fit, info, order, queue, sweep, tables, transient
 from bernphase.cli.output import one_line, say
 from bernphase.cli.results import require_safe_outputs
 from bernphase.version import __version__
@@ -32,7 +32,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="bernphase", description="Bernstein phase-type approximations and bounds.")
     parser.add_argument("--version", action="version", version=f"bernphase {__version__}")
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for module in (order, sweep, fit, bound, queue, export, tables, info):
+    for module in (order, sweep, fit, bound, queue, transient, export, tables, info):
         name = module.__name__.rpartition(".")[2]
         summary, _, example = (module.__doc__ or "").partition("\n\n")
         # Without abbreviations, a new flag cannot change what an old command line means.

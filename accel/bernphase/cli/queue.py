@@ -1,9 +1,13 @@
-"""Solve an M/G/1 queue, and bound it by chains where those exist.
+"""Solve a queue with this service time, and bound it by chains where those exist.
 
-example: bernphase queue "lognormal(mean=2, sd=3)" --arrival-rate 0.4
+example: bernphase queue "lognormal(mean=2, sd=3)" --arrival-rate 1.2 --servers 3
 """
 
 import argparse
+import contextlib
+import logging
+import re
+import warnings
 from typing import Any
 
 import bernphase as bp
@@ -18,13 +22,24 @@ _PERCENTILES = (50, 90, 99)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_target(parser)
-    parser.add_argument("--arrival-rate", type=float, required=True, help="arrivals per unit of time")
+    arrivals = parser.add_mutually_exclusive_group(required=True)
+    arrivals.add_argument("--arrival-rate", type=float, help="Poisson arrivals per unit of time")
+    arrivals.add_argument(
+        "--arrivals", metavar="TARGET", help="the time between arrivals: a distribution or a file"
+    )
+    parser.add_argument("--arrivals-column", metavar="COLUMN", help="that file's column, if it has several")
+    parser.add_argument("--servers", type=float, default=1, help="how many serve at once (default 1)")
+    parser.add_argument(
+        "--capacity", type=float, help="the most jobs present, those in service too (default no limit)"
+    )
     method = parser.add_mutually_exclusive_group()
-    method.add_argument("--eps", type=float, default=0.01, help="the shift of the two bounds (default 0.01)")
+    method.add_argument("--eps", type=float, help="the shift of the two bounds (default 0.01)")
     method.add_argument("--gap", type=float, help="use tight bounds of few phases, within this of the cdf")
     method.add_argument("--n", "-n", type=float, help="add one approximation of this order, and no bounds")
     parser.add_argument(
-        "--tol", type=float, default=1e-4, help="how closely to enclose P(wait > t) (default 1e-4)"
+        "--tol",
+        type=float,
+        help="how closely to enclose P(wait > t) in M/G/1 (default 1e-4), or else to fit (1e-3)",
     )
     parser.add_argument("--rate", type=float, help="the rate of phase 1 (chosen for you by default)")
     parser.add_argument("--max-order", type=float, default=100_000, help="where to give up (default 100000)")
@@ -40,10 +55,11 @@ def run(options: argparse.Namespace) -> None:
     times = read_grid(
         options.times, "--times", [k * float(f"{law.scale:.1g}") for k in (0, 1, 2, 5, 10, 20, 50)]
     )
+    arrivals = _read_arrivals(options)
     with progress_bar("Solving"):
         service = target if hasattr(target, "generator") and not isinstance(target, bp.ADPH) else law
-        direct = bp.MG1(service, options.arrival_rate, tol=options.tol, backend=options.backend)
-        chains, bounds, remark = _chains(law, options)
+        direct = _solved(arrivals, service, options)
+        chains, bounds, remark = _chains(direct, arrivals, law, options)
         queues = {"direct": direct} | chains
         results = {name: queue and _results(queue, lengths, times) for name, queue in queues.items()}
     shown = bounds or chains.get("approximation") or direct
@@ -52,7 +68,12 @@ def run(options: argparse.Namespace) -> None:
     )
     if options.json:
         given = about_target(options) | {
-            "arrival_rate": options.arrival_rate,
+            "arrival_rate": direct.arrival_rate,
+            "arrivals": options.arrivals,
+            "servers": int(options.servers),
+            "capacity": getattr(direct, "capacity", None),
+            "approximate": getattr(direct, "approximate", False),
+            "reason": getattr(direct, "reason", ""),
             "lengths": lengths,
             "times": times,
         }
@@ -60,29 +81,73 @@ def run(options: argparse.Namespace) -> None:
         return
     found = {name: _labelled(result, lengths, times) for name, result in results.items() if result}
     labels = [label for label in found["direct"] if any(one[label] != "" for one in found.values())]
+    if not getattr(direct, "capacity", None):
+        labels.remove("blocking probability")
     rows = [{"measure": label} | {name: found[name][label] for name in found} for label in labels]
-    print_table(f"M/G/1 queue with service {law.label} and arrival rate {options.arrival_rate:g}", rows)
-    if service is law:
-        say(f"The direct means are exact, and each P(wait > t) is within {options.tol:g}.")
+    gaps = f"arrival rate {direct.arrival_rate:g}" + (f" ({options.arrivals})" if options.arrivals else "")
+    print_table(f"{direct._model.notation} queue with service {law.label} and {gaps}", rows)
+    if getattr(direct, "approximate", False):
+        say(f"T{direct.reason[1:]}.")
+    elif direct._model.is_mg1 and direct._model.service is law:
+        say(f"The direct means are exact, and each P(wait > t) is within {direct._model.tol:g}.")
     if remark:
         say(remark)
 
 
-def _chains(law: Any, options: argparse.Namespace) -> tuple[dict[str, Any], Any, str]:
+def _read_arrivals(options: argparse.Namespace) -> Any:
+    """A rate, or a target. A file is read in the same dialect as the service time's."""
+    if options.arrivals is None:
+        if options.arrivals_column:
+            raise ValueError("--arrivals-column needs --arrivals, with a data file")
+        return options.arrival_rate
+    with contextlib.suppress(ValueError):
+        return float(options.arrivals)
+    if options.arrivals == options.target == "-":
+        raise ValueError("standard input can give the service times or the gaps, but not both")
+    own = dict.fromkeys(("status", "until", "entry", "count", "source"))
+    own |= {"target": options.arrivals, "column": options.arrivals_column}
+    own |= {"sheet": options.sheet if options.arrivals == options.target else None}
+    try:
+        gaps = read_target(reader := argparse.Namespace(**vars(options) | own))
+    except ValueError as error:
+        raise ValueError(re.sub(r"`column`|--column", "--arrivals-column", f"--arrivals: {error}")) from None
+    if reader.source:
+        logging.getLogger("bernphase").info(
+            "read {values:,} gaps between arrivals from the column {column!r}".format(**reader.source)
+        )
+    return gaps
+
+
+def _solved(arrivals: Any, service: Any, options: argparse.Namespace) -> Any:
+    settings = {"backend": options.backend} | ({} if options.tol is None else {"tol": options.tol})
+    if isinstance(arrivals, float) and options.servers == 1 and options.capacity is None:
+        return bp.MG1(service, arrivals, **settings)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the answer is approximate")  # the output says so
+        return bp.Queue(arrivals, service, options.servers, options.capacity, **settings)
+
+
+def _chains(
+    direct: Any, arrivals: Any, law: Any, options: argparse.Namespace
+) -> tuple[dict[str, Any], Any, str]:
     """The queues that stand beside the direct one, the `QueueBounds` if any, and what to say of them."""
     from bernphase.queues.queue_bounds import NoChainBoundsError
 
     if options.n is not None:
         chain = sampled_chain(law, options, _REMEDY)
-        if (load := options.arrival_rate * chain.mean()) >= 1:
+        if (load := direct.arrival_rate * chain.mean() / options.servers) >= 1 and not options.capacity:
             return (
                 {"approximation": None},
                 None,
                 f"The approximation's queue is unstable, at a load of {load:.6g}.",
             )
-        return {"approximation": bp.MG1(chain, options.arrival_rate, backend=options.backend)}, None, ""
-    eps = options.eps if options.gap is None else None
-    settings = options.arrival_rate, eps, "auto" if options.rate is None else options.rate, options.max_order
+        return {"approximation": _solved(arrivals, chain, options)}, None, ""
+    if options.servers > 1 or getattr(direct, "capacity", None):
+        if options.eps or options.gap:
+            raise ValueError("--eps and --gap give bounds, which need one server and unlimited room")
+        return {"lower": None, "upper": None}, None, ""
+    eps = (0.01 if options.eps is None else options.eps) if options.gap is None else None
+    settings = arrivals, eps, "auto" if options.rate is None else options.rate, options.max_order
     try:
         bounds = bp.queue_bounds(law, *settings, gap=options.gap, backend=options.backend)
     except NoChainBoundsError as error:
@@ -98,8 +163,10 @@ def _chains(law: Any, options: argparse.Namespace) -> tuple[dict[str, Any], Any,
 def _results(queue: Any, lengths: list[float], times: list[float]) -> dict[str, Any]:
     levels = [percentile / 100 for percentile in _PERCENTILES]
     return {
-        "phases": getattr(queue.service, "order", None),
+        "phases": getattr(getattr(queue, "service_chain", queue.service), "order", None),
+        "arrival_phases": getattr(getattr(queue, "arrival_chain", None), "order", None),
         "utilization": queue.utilization,
+        "blocking_probability": queue.blocking_probability,
         "mean_queue_length": queue.mean_queue_length(),
         "mean_waiting_time": queue.mean_waiting_time(),
         "mean_response_time": queue.mean_response_time(),

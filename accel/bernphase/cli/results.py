@@ -44,11 +44,12 @@ def _writable(suffixes: Sequence[str]) -> Callable[[str], Path]:
 
 def require_safe_outputs(options: argparse.Namespace) -> None:
     """Before any work: that every file can be written, and that none is the input or another of them."""
-    output, plot, target = (getattr(options, name, None) for name in ("output", "plot", "target"))
+    output, plot = (getattr(options, name, None) for name in ("output", "plot"))
     paths: list[Any] = [*(options.beside(options) if output and options.beside else [output]), plot]
-    read = []
-    with contextlib.suppress(OSError, ValueError):  # the target need not be a file
-        read = [os.fstat(sys.stdin.fileno()) if target == "-" else os.stat(target or "")]
+    read = {}
+    for target in (getattr(options, name, None) for name in ("target", "arrivals", "file")):
+        with contextlib.suppress(OSError, ValueError):  # a target need not be a file
+            read[target] = os.fstat(sys.stdin.fileno()) if target == "-" else os.stat(target or "")
     for k, path in enumerate(paths := list(filter(None, paths))):
         if path.is_dir():
             raise ValueError(f"cannot write {path}: it is a folder; give the name of a file")
@@ -57,8 +58,9 @@ def require_safe_outputs(options: argparse.Namespace) -> None:
                 f"cannot write {path}: "
                 + ("its folder is read-only" if folder.is_dir() else "there is no such folder")
             )
-        if path.exists() and any(os.path.samestat(path.stat(), one) for one in read):
-            raise ValueError(f"writing {path} would overwrite the input {target!r}; choose another name")
+        for target, status in read.items():
+            if path.exists() and os.path.samestat(path.stat(), status):
+                raise ValueError(f"writing {path} would overwrite the input {target!r}; choose another name")
         if path.resolve() in [other.resolve() for other in paths[:k]]:
             raise ValueError(f"two outputs would go to {path}; choose another name")
 
