@@ -70,3 +70,21 @@ class AnyService(Timed):
 
     def time_enclosure(self, service, load):
         bp.MG1(self.service, load).waiting_time_bounds(np.linspace(0, 10 / (1 - load), 200))
+
+
+class Queues(Timed):
+    """From the text of the model to its mean wait, at a load of 0.8."""
+
+    MODELS = {  # noqa: RUF012
+        "E50/E50/1": ("erlang(k=50, mean=1.25)", "erlang(k=50)"),
+        "E2000/E2000/1": ("erlang(k=2000, mean=1.25)", "erlang(k=2000)"),
+        "E2000/E2000/1, load 0.99": ("erlang(k=2000, mean=1.0101)", "erlang(k=2000)"),
+        "M/E20/2": (1.6, "erlang(k=20)", 2),
+        "M/E10/3": (2.4, "erlang(k=10)", 3),
+        "E5/E5/4/50": ("erlang(k=5, mean=0.3125)", "erlang(k=5)", 4, 50),
+    }
+    params = (list(MODELS),)
+    param_names = ("model",)
+
+    def time_mean_wait(self, model):
+        bp.Queue(*self.MODELS[model]).mean_waiting_time()

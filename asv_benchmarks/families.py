@@ -68,6 +68,11 @@ def queue(n):
     return lambda backend: bp.MG1(service, 0.6, backend=backend).queue_length_sf(50)
 
 
+def ladder(n):
+    gaps, service = (bp.CF1(np.eye(1, k)[0], np.full(k, k / mean)) for k, mean in ((100, 1.25), (n, 1)))
+    return lambda backend: bp.Queue(gaps, service, backend=backend).mean_waiting_time()
+
+
 def transforms(n):
     chain, s = bp.CF1(np.full(n, 1 / n), mild_rates(n)), 1j * np.arange(1, 65)
     return lambda backend: chain._law(backend).laplace(s)
@@ -115,6 +120,7 @@ FAMILIES = {
     "Bernstein expm": (dense(bernstein_rates), 1000, 1000),
     "expm": (dense(mild_rates), 1000, 1000),
     "queue length": (queue, 1000, 1_000_000),
+    "queue, 100 phases between arrivals": (ladder, 100, 100_000),
     "transforms": (transforms, 10_000, 1_000_000),
     "series basis": (series_basis, 100, 100),
     "transient": (transient, 10_000, 100_000),
