@@ -16,6 +16,12 @@ from numba.core import event, registry
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+if numba.config.DISABLE_JIT:
+    raise RuntimeError(
+        "NUMBA_DISABLE_JIT is set, and the Numba kernels exist only as compiled code; unset it, or step through the "
+        "NumPy back end with backend='numpy' or BERNPHASE_BACKEND=numpy"
+    )
+
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 _TYPES = {"f": numba.float64, "i": numba.int64, "b": numba.boolean}
 

@@ -42,12 +42,17 @@ def adph_pmf(alpha: Floats, p: Floats, steps: int) -> tuple[Floats, Floats]:
 
         run_all(one_chain, range(len(p)))
         return flows[:, :steps] / MODE_WEIGHT, left / MODE_WEIGHT
-    x, minus_p = side_by_side(alpha * MODE_WEIGHT).copy(), side_by_side(-p).copy()
+    # What stays is x − p·x, or (1 − p)·x where that factor is exact. So nothing cancels, fused or not.
+    factors = np.stack(
+        [side_by_side(part) for part in (p, np.where(p < 0.5, 1.0, 0.0), np.where(p < 0.5, -p, 1 - p))],
+        axis=2,
+    )
+    x, factors = side_by_side(alpha * MODE_WEIGHT).copy(), factors.reshape(len(factors), -1, WIDTH).copy()
     flows = np.empty((len(x), steps, WIDTH))
 
     def one_group(group: int) -> None:
         for start, stop in spans(steps, max(2**22 // p.shape[1], 64)):
-            _advance_side_by_side(x[group], minus_p[group], flows[group, start:stop])
+            _advance_side_by_side(x[group], factors[group], flows[group, start:stop])
 
     run_all(one_group, range(len(x)))
     return apart(flows, len(p)) / MODE_WEIGHT, apart(x, len(p)).sum(axis=1) / MODE_WEIGHT
@@ -68,16 +73,16 @@ def _run_folded(tiles: Floats, flow: Floats) -> float:
 
 
 @kernel("f2! f2 f2!")
-def _advance_side_by_side(state: Floats, minus_chances: Floats, flow: Floats) -> None:
-    x, minus_p = aligned_copy(state, 0), aligned_copy(minus_chances, 0)
+def _advance_side_by_side(state: Floats, chances: Floats, flow: Floats) -> None:
+    x, factors = aligned_copy(state, 0), aligned_copy(chances, 0)
     for k in range(len(flow)):
-        # Flows are carried with a minus sign, which saves an operation.
         carried = splat(0.0)
         for at in range(0, x.size, WIDTH):
-            here, factor = load(x, at), load(minus_p, at)
-            store(x, at, fma(factor, here, here) - carried)
-            carried = factor * here
-        store(flow, k * WIDTH, splat(0.0) - carried)
+            here = load(x, at)
+            stayed = fma(load(factors, 3 * at + 2 * WIDTH), here, load(factors, 3 * at + WIDTH) * here)
+            store(x, at, stayed + carried)
+            carried = load(factors, 3 * at) * here
+        store(flow, k * WIDTH, carried)
         if k % _STEPS_PER_FLUSH == 0:
             flush_rows(x, FLUSH)
     for at in range(0, state.size, WIDTH):
