@@ -1,5 +1,7 @@
 """An array that, like CuPy's, never mixes with NumPy's or turns into one unasked."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 #: The functions that both CuPy and our code have. Anything else is refused.
@@ -15,9 +17,23 @@ FUNCTIONS = {
         "concatenate",
         "cumprod",
     ),
-    *("empty", "exp", "eye", "fill_diagonal", "flatnonzero", "frexp", "full", "log", "moveaxis", "ones"),
-    *("searchsorted", "unique", "where", "zeros"),
+    *(
+        "diff",
+        "empty",
+        "exp",
+        "eye",
+        "fill_diagonal",
+        "flatnonzero",
+        "frexp",
+        "full",
+        "log",
+        "moveaxis",
+        "ones",
+    ),
+    *("searchsorted", "stack", "unique", "where", "zeros"),
 }
+#: CuPy must ask the device how large these results are. So it must for a mask as an index.
+SIZED_BY_VALUES = {"argwhere", "flatnonzero", "unique"}
 METHODS = {
     "all",
     "any",
@@ -33,6 +49,38 @@ METHODS = {
     "take",
     "transpose",
 }
+
+
+@dataclass
+class Traffic:
+    """A launch is one of our kernels or of CuPy's. A sync is a wait for the device. Bytes go either way."""
+
+    launches: int = 0
+    syncs: int = 0
+    bytes: int = 0
+
+    def download(self, size):
+        self.syncs, self.bytes = self.syncs + 1, self.bytes + size
+
+
+TRAFFIC = Traffic()
+
+
+def _count(result, *given, sized_by_values=False):
+    """A view costs nothing."""
+    arrays = [one for one in given if isinstance(one, np.ndarray)]
+    if not (isinstance(result, np.ndarray) and any(np.may_share_memory(result, one) for one in arrays)):
+        TRAFFIC.launches += 1
+    if sized_by_values:
+        TRAFFIC.launches += 1
+        TRAFFIC.download(4)
+    return result
+
+
+def _parts(index):
+    return [
+        part for part in (index if isinstance(index, tuple) else (index,)) if isinstance(part, np.ndarray)
+    ]
 
 
 def to_host(value):
@@ -54,29 +102,37 @@ def on_device(function):
         if options.keys() & {"initial", "where"}:
             raise TypeError("CuPy has no `initial` or `where`")
         with np.errstate(all="ignore"):
-            return to_device(
-                function(*to_host(arguments), **{key: to_host(value) for key, value in options.items()})
-            )
+            result = function(*to_host(arguments), **{key: to_host(value) for key, value in options.items()})
+        viewed = () if "out" in options else (getattr(function, "__self__", None), *to_host(arguments))
+        result = to_device(_count(result, *viewed, sized_by_values=function.__name__ in SIZED_BY_VALUES))
+        if function is np.concatenate:
+            result.is_packed = all(part.size == 1 for part in arguments[0])
+        return result
 
     return call
 
 
 class DeviceArray(np.lib.mixins.NDArrayOperatorsMixin):
-    #: How many values have been copied to the host.
+    #: How many values have been copied to the host, apart from single numbers, be they packed together or not.
     downloaded = 0
+    is_packed = False
 
     def __init__(self, memory):
         self.memory = memory
 
     def get(self):
-        DeviceArray.downloaded += self.memory.size
-        return self.memory.copy()
+        DeviceArray.downloaded += self.memory.size * (self.memory.size > 1 and not self.is_packed)
+        return self._read().copy()
+
+    def _read(self):
+        TRAFFIC.download(self.memory.nbytes)
+        return self.memory
 
     def tolist(self):
         return self.get().tolist()
 
     def __getattr__(self, name):
-        if name in ("shape", "ndim", "size", "dtype"):
+        if name in ("shape", "ndim", "size", "dtype", "nbytes"):
             return getattr(self.memory, name)
         if name in ("real", "imag"):
             return to_device(getattr(self.memory, name))
@@ -96,9 +152,13 @@ class DeviceArray(np.lib.mixins.NDArrayOperatorsMixin):
         )
 
     def __getitem__(self, index):
-        return to_device(self.memory[to_host(index)])
+        if parts := _parts(index := to_host(index)):
+            _count(None, sized_by_values=any(part.dtype == bool for part in parts))
+        return to_device(self.memory[index])
 
     def __setitem__(self, index, value):
+        is_masked = any(part.dtype == bool for part in _parts(to_host(index)))
+        _count(None, sized_by_values=is_masked and isinstance(value, DeviceArray))
         self.memory[to_host(index)] = to_host(value)
 
     def __len__(self):
@@ -108,10 +168,10 @@ class DeviceArray(np.lib.mixins.NDArrayOperatorsMixin):
         return (self[k] for k in range(len(self)))
 
     def __bool__(self):
-        return bool(self.memory)
+        return bool(self._read())
 
     def __int__(self):
-        return int(self.memory)
+        return int(self._read())
 
     def __float__(self):
-        return float(self.memory)
+        return float(self._read())

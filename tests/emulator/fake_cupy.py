@@ -7,7 +7,7 @@ from types import ModuleType, SimpleNamespace
 
 import numpy as np
 
-from emulator.fake_arrays import FUNCTIONS, DeviceArray, on_device
+from emulator.fake_arrays import FUNCTIONS, TRAFFIC, DeviceArray, on_device
 from emulator.host_build import build, signatures
 
 TYPES = {"double": np.float64, "whole": np.int64}
@@ -28,7 +28,7 @@ class FakeCupy(ModuleType):
             edit,
             free,
         )
-        self.launches = 0
+        self.launches, self.grids = 0, {}  # of our own kernels, and the blocks in the latest launch of each
         for name in FUNCTIONS - {"empty"}:
             setattr(self, name, on_device(getattr(np, name)))
         self.linalg = SimpleNamespace(inv=on_device(np.linalg.inv))
@@ -51,6 +51,7 @@ class FakeCupy(ModuleType):
             return value
         if np.asarray(value).nbytes > self.free:
             raise MemoryError("out of device memory")
+        TRAFFIC.bytes += np.asarray(value).nbytes
         return DeviceArray(np.array(value))
 
     def get_default_memory_pool(self):
@@ -81,6 +82,8 @@ class FakeCupy(ModuleType):
         pointers = (ctypes.c_void_p * len(cells))(*map(ctypes.addressof, cells))
         with _STREAM:
             self.launches += 1
+            TRAFFIC.launches += 1
+            self.grids[name] = columns * rows
             if library.shim_launch(
                 getattr(library, f"enter_{name}"), pointers, columns, rows, block[0], *self.orders
             ):
