@@ -70,11 +70,14 @@ def counted_work():
             lambda: kernels.be_sum(rows, half[:1024]),
             2 * 480 * 1024 * terms(n, 0.5, 2.0**-64),
         ),
-        "Bernstein action": (lambda: kernels.bernstein_action(v, np.log(2), False), 2 * windows),
-        "action, uniformized": (lambda: kernels.bidiagonal_action(-rates, rates[:-1], v, 0.7), 4 * n * 7000),
+        "Bernstein action": (lambda: kernels.bernstein_action(v, np.log([2]), False), 2 * windows),
+        "action, uniformized": (
+            lambda: kernels.bidiagonal_action(-rates, rates[:-1], v, np.array([0.7])),
+            4 * n * 7000,
+        ),
         "action, stiff": (
             lambda: kernels.bidiagonal_action(
-                -1e9 * bernstein_rates(800), 1e9 * bernstein_rates(799), few, 1.0
+                -1e9 * bernstein_rates(800), 1e9 * bernstein_rates(799), few, np.ones(1)
             ),
             2 * 16 * 16 * 800 * 517,
         ),

@@ -8,8 +8,9 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from bernphase.checks import forbid
 from bernphase_kernels.arrays import Floats
-from bernphase_kernels.devices import array_module, is_on_device
+from bernphase_kernels.devices import array_module, is_on_device, to_host
 
 Item = TypeVar("Item")
 
@@ -24,7 +25,8 @@ def real_number(value: object, name: str) -> float:
     if type(value) not in (float, int) and (
         isinstance(value, bool | np.bool_) or not isinstance(value, numbers.Real)
     ):
-        # Zero-dimensional arrays, such as an entry of one of our Datasets, count as numbers.
+        # Zero-dimensional arrays, such as an entry of one of our Datasets or CuPy's sums, count as numbers.
+        value = cast(Any, value).get() if is_on_device(value) else value
         if getattr(value, "shape", None) != () or np.asarray(value).dtype.kind not in "iuf":
             raise TypeError(f"{name} must be a real number; got {reprlib.repr(value)}")
         value = np.asarray(value)
@@ -128,6 +130,8 @@ def interval(value: Any, name: str, least: float = -math.inf) -> tuple[float, fl
 
 def real_array(value: Any, name: str, place: Any = np) -> Floats:
     """`value` as a float64 array of the module `place`, NumPy or CuPy, with no copy if it is that already."""
+    if isinstance(value, list | tuple) and value and is_on_device(value[0]):
+        value = to_host(*value)
     try:
         array = (value.get() if place is np else value) if is_on_device(value) else np.asarray(value)
         if array.dtype.kind == "O" and all(isinstance(item, numbers.Real) for item in array.flat):
@@ -177,11 +181,13 @@ def times(value: object, endless: bool = False) -> Floats:
 
 
 def require_finite(array: Floats, name: str) -> None:
-    if not np.isfinite(array).all():
-        array = real_array(array, name)
-        where = np.argwhere(~np.isfinite(array))[0]
-        fault = "NaN" if np.isnan(array[tuple(where)]) else "infinite"
-        raise ValueError(f"{name}{where.tolist()} is {fault}; remove or replace such values")
+    def message() -> str:
+        values = real_array(array, name)
+        where = np.argwhere(~np.isfinite(values))[0]
+        fault = "NaN" if np.isnan(values[tuple(where)]) else "infinite"
+        return f"{name}{where.tolist()} is {fault}; remove or replace such values"
+
+    forbid(~np.isfinite(array), message)
 
 
 def beside(result: Any, *given: object) -> Any:

@@ -3,7 +3,8 @@
 import functools
 import importlib
 import os
-from typing import Protocol, cast
+import sys
+from typing import Any, Protocol, cast
 
 import numpy as np
 
@@ -31,11 +32,11 @@ class Backend(Protocol):
 
     def bernstein_expm(self, rates: Floats, u: float) -> Floats: ...
 
-    def bernstein_action(self, v: Floats, u: float, right: bool) -> Floats: ...
+    def bernstein_action(self, v: Floats, u: Floats, right: bool) -> Floats: ...
 
     def bidiagonal_expm(self, diag: Floats, upper: Floats, t: float) -> Floats: ...
 
-    def bidiagonal_action(self, diag: Floats, upper: Floats, v: Floats, t: float) -> Floats: ...
+    def bidiagonal_action(self, diag: Floats, upper: Floats, v: Floats, times: Floats) -> Floats: ...
 
     def bidiagonal_solve(self, diag: Floats, upper: Floats, v: Floats, shift: float) -> Floats: ...
 
@@ -61,14 +62,28 @@ class Backend(Protocol):
 
     def adph_jacobian(self, alpha: Floats, p: Floats, steps: Ints) -> tuple[Floats, Floats]: ...
 
+    def step_totals(self, steps: Ints, weights: Floats, count: int) -> Floats: ...
+
+    def adph_climb(
+        self, alpha: Floats, p: Floats, shares: Floats, cycles: int
+    ) -> tuple[Floats, Floats, Floats]: ...
+
     def adph_gradient(self, alpha: Floats, p: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]: ...
 
 
 def select(name: str, *arrays: object) -> Backend:
-    """The back end called `name`, imported on first use.
+    """The back end called `name`, imported on first use."""
+    name = resolve(name, *arrays)
+    return _checked_gpu(require_gpu()) if name == "cupy" else _load(name)
 
-    "auto" is CuPy if any of the arrays is CuPy's, or else what BERNPHASE_BACKEND names, or else Numba.
-    """
+
+def array_home(kernels: Backend) -> Any:
+    """The module whose arrays these kernels work on."""
+    return sys.modules["cupy"] if getattr(kernels, "__name__", "").endswith(PACKAGES["cupy"]) else np
+
+
+def resolve(name: str, *arrays: object) -> str:
+    """The name for "auto" is "cupy" if any array is CuPy's, or else what BERNPHASE_BACKEND says, or else "numba"."""
     on_device, source = array_module(*arrays) is not np, "backend"
     if isinstance(name, str) and name == "auto" and not on_device:
         name, source = os.environ.get("BERNPHASE_BACKEND") or name, "BERNPHASE_BACKEND"
@@ -76,13 +91,11 @@ def select(name: str, *arrays: object) -> Backend:
         raise ValueError(f"{source} must be one of {', '.join(map(repr, NAMES))}; got {name!r}")
     if name == "auto":
         name = "cupy" if on_device else "numba"
-    if name == "cupy":
-        return _checked_gpu(require_gpu())
-    if on_device:
+    if on_device and name != "cupy":
         raise TypeError(
             f"backend={name!r} cannot take CuPy arrays; use backend='cupy', or call .get() on them"
         )
-    return _load(name)
+    return name
 
 
 @functools.cache

@@ -2,9 +2,16 @@
 
 import importlib
 import sys
-from typing import Any
+import weakref
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
+
+Array = TypeVar("Array", bound=np.ndarray[Any, Any])
+
+#: By the id of each lasting array: its copies, by device.
+_COPIES: dict[int, dict[object, Any]] = {}
 
 
 def is_on_device(array: object) -> bool:
@@ -15,6 +22,32 @@ def is_on_device(array: object) -> bool:
 def array_module(*arrays: object) -> Any:
     """CuPy if any of the arrays is on the device, and otherwise NumPy."""
     return sys.modules["cupy"] if "cupy" in sys.modules and any(map(is_on_device, arrays)) else np
+
+
+def lasting(array: Array) -> Array:
+    """Marks an array of ours that never changes. A device then keeps its copy for as long as the array lives."""
+    array.flags.writeable = False
+    if id(array) not in _COPIES:
+        _COPIES[id(array)] = {}
+        weakref.finalize(array, _COPIES.pop, id(array))
+    return array
+
+
+def kept_copy(array: object, device: object, copy: Callable[[], Any]) -> Any:
+    copies = _COPIES.get(id(array), {})
+    if device not in copies:
+        copies[device] = copy()
+    return copies[device]
+
+
+def to_host(*arrays: Any) -> list[Any]:
+    """Float arrays from either side. Those on the device come in one transfer, so it is waited for once."""
+    remote = [array.ravel() for array in arrays if is_on_device(array)]
+    if not remote:
+        return list(arrays)
+    whole = (remote[0] if len(remote) == 1 else array_module(*remote).concatenate(remote)).get()
+    parts = iter(np.split(whole, np.cumsum([array.size for array in remote])))
+    return [next(parts).reshape(array.shape) if is_on_device(array) else array for array in arrays]
 
 
 def require_gpu() -> Any:

@@ -16,6 +16,7 @@ def small_cases() -> Iterator[tuple[str, tuple[Any, ...]]]:
     rates = rng.uniform(1, 9, 260)
     chain, stiff = (-rates, rates[:-1], rows[0, :260].copy()), np.geomspace(1, 1e9, 9)
     alpha, p = rows[:2, :140] / 140, 0.1 + 0.9 * rows[2:4, :140]
+    times, long = np.array([0.7, 0, 0.1]), (rng.random((1, 1030)) / 1030, rng.uniform(0.5, 1, (1, 1030)))
     yield "be_sum", (rows, u)
     yield "log_be_sum", (np.log(rows[0]), np.array([0, 1e-3, 0.7, 100, np.inf]))
     yield (
@@ -25,10 +26,10 @@ def small_cases() -> Iterator[tuple[str, tuple[Any, ...]]]:
     yield "log_tabulated_sums", (np.linspace(-0.1, 1, 9), 0.0, 1.0, np.array([1, 70, 900]), 0.7, True)
     yield "concave_majorant", (rows[0] + np.sin(np.arange(300) / 100) * 1e4,)
     yield "bernstein_expm", (np.arange(1.0, 21), 0.7)
-    yield from (("bernstein_action", (rows[0], 0.7, right)) for right in (False, True))
+    yield from (("bernstein_action", (rows[0], times, right)) for right in (False, True))
     yield "bidiagonal_expm", (-stiff, stiff[:-1], 0.7)
-    yield "bidiagonal_action", (*chain, 0.7)
-    yield "bidiagonal_action", (-stiff, stiff[:-1], np.ones(9), 0.7)
+    yield "bidiagonal_action", (*chain, times)
+    yield "bidiagonal_action", (-stiff, stiff[:-1], np.ones(9), times)
     yield "bidiagonal_solve", (*chain, 0.5)
     yield "bidiagonal_transforms", (*chain, rows[:2, :260].copy(), np.array([1j, 2.0]))
     gaps, service = (rates[:n] * np.array([[1], [0.9], [0.1]]) for n in (5, 260))
@@ -43,6 +44,11 @@ def small_cases() -> Iterator[tuple[str, tuple[Any, ...]]]:
     yield "adph_log_pmf", (alpha[0], p[0], 31)
     yield "adph_jacobian", (alpha[0], p[0], np.array([1, 9, 40]))
     yield "adph_gradient", (alpha, p, rows[0, :40])
+    yield "adph_log_pmf", (long[0][0, :260], long[1][0, :260], 66)
+    yield "adph_jacobian", (long[0][0], long[1][0], np.array([1, 3]))
+    yield "adph_gradient", (*long, rows[0, :66])
+    yield "adph_climb", (rows[:3, :4] / 2, rows[:3, 4:8].copy(), rows[0, :9] / rows[0, :9].sum(), 1)
+    yield "step_totals", ((rows[0] * 130).astype(np.int64), rows[1], 130)
 
 
 def check_against_reference(backend: Any) -> None:

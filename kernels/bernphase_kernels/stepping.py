@@ -12,11 +12,13 @@ asymptotic, not a proved bound; the tests check it against mpmath entry by entry
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from bernphase_kernels.arrays import Floats
+from bernphase_kernels.devices import lasting, to_host
 
 STAGES = 16
 
@@ -34,22 +36,49 @@ def _radau_matrix() -> Floats:
     return np.ascontiguousarray(np.linalg.solve(legendre.legvander(nodes, STAGES - 1).T, integrals), float)
 
 
-RADAU = _radau_matrix()
+RADAU = lasting(_radau_matrix())
 
 
 def excess_growth(diag: Floats, upper: Floats) -> float:
     """0 if A is a sub-generator by rows or by columns, and otherwise a bound on how fast e^(tA) can grow."""
     if not len(upper):
         return 0.0
-    return max(min(float((upper * (1 - 1e-15) + part).max()) for part in (diag[:-1], diag[1:])), 0.0)
+    return max(
+        float(min(to_host(*((upper * (1 - 1e-15) + part).max() for part in (diag[:-1], diag[1:]))))), 0.0
+    )
 
 
-def collocation_steps(diag: Floats, upper: Floats, t: float) -> int:
-    """The number of steps for collocation, or 0 if uniformization is the better."""
-    n, growth = len(diag), excess_growth(diag, upper)
-    if not growth and 0 < -float(diag.min()) * t <= 4000 + 400 * math.sqrt(n):
+def collocation_steps(n: int, pace: float, growth: float, t: float) -> int:
+    """The number of steps for collocation, or 0 if uniformization is the better. `pace` is the largest rate."""
+    if not growth and 0 < pace * t <= 4000 + 400 * math.sqrt(n):
         return 0
     return math.ceil((750 + min(n, 45 * math.sqrt(n) + 3 * growth * t)) / 3)
+
+
+def march(
+    uniformize: Callable[..., Floats],
+    collocate: Callable[..., Floats],
+    diag: Floats,
+    upper: Floats,
+    v: Floats,
+    times: Floats,
+) -> Floats:
+    """Go through the times in order, each from the one before if the chain forgets its errors.
+
+    Every √T-th time is reached from the last such, so rounding builds up over 2√T steps and not T.
+    """
+    pace, growth, result = -float(diag.min()), excess_growth(diag, upper), np.empty((len(times), len(v)))
+    stride = max(math.isqrt(len(times)), 64)
+    anchor = latest = (0.0, v)
+    for count, k in enumerate(np.argsort(times).tolist(), 1):
+        since, x = anchor if count % stride == 0 or growth else latest
+        if (t := times[k] - since) > 0 and x.any():
+            steps = collocation_steps(len(v), pace, growth, t)
+            x = collocate(diag, upper, x, t, steps) if steps else uniformize(diag, upper, x, t)
+        result[k], latest = x, (times[k], x)
+        if count % stride == 0 and not growth:
+            anchor = latest
+    return result
 
 
 def squarings(diag: Floats, t: float) -> int:

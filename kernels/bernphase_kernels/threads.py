@@ -4,6 +4,7 @@ Kernels release the GIL and run in short tasks. Unlike Numba's own threading lay
 fork and concurrent callers, and answers Ctrl-C between tasks.
 """
 
+import contextlib
 import functools
 import itertools
 import os
@@ -11,16 +12,30 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextvars import ContextVar
 from typing import TypeVar
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 _THREAD_NAME = "bernphase-worker"
+_ALONE = ContextVar("alone", default=False)
+
+
+@contextlib.contextmanager
+def alone() -> Iterator[None]:
+    """For a caller that keeps the other cores busy itself."""
+    token = _ALONE.set(True)
+    try:
+        yield
+    finally:
+        _ALONE.reset(token)
 
 
 def thread_count() -> int:
-    """BERNPHASE_NUM_THREADS, or else NUMBA_NUM_THREADS, or else the cores that this process may use."""
+    """BERNPHASE_NUM_THREADS; or else 1 if `alone`; or else NUMBA_NUM_THREADS, or the cores that we may use."""
+    if _ALONE.get() and not os.environ.get("BERNPHASE_NUM_THREADS", "").strip():
+        return 1
     for variable in ("BERNPHASE_NUM_THREADS", "NUMBA_NUM_THREADS"):
         if text := os.environ.get(variable, "").strip():
             if not text.isdecimal() or int(text) < 1:

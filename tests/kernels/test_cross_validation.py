@@ -57,13 +57,14 @@ def same_logs(got, expected, *_):
 
 def gap_cases():
     rng = np.random.default_rng(1)
-    for panels, target_panels in [(1, 1), (3, 7), (20, 2), (5, 400)]:
+    for panels, target_panels in [(1, 1), (3, 7), (20, 2), (5, 2100)]:
         edges, target_edges = (
             np.append(0, np.cumsum(rng.random(k)) * 6 / k) for k in (panels, target_panels)
         )
         x = panel_points(edges[:-1], edges[1:])
         rows = np.array([np.sin(3 * x), np.exp(-x), rng.normal(size=x.shape), 0 * x])
         yield edges, rows, target_edges, np.cos(panel_points(target_edges[:-1], target_edges[1:])) / 2
+        yield edges * [[1], [0.3]], rows.reshape(2, 2, -1, 16), target_edges, np.ones((target_panels, 1))
         yield edges, rows, target_edges, np.sort(rng.random(target_panels))[::-1, None].copy()
 
 
@@ -98,8 +99,10 @@ def chains():
 
 def action_cases():
     for diag, upper, v in chains():
-        yield from ((diag, upper, start * 2.0**400, 0.9) for start in (v, np.eye(1, len(v))[0]))
-        yield diag, upper * 1.3, v, 0.01
+        yield from ((diag, upper, start * 2.0**400, np.array([0.9])) for start in (v, np.eye(1, len(v))[0]))
+        yield diag, upper * 1.3, v, np.array([0.01])
+    rates = np.geomspace(1, 1e5, 20)  # times for both methods, more than share a block
+    yield -rates, rates[:-1], np.ones(20), np.append(np.geomspace(0.1, 1e-5, 11), [0, 1e-3, 2])
 
 
 def same_entries(got, expected, *_):
@@ -112,11 +115,16 @@ def same_entries(got, expected, *_):
 
 def bernstein_action_cases():
     for n, u in itertools.product((1, 15, 16, 17, 33, 2100), (0.0, 1e-300, 1e-5, 0.7, 30.0, 800.0)):
-        yield from ((np.random.default_rng(n).random(n) ** 50, u, right) for right in (False, True))
+        yield from (
+            (np.random.default_rng(n).random(n) ** 50, np.array([u]), right) for right in (False, True)
+        )
     # Long enough for panels, which the steps and spikes of the second vector make fail in places.
     v = np.random.default_rng(0).random(7000)
     for start in (v, (np.arange(7000) > 2500) + 1e-9 * v + (v < 1e-3) * 1e3):
-        yield from ((start / start.max(), u, right) for u, right in ((0.7, False), (0.7, True), (6.0, False)))
+        yield from (
+            (start / start.max(), np.array([u]), right)
+            for u, right in ((0.7, False), (0.7, True), (6.0, False))
+        )
 
 
 def ladder_cases():
@@ -197,6 +205,17 @@ def gradient_cases():
     yield np.array([[0.5, 0.5]]), np.array([[0.6, 0.9]]), np.eye(1, 5000, 4999)[0]  # far below underflow
 
 
+def climb_cases():
+    rng = np.random.default_rng(3)
+    for chains, n in ((1, 2), (40, 3), (3, 9)):
+        yield (
+            rng.dirichlet(np.ones(n), chains),
+            rng.uniform(0.1, 0.9, (chains, n)),
+            rng.dirichlet(np.ones(30)),
+            2,
+        )
+
+
 def same_sums_of_terms(got, expected, *_):
     """For derivatives, whose terms cancel: relative to the largest along the last axis."""
     size = np.abs(expected).max(axis=-1, keepdims=True, initial=0)
@@ -213,6 +232,11 @@ KERNELS = {
     "adph_jacobian": (
         lambda: ((a[0], p[0], np.arange(1, k, 7)) for a, p, k in discrete_chains()),
         same_sums_of_terms,
+    ),
+    "adph_climb": (climb_cases, same_norms),
+    "step_totals": (
+        lambda: ((np.arange(k) ** 2 % 150, np.arange(k) / 7, 160) for k in (0, 1, 999)),
+        same_entries,
     ),
     "adph_gradient": (gradient_cases, same_sums_of_terms),
     "bernstein_expm": (

@@ -60,7 +60,7 @@ def test_an_interrupt_inside_the_compiler():
     [
         "cpu.be_sum(np.ones((1, 3)), u)",
         "cpu.bidiagonal_solve(ones, ones[1:], ones, 3.0)",
-        "cpu.bernstein_action(ones[:2000], 0.7, True)",
+        "cpu.bernstein_action(ones[:2000], ones[:1], True)",
     ],
 )
 def test_an_interrupt_inside_a_kernel(call):

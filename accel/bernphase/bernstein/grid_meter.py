@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bernphase.bernstein.nodes import NodeSamples, unit_panel_edges
+from bernphase.bernstein.nodes import NodeSamples, survival_rows, unit_panel_edges
 from bernphase.summation import remaining_sum
 from bernphase.targets.law import Law
 from bernphase.targets.piecewise import Piecewise
@@ -18,7 +18,8 @@ from bernphase.targets.tables import (
     survival_table,
 )
 from bernphase_kernels.arrays import Floats
-from bernphase_kernels.backends import Backend
+from bernphase_kernels.backends import Backend, array_home
+from bernphase_kernels.devices import array_module, lasting, to_host
 from bernphase_kernels.panels import NODES, TO_SERIES, panel_points
 
 #: Each metric's column in the result of `gap_norms`.
@@ -58,14 +59,19 @@ class GridMeter:
         return self._density if metric.startswith("pdf") else self.survival
 
     def _norms(self, metric: str, edges: Floats, rows: Floats) -> Floats:
+        """For one set of edges and its rows, or for several."""
+        if edges.ndim == 2 and (metric == "stop_loss" or edges[:, -1].max() > self.law.horizon):
+            return np.array([self._norms(metric, *one) for one in zip(edges, to_host(rows)[0], strict=True)])
         if metric == "stop_loss":
             self.law.require_known_tail("the stop-loss distance")
             return self._stop_loss_norms(edges, remaining_areas(edges, rows))
         table = self.table_for(metric)
-        if edges[-1] > self.law.horizon:
+        if edges.max() > self.law.horizon:
             edges, rows = _up_to(self.law.horizon, edges, rows)
-        norms = self.kernels.gap_norms(edges, rows, table.body.edges, table.body.values)
-        norms[:, 1:] += (table.rest, table.rest_squared)
+        norms: Floats = to_host(
+            self.kernels.gap_norms(edges, rows, lasting(table.body.edges), lasting(table.body.values))
+        )[0]
+        norms[..., 1:] += (table.rest, table.rest_squared)
         return norms
 
     def _stop_loss_norms(self, edges: Floats, areas: Floats) -> Floats:
@@ -82,9 +88,9 @@ class GridMeter:
 
         In u = rate·x the basis depends on neither, so one call of the kernel serves the whole grid.
         """
-        rows = np.empty((len(rates), len(shifts), n + 1))
-        for rate, out in zip(rates, rows, strict=True):
-            NodeSamples.take(self.law, n, rate).survival_rows(shifts, out)
+        xp = array_home(self.kernels)
+        samples = np.array([NodeSamples.take(self.law, n, rate).sf for rate in rates])
+        rows = survival_rows(xp.asarray(samples), shifts)
         results = _moments(rows, rates) if set(metrics) & set(MOMENTS) else {}
         edges = unit_panel_edges(n)
         u = panel_points(edges[:-1], edges[1:]).ravel()
@@ -92,11 +98,11 @@ class GridMeter:
             if not (wanted := [metric for metric in metrics if metric.startswith(kind)]):
                 continue
             if kind == "pdf":
-                rows[..., 1:] = np.diff(rows) * np.arange(1, n + 1)
-            sums = self.kernels.be_sum(rows.reshape(-1, n + 1), u, _FLOOR)
-            by_rate = zip(rates, sums.reshape(len(rates), len(shifts), -1, 16), strict=True)
-            scaled = ((rate, part * rate if kind == "pdf" else part) for rate, part in by_rate)
-            norms = np.array([self._norms(kind, edges / rate, part) for rate, part in scaled])
+                rows[..., 1:] = np.diff(rows) * xp.arange(1, n + 1)
+            sums = self.kernels.be_sum(rows.reshape(-1, n + 1), u, _FLOOR).reshape(*rows.shape[:2], -1, 16)
+            if kind == "pdf":
+                sums *= xp.asarray(rates)[:, None, None, None]
+            norms = self._norms(kind, edges / rates[:, None], sums)
             results |= {metric: norms[..., COLUMNS[metric]] for metric in wanted}
         return {metric: results[metric] for metric in metrics}
 
@@ -118,11 +124,10 @@ def rows_per_block(n: int) -> int:
 
 def _moments(rows: Floats, rates: Floats) -> dict[str, Floats]:
     stays = np.append(1 / np.arange(1, rows.shape[-1]), 0)
-    means, variances = remaining_sum(stays), remaining_sum(stays**2)
-    mean, scv = np.empty((2, *rows.shape[:2]))
-    for k, of_one_rate in enumerate(rows):
-        weights = np.diff(of_one_rate, append=1)
-        mean[k] = (weights * means).sum(axis=1)
-        with np.errstate(all="ignore"):
-            scv[k] = (weights * (variances + (means - mean[k, :, None]) ** 2)).sum(axis=1) / mean[k] ** 2
+    means, variances = (array_module(rows).asarray(remaining_sum(terms)) for terms in (stays, stays**2))
+    weights = np.diff(rows, append=1)
+    mean = (weights * means).sum(axis=2)
+    with np.errstate(all="ignore"):
+        weights *= variances + (means - mean[..., None]) ** 2
+        mean, scv = to_host(mean, weights.sum(axis=2) / mean**2)
     return {"mean": mean / rates[:, None], "scv": scv}

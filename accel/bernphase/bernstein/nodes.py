@@ -14,6 +14,7 @@ from bernphase.targets.law import Law
 from bernphase.targets.probed import require_monotone
 from bernphase.tolerances import FEW_ROUNDINGS, LEAST_DEFECT
 from bernphase_kernels.arrays import Floats, Ints
+from bernphase_kernels.devices import array_module
 from bernphase_kernels.threads import run_tasks
 
 _NODES_PER_TASK = 2**14
@@ -69,13 +70,6 @@ class NodeSamples:
             sf, cdf = np.maximum.accumulate(sf), np.minimum.accumulate(cdf)
         return cls(sf, cdf)
 
-    def survival_rows(self, shifts: Floats, out: Floats) -> None:
-        """Write the survival function's coefficients, one row per shift: bph-cdf's (18) and (19)."""
-        np.add(self.sf, shifts[:, None], out=out)
-        np.clip(out, 0, 1, out=out)
-        out[:, 0] = 0
-        out[shifts < 0, -1] = 1
-
     def weights(self, shift: float, keep_atom: bool = True) -> Floats:
         """alpha: the steps between those coefficients, taken from the cdf where that is the smaller."""
         sf, cdf = np.clip(self.sf + shift, 0, 1), np.clip(self.cdf - shift, 0, 1)
@@ -83,6 +77,15 @@ class NodeSamples:
         if shift < 0 or not keep_atom:
             sf[-1], cdf[-1] = 1, 0
         return np.maximum(np.where(sf[1:] <= 0.5, sf[1:] - sf[:-1], cdf[:-1] - cdf[1:]), 0)
+
+
+def survival_rows(sf: Floats, shifts: Floats) -> Floats:
+    """The survival function's coefficients over (row of samples, shift), on either side: bph-cdf's (18) and (19)."""
+    shifts = array_module(sf).asarray(shifts)
+    rows: Floats = sf[:, None] + shifts[:, None]
+    np.clip(rows, 0, 1, out=rows)
+    rows[..., 0], rows[..., -1] = 0, np.where(shifts < 0, 1, rows[..., -1])
+    return rows
 
 
 def _on_threads(curve: Callable[[Floats], Floats], x: Floats) -> Floats:

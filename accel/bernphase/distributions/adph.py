@@ -11,6 +11,7 @@ import scipy
 from numpy.typing import ArrayLike
 
 from bernphase import arguments
+from bernphase.checks import checked_together
 from bernphase.distributions.conventions import Distribution, generator_of, variate_shape
 from bernphase.laws.discrete import moments
 from bernphase.laws.discrete.batch import adph_pmf, checked_steps, gradient, last_step, require_chances, tally
@@ -406,7 +407,8 @@ class ADPH(Distribution):
         d_alpha, d_p : ndarray
         """
         kernels, xp = select(backend, k, weights), array_module(k, weights)
-        counts = tally(checked_steps(self._in_steps(k, xp), 0, place=xp), weights, self.order)
+        with checked_together():
+            counts = tally(checked_steps(self._in_steps(k, xp), 0, place=xp), weights, self.order)
         alpha, p = xp.asarray(self._alpha[None]), xp.asarray(self._p[None])
         (value,), (d_alpha,), (d_p,) = gradient(kernels, alpha, p, counts[1:])
         if counts[0]:

@@ -18,6 +18,7 @@ from bernphase.targets.law import Curve, Envelope
 from bernphase.tolerances import SUM_SAFETY
 from bernphase_kernels.arrays import Bools, Floats
 from bernphase_kernels.backends import Backend
+from bernphase_kernels.devices import lasting
 from bernphase_kernels.threads import spans
 
 _LOG_ERROR = 1e-13  # of a logarithm, as a share of its size
@@ -62,18 +63,18 @@ class BernsteinLaw(PhaseLaw):
         sums = np.minimum(running_sum(self._alpha), 1)
         if not self.atom:
             sums[self._last - 1 :] = 1
-        return np.concatenate([[0.0], sums])[None]
+        return lasting(np.concatenate([[0.0], sums])[None])
 
     @cached_property
     def _cdf_row(self) -> Floats:
         sums: Floats = np.minimum(remaining_sum(np.append(self._alpha, self.atom)), 1)
         sums[: max(self._first, 1)] = 1
-        return sums[None]
+        return lasting(sums[None])
 
     @cached_property
     def _pdf_row(self) -> Floats:
         """In units of the rate."""
-        return np.concatenate([[0.0], np.arange(1, self._n + 1) * self._alpha])[None]
+        return lasting(np.concatenate([[0.0], np.arange(1, self._n + 1) * self._alpha])[None])
 
     def _sums(self, rows: Floats, x: Floats) -> Floats:
         return self._kernels.be_sum(rows, scaled_time(x, self._rate))
@@ -120,7 +121,7 @@ class BernsteinLaw(PhaseLaw):
         moves = np.abs(np.diff(self._pdf_row[0]))
         rows = np.zeros((3, self._n + 1))
         rows[0], rows[1, 1:], rows[2, -2::-1] = self._pdf_row, moves.cumsum(), moves[::-1].cumsum()
-        return rows
+        return lasting(rows)
 
     def density_range(self, left: Floats, right: Floats) -> tuple[Floats, Floats]:
         # A sum with monotone coefficients is monotone, so the density moves by no more than those sums do.

@@ -9,10 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bernphase import arguments
+from bernphase.checks import checked_together, numbers
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend, select
 from bernphase_kernels.devices import array_module
 from bernphase_kernels.stepping import excess_growth
+from bernphase_kernels.threads import spans
 
 MAX_DENSE_ORDER = 10_000
 
@@ -107,35 +109,40 @@ def bidiagonal_expm_action(
     array([0.5 , 0.25])
     """
     kernels, xp = select(backend, diag, upper, v, t), array_module(diag, upper, v, t)
-    matrix, times = _Bidiagonal(diag, upper, xp), arguments.times(t)
+    if v is None:
+        raise TypeError("v must hold real numbers only; got None")
+    matrix, times = _Bidiagonal(diag, upper, xp, v), arguments.times(t)
     right, n = arguments.choice(side, "side", ("left", "right")) == "right", len(matrix.diag)
-    vector = arguments.vector(v, "v", n, "one per entry of diag", xp) * matrix.signs
     arguments.require_result_fits(times.size * n, "diag and t")
     matrix.require_reachable(times)
     with np.errstate(over="ignore", invalid="ignore"):
-        result = act(kernels, matrix.diag, matrix.upper, vector, times.ravel(), right)
+        result = act(kernels, matrix.diag, matrix.upper, matrix.v * matrix.signs, times.ravel(), right)
         return matrix.restore(result, times, matrix.signs).reshape(*times.shape, n)
 
 
 class _Bidiagonal:
     """A, brought to diag ≤ 0 by a shift, and to upper ≥ 0 by flipping the signs of phases."""
 
-    def __init__(self, diag: ArrayLike, upper: ArrayLike, xp: Any) -> None:
-        diagonal = arguments.vector(diag, "diag", place=xp)
-        above = arguments.vector(upper, "upper", len(diagonal) - 1, "one fewer than diag", xp)
-        self.shift = max(float(diagonal.max()), 0.0)
+    def __init__(self, diag: ArrayLike, upper: ArrayLike, xp: Any, v: ArrayLike | None = None) -> None:
+        with checked_together():
+            diagonal = arguments.vector(diag, "diag", place=xp)
+            above = arguments.vector(upper, "upper", len(diagonal) - 1, "one fewer than diag", xp)
+            if v is not None:
+                self.v = arguments.vector(v, "v", len(diagonal), "one per entry of diag", xp)
+            ends = (above.min(), above.max()) if len(above) else (0, 0)
+            least, most, lowest, highest = numbers(diagonal.min(), diagonal.max(), *ends)
+        self.shift, self._flips = max(most, 0.0), lowest < 0
         self.diag, self.upper = diagonal - self.shift, np.abs(above)
-        self.signs = xp.ones(len(diagonal))
-        if (above < 0).any():
+        self._largest, self.signs = max(self.shift - least, -lowest, highest), xp.ones(len(diagonal))
+        if self._flips:
             self.signs[1:] = xp.cumprod(xp.where(above < 0, -1.0, 1.0))
 
     def require_reachable(self, times: Floats) -> None:
-        largest = max(-float(self.diag.min()), float(self.upper.max()) if len(self.upper) else 0)
-        if largest * float(times.max(initial=0)) > 1e300:
+        if self._largest * float(times.max(initial=0)) > 1e300:
             raise ValueError("t times the largest entry of the matrix is past the limit of 1e300")
 
     def restore(self, result: Floats, times: Floats, *signs: Floats) -> Floats:
-        for sign in signs if (self.signs < 0).any() else ():
+        for sign in signs if self._flips else ():
             result *= sign
         for _ in range(2 if self.shift else 0):  # in halves, as the factor alone may overflow
             result *= arguments.beside(
@@ -148,7 +155,8 @@ class _Bidiagonal:
 
 def bernstein_rate(diag: Floats, upper: Floats) -> float:
     """λ if phase i has the rate i·λ, to rounding, and passes everything on. Otherwise 0."""
-    if not (rate := -float(diag[0])) or not math.isclose(-float(diag[-1]), rate * len(diag)):
+    rate, last = (-value for value in numbers(diag[0], diag[-1]))
+    if not rate or not math.isclose(last, rate * len(diag)):
         return 0.0
     rates = rate * array_module(diag).arange(1.0, len(diag) + 1)
     # The exact test settles the usual case in a third of the time.
@@ -163,21 +171,21 @@ def act(
     kernels: Backend, diag: Floats, upper: Floats, v: Floats, times: Floats, right: bool = False
 ) -> Floats:
     """The action at each time, for diag ≤ 0 and upper ≥ 0."""
-    result: Floats = array_module(v).empty((len(times), len(v)))
-    exponent = math.frexp(float(np.abs(v).max()))[1]
+    least, most = numbers(v.min(), v.max())
+    exponent = math.frexp(max(most, -least))[1]
     if rate := bernstein_rate(diag, upper):
-        for out, time in zip(result, times.tolist(), strict=True):
-            out[:] = kernels.bernstein_action(_times_two_to(-exponent, v), rate * time, right)
+        result = kernels.bernstein_action(_times_two_to(-exponent, v), rate * times, right)
     else:
         flip: Any = slice(None, None, -1 if right else 1)
-        contracts = not excess_growth(diag, upper)
-        exponent -= _HEADROOM if contracts else 0
+        exponent -= 0 if excess_growth(diag, upper) else _HEADROOM
         start = _times_two_to(-exponent, v[flip])
-        _march(kernels, diag[flip].copy(), upper[flip].copy(), start, times, result[:, flip], contracts)
+        result = kernels.bidiagonal_action(diag[flip].copy(), upper[flip].copy(), start, times)
+        for first, last in spans(len(times) if right else 0, 2**22 // len(v)):
+            result[first:last] = result[first:last, ::-1].copy()
     _times_two_to(exponent, result, out=result)
     for k in np.flatnonzero(times == 0).tolist():
         result[k] = v
-    return np.maximum(result, 0, out=result) if (v >= 0).all() else result
+    return np.maximum(result, 0, out=result) if least >= 0 else result
 
 
 def _times_two_to(power: int, values: Floats, out: Floats | None = None) -> Floats:
@@ -185,21 +193,3 @@ def _times_two_to(power: int, values: Floats, out: Floats | None = None) -> Floa
     if out is None:
         out = array_module(values).empty(values.shape)
     return np.multiply(values, 2.0**power, out=out) if abs(power) < 1000 else np.ldexp(values, power, out=out)
-
-
-def _march(
-    kernels: Backend, diag: Floats, upper: Floats, v: Floats, times: Floats, result: Floats, contracts: bool
-) -> None:
-    """Go through the times in order, each from the one before if the chain forgets its errors.
-
-    Every √T-th time is reached from the last such, so rounding builds up over 2√T steps and not T.
-    """
-    stride = max(math.isqrt(len(times)), 64)
-    anchor = latest = (0.0, v)
-    for count, k in enumerate(np.argsort(times).tolist(), 1):
-        since, x = anchor if count % stride == 0 or not contracts else latest
-        if times[k] > since and x.any():
-            x = kernels.bidiagonal_action(diag, upper, x, times[k] - since)
-        result[k], latest = x, (times[k], x)
-        if count % stride == 0 and contracts:
-            anchor = latest

@@ -8,6 +8,7 @@ import scipy
 from bernphase.markov.chain import Chain
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend
+from bernphase_kernels.devices import lasting
 from bernphase_kernels.poisson import poisson_weights
 from bernphase_kernels.threads import spans
 
@@ -21,8 +22,8 @@ class Uniformized:
         self.pace = float(chain.rates.max()) or 1.0
         inward = scipy.sparse.csc_array(chain.moves)
         starts, sources = inward.indptr.astype(np.int64), inward.indices.astype(np.int64)
-        self._arrays = starts, sources, inward.data / self.pace
-        self._leave = chain.rates / self.pace
+        self._arrays = lasting(starts), lasting(sources), lasting(inward.data / self.pace)
+        self._leave = lasting(chain.rates / self.pace)
         #: About the nanoseconds that one tick takes.
         self.tick_cost = 20 + inward.nnz + 3 * len(chain)
 

@@ -3,6 +3,7 @@
 The blocks depend on the grid alone, never on the number of threads, so neither do the results.
 """
 
+import itertools
 from dataclasses import dataclass
 
 from bernphase.bernstein.grid_meter import BLOCK_VALUES, rows_per_block
@@ -14,6 +15,7 @@ _MEMORY = 600 * 2**20
 # Enough blocks to keep the cores busy, yet with enough rows each to share the cost of the basis.
 _FEWEST_BLOCKS = 16
 _FEWEST_ROWS = 6
+_BLOCKS_IN_A_BATCH = 8  # of the largest size
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,19 @@ def plan_blocks(orders: list[int], rates: int, shifts: int) -> list[Block]:
             for shift_span in spans(shifts, rows)
         ]
     return blocks
+
+
+def plan_batches(blocks: list[Block], orders: list[int]) -> list[list[int]]:
+    """For a GPU: runs of blocks that make up a rectangle of one order, to be computed together."""
+    batches: list[list[int]] = []
+    for order, of_order in itertools.groupby(range(len(blocks)), lambda k: blocks[k].order):
+        strips = [list(strip) for _, strip in itertools.groupby(of_order, lambda k: blocks[k].rates.start)]
+        count = _BLOCKS_IN_A_BATCH * rows_per_block(orders[order]) // sum(blocks[k].cells for k in strips[0])
+        runs = (
+            [k for strip in strips[first:last] for k in strip] for first, last in spans(len(strips), count)
+        )
+        batches += runs if count else ([k] for strip in strips for k in strip)
+    return batches
 
 
 def blocks_at_once(largest_order: int) -> int:

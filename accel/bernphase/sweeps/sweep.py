@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import math
 from collections.abc import Sequence
 from functools import cached_property
@@ -20,7 +21,7 @@ from bernphase.notices import warn
 from bernphase.progress import Progress, checked_progress
 from bernphase.sweeps.checkpoint import Values
 from bernphase.sweeps.execution import FAILURE, Folder, Job, failure_text, run_job
-from bernphase.sweeps.plan import Block, blocks_at_once, plan_blocks, require_cells_fit
+from bernphase.sweeps.plan import Block, blocks_at_once, plan_batches, plan_blocks, require_cells_fit
 from bernphase.targets.convert import TargetLike
 from bernphase.targets.law import Law
 from bernphase_kernels.arrays import Floats
@@ -118,7 +119,10 @@ class SweepJob(Job):
         require_cells_fit(len(self.orders) * len(self.rates) * len(self.shifts))
         self.names = _checked_metrics(metrics, self.law, self.side)
         self.blocks = plan_blocks(self.orders, len(self.rates), len(self.shifts))
-        self.count, self.at_once = len(self.blocks), blocks_at_once(max(self.orders))
+        self.count, self.at_once = (
+            len(self.blocks),
+            2 if self.backend == "cupy" else blocks_at_once(max(self.orders)),
+        )
         warn_if_defective(self.law)
         for name in set(self.names) & set(DISTANCES):
             self._meter.table_for(name)  # a fault of the target itself is an error, and shows at once
@@ -145,8 +149,24 @@ class SweepJob(Job):
             values |= {name: found[:, k] for k, name in enumerate(names)}
         return values
 
+    @cached_property
+    def _batches(self) -> dict[int, list[int]]:
+        batches = plan_batches(self.blocks, self.orders) if self.backend == "cupy" else []
+        return {index: batch for batch in batches for index in batch}
+
+    def tasks(self, missing: list[int]) -> list[list[int]]:
+        return [list(run) for _, run in itertools.groupby(missing, lambda k: self._batches.get(k, [k])[0])]
+
     def compute(self, indices: list[int]) -> list[Values]:
-        return [self._block(self.blocks[index]) for index in indices]
+        blocks = [self.blocks[index] for index in indices]
+        if len(batch := self._batches.get(indices[0], [])) > 1:
+            # All of it, so that the bits do not depend on which blocks a checkpoint had.
+            top, bottom = self.blocks[batch[0]].rates.start, self.blocks[batch[-1]].rates.stop
+            with contextlib.suppress(Exception):  # the blocks are then tried one by one
+                whole = self._measure(self.orders[blocks[0].order], self.rates[top:bottom], self.shifts)
+                cuts = [np.s_[one.rates.start - top : one.rates.stop - top, one.shifts] for one in blocks]
+                return [{name: values[cut] for name, values in whole.items()} for cut in cuts]
+        return [self._block(block) for block in blocks]
 
     def _block(self, block: Block) -> Values:
         n, rates, shifts = self.orders[block.order], self.rates[block.rates], self.shifts[block.shifts]

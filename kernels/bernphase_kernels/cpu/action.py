@@ -17,7 +17,7 @@ from bernphase_kernels.cpu._blocks import aligned_rows
 from bernphase_kernels.cpu._jit import helper, kernel
 from bernphase_kernels.cpu._lanes import WIDTH, Lanes, fma, last_lane, load, splat, splat_at, store
 from bernphase_kernels.poisson import poisson_weights
-from bernphase_kernels.stepping import FAST_PHASE, RADAU, collocation_steps
+from bernphase_kernels.stepping import FAST_PHASE, RADAU, march
 from bernphase_kernels.threads import run_waves, spans, thread_count
 
 _TILE = 48 * WIDTH
@@ -26,10 +26,9 @@ _LEAST_SHARE = 400  # of the steps of collocation, which must outweigh solving e
 _CUT = 2.0**-48
 
 
-def bidiagonal_action(diag: Floats, upper: Floats, v: Floats, t: float) -> Floats:
+def bidiagonal_action(diag: Floats, upper: Floats, v: Floats, times: Floats) -> Floats:
     """See the reference."""
-    steps = collocation_steps(diag, upper, t)
-    return _collocate(diag, upper, v, t, steps) if steps else _uniformize(diag, upper, v, t)
+    return march(_uniformize, _collocate, diag, upper, v, times)
 
 
 def _uniformize(diag: Floats, upper: Floats, v: Floats, t: float) -> Floats:

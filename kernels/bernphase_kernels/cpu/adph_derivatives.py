@@ -10,7 +10,8 @@ import math
 
 import numpy as np
 
-from bernphase_kernels.arrays import MODE_WEIGHT, Floats
+from bernphase_kernels.accelerated_em import climb
+from bernphase_kernels.arrays import MODE_WEIGHT, Floats, Ints
 from bernphase_kernels.cpu._adjoint import adjoint_gradient
 from bernphase_kernels.cpu._blocks import aligned_rows
 from bernphase_kernels.cpu._folded import should_fold
@@ -26,6 +27,16 @@ _FLUSH, _LEAST_PMF = 2.0**-900, 2.0**-700
 # A row of phases keeps its six quantities together.
 _ALPHA, _P, _F, _H, _D_ALPHA, _D_P = range(0, 6 * WIDTH, WIDTH)
 _ROW = 6 * WIDTH
+
+
+def step_totals(steps: Ints, weights: Floats, count: int) -> Floats:
+    """See the reference, which NumPy already does in one pass."""
+    return np.asarray(np.bincount(steps, weights, count), float)
+
+
+def adph_climb(alpha: Floats, p: Floats, shares: Floats, cycles: int) -> tuple[Floats, Floats, Floats]:
+    """See the reference."""
+    return climb(adph_gradient, alpha, p, shares, cycles)
 
 
 def adph_gradient(alpha: Floats, p: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:

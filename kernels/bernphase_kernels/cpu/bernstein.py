@@ -28,8 +28,15 @@ def bernstein_expm(rates: Floats, u: float) -> Floats:
     return matrix
 
 
-def bernstein_action(v: Floats, u: float, right: bool) -> Floats:
+def bernstein_action(v: Floats, u: Floats, right: bool) -> Floats:
     """See the reference."""
+    result = np.empty((len(u), len(v)))
+    for out, time in zip(result, u.tolist(), strict=True):
+        out[:] = _action(v, time, right)
+    return result
+
+
+def _action(v: Floats, u: float, right: bool) -> Floats:
     result = np.empty(len(v))
     if (missed := fill_panels(v, u, right, result)).any():
         padded, direct = np.append(v, np.zeros(2 * WIDTH)), np.zeros(len(v) + 3 * WIDTH)

@@ -26,6 +26,8 @@ _NOISE = 8e-16
 
 def gap_norms(edges: Floats, rows: Floats, target_edges: Floats, target: Floats) -> Floats:
     """See the reference."""
+    if edges.ndim == 2:
+        return np.array([gap_norms(*one, target_edges, target) for one in zip(edges, rows, strict=True)])
     norms = np.zeros((len(rows), 3))
 
     def work(span: tuple[int, int]) -> None:

@@ -8,12 +8,15 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from bernphase_kernels.devices import is_on_device
+from bernphase_kernels.devices import is_on_device, kept_copy, to_host
+from bernphase_kernels.threads import spans
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 #: The limit on a grid's second axis.
 MOST_GRID_ROWS = 65_535
+#: The flops in one launch. The slowest recent GPUs do them in well under the 2 s at which a display's watchdog ends it.
+MOST_FLOPS = 2**36
 
 
 def cupy() -> Any:
@@ -51,7 +54,20 @@ def waves(tiles: int, chunks: int) -> Iterator[tuple[int, int, int]]:
 
 
 def upload(array: Any) -> Any:
-    return cupy().ascontiguousarray(cupy().asarray(array))
+    xp = cupy()
+    return kept_copy(
+        array, (xp, xp.cuda.runtime.getDevice()), lambda: xp.ascontiguousarray(xp.asarray(array))
+    )
+
+
+def rows_of(array: Any, start: int, stop: int) -> Any:
+    """On the device. All of a lasting array is there already."""
+    return upload(array if stop - start == len(array) else array[start:stop])
+
+
+def in_launches(count: int, flops_each: float, most: int = 2**30) -> list[tuple[int, int]]:
+    """These items, cut so that no launch takes too long."""
+    return spans(count, min(int(MOST_FLOPS // max(flops_each, 1)), most))
 
 
 def items_that_fit(values_each: int) -> int:
@@ -75,6 +91,10 @@ def deliver(array: Any, place: Any) -> Any:
     return array.get() if place is np else array
 
 
+def deliver_all(arrays: tuple[Any, ...], place: Any) -> tuple[Any, ...]:
+    return tuple(to_host(*arrays)) if place is np else arrays
+
+
 def on_device(function: Function) -> Function:
     """Upload the array arguments, and give the results back where those were."""
 
@@ -84,10 +104,6 @@ def on_device(function: Function) -> Function:
         result = function(
             *(upload(a) if isinstance(a, np.ndarray) or is_on_device(a) else a for a in arguments)
         )
-        return (
-            tuple(deliver(part, place) for part in result)
-            if isinstance(result, tuple)
-            else deliver(result, place)
-        )
+        return deliver_all(result, place) if isinstance(result, tuple) else deliver(result, place)
 
     return cast(Function, run)

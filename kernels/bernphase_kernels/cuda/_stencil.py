@@ -5,12 +5,14 @@ from typing import Any
 from bernphase_kernels.cuda._launch import blocks, cupy, launch, waves
 
 _MOST_THREADS, _CHUNK = 256, 1024
+#: The rows of `weights` and `sums` for each row of the state.
+TIMES = 8
 
 
 def run_stencil(
     state: Any, losses: Any, gains: Any, steps: int, weights: Any = None, sums: Any = None
 ) -> Any:
-    """Advance each row of `state`, adding weights[k] times it to `sums`. Returns the flow out of the last phase."""
+    """Advance each row of `state`, adding it to `sums` by the `weights`. Returns the flow out of the last phase."""
     chains, n = state.shape
     threads, flow = min(32 * blocks(n, 32), _MOST_THREADS), cupy().zeros((chains, steps))
     for wave, first, count in waves(blocks(n, threads), blocks(steps, _CHUNK)):

@@ -1,4 +1,4 @@
-// The ADPH's derivatives and log pmf: a block per chain, and many steps per launch. The reference states the recursions.
+// The derivatives of short ADPHs: a block per chain, and many steps per launch. The reference states the recursions.
 //
 // A thread owns a stretch of phases. Row r of `state` holds the r-th phase of every thread, so reads are coalesced. The
 // sums over threads are taken in a fixed order. Each step adds a few rounding errors, relative to G + H for the
@@ -12,20 +12,29 @@ constexpr double SCALE = 0x1p500, LOG_TWO = 0.6931471805599453;
 // The planes of `state`.
 enum { ALPHA, P, F, H, D_ALPHA, D_P, PLANES };
 
-// With `weights`, adds their steps to the gradient, rescaling f and H so that their ratios never underflow. `logs` keeps
-// each chain's value and scale. Without, writes row slots[k] of the Jacobian wherever that is not negative.
-extern "C" __global__ void adph_derivatives(double* state, const double* weights, const whole* slots, double* logs,
-                                            double* jacobian, whole rows, whole n, whole steps, whole jacobian_rows) {
+// Takes the steps from `first` to `last`. With `weights`, adds them to the gradient, rescaling f and H so that their
+// ratios never underflow. A chain's row of `found` is the derivatives in alpha and in p, the value, and the logarithm of
+// the scale. Without, writes row slots[k] of the Jacobian wherever that is not negative. Idle phases go in front.
+extern "C" __global__ void adph_derivatives(const double* alphas, const double* ps, const double* weights,
+                                            const whole* slots, double* state, double* found, double* jacobian,
+                                            whole rows, whole n, whole jacobian_rows, whole first, whole last) {
     __shared__ double pmf_parts[MOST_THREADS], sizes[MOST_THREADS], firsts[MOST_THREADS];
 
-    const whole plane = rows * blockDim.x;
+    const whole plane = rows * blockDim.x, first_phase = threadIdx.x * rows - (plane - n);
     double* own = state + blockIdx.x * PLANES * plane + threadIdx.x;
-    double value = logs[2 * blockIdx.x], log_scale = logs[2 * blockIdx.x + 1], pmf_part = 0, size = 0;
-    for (whole at = 0; at < plane; at += blockDim.x) {
+    found += blockIdx.x * (2 * n + 2);
+    double value = found[2 * n], log_scale = found[2 * n + 1], pmf_part = 0, size = 0;
+    for (whole at = 0, phase = first_phase; at < plane; at += blockDim.x, ++phase) {
+        if (first == 0) {
+            own[ALPHA * plane + at] = phase < 0 ? 0 : alphas[blockIdx.x * n + phase];
+            own[P * plane + at] = phase < 0 ? 1 : ps[blockIdx.x * n + phase];
+            own[F * plane + at] = phase == n - 1 ? own[P * plane + at] * SCALE : 0;
+            own[H * plane + at] = own[D_ALPHA * plane + at] = own[D_P * plane + at] = 0;
+        }
         pmf_part = fma(own[ALPHA * plane + at], own[F * plane + at], pmf_part);
         size += own[F * plane + at] + own[H * plane + at];
     }
-    for (whole k = 0; k < steps; ++k) {
+    for (whole k = first; k < last; ++k) {
         pmf_parts[threadIdx.x] = pmf_part;
         sizes[threadIdx.x] = size;
         firsts[threadIdx.x] = own[F * plane];
@@ -53,7 +62,7 @@ extern "C" __global__ void adph_derivatives(double* state, const double* weights
         for (whole r = 0, at = 0; r < rows; ++r, at += blockDim.x) {
             const double alpha = own[ALPHA * plane + at], p = own[P * plane + at];
             const double f = own[F * plane + at], h = own[H * plane + at];
-            const whole phase = threadIdx.x * rows + r - (plane - n);
+            const whole phase = first_phase + r;
             g = fma(alpha, f, g);
             if (weight) {
                 own[D_ALPHA * plane + at] += share * f;
@@ -69,29 +78,13 @@ extern "C" __global__ void adph_derivatives(double* state, const double* weights
             pmf_part = fma(alpha, later_f, pmf_part);
         }
     }
-    if (threadIdx.x == 0) {
-        logs[2 * blockIdx.x] = value;
-        logs[2 * blockIdx.x + 1] = log_scale;
+    for (whole at = 0, phase = first_phase; at < plane; at += blockDim.x, ++phase) {
+        if (phase < 0) continue;
+        found[phase] = own[D_ALPHA * plane + at];
+        found[n + phase] = own[D_P * plane + at] / own[P * plane + at];
     }
-}
-
-constexpr double NO_EXPONENT = -1e15;
-
-// One block. Every phase has its own binary exponent. `state` is two buffers of n fractions and n exponents, which take
-// turns; the first holds the state after an even number of steps.
-extern "C" __global__ void adph_log_pmf(double* state, const double* p, double* logs, whole n, whole steps) {
-    for (whole k = 0; k < steps; ++k) {
-        const double* now = state + k % 2 * 2 * n;
-        double* after = state + (1 - k % 2) * 2 * n;
-        if (threadIdx.x == 0) logs[k] = log(p[n - 1] * now[n - 1]) + now[2 * n - 1] * LOG_TWO;
-        for (whole j = threadIdx.x; j < n; j += blockDim.x) {
-            const double stayed = fma(-p[j], now[j], now[j]), arrived = j ? p[j - 1] * now[j - 1] : 0;
-            const double own = stayed > 0 ? now[n + j] : NO_EXPONENT, theirs = j ? now[n + j - 1] : NO_EXPONENT;
-            const double top = fmax(own, theirs);
-            int more;
-            after[j] = frexp(ldexp(stayed, (int)fmax(own - top, -2000.0)) + ldexp(arrived, (int)fmax(theirs - top, -2000.0)), &more);
-            after[n + j] = after[j] > 0 ? top + more : NO_EXPONENT;
-        }
-        __syncthreads();
+    if (threadIdx.x == 0) {
+        found[2 * n] = value;
+        found[2 * n + 1] = log_scale;
     }
 }

@@ -1,4 +1,4 @@
-"""The pmf of a discrete chain in series. stencil.cu and adph.cu have the methods."""
+"""The pmf of a discrete chain in series. stencil.cu and adph_tiles.cu have the methods."""
 
 import math
 from typing import Any
@@ -8,14 +8,16 @@ from bernphase_kernels.cuda._launch import (
     MOST_GRID_ROWS,
     blocks,
     cupy,
-    deliver,
+    deliver_all,
+    in_launches,
     items_that_fit,
     launch,
     on_device,
     place_of,
-    upload,
+    rows_of,
 )
 from bernphase_kernels.cuda._stencil import run_stencil
+from bernphase_kernels.cuda.adph_derivatives import HALO, TILE_THREADS
 from bernphase_kernels.threads import spans
 
 
@@ -23,10 +25,11 @@ def adph_pmf(alpha: Floats, p: Floats, steps: int) -> tuple[Any, Any]:
     """See the reference."""
     place = place_of(alpha, p)
     pmf, left = place.empty((len(p), steps)), place.empty(len(p))
-    for start, stop in spans(len(p), min(items_that_fit(3 * p.shape[1] + 2 * steps), MOST_GRID_ROWS)):
-        state, chances = upload(alpha[start:stop]) * MODE_WEIGHT, upload(p[start:stop])
-        pmf[start:stop] = deliver(run_stencil(state, chances, chances, steps) / MODE_WEIGHT, place)
-        left[start:stop] = deliver(state.sum(axis=1) / MODE_WEIGHT, place)
+    most = min(items_that_fit(3 * p.shape[1] + 2 * steps), MOST_GRID_ROWS)
+    for start, stop in in_launches(len(p), 6 * min(steps, 1024) * p.shape[1], most):
+        state, chances = rows_of(alpha, start, stop) * MODE_WEIGHT, rows_of(p, start, stop)
+        flows = run_stencil(state, chances, chances, steps) / MODE_WEIGHT
+        pmf[start:stop], left[start:stop] = deliver_all((flows, state.sum(axis=1) / MODE_WEIGHT), place)
     return pmf, left
 
 
@@ -37,16 +40,12 @@ def adph_log_pmf(alpha: Floats, p: Floats, steps: int) -> tuple[Any, Any]:
     state, logs = xp.empty((2, 2, n)), xp.empty(steps)
     state[0, 0], exponent = xp.frexp(alpha)
     state[0, 1] = xp.where(alpha > 0, exponent.astype(float), NO_EXPONENT)
-    # An even number of steps per launch leaves the state in the first buffer.
-    for start, stop in spans(steps, 2 * blocks(2**26, n + 512)):
+    halo = HALO if n > TILE_THREADS else 0
+    threads, (now, after) = min(32 * blocks(n, 32), TILE_THREADS), state
+    for start, stop in spans(steps, halo or 2**18):
+        arrays = now, after, p, logs[start:stop]
         launch(
-            "adph.adph_log_pmf",
-            (1,),
-            min(32 * blocks(n, 32), 512),
-            state,
-            p,
-            logs[start:stop],
-            n,
-            stop - start,
+            "adph_tiles.log_pmf_tiles", (blocks(n, threads - halo),), threads, *arrays, n, halo, stop - start
         )
-    return logs, xp.log(state[steps % 2, 0]) + state[steps % 2, 1] * math.log(2)
+        now, after = after, now
+    return logs, xp.log(now[0]) + now[1] * math.log(2)

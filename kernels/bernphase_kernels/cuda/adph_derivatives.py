@@ -1,22 +1,26 @@
-"""Derivatives of the ADPH pmf. adph.cu has the method."""
+"""Derivatives of the ADPH pmf, and EM on them. adph.cu, adph_tiles.cu and adph_em.cu have the methods."""
 
 from typing import Any
 
 from bernphase_kernels.arrays import MODE_WEIGHT, Floats, Ints
 from bernphase_kernels.cuda._launch import (
+    MOST_GRID_ROWS,
     blocks,
     cupy,
-    deliver,
+    deliver_all,
+    in_launches,
     items_that_fit,
     launch,
     on_device,
     place_of,
+    rows_of,
     upload,
 )
 from bernphase_kernels.threads import spans
 
 _MOST_THREADS = 128
-_ALPHA, _P, _F, _H, _D_ALPHA, _D_P = range(6)
+#: A longer chain is cut into tiles. A tile's block also carries the next phases, one for each step in a launch.
+_ONE_BLOCK, TILE_THREADS, HALO = 1024, 256, 64
 
 
 @on_device
@@ -26,34 +30,70 @@ def adph_jacobian(alpha: Floats, p: Floats, steps: Ints) -> tuple[Any, Any]:
     items_that_fit(2 * len(steps) * len(p) + last)
     jacobian, slots = xp.empty((2, len(steps), len(p))), xp.full(last, -1, "int64")
     slots[steps - 1] = xp.arange(len(steps))
-    _recur(alpha[None], p[None], slots, jacobian)
+    _recur(alpha[None], p[None], None, slots, jacobian)
     return jacobian[0], jacobian[1]
 
 
-def adph_gradient(alpha: Floats, p: Floats, weights: Floats) -> tuple[Any, Any, Any]:
+def adph_gradient(alpha: Floats, p: Floats, weights: Floats) -> tuple[Any, ...]:
     """See the reference."""
-    place, (count, n), per_step = place_of(alpha, p, weights), p.shape, upload(weights)
-    value, d_alpha, d_p = place.empty(count), place.empty((count, n)), place.empty((count, n))
-    for start, stop in spans(count, items_that_fit(16 * (n + _MOST_THREADS))):
-        chances = upload(p[start:stop])
-        logs, planes = _recur(upload(alpha[start:stop]), chances, per_step, None)
-        value[start:stop] = deliver(logs[:, 0], place)
-        d_alpha[start:stop] = deliver(planes[:, _D_ALPHA], place)
-        d_p[start:stop] = deliver(planes[:, _D_P] / chances, place)
-    return value, d_alpha, d_p
+    place, n, per_step = place_of(alpha, p, weights), p.shape[1], upload(weights)
+    parts = [
+        deliver_all((_recur(rows_of(alpha, *span), rows_of(p, *span), per_step),), place)[0]
+        for span in _chains_at_once(*p.shape)
+    ]
+    found = parts[0] if len(parts) == 1 else place.concatenate(parts)
+    return found[:, 2 * n], found[:, :n], found[:, n : 2 * n]
 
 
-def _recur(alpha: Any, p: Any, per_step: Any, jacobian: Any) -> tuple[Any, Any]:
-    """`per_step` is the Jacobian's slots, or the weights if there is no Jacobian. Idle phases go in front."""
-    xp, (count, n) = cupy(), p.shape
-    threads = min(32 * blocks(n, 32), _MOST_THREADS)
-    rows = blocks(n, threads)
-    planes, logs = xp.zeros((count, 6, threads * rows)), xp.zeros((count, 2))
-    planes[:, _P] = 1.0
-    planes[:, _ALPHA, -n:], planes[:, _P, -n:], planes[:, _F, -1] = alpha, p, p[:, -1] * MODE_WEIGHT
-    state = xp.ascontiguousarray(planes.reshape(count, 6, threads, rows).transpose(0, 1, 3, 2))
-    for start, stop in spans(len(per_step), blocks(2**18, rows)):
-        inputs = (per_step[start:stop], None) if jacobian is None else (None, per_step[start:stop])
-        sizes = rows, n, stop - start, 0 if jacobian is None else jacobian.shape[1]
-        launch("adph.adph_derivatives", (count,), threads, state, *inputs, logs, jacobian, *sizes)
-    return logs, state.transpose(0, 1, 3, 2).reshape(count, 6, -1)[:, :, -n:]
+def adph_climb(alpha: Floats, p: Floats, shares: Floats, cycles: int) -> tuple[Any, ...]:
+    """See the reference."""
+    xp, place, n, per_step, parts = cupy(), place_of(alpha, p, shares), p.shape[1], upload(shares), []
+    for span in _chains_at_once(*p.shape):
+        count = span[1] - span[0]
+        points, values = xp.empty((4, 2, count, n)), xp.empty(count)
+        points[0, 0], points[0, 1] = rows_of(alpha, *span), rows_of(p, *span)
+        for stage in (0, 1, 3) * cycles:
+            slopes = _recur(points[stage, 0], points[stage, 1], per_step)
+            launch("adph_em.em_stage", (blocks(count, 32),), 32, points, slopes, values, count, n, stage)
+        parts.append(deliver_all((values, points[0, 0], points[0, 1]), place))
+    return tuple(map(place.concatenate, zip(*parts, strict=True)))
+
+
+@on_device
+def step_totals(steps: Ints, weights: Floats, count: int) -> Any:
+    """See the reference. CuPy's bincount adds atomically, in an order that changes from run to run."""
+    xp = cupy()
+    order, totals = xp.argsort(steps), xp.empty(count)
+    bounds = xp.searchsorted(steps[order], xp.arange(count + 1))
+    launch("adph_em.step_totals", (blocks(count, 128),), 128, weights, order, bounds, totals, count)
+    return totals
+
+
+def _chains_at_once(count: int, n: int) -> list[tuple[int, int]]:
+    most = min(items_that_fit(16 * (n + _MOST_THREADS)), MOST_GRID_ROWS)
+    return in_launches(count, 60 * HALO * (n + _MOST_THREADS), most)
+
+
+def _recur(alpha: Any, p: Any, weights: Any, slots: Any = None, jacobian: Any = None) -> Any:
+    """For each chain: ∂/∂alpha, ∂/∂p, the value and a scale. With `slots` in place of weights, it fills `jacobian`."""
+    xp, (count, n), steps = cupy(), p.shape, len(slots if weights is None else weights)
+    found, rows = xp.zeros((count, 2 * n + 2)), 0 if jacobian is None else jacobian.shape[1]
+    if n <= _ONE_BLOCK:
+        threads = min(32 * blocks(n, 32), _MOST_THREADS)
+        each = blocks(n, threads)
+        state = xp.empty((count, 6, each, threads))
+        for span in in_launches(steps, 60 * count * each * threads, 2**18 // each):
+            arrays = alpha, p, weights, slots, state, found, jacobian
+            launch("adph.adph_derivatives", (count,), threads, *arrays, each, n, rows, *span)
+        return found
+    tiles = blocks(n, TILE_THREADS - HALO)
+    (f, later, h), totals = xp.zeros((3, count, n)), xp.empty((count, tiles, HALO + 1))
+    f[:, -1] = p[:, -1] * MODE_WEIGHT
+    for span in spans(steps, HALO):
+        tiled = alpha, p, weights, slots, f, later, h, totals, found, jacobian
+        for is_final in (False, True):
+            launch(
+                "adph_tiles.derivative_tiles", (tiles, count), TILE_THREADS, *tiled, n, rows, *span, is_final
+            )
+        f, later = later, f
+    return found

@@ -1,9 +1,18 @@
 """The exponential of the Bernstein generator. binomial.cu has the method."""
 
+import math
 from typing import Any
 
 from bernphase_kernels.arrays import Floats
-from bernphase_kernels.cuda._launch import blocks, cupy, items_that_fit, launch, on_device
+from bernphase_kernels.cuda._launch import (
+    MOST_GRID_ROWS,
+    blocks,
+    cupy,
+    in_launches,
+    items_that_fit,
+    launch,
+    on_device,
+)
 
 _THREADS = 128
 
@@ -21,18 +30,15 @@ def bernstein_expm(rates: Floats, u: float) -> Any:
 
 
 @on_device
-def bernstein_action(v: Floats, u: float, right: bool) -> Any:
+def bernstein_action(v: Floats, u: Floats, right: bool) -> Any:
     """See the reference."""
-    result = v.copy()
-    if u:
-        launch(
-            "binomial.bernstein_action",
-            (blocks(len(v), _THREADS),),
-            _THREADS,
-            v,
-            result,
-            len(v),
-            float(u),
-            right,
-        )
+    n, flops = len(v), 6 * min(len(v), 80 * math.sqrt(len(v)))
+    result = cupy().empty((len(u), n))
+    for top, bottom in in_launches(len(u), n * flops, MOST_GRID_ROWS):
+        for start, stop in in_launches(n, flops):
+            grid, arrays = (
+                (blocks(stop - start, _THREADS), bottom - top),
+                (v, u[top:bottom], result[top:bottom]),
+            )
+            launch("binomial.bernstein_action", grid, _THREADS, *arrays, n, start, stop, right)
     return result

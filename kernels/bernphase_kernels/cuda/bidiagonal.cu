@@ -10,17 +10,19 @@ constexpr double FAST_PHASE = 8;
 
 // Radau collocation. A block is a pipeline of 8 phases with a thread per stage, in which each phase runs one step behind
 // the one before. It replaces one chunk of `stages`, the values of the phase before its first, by those of its last.
-// One launch is a diagonal of (block of phases, chunk). `solutions` holds each phase's 16 x 16 matrix.
+// One launch is a diagonal of (block of phases, chunk). `solutions` holds each phase's 16 x 16 matrix. The grid's
+// second axis runs over times.
 extern "C" __global__ void collocation_wave(const double* decays, const double* gains, const double* solutions,
                                             double* ends, double* stages, whole n, whole steps, whole wave,
                                             whole first_tile) {
     __shared__ double values[2][PHASES][STAGES], edge[CHUNK][STAGES];
 
+    stages += blockIdx.y * steps * STAGES;
     const int stage = threadIdx.x % STAGES, place = threadIdx.x / STAGES;
     const whole tile = first_tile + blockIdx.x, first = (wave - tile) * CHUNK;
     const int count = steps - first < CHUNK ? (int)(steps - first) : CHUNK;
     const int phases = n - tile * PHASES < PHASES ? (int)(n - tile * PHASES) : PHASES;
-    const whole phase = tile * PHASES + (place < phases ? place : 0);
+    const whole phase = blockIdx.y * n + tile * PHASES + (place < phases ? place : 0);
     for (int k = place; k < count; k += PHASES) edge[k][stage] = stages[(first + k) * STAGES + stage];
     double column[STAGES], to_constant = 0, x = ends[phase];
 #pragma unroll

@@ -75,15 +75,37 @@ __device__ static double block_log_total(LogSum own) {
     return parts[threadIdx.x].top + log(parts[threadIdx.x].scaled);
 }
 
-// A block per point. Its threads take the terms in turn, so reads are coalesced.
-extern "C" __global__ void log_be_sums(const double* log_coeffs, const double* u, double* logs, whole n) {
+constexpr int GROUP = 64;
+constexpr double NEGLIGIBLE = 55;
+
+// A block per point, and a thread per group of terms. `peaks` has the place of each group's largest coefficient. Those
+// terms alone bound the sum from below. A group is left out if that coefficient, times the group's weight nearest the
+// mode, lies e^-55 below that, which leaves out under 1e-17 in all.
+extern "C" __global__ void log_be_sums(const double* log_coeffs, const whole* peaks, const double* u, double* logs,
+                                       whole n) {
+    __shared__ double least;
     const double time = u[blockIdx.x];
-    LogSum sum = {-LARGEST, 0};
     if (time == 0 || time > LARGEST) {
-        if (threadIdx.x == 0) sum.add(log_coeffs[time == 0 ? n : 0], 1);
-    } else {
-        const Binomial weights((double)n, time);
-        for (whole i = threadIdx.x; i <= n; i += THREADS)
+        if (threadIdx.x == 0) logs[blockIdx.x] = log_coeffs[time == 0 ? n : 0];
+        return;
+    }
+    const Binomial weights((double)n, time);
+    const whole mode = (whole)fmin((n + 1) * weights.y, (double)n);
+    LogSum sum = {-LARGEST, 0};
+    for (whole first = threadIdx.x * GROUP; first <= n; first += THREADS * GROUP) {
+        const whole i = first + peaks[first / GROUP];
+        if (log_coeffs[i] > -LARGEST) sum.add(log_coeffs[i] + weights.log_weight((double)i), 1);
+    }
+    const double bound = block_log_total(sum);
+    if (threadIdx.x == 0) least = bound - NEGLIGIBLE;
+    __syncthreads();
+
+    sum = {-LARGEST, 0};
+    for (whole first = threadIdx.x * GROUP; first <= n; first += THREADS * GROUP) {
+        const whole last = first + GROUP <= n ? first + GROUP - 1 : n;
+        const whole nearest = mode < first ? first : mode > last ? last : mode;
+        if (log_coeffs[first + peaks[first / GROUP]] + weights.log_weight((double)nearest) < least - 1e-9 * fabs(least)) continue;
+        for (whole i = first; i <= last; ++i)
             if (log_coeffs[i] > -LARGEST) sum.add(log_coeffs[i] + weights.log_weight((double)i), 1);
     }
     const double total = block_log_total(sum);
@@ -121,9 +143,17 @@ extern "C" __global__ void tabulated_sums(const double* table, const whole* orde
 
 // A thread per entry of v exp(uA), or of exp(uA) v. Entry (i, j) of exp(uA) is y Binomial(j, y)(i). The thread walks
 // along its column or row, from the largest entry down to underflow. Neighbouring threads read neighbouring v.
-extern "C" __global__ void bernstein_action(const double* v, double* result, whole n, double u, whole right) {
-    const whole own = (whole)blockIdx.x * blockDim.x + threadIdx.x;
-    if (own >= n) return;
+// The grid's second axis runs over times.
+extern "C" __global__ void bernstein_action(const double* v, const double* times, double* results, whole n, whole start,
+                                            whole stop, whole right) {
+    const whole own = start + (whole)blockIdx.x * blockDim.x + threadIdx.x;
+    if (own >= stop) return;
+    const double u = times[blockIdx.y];
+    double* result = results + blockIdx.y * n;
+    if (u == 0) {
+        result[own] = v[own];
+        return;
+    }
     const double y = exp(-u), rest = -expm1(-u), odds = 1 / expm1(u);
     const whole first = right ? own : 0, last = right ? n - 1 : own;
     const whole peak = (whole)fmax(fmin(right ? own / y : (own + 1) * y, (double)last), (double)first);

@@ -2,12 +2,12 @@
 
 typedef long long whole;
 
-// One block, whose threads take the states in turn. Row 0 of `history` is given.
+// The threads take the states in turn. A launch is many steps of one block, or one step of many. Row 0 of `history` is given.
 extern "C" __global__ void chain_steps(const whole* starts, const whole* sources, const double* chances,
                                        const double* leave, double* history, whole n, whole steps) {
     for (whole k = 0; k < steps; ++k) {
         const double* x = history + k * n;
-        for (whole j = threadIdx.x; j < n; j += blockDim.x) {
+        for (whole j = (whole)blockIdx.x * blockDim.x + threadIdx.x; j < n; j += (whole)gridDim.x * blockDim.x) {
             double gained = 0;
             for (whole e = starts[j]; e < starts[j + 1]; ++e) gained = fma(chances[e], x[sources[e]], gained);
             const double value = fma(-leave[j], x[j], x[j]) + gained;

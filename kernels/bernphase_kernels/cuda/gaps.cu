@@ -1,4 +1,4 @@
-// Norms of the difference between piecewise polynomials: a block per row, whose threads take the stretches in turn.
+// Norms of the difference between piecewise polynomials: blocks for each row, whose threads take the stretches in turn.
 //
 // The tests and the error are those of the CPU kernel. A thread goes through the halves of a stretch by their depth
 // and number, and restricts the stretch's series to each, so it needs no stack.
@@ -95,26 +95,45 @@ __device__ static double settle(const Series gap, Series part, double noise, dou
     }
 }
 
-// `panels` and `target_panels` give each stretch's panel in the row and in the target. Past the last, both are 0.
-extern "C" __global__ void gap_norms(const double* merged, const whole* panels, const whole* target_panels,
-                                     const double* edges, const double* rows, const double* target_edges,
-                                     const double* target, const double* given_rules, double* norms, whole stretches,
-                                     whole panel_count, whole target_count, whole is_staircase) {
+// The last edge at or before x. The first one is.
+__device__ static whole panel_at(const double* edges, whole panels, double x) {
+    whole low = 0, high = panels + 1;
+    while (high - low > 1) {
+        const whole middle = (low + high) / 2;
+        if (edges[middle] <= x) low = middle;
+        else high = middle;
+    }
+    return low;
+}
+
+// A stretch runs from an edge of either function to the next of either. Past its last edge, a function is 0. The
+// grid's second axis shares out the stretches, and each run of `group` rows has its own edges.
+extern "C" __global__ void gap_norms(const double* all_edges, const double* rows, const double* target_edges,
+                                     const double* target, const double* given_rules, double* norms, whole first_row,
+                                     whole group, whole panel_count, whole target_count, whole is_staircase) {
     __shared__ Series gap, part;
     __shared__ double rules[RULES], results[3][THREADS];
     for (int k = threadIdx.x; k < RULES; k += THREADS) rules[k] = given_rules[k];
     __syncthreads();
 
     double peak = 0, area = 0, squared = 0;
-    for (whole s = threadIdx.x; s < stretches; s += THREADS) {
-        const double left = merged[s], right = merged[s + 1];
-        const whole p = panels[s], q = target_panels[s];
+    const whole row = first_row + blockIdx.x;
+    const double* edges = all_edges + row / group * (panel_count + 1);
+    for (whole s = blockIdx.y * THREADS + threadIdx.x; s < panel_count + target_count + 2; s += gridDim.y * THREADS) {
+        const bool is_own = s <= panel_count;
+        const double left = is_own ? edges[s] : target_edges[s - panel_count - 1];
+        const whole p = is_own ? s : panel_at(edges, panel_count, left);
+        const whole q = is_own ? panel_at(target_edges, target_count, left) : s - panel_count - 1;
+        if ((p == panel_count && q == target_count) || (!is_own && edges[p] == left)) continue;
+        const double right = p == panel_count ? target_edges[q + 1]
+                             : q == target_count ? edges[p + 1] : fmin(edges[p + 1], target_edges[q + 1]);
+        if (!(right > left)) continue;
         double wanted = 0;
         clear(gap);
         if (q < target_count && is_staircase) gap[0][threadIdx.x] = -(wanted = target[q]);
         else if (q < target_count) wanted = add_panel(target + q * TERMS, target_edges + q, left, right, -1, gap, part, rules);
         if (p < panel_count)
-            add_panel(rows + (blockIdx.x * panel_count + p) * TERMS, edges + p, left, right, 1, gap, part, rules);
+            add_panel(rows + (row * panel_count + p) * TERMS, edges + p, left, right, 1, gap, part, rules);
 #pragma unroll 1
         for (int k = 0; k < TERMS; ++k) {
             const double value = evaluate(gap, rules[NODES + k]);
@@ -130,6 +149,6 @@ extern "C" __global__ void gap_norms(const double* merged, const whole* panels, 
         double total = 0;
         for (int k = 0; k < THREADS; ++k)
             total = threadIdx.x ? total + results[threadIdx.x][k] : fmax(total, results[0][k]);
-        norms[blockIdx.x * 3 + threadIdx.x] = total;
+        norms[(row * gridDim.y + blockIdx.y) * 3 + threadIdx.x] = total;
     }
 }

@@ -1,18 +1,31 @@
 """Logarithms of Bernstein exponential sums. binomial.cu has the method."""
 
+import math
 from typing import Any
 
 from bernphase_kernels.arrays import Floats
-from bernphase_kernels.cuda._launch import cupy, deliver, items_that_fit, launch, place_of, upload
-from bernphase_kernels.threads import spans
+from bernphase_kernels.cuda._launch import (
+    blocks,
+    cupy,
+    deliver,
+    in_launches,
+    items_that_fit,
+    launch,
+    place_of,
+    upload,
+)
+
+_GROUP = 64
 
 
 def log_be_sum(log_coeffs: Floats, u: Floats) -> Any:
     """See the reference."""
-    place, row = place_of(log_coeffs, u), upload(log_coeffs)
-    result = place.empty(len(u))
-    for first, last in spans(len(u), items_that_fit(2)):
-        logs = cupy().empty(last - first)
-        launch("binomial.log_be_sums", (len(logs),), 64, row, upload(u[first:last]), logs, len(row) - 1)
+    xp, place, n = cupy(), place_of(log_coeffs, u), len(log_coeffs) - 1
+    result, row = place.empty(len(u)), xp.full(_GROUP * blocks(n + 1, _GROUP), -math.inf)
+    row[: n + 1] = upload(log_coeffs)
+    peaks = row.reshape(-1, _GROUP).argmax(axis=1)
+    for first, last in in_launches(len(u), 100 * len(row), items_that_fit(2)):  # at worst, every term matters
+        logs = xp.empty(last - first)
+        launch("binomial.log_be_sums", (len(logs),), 64, row, peaks, upload(u[first:last]), logs, n)
         result[first:last] = deliver(logs, place)
     return result

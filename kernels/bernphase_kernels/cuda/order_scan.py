@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 
 from bernphase_kernels.arrays import Floats, Ints
-from bernphase_kernels.cuda._launch import cupy, launch, on_device
+from bernphase_kernels.cuda._launch import cupy, in_launches, launch, on_device
+
+_FLOPS_PER_ORDER = 2e6  # for a window at the greatest order
 
 
 @on_device
@@ -14,7 +16,16 @@ def log_tabulated_sums(
 ) -> Any:
     """See the reference."""
     logs, scalars = cupy().empty(len(orders)), (len(table) - 1, float(start), float(stop), float(u), mirrored)
-    launch("binomial.tabulated_sums", (len(orders),), 64, table, orders, logs, *scalars)
+    for first, last in in_launches(len(orders), _FLOPS_PER_ORDER):
+        launch(
+            "binomial.tabulated_sums",
+            (last - first,),
+            64,
+            table,
+            orders[first:last],
+            logs[first:last],
+            *scalars,
+        )
     return logs
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from bernphase_kernels.arrays import Complexes, Floats
-from bernphase_kernels.cuda._launch import blocks, cupy, launch, on_device
+from bernphase_kernels.cuda._launch import blocks, cupy, in_launches, launch, on_device
 
 _THREADS = 128
 
@@ -19,7 +19,13 @@ def bidiagonal_solve(diag: Floats, upper: Floats, v: Floats, shift: float) -> An
 @on_device
 def bidiagonal_transforms(diag: Floats, upper: Floats, v: Floats, weights: Floats, s: Complexes) -> Any:
     """See the reference."""
-    parts = cupy().empty((4, len(s)))
-    arrays = diag, upper, v, weights, s.real.copy(), s.imag.copy(), parts
-    launch("bidiagonal.bidiagonal_transforms", (blocks(len(s), _THREADS),), _THREADS, *arrays, len(v), len(s))
-    return parts[:2] + 1j * parts[2:]
+    sums = cupy().empty((2, len(s)), complex)
+    for first, last in in_launches(len(s), 24 * len(v)):
+        some, parts = s[first:last], cupy().empty((4, last - first))
+        arrays, grid = (
+            (diag, upper, v, weights, some.real.copy(), some.imag.copy(), parts),
+            (blocks(len(some), _THREADS),),
+        )
+        launch("bidiagonal.bidiagonal_transforms", grid, _THREADS, *arrays, len(v), len(some))
+        sums[:, first:last] = parts[:2] + 1j * parts[2:]
+    return sums

@@ -3,13 +3,13 @@
 from typing import Any
 
 from bernphase_kernels.arrays import Floats
-from bernphase_kernels.cuda._launch import blocks, cupy, deliver, items_that_fit, launch, place_of, upload
+from bernphase_kernels.cuda._launch import blocks, cupy, deliver_all, items_that_fit, launch, place_of, upload
 from bernphase_kernels.stepping import series_plan
 
 _THREADS = 128
 
 
-def series_basis(rates: Floats, alpha: Floats, x: Floats) -> tuple[Any, Any]:
+def series_basis(rates: Floats, alpha: Floats, x: Floats) -> tuple[Any, ...]:
     """See the reference. The fits that call it hold their arrays on the host."""
     xp, place, size = cupy(), place_of(rates, alpha, x), len(alpha) + len(rates)
     terms, levels = series_plan(rates, x)
@@ -29,4 +29,4 @@ def series_basis(rates: Floats, alpha: Floats, x: Floats) -> tuple[Any, Any]:
     points = upload(x), states, logs, len(x)
     grid = (blocks(len(x), _THREADS),)
     launch("series_basis.series_points", grid, _THREADS, *chain, powers, power_logs, levels, *points)
-    return deliver(xp.ascontiguousarray(states.transpose()), place), deliver(logs, place)
+    return deliver_all((xp.ascontiguousarray(states.transpose()), logs), place)

@@ -3,34 +3,39 @@
 //
 // A thread keeps one phase in registers, and passes its outflow on through shared memory. A block takes one tile of
 // phases through one chunk of steps, and replaces that chunk of `flow`, its inflow, by its outflow. One launch is a
-// diagonal of (tile, chunk), whose blocks touch different memory. The grid's second axis runs over chains.
+// diagonal of (tile, chunk), whose blocks touch different memory. The grid's second axis runs over chains, each
+// with 8 rows of `weights` and `sums` if those are given.
 
 typedef long long whole;
 
 constexpr int MOST_THREADS = 256;
 constexpr int CHUNK = 1024;
+constexpr int TIMES = 8;
 
 extern "C" __global__ void stencil_wave(double* state, const double* losses, const double* gains, double* flow,
                                         const double* weights, double* sums, whole n, whole steps, whole wave,
                                         whole first_tile) {
-    __shared__ double passed[2][MOST_THREADS], edge[CHUNK], chunk_weights[CHUNK];
+    __shared__ double passed[2][MOST_THREADS], edge[CHUNK];
 
     const whole tile = first_tile + blockIdx.x, first = (wave - tile) * CHUNK;
     const int count = steps - first < CHUNK ? (int)(steps - first) : CHUNK;
     const whole phase = tile * blockDim.x + threadIdx.x, at = blockIdx.y * n + phase;
     const bool real = phase < n, is_last = phase == n - 1 || (real && threadIdx.x == blockDim.x - 1);
     double* chain_flow = flow + blockIdx.y * steps + first;
-    for (int k = threadIdx.x; k < count; k += blockDim.x) {
-        edge[k] = chain_flow[k];
-        chunk_weights[k] = weights ? weights[first + k] : 0;
-    }
-    double x = real ? state[at] : 0, sum = real && sums ? sums[at] : 0;
+    for (int k = threadIdx.x; k < count; k += blockDim.x) edge[k] = chain_flow[k];
+    const whole top = (whole)blockIdx.y * TIMES;
+    double x = real ? state[at] : 0, sum[TIMES];
+#pragma unroll
+    for (int r = 0; r < TIMES; ++r) sum[r] = real && sums ? sums[(top + r) * n + phase] : 0;
     const double loss = real ? losses[at] : 0, gain = real ? gains[at] : 0;
     __syncthreads();
 
     for (int k = 0; k < count; ++k) {
         const double outflow = gain * x, from_before = threadIdx.x ? 0 : edge[k];
-        sum = fma(chunk_weights[k], x, sum);
+        if (weights) {
+#pragma unroll
+            for (int r = 0; r < TIMES; ++r) sum[r] = fma(weights[(top + r) * steps + first + k], x, sum[r]);
+        }
         passed[k % 2][threadIdx.x] = outflow;
         __syncthreads();  // one barrier is enough, as the two buffers take turns
         x = fma(-loss, x, x) + (threadIdx.x ? passed[k % 2][threadIdx.x - 1] : from_before);
@@ -40,5 +45,7 @@ extern "C" __global__ void stencil_wave(double* state, const double* losses, con
 
     for (int k = threadIdx.x; k < count; k += blockDim.x) chain_flow[k] = edge[k];
     if (real) state[at] = x;
-    if (real && sums) sums[at] = sum;
+#pragma unroll
+    for (int r = 0; r < TIMES; ++r)
+        if (real && sums) sums[(top + r) * n + phase] = sum[r];
 }

@@ -1,5 +1,6 @@
 """Bernstein exponential sums. be_sums.cu has the method."""
 
+import math
 from typing import Any
 
 from bernphase_kernels.arrays import LARGEST_COEFFICIENT, Floats
@@ -8,12 +9,12 @@ from bernphase_kernels.cuda._launch import (
     blocks,
     cupy,
     deliver,
+    in_launches,
     items_that_fit,
     launch,
     place_of,
-    upload,
+    rows_of,
 )
-from bernphase_kernels.threads import spans
 
 _THREADS, _ROWS = 128, 4
 
@@ -22,12 +23,13 @@ def be_sum(coeffs: Floats, u: Floats, floor: float = 0.0) -> Any:
     """See the reference. A point's result does not depend on how the work is cut."""
     xp, place, n = cupy(), place_of(coeffs, u), coeffs.shape[1] - 1
     result = place.empty((len(coeffs), len(u)))
-    for first, last in spans(len(u), items_that_fit(16)):
-        points = upload(u[first:last])
+    row_flops = 3 * min(n + 1, 40 * math.sqrt(n) + 400)  # a walk ends at underflow at the latest
+    for first, last in in_launches(len(u), _ROWS * row_flops, items_that_fit(16)):
+        points = rows_of(u, first, last)
         order = xp.argsort(points)
         rows_at_once = min(blocks(items_that_fit(2 * (n + 1 + len(points))), _ROWS), MOST_GRID_ROWS) * _ROWS
-        for top, bottom in spans(len(coeffs), rows_at_once):
-            rows = upload(coeffs[top:bottom])
+        for top, bottom in in_launches(len(coeffs), row_flops * len(points), rows_at_once):
+            rows = rows_of(coeffs, top, bottom)
             ceilings, sums = xp.abs(rows).max(axis=1), xp.empty((len(rows), len(points)))
             grid = (blocks(len(points), _THREADS), blocks(len(rows), _ROWS))
             sizes = (len(rows), n, len(points))

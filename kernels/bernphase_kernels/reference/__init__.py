@@ -2,7 +2,7 @@
 
 from bernphase_kernels.reference.action import bidiagonal_action
 from bernphase_kernels.reference.adph import adph_log_pmf, adph_pmf
-from bernphase_kernels.reference.adph_derivatives import adph_gradient, adph_jacobian
+from bernphase_kernels.reference.adph_derivatives import adph_climb, adph_gradient, adph_jacobian, step_totals
 from bernphase_kernels.reference.bernstein import bernstein_action, bernstein_expm
 from bernphase_kernels.reference.chains import chain_steps, poisson_sums
 from bernphase_kernels.reference.expm import bidiagonal_expm
@@ -15,6 +15,7 @@ from bernphase_kernels.reference.series_basis import series_basis
 from bernphase_kernels.reference.sums import be_sum
 
 __all__ = [
+    "adph_climb",
     "adph_gradient",
     "adph_jacobian",
     "adph_log_pmf",
@@ -34,4 +35,5 @@ __all__ = [
     "log_tabulated_sums",
     "poisson_sums",
     "series_basis",
+    "step_totals",
 ]

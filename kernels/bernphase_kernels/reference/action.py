@@ -4,13 +4,12 @@ import numpy as np
 
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.poisson import poisson_weights
-from bernphase_kernels.stepping import FAST_PHASE, RADAU, STAGES, collocation_steps
+from bernphase_kernels.stepping import FAST_PHASE, RADAU, STAGES, march
 
 
-def bidiagonal_action(diag: Floats, upper: Floats, v: Floats, t: float) -> Floats:
-    """v·e^(tA) for diag ≤ 0, upper ≥ 0 and t > 0, accurate entry by entry down to 1e-300 of the largest |v|."""
-    steps = collocation_steps(diag, upper, t)
-    return _collocate(diag, upper, v, t, steps) if steps else _uniformize(diag, upper, v, t)
+def bidiagonal_action(diag: Floats, upper: Floats, v: Floats, times: Floats) -> Floats:
+    """v·e^(tA) at each time, for diag ≤ 0 ≤ upper. It is accurate entry by entry, to 1e-300 of the largest |v|."""
+    return march(_uniformize, _collocate, diag, upper, v, times)
 
 
 def _uniformize(diag: Floats, upper: Floats, v: Floats, t: float) -> Floats:

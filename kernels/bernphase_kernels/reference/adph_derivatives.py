@@ -7,6 +7,7 @@ a second copy of phase j, ∂f/∂p_j = (G_j − H_j)/p_j. All of these run forw
 
 import numpy as np
 
+from bernphase_kernels.accelerated_em import climb
 from bernphase_kernels.arrays import MODE_WEIGHT, Floats, Ints
 
 
@@ -19,6 +20,11 @@ def adph_jacobian(alpha: Floats, p: Floats, steps: Ints) -> tuple[Floats, Floats
             f, h = (1 - p) * f + p * np.append(f[1:], 0), (1 - p) * h + p * np.cumsum(alpha * f)
         d_alpha[row], d_p[row], k = f / MODE_WEIGHT, (np.cumsum(alpha * f) - h) / p / MODE_WEIGHT, wanted
     return d_alpha, d_p
+
+
+def adph_climb(alpha: Floats, p: Floats, shares: Floats, cycles: int) -> tuple[Floats, Floats, Floats]:
+    """Cycles of accelerated EM for each row: a log-likelihood that it has reached, and its canonical alpha and p."""
+    return climb(adph_gradient, alpha, p, shares, cycles)
 
 
 def adph_gradient(alpha: Floats, p: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
@@ -45,3 +51,8 @@ def adph_gradient(alpha: Floats, p: Floats, weights: Floats) -> tuple[Floats, Fl
             drift = np.trunc(np.nan_to_num(f.max(axis=1, keepdims=True), neginf=0))
             f, h, scale = f - drift, h - drift, scale + drift[:, 0]
     return value, d_alpha, d_p
+
+
+def step_totals(steps: Ints, weights: Floats, count: int) -> Floats:
+    """The sum of the weights at each step below `count`."""
+    return np.asarray(np.bincount(steps, weights, count), float)

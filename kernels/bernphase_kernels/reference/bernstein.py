@@ -18,14 +18,15 @@ def bernstein_expm(rates: Floats, u: float) -> Floats:
     return matrix
 
 
-def bernstein_action(v: Floats, u: float, right: bool) -> Floats:
-    """v·e^(uA), or e^(uA)·v if `right`, for |v| ≤ 1."""
-    result = np.zeros(len(v))
-    for j in range(len(v)):
-        if right:
-            result[: j + 1] += v[j] * _column(j, u)
-        else:
-            result[j] = (v[: j + 1] * _column(j, u)).sum()
+def bernstein_action(v: Floats, u: Floats, right: bool) -> Floats:
+    """v·e^(uA), or e^(uA)·v if `right`, for |v| ≤ 1 and each u."""
+    result = np.zeros((len(u), len(v)))
+    for out, time in zip(result, u.tolist(), strict=True):
+        for j in range(len(v)):
+            if right:
+                out[: j + 1] += v[j] * _column(j, time)
+            else:
+                out[j] = (v[: j + 1] * _column(j, time)).sum()
     return result
 
 

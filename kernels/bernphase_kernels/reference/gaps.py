@@ -12,8 +12,10 @@ def gap_norms(edges: Floats, rows: Floats, target_edges: Floats, target: Floats)
 
     rows[r, p] are the values at the NODES of the panel [edges[p], edges[p+1]]. `target` is one such row
     on its own edges, or has one column if it is a step function. Both start at the same point and are 0
-    beyond their last edge.
+    beyond their last edge. `edges`, `rows` and the result may have one more axis in front.
     """
+    if edges.ndim == 2:
+        return np.array([gap_norms(*one, target_edges, target) for one in zip(edges, rows, strict=True)])
     merged = np.union1d(edges, target_edges)
     half_widths = np.diff(merged) / 2
     target_series = _restrict(target_edges, np.broadcast_to(target, (len(target), 16)), merged)

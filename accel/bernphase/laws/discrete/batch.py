@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bernphase import arguments
-from bernphase.laws.discrete.lattice import require_affordable
+from bernphase.checks import checked_together, forbid, numbers
+from bernphase.laws.discrete.lattice import MAX_STEPS, past_the_limits, require_affordable
 from bernphase_kernels.arrays import Floats, Ints
 from bernphase_kernels.backends import Backend, select
 from bernphase_kernels.devices import array_module
@@ -43,8 +44,9 @@ def adph_pmf(alpha: ArrayLike, p: ArrayLike, k: ArrayLike, *, backend: str = "au
     [[0.5, 0.25], [0.25, 0.1875]]
     """
     kernels, xp = select(backend, alpha, p, k), array_module(alpha, p, k)
-    (starts, chances, shape), steps = _parameter_sets(alpha, p, xp), checked_steps(k, 1, place=xp)
-    last = require_affordable(chances.shape[1], last_step(steps))
+    with checked_together():
+        (starts, chances, shape), steps = _parameter_sets(alpha, p, xp), checked_steps(k, 1, place=xp)
+        last = require_affordable(chances.shape[1], last_step(steps))
     arguments.require_result_fits(len(chances) * steps.size, "alpha, p and k")
     pmf: Floats = xp.empty((len(chances), *steps.shape))
     for start, stop in spans(len(chances), 2**24 // max(last, 1)):
@@ -82,8 +84,9 @@ def adph_loglik_grad(
     (array([1.]), array([4.]))
     """
     kernels, xp = select(backend, alpha, p, k, weights), array_module(alpha, p, k, weights)
-    starts, chances, shape = _parameter_sets(alpha, p, xp)
-    counts = tally(checked_steps(k, 1, place=xp), weights, shape[-1])
+    with checked_together():
+        starts, chances, shape = _parameter_sets(alpha, p, xp)
+        counts = tally(checked_steps(k, 1, place=xp), weights, shape[-1])
     value, d_alpha, d_p = gradient(kernels, starts, chances, counts[1:])
     return value.reshape(shape[:-1])[()], d_alpha.reshape(shape), d_p.reshape(shape)
 
@@ -101,22 +104,21 @@ def gradient(kernels: Backend, alpha: Floats, p: Floats, counts: Floats) -> tupl
 def checked_steps(k: ArrayLike, least: int, name: str = "k", remedy: str = "", place: Any = np) -> Ints:
     values = arguments.real_array(k, name, place)
     arguments.require_finite(values, name)
-    if (values < 0).any():
-        raise ValueError(
-            f"{name} holds the negative value {float(values.min()):g}; steps are counted from {least}"
-        )
-    if (fractional := values != np.floor(values)).any():
-        raise ValueError(
-            f"{name} holds the fraction {float(values[fractional][0]):g}; it must be whole numbers{remedy}"
-        )
-    if (values < least).any():
-        raise ValueError(f"{name} holds 0; steps are counted from {least}")
-    require_affordable(1, last_step(values))
+    forbid(
+        values < 0,
+        lambda: f"{name} holds the negative value {float(values.min()):g}; steps are counted from {least}",
+    )
+    forbid(
+        broken := values != np.floor(values),
+        lambda: f"{name} holds the fraction {float(values[broken][0]):g}; it must be whole numbers{remedy}",
+    )
+    forbid(values < least, lambda: f"{name} holds 0; steps are counted from {least}")
+    forbid(values > MAX_STEPS, lambda: past_the_limits(1, float(values.max())))
     return values.astype(np.int64)
 
 
 def last_step(steps: Floats | Ints) -> float:
-    return float(steps.max()) if steps.size else 0.0
+    return numbers(steps.max())[0] if steps.size else 0.0
 
 
 def tally(steps: Ints, weights: ArrayLike | None, n: int) -> Floats:
@@ -128,33 +130,21 @@ def tally(steps: Ints, weights: ArrayLike | None, n: int) -> Floats:
             f"weights must have one entry per observation: shape {steps.shape}, not {given.shape}"
         )
     arguments.require_finite(given, "weights")
-    if (given < 0).any():
-        raise ValueError(
-            f"weights holds the negative value {float(given.min()):g}; weights must be 0 or more"
-        )
-    require_affordable(n, last_step(steps[given > 0]))
-    steps, given = steps[given > 0], given[given > 0]
-    counts: Floats = xp.zeros(int(last_step(steps)) + 1)
-    if xp is np:
-        counts += np.bincount(steps, given, len(counts))
-    elif steps.size:
-        # CuPy's bincount adds atomically, in an order that changes from run to run. So sort, and gather each
-        # step's weights into its first entry by doubling.
-        order = xp.argsort(steps)
-        steps, given = steps[order], given[order]
-        rank, reach = xp.arange(len(steps)) - xp.searchsorted(steps, steps), 1
-        while reach <= last_step(rank):
-            given[:-reach] += xp.where(steps[reach:] == steps[:-reach], given[reach:], 0.0)
-            reach *= 2
-        counts[steps[rank == 0]] = given[rank == 0]
-    return counts
+    forbid(
+        given < 0,
+        lambda: f"weights holds the negative value {float(given.min()):g}; weights must be 0 or more",
+    )
+    last = require_affordable(n, last_step(steps := xp.where(given > 0, steps, 0).ravel()))
+    return select("numpy" if xp is np else "cupy").step_totals(steps, given.ravel(), last + 1)
 
 
 def require_chances(p: Floats) -> None:
-    if (stray := (p < _LEAST_CHANCE) | (p > 1)).any():
-        raise ValueError(
+    forbid(
+        stray := (p < _LEAST_CHANCE) | (p > 1),
+        lambda: (
             f"p{np.argwhere(stray)[0].tolist()} = {float(p[stray][0]):g}; every p must lie in (0, 1], from 1e-100"
-        )
+        ),
+    )
 
 
 def _parameter_sets(alpha: ArrayLike, p: ArrayLike, xp: Any) -> tuple[Floats, Floats, tuple[int, ...]]:
@@ -170,7 +160,9 @@ def _parameter_sets(alpha: ArrayLike, p: ArrayLike, xp: Any) -> tuple[Floats, Fl
     arguments.require_finite(starts, "alpha")
     arguments.require_finite(chances, "p")
     require_chances(chances)
-    if (starts < 0).any() or (starts > 2).any():
-        raise ValueError("alpha holds a negative value, or one far above 1; its entries are probabilities")
-    starts, chances = (np.broadcast_to(a, shape).reshape(-1, shape[-1]).copy() for a in (starts, chances))
-    return starts, chances, shape
+    forbid(
+        (starts < 0) | (starts > 2),
+        lambda: "alpha holds a negative value, or one far above 1; its entries are probabilities",
+    )
+    rows = [np.broadcast_to(a, shape).reshape(-1, shape[-1]).copy() for a in (starts, chances)]
+    return rows[0], rows[1], shape

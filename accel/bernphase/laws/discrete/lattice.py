@@ -23,11 +23,15 @@ _FEW_PHASES, _MANY_STEPS = 200, 2**22
 
 def require_affordable(n: int, steps: float) -> int:
     if steps > MAX_STEPS or min(n, steps) * steps > _MAX_WORK:
-        raise ValueError(
-            f"{steps:.3g} steps of {n:,} phases are past the limits of {MAX_STEPS:,} steps and 1e12 phases × steps; "
-            "use a coarser time step"
-        )
+        raise ValueError(past_the_limits(n, steps))
     return int(steps)
+
+
+def past_the_limits(n: int, steps: float) -> str:
+    return (
+        f"{steps:.3g} steps of {n:,} phases are past the limits of {MAX_STEPS:,} steps and 1e12 phases × steps; "
+        "use a coarser time step"
+    )
 
 
 class Lattice:

@@ -1,0 +1,39 @@
+"""Checks of arrays that may be on a GPU, where each answer costs a wait."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
+from typing import Any
+
+from bernphase_kernels.devices import is_on_device, to_host
+
+_PUT_OFF: ContextVar[list[tuple[Any, Callable[[], str]]] | None] = ContextVar("checks", default=None)
+
+
+@contextlib.contextmanager
+def checked_together() -> Iterator[None]:
+    """Within this, checks on a device are put off until the next call of `numbers`, or the end."""
+    token = _PUT_OFF.set([])
+    try:
+        yield
+        numbers()
+    finally:
+        _PUT_OFF.reset(token)
+
+
+def forbid(faults: Any, message: Callable[[], str]) -> None:
+    if is_on_device(faults) and (waiting := _PUT_OFF.get()) is not None:
+        waiting.append((faults.any(), message))
+    elif faults.any():
+        raise ValueError(message())
+
+
+def numbers(*scalars: Any) -> list[float]:
+    """These as floats. The checks that were put off come in the same transfer."""
+    checks = list(waiting := _PUT_OFF.get() or [])
+    waiting.clear()
+    values = [float(value) for value in to_host(*scalars, *(fault for fault, _ in checks))]
+    for value, (_, message) in zip(values[len(scalars) :], checks, strict=True):
+        if value:
+            raise ValueError(message())
+    return values[: len(scalars)]
