@@ -19,6 +19,7 @@ import bernphase as bp
 from bernphase.bounds.minimal import OrderSearch
 from bernphase.sweeps.sweep import SweepJob
 from bernphase.targets.convert import as_law
+from bernphase_kernels.threads import thread_count
 
 GRID = {
     "n": [40, 300],
@@ -185,3 +186,78 @@ def test_a_target_is_known_by_the_values_that_the_release_saw():
         (stats.gamma(1e6), np.linspace(99e4, 101e4, 99)),
     ):
         assert as_law(frozen).as_released().cdf(x).tolist() == frozen.cdf(x).tolist()
+
+
+def rounded_otherwise(values):
+    """As another processor's exp might: one value in three is an ulp lower."""
+    return np.where(np.asarray(values).view(np.int64) % 3 == 1, np.nextafter(values, 0), values)
+
+
+@pytest.mark.parametrize(
+    "sf", [lambda x: np.exp(-x), lambda x: np.exp(-x * np.log(2)), lambda x: (1 + x) ** -3.0]
+)
+def test_a_checkpoint_moves_to_a_processor_that_rounds_otherwise(sf, tmp_path, computed):
+    whole = bp.sweep(bp.Target(sf=sf), **GRID, checkpoint=tmp_path)
+    (tmp_path / "block-000001.npz").unlink()
+    computed.clear()
+    there = GRID | {"rate": rounded_otherwise(GRID["rate"]), "checkpoint": tmp_path}
+    moved = bp.sweep(bp.Target(sf=lambda x: rounded_otherwise(sf(x))), **there)
+    assert computed == [1]
+    np.testing.assert_allclose(moved.cdf_d1, whole.cdf_d1, rtol=1e-9)
+    with pytest.raises(ValueError, match="another target"):
+        bp.sweep(bp.Target(sf=lambda x: sf(x * (1 + 1e-9))), **there)
+    with pytest.raises(ValueError, match="another grid"):
+        bp.sweep(bp.Target(sf=sf), **there | {"rate": GRID["rate"] * (1 + 1e-11)})
+
+
+def test_a_checkpoint_moves_to_numpy_without_its_vector_code(tmp_path):
+    from numpy._core._multiarray_umath import __cpu_dispatch__
+
+    script = (
+        "import bernphase as bp, sys\n"
+        "for t in sys.argv[2:]: bp.sweep(t, 9, 1, metrics='mean', checkpoint=f'{sys.argv[1]}/{t}')"
+    )
+    targets = ["W1", "L1", "pareto(alpha=3)", "erlang(k=900)", "lognormal(sigma=1e-5)"]
+    for target in targets:
+        bp.sweep(target, 9, 1, metrics="mean", checkpoint=tmp_path / target)
+    plain = {
+        "NPY_DISABLE_CPU_FEATURES": " ".join(__cpu_dispatch__),
+        "GLIBC_TUNABLES": "glibc.cpu.hwcaps=-FMA,-AVX2",
+    }
+    done = subprocess.run(
+        [sys.executable, "-c", script, tmp_path, *targets], env=os.environ | plain, capture_output=True
+    )
+    assert done.returncode == 0, done.stderr
+
+
+def test_a_stored_checkpoint_with_sketches(tmp_path, computed):
+    shutil.copytree(Path(__file__).parents[1] / "stored" / "checkpoint-1-sketches", tmp_path / "run")
+    target = bp.Target(sf=lambda x: rounded_otherwise(np.exp(-x)))
+    assert bp.sweep(target, 1, 1.0, metrics="mean", checkpoint=tmp_path / "run")["mean"].item() == 1
+    assert not computed
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
+def test_a_worker_takes_the_clients_back_end_and_one_core_for_each_task(monkeypatch):
+    distributed, seen, compute = pytest.importorskip("distributed"), [], SweepJob.compute
+
+    def spy(job, task):
+        monkeypatch.setenv("BERNPHASE_BACKEND", "cupy")  # as the worker's own environment might say
+        seen.append((job.backend, thread_count()))
+        return compute(job, task)
+
+    monkeypatch.setattr(SweepJob, "compute", spy)
+    monkeypatch.setenv("BERNPHASE_BACKEND", "numpy")
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "8")
+    monkeypatch.delenv("BERNPHASE_NUM_THREADS", raising=False)
+    with distributed.Client(
+        processes=False,
+        protocol="tcp://",
+        host="127.0.0.1",
+        n_workers=1,
+        threads_per_worker=1,
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+    ) as client:
+        swept = bp.sweep("W1", [5, 6], 1, metrics="cdf_d1", client=client)
+    assert (seen, "reason" in swept) == ([("numpy", 1)] * 2, False)

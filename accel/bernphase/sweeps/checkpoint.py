@@ -1,6 +1,5 @@
 """A folder with one file per finished block. Each file says which job it belongs to, so there is no index to lose."""
 
-import hashlib
 import json
 import os
 from pathlib import Path
@@ -10,28 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bernphase.atomic import PARTIAL_SUFFIX, replacing
-from bernphase.targets.law import Law
+from bernphase.sweeps.identity import Identity
 
 FORMAT_VERSION = 1
 
 Values = dict[str, NDArray[Any]]
 
 
-def digest(value: object) -> str:
-    return hashlib.sha256(value if isinstance(value, bytes) else json.dumps(value).encode()).hexdigest()
-
-
-def target_digest(law: Law) -> str:
-    """A staircase counts in full. Any other target counts by its values at 2000 points, whatever it is called."""
-    law = law.as_released()
-    x = law.scale * np.concatenate([np.geomspace(1e-12, 1e12, 500), np.geomspace(1e-2, 1e2, 1500)])
-    return digest(np.concatenate(law.steps() or (x, law.cdf(x), law.sf(x))).tobytes())
-
-
 class Checkpoint:
-    """`identity` maps what must match, such as "target" and "grid", to digests."""
+    """`identity` maps what must match, such as "target" and "grid", to what tells it apart."""
 
-    def __init__(self, folder: str | os.PathLike[str], identity: dict[str, str]) -> None:
+    def __init__(self, folder: str | os.PathLike[str], identity: dict[str, Identity]) -> None:
         if not isinstance(folder, str | os.PathLike):
             raise TypeError(f"checkpoint must be the path of a folder; got {type(folder).__name__}")
         self._folder, self._identity = Path(folder), identity
@@ -58,7 +46,8 @@ class Checkpoint:
         if version > FORMAT_VERSION:
             raise ValueError(f"{path} has checkpoint format {version}, which needs a newer bernphase")
         for part, expected in self._identity.items():
-            if header.get(part) != expected:
+            sketch = header.get("sketches", {}).get(part)
+            if header.get(part) != expected.digest and not (sketch and expected.resembles(sketch)):
                 raise ValueError(
                     f"the checkpoint {self._folder} is from a run with another {part}; use a new folder"
                 )
@@ -70,6 +59,8 @@ class Checkpoint:
 
     def write(self, index: int, values: Values) -> None:
         header = {"format_version": FORMAT_VERSION, "file": self._path(index).name, "names": sorted(values)}
-        arrays: dict[str, Any] = values | {"header": np.array(json.dumps(header | self._identity))}
+        header |= {part: one.digest for part, one in self._identity.items()}
+        header["sketches"] = {part: one.sketch for part, one in self._identity.items() if one.sketch}
+        arrays: dict[str, Any] = values | {"header": np.array(json.dumps(header))}
         with replacing(self._path(index)) as stream:
             np.savez(stream, **arrays)

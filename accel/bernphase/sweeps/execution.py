@@ -10,12 +10,13 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from bernphase.sweeps.checkpoint import Checkpoint, Values, digest, target_digest
+from bernphase.sweeps.checkpoint import Checkpoint, Values
+from bernphase.sweeps.identity import Identity, of_grid, of_target
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.law import Law
 from bernphase.version import __version__
-from bernphase_kernels.backends import select
-from bernphase_kernels.threads import run_tasks
+from bernphase_kernels.backends import PACKAGES, resolve, select
+from bernphase_kernels.threads import alone, run_tasks
 
 if TYPE_CHECKING:
     import xarray
@@ -34,7 +35,8 @@ class Job(ABC):
 
     def __init__(self, target: TargetLike, backend: str) -> None:
         select(backend)  # a missing back end is an error, not a failure of every cell
-        self._target, self.backend = target, backend
+        # Chosen here once, as a worker's own environment could choose otherwise.
+        self._target, self._asked_backend, self.backend = target, backend, resolve(backend)
 
     @cached_property
     def law(self) -> Law:
@@ -59,7 +61,7 @@ class Job(ABC):
         about = {
             "target": self.law.label,
             **settings,
-            "backend": self.backend,
+            "backend": self._asked_backend,
             "bernphase_version": __version__,
         }
         return xarray.Dataset(
@@ -85,10 +87,12 @@ def run_job(job: Job, client: Any, folder: Folder) -> Iterator[tuple[int, Values
     checkpoint, missing = None, []
     if folder is not None:
         # Back ends round differently, and a resumed run promises the same bits.
-        back_end = str(getattr(select(job.backend), "__name__", "")).rpartition(".")[2]
-        checkpoint = Checkpoint(
-            folder, {"target": target_digest(job.law), "grid": digest(job.grid()), "back end": back_end}
-        )
+        parts = {
+            "target": of_target(job.law),
+            "grid": of_grid(job.grid()),
+            "back end": Identity(PACKAGES[job.backend]),
+        }
+        checkpoint = Checkpoint(folder, parts)
     for index in range(job.count):
         if checkpoint and (values := checkpoint.read(index)):
             yield index, values
@@ -108,6 +112,12 @@ def _compute(job: Job, indices: list[int]) -> list[tuple[int, Values]]:
     return list(zip(indices, job.compute(indices), strict=True))
 
 
+def _compute_on_a_worker(job: Job, indices: list[int]) -> list[tuple[int, Values]]:
+    """Dask runs a task on each of a worker's threads, so a task's share is one core."""
+    with alone():
+        return _compute(job, indices)
+
+
 def _on_cluster(job: Job, tasks: list[list[int]], client: Any) -> Iterator[list[tuple[int, Values]]]:
     import cloudpickle
     from distributed import as_completed
@@ -122,7 +132,7 @@ def _on_cluster(job: Job, tasks: list[list[int]], client: Any) -> Iterator[list[
         while True:
             room = max(4 * sum(client.nthreads().values()), 8) - len(under_way)
             for task in itertools.islice(waiting, max(room, 0)):
-                under_way.add(future := client.submit(_compute, shared, task, pure=False))
+                under_way.add(future := client.submit(_compute_on_a_worker, shared, task, pure=False))
                 running.add(future)
             if not under_way:
                 return
