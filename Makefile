@@ -7,7 +7,7 @@ CHOSEN := $(if $(ONLY),--bench '$(ONLY)')
 TABLE_2 := "weibull(scale=2, shape=2)" "weibull(scale=0.5, shape=0.5)" "erlang(k=2)" "erlang(k=10)" \
 	"pareto(alpha=1)" "pareto(alpha=5)"
 
-.PHONY: run test lint wheel-check bench bench-release asv asv-publish asv-compare asv-check
+.PHONY: run test test-oldest gpu-report lint wheel-check bench bench-release asv asv-publish asv-compare asv-check
 
 run: .venv/.installed
 	@for target in $(TABLE_2); do $(BIN)/bernphase order "$$target" --eps 0.1 0.01 0.001 && echo || exit 1; done
@@ -16,6 +16,15 @@ run: .venv/.installed
 
 test: lint
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+
+test-oldest:
+	PYTHON=$(PYTHON) bash .ci/try-oldest
+
+gpu-report: .venv/.installed-dev
+	@nvidia-smi >/dev/null 2>&1 || { echo "gpu-report needs an NVIDIA device and its driver, and nvidia-smi finds none"; exit 2; }
+	$(BIN)/python -c "import cupy" 2>/dev/null || $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable \
+		".[cuda$$(nvidia-smi | grep -q 'CUDA Version: 12' && echo 12 || echo 13)]"
+	$(BIN)/python -m pytest -q -m gpu; tests=$$?; $(BIN)/python -m asv_benchmarks.gpu_report && exit $$tests
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -33,10 +33,7 @@ def test_nvrtc_compiles_with_no_spills(path, architecture):
     assert registers.keys() == signatures(path.read_text()).keys()
     assert set(re.findall(r"(\d+) bytes spill", log)) == {"0"}
     # A block may have 65,536 registers, and only the kernels with few of them take 512 threads.
-    assert all(
-        int(count) <= (128 if name in ("chain_steps", "adph_log_pmf") else 255)
-        for name, count in registers.items()
-    )
+    assert all(int(count) <= (128 if name == "chain_steps" else 255) for name, count in registers.items())
 
 
 @by_source

@@ -56,7 +56,7 @@ def test_the_sanitizers_catch_a_read_one_past_the_end():
         ("__syncthreads();  // the tile is complete", "", "be_sum gives a wrong result"),
         ("__syncthreads();  // one barrier is enough", "//", "bidiagonal_action gives a wrong result"),
         ("__syncthreads();  // one barrier is enough", "if (real) __syncthreads();  //", "same barrier"),
-        ("i <= n; i += THREADS", "i < n; i += THREADS", "log_be_sum gives a wrong result"),
+        ("i <= last; ++i", "i < last; ++i", "log_be_sum gives a wrong result"),
     ],
 )
 def test_a_planted_fault_fails_the_self_check(before, after, message, monkeypatch):
@@ -94,7 +94,7 @@ def test_work_is_cut_to_fit_the_free_memory(stand_in, monkeypatch):
         (cuda.be_sum, rng.random((30, 500)), rng.random(700)),
         (cuda.adph_pmf, rng.random((50, 9)), rng.random((50, 9)), 100),
         (cuda.adph_gradient, rng.random((9, 9)), rng.random((9, 9)), rng.random(30)),
-        (cuda.bidiagonal_action, -stiff, stiff[:-1], np.ones(20), 1.0),
+        (cuda.bidiagonal_action, -stiff, stiff[:-1], np.ones(20), np.ones(1)),
     ]
     for function, *arguments in calls:
         counts, results = [], []

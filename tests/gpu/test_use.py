@@ -52,7 +52,7 @@ def test_device_arrays_in_give_device_arrays_out(name, cupy):
     before = DeviceArray.downloaded
     result = call(cupy.asarray)
     assert isinstance(result, cupy.ndarray)
-    assert name in VISITING or DeviceArray.downloaded - before <= 1
+    assert name in VISITING or DeviceArray.downloaded == before
     assert_allclose(result.get(), call(np.asarray), rtol=1e-11, atol=1e-13)
 
 
@@ -85,6 +85,30 @@ def test_bad_device_input(cupy):
         bp.be_sum(cupy.asarray([1, np.nan]), 1.0)
     with pytest.raises(ValueError, match="negative value -1"):
         bp.be_sum([1, 2], cupy.asarray([-1.0]))
+
+
+def test_checks_that_wait_together_still_name_the_fault(cupy):
+    good = {"alpha": [0.5, 0.5], "p": [0.3, 0.4], "k": [1, 2], "weights": [1, 1]}
+    for change, words in [
+        ({"p": [0.3, np.nan]}, r"p\[1\] is NaN"),
+        ({"p": [0.3, 2]}, r"p\[1\] = 2"),
+        ({"k": [1, 2.5]}, "fraction 2.5"),
+        ({"k": [1, 1e30]}, "past the limits"),
+        ({"weights": [1, -1]}, "negative value -1"),
+    ]:
+        with pytest.raises(ValueError, match=words):
+            bp.adph_loglik_grad(**{name: cupy.asarray(value) for name, value in (good | change).items()})
+    with pytest.raises(ValueError, match=r"v\[0\] is infinite"):
+        bp.bidiagonal_expm_action([-1], [], cupy.asarray([np.inf]))
+
+
+def test_a_devices_sums_count_as_numbers(cupy):
+    two, tenth = cupy.asarray([1, 1]).sum(), cupy.asarray([0.1]).max()
+    assert bp.be_sum([0, 1], 1.0, two) == pytest.approx(np.exp(-2))
+    assert bp.BPH.from_cdf("W1", two, two, tenth, "upper").order == 2
+    assert bp.sweep("W1", two, [two, tenth], metrics="mean").rate.values.tolist() == [2, 0.1]
+    assert bp.Queue(tenth, "exponential(rate=1)", two).utilization == pytest.approx(0.05)
+    assert bp.CF1([1, 0], [two, tenth]).mean() == pytest.approx(10.5)
 
 
 def without_driver():

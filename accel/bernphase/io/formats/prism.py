@@ -107,6 +107,7 @@ def export(chain: Any, stream: BinaryIO, about: str) -> None:
         commands.append(f"  [] phase={state} -> {choices};")
     lines = [
         f"// {about}",
+        *([] if discrete else ["// Storm reads it in its PRISM compatibility mode: storm --prism FILE -pc."]),
         '// The mean is R{"time"}=? [ F "done" ].',
         "dtmc" if discrete else "ctmc",
         "module delay",
