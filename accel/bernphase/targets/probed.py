@@ -33,6 +33,8 @@ def on_arrays(function: Callable[[Any], Any], name: str) -> Function:
             return math.nan
 
     def apply(x: Floats) -> Floats:
+        if x.shape == (1,):  # an older NumPy lets math.exp take such an array, with a warning
+            return apply(np.repeat(x, 2))[:1]
         with np.errstate(all="ignore"):
             try:
                 values = np.asarray(function(x.copy()))
