@@ -160,3 +160,12 @@ def test_a_gap_keeps_max_order_or_says_that_it_cannot(monkeypatch):
     with pytest.warns(bp.BernphaseWarning, match="cut from 5,000 to the limit of 500"):
         bp.queue_bounds("erlang(k=2)", 0.5, gap=0.1, max_order=5000)
     assert asked == [400, 400, 500, 500]
+
+
+@pytest.mark.parametrize("load", [0.999, 0.99999])
+def test_the_enclosure_holds_at_a_high_order_and_load(load):
+    """Equal weights make the service exponential."""
+    t = np.array([0.1, 1, 3]) / (1 - load)
+    low, high = bp.MG1(bp.BPH(np.full(16_384, 1 / 16_384)), load).waiting_time_bounds(t)
+    exact = load * np.exp(-(1 - load) * t)
+    assert ((low <= exact) & (exact <= high) & (high - low < 1e-6)).all()

@@ -11,7 +11,8 @@ from bernphase.queues.solvers.model import Model
 from bernphase_kernels.arrays import Floats
 
 _UNDERFLOW = 1e-290  # later levels are 0
-_ERROR = 1e-9  # of a waiting time's tail, well above that of the sums and of the inversion
+#: Of a waiting time's tail: well above the error of the sums and of the inversion, and what grows as 1/(1 − load).
+_ERROR, _LOADED_ERROR = 1e-9, 3e-12
 
 #: With R = λ·(λ·I − T)^(−1), which carries a service to its next arrival: y ↦ y·R, and 1 + λ·(−T)^(−1)·1.
 Arrivals = tuple[Callable[[Floats], Floats], Floats]
@@ -21,6 +22,8 @@ class Levels(ABC):
     """`first` has P(N = k) and P(N > k) for the lowest levels, and the later ones follow from `state`."""
 
     shares = 1.0, 0.0
+    #: By how much the model magnifies rounding.
+    _conditioning = 1.0
 
     def __init__(self, first: Floats, state: Any = None) -> None:
         self._levels = first, state
@@ -35,7 +38,7 @@ class Levels(ABC):
 
     def waiting_time(self, t: Floats) -> Floats:
         values, most = self._tail(t, False), self._tail(np.zeros(1), False)
-        errors = np.where((t > 0) & np.isfinite(t), _ERROR, 0)
+        errors = np.where((t > 0) & np.isfinite(t), _ERROR + _LOADED_ERROR * self._conditioning, 0)
         return np.array([np.maximum(values - errors, 0), values, np.minimum(values + errors, most)])
 
     def response_time_sf(self, t: Floats) -> Floats:
@@ -63,7 +66,7 @@ class PoissonLevels(Levels):
     def __init__(self, service: Any, model: Model) -> None:
         super().__init__(np.array([[1 - model.load], [model.load]]))
         self._service, self._arrival_rate, self._kernels = service, model.arrival_rate, model.kernels
-        self._load = model.load
+        self._load, self._conditioning = model.load, 1 / (1 - model.load)
         self._alpha: Floats = service.alpha
 
     @cached_property

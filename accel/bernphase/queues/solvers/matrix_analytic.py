@@ -87,7 +87,8 @@ class MatrixAnalyticSolver(ChainWait):
             self._rises, self._stays = self._steps[0]
             ends = np.column_stack([np.ones(len(self._stays)), self._stays])
             self._later, self._later_stays = np.linalg.solve(np.eye(len(ends)) - self._rises, ends).T
-            self._check(1e-16 * np.abs(self._later).max())  # what that subtraction may have lost
+            self._conditioning = float(np.abs(self._later).max())
+            self._check(1e-16 * self._conditioning)  # what that subtraction may have lost
             arrivals[-1], beyond = self._found[0] @ self._later, self._found[0] @ self._later_stays
         del self._steps
         total = lengths.sum() + beyond

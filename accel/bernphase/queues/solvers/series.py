@@ -24,6 +24,7 @@ class SeriesSolver(Levels):
         self._walk, self._arrival_rate = Walk(gaps, service, model.kernels), model.arrival_rate
         self._ladder = ladder = self._walk.ladder_height()
         self._stop = self._walk.chance_of_no_wait(ladder)
+        self._conditioning = 1 / self._stop
         wait = LadderSum(service[1], ladder, self._stop, model.kernels)
         self._sums = wait, wait.after(service[0])
         super().__init__(np.array([[1 - model.load], [model.load]]), (ladder, model.load))
