@@ -49,3 +49,34 @@ def test_orders(ax):
 def test_queue(ax):
     bp.plot.queue(bp.MG1(bp.BPH([1]), 0.5), ax=ax)
     assert_allclose(ax.lines[0].get_ydata(), 0.5 ** (ax.lines[0].get_xdata() + 1), rtol=1e-12)
+
+
+def test_a_heavy_tail_on_a_logarithmic_x(ax):
+    bp.plot.approximation(bp.BPH([1]), "pareto(alpha=1)", "tail", log_x=True, ax=ax)
+    x, y = ax.lines[1].get_data()
+    assert (ax.get_xscale(), x[0] < 1e-3, x[-1] > 1e6) == ("log", True, True)
+    assert_allclose(y, 1 / (1 + x), rtol=1e-12)
+
+
+@pytest.mark.parametrize("kind", ["length", "wait"])
+def test_a_queue_names_its_service(kind, ax):
+    bp.plot.queue(bp.MG1("lognormal(sigma=1)", 0.3), kind, log_x=True, ax=ax)
+    assert "service lognormal(sigma=1)" in ax.get_title()
+    bp.plot.queue(bp.queue_bounds("erlang(k=2)", 0.3, 0.1), kind, ax=ax)
+    assert "service erlang(k=2)" in ax.get_title()
+
+
+def test_data_is_named_and_not_drawn_where_it_is_unknown(ax, tmp_path):
+    (tmp_path / "a.csv").write_text("hours,done\n1,1\n2,1\n3,0\n")
+    bp.plot.approximation(bp.BPH([1], 0.5), bp.read_observations(tmp_path / "a.csv", status="done"), ax=ax)
+    x, y = ax.lines[1].get_data()
+    assert ax.get_title().startswith("hours: 3 observations")
+    assert np.array_equal(np.isnan(y), x > 3)
+
+
+def test_a_bounds_range_is_shown(ax):
+    bp.plot.band(
+        None, bp.tight_bound("lognormal(sigma=0.5)", "upper", 0.05, x_range=(0.3, 2)).distribution, ax=ax
+    )
+    before, after = ax.patches
+    assert (before.get_x() + before.get_width(), after.get_x()) == (0.3, 2)

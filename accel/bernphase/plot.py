@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from bernphase.queues.measures import QueueMeasures
 from bernphase.queues.queue_bounds import QueueBounds
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.law import Law
+from bernphase.targets.observations import is_data
 from bernphase.transients.transient import checked_states, transient as probabilities
 from bernphase_kernels.arrays import Floats
 
@@ -38,17 +40,34 @@ def _axes(ax: Any) -> Any:
     return pyplot.subplots(figsize=(7, 4.2), layout="constrained")[1]
 
 
-def _finish(ax: Any, title: str, x_label: str, y_label: str) -> Any:
-    ax.set_title(title, parse_math=False)  # a target's name is users' text
-    ax.set(xlabel=x_label, ylabel=y_label)
+def _finish(ax: Any, title: str, x_label: str, y_label: str, log_x: bool = False) -> Any:
+    ax.set_title(
+        textwrap.fill(title, 56), parse_math=False, fontsize="medium"
+    )  # a target's name is users' text
+    ax.set(xlabel=x_label, ylabel=y_label, **({"xscale": "log"} if log_x else {}))
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False, fontsize="small")
+        ax.legend(edgecolor="none", fontsize="small")
         ax.grid(alpha=0.25)
     return ax
 
 
-def _span(kind: str, *laws: Law) -> Floats:
+def _named(target: TargetLike) -> str:
+    """Data is known by its column, if it has one."""
+    column = getattr(target, "_column", None) or getattr(target, "name", None)
+    return (f"{column}: " if isinstance(column, str) and is_data(target) else "") + as_law(target).label
+
+
+def _span(kind: str, log_x: bool, *laws: Law) -> Floats:
     level = 1 - 1e-6 if arguments.choice(kind, "kind", list(_CURVES)) == "tail" else 0.99
+    if log_x:
+        both = np.array(
+            [
+                law.quantiles(law.atom + (1 - law.defect - law.atom) * np.array([1e-3, max(level, 0.999)]))
+                for law in laws
+            ]
+        )
+        start = max(both[:, 0].min(), 1e-12 * laws[0].scale)
+        return np.geomspace(start / 1.5, 1.5 * np.clip(both[:, 1].max(), start, 1e24 * start), 601)
     ends = [
         min(float(law.quantiles(np.array([level * (1 - law.defect)]))[0]), 200 * law.scale) for law in laws
     ]
@@ -56,7 +75,16 @@ def _span(kind: str, *laws: Law) -> Floats:
 
 
 def _curve(law: Law, kind: str, x: Floats) -> Floats:
-    return {"cdf": law.cdf, "pdf": law.pdf, "tail": law.sf}[kind](x)
+    """Nothing is drawn where nothing is known."""
+    return np.where(x <= law.horizon, {"cdf": law.cdf, "pdf": law.pdf, "tail": law.sf}[kind](x), np.nan)
+
+
+def _shade_range(ax: Any, chain: Any, x: Floats) -> None:
+    """Where a bound makes no claim."""
+    start, end = claim.x_range if (claim := getattr(chain, "claim", None)) else (0, np.inf)
+    for left, right in ((x[0], start), (end, x[-1])):
+        if left < right:
+            ax.axvspan(left, right, facecolor="none", edgecolor="0.8", hatch="//", linewidth=0)
 
 
 def _described(chain: Any, name: str) -> str:
@@ -73,7 +101,9 @@ def _draw_target(ax: Any, law: Law, kind: str, x: Floats) -> None:
         ax.plot(x, _curve(law, kind, x), **_TARGET_STYLE)
 
 
-def approximation(approx: Any, target: TargetLike = None, kind: str = "cdf", *, ax: Any = None) -> Any:
+def approximation(
+    approx: Any, target: TargetLike = None, kind: str = "cdf", *, log_x: bool = False, ax: Any = None
+) -> Any:
     """Draw an approximant against its target.
 
     Parameters
@@ -85,6 +115,8 @@ def approximation(approx: Any, target: TargetLike = None, kind: str = "cdf", *, 
         `Target`, or a 1-D array of observations.
     kind : str, default "cdf"
         "cdf", "pdf", or "tail" for the survival function on a log scale.
+    log_x : bool, default False
+        Whether x goes on a log scale, which suits a heavy tail.
     ax : Axes, optional
         Where to draw. New axes are made if it is None.
 
@@ -97,25 +129,35 @@ def approximation(approx: Any, target: TargetLike = None, kind: str = "cdf", *, 
     >>> ax = bp.plot.approximation(bp.BPH.from_cdf("erlang(k=2)", 10), "erlang(k=2)", "pdf")
     """
     ours, law, ax = as_law(approx), as_law(approx if target is None else target), _axes(ax)
-    x, label = _span(kind, ours, law), _described(approx, type(approx).__name__)
+    x, label = _span(kind, log_x, ours, law), _described(approx, type(approx).__name__)
+    title = _named(approx if target is None else target)
     if kind == "pdf" and isinstance(approx, ADPH):
         edges = (np.arange(int(x[-1] / approx.step) + 2) - 0.5) * approx.step
         ax.stairs(np.diff(law.cdf(edges[1:]), prepend=0), edges, fill=True, color="0.8", label="target")
         ax.plot(centres := edges[1:] - approx.step / 2, approx.pmf(centres), "o", markersize=3, label=label)
-        return _finish(ax, law.label, "x", "probability")
+        return _finish(ax, title, "x", "probability", log_x)
     ax.plot(x, _curve(ours, kind, x), color=_COLOURS["approximation"], label=label)
     if target is not None:
         _draw_target(ax, law, kind, x)
     if kind == "tail":
         ax.set(yscale="log", ylim=(1e-7, 2))
-    return _finish(ax, law.label, "x", _CURVES[kind])
+    _shade_range(ax, approx, x)
+    return _finish(ax, title, "x", _CURVES[kind], log_x)
 
 
-def band(lower: Any, upper: Any, target: TargetLike = None, *, log: bool = False, ax: Any = None) -> Any:
+def band(
+    lower: Any,
+    upper: Any,
+    target: TargetLike = None,
+    *,
+    log: bool = False,
+    log_x: bool = False,
+    ax: Any = None,
+) -> Any:
     """Draw the survival functions of two bounds, with the band between them.
 
-    The legend states each bound's claim, and a curve is dotted outside its range. Bounds in the convex sense are
-    drawn as E(X − x)⁺.
+    The legend states each bound's claim, and outside its range the plot is hatched and its curve dotted. Bounds in
+    the convex sense are drawn as E(X − x)⁺.
 
     Parameters
     ----------
@@ -127,6 +169,8 @@ def band(lower: Any, upper: Any, target: TargetLike = None, *, log: bool = False
         What they bound, in any form.
     log : bool, default False
         Whether the probabilities go on a log scale.
+    log_x : bool, default False
+        Whether x goes on a log scale, which suits a heavy tail.
     ax : Axes, optional
         Where to draw. New axes are made if it is None.
 
@@ -141,12 +185,12 @@ def band(lower: Any, upper: Any, target: TargetLike = None, *, log: bool = False
     bounds = {side: bound for side, bound in (("upper", upper), ("lower", lower)) if bound is not None}
     if not bounds:
         raise ValueError("lower and upper are both None; give at least one bound")
-    x, ax = _span("tail" if log else "cdf", *map(as_law, bounds.values())), _axes(ax)
+    x, ax = _span("tail" if log else "cdf", log_x, *map(as_law, bounds.values())), _axes(ax)
     claims = {side: getattr(bound, "claim", None) or Claim(side) for side, bound in bounds.items()}
     is_convex = any(claim.sense == "convex" for claim in claims.values())
 
     def curve(one: Any) -> Floats:
-        return (StopLoss(as_law(one), 1.0) if is_convex else as_law(one)).sf(x)
+        return _curve(StopLoss(as_law(one), 1.0) if is_convex else as_law(one), "tail", x)
 
     curves = {side: curve(bound) for side, bound in bounds.items()}
     inside = {side: (claim.x_range[0] <= x) & (x <= claim.x_range[1]) for side, claim in claims.items()}
@@ -157,13 +201,14 @@ def band(lower: Any, upper: Any, target: TargetLike = None, *, log: bool = False
         ax.plot(x, np.where(inside[side], values, np.nan), color=_COLOURS[side], label=label)
         if not inside[side].all():
             ax.plot(x, values, ":", color=_COLOURS[side])
+            _shade_range(ax, bounds[side], x)
     if target is not None:
         ax.plot(x, curve(target), **_TARGET_STYLE)
     if log:
         top = max(values[0] for values in curves.values()) if is_convex else 1
         ax.set(yscale="log", ylim=(1e-7 * top, 2 * top) if top else None)
-    title = "Stochastic bounds" + ("" if target is None else f" on {as_law(target).label}")
-    return _finish(ax, title, "x", "E(X − x)⁺" if is_convex else _CURVES["tail"])
+    title = "Stochastic bounds" + ("" if target is None else f" on {_named(target)}")
+    return _finish(ax, title, "x", "E(X − x)⁺" if is_convex else _CURVES["tail"], log_x)
 
 
 def heat_map(data: xarray.Dataset, metric: str = "cdf_d1", n: int | None = None, *, ax: Any = None) -> Any:
@@ -249,7 +294,9 @@ def orders(*results: xarray.Dataset, ax: Any = None) -> Any:
     return _finish(ax, str(results[0].attrs.get("target", "")), "shift ε", "minimal order n")
 
 
-def queue(model: QueueBounds | QueueMeasures, kind: str = "length", *, ax: Any = None) -> Any:
+def queue(
+    model: QueueBounds | QueueMeasures, kind: str = "length", *, log_x: bool = False, ax: Any = None
+) -> Any:
     """Draw the tail of a queue's length or wait on a log scale.
 
     Parameters
@@ -258,6 +305,8 @@ def queue(model: QueueBounds | QueueMeasures, kind: str = "length", *, ax: Any =
         One queue, or the two bounds on one.
     kind : str, default "length"
         "length" or "wait".
+    log_x : bool, default False
+        Whether x goes on a log scale, which suits a heavy tail.
     ax : Axes, optional
         Where to draw. New axes are made if it is None.
 
@@ -286,6 +335,14 @@ def queue(model: QueueBounds | QueueMeasures, kind: str = "length", *, ax: Any =
         ).round()
     )
     x = lengths if by_length else np.linspace(0, 10 * typical, 200)
+    if log_x:
+        far = max(float(longest.response_time_quantile(0.9999)), 10 * typical)
+        most = min(2 * longest.arrival_rate * far + 5, longest._model.capacity or 1e4)
+        x = (
+            np.unique(np.geomspace(1, most, 100).round())
+            if by_length
+            else np.geomspace(typical / 100, far, 200)
+        )
     tails = {
         side: one.queue_length_sf(x) if by_length else one.waiting_time_sf(x) for side, one in queues.items()
     }
@@ -293,17 +350,14 @@ def queue(model: QueueBounds | QueueMeasures, kind: str = "length", *, ax: Any =
         ax.fill_between(x, *tails.values(), color="0.88")
     for side, tail in tails.items():
         order = getattr(queues[side].service, "order", None)
-        label = (
-            f"{side}, {order:,} phases"
-            if order
-            else "approximate"
-            if getattr(queues[side], "approximate", False)
-            else "direct"
-        )
+        fitted = "approximate" if getattr(queues[side], "approximate", False) else "direct"
+        label = fitted if side == "approximation" else f"{side} bound, {order:,} phases"
         ax.plot(x, tail, ".-" if by_length else "-", color=_COLOURS[side], label=label)
     ax.set_yscale("log" if any(tail.any() for tail in tails.values()) else "linear")
     names = ("k", "P(length > k)") if by_length else ("t", "P(wait > t)")
-    return _finish(ax, f"{longest._model.notation} queue, arrival rate {longest.arrival_rate:g}", *names)
+    service = as_law(model.service).label if isinstance(model, QueueMeasures) else model._about
+    rate = f", arrival rate {longest.arrival_rate:g}" * isinstance(model, QueueMeasures)
+    return _finish(ax, f"{longest._model.notation} queue with service {service}{rate}", *names, log_x)
 
 
 def transient(Q: Any, p0: ArrayLike, t: ArrayLike, states: ArrayLike | None = None, *, ax: Any = None) -> Any:

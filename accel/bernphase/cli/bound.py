@@ -1,6 +1,6 @@
 """Find proved bounds of few phases, within a gap of a distribution's cdf.
 
-example: bernphase bound "erlang(k=10)" --gap 0.002
+bernphase bound "erlang(k=10)" --gap 0.002
 """
 
 import argparse
@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     slack = "by how much the order may be missed; 1e-6 allows a bound whatever the tails (default 0)"
     parser.add_argument("--slack", type=float, default=0.0, help=slack)
     parser.add_argument("--max-order", type=float, default=200, help="where to give up (default 200)")
-    add_files(parser, (".json",))
+    add_files(parser, (".json",), log_x=True)
 
 
 def run(options: argparse.Namespace) -> None:
@@ -87,5 +87,9 @@ def _save(options: argparse.Namespace, chains: dict[str, Any], law: Any) -> None
         bp.save(chain, _file_for(side, options))
     pair = chains.get("lower"), chains.get("upper")
     save_plot(
-        options, *(lambda ax, log=log: bp.plot.band(*pair, law, log=log, ax=ax) for log in (False, True))
+        options,
+        *(
+            lambda ax, log=log: bp.plot.band(*pair, law, log=log, log_x=options.log_x, ax=ax)
+            for log in (False, True)
+        ),
     )

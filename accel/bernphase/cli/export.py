@@ -1,6 +1,6 @@
 """Write a distribution's (alpha, T) for MATLAB, R, Matrix Market or PRISM, or save it as JSON.
 
-example: bernphase export "lognormal(mean=2, sd=3)" --output service.mat
+bernphase export "lognormal(mean=2, sd=3)" --output service.mat
 """
 
 import argparse
@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--eps", type=float, default=0.0, help="the shift of a bound")
     parser.add_argument("--side", choices=("upper", "lower"), help="the side of a bound")
-    add_files(parser)
+    add_files(parser, log_x=True)
 
 
 def files_beside(options: argparse.Namespace) -> list[Path]:

@@ -1,6 +1,7 @@
-"""Solve a queue with this service time, and bound it by chains where those exist.
+"""Give the waits and lengths of a queue with this service time.
 
-example: bernphase queue "lognormal(mean=2, sd=3)" --arrival-rate 1.2 --servers 3
+bernphase queue "lognormal(mean=2, sd=3)" --arrival-rate 1.2 --servers 3
+bernphase queue service.json --arrivals gaps.csv --servers 2 --capacity 10
 """
 
 import argparse
@@ -45,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--max-order", type=float, default=100_000, help="where to give up (default 100000)")
     add_grid(parser, "--lengths", "the k for P(length > k) (default 0 1 2 5 10 20 50)")
     add_grid(parser, "--times", "the t for P(wait > t) (default multiples of the median service time)")
-    add_files(parser)
+    add_files(parser, log_x=True)
 
 
 def run(options: argparse.Namespace) -> None:
@@ -64,7 +65,11 @@ def run(options: argparse.Namespace) -> None:
         results = {name: queue and _results(queue, lengths, times) for name, queue in queues.items()}
     shown = bounds or chains.get("approximation") or direct
     save_plot(
-        options, *(lambda ax, kind=kind: bp.plot.queue(shown, kind, ax=ax) for kind in ("length", "wait"))
+        options,
+        *(
+            lambda ax, kind=kind: bp.plot.queue(shown, kind, log_x=options.log_x, ax=ax)
+            for kind in ("length", "wait")
+        ),
     )
     if options.json:
         given = about_target(options) | {

@@ -18,12 +18,14 @@ def add_output(parser: argparse.ArgumentParser, kind: Any, meaning: str, require
     parser.add_argument("--output", "--out", "-o", type=kind, required=required, metavar="FILE", help=meaning)
 
 
-def add_files(parser: argparse.ArgumentParser, suffixes: Sequence[str] = ()) -> None:
+def add_files(parser: argparse.ArgumentParser, suffixes: Sequence[str] = (), log_x: bool = False) -> None:
     if suffixes:
         add_output(parser, _writable(suffixes), f"save as {' or '.join(suffixes)}")
     parser.add_argument(
         "--plot", type=_writable(_PICTURES), metavar="FILE", help=f"draw as {' or '.join(_PICTURES)}"
     )
+    if log_x:
+        parser.add_argument("--log-x", action="store_true", help="draw with a logarithmic x, for heavy tails")
 
 
 def _writable(suffixes: Sequence[str]) -> Callable[[str], Path]:
@@ -81,6 +83,10 @@ def save_plot(options: argparse.Namespace, *panels: Callable[[Any], Any]) -> Non
         figure = Figure(figsize=(2 + 4.5 * columns, 4.2 * rows), layout="constrained")
         for panel, ax in zip(panels, figure.subplots(rows, columns, squeeze=False).flat, strict=True):
             panel(ax)
+            if options.source and ax.get_xlabel() == "x":
+                ax.set_xlabel(str(options.source["column"]), parse_math=False)
+        if file := getattr(options, "file", None) or (options.source and options.target):
+            figure.suptitle(os.path.basename(file), parse_math=False)
         with replacing(options.plot) as stream:
             figure.savefig(stream, format=options.plot.suffix[1:].lower(), dpi=120)
 
@@ -88,7 +94,13 @@ def save_plot(options: argparse.Namespace, *panels: Callable[[Any], Any]) -> Non
 def save_comparison(options: argparse.Namespace, chain: Any, target: Any) -> None:
     """The cdf, density and tail of a distribution, beside its target if there is one."""
     kinds = ("pdf",) if isinstance(chain, bp.ADPH) else ("cdf", "pdf", "tail")
-    save_plot(options, *(lambda ax, k=kind: bp.plot.approximation(chain, target, k, ax=ax) for kind in kinds))
+    save_plot(
+        options,
+        *(
+            lambda ax, k=kind: bp.plot.approximation(chain, target, k, log_x=options.log_x, ax=ax)
+            for kind in kinds
+        ),
+    )
 
 
 def add_scaling(parser: argparse.ArgumentParser) -> None:

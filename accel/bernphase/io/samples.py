@@ -167,8 +167,10 @@ def as_observations(found: Columns, path: str | os.PathLike[str]) -> Observation
             until = np.where(sides < 0, times, np.nan if until is None else until)
             times, censored = np.where(sides < 0, 0, times), np.where(sides, sides > 0, censored)
         entry = np.where(np.isnan(ages), 0, ages) if (ages := found.values.get("entry")) is not None else None
-        return Observations(
+        observations = Observations(
             times, censored=censored, until=until, entry=entry, weights=found.values.get("count")
         )
+        observations._column = found.name
+        return observations
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None

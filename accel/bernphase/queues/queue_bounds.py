@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -60,6 +60,7 @@ class QueueBounds:
     upper: MG1 | Queue | None
     proved: bool
     reason: str
+    _about: str = field(default="", kw_only=True, repr=False, compare=False)
 
     def _pair(self, method: str, trivial_upper: float, *points: ArrayLike) -> tuple[Any, Any]:
         low, high = (
@@ -215,7 +216,13 @@ def queue_bounds(
         else Queue(between, work, backend=backend)
         for side, (between, work) in chains.items()
     }
-    return QueueBounds(queues.get("lower"), queues.get("upper"), proved, reason)
+    return QueueBounds(
+        queues.get("lower"),
+        queues.get("upper"),
+        proved,
+        reason,
+        _about=f"{law.label}, arrival rate {arrival_rate:g}",
+    )
 
 
 def _first_rate(law: Law, mean: float) -> float:

@@ -46,6 +46,8 @@ class Observations(HasLaw):
     (Observations(4 observations, 2 censored), CF1(order=1, mean=6))
     """
 
+    _column: str | None = None  # of the file that they were read from
+
     def __init__(
         self,
         times: ArrayLike,
