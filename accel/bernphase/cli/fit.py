@@ -1,6 +1,7 @@
-"""Fit a Markov chain or an ME to data, to a distribution, or to moments.
+"""Fit a small Markov chain to data or to a distribution.
 
-example: bernphase fit stays.csv --column days
+bernphase fit repairs.csv --column hours --status closed --output repair.json
+bernphase fit "lognormal(mean=2, sd=3)" --plot fit.png
 """
 
 import argparse
@@ -31,23 +32,27 @@ _OPTIONS = (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_target(parser, required=False)
-    picks = "auto (the default) picks one, and a discrete chain for small whole numbers"
-    parser.add_argument("--method", choices=("auto", *FITTERS), default="auto", help=picks)
-    add_grid(parser, "--n -n", "the order; for adph several, of which the least AIC is shown in full")
-    parser.add_argument("--step", type=float, help="adph: the time step, unless the data is whole numbers")
-    parser.add_argument("--seed", type=int, default=0, help="for the random starts (default 0)")
+    add_files(parser, (".json",), log_x=True)
     parser.add_argument(
-        "--tol", type=float, help="auto: the largest error in the cdf and the stop-loss (default 0.001)"
+        "--tol", type=float, help="the largest error in the cdf and in the tail's area (default 0.001)"
     )
     kept = "how many moments must be exact (default 2, or 0 with --n or cf1); it makes the chain continuous"
     parser.add_argument("--keep-moments", type=int, metavar="K", help=kept)
     parser.add_argument("--continuous", action="store_true", help="take whole numbers for rounded durations")
     parser.add_argument("--coxian", action="store_true", help="show the chain as a Coxian, from phase 1")
-    parser.add_argument("--rate", type=float, help="bph: the rate of phase 1 (chosen for you by default)")
-    parser.add_argument("--match-mean", action="store_true", help="bph: match the mean exactly")
+    other = parser.add_argument_group("to choose the method or the order yourself")
+    picks = (
+        "auto (the default) picks one; aph matches three moments, heavy-tail follows a far tail, cf1 has free rates, "
+        "bph the rates 1, 2, ... times --rate, adph is discrete, and me is matrix-exponential"
+    )
+    other.add_argument("--method", choices=("auto", *FITTERS), default="auto", help=picks)
+    add_grid(other, "--n -n", "the order; for adph several, of which the least AIC is shown in full")
+    other.add_argument("--step", type=float, help="adph: the time step, unless the data is whole numbers")
+    other.add_argument("--seed", type=int, default=0, help="for the random starts (default 0)")
+    other.add_argument("--rate", type=float, help="bph: the rate of phase 1 (chosen for you by default)")
+    other.add_argument("--match-mean", action="store_true", help="bph: match the mean exactly")
     for flag, meaning in (("--moments", "raw moments m1 m2 ..."), ("--at-zero", "the values f(0) f'(0) ...")):
-        parser.add_argument(flag, nargs="+", type=_number, metavar="X", help=f"me or aph: {meaning}")
-    add_files(parser, (".json",))
+        other.add_argument(flag, nargs="+", type=_number, metavar="X", help=f"me or aph: {meaning}")
 
 
 def _number(text: str) -> decimal.Decimal:

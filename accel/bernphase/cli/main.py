@@ -6,6 +6,7 @@ import logging
 import os
 import re
 import sys
+import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
@@ -16,6 +17,12 @@ from bernphase.cli.results import require_safe_outputs
 from bernphase.version import __version__
 
 _BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
+_WELCOME = """Replace data or a distribution by a small Markov chain, and solve the queue built on it.
+
+  bernphase fit repairs.csv --column hours --output repair.json
+  bernphase queue repair.json --arrival-rate 0.4 --servers 3
+
+Each command has its own --help."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -29,18 +36,23 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="bernphase", description="Bernstein phase-type approximations and bounds.")
+    layout: dict[str, Any] = {"formatter_class": argparse.RawDescriptionHelpFormatter}
+    parser = _Parser(prog="bernphase", description=_WELCOME, **layout)
     parser.add_argument("--version", action="version", version=f"bernphase {__version__}")
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for module in (order, sweep, fit, bound, queue, transient, export, tables, info):
+    for module in (fit, queue, bound, transient, export, order, sweep, tables, info):
         name = module.__name__.rpartition(".")[2]
-        summary, _, example = (module.__doc__ or "").partition("\n\n")
+        summary, _, examples = (module.__doc__ or "").partition("\n\n")
+        description = f"{summary}\n\n{textwrap.indent(examples, '  ')}"
         # Without abbreviations, a new flag cannot change what an old command line means.
         command = commands.add_parser(
-            name, help=summary, description=summary, epilog=example, allow_abbrev=False
+            name, help=summary, description=description, allow_abbrev=False, **layout
         )
         module.add_arguments(command)
         command.add_argument("--json", action="store_true", help="print JSON in place of a table")
+        if module not in (tables, info):
+            command.add_argument("--backend", default="auto", help="auto (the default), numba, numpy or cupy")
+            command.usage = f"bernphase {name} {'FILE' if module is transient else 'TARGET'} [options]"
         command.set_defaults(run=module.run, source=None, beside=getattr(module, "files_beside", None))
     return parser
 

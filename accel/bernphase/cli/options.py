@@ -20,19 +20,19 @@ _ROLES = {
 
 def add_target(parser: argparse.ArgumentParser, required: bool = True) -> None:
     forms = 'a distribution, such as "erlang(k=10)", a data file, - for standard input, or a saved .json'
-    parser.add_argument("target", nargs=None if required else "?", help=forms)
-    parser.add_argument("--column", help="the file's column or variable, if it has several")
+    parser.add_argument("target", nargs=None if required else "?", metavar="TARGET", help=forms)
+    reading = parser.add_argument_group("to read a data file")
+    reading.add_argument("--column", help="the file's column or variable, if it has several")
     for role, meaning in _ROLES.items():
-        parser.add_argument(f"--{role}", metavar="COLUMN", help=f"the column {meaning}")
-    parser.add_argument(
+        reading.add_argument(f"--{role}", metavar="COLUMN", help=f"the column {meaning}")
+    reading.add_argument(
         "--decimal", choices=(".", ","), metavar="MARK", help="the file's decimal mark, . or ,"
     )
-    parser.add_argument("--encoding", help="the file's encoding, such as cp1251")
-    parser.add_argument("--sheet", help="the workbook's sheet, if it has several")
-    parser.add_argument("--backend", default="auto", help="auto (the default), numba, numpy or cupy")
+    reading.add_argument("--encoding", help="the file's encoding, such as cp1251")
+    reading.add_argument("--sheet", help="the workbook's sheet, if it has several")
 
 
-def add_grid(parser: argparse.ArgumentParser, flags: str, meaning: str, required: bool = False) -> None:
+def add_grid(parser: Any, flags: str, meaning: str, required: bool = False) -> None:
     parser.add_argument(
         *flags.split(), nargs="+", action="extend", required=required, help=f"{meaning}: {GRID_HELP}"
     )

@@ -1,6 +1,6 @@
-"""Find the least orders that bound a distribution.
+"""Find the fewest phases at which shifted samples of a cdf give a proved bound.
 
-example: bernphase order "erlang(k=10)" --eps 0.1 0.01 0.001
+bernphase order "erlang(k=10)" --eps 0.1 0.01 0.001
 """
 
 import argparse

@@ -1,6 +1,6 @@
-"""Measure the approximation over a grid of orders, rates and shifts.
+"""Measure chains made from samples of a cdf, over a grid of orders, rates and shifts.
 
-example: bernphase sweep "erlang(k=10)" --n 1000 100000 --rate 0.25:4:9
+bernphase sweep "erlang(k=10)" --n 1000 100000 --rate 0.25:4:9
 """
 
 import argparse

@@ -1,6 +1,6 @@
-"""Recompute the papers' tables, beside the printed values.
+"""Recompute the tables of the papers behind these methods, beside the printed values.
 
-example: bernphase tables bph-cdf:2 me-zero --plot figures.png
+bernphase tables bph-cdf:2 me-zero --plot figures.png
 """
 
 import argparse
@@ -12,7 +12,10 @@ from bernphase.cli.results import add_files, save_plot
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    choices = "bph-cdf, be-chapter, me-zero or adph-ml, one table such as bph-cdf:2, or all"
+    choices = (
+        "a paper: bph-cdf (on chains from a cdf), be-chapter (from a density), me-zero (from moments) or adph-ml "
+        "(discrete fits); one table, such as bph-cdf:2; or all"
+    )
     default = "(default all but the slow adph-ml:4-8)"
     parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"{choices} {default}")
     add_files(parser)

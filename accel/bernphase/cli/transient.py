@@ -1,6 +1,6 @@
 """Give a Markov chain's probabilities over time, its time in each state, and a passage time.
 
-example: bernphase transient model.tra --times 1 10 100 inf --reach 7
+bernphase transient model.tra --times 1 10 100 inf --reach 7
 """
 
 import argparse
@@ -19,7 +19,9 @@ _PERCENTILES = (50, 90, 99)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", help="a generator: Matrix Market, or PRISM's or Storm's .tra or .drn")
+    parser.add_argument(
+        "file", metavar="FILE", help="a generator: Matrix Market, or PRISM's or Storm's .tra or .drn"
+    )
     parser.add_argument("--start", default="0", metavar="STATE", help="where the chain starts (default 0)")
     add_grid(
         parser, "--times -t", "the times; inf is the long run (default multiples of the first state's stay)"
@@ -27,7 +29,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     listed: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "STATE"}
     parser.add_argument("--states", **listed, help=f"the states to show (default the likeliest): {_STATES}")
     parser.add_argument("--reach", "--passage", **listed, help="give the time until any of these states")
-    parser.add_argument("--backend", default="auto", help="auto (the default), numba, numpy or cupy")
     add_files(parser)
 
 

@@ -124,7 +124,7 @@ class BPH(PhaseType):
             The rate of phase 1, or "auto". "median" puts the target's median midway between the two middle
             nodes.
         match_mean : bool, default False
-            Whether time is then stretched so that the means agree. This and "median" are from be-chapter.
+            Whether time is then stretched so that the means agree.
         backend : str, default "auto"
             Where to compute: "auto", "numba", "numpy" or "cupy".
 

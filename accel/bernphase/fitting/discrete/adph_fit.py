@@ -45,7 +45,7 @@ class ADPHFit(LikelihoodFit[ADPH]):
     aic : float
         Akaike's criterion, which counts 2n − 1 parameters.
     measures : FitMeasures
-        The five measures of adph-ml.
+        Errors in three moments and in the pmf, and the cross-entropy.
     tried : tuple of ADPHFit
         The fit of each order, if `choose_fit` compared them.
 

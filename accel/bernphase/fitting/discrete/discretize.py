@@ -32,7 +32,7 @@ def discretize(
     quantile : float, default 0.995
         K·step is the point nearest to this quantile.
     rule : str, default "midpoint"
-        "midpoint" gives each point the mass nearest to it, which is adph-ml's (18). "right" gives it the
+        "midpoint" gives each point the mass nearest to it, as Bobbio, Horváth and Telek do. "right" gives it the
         mass since the point before.
     backend : str, default "auto"
         Where to compute: "auto", "numba", "numpy" or "cupy".
@@ -77,7 +77,7 @@ def _mean_and_scv(mean: float, scv: float) -> tuple[float, float]:
 
 
 def step_bounds(mean: float, scv: float, n: int) -> tuple[float, float]:
-    """The range of steps that suits n phases, for a target of this mean and SCV: adph-ml's (21) and (20).
+    """The range of steps that suits n phases, for a target of this mean and SCV, after Bobbio, Horváth and Telek.
 
     Below it, n phases cannot get the SCV so low. Above it, they cannot all be used.
 
