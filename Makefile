@@ -7,7 +7,7 @@ CHOSEN := $(if $(ONLY),--bench '$(ONLY)')
 TABLE_2 := "weibull(scale=2, shape=2)" "weibull(scale=0.5, shape=0.5)" "erlang(k=2)" "erlang(k=10)" \
 	"pareto(alpha=1)" "pareto(alpha=5)"
 
-.PHONY: run test test-oldest gpu-report lint wheel-check bench bench-release asv asv-publish asv-compare asv-check
+.PHONY: run test test-oldest gpu-report docs pictures lint wheel-check bench bench-release asv asv-publish asv-compare asv-check
 
 run: .venv/.installed
 	@for target in $(TABLE_2); do $(BIN)/bernphase order "$$target" --eps 0.1 0.01 0.001 && echo || exit 1; done
@@ -31,6 +31,12 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/.installed-dev
+	$(BIN)/mkdocs build --strict
+
+pictures: .venv/.installed-dev
+	$(BIN)/python docs/pictures.py
 
 wheel-check: .venv/.installed-dev
 	bash .ci/try-wheel

@@ -2,6 +2,7 @@
 
 import doctest
 import re
+import runpy
 import shlex
 from pathlib import Path
 
@@ -15,23 +16,38 @@ PAGES = {
     page.name: page.read_text(encoding="utf-8")
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 }
-COMMANDS = [
-    pair for text in PAGES.values() for pair in re.findall(r"```console\n\$ bernphase (.*)\n([^`]*)```", text)
-]
+BLOCKS = {name: re.findall(r"```(pycon|console)\n(.*?)```", text, re.DOTALL) for name, text in PAGES.items()}
 
 
-@pytest.mark.parametrize("name", [name for name, text in PAGES.items() if "```pycon" in text])
-def test_python_examples(name):
-    source = "\n".join(re.findall(r"```pycon\n(.*?)```", PAGES[name], re.DOTALL))
-    outcome = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(source, {}, name, name, 0))
-    assert outcome.attempted
-    assert not outcome.failed
+@pytest.mark.parametrize("name", [name for name in PAGES if BLOCKS[name]])
+def test_examples_in_their_order(name, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for kind, block in BLOCKS[name]:
+        if kind == "pycon":
+            example = doctest.DocTestParser().get_doctest(block, names, name, name, 0)
+            outcome, names = doctest.DocTestRunner().run(example, clear_globs=False), example.globs
+            assert (outcome.attempted > 0, outcome.failed) == (True, 0)
+            continue
+        command, _, shown = block.removeprefix("$ ").partition("\n")
+        program, *words = shlex.split(command)
+        if program == "python":
+            runpy.run_path(str(ROOT / words[0]), run_name="__main__")
+        else:
+            assert (program, main(words)) == ("bernphase", 0)
+        out, err = capsys.readouterr()
+        assert (out, re.sub("bernphase: compiling .*\n", "", err)) == (shown, "")
 
 
-@pytest.mark.parametrize(("command", "shown"), COMMANDS, ids=[command for command, _ in COMMANDS])
-def test_command_examples(command, shown, capsys):
-    assert main(shlex.split(command)) == 0
-    assert capsys.readouterr().out == shown
+def test_one_command_draws_every_picture(tmp_path):
+    assert runpy.run_path(str(ROOT / "docs" / "pictures.py"))["main"](tmp_path) == 0
+    shown = {name for text in PAGES.values() for name in re.findall(r"pictures/([\w-]+\.png)", text)}
+    for folder in (tmp_path, ROOT / "docs" / "pictures"):
+        assert {path.name for path in folder.iterdir()} == shown
+
+
+def test_the_manual_is_short():
+    assert sum(len(text.split()) for text in PAGES.values()) <= 17_000
 
 
 @pytest.mark.parametrize("name", PAGES)
@@ -44,5 +60,5 @@ def test_links_lead_somewhere(name):
 @pytest.mark.parametrize("name", bp.__all__)
 def test_every_public_name_is_documented_and_typed(name):
     assert getattr(bp, name).__doc__
-    assert re.search(rf"`{name}\b", PAGES["interface.md"])
+    assert re.search(rf"`{name}`|::: bernphase.{name}\n", PAGES["reference.md"])
     assert f" {name} as {name}" in Path(bp.__file__).with_suffix(".pyi").read_text(encoding="utf-8")

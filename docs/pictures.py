@@ -1,0 +1,66 @@
+"""Draws every picture of the manual, into docs/pictures. Run: make pictures"""
+
+import contextlib
+import io
+import runpy
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import bernphase as bp
+from bernphase.cli.main import main as command
+
+HERE = Path(__file__).resolve().parent
+ERLANG, HEAVY = "erlang(k=10)", "lognormal(sigma=1.5)"
+
+
+def approximation(left, right):
+    chain = bp.fit(HEAVY).distribution
+    bp.plot.approximation(chain, HEAVY, log_x=True, ax=left)
+    bp.plot.approximation(chain, HEAVY, "tail", log_x=True, ax=right)
+
+
+def band(left, right):
+    shifted = (bp.minimal_order(ERLANG, 0.1, side).distribution for side in ("lower", "upper"))
+    bp.plot.band(*shifted, ERLANG, ax=left)
+    target = "lognormal(sigma=0.5)"
+    upper = bp.tight_bound(target, "upper", 0.05, x_range=(0.3, 4)).distribution
+    bp.plot.band(None, upper, target, log=True, ax=right)
+
+
+def grids(left, right):
+    grid = bp.sweep(ERLANG, 1000, np.geomspace(0.25, 4, 25), np.geomspace(1e-4, 0.1, 19), "upper", "cdf_d1")
+    bp.plot.heat_map(grid, ax=left)
+    sizes = np.geomspace(2e-5, 0.1, 12)
+    bp.plot.orders(
+        *(bp.minimal_orders(ERLANG, sizes, side, max_order=2e5) for side in ("lower", "upper")), ax=right
+    )
+
+
+def models(left, right):
+    bp.plot.queue(bp.queue_bounds(ERLANG, 0.7, 0.01), "wait", ax=left)
+    bp.plot.transient([[-5, 5, 0], [2, -9, 7], [0, 4, -4]], [1, 0, 0], np.linspace(0, 1.5, 200), ax=right)
+
+
+def main(folder=HERE / "pictures"):
+    folder = Path(folder).resolve()
+    folder.mkdir(exist_ok=True)
+    for draw in (approximation, band, grids, models):
+        figure = Figure(figsize=(11, 4), layout="constrained")
+        draw(*figure.subplots(1, 2))
+        figure.savefig(folder / f"{draw.__name__}.png", dpi=90)
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        contextlib.chdir(scratch),
+        contextlib.redirect_stdout(io.StringIO()),
+    ):
+        runpy.run_path(str(HERE.parent / "examples" / "repair_log.py"), run_name="__main__")
+        words = ["fit", "repairs.csv", "--column", "hours", "--status", "closed", "--log-x", "--plot"]
+        return command([*words, str(folder / "repairs.png")])
+
+
+if __name__ == "__main__":
+    sys.exit(main())
