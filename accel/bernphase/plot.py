@@ -16,7 +16,6 @@ from bernphase.queues.measures import QueueMeasures
 from bernphase.queues.queue_bounds import QueueBounds
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.law import Law
-from bernphase.targets.observations import is_data
 from bernphase.transients.transient import checked_states, transient as probabilities
 from bernphase_kernels.arrays import Floats
 
@@ -53,8 +52,8 @@ def _finish(ax: Any, title: str, x_label: str, y_label: str, log_x: bool = False
 
 def _named(target: TargetLike) -> str:
     """Data is known by its column, if it has one."""
-    column = getattr(target, "_column", None) or getattr(target, "name", None)
-    return (f"{column}: " if isinstance(column, str) and is_data(target) else "") + as_law(target).label
+    column, label = getattr(target, "_column", None) or getattr(target, "name", None), as_law(target).label
+    return (f"{column}: " if isinstance(column, str) and column != label else "") + label
 
 
 def _span(kind: str, log_x: bool, *laws: Law) -> Floats:
@@ -355,7 +354,7 @@ def queue(
         ax.plot(x, tail, ".-" if by_length else "-", color=_COLOURS[side], label=label)
     ax.set_yscale("log" if any(tail.any() for tail in tails.values()) else "linear")
     names = ("k", "P(length > k)") if by_length else ("t", "P(wait > t)")
-    service = as_law(model.service).label if isinstance(model, QueueMeasures) else model._about
+    service = as_law(model.service).label if isinstance(model, QueueMeasures) else model.label
     rate = f", arrival rate {longest.arrival_rate:g}" * isinstance(model, QueueMeasures)
     return _finish(ax, f"{longest._model.notation} queue with service {service}{rate}", *names, log_x)
 

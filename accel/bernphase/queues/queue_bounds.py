@@ -48,6 +48,8 @@ class QueueBounds:
         That each side that exists is a proved bound.
     reason : str
         The outcome of the searches.
+    label : str
+        The true queue's service time and arrival rate, in words.
 
     Examples
     --------
@@ -60,7 +62,7 @@ class QueueBounds:
     upper: MG1 | Queue | None
     proved: bool
     reason: str
-    _about: str = field(default="", kw_only=True, repr=False, compare=False)
+    label: str = field(default="", kw_only=True, repr=False, compare=False)
 
     def _pair(self, method: str, trivial_upper: float, *points: ArrayLike) -> tuple[Any, Any]:
         low, high = (
@@ -221,7 +223,7 @@ def queue_bounds(
         queues.get("upper"),
         proved,
         reason,
-        _about=f"{law.label}, arrival rate {arrival_rate:g}",
+        label=f"{law.label}, arrival rate {arrival_rate:g}",
     )
 
 
