@@ -10,7 +10,7 @@ import time
 ORDER = ["-m", "bernphase", "order", "erlang(k=10)", "--eps", "0.01"]
 IMPORTS = ["-c", "import numba, scipy.special"]
 
-#: Each takes many seconds, in a different kind of loop.
+#: Each is a different kind of loop, and is repeated until it is interrupted.
 LONG_JOBS = {
     "be_sum": "bp.be_sum(np.arange(1_000_001) % 30_000 == 0, np.random.rand(int(2e7 * size)))",
     "sweep": "bp.sweep('W1', 1 + int(1e5 * size), np.geomspace(0.3, 3, 500), np.geomspace(1e-3, 0.1, 100), 'upper')",
@@ -46,7 +46,7 @@ def seconds_to_stop(job):
     """From Ctrl-C, two seconds into the job, until Python has the interrupt."""
     script = (
         f"import numpy as np, bernphase as bp\ndef run(size): {job}\nrun(0.001)\nprint(flush=True)\n"
-        "try: run(1)\nexcept KeyboardInterrupt: print('stopped', flush=True)"
+        "try:\n  while True: run(1)\nexcept KeyboardInterrupt: print('stopped', flush=True)"
     )
     with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, text=True) as child:
         child.stdout.readline()
@@ -54,7 +54,7 @@ def seconds_to_stop(job):
         start = time.perf_counter()
         child.send_signal(signal.SIGINT)
         if child.stdout.readline() != "stopped\n":
-            raise RuntimeError(f"the job ended before it was interrupted: {job}")
+            raise RuntimeError(f"the job failed: {job}")
         return time.perf_counter() - start
 
 

@@ -130,7 +130,7 @@ def interval(value: Any, name: str, least: float = -math.inf) -> tuple[float, fl
 
 def real_array(value: Any, name: str, place: Any = np) -> Floats:
     """`value` as a float64 array of the module `place`, NumPy or CuPy, with no copy if it is that already."""
-    if isinstance(value, list | tuple) and value and is_on_device(value[0]):
+    if isinstance(value, list | tuple) and array_module(*value) is not np:
         value = to_host(*value)
     try:
         array = (value.get() if place is np else value) if is_on_device(value) else np.asarray(value)

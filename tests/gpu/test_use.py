@@ -108,7 +108,7 @@ def test_a_devices_sums_count_as_numbers(cupy):
     assert bp.BPH.from_cdf("W1", two, two, tenth, "upper").order == 2
     assert bp.sweep("W1", two, [two, tenth], metrics="mean").rate.values.tolist() == [2, 0.1]
     assert bp.Queue(tenth, "exponential(rate=1)", two).utilization == pytest.approx(0.05)
-    assert bp.CF1([1, 0], [two, tenth]).mean() == pytest.approx(10.5)
+    assert bp.CF1([1, 0], [2, tenth]).mean() == pytest.approx(10.5)
 
 
 def without_driver():
