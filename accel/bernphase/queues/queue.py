@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -80,15 +81,24 @@ class Queue(QueueMeasures):
             direct = MG1(work.exact or service, rate, tol=min(tol, _ENCLOSURE), backend=backend)
             self._model, self._solver = direct._model, direct._solver
             return
-        model = partial(Model, mean=work.mean, second_moment=work.second_moment, arrival_rate=rate, tol=tol)
-        model = partial(model, kernels=select(backend), servers=servers, capacity=capacity)
-        self._model = model(service, work.law)
+        self._model = Model(
+            service,
+            work.law,
+            work.mean,
+            work.second_moment,
+            rate,
+            tol,
+            select(backend),
+            None,
+            servers,
+            capacity,
+        )
         self._model.require_stable()
         if not (is_poisson and capacity == servers):
             found = stand_ins((gaps, work), servers, capacity, tol)
             between, chain = (one.chain for one in found)
             self._chains = None if is_poisson else between, chain
-            self._model = model(chain, chain._law(backend), gaps=self._chains[0])
+            self._model = replace(self._model, service=chain, law=chain._law(backend), gaps=self._chains[0])
             self._remark = in_words((gaps, work), found, servers)
             # One long job is enough to swamp the rest of the servers.
             is_tight = capacity is None and rate * work.mean > servers - 1

@@ -1,6 +1,7 @@
 """The chains that stand for a queue's times: those that are exact, and else fits that the solver has room for."""
 
 import math
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -37,11 +38,8 @@ class Time:
         self.law, self._backend = as_law(target, backend), backend
         self.law.require_known_tail("a queue")
         self.exact = exact_chain(target, backend)
-        self._source = self.exact or target
-        self.mean = moment_of(self._source, self.law, 1)
-
-    def second_moment(self) -> float:
-        return moment_of(self._source, self.law, 2)
+        self.mean = moment_of(self.exact or target, self.law, 1)
+        self.second_moment = cache(partial(moment_of, self.exact or target, self.law, 2))
 
     @property
     def scv(self) -> float:

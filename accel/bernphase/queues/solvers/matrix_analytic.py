@@ -118,6 +118,10 @@ class MatrixAnalyticSolver(ChainWait):
         return state @ self._stays, later @ self._later_stays, later
 
     def mean_waiting_time(self) -> float:
+        return self._mean_wait
+
+    @cached_property
+    def _mean_wait(self) -> float:
         """By Little's law."""
         known = self._levels[0]
         if self._model.capacity:
