@@ -16,7 +16,12 @@ from pathlib import Path
 import bernphase as bp
 from bernphase.cli.main import _parser, main
 
-FILES = {"times.txt": "0.3 0.5 0.9 1.1 1.4 2.2 2.9 4.5", "counts.txt": "1 2 2 3 3 3 4 5"}
+FILES = {
+    "times.txt": ["0.3", "0.5", "0.9", "1.1", "1.4", "2.2", "2.9", "4.5"],
+    "counts.txt": ["1", "2", "2", "3", "3", "3", "4", "5"],
+    "log.csv": ["hours,closed", "0.3,1", "0.5,1", "0.9,0", "1.1,1", "1.4,1", "2.2,0", "2.9,1", "4.5,1"],
+    "chain.tra": ["4 3", "0 1 6", "1 2 1", "1 3 3"],
+}
 COMMANDS = [
     "order W1 --eps 0.1",
     "sweep W1 --n 5 --rate 1 --eps 0.1 --side upper",
@@ -38,6 +43,17 @@ COMMANDS = [
     "export W1 --n 20 --output chain.mtx",
     "tables bph-cdf:3",
     "info",
+    "bound erlang(k=2) --side upper --slack 0.001 --gap 0.05",
+    "bound times.txt --side upper --sense convex --gap 0.3",
+    "export erlang(k=2) --output chain.sm",
+    "fit erlang(k=2) --coxian",
+    "fit W1 --tol 0.02 --keep-moments 1",
+    "fit log.csv --column hours --status closed --n 2",
+    "queue erlang(k=2) --arrival-rate 2.4 --servers 3 --times 1 --lengths 2",
+    "queue exponential(rate=1) --arrivals erlang(k=2,mean=1.2) --capacity 2",
+    "queue erlang(k=3) --arrivals erlang(k=2,mean=1.25)",
+    "queue W1 --arrival-rate 1.5 --servers 2",
+    "transient chain.tra --times 0.1 inf --states 0 2-3 --reach 2,3",
 ]
 
 
@@ -90,8 +106,8 @@ def flags():
 def json_types(command):
     """Each path of keys in the command's JSON output, with the type found there."""
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        for name, values in FILES.items():
-            Path(name).write_text(values.replace(" ", "\n"))
+        for name, lines in FILES.items():
+            Path(name).write_text("\n".join(lines))
         with contextlib.redirect_stdout(io.StringIO()) as out:
             status = main([*shlex.split(command), "--json"])
     assert status == 0, command
