@@ -4,6 +4,9 @@ from .bounds.check import check_bound as check_bound
 from .bounds.crossings import crossings as crossings
 from .bounds.minimal import MinimalOrder as MinimalOrder, minimal_order as minimal_order
 from .bounds.tight import TightBound as TightBound, tight_bound as tight_bound
+from .chains.discrete.batch import adph_loglik_grad as adph_loglik_grad, adph_pmf as adph_pmf
+from .chains.discrete.z_domain import ZDomainResult as ZDomainResult
+from .chains.sums import be_sum as be_sum, log_be_sum as log_be_sum
 from .claim import Claim as Claim
 from .distributions.adph import ADPH as ADPH
 from .distributions.be import BE as BE, BernsteinPolynomial as BernsteinPolynomial
@@ -42,9 +45,6 @@ from .io.ctmc import read_ctmc as read_ctmc
 from .io.export import export as export
 from .io.samples import read_observations as read_observations, read_samples as read_samples
 from .io.store import load as load, save as save
-from .laws.discrete.batch import adph_loglik_grad as adph_loglik_grad, adph_pmf as adph_pmf
-from .laws.discrete.z_domain import ZDomainResult as ZDomainResult
-from .laws.sums import be_sum as be_sum, log_be_sum as log_be_sum
 from .markov.bidiagonal import (
     bidiagonal_expm as bidiagonal_expm,
     bidiagonal_expm_action as bidiagonal_expm_action,

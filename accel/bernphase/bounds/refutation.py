@@ -12,7 +12,7 @@ import numpy as np
 
 from bernphase.bernstein.nodes import NodeSamples
 from bernphase.bounds.convex_order import HullSums
-from bernphase.laws.sums import log_sums
+from bernphase.chains.sums import log_sums
 from bernphase.proofs.comparison import log_interval, rounding
 from bernphase.targets.law import Law
 from bernphase.tolerances import DENSITY_ERROR

@@ -11,14 +11,21 @@ import scipy
 from numpy.typing import ArrayLike
 
 from bernphase import arguments
+from bernphase.chains.discrete import moments
+from bernphase.chains.discrete.batch import (
+    adph_pmf,
+    checked_steps,
+    gradient,
+    last_step,
+    require_chances,
+    tally,
+)
+from bernphase.chains.discrete.lattice import MAX_STEPS, Lattice, require_affordable
+from bernphase.chains.discrete.lattice_law import LatticeLaw
+from bernphase.chains.discrete.z_domain import ZDomainResult, z_domain
+from bernphase.chains.weights import EntrySampler, checked_weights
 from bernphase.checks import checked_together
 from bernphase.distributions.conventions import Distribution, generator_of, variate_shape
-from bernphase.laws.discrete import moments
-from bernphase.laws.discrete.batch import adph_pmf, checked_steps, gradient, last_step, require_chances, tally
-from bernphase.laws.discrete.lattice import MAX_STEPS, Lattice, require_affordable
-from bernphase.laws.discrete.lattice_law import LatticeLaw
-from bernphase.laws.discrete.z_domain import ZDomainResult, z_domain
-from bernphase.laws.weights import EntrySampler, checked_weights
 from bernphase.targets.law import Law
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import select

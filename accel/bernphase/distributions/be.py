@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from bernphase import arguments
 from bernphase.bernstein.function_samples import sample_function
 from bernphase.bernstein.nodes import unit_nodes
-from bernphase.laws.sums import be_sum
+from bernphase.chains.sums import be_sum
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import NAMES
 from bernphase_kernels.devices import array_module

@@ -13,8 +13,8 @@ from bernphase import arguments
 from bernphase.bernstein.grid_meter import GridMeter
 from bernphase.bernstein.nodes import NodeSamples, target_nodes, warn_if_defective
 from bernphase.bernstein.rate_choice import auto_rate, median_rate, warn_if_mass_is_missed
+from bernphase.chains.bernstein_law import BernsteinLaw
 from bernphase.distributions.phase_type import PhaseType
-from bernphase.laws.bernstein_law import BernsteinLaw
 from bernphase.markov.chain import Chain
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.integrated import NotNormalisedError

@@ -14,11 +14,11 @@ import scipy
 from numpy.typing import ArrayLike
 
 from bernphase import arguments
+from bernphase.chains.phase_law import PhaseLaw
+from bernphase.chains.quantiles import quantiles
 from bernphase.claim import Claim
 from bernphase.distributions.conventions import Distribution, generator_of, variate_shape
 from bernphase.distributions.scipy_adapter import ScipyAdapter
-from bernphase.laws.phase_law import PhaseLaw
-from bernphase.laws.quantiles import quantiles
 from bernphase.targets.piecewise import resolve
 from bernphase.targets.tables import Tabulation, survival_table
 from bernphase_kernels.arrays import Floats

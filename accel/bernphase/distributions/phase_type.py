@@ -12,12 +12,12 @@ import scipy
 from numpy.typing import ArrayLike
 
 from bernphase import arguments
+from bernphase.chains.bernstein_law import BernsteinLaw
+from bernphase.chains.chain_law import ChainLaw
+from bernphase.chains.phase_law import PhaseLaw
+from bernphase.chains.weights import checked_weights
 from bernphase.distributions.continuous import Continuous
 from bernphase.distributions.matrix_exponential import MatrixExponential
-from bernphase.laws.bernstein_law import BernsteinLaw
-from bernphase.laws.chain_law import ChainLaw
-from bernphase.laws.phase_law import PhaseLaw
-from bernphase.laws.weights import checked_weights
 from bernphase.markov.bidiagonal import bernstein_rate
 from bernphase.markov.canonical import canonical_form
 from bernphase.markov.chain import Chain, checked_chain

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bernphase.chains.phase_law import PhaseLaw
 from bernphase.distributions.continuous import Continuous
 from bernphase.distributions.phase_type import ME, PhaseType
 from bernphase.expolynomials.polynomials import Context, Precise, context
-from bernphase.laws.phase_law import PhaseLaw
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.law import Law
 from bernphase.targets.sample import Sample

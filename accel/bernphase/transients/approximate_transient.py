@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from bernphase import arguments
 from bernphase.bernstein.nodes import unit_nodes
 from bernphase.bernstein.rate_search import RateSearch
+from bernphase.chains.sums import be_sum
 from bernphase.distributions.be import BE
-from bernphase.laws.sums import be_sum
 from bernphase.transients.transient import StartedChain
 from bernphase_kernels.arrays import Floats
 

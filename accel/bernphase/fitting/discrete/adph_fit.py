@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bernphase import arguments
+from bernphase.chains.discrete.batch import checked_steps, tally
 from bernphase.distributions.adph import ADPH
 from bernphase.fitting.discrete.adph_search import default_starts, maximise
 from bernphase.fitting.discrete.discretize import discretize
 from bernphase.fitting.fitters import Fitter
 from bernphase.fitting.result import LikelihoodFit
 from bernphase.fitting.target_conditions import measures_of
-from bernphase.laws.discrete.batch import checked_steps, tally
 from bernphase.metrics.measures import FitMeasures, measure, moments_of_data, moments_of_law
 from bernphase.notices import counted, warn
 from bernphase.progress import Progress

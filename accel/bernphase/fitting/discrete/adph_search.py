@@ -7,8 +7,8 @@ toward them.
 
 import numpy as np
 
+from bernphase.chains.discrete.batch import gradient
 from bernphase.fitting.discrete.adph_finish import LocalMaximum, finish
-from bernphase.laws.discrete.batch import gradient
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from bernphase import arguments
 from bernphase.bernstein.nodes import snap_to_breakpoints
-from bernphase.laws.discrete.lattice import require_affordable
+from bernphase.chains.discrete.lattice import require_affordable
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.probed import require_monotone
 from bernphase_kernels.arrays import Floats

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bernphase.laws.weights import first_entered
+from bernphase.chains.weights import first_entered
 from bernphase.summation import remaining_sum, running_sum
 from bernphase.targets.law import DEEP, quiet_log
 from bernphase_kernels.arrays import Bools, Floats

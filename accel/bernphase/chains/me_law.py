@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bernphase.chains.phase_law import PhaseLaw
+from bernphase.chains.quantiles import quantiles
+from bernphase.chains.weights import LEAST_ATOM
 from bernphase.expolynomials.expolynomial import Expolynomial, Transform
 from bernphase.expolynomials.panels import Panels
 from bernphase.expolynomials.polynomials import Precise, evaluate
 from bernphase.expolynomials.positivity import decide
-from bernphase.laws.phase_law import PhaseLaw
-from bernphase.laws.quantiles import quantiles
-from bernphase.laws.weights import LEAST_ATOM
 from bernphase.targets.law import UNDERFLOW_NOISE, quiet_log
 from bernphase.tolerances import SUM_ERROR
 from bernphase.verdict import Verdict

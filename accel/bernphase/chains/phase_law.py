@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bernphase.laws.weights import EntrySampler
+from bernphase.chains.weights import EntrySampler
 from bernphase.summation import remaining_sum
 from bernphase.targets.law import Law
 from bernphase_kernels.arrays import Floats

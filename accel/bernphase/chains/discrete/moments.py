@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from bernphase.laws.phase_law import mixture_shape
-from bernphase.laws.weights import first_entered
+from bernphase.chains.phase_law import mixture_shape
+from bernphase.chains.weights import first_entered
 from bernphase.summation import remaining_sum
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.threads import spans

@@ -8,8 +8,8 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from bernphase.laws.phase_law import PhaseLaw, series_shape
-from bernphase.laws.quantiles import quantiles
+from bernphase.chains.phase_law import PhaseLaw, series_shape
+from bernphase.chains.quantiles import quantiles
 from bernphase.markov.absorption import CDF, PDF, SF, Absorption
 from bernphase.markov.chain import Chain
 from bernphase.markov.deep_tails import deep_logs

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bernphase.laws.phase_law import PhaseLaw
+from bernphase.chains.phase_law import PhaseLaw
 from bernphase_kernels.arrays import Floats
 
 _FAR = 2.0 ** np.arange(4, 10)

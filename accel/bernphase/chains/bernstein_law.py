@@ -11,8 +11,8 @@ import scipy
 from numpy.typing import NDArray
 
 from bernphase.bernstein.nodes import unit_panel_edges
-from bernphase.laws.phase_law import PhaseLaw, series_shape
-from bernphase.laws.sums import log_sums, scaled_time
+from bernphase.chains.phase_law import PhaseLaw, series_shape
+from bernphase.chains.sums import log_sums, scaled_time
 from bernphase.summation import remaining_sum, running_sum
 from bernphase.targets.law import Curve, Envelope
 from bernphase.tolerances import SUM_SAFETY
