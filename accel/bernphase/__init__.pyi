@@ -7,7 +7,6 @@ from .bounds.tight import TightBound as TightBound, tight_bound as tight_bound
 from .chains.discrete.batch import adph_loglik_grad as adph_loglik_grad, adph_pmf as adph_pmf
 from .chains.discrete.z_domain import ZDomainResult as ZDomainResult
 from .chains.sums import be_sum as be_sum, log_be_sum as log_be_sum
-from .claim import Claim as Claim
 from .distributions.adph import ADPH as ADPH
 from .distributions.be import BE as BE, BernsteinPolynomial as BernsteinPolynomial
 from .distributions.bph import BPH as BPH
@@ -41,6 +40,7 @@ from .fitting.rates.cf1_fit import CF1Fit as CF1Fit, fit_cf1 as fit_cf1
 from .fitting.result import Fit as Fit
 from .fitting.weights.bph_fit import fit_bph as fit_bph
 from .fitting.weights.heavy_tail import HeavyTailFit as HeavyTailFit, fit_heavy_tail as fit_heavy_tail
+from .inputs.notices import BernphaseWarning as BernphaseWarning
 from .io.ctmc import read_ctmc as read_ctmc
 from .io.export import export as export
 from .io.samples import read_observations as read_observations, read_samples as read_samples
@@ -51,7 +51,8 @@ from .markov.bidiagonal import (
 )
 from .metrics.distance import distance as distance
 from .metrics.measures import FitMeasures as FitMeasures
-from .notices import BernphaseWarning as BernphaseWarning
+from .proofs.claim import Claim as Claim
+from .proofs.verdict import BoundCheck as BoundCheck, DensityCheck as DensityCheck, Verdict as Verdict
 from .queues.mg1 import MG1 as MG1
 from .queues.queue import Queue as Queue
 from .queues.queue_bounds import QueueBounds as QueueBounds, queue_bounds as queue_bounds
@@ -64,5 +65,4 @@ from .transients.first_passage import first_passage as first_passage
 from .transients.time_in_states import time_in_states as time_in_states
 from .transients.transient import transient as transient
 from .transients.transient_me import transient_me as transient_me
-from .verdict import BoundCheck as BoundCheck, DensityCheck as DensityCheck, Verdict as Verdict
 from .version import __version__ as __version__

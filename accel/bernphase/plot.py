@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bernphase import arguments
-from bernphase.claim import Claim
 from bernphase.distributions.adph import ADPH
+from bernphase.inputs import arguments
+from bernphase.laws.law import Law
+from bernphase.proofs.claim import Claim
 from bernphase.proofs.convex import StopLoss
 from bernphase.queues.measures import QueueMeasures
 from bernphase.queues.queue_bounds import QueueBounds
 from bernphase.targets.convert import TargetLike, as_law
-from bernphase.targets.law import Law
 from bernphase.transients.transient import checked_states, transient as probabilities
 from bernphase_kernels.arrays import Floats
 

@@ -5,9 +5,9 @@ from hypothesis import given, strategies as st
 from scipy import stats
 
 import bernphase as bp
+from bernphase.laws.tables import raw_moment
 from bernphase.targets.catalogue import FAMILIES
 from bernphase.targets.convert import as_law
-from bernphase.targets.tables import raw_moment
 
 
 @pytest.mark.parametrize(

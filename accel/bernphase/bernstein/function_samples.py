@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bernphase import arguments
+from bernphase.inputs import arguments
 from bernphase_kernels.arrays import Floats
 
 

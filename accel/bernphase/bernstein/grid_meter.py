@@ -7,16 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from bernphase.bernstein.nodes import NodeSamples, survival_rows, unit_panel_edges
+from bernphase.laws.law import Law
+from bernphase.laws.piecewise import Piecewise
+from bernphase.laws.tables import Tabulation, density_table, remaining_areas, stop_loss_table, survival_table
 from bernphase.summation import remaining_sum
-from bernphase.targets.law import Law
-from bernphase.targets.piecewise import Piecewise
-from bernphase.targets.tables import (
-    Tabulation,
-    density_table,
-    remaining_areas,
-    stop_loss_table,
-    survival_table,
-)
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend, array_home
 from bernphase_kernels.devices import array_module, lasting, to_host

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bernphase.notices import warn
-from bernphase.targets.family import Family
-from bernphase.targets.law import Law
-from bernphase.targets.probed import require_monotone
+from bernphase.inputs.notices import warn
+from bernphase.laws.families.family import Family
+from bernphase.laws.law import Law
+from bernphase.laws.wrapped.probed import require_monotone
 from bernphase.tolerances import FEW_ROUNDINGS, LEAST_DEFECT
 from bernphase_kernels.arrays import Floats, Ints
 from bernphase_kernels.devices import array_module

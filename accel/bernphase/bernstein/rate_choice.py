@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from bernphase import arguments
 from bernphase.bernstein.grid_meter import GridMeter, rows_per_block
 from bernphase.bernstein.nodes import unit_nodes
 from bernphase.bernstein.rate_search import RateSearch
-from bernphase.notices import warn
-from bernphase.targets.law import Law
+from bernphase.inputs import arguments
+from bernphase.inputs.notices import warn
+from bernphase.laws.law import Law
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend
 from bernphase_kernels.threads import run_tasks, spans

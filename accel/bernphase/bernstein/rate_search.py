@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import scipy
 
-from bernphase import arguments
+from bernphase.inputs import arguments
 from bernphase_kernels.arrays import Floats, Ints
 
 _TWINS = 1e-13  # rates this close differ only by rounding, and would make false basins

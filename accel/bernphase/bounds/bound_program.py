@@ -12,15 +12,15 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from bernphase import arguments
 from bernphase.bernstein.rate_search import peaks
-from bernphase.claim import Claim
 from bernphase.distributions.bph import BPH
 from bernphase.fitting.weights.basis import Basis
 from bernphase.fitting.weights.grid import Grid, finer, rate_ladder
 from bernphase.fitting.weights.linear_program import solve
 from bernphase.fitting.weights.programs import least_squares
-from bernphase.targets.law import Law
+from bernphase.inputs import arguments
+from bernphase.laws.law import Law
+from bernphase.proofs.claim import Claim
 from bernphase_kernels.arrays import Bools, Floats
 
 _MARGIN = 0.03  # as a share of the gap

@@ -2,11 +2,11 @@
 
 import math
 
-from bernphase.claim import checked_claim
 from bernphase.distributions.continuous import Continuous, law_of_approximant
+from bernphase.proofs.claim import checked_claim
 from bernphase.proofs.convex import decide_claim
+from bernphase.proofs.verdict import Verdict
 from bernphase.targets.convert import TargetLike, as_law
-from bernphase.verdict import Verdict
 
 
 def check_bound(

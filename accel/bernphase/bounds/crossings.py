@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from bernphase import arguments
 from bernphase.distributions.continuous import Continuous, law_of_approximant
+from bernphase.inputs import arguments
 from bernphase.proofs import comparison
 from bernphase.proofs.comparison import BOTTOM, TOP, HalfAxis, X, clearly_fails, clearly_holds, swap_rows
 from bernphase.targets.convert import TargetLike, as_law

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bernphase import arguments
 from bernphase.bernstein.nodes import NodeSamples
 from bernphase.bounds.refutation import OrderRefuter
-from bernphase.claim import Claim
 from bernphase.distributions.bph import BPH
+from bernphase.inputs import arguments
+from bernphase.laws.law import Law
+from bernphase.proofs.claim import Claim
 from bernphase.proofs.existence import obstacle
 from bernphase.proofs.proof import decide
 from bernphase.targets.convert import TargetLike, as_law
-from bernphase.targets.law import Law
 from bernphase_kernels.arrays import Ints
 from bernphase_kernels.backends import select
 

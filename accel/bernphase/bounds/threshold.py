@@ -10,9 +10,9 @@ import numpy as np
 from bernphase.bernstein.nodes import NodeSamples
 from bernphase.bounds.refutation import OrderRefuter
 from bernphase.distributions.bph import BPH
+from bernphase.laws.law import Law
 from bernphase.proofs.existence import obstacle
 from bernphase.proofs.proof import Decision, decide
-from bernphase.targets.law import Law
 from bernphase_kernels.arrays import Bools, Floats
 from bernphase_kernels.backends import Backend
 

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from bernphase.bernstein.nodes import unit_panel_edges
 from bernphase.chains.phase_law import PhaseLaw, series_shape
 from bernphase.chains.sums import log_sums, scaled_time
+from bernphase.laws.law import Curve, Envelope
 from bernphase.summation import remaining_sum, running_sum
-from bernphase.targets.law import Curve, Envelope
 from bernphase.tolerances import SUM_SAFETY
 from bernphase_kernels.arrays import Bools, Floats
 from bernphase_kernels.backends import Backend

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from bernphase.chains.phase_law import PhaseLaw, series_shape
 from bernphase.chains.quantiles import quantiles
+from bernphase.laws.law import DEEP, UNDERFLOW_NOISE, Curve, Envelope, quiet_log
 from bernphase.markov.absorption import CDF, PDF, SF, Absorption
 from bernphase.markov.chain import Chain
 from bernphase.markov.deep_tails import deep_logs
 from bernphase.markov.sojourn import SojournSolver, discounted_time, transforms
-from bernphase.targets.law import DEEP, UNDERFLOW_NOISE, Curve, Envelope, quiet_log
 from bernphase.tolerances import DENSITY_ERROR, FEW_ROUNDINGS
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend

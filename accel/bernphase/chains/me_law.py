@@ -13,10 +13,10 @@ from bernphase.chains.weights import LEAST_ATOM
 from bernphase.expolynomials.expolynomial import Expolynomial, Transform
 from bernphase.expolynomials.panels import Panels
 from bernphase.expolynomials.polynomials import Precise, evaluate
-from bernphase.expolynomials.positivity import decide
-from bernphase.targets.law import UNDERFLOW_NOISE, quiet_log
+from bernphase.laws.law import UNDERFLOW_NOISE, quiet_log
+from bernphase.proofs.positivity import decide
+from bernphase.proofs.verdict import Verdict
 from bernphase.tolerances import SUM_ERROR
-from bernphase.verdict import Verdict
 from bernphase_kernels.arrays import Bools, Floats
 
 _ENTRY_ERROR = 2.0**-49  # how far each entry is taken to be from what was meant, as a share of it

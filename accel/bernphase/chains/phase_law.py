@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bernphase.chains.weights import EntrySampler
+from bernphase.laws.law import Law
 from bernphase.summation import remaining_sum
-from bernphase.targets.law import Law
 from bernphase_kernels.arrays import Floats
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bernphase import arguments
-from bernphase.targets.law import DEEP, quiet_log
+from bernphase.inputs import arguments
+from bernphase.laws.law import DEEP, quiet_log
 from bernphase_kernels.arrays import Bools, Floats
 from bernphase_kernels.backends import Backend, select
 from bernphase_kernels.devices import array_module

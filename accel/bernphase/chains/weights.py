@@ -5,7 +5,7 @@ import threading
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bernphase import arguments
+from bernphase.inputs import arguments
 from bernphase.tolerances import TYPED_SLACK
 from bernphase_kernels.arrays import Floats, Ints
 

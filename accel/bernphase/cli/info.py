@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     from llvmlite.binding import get_host_cpu_name
 
-    from bernphase.arguments import MAX_ORDER
+    from bernphase.inputs.arguments import MAX_ORDER
     from bernphase.targets.catalogue import FAMILIES, usage
     from bernphase_kernels.backends import PACKAGES
     from bernphase_kernels.devices import describe_gpu

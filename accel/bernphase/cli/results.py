@@ -121,7 +121,7 @@ def dask_client(options: argparse.Namespace) -> Iterator[Any]:
         raise RuntimeError("--scheduler and --workers need Dask; install bernphase with the extra 'dask'")
     from distributed import Client, LocalCluster
 
-    from bernphase.arguments import whole_number
+    from bernphase.inputs.arguments import whole_number
 
     with contextlib.ExitStack() as stack:
         address = options.scheduler

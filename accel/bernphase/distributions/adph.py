@@ -10,7 +10,6 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from bernphase import arguments
 from bernphase.chains.discrete import moments
 from bernphase.chains.discrete.batch import (
     adph_pmf,
@@ -24,9 +23,10 @@ from bernphase.chains.discrete.lattice import MAX_STEPS, Lattice, require_afford
 from bernphase.chains.discrete.lattice_law import LatticeLaw
 from bernphase.chains.discrete.z_domain import ZDomainResult, z_domain
 from bernphase.chains.weights import EntrySampler, checked_weights
-from bernphase.checks import checked_together
 from bernphase.distributions.conventions import Distribution, generator_of, variate_shape
-from bernphase.targets.law import Law
+from bernphase.inputs import arguments
+from bernphase.inputs.checks import checked_together
+from bernphase.laws.law import Law
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import select
 from bernphase_kernels.devices import array_module, is_on_device

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bernphase import arguments
 from bernphase.bernstein.function_samples import sample_function
 from bernphase.bernstein.nodes import unit_nodes
 from bernphase.chains.sums import be_sum
+from bernphase.inputs import arguments
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import NAMES
 from bernphase_kernels.devices import array_module

@@ -9,17 +9,17 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bernphase import arguments
 from bernphase.bernstein.grid_meter import GridMeter
 from bernphase.bernstein.nodes import NodeSamples, target_nodes, warn_if_defective
 from bernphase.bernstein.rate_choice import auto_rate, median_rate, warn_if_mass_is_missed
 from bernphase.chains.bernstein_law import BernsteinLaw
 from bernphase.distributions.phase_type import PhaseType
+from bernphase.inputs import arguments
+from bernphase.laws.law import Law
+from bernphase.laws.tables import survival_table
+from bernphase.laws.wrapped.integrated import NotNormalisedError
 from bernphase.markov.chain import Chain
 from bernphase.targets.convert import TargetLike, as_law
-from bernphase.targets.integrated import NotNormalisedError
-from bernphase.targets.law import Law
-from bernphase.targets.tables import survival_table
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend, select
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from bernphase import arguments
 from bernphase.distributions.phase_type import PH, PhaseType, require_phase_type
+from bernphase.inputs import arguments
 from bernphase.markov.chain import MAX_MOVES, Chain
 from bernphase.tolerances import TYPED_SLACK
 from bernphase_kernels.arrays import Floats

@@ -13,14 +13,14 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from bernphase import arguments
 from bernphase.chains.phase_law import PhaseLaw
 from bernphase.chains.quantiles import quantiles
-from bernphase.claim import Claim
 from bernphase.distributions.conventions import Distribution, generator_of, variate_shape
 from bernphase.distributions.scipy_adapter import ScipyAdapter
-from bernphase.targets.piecewise import resolve
-from bernphase.targets.tables import Tabulation, survival_table
+from bernphase.inputs import arguments
+from bernphase.laws.piecewise import resolve
+from bernphase.laws.tables import Tabulation, survival_table
+from bernphase.proofs.claim import Claim
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend, select
 from bernphase_kernels.devices import array_module

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bernphase import arguments
-from bernphase.targets.law import HasLaw
+from bernphase.inputs import arguments
+from bernphase.laws.law import HasLaw
 from bernphase_kernels.arrays import Floats
 
 

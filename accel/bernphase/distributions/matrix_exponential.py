@@ -12,13 +12,13 @@ import scipy
 from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike, NDArray
 
-from bernphase import arguments
 from bernphase.chains.me_law import MELaw
 from bernphase.chains.phase_law import PhaseLaw
 from bernphase.distributions.continuous import Continuous
 from bernphase.expolynomials.reduction import least_transform
 from bernphase.expolynomials.series_form import series_form
-from bernphase.verdict import Verdict
+from bernphase.inputs import arguments
+from bernphase.proofs.verdict import Verdict
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import NAMES, Backend
 

@@ -11,13 +11,13 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from bernphase import arguments
 from bernphase.chains.bernstein_law import BernsteinLaw
 from bernphase.chains.chain_law import ChainLaw
 from bernphase.chains.phase_law import PhaseLaw
 from bernphase.chains.weights import checked_weights
 from bernphase.distributions.continuous import Continuous
 from bernphase.distributions.matrix_exponential import MatrixExponential
+from bernphase.inputs import arguments
 from bernphase.markov.bidiagonal import bernstein_rate
 from bernphase.markov.canonical import canonical_form
 from bernphase.markov.chain import Chain, checked_chain

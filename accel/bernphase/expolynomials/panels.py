@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bernphase.expolynomials.expolynomial import Expolynomial
-from bernphase.targets.law import quiet_log
+from bernphase.laws.law import quiet_log
 from bernphase_kernels.arrays import Bools, Floats
 from bernphase_kernels.threads import spans
 

@@ -8,7 +8,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bernphase import arguments
 from bernphase.bernstein.nodes import warn_if_defective
 from bernphase.distributions.phase_type import CF1, PhaseType
 from bernphase.fitting.fitters import FITTERS, Entry, Problem, fitter
@@ -18,11 +17,12 @@ from bernphase.fitting.result import Fit
 from bernphase.fitting.target_conditions import measures_of
 from bernphase.fitting.weights.bph_fit import MAX_FITTED_ORDER
 from bernphase.fitting.weights.grid import EVERY_ORDER
+from bernphase.inputs import arguments
+from bernphase.inputs.notices import counted
+from bernphase.inputs.progress import Progress, checked_progress
+from bernphase.laws.empirical.sample import Sample
 from bernphase.metrics.distance import GapMeter
-from bernphase.notices import counted
-from bernphase.progress import Progress, checked_progress
 from bernphase.targets.convert import TargetLike, as_law
-from bernphase.targets.sample import Sample
 from bernphase_kernels.backends import select
 
 # A search gives up when twice the phases gain less than a tenth, unless it has yet to find the shape at all.

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bernphase import arguments
 from bernphase.bernstein.nodes import unit_nodes
 from bernphase.bernstein.rate_choice import errors_at, plausible_rates
 from bernphase.bernstein.rate_search import RateSearch
+from bernphase.inputs import arguments
 from bernphase.metrics.distance import GapMeter, checked_metric
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase_kernels.arrays import Floats

@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from bernphase import arguments
 from bernphase.fitting.auto_fit import fit
 from bernphase.fitting.fitters import FITTERS, Fitter, fitter
 from bernphase.fitting.goals import sampling_noise
 from bernphase.fitting.kept_moments import warn_if_moments_are_off
 from bernphase.fitting.result import Fit
-from bernphase.notices import warn
-from bernphase.progress import Progress, checked_progress
+from bernphase.inputs import arguments
+from bernphase.inputs.notices import warn
+from bernphase.inputs.progress import Progress, checked_progress
+from bernphase.laws.empirical.sample import Sample
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.observations import Observations, is_data
-from bernphase.targets.sample import Sample
 
 _LOG = logging.getLogger("bernphase")
 _LARGEST_COUNT = 10_000  # larger whole numbers are taken for rounded times

@@ -10,8 +10,8 @@ if TYPE_CHECKING:
     from bernphase.distributions.phase_type import PhaseType
     from bernphase.fitting.kept_moments import KeptMoments
     from bernphase.fitting.result import Fit
+    from bernphase.laws.empirical.sample import Sample
     from bernphase.metrics.distance import GapMeter
-    from bernphase.targets.sample import Sample
 
 #: By method: the module that has its `FITTER`. Where two do equally well, `fit` takes the earlier.
 FITTERS = {

@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from bernphase.fitting.fitters import Offer, Problem
-from bernphase.notices import warn
-from bernphase.targets.law import Law
-from bernphase.targets.piecewise import Piecewise
-from bernphase.targets.sample import Sample
-from bernphase.targets.tables import survival_table
+from bernphase.inputs.notices import warn
+from bernphase.laws.empirical.sample import Sample
+from bernphase.laws.law import Law
+from bernphase.laws.piecewise import Piecewise
+from bernphase.laws.tables import survival_table
 from bernphase_kernels.arrays import Floats
 
 #: The mean of Kolmogorov's distance between N draws and their own law, times √N.

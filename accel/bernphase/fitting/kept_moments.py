@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from bernphase import arguments
 from bernphase.distributions.conventions import Distribution
 from bernphase.distributions.phase_type import PhaseType
 from bernphase.fitting.target_conditions import TargetConditions
-from bernphase.notices import counted, warn
-from bernphase.targets.law import Law
-from bernphase.targets.sample import Sample
+from bernphase.inputs import arguments
+from bernphase.inputs.notices import counted, warn
+from bernphase.laws.empirical.sample import Sample
+from bernphase.laws.law import Law
 from bernphase.tolerances import KEPT_MOMENT
 from bernphase_kernels.arrays import Floats
 

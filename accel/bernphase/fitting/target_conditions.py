@@ -11,10 +11,10 @@ from bernphase.chains.phase_law import PhaseLaw
 from bernphase.distributions.continuous import Continuous
 from bernphase.distributions.phase_type import ME, PhaseType
 from bernphase.expolynomials.polynomials import Context, Precise, context
+from bernphase.laws.empirical.sample import Sample
+from bernphase.laws.law import Law
+from bernphase.laws.tables import raw_moment
 from bernphase.targets.convert import TargetLike, as_law
-from bernphase.targets.law import Law
-from bernphase.targets.sample import Sample
-from bernphase.targets.tables import raw_moment
 
 # me-zero draws its line from the peak to about this quantile.
 _FIRST_STRETCH = 0.25

@@ -3,10 +3,10 @@
 import os
 from pathlib import Path
 
-from bernphase import arguments
 from bernphase.atomic import replacing
 from bernphase.distributions.adph import ADPH
 from bernphase.distributions.phase_type import ME, PhaseType
+from bernphase.inputs import arguments
 from bernphase.io.format_list import EXPORT_VERSION, Format, formats_for, names_for
 from bernphase.version import __version__
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bernphase import arguments
+from bernphase.inputs import arguments
 from bernphase.io.columns import Columns, Request
 from bernphase.io.reading import reading
 from bernphase.targets.observations import Observations

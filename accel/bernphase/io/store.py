@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-from bernphase import arguments
 from bernphase.atomic import replacing
+from bernphase.inputs import arguments
 from bernphase.io.format_list import formats_for
 from bernphase.io.reading import reading
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bernphase import arguments
-from bernphase.checks import checked_together, numbers
+from bernphase.inputs import arguments
+from bernphase.inputs.checks import checked_together, numbers
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend, select
 from bernphase_kernels.devices import array_module

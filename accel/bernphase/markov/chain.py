@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from bernphase import arguments
-from bernphase.notices import warn
+from bernphase.inputs import arguments
+from bernphase.inputs.notices import warn
 from bernphase.tolerances import TYPED_SLACK
 from bernphase_kernels.arrays import Bools, Floats, Ints
 

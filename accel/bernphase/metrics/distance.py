@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bernphase import arguments
 from bernphase.bernstein.grid_meter import COLUMNS, GridMeter
 from bernphase.distributions.continuous import Continuous, law_of_approximant
+from bernphase.inputs import arguments
+from bernphase.laws.empirical.sample import Sample
+from bernphase.laws.law import Law
+from bernphase.laws.piecewise import Piecewise
 from bernphase.targets.convert import TargetLike, as_law
-from bernphase.targets.law import Law
-from bernphase.targets.piecewise import Piecewise
-from bernphase.targets.sample import Sample
 from bernphase_kernels.backends import select
 
 DISTANCES = tuple(COLUMNS)

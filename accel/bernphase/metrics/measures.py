@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bernphase.distributions.adph import ADPH
-from bernphase.targets.law import Law
-from bernphase.targets.tables import raw_moment
+from bernphase.laws.law import Law
+from bernphase.laws.tables import raw_moment
 from bernphase_kernels.arrays import Floats
 
 

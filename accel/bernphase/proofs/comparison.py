@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bernphase.targets.law import DEEP, Law, quiet_log
+from bernphase.laws.law import DEEP, Law, quiet_log
 from bernphase.tolerances import DENSITY_ERROR, SUM_ERROR
 from bernphase_kernels.arrays import Bools, Floats
 

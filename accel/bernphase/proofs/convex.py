@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
-from bernphase.claim import Claim
 from bernphase.expolynomials.polynomials import context
+from bernphase.laws.law import Law, first_reaching, nearly_equal
+from bernphase.laws.tables import stop_loss_table, survival_table
 from bernphase.proofs import ends
+from bernphase.proofs.claim import Claim
 from bernphase.proofs.proof import Decision, Stretch, decide, ruled_out_by_the_ends, settle
-from bernphase.targets.law import Law, first_reaching, nearly_equal
-from bernphase.targets.tables import stop_loss_table, survival_table
 from bernphase.tolerances import LEAST_DEFECT, SUM_ERROR
 from bernphase_kernels.arrays import Floats
 

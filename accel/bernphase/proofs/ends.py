@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
+from bernphase.laws.law import Curve, Envelope, Law, nearly_equal
 from bernphase.proofs.comparison import FARTHEST, NEAREST, log_interval
-from bernphase.targets.law import Curve, Envelope, Law, nearly_equal
 from bernphase.tolerances import FEW_ROUNDINGS, SUM_SAFETY
 
 _OCTAVES = (0, 1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 24, 32, 48, 64, 128, 256, 512)

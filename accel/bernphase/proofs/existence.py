@@ -2,7 +2,7 @@
 
 import math
 
-from bernphase.targets.law import Law, nearly_equal
+from bernphase.laws.law import Law, nearly_equal
 from bernphase.tolerances import LEAST_DEFECT
 
 

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bernphase.laws.law import Law
+from bernphase.laws.wrapped.probed import require_monotone
 from bernphase.proofs import comparison, ends
 from bernphase.proofs.comparison import (
     BOTTOM,
@@ -16,9 +18,7 @@ from bernphase.proofs.comparison import (
     clearly_fails,
     clearly_holds,
 )
-from bernphase.targets.law import Law
-from bernphase.targets.probed import require_monotone
-from bernphase.verdict import Verdict
+from bernphase.proofs.verdict import Verdict
 from bernphase_kernels.arrays import Bools, Floats
 
 _PARTS, _MOST_PARTS = 4, 32

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bernphase import arguments
 from bernphase.distributions.phase_type import ME, PhaseType
-from bernphase.notices import warn
+from bernphase.inputs import arguments
+from bernphase.inputs.notices import warn
+from bernphase.laws.law import LARGEST_X
 from bernphase.queues.solver_list import Solver
 from bernphase.queues.solvers.model import Model
 from bernphase.targets.convert import TargetLike
-from bernphase.targets.law import LARGEST_X
 from bernphase.tolerances import SUM_ERROR
 from bernphase_kernels.arrays import Floats
 

@@ -7,17 +7,17 @@ import math
 from functools import partial
 from typing import Any
 
-from bernphase import arguments
 from bernphase.distributions.bph import BPH
 from bernphase.distributions.matrix_exponential import check_density
 from bernphase.distributions.phase_type import ME, PhaseType
 from bernphase.fitting.target_conditions import TargetConditions
-from bernphase.notices import warn
+from bernphase.inputs import arguments
+from bernphase.inputs.notices import warn
+from bernphase.laws.law import Law
 from bernphase.queues.measures import QueueMeasures
 from bernphase.queues.solver_list import solve
 from bernphase.queues.solvers.model import Model
 from bernphase.targets.convert import TargetLike, as_law
-from bernphase.targets.law import Law
 from bernphase.tolerances import LEAST_DEFECT
 from bernphase_kernels.backends import select
 

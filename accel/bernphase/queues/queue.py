@@ -10,9 +10,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from bernphase import arguments
 from bernphase.distributions.phase_type import CF1, PhaseType
-from bernphase.notices import warn
+from bernphase.inputs import arguments
+from bernphase.inputs.notices import warn
 from bernphase.queues.measures import QueueMeasures
 from bernphase.queues.mg1 import LEAST_TOL, MG1
 from bernphase.queues.solver_list import solve

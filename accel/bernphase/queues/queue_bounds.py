@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bernphase import arguments
 from bernphase.bounds.minimal import MinimalOrder, OrderSearch
 from bernphase.bounds.tight import DEFAULT_MAX_ORDER, tight_bound
 from bernphase.fitting.weights.bph_fit import MAX_FITTED_ORDER
-from bernphase.notices import warn
+from bernphase.inputs import arguments
+from bernphase.inputs.notices import warn
+from bernphase.laws.law import Law
+from bernphase.laws.tables import survival_table
 from bernphase.queues.mg1 import MG1
 from bernphase.queues.queue import Queue, gaps_and_rate, is_rate
 from bernphase.queues.solvers.birth_death import is_exponential
 from bernphase.targets.convert import TargetLike, as_law
-from bernphase.targets.law import Law
-from bernphase.targets.tables import survival_table
 
 _DEFAULT_MAX_ORDER = 100_000
 

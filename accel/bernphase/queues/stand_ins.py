@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bernphase import arguments
 from bernphase.distributions.combine import mixture
 from bernphase.distributions.phase_type import CF1, ME, PhaseType
 from bernphase.fitting.auto_fit import fit
-from bernphase.notices import counted
+from bernphase.inputs import arguments
+from bernphase.inputs.notices import counted
 from bernphase.queues.mg1 import moment_of
 from bernphase.queues.solvers.model_size import MOST_WAYS, Size
 from bernphase.targets.convert import TargetLike, as_law

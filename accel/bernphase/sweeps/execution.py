@@ -10,10 +10,10 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from bernphase.laws.law import Law
 from bernphase.sweeps.checkpoint import Checkpoint, Values
 from bernphase.sweeps.identity import Identity, of_grid, of_target
 from bernphase.targets.convert import TargetLike, as_law
-from bernphase.targets.law import Law
 from bernphase.version import __version__
 from bernphase_kernels.backends import PACKAGES, resolve, select
 from bernphase_kernels.threads import alone, run_tasks

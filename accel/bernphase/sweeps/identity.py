@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bernphase.targets.law import Law
+from bernphase.laws.law import Law
 from bernphase_kernels.arrays import Floats
 
 _SUMS = 64

@@ -12,18 +12,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bernphase import arguments
 from bernphase.bernstein.grid_meter import MOMENTS
 from bernphase.bernstein.nodes import warn_if_defective
 from bernphase.bounds.threshold import Threshold
+from bernphase.inputs import arguments
+from bernphase.inputs.notices import warn
+from bernphase.inputs.progress import Progress, checked_progress
+from bernphase.laws.law import Law
 from bernphase.metrics.distance import DISTANCES, GapMeter, checked_metric
-from bernphase.notices import warn
-from bernphase.progress import Progress, checked_progress
 from bernphase.sweeps.checkpoint import Values
 from bernphase.sweeps.execution import FAILURE, Folder, Job, failure_text, run_job
 from bernphase.sweeps.plan import Block, blocks_at_once, plan_batches, plan_blocks, require_cells_fit
 from bernphase.targets.convert import TargetLike
-from bernphase.targets.law import Law
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import select
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bernphase.targets.integrated import IntegratedDensity
-from bernphase.targets.law import HasLaw, Law
-from bernphase.targets.probed import Function, ProbedLaw, on_arrays
+from bernphase.laws.law import HasLaw, Law
+from bernphase.laws.wrapped.integrated import IntegratedDensity
+from bernphase.laws.wrapped.probed import Function, ProbedLaw, on_arrays
 from bernphase.tolerances import TYPED_SLACK
 
 

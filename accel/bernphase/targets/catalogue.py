@@ -6,12 +6,17 @@ from collections.abc import Callable
 
 import scipy
 
-from bernphase.targets import lifetimes
-from bernphase.targets.family import Family, shifted
-from bernphase.targets.law import Law
-from bernphase.targets.mixed import Constant
-from bernphase.targets.published import DampedCosine, DelayedMixture, ShiftedWeibull, TruncatedExponential
-from bernphase.targets.standard import Gamma, Lognormal, Pareto, Uniform, Weibull
+from bernphase.laws.families import lifetimes
+from bernphase.laws.families.family import Family, shifted
+from bernphase.laws.families.published import (
+    DampedCosine,
+    DelayedMixture,
+    ShiftedWeibull,
+    TruncatedExponential,
+)
+from bernphase.laws.families.standard import Gamma, Lognormal, Pareto, Uniform, Weibull
+from bernphase.laws.law import Law
+from bernphase.laws.mixed import Constant
 
 _TIME = (1e-100, 1e100)
 _SHAPE = (1e-3, 1e6)

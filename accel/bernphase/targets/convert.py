@@ -2,9 +2,9 @@
 
 from typing import Any, TypeAlias
 
-from bernphase import arguments
+from bernphase.inputs import arguments
+from bernphase.laws.law import HasLaw, Law
 from bernphase.targets.from_scipy import is_scipy_distribution, scipy_law
-from bernphase.targets.law import HasLaw, Law
 from bernphase.targets.observations import as_sample, is_data
 from bernphase.targets.text import parse_target
 from bernphase_kernels.backends import NAMES

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from bernphase.targets import lifetimes
-from bernphase.targets.audited import AuditedLaw
-from bernphase.targets.family import shifted
-from bernphase.targets.integrated import IntegratedDensity
-from bernphase.targets.law import Law
-from bernphase.targets.lifetimes import Beta, Burr, GeneralisedGamma
-from bernphase.targets.mixed import Mixture
-from bernphase.targets.probed import Function, on_arrays
-from bernphase.targets.published import TruncatedExponential
-from bernphase.targets.standard import Gamma, Lognormal, Pareto, Uniform, Weibull
+from bernphase.laws.families import lifetimes
+from bernphase.laws.families.family import shifted
+from bernphase.laws.families.lifetimes import Beta, Burr, GeneralisedGamma
+from bernphase.laws.families.published import TruncatedExponential
+from bernphase.laws.families.standard import Gamma, Lognormal, Pareto, Uniform, Weibull
+from bernphase.laws.law import Law
+from bernphase.laws.mixed import Mixture
+from bernphase.laws.wrapped.audited import AuditedLaw
+from bernphase.laws.wrapped.integrated import IntegratedDensity
+from bernphase.laws.wrapped.probed import Function, on_arrays
 from bernphase.tolerances import FEW_ROUNDINGS, SUM_ERROR
 from bernphase_kernels.arrays import Floats
 

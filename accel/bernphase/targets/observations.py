@@ -10,10 +10,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bernphase import arguments
-from bernphase.notices import counted
-from bernphase.targets.law import HasLaw
-from bernphase.targets.sample import Sample
+from bernphase.inputs import arguments
+from bernphase.inputs.notices import counted
+from bernphase.laws.empirical.sample import Sample
+from bernphase.laws.law import HasLaw
 from bernphase_kernels.arrays import Floats
 
 _LEAST_SHARE = 1e-250  # a lighter observation would underflow in a likelihood, and counts for nothing

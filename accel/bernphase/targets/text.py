@@ -5,9 +5,9 @@ import math
 import re
 import reprlib
 
+from bernphase.laws.law import Law
+from bernphase.laws.mixed import Mixture
 from bernphase.targets.catalogue import FAMILIES, build, usage
-from bernphase.targets.law import Law
-from bernphase.targets.mixed import Mixture
 from bernphase.tolerances import TYPED_SLACK
 
 _LONGEST = 500

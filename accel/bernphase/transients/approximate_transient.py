@@ -9,11 +9,11 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from bernphase import arguments
 from bernphase.bernstein.nodes import unit_nodes
 from bernphase.bernstein.rate_search import RateSearch
 from bernphase.chains.sums import be_sum
 from bernphase.distributions.be import BE
+from bernphase.inputs import arguments
 from bernphase.transients.transient import StartedChain
 from bernphase_kernels.arrays import Floats
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from bernphase import arguments
+from bernphase.inputs import arguments
 from bernphase.markov.chain import Chain
 from bernphase.markov.long_run import passing_stays
 from bernphase.transients.transient import StartedChain, checked_model, checked_states

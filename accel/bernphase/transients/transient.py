@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bernphase import arguments
+from bernphase.inputs import arguments
 from bernphase.markov.bidiagonal import act
 from bernphase.markov.chain import Chain, checked_chain
 from bernphase.markov.long_run import long_run

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bernphase import arguments
+from bernphase.inputs import arguments
 from bernphase.tolerances import TYPED_SLACK
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import NAMES

@@ -8,7 +8,7 @@ from scipy import stats
 import bernphase as bp
 from bernphase.fitting.rates.descent import Candidate
 from bernphase.fitting.rates.likelihood import Likelihood
-from bernphase.targets.sample import Sample
+from bernphase.laws.empirical.sample import Sample
 from bernphase_kernels.backends import select
 
 

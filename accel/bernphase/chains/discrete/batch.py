@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bernphase import arguments
 from bernphase.chains.discrete.lattice import MAX_STEPS, past_the_limits, require_affordable
-from bernphase.checks import checked_together, forbid, numbers
+from bernphase.inputs import arguments
+from bernphase.inputs.checks import checked_together, forbid, numbers
 from bernphase_kernels.arrays import Floats, Ints
 from bernphase_kernels.backends import Backend, select
 from bernphase_kernels.devices import array_module

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from bernphase.chains.weights import first_entered
+from bernphase.laws.law import DEEP, quiet_log
 from bernphase.summation import remaining_sum, running_sum
-from bernphase.targets.law import DEEP, quiet_log
 from bernphase_kernels.arrays import Bools, Floats
 from bernphase_kernels.backends import Backend
 from bernphase_kernels.threads import spans

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bernphase.targets.law import UNDERFLOW_NOISE, Law
+from bernphase.laws.law import UNDERFLOW_NOISE, Law
 from bernphase_kernels.arrays import Floats
 
 

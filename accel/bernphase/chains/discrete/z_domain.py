@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from bernphase.notices import warn
+from bernphase.inputs.notices import warn
 from bernphase_kernels.arrays import Floats, Ints
 
 MAX_ORDER = 40

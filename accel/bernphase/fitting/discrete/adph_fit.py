@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bernphase import arguments
 from bernphase.chains.discrete.batch import checked_steps, tally
 from bernphase.distributions.adph import ADPH
 from bernphase.fitting.discrete.adph_search import default_starts, maximise
@@ -17,13 +16,14 @@ from bernphase.fitting.discrete.discretize import discretize
 from bernphase.fitting.fitters import Fitter
 from bernphase.fitting.result import LikelihoodFit
 from bernphase.fitting.target_conditions import measures_of
+from bernphase.inputs import arguments
+from bernphase.inputs.notices import counted, warn
+from bernphase.inputs.progress import Progress
+from bernphase.laws.empirical.sample import Sample
+from bernphase.laws.law import Law
 from bernphase.metrics.measures import FitMeasures, measure, moments_of_data, moments_of_law
-from bernphase.notices import counted, warn
-from bernphase.progress import Progress
 from bernphase.targets.convert import TargetLike, as_law
-from bernphase.targets.law import Law
 from bernphase.targets.observations import Observations, as_numbers, as_sample, is_data
-from bernphase.targets.sample import Sample
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import select
 

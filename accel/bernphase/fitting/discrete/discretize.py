@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from bernphase import arguments
 from bernphase.bernstein.nodes import snap_to_breakpoints
 from bernphase.chains.discrete.lattice import require_affordable
+from bernphase.inputs import arguments
+from bernphase.laws.wrapped.probed import require_monotone
 from bernphase.targets.convert import TargetLike, as_law
-from bernphase.targets.probed import require_monotone
 from bernphase_kernels.arrays import Floats
 
 #: Where, in steps past k, the bin of k ends.

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from bernphase import arguments
 from bernphase.fitting.moments.conditions import Conditions
 from bernphase.fitting.moments.pade import exact_recurrence, lower_recurrence
+from bernphase.inputs import arguments
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from bernphase import arguments
 from bernphase.fitting.fitters import Fitter
 from bernphase.fitting.moments.conditions import MAX_CONDITIONS, Conditions
 from bernphase.fitting.moments.me_solution import MEFit, mismatch, solve_conditions
 from bernphase.fitting.target_conditions import TargetConditions, measures_of
+from bernphase.inputs import arguments
+from bernphase.inputs.notices import warn
 from bernphase.metrics.distance import GapMeter
-from bernphase.notices import warn
 from bernphase.targets.convert import as_law
 from bernphase.tolerances import EXACT_FIT
 from bernphase_kernels.backends import select

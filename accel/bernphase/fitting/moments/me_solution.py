@@ -15,8 +15,8 @@ from bernphase.fitting.moments.conditions import Conditions
 from bernphase.fitting.moments.pade import Recurrence, exact_recurrence, lower_recurrence
 from bernphase.fitting.result import Fit
 from bernphase.fitting.target_conditions import measures_of_moments
-from bernphase.notices import counted
-from bernphase.verdict import Verdict
+from bernphase.inputs.notices import counted
+from bernphase.proofs.verdict import Verdict
 
 # In units of the conditions' rounding: what is surely noise, and what may be if the full order is no density.
 _SURE_NOISE, _LIKELY_NOISE = 8, 1e5

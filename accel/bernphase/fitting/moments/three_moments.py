@@ -20,7 +20,7 @@ from bernphase.fitting.fitters import Entry, Fitter, Offer, Problem
 from bernphase.fitting.moments.conditions import Conditions
 from bernphase.fitting.result import Fit
 from bernphase.fitting.target_conditions import TargetConditions, measures_of, measures_of_moments
-from bernphase.notices import counted
+from bernphase.inputs.notices import counted
 from bernphase.targets.convert import as_law
 
 _MOST_PHASES = 10_000

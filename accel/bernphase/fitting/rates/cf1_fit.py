@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bernphase import arguments
 from bernphase.bernstein.nodes import warn_if_defective
 from bernphase.distributions.phase_type import CF1
 from bernphase.fitting.fitters import Entry, Fitter, Offer, Problem
@@ -17,12 +16,13 @@ from bernphase.fitting.rates.growth import Closest, Growth, Likeliest
 from bernphase.fitting.result import LikelihoodFit
 from bernphase.fitting.target_conditions import measures_of
 from bernphase.fitting.weights.bph_fit import MAX_FITTED_ORDER
+from bernphase.inputs import arguments
+from bernphase.inputs.notices import counted
+from bernphase.inputs.progress import Progress, checked_progress
+from bernphase.laws.empirical.sample import Sample
 from bernphase.metrics.distance import GapMeter
-from bernphase.notices import counted
-from bernphase.progress import Progress, checked_progress
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.observations import as_sample, is_data
-from bernphase.targets.sample import Sample
 from bernphase_kernels.backends import select
 
 MAX_CF1_ORDER = 200

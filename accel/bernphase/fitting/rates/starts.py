@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from bernphase.targets.sample import Sample
+from bernphase.laws.empirical.sample import Sample
 from bernphase_kernels.arrays import Floats
 
 _RUN = 1.2  # neighbouring rates within this ratio belong to one run

@@ -9,8 +9,8 @@ from scipy.special import gammaln
 from bernphase.distributions.bph import BPH
 from bernphase.distributions.combine import mixture
 from bernphase.distributions.phase_type import PH
+from bernphase.laws.empirical.sample import Sample
 from bernphase.summation import remaining_sum
-from bernphase.targets.sample import Sample
 from bernphase_kernels.arrays import Floats
 
 

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from bernphase import arguments
 from bernphase.bernstein.nodes import warn_if_defective
 from bernphase.bernstein.rate_search import RateSearch, peaks
 from bernphase.distributions.bph import BPH
@@ -17,10 +16,11 @@ from bernphase.fitting.target_conditions import measures_of
 from bernphase.fitting.weights.basis import Basis
 from bernphase.fitting.weights.grid import Grid, finer, rate_ladder
 from bernphase.fitting.weights.programs import least_squares, likeliest, meeting, minimax
+from bernphase.inputs import arguments
+from bernphase.inputs.notices import counted
+from bernphase.laws.empirical.sample import Sample
 from bernphase.metrics.distance import GapMeter
-from bernphase.notices import counted
 from bernphase.targets.convert import TargetLike, as_law
-from bernphase.targets.sample import Sample
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import select
 

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bernphase import arguments
 from bernphase.distributions.phase_type import PhaseType
 from bernphase.fitting.fitters import Fitter
 from bernphase.fitting.result import Fit
@@ -20,12 +19,13 @@ from bernphase.fitting.weights.basis import Basis
 from bernphase.fitting.weights.bph_fit import FINE_BINS, MAX_FITTED_ORDER
 from bernphase.fitting.weights.grid import Grid
 from bernphase.fitting.weights.programs import least_squares, likeliest, minimax
+from bernphase.inputs import arguments
+from bernphase.inputs.notices import counted
+from bernphase.laws.empirical.sample import Sample
+from bernphase.laws.law import LARGEST_X, Law
+from bernphase.laws.tables import raw_moment
 from bernphase.metrics.distance import GapMeter
-from bernphase.notices import counted
 from bernphase.targets.convert import TargetLike, as_law
-from bernphase.targets.law import LARGEST_X, Law
-from bernphase.targets.sample import Sample
-from bernphase.targets.tables import raw_moment
 from bernphase.tolerances import LEAST_DEFECT
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import select

@@ -8,15 +8,15 @@ from typing import Any, BinaryIO
 import numpy as np
 from scipy import sparse
 
-from bernphase import arguments
-from bernphase.claim import Claim, checked_claim
 from bernphase.distributions.adph import ADPH
 from bernphase.distributions.be import BE, BernsteinPolynomial
 from bernphase.distributions.bph import BPH
 from bernphase.distributions.continuous import Continuous
 from bernphase.distributions.phase_type import CF1, ME, PH
+from bernphase.inputs import arguments
 from bernphase.io.format_list import require_version
 from bernphase.markov.chain import Chain, checked_entries
+from bernphase.proofs.claim import Claim, checked_claim
 from bernphase.version import __version__
 
 FORMAT, VERSION = "bernphase.distribution", 2

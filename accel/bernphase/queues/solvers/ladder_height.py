@@ -14,9 +14,9 @@ import math
 
 import numpy as np
 
+from bernphase.inputs.notices import warn
 from bernphase.markov.chain import Chain
 from bernphase.markov.sojourn import SojournSolver
-from bernphase.notices import warn
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse, special
 
+from bernphase.inputs.notices import warn
 from bernphase.markov.absorption import FEW_STATES, SF, Absorption
 from bernphase.markov.chain import Chain
 from bernphase.markov.sojourn import discounted_time, transforms
-from bernphase.notices import warn
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend
 

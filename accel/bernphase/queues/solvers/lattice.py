@@ -16,8 +16,8 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from bernphase.targets.law import Law
-from bernphase.targets.piecewise import Piecewise
+from bernphase.laws.law import Law
+from bernphase.laws.piecewise import Piecewise
 from bernphase_kernels.arrays import Floats, Ints
 
 _PADDING, _DAMPING = 3, 21.0  # so e^(−21) of the tail wraps round, and rounding grows by e^7

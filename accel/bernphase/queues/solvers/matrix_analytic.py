@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from bernphase.distributions.phase_type import CF1, PH, PhaseType
+from bernphase.inputs.notices import warn
 from bernphase.markov.chain import Chain
 from bernphase.markov.sojourn import SojournSolver
-from bernphase.notices import warn
 from bernphase.queues.solvers.chain_wait import ChainWait, with_tails
 from bernphase.queues.solvers.layers import Inside, Level, endless_returns, under
 from bernphase.queues.solvers.model import Model, used_phases

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from bernphase.distributions.phase_type import PhaseType
+from bernphase.laws.law import Law
 from bernphase.markov.chain import Chain
-from bernphase.targets.law import Law
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend
 

@@ -4,7 +4,7 @@ import bisect
 import math
 from typing import NamedTuple
 
-from bernphase.notices import counted
+from bernphase.inputs.notices import counted
 
 #: One level's states; the ways to enter one level; and the entries of the matrices that are kept for all levels.
 MOST_STATES, MOST_WAYS, MOST_ENTRIES = 100_000, 4000, 200_000_000

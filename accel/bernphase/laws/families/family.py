@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from bernphase.targets.law import DEEP, Curve, Envelope, Law, quiet_log
-from bernphase.targets.mixed import Constant
-from bernphase.targets.terms import LogDensity
+from bernphase.laws.families.terms import LogDensity
+from bernphase.laws.law import DEEP, Curve, Envelope, Law, quiet_log
+from bernphase.laws.mixed import Constant
 from bernphase_kernels.arrays import Floats
 
 

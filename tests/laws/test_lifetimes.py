@@ -10,9 +10,9 @@ from scipy import stats
 
 import balls
 import bernphase as bp
+from bernphase.laws.wrapped.probed import ProbedLaw
 from bernphase.proofs.comparison import log_interval
 from bernphase.targets.convert import as_law
-from bernphase.targets.probed import ProbedLaw
 
 RNG = np.random.default_rng(3)
 USUAL = [(name, balls.random_shapes(name, RNG)) for name in balls.FAMILIES]

@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from bernphase.checks import forbid
+from bernphase.inputs.checks import forbid
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.devices import array_module, is_on_device, to_host
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bernphase.targets.law import Curve, Envelope, Law
+from bernphase.laws.law import Curve, Envelope, Law
 from bernphase_kernels.arrays import Floats
 
 

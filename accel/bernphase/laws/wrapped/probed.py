@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bernphase.targets.law import DEEP, LARGEST_X, SMALLEST_X, Law, first_reaching, quiet_log
+from bernphase.laws.law import DEEP, LARGEST_X, SMALLEST_X, Law, first_reaching, quiet_log
 from bernphase.tolerances import TYPED_SLACK
 from bernphase_kernels.arrays import Floats
 

@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy import special
 
-from bernphase.targets.law import Curve, Envelope
+from bernphase.laws.law import Curve, Envelope
 from bernphase_kernels.arrays import Floats
 
 #: A curve below a term and one above it, if there are any.

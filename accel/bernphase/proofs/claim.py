@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from bernphase import arguments
+from bernphase.inputs import arguments
 
 SENSES = ("usual", "convex")
 

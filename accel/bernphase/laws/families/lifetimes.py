@@ -7,12 +7,12 @@ import numpy as np
 import scipy
 from scipy import special
 
-from bernphase.targets import incomplete
-from bernphase.targets.family import LogFamily, shifted
-from bernphase.targets.law import DEEP, Law
-from bernphase.targets.mixed import Mixture
-from bernphase.targets.standard import Pareto, Weibull
-from bernphase.targets.terms import Ageing, Decay, LogDensity, OneMinus, OnePlus
+from bernphase.laws.families import incomplete
+from bernphase.laws.families.family import LogFamily, shifted
+from bernphase.laws.families.standard import Pareto, Weibull
+from bernphase.laws.families.terms import Ageing, Decay, LogDensity, OneMinus, OnePlus
+from bernphase.laws.law import DEEP, Law
+from bernphase.laws.mixed import Mixture
 from bernphase_kernels.arrays import Floats
 
 _LOG_ROOT_2PI = math.log(2 * math.pi) / 2

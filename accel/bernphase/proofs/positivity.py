@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 
 from bernphase.expolynomials.panels import Panels, Series
-from bernphase.verdict import Verdict
+from bernphase.proofs.verdict import Verdict
 from bernphase_kernels.arrays import Bools, Floats
 from bernphase_kernels.threads import spans
 

@@ -9,9 +9,9 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from bernphase.notices import warn
-from bernphase.targets import binning, estimates
-from bernphase.targets.law import Law
+from bernphase.inputs.notices import warn
+from bernphase.laws.empirical import binning, estimates
+from bernphase.laws.law import Law
 from bernphase_kernels.arrays import Bools, Floats
 
 _TIME_LIMITS = (1e-90, 1e90)  # ten decades inside those of a rate, for the search around 1/time

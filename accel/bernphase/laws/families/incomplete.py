@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from bernphase.targets.law import DEEP, quiet_log
+from bernphase.laws.law import DEEP, quiet_log
 from bernphase_kernels.arrays import Floats
 
 #: From this shape on, and so many standard deviations from the mean, SciPy's incomplete gamma loses digits.

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from bernphase.targets.law import LARGEST_X, Law
-from bernphase.targets.piecewise import Piecewise, find_poles, resolve
-from bernphase.targets.probed import require_monotone
+from bernphase.laws.law import LARGEST_X, Law
+from bernphase.laws.piecewise import Piecewise, find_poles, resolve
+from bernphase.laws.wrapped.probed import require_monotone
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.panels import MEAN_WEIGHTS, NODES, TO_SERIES, panel_points
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bernphase.notices import warn
+from bernphase.inputs.notices import warn
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.panels import NODES, TO_SERIES, panel_points
 

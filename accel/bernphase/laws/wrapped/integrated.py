@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from bernphase.targets.law import SMALLEST_X, Law
-from bernphase.targets.piecewise import find_poles, resolve
-from bernphase.targets.probed import Function, require_nonnegative_density
+from bernphase.laws.law import SMALLEST_X, Law
+from bernphase.laws.piecewise import find_poles, resolve
+from bernphase.laws.wrapped.probed import Function, require_nonnegative_density
 from bernphase_kernels.arrays import Floats, Ints
 from bernphase_kernels.panels import TO_SERIES
 

@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from bernphase.targets.piecewise import resolve
-from bernphase.targets.probed import ProbedLaw
+from bernphase.laws.piecewise import resolve
+from bernphase.laws.wrapped.probed import ProbedLaw
 from bernphase_kernels.panels import MEAN_WEIGHTS
 
 _DEPTH = 1e-9  # how far into each tail the audit goes

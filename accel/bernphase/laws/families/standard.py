@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bernphase.targets import incomplete
-from bernphase.targets.family import Family, HazardFamily, TermFamily
-from bernphase.targets.law import DEEP, Curve, Envelope, Law, quiet_log
-from bernphase.targets.terms import Decay, LogDensity, LogSquare, OnePlus
+from bernphase.laws.families import incomplete
+from bernphase.laws.families.family import Family, HazardFamily, TermFamily
+from bernphase.laws.families.terms import Decay, LogDensity, LogSquare, OnePlus
+from bernphase.laws.law import DEEP, Curve, Envelope, Law, quiet_log
 from bernphase_kernels.arrays import Floats
 
 

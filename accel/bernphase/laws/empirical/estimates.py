@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from bernphase.notices import warn
+from bernphase.inputs.notices import warn
 from bernphase_kernels.arrays import Bools, Floats, Ints
 
 _MOST_ROUNDS, _SETTLED = 300, 1e-12  # the least gain in a round, per observation

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bernphase.targets.family import Family, HazardFamily
-from bernphase.targets.law import Curve, Envelope, Law, quiet_log
+from bernphase.laws.families.family import Family, HazardFamily
+from bernphase.laws.law import Curve, Envelope, Law, quiet_log
 from bernphase_kernels.arrays import Floats
 
 

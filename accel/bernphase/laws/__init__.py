@@ -1,0 +1,1 @@
+"""`Law`, the one form in which the engine sees a distribution, and its kinds."""

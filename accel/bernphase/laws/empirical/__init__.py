@@ -1,0 +1,1 @@
+"""The laws of observed data, which may be censored, truncated or binned."""
