@@ -2,7 +2,6 @@
 from . import plot as plot
 from .bounds.check import check_bound as check_bound
 from .bounds.crossings import crossings as crossings
-from .bounds.minimal import MinimalOrder as MinimalOrder, minimal_order as minimal_order
 from .bounds.tight import TightBound as TightBound, tight_bound as tight_bound
 from .chains.discrete.batch import adph_loglik_grad as adph_loglik_grad, adph_pmf as adph_pmf
 from .chains.discrete.z_domain import ZDomainResult as ZDomainResult
@@ -51,6 +50,7 @@ from .markov.bidiagonal import (
 )
 from .metrics.distance import distance as distance
 from .metrics.measures import FitMeasures as FitMeasures
+from .orders.minimal import MinimalOrder as MinimalOrder, minimal_order as minimal_order
 from .proofs.claim import Claim as Claim
 from .proofs.verdict import BoundCheck as BoundCheck, DensityCheck as DensityCheck, Verdict as Verdict
 from .queues.mg1 import MG1 as MG1

@@ -16,7 +16,7 @@ import xarray
 from scipy import stats
 
 import bernphase as bp
-from bernphase.bounds.minimal import OrderSearch
+from bernphase.orders.minimal import OrderSearch
 from bernphase.sweeps.sweep import SweepJob
 from bernphase.targets.convert import as_law
 from bernphase_kernels.threads import thread_count

@@ -14,12 +14,12 @@ import numpy as np
 
 from bernphase.bernstein.rate_search import peaks
 from bernphase.distributions.bph import BPH
-from bernphase.fitting.weights.basis import Basis
-from bernphase.fitting.weights.grid import Grid, finer, rate_ladder
-from bernphase.fitting.weights.linear_program import solve
-from bernphase.fitting.weights.programs import least_squares
 from bernphase.inputs import arguments
 from bernphase.laws.law import Law
+from bernphase.optimize.basis import Basis
+from bernphase.optimize.grid import Grid, finer, rate_ladder
+from bernphase.optimize.linear_program import solve
+from bernphase.optimize.programs import least_squares
 from bernphase.proofs.claim import Claim
 from bernphase_kernels.arrays import Bools, Floats
 

@@ -16,10 +16,11 @@ import numpy as np
 from bernphase.bernstein.rate_search import peaks
 from bernphase.bounds.bound_program import may_have_atom
 from bernphase.distributions.phase_type import CF1
-from bernphase.fitting.rates import series, starts
+from bernphase.fitting.rates import starts
 from bernphase.fitting.rates.closeness import Curves
-from bernphase.fitting.weights.linear_program import solve
 from bernphase.metrics.distance import GapMeter
+from bernphase.optimize import series
+from bernphase.optimize.linear_program import solve
 from bernphase.proofs.claim import Claim
 from bernphase.proofs.convex import FAINT
 from bernphase_kernels.arrays import Floats

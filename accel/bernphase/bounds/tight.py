@@ -10,14 +10,14 @@ import numpy as np
 
 from bernphase.bounds.bound_program import BoundProgram
 from bernphase.bounds.free_program import FreeProgram
-from bernphase.bounds.minimal import MinimalOrder
 from bernphase.distributions.bph import BPH
 from bernphase.distributions.phase_type import CF1
 from bernphase.fitting.weights.bph_fit import MAX_FITTED_ORDER
-from bernphase.fitting.weights.grid import Grid, order_ladder
 from bernphase.inputs import arguments
 from bernphase.laws.law import Law
 from bernphase.metrics.distance import GapMeter
+from bernphase.optimize.grid import Grid, order_ladder
+from bernphase.orders.minimal import MinimalOrder
 from bernphase.proofs.claim import Claim, checked_claim
 from bernphase.proofs.convex import decide_claim, require_finite_mean
 from bernphase.proofs.existence import phase_type_obstacle

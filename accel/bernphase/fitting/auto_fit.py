@@ -16,12 +16,12 @@ from bernphase.fitting.kept_moments import KeptMoments
 from bernphase.fitting.result import Fit
 from bernphase.fitting.target_conditions import measures_of
 from bernphase.fitting.weights.bph_fit import MAX_FITTED_ORDER
-from bernphase.fitting.weights.grid import EVERY_ORDER
 from bernphase.inputs import arguments
 from bernphase.inputs.notices import counted
 from bernphase.inputs.progress import Progress, checked_progress
 from bernphase.laws.empirical.sample import Sample
 from bernphase.metrics.distance import GapMeter
+from bernphase.optimize.grid import EVERY_ORDER
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase_kernels.backends import select
 

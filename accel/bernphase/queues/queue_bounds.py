@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bernphase.bounds.minimal import MinimalOrder, OrderSearch
 from bernphase.bounds.tight import DEFAULT_MAX_ORDER, tight_bound
 from bernphase.fitting.weights.bph_fit import MAX_FITTED_ORDER
 from bernphase.inputs import arguments
 from bernphase.inputs.notices import warn
 from bernphase.laws.law import Law
 from bernphase.laws.tables import survival_table
+from bernphase.orders.minimal import MinimalOrder, OrderSearch
 from bernphase.queues.mg1 import MG1
 from bernphase.queues.queue import Queue, gaps_and_rate, is_rate
 from bernphase.queues.solvers.birth_death import is_exponential

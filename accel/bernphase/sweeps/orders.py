@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bernphase.bounds.minimal import OrderSearch
 from bernphase.inputs import arguments
 from bernphase.inputs.notices import warn
 from bernphase.inputs.progress import Progress, checked_progress
+from bernphase.orders.minimal import OrderSearch
 from bernphase.sweeps.checkpoint import Values
 from bernphase.sweeps.execution import FAILURE, Folder, Job, failure_text, run_job
 from bernphase.sweeps.plan import blocks_at_once, require_cells_fit

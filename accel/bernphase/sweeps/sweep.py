@@ -14,12 +14,12 @@ from numpy.typing import ArrayLike
 
 from bernphase.bernstein.grid_meter import MOMENTS
 from bernphase.bernstein.nodes import warn_if_defective
-from bernphase.bounds.threshold import Threshold
 from bernphase.inputs import arguments
 from bernphase.inputs.notices import warn
 from bernphase.inputs.progress import Progress, checked_progress
 from bernphase.laws.law import Law
 from bernphase.metrics.distance import DISTANCES, GapMeter, checked_metric
+from bernphase.orders.threshold import Threshold
 from bernphase.sweeps.checkpoint import Values
 from bernphase.sweeps.execution import FAILURE, Folder, Job, failure_text, run_job
 from bernphase.sweeps.plan import Block, blocks_at_once, plan_batches, plan_blocks, require_cells_fit

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from bernphase.fitting.rates import series
 from bernphase.fitting.rates.descent import Candidate, Objective, descend
-from bernphase.fitting.weights.grid import Grid, finer
-from bernphase.fitting.weights.programs import least_squares
 from bernphase.laws.empirical.sample import Sample
 from bernphase.metrics.distance import GapMeter
+from bernphase.optimize import series
+from bernphase.optimize.grid import Grid, finer
+from bernphase.optimize.programs import least_squares
 from bernphase.tolerances import EXACT_FIT
 from bernphase_kernels.arrays import Floats, Ints
 from bernphase_kernels.backends import Backend

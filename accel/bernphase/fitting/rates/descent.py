@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bernphase.fitting.rates import series
-from bernphase.fitting.weights.programs import nonnegative_least_squares
+from bernphase.optimize import series
+from bernphase.optimize.programs import nonnegative_least_squares
 from bernphase.tolerances import KEPT_MOMENT
 from bernphase_kernels.arrays import Floats, Ints
 

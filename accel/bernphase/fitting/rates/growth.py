@@ -12,10 +12,10 @@ from bernphase.fitting.rates import starts
 from bernphase.fitting.rates.closeness import Closeness, Curves
 from bernphase.fitting.rates.descent import Candidate, Objective, descend, with_exact_moments
 from bernphase.fitting.rates.likelihood import Likelihood
-from bernphase.fitting.weights.grid import order_ladder, rising_orders
 from bernphase.inputs.progress import Progress
 from bernphase.laws.empirical.sample import Sample
 from bernphase.metrics.distance import GapMeter
+from bernphase.optimize.grid import order_ladder, rising_orders
 from bernphase.tolerances import EXACT_FIT
 from bernphase_kernels.arrays import Floats
 

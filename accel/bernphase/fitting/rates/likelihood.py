@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from bernphase.fitting.rates import series
 from bernphase.fitting.rates.descent import Candidate, Objective
-from bernphase.fitting.weights.programs import likeliest_mix, newton_rows
 from bernphase.laws.empirical.sample import Sample
+from bernphase.optimize import series
+from bernphase.optimize.programs import likeliest_mix, newton_rows
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend
 

@@ -13,13 +13,13 @@ from bernphase.fitting.fitters import Fitter
 from bernphase.fitting.kept_moments import tail_in_words
 from bernphase.fitting.result import Fit
 from bernphase.fitting.target_conditions import measures_of
-from bernphase.fitting.weights.basis import Basis
-from bernphase.fitting.weights.grid import Grid, finer, rate_ladder
-from bernphase.fitting.weights.programs import least_squares, likeliest, meeting, minimax
 from bernphase.inputs import arguments
 from bernphase.inputs.notices import counted
 from bernphase.laws.empirical.sample import Sample
 from bernphase.metrics.distance import GapMeter
+from bernphase.optimize.basis import Basis
+from bernphase.optimize.grid import Grid, finer, rate_ladder
+from bernphase.optimize.programs import least_squares, likeliest, meeting, minimax
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import select

@@ -15,16 +15,16 @@ from bernphase.distributions.phase_type import PhaseType
 from bernphase.fitting.fitters import Fitter
 from bernphase.fitting.result import Fit
 from bernphase.fitting.target_conditions import measures_of
-from bernphase.fitting.weights.basis import Basis
 from bernphase.fitting.weights.bph_fit import FINE_BINS, MAX_FITTED_ORDER
-from bernphase.fitting.weights.grid import Grid
-from bernphase.fitting.weights.programs import least_squares, likeliest, minimax
 from bernphase.inputs import arguments
 from bernphase.inputs.notices import counted
 from bernphase.laws.empirical.sample import Sample
 from bernphase.laws.law import LARGEST_X, Law
 from bernphase.laws.tables import raw_moment
 from bernphase.metrics.distance import GapMeter
+from bernphase.optimize.basis import Basis
+from bernphase.optimize.grid import Grid
+from bernphase.optimize.programs import least_squares, likeliest, minimax
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.tolerances import LEAST_DEFECT
 from bernphase_kernels.arrays import Floats

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import bernphase as bp
-from bernphase.bounds.refutation import OrderRefuter
+from bernphase.orders.refutation import OrderRefuter
 from bernphase.sweeps.orders import OrderJob
 from bernphase.targets.convert import as_law
 from bernphase_kernels.backends import select

@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 
 from bernphase.bernstein.nodes import NodeSamples
-from bernphase.bounds.convex_order import HullSums
 from bernphase.chains.sums import log_sums
 from bernphase.laws.law import Law
+from bernphase.orders.convex_order import HullSums
 from bernphase.proofs.comparison import log_interval, rounding
 from bernphase.tolerances import DENSITY_ERROR
 from bernphase_kernels.arrays import Bools, Floats, Ints

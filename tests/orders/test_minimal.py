@@ -6,7 +6,7 @@ from hypothesis import given, strategies as st
 from scipy import stats
 
 import bernphase as bp
-from bernphase.bounds import minimal
+from bernphase.orders import minimal
 from exact_targets import SURVIVAL
 
 

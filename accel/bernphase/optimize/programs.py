@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import optimize
 
-from bernphase.fitting.weights.linear_program import solve
+from bernphase.optimize.linear_program import solve
 from bernphase.tolerances import EXACT_FIT
 from bernphase_kernels.arrays import Floats
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy import special
 
-from bernphase.fitting.weights.basis import Basis
 from bernphase.inputs import arguments
 from bernphase.laws.law import Law
+from bernphase.optimize.basis import Basis
 from bernphase_kernels.arrays import Floats
 
 _MOST_CORNERS = 400

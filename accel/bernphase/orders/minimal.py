@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bernphase.bernstein.nodes import NodeSamples
-from bernphase.bounds.refutation import OrderRefuter
 from bernphase.distributions.bph import BPH
 from bernphase.inputs import arguments
 from bernphase.laws.law import Law
+from bernphase.orders.refutation import OrderRefuter
 from bernphase.proofs.claim import Claim
 from bernphase.proofs.existence import obstacle
 from bernphase.proofs.proof import decide

@@ -8,9 +8,9 @@ from collections.abc import Callable
 import numpy as np
 
 from bernphase.bernstein.nodes import NodeSamples
-from bernphase.bounds.refutation import OrderRefuter
 from bernphase.distributions.bph import BPH
 from bernphase.laws.law import Law
+from bernphase.orders.refutation import OrderRefuter
 from bernphase.proofs.existence import obstacle
 from bernphase.proofs.proof import Decision, decide
 from bernphase_kernels.arrays import Bools, Floats

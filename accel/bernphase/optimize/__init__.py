@@ -1,0 +1,1 @@
+"""What fits and optimised bounds share: linear programs, searches, grids and bases."""
