@@ -10,7 +10,7 @@ import simpy
 from scipy import optimize, special, stats
 
 import bernphase as bp
-from bernphase.queues.solvers import ladder_height, layers
+from bernphase.queues.numerics import ladder_height, layers
 from queues.whole_chain import WholeChain, random_time
 
 approx = pytest.approx

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bernphase as bp
-from bernphase.queues.solvers import ladder_sum
+from bernphase.queues.numerics import ladder_sum
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from bernphase.inputs import arguments
-from bernphase.io.columns import Columns, Request
 from bernphase.io.reading import reading
+from bernphase.io.tabular.columns import Columns, Request
 from bernphase.targets.observations import Observations
 from bernphase_kernels.arrays import Floats
 

@@ -13,8 +13,8 @@ from bernphase.distributions.phase_type import ME, PhaseType
 from bernphase.inputs import arguments
 from bernphase.inputs.notices import warn
 from bernphase.laws.law import LARGEST_X
+from bernphase.queues.numerics.model import Model
 from bernphase.queues.solver_list import Solver
-from bernphase.queues.solvers.model import Model
 from bernphase.targets.convert import TargetLike
 from bernphase.tolerances import SUM_ERROR
 from bernphase_kernels.arrays import Floats

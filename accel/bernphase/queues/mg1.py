@@ -15,8 +15,8 @@ from bernphase.inputs import arguments
 from bernphase.inputs.notices import warn
 from bernphase.laws.law import Law
 from bernphase.queues.measures import QueueMeasures
+from bernphase.queues.numerics.model import Model
 from bernphase.queues.solver_list import solve
-from bernphase.queues.solvers.model import Model
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.tolerances import LEAST_DEFECT
 from bernphase_kernels.backends import select

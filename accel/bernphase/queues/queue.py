@@ -15,9 +15,9 @@ from bernphase.inputs import arguments
 from bernphase.inputs.notices import warn
 from bernphase.queues.measures import QueueMeasures
 from bernphase.queues.mg1 import LEAST_TOL, MG1
+from bernphase.queues.numerics.model import Model
 from bernphase.queues.solver_list import solve
 from bernphase.queues.solvers.birth_death import is_exponential
-from bernphase.queues.solvers.model import Model
 from bernphase.queues.stand_ins import Time, in_words, stand_ins
 from bernphase.targets.convert import TargetLike
 from bernphase_kernels.backends import select

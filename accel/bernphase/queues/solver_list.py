@@ -2,6 +2,7 @@
 
 from typing import Protocol
 
+from bernphase.queues.numerics.model import Model
 from bernphase.queues.solvers import (
     birth_death,
     general,
@@ -10,7 +11,6 @@ from bernphase.queues.solvers import (
     phase_type,
     series,
 )
-from bernphase.queues.solvers.model import Model
 from bernphase_kernels.arrays import Floats
 
 #: Each takes a `Model`, and gives a `Solver` or None. The first to give one is used.

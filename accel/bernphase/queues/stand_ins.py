@@ -12,7 +12,7 @@ from bernphase.fitting.auto_fit import fit
 from bernphase.inputs import arguments
 from bernphase.inputs.notices import counted
 from bernphase.queues.mg1 import moment_of
-from bernphase.queues.solvers.model_size import MOST_WAYS, Size
+from bernphase.queues.numerics.model_size import MOST_WAYS, Size
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.tolerances import KEPT_MOMENT
 

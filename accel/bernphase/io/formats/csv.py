@@ -10,9 +10,9 @@ from typing import Any, BinaryIO
 import numpy as np
 import xarray
 
-from bernphase.io.delimited import decode
 from bernphase.io.format_list import require_version
 from bernphase.io.formats.netcdf import attributes_of, holds as holds
+from bernphase.io.tabular.delimited import decode
 
 VERSION, SUFFIXES = 1, (".csv",)
 

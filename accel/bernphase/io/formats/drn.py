@@ -5,8 +5,8 @@ import re
 from pathlib import Path
 from typing import Any
 
-from bernphase.io.delimited import decode
-from bernphase.io.numerals import whole_numeral
+from bernphase.io.tabular.delimited import decode
+from bernphase.io.tabular.numerals import whole_numeral
 from bernphase.io.transitions import Move, as_matrix, require_ctmc
 from bernphase.markov.chain import require_room
 

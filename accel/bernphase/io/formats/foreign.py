@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import NoReturn
 
-from bernphase.io.columns import Request
+from bernphase.io.tabular.columns import Request
 
 _AS_CSV = "save it as CSV or .xlsx"
 _UNPACK = "unpack it first; of such formats we read only gzip"

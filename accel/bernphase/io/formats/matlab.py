@@ -9,9 +9,9 @@ from typing import Any, BinaryIO
 import numpy as np
 import scipy
 
-from bernphase.io.columns import Columns, Request, from_arrays, only_or_named
 from bernphase.io.format_list import EXPORT_VERSION
 from bernphase.io.reading import parsing, require_size
+from bernphase.io.tabular.columns import Columns, Request, from_arrays, only_or_named
 
 SUFFIXES = (".mat",)
 

@@ -7,8 +7,8 @@ from typing import Any, BinaryIO
 
 import scipy
 
-from bernphase.io.delimited import decode
-from bernphase.io.numerals import whole_numeral
+from bernphase.io.tabular.delimited import decode
+from bernphase.io.tabular.numerals import whole_numeral
 from bernphase.markov.chain import require_room
 
 SUFFIXES, PARTS = (".mtx",), ("alpha",)

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from bernphase.io.columns import Columns, Request, from_arrays, only_or_named
 from bernphase.io.reading import parsing
+from bernphase.io.tabular.columns import Columns, Request, from_arrays, only_or_named
 
 
 def recognises(content: bytes, path: Path) -> bool:

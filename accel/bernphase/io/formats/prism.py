@@ -10,8 +10,8 @@ import scipy
 from bernphase.distributions.adph import ADPH
 from bernphase.distributions.phase_type import ME
 from bernphase.inputs.notices import warn
-from bernphase.io.delimited import decode
-from bernphase.io.numerals import whole_numeral
+from bernphase.io.tabular.delimited import decode
+from bernphase.io.tabular.numerals import whole_numeral
 from bernphase.io.transitions import Move, as_matrix, require_ctmc
 from bernphase.markov.chain import require_room
 

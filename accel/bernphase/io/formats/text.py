@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from bernphase.io.columns import Columns, Request
-from bernphase.io.delimited import decode, split_text
-from bernphase.io.table import read_table
+from bernphase.io.tabular.columns import Columns, Request
+from bernphase.io.tabular.delimited import decode, split_text
+from bernphase.io.tabular.table import read_table
 
 
 def recognises(content: bytes, path: Path) -> bool:

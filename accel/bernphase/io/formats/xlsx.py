@@ -6,9 +6,9 @@ import io
 import zipfile
 from pathlib import Path
 
-from bernphase.io.columns import Columns, Request
 from bernphase.io.reading import parsing, require_size
-from bernphase.io.table import read_table
+from bernphase.io.tabular.columns import Columns, Request
+from bernphase.io.tabular.table import read_table
 
 
 def recognises(content: bytes, path: Path) -> bool:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from bernphase.distributions.phase_type import CF1, PhaseType
-from bernphase.queues.solvers.chain_wait import ChainWait, with_tails
-from bernphase.queues.solvers.model import Model
+from bernphase.queues.numerics.chain_wait import ChainWait, with_tails
+from bernphase.queues.numerics.model import Model
 
 
 class BirthDeathSolver(ChainWait):

@@ -11,8 +11,8 @@ from bernphase.inputs.notices import warn
 from bernphase.laws.law import LARGEST_X
 from bernphase.laws.piecewise import Piecewise
 from bernphase.laws.tables import Tabulation, stop_loss_table, survival_table
-from bernphase.queues.solvers.lattice import Lattice
-from bernphase.queues.solvers.model import Model
+from bernphase.queues.numerics.lattice import Lattice
+from bernphase.queues.numerics.model import Model
 from bernphase_kernels.arrays import Floats
 
 _SPAN = 8.0  # each lattice serves times up to this multiple of its first

@@ -11,11 +11,11 @@ from bernphase.distributions.phase_type import CF1, PH, PhaseType
 from bernphase.inputs.notices import warn
 from bernphase.markov.chain import Chain
 from bernphase.markov.sojourn import SojournSolver
-from bernphase.queues.solvers.chain_wait import ChainWait, with_tails
-from bernphase.queues.solvers.layers import Inside, Level, endless_returns, under
-from bernphase.queues.solvers.model import Model, used_phases
-from bernphase.queues.solvers.model_size import Size
-from bernphase.queues.solvers.server_states import busy_servers
+from bernphase.queues.numerics.chain_wait import ChainWait, with_tails
+from bernphase.queues.numerics.layers import Inside, Level, endless_returns, under
+from bernphase.queues.numerics.model import Model, used_phases
+from bernphase.queues.numerics.model_size import Size
+from bernphase.queues.numerics.server_states import busy_servers
 from bernphase_kernels.arrays import Floats
 
 #: The relative residual at which results get a warning, and at which they are refused.

@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from bernphase.distributions.phase_type import ME
+from bernphase.queues.numerics.levels import Arrivals, PoissonLevels
+from bernphase.queues.numerics.model import Model
 from bernphase.queues.solvers import phase_type
-from bernphase.queues.solvers.levels import Arrivals, PoissonLevels
-from bernphase.queues.solvers.model import Model
 from bernphase_kernels.arrays import Floats
 
 

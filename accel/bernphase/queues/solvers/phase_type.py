@@ -6,9 +6,9 @@ import numpy as np
 
 from bernphase.distributions.phase_type import PhaseType
 from bernphase.markov.sojourn import SojournSolver
-from bernphase.queues.solvers.ladder_sum import LadderSum
-from bernphase.queues.solvers.levels import Arrivals, PoissonLevels
-from bernphase.queues.solvers.model import Model, used_phases
+from bernphase.queues.numerics.ladder_sum import LadderSum
+from bernphase.queues.numerics.levels import Arrivals, PoissonLevels
+from bernphase.queues.numerics.model import Model, used_phases
 from bernphase_kernels.arrays import Floats
 
 

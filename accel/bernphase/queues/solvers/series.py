@@ -7,10 +7,10 @@ import numpy as np
 from bernphase.distributions.phase_type import PhaseType
 from bernphase.markov.canonical import canonical_form
 from bernphase.markov.chain import Chain
-from bernphase.queues.solvers.ladder_height import Walk
-from bernphase.queues.solvers.ladder_sum import LadderSum
-from bernphase.queues.solvers.levels import Levels
-from bernphase.queues.solvers.model import Model, used_phases
+from bernphase.queues.numerics.ladder_height import Walk
+from bernphase.queues.numerics.ladder_sum import LadderSum
+from bernphase.queues.numerics.levels import Levels
+from bernphase.queues.numerics.model import Model, used_phases
 from bernphase_kernels.arrays import Floats
 
 #: Of the gaps' phases times the service's.

@@ -13,7 +13,7 @@ from scipy import sparse
 from bernphase.markov.chain import Chain
 from bernphase.markov.elimination import dense_stays
 from bernphase.markov.sojourn import SojournSolver
-from bernphase.queues.solvers.server_states import Busy
+from bernphase.queues.numerics.server_states import Busy
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.threads import spans
 

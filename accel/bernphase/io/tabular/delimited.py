@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from bernphase.io.layout import may_hold_summaries
-from bernphase.io.numerals import is_missing, is_number
-from bernphase.io.quantities import quantity
+from bernphase.io.tabular.layout import may_hold_summaries
+from bernphase.io.tabular.numerals import is_missing, is_number
+from bernphase.io.tabular.quantities import quantity
 from bernphase_kernels.arrays import Floats
 
 #: Each row with its line number.

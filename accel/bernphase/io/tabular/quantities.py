@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bernphase.io.numerals import is_missing, is_number, parse, tidy
+from bernphase.io.tabular.numerals import is_missing, is_number, parse, tidy
 from bernphase_kernels.arrays import Floats
 
 _DAY = 86400.0

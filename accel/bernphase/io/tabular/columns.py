@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bernphase.inputs.notices import warn
-from bernphase.io.quantities import is_status, quantity
+from bernphase.io.tabular.quantities import is_status, quantity
 from bernphase_kernels.arrays import Floats
 
 #: What a column may be for, beside the times.

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bernphase.queues.solvers.model import Model
+from bernphase.queues.numerics.model import Model
 from bernphase_kernels.arrays import Floats
 
 _UNDERFLOW = 1e-290  # later levels are 0

@@ -9,8 +9,8 @@ import numpy as np
 from bernphase.distributions.combine import convolution
 from bernphase.distributions.phase_type import PhaseType
 from bernphase.laws.law import Law
-from bernphase.queues.solvers.levels import Levels
-from bernphase.queues.solvers.model import Model
+from bernphase.queues.numerics.levels import Levels
+from bernphase.queues.numerics.model import Model
 from bernphase_kernels.arrays import Floats
 
 

@@ -10,12 +10,12 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from bernphase.io import layout
-from bernphase.io.columns import Columns, Request, choose_columns
-from bernphase.io.delimited import Rows, read_in_bulk
-from bernphase.io.layout import Row
-from bernphase.io.numerals import decimal_mark, is_missing, parse
-from bernphase.io.quantities import TIME_UNITS, TimeCells, quantity, status, to_one_unit
+from bernphase.io.tabular import layout
+from bernphase.io.tabular.columns import Columns, Request, choose_columns
+from bernphase.io.tabular.delimited import Rows, read_in_bulk
+from bernphase.io.tabular.layout import Row
+from bernphase.io.tabular.numerals import decimal_mark, is_missing, parse
+from bernphase.io.tabular.quantities import TIME_UNITS, TimeCells, quantity, status, to_one_unit
 from bernphase_kernels.arrays import Floats
 
 _OPENING_ROWS = 2000

@@ -5,9 +5,9 @@ import math
 import re
 from collections.abc import Sequence
 
-from bernphase.io.columns import Request, plain_name
-from bernphase.io.numerals import is_missing, is_number
-from bernphase.io.quantities import TIME_UNITS, quantity
+from bernphase.io.tabular.columns import Request, plain_name
+from bernphase.io.tabular.numerals import is_missing, is_number
+from bernphase.io.tabular.quantities import TIME_UNITS, quantity
 
 Row = tuple[int, list[str]]
 

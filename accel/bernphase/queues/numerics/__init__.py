@@ -1,0 +1,1 @@
+"""What the queue solvers share: the model that they are given, and their numerical methods."""
