@@ -52,12 +52,16 @@ def _finish(ax: Any, title: str, x_label: str, y_label: str, log_x: bool = False
 
 def _named(target: TargetLike) -> str:
     """Data is known by its column, if it has one."""
-    column, label = getattr(target, "_column", None) or getattr(target, "name", None), as_law(target).label
+    column = getattr(target, "_column", None) or getattr(target, "name", None)
+    label = as_law(target).label
     return (f"{column}: " if isinstance(column, str) and column != label else "") + label
 
 
 def _span(kind: str, log_x: bool, *laws: Law) -> Floats:
-    level = 1 - 1e-6 if arguments.choice(kind, "kind", list(_CURVES)) == "tail" else 0.99
+    if arguments.choice(kind, "kind", list(_CURVES)) == "tail":
+        level = 1 - 1e-6
+    else:
+        level = 0.99
     if log_x:
         both = np.array(
             [
@@ -67,6 +71,7 @@ def _span(kind: str, log_x: bool, *laws: Law) -> Floats:
         )
         start = max(both[:, 0].min(), 1e-12 * laws[0].scale)
         return np.geomspace(start / 1.5, 1.5 * np.clip(both[:, 1].max(), start, 1e24 * start), 601)
+
     ends = [
         min(float(law.quantiles(np.array([level * (1 - law.defect)]))[0]), 200 * law.scale) for law in laws
     ]
@@ -80,7 +85,13 @@ def _curve(law: Law, kind: str, x: Floats) -> Floats:
 
 def _shade_range(ax: Any, chain: Any, x: Floats) -> None:
     """Where a bound makes no claim."""
-    start, end = claim.x_range if (claim := getattr(chain, "claim", None)) else (0, np.inf)
+    claim = getattr(chain, "claim", None)
+    if claim:
+        start, end = claim.x_range
+    else:
+        start = 0
+        end = np.inf
+
     for left, right in ((x[0], start), (end, x[-1])):
         if left < right:
             ax.axvspan(left, right, facecolor="none", edgecolor="0.8", hatch="//", linewidth=0)
@@ -127,19 +138,24 @@ def approximation(
     --------
     >>> ax = bp.plot.approximation(bp.BPH.from_cdf("erlang(k=2)", 10), "erlang(k=2)", "pdf")
     """
-    ours, law, ax = as_law(approx), as_law(approx if target is None else target), _axes(ax)
-    x, label = _span(kind, log_x, ours, law), _described(approx, type(approx).__name__)
+    ours = as_law(approx)
+    law = as_law(approx if target is None else target)
+    ax = _axes(ax)
+    x = _span(kind, log_x, ours, law)
+    label = _described(approx, type(approx).__name__)
     title = _named(approx if target is None else target)
     if kind == "pdf" and isinstance(approx, ADPH):
         edges = (np.arange(int(x[-1] / approx.step) + 2) - 0.5) * approx.step
         ax.stairs(np.diff(law.cdf(edges[1:]), prepend=0), edges, fill=True, color="0.8", label="target")
         ax.plot(centres := edges[1:] - approx.step / 2, approx.pmf(centres), "o", markersize=3, label=label)
         return _finish(ax, title, "x", "probability", log_x)
+
     ax.plot(x, _curve(ours, kind, x), color=_COLOURS["approximation"], label=label)
     if target is not None:
         _draw_target(ax, law, kind, x)
     if kind == "tail":
         ax.set(yscale="log", ylim=(1e-7, 2))
+
     _shade_range(ax, approx, x)
     return _finish(ax, title, "x", _CURVES[kind], log_x)
 
@@ -184,7 +200,9 @@ def band(
     bounds = {side: bound for side, bound in (("upper", upper), ("lower", lower)) if bound is not None}
     if not bounds:
         raise ValueError("lower and upper are both None; give at least one bound")
-    x, ax = _span("tail" if log else "cdf", log_x, *map(as_law, bounds.values())), _axes(ax)
+
+    x = _span("tail" if log else "cdf", log_x, *map(as_law, bounds.values()))
+    ax = _axes(ax)
     claims = {side: getattr(bound, "claim", None) or Claim(side) for side, bound in bounds.items()}
     is_convex = any(claim.sense == "convex" for claim in claims.values())
 
@@ -195,17 +213,23 @@ def band(
     inside = {side: (claim.x_range[0] <= x) & (x <= claim.x_range[1]) for side, claim in claims.items()}
     if len(curves) == 2:
         ax.fill_between(x, *curves.values(), where=inside["lower"] & inside["upper"], color="0.88")
+
     for side, values in curves.items():
         label = _described(bounds[side], f"{side} bound")
         ax.plot(x, np.where(inside[side], values, np.nan), color=_COLOURS[side], label=label)
         if not inside[side].all():
             ax.plot(x, values, ":", color=_COLOURS[side])
             _shade_range(ax, bounds[side], x)
+
     if target is not None:
         ax.plot(x, curve(target), **_TARGET_STYLE)
     if log:
-        top = max(values[0] for values in curves.values()) if is_convex else 1
+        if is_convex:
+            top = max(values[0] for values in curves.values())
+        else:
+            top = 1
         ax.set(yscale="log", ylim=(1e-7 * top, 2 * top) if top else None)
+
     title = "Stochastic bounds" + ("" if target is None else f" on {_named(target)}")
     return _finish(ax, title, "x", "E(X − x)⁺" if is_convex else _CURVES["tail"], log_x)
 
@@ -237,9 +261,12 @@ def heat_map(data: xarray.Dataset, metric: str = "cdf_d1", n: int | None = None,
     values = data[
         arguments.choice(metric, "metric", [str(name) for name in data if name != "reason"])
     ].astype(float)
-    values, ax, title = values.sortby(["rate", "eps"]), _axes(ax), str(data.attrs.get("target", ""))
+    values = values.sortby(["rate", "eps"])
+    ax = _axes(ax)
+    title = str(data.attrs.get("target", ""))
     if n is not None and n not in values.n:
         raise ValueError(f"n must be one of the sweep's orders, {values.n.values.tolist()}; got {n}")
+
     shown = values.where(np.isfinite(values))
     logarithmic = metric not in ("holds", "proved") and float(shown.min()) > 0
     if values.sizes["eps"] == 1:
@@ -248,7 +275,11 @@ def heat_map(data: xarray.Dataset, metric: str = "cdf_d1", n: int | None = None,
         ax.set_xscale("log", base=2)
         ax.set_yscale("log" if logarithmic else "linear")
         return _finish(ax, title, "rate λ", metric)
-    order = int(values.n.max()) if n is None else n
+    if n is None:
+        order = int(values.n.max())
+    else:
+        order = n
+
     # Cells go by position, as a grid need not be even and eps may be 0.
     image = ax.pcolormesh(
         shown.sel(n=order).transpose("eps", "rate"), norm=LogNorm() if logarithmic else None
@@ -256,6 +287,7 @@ def heat_map(data: xarray.Dataset, metric: str = "cdf_d1", n: int | None = None,
     for axis, labels in ((ax.xaxis, values.rate.values), (ax.yaxis, values.eps.values)):
         ticks = np.unique(np.linspace(0, len(labels) - 1, 7).round().astype(int))
         axis.set_ticks(ticks + 0.5, [f"{labels[k]:.3g}" for k in ticks])
+
     ax.figure.colorbar(image, ax=ax, label=metric)
     return _finish(ax, f"{title}, n = {order:,}", "rate λ", "shift ε")
 
@@ -280,14 +312,21 @@ def orders(*results: xarray.Dataset, ax: Any = None) -> Any:
     """
     if not results:
         raise ValueError("give at least one result of minimal_orders")
+
     ax = _axes(ax)
     for data in results:
         side = data.attrs["side"]
         for rate in data.rate.values:
-            found, single = data.order.sel(rate=rate).sortby("eps"), data.sizes["rate"] == 1
+            found = data.order.sel(rate=rate).sortby("eps")
+            single = data.sizes["rate"] == 1
             label = f"{side}, λ = {rate:g}" + (" (none)" if found.isnull().all() else "")
-            style, colour = "^-" if side == "upper" else "v--", _COLOURS[side] if single else None
+            style = "^-" if side == "upper" else "v--"
+            if single:
+                colour = _COLOURS[side]
+            else:
+                colour = None
             ax.plot(found.eps, found, style, color=colour, label=label)
+
     if any(data.order.notnull().any() for data in results):
         ax.set(xscale="log", yscale="log")
     return _finish(ax, str(results[0].attrs.get("target", "")), "shift ε", "minimal order n")
@@ -317,12 +356,13 @@ def queue(
     --------
     >>> ax = bp.plot.queue(bp.MG1(bp.BPH([1]), 0.5), "wait")
     """
-    sides = (
-        {"approximation": model}
-        if isinstance(model, QueueMeasures)
-        else {"upper": model.upper, "lower": model.lower}
-    )
-    queues, ax = {side: one for side, one in sides.items() if one}, _axes(ax)
+    if isinstance(model, QueueMeasures):
+        sides = {"approximation": model}
+    else:
+        sides = {"upper": model.upper, "lower": model.lower}
+
+    queues = {side: one for side, one in sides.items() if one}
+    ax = _axes(ax)
     longest = next(iter(queues.values()))
     by_length = arguments.choice(kind, "kind", ("length", "wait")) == "length"
     typical = min(
@@ -333,28 +373,43 @@ def queue(
             0, min(12 * longest.arrival_rate * typical + 5, longest._model.capacity or 1e5), 200
         ).round()
     )
-    x = lengths if by_length else np.linspace(0, 10 * typical, 200)
+    if by_length:
+        x = lengths
+    else:
+        x = np.linspace(0, 10 * typical, 200)
     if log_x:
         far = max(float(longest.response_time_quantile(0.9999)), 10 * typical)
         most = min(2 * longest.arrival_rate * far + 5, longest._model.capacity or 1e4)
-        x = (
-            np.unique(np.geomspace(1, most, 100).round())
-            if by_length
-            else np.geomspace(typical / 100, far, 200)
-        )
+        if by_length:
+            x = np.unique(np.geomspace(1, most, 100).round())
+        else:
+            x = np.geomspace(typical / 100, far, 200)
+
     tails = {
         side: one.queue_length_sf(x) if by_length else one.waiting_time_sf(x) for side, one in queues.items()
     }
     if len(tails) == 2:
         ax.fill_between(x, *tails.values(), color="0.88")
+
     for side, tail in tails.items():
         order = getattr(queues[side].service, "order", None)
         fitted = "approximate" if getattr(queues[side], "approximate", False) else "direct"
-        label = fitted if side == "approximation" else f"{side} bound, {order:,} phases"
+        if side == "approximation":
+            label = fitted
+        else:
+            label = f"{side} bound, {order:,} phases"
         ax.plot(x, tail, ".-" if by_length else "-", color=_COLOURS[side], label=label)
+
     ax.set_yscale("log" if any(tail.any() for tail in tails.values()) else "linear")
-    names = ("k", "P(length > k)") if by_length else ("t", "P(wait > t)")
-    service = as_law(model.service).label if isinstance(model, QueueMeasures) else model.label
+    if by_length:
+        names = ("k", "P(length > k)")
+    else:
+        names = ("t", "P(wait > t)")
+    if isinstance(model, QueueMeasures):
+        service = as_law(model.service).label
+    else:
+        service = model.label
+
     rate = f", arrival rate {longest.arrival_rate:g}" * isinstance(model, QueueMeasures)
     return _finish(ax, f"{longest._model.notation} queue with service {service}{rate}", *names, log_x)
 
@@ -383,8 +438,10 @@ def transient(Q: Any, p0: ArrayLike, t: ArrayLike, states: ArrayLike | None = No
     --------
     >>> ax = bp.plot.transient([[-1, 1], [3, -3]], [1, 0], np.linspace(0, 2))
     """
-    times, ax = np.sort(arguments.times(t), axis=None), _axes(ax)
-    curves, names = probabilities(Q, p0, times, states=states), checked_states(states, np.size(p0))
+    times = np.sort(arguments.times(t), axis=None)
+    ax = _axes(ax)
+    curves = probabilities(Q, p0, times, states=states)
+    names = checked_states(states, np.size(p0))
     for k in sorted(np.argsort(-curves.max(axis=0), kind="stable")[: 8 if states is None else None]):
         ax.plot(times, curves[:, k], label=f"state {names[k]}")
     return _finish(ax, f"A Markov chain of {np.size(p0):,} states", "t", "probability")

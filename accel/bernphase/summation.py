@@ -19,6 +19,7 @@ def running_sum(terms: NDArray[Number]) -> NDArray[Number]:
         lost = sums[..., 1:] - added
         np.subtract(sums[..., :-1], lost, out=lost)
         lost += np.subtract(terms[..., 1:], added, out=added)
+
     if not np.isfinite(sums[..., -1:]).all():
         np.nan_to_num(lost, copy=False)
     sums[..., 1:] += np.cumsum(lost, axis=-1, out=added)

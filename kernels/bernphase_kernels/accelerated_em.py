@@ -6,7 +6,9 @@ import numpy as np
 
 from bernphase_kernels.arrays import Floats
 
-LEAST_WEIGHT, _LEAST_CHANCE = 1e-200, 1e-12  # EM never leaves an exact 0
+# EM never leaves an exact 0.
+LEAST_WEIGHT = 1e-200
+_LEAST_CHANCE = 1e-12
 
 Gradient = Callable[[Floats, Floats, Floats], tuple[Floats, Floats, Floats]]
 
@@ -27,7 +29,8 @@ def _em_step(alpha: Floats, p: Floats, shares: Floats, gradient: Gradient) -> tu
         moves = np.cumsum(entries, axis=1)
         chances = np.clip(moves / (moves + (1 - p) * (moves / p - d_p)), _LEAST_CHANCE, 1 - 1e-12)
         usable = np.isfinite(value + moves[:, -1] + chances.sum(axis=1))[:, None]
-        alpha, p = np.where(usable, entries / moves[:, -1:], alpha), np.where(usable, chances, p)
+        alpha = np.where(usable, entries / moves[:, -1:], alpha)
+        p = np.where(usable, chances, p)
         return np.where(usable[:, 0], value, -np.inf), alpha, p
 
 
@@ -40,7 +43,8 @@ def _accelerated_em(
     x0, x1, x2 = (
         np.hstack([np.sqrt(a), np.log(q / (1 - q)) / 4]) for a, q in ((alpha, p), (alpha1, p1), (alpha2, p2))
     )
-    first, second = x1 - x0, x2 - 2 * x1 + x0
+    first = x1 - x0
+    second = x2 - 2 * x1 + x0
     length = np.sqrt(
         (first**2).sum(axis=1, keepdims=True) / ((second**2).sum(axis=1, keepdims=True) + 1e-300)
     )
@@ -61,8 +65,10 @@ def _canonical(alpha: Floats, p: Floats) -> tuple[Floats, Floats]:
     n = p.shape[1]
     while (p[:, :-1] > p[:, 1:]).any():
         for parity in (0, 1):
-            left, right = np.s_[:, parity : n - 1 : 2], np.s_[:, parity + 1 : n : 2]
+            left = np.s_[:, parity : n - 1 : 2]
+            right = np.s_[:, parity + 1 : n : 2]
             kept = np.minimum(p[right] / p[left], 1)
             alpha[left], alpha[right] = alpha[left] + (1 - kept) * alpha[right], kept * alpha[right]
             p[left], p[right] = np.minimum(p[left], p[right]), np.maximum(p[left], p[right])
+
     return alpha, p

@@ -74,19 +74,25 @@ class Backend(Protocol):
 def select(name: str, *arrays: object) -> Backend:
     """The back end called `name`, imported on first use."""
     name = resolve(name, *arrays)
-    return _checked_gpu(require_gpu()) if name == "cupy" else _load(name)
+    if name == "cupy":
+        return _checked_gpu(require_gpu())
+    return _load(name)
 
 
 def array_home(kernels: Backend) -> Any:
     """The module whose arrays these kernels work on."""
-    return sys.modules["cupy"] if getattr(kernels, "__name__", "").endswith(PACKAGES["cupy"]) else np
+    if getattr(kernels, "__name__", "").endswith(PACKAGES["cupy"]):
+        return sys.modules["cupy"]
+    return np
 
 
 def resolve(name: str, *arrays: object) -> str:
     """The name for "auto" is "cupy" if any array is CuPy's, or else what BERNPHASE_BACKEND says, or else "numba"."""
-    on_device, source = array_module(*arrays) is not np, "backend"
+    on_device = array_module(*arrays) is not np
+    source = "backend"
     if isinstance(name, str) and name == "auto" and not on_device:
-        name, source = os.environ.get("BERNPHASE_BACKEND") or name, "BERNPHASE_BACKEND"
+        name = os.environ.get("BERNPHASE_BACKEND") or name
+        source = "BERNPHASE_BACKEND"
     if not isinstance(name, str) or name not in NAMES:
         raise ValueError(f"{source} must be one of {', '.join(map(repr, NAMES))}; got {name!r}")
     if name == "auto":
@@ -95,6 +101,7 @@ def resolve(name: str, *arrays: object) -> str:
         raise TypeError(
             f"backend={name!r} cannot take CuPy arrays; use backend='cupy', or call .get() on them"
         )
+
     return name
 
 

@@ -21,7 +21,9 @@ def is_on_device(array: object) -> bool:
 
 def array_module(*arrays: object) -> Any:
     """CuPy if any of the arrays is on the device, and otherwise NumPy."""
-    return sys.modules["cupy"] if "cupy" in sys.modules and any(map(is_on_device, arrays)) else np
+    if "cupy" in sys.modules and any(map(is_on_device, arrays)):
+        return sys.modules["cupy"]
+    return np
 
 
 def lasting(array: Array) -> Array:
@@ -60,10 +62,12 @@ def require_gpu() -> Any:
             f"the cupy back end needs CuPy, which cannot be imported ({str(error).strip().splitlines()[0]}); install "
             f"bernphase with the extra cuda12 or cuda13, to match your NVIDIA driver, {otherwise}"
         ) from None
+
     try:
         cause = None if cupy.cuda.runtime.getDeviceCount() else "no device is visible"
     except RuntimeError as error:
         cause = str(error)
+
     if cause:
         raise RuntimeError(
             f"CuPy finds no usable GPU ({cause}); check the NVIDIA driver with nvidia-smi, {otherwise}"

@@ -19,7 +19,8 @@ def poisson_weights(mean: float) -> tuple[int, Floats]:
 
     They are products of neighbours' ratios, outward from the mode, so e^(−mean) never appears.
     """
-    mode, reach = int(mean), poisson_reach(mean)
+    mode = int(mean)
+    reach = poisson_reach(mean)
     above = np.cumprod(np.append(MODE_WEIGHT, mean / np.arange(mode + 1, mode + reach)))
     below = np.cumprod(np.append(MODE_WEIGHT, np.arange(mode, max(mode - reach, 0), -1) / max(mean, 1)))
     weights = np.concatenate([below[:0:-1], above])

@@ -14,9 +14,12 @@ def small_cases() -> Iterator[tuple[str, tuple[Any, ...]]]:
     rows = rng.random((5, 300))
     u = np.append(rng.exponential(size=130), [0, np.inf])
     rates = rng.uniform(1, 9, 260)
-    chain, stiff = (-rates, rates[:-1], rows[0, :260].copy()), np.geomspace(1, 1e9, 9)
-    alpha, p = rows[:2, :140] / 140, 0.1 + 0.9 * rows[2:4, :140]
-    times, long = np.array([0.7, 0, 0.1]), (rng.random((1, 1030)) / 1030, rng.uniform(0.5, 1, (1, 1030)))
+    chain = (-rates, rates[:-1], rows[0, :260].copy())
+    stiff = np.geomspace(1, 1e9, 9)
+    alpha = rows[:2, :140] / 140
+    p = 0.1 + 0.9 * rows[2:4, :140]
+    times = np.array([0.7, 0, 0.1])
+    long = (rng.random((1, 1030)) / 1030, rng.uniform(0.5, 1, (1, 1030)))
     yield "be_sum", (rows, u)
     yield "log_be_sum", (np.log(rows[0]), np.array([0, 1e-3, 0.7, 100, np.inf]))
     yield (

@@ -67,17 +67,26 @@ def march(
 
     Every √T-th time is reached from the last such, so rounding builds up over 2√T steps and not T.
     """
-    pace, growth, result = -float(diag.min()), excess_growth(diag, upper), np.empty((len(times), len(v)))
+    pace = -float(diag.min())
+    growth = excess_growth(diag, upper)
+    result = np.empty((len(times), len(v)))
     stride = max(math.isqrt(len(times)), 64)
     anchor = latest = (0.0, v)
+
     for count, k in enumerate(np.argsort(times).tolist(), 1):
         since, x = anchor if count % stride == 0 or growth else latest
-        if (t := times[k] - since) > 0 and x.any():
+        t = times[k] - since
+        if t > 0 and x.any():
             steps = collocation_steps(len(v), pace, growth, t)
-            x = collocate(diag, upper, x, t, steps) if steps else uniformize(diag, upper, x, t)
-        result[k], latest = x, (times[k], x)
+            if steps:
+                x = collocate(diag, upper, x, t, steps)
+            else:
+                x = uniformize(diag, upper, x, t)
+        result[k] = x
+        latest = (times[k], x)
         if count % stride == 0 and not growth:
             anchor = latest
+
     return result
 
 

@@ -36,11 +36,14 @@ def thread_count() -> int:
     """BERNPHASE_NUM_THREADS; or else 1 if `alone`; or else NUMBA_NUM_THREADS, or the cores that we may use."""
     if _ALONE.get() and not os.environ.get("BERNPHASE_NUM_THREADS", "").strip():
         return 1
+
     for variable in ("BERNPHASE_NUM_THREADS", "NUMBA_NUM_THREADS"):
-        if text := os.environ.get(variable, "").strip():
+        text = os.environ.get(variable, "").strip()
+        if text:
             if not text.isdecimal() or int(text) < 1:
                 raise ValueError(f"{variable} must be a whole number of at least 1; got {text!r}")
             return int(text)
+
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
@@ -58,17 +61,23 @@ if hasattr(os, "register_at_fork"):
 def _threads_for(tasks: Sequence[object]) -> int:
     # A worker that waited for its own pool could deadlock it.
     serial = len(tasks) < 2 or threading.current_thread().name.startswith(_THREAD_NAME)
-    return 1 if serial else thread_count()
+    if serial:
+        return 1
+    return thread_count()
 
 
 def run_tasks(
     work: Callable[[Task], Result], tasks: Sequence[Task], at_once: int | None = None
 ) -> Iterator[Result]:
     """Yield work(task) for each task in order, with at most `at_once` of them under way."""
-    threads = 1 if at_once == 1 else _threads_for(tasks)
+    if at_once == 1:
+        threads = 1
+    else:
+        threads = _threads_for(tasks)
     if threads == 1:
         yield from map(work, tasks)
         return
+
     ahead = min(at_once or 4 * threads, 4 * threads)
     pending: deque[Future[Result]] = deque()
     try:
@@ -88,7 +97,9 @@ def run_all(
     """Run tasks that write their own results. The caller joins in, which spares a hand-over for each."""
     if len(tasks) == 1:
         return work(tasks[0])
-    threads, queue = _threads_for(tasks), deque(tasks)
+
+    threads = _threads_for(tasks)
+    queue = deque(tasks)
 
     def drain() -> None:
         try:
@@ -110,6 +121,7 @@ def run_all(
         for helper in helpers:
             if not helper.cancel():
                 helper.result()
+
     return None
 
 
@@ -120,6 +132,7 @@ def run_waves(work: Callable[[int, int], None], stages: int, chunks: int) -> Non
         for task in tasks:
             work(*task)
         return
+
     done = {task: threading.Event() for task in tasks}
 
     def step(task: tuple[int, int]) -> None:

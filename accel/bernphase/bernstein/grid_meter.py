@@ -31,7 +31,8 @@ class GridMeter:
     """Tabulates the target once, and then measures any number of grids against it."""
 
     def __init__(self, law: Law, kernels: Backend) -> None:
-        self.law, self.kernels = law, kernels
+        self.law = law
+        self.kernels = kernels
 
     @cached_property
     def survival(self) -> Tabulation:
@@ -50,7 +51,9 @@ class GridMeter:
         return stop_loss_table(self.survival)
 
     def table_for(self, metric: str) -> Tabulation:
-        return self._density if metric.startswith("pdf") else self.survival
+        if metric.startswith("pdf"):
+            return self._density
+        return self.survival
 
     def _norms(self, metric: str, edges: Floats, rows: Floats) -> Floats:
         """For one set of edges and its rows, or for several."""
@@ -59,9 +62,11 @@ class GridMeter:
         if metric == "stop_loss":
             self.law.require_known_tail("the stop-loss distance")
             return self._stop_loss_norms(edges, remaining_areas(edges, rows))
+
         table = self.table_for(metric)
         if edges.max() > self.law.horizon:
             edges, rows = _up_to(self.law.horizon, edges, rows)
+
         norms: Floats = to_host(
             self.kernels.gap_norms(edges, rows, lasting(table.body.edges), lasting(table.body.values))
         )[0]
@@ -85,11 +90,16 @@ class GridMeter:
         xp = array_home(self.kernels)
         samples = np.array([NodeSamples.take(self.law, n, rate).sf for rate in rates])
         rows = survival_rows(xp.asarray(samples), shifts)
-        results = _moments(rows, rates) if set(metrics) & set(MOMENTS) else {}
+        if set(metrics) & set(MOMENTS):
+            results = _moments(rows, rates)
+        else:
+            results = {}
+
         edges = unit_panel_edges(n)
         u = panel_points(edges[:-1], edges[1:]).ravel()
         for kind in ("stop_loss", "cdf", "pdf"):  # the last overwrites the rows
-            if not (wanted := [metric for metric in metrics if metric.startswith(kind)]):
+            wanted = [metric for metric in metrics if metric.startswith(kind)]
+            if not wanted:
                 continue
             if kind == "pdf":
                 rows[..., 1:] = np.diff(rows) * xp.arange(1, n + 1)
@@ -98,13 +108,15 @@ class GridMeter:
                 sums *= xp.asarray(rates)[:, None, None, None]
             norms = self._norms(kind, edges / rates[:, None], sums)
             results |= {metric: norms[..., COLUMNS[metric]] for metric in wanted}
+
         return {metric: results[metric] for metric in metrics}
 
 
 def _up_to(end: float, edges: Floats, rows: Floats) -> tuple[Floats, Floats]:
     """The same polynomials, with the last panel cut short."""
     last = int(np.searchsorted(edges, end)) - 1
-    share, rows = (end - edges[last]) / (edges[last + 1] - edges[last]), rows[:, : last + 1].copy()
+    share = (end - edges[last]) / (edges[last + 1] - edges[last])
+    rows = rows[:, : last + 1].copy()
     rows[:, last] = (
         rows[:, last] @ TO_SERIES @ np.polynomial.chebyshev.chebvander((NODES + 1) * share - 1, 15).T
     )

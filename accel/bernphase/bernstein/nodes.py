@@ -61,21 +61,29 @@ class NodeSamples:
         """Or at a `part` of them, of which no weights can be made."""
         nodes = target_nodes(law, n, rate)[part]
         split = max(int(np.count_nonzero(nodes >= law.median)), 1)
+
         # A user's function may not be safe on threads, and one call does not lead them to expect any.
         apply: Callable[..., Floats] = _on_threads if isinstance(law, Family) else operator.call
-        tail, head = apply(law.sf, nodes[:split]), apply(law.cdf, nodes[split:])
-        sf, cdf = np.concatenate([tail, 1 - head]), np.concatenate([1 - tail, head])
+        tail = apply(law.sf, nodes[:split])
+        head = apply(law.cdf, nodes[split:])
+        sf = np.concatenate([tail, 1 - head])
+        cdf = np.concatenate([1 - tail, head])
         if (tail[1:] < tail[:-1]).any() or (cdf[split:] > cdf[split - 1 : -1]).any():
             require_monotone(nodes[::-1], cdf[::-1], law.label)
-            sf, cdf = np.maximum.accumulate(sf), np.minimum.accumulate(cdf)
+            sf = np.maximum.accumulate(sf)
+            cdf = np.minimum.accumulate(cdf)
+
         return cls(sf, cdf)
 
     def weights(self, shift: float, keep_atom: bool = True) -> Floats:
         """alpha: the steps between those coefficients, taken from the cdf where that is the smaller."""
-        sf, cdf = np.clip(self.sf + shift, 0, 1), np.clip(self.cdf - shift, 0, 1)
-        sf[0], cdf[0] = 0, 1
+        sf = np.clip(self.sf + shift, 0, 1)
+        cdf = np.clip(self.cdf - shift, 0, 1)
+        sf[0] = 0
+        cdf[0] = 1
         if shift < 0 or not keep_atom:
-            sf[-1], cdf[-1] = 1, 0
+            sf[-1] = 1
+            cdf[-1] = 0
         return np.maximum(np.where(sf[1:] <= 0.5, sf[1:] - sf[:-1], cdf[:-1] - cdf[1:]), 0)
 
 

@@ -40,13 +40,16 @@ def plausible_rates(law: Law, n: int) -> Floats:
 
 def auto_rate(meter: GridMeter, n: int) -> float:
     """A rate near the best for cdf_d1, or for cdf_max if the target has no mean."""
-    n, metric = min(n, _LARGEST_TRIAL_ORDER), _steering_metric(meter)
+    n = min(n, _LARGEST_TRIAL_ORDER)
+    metric = _steering_metric(meter)
     search = RateSearch(lambda rates: errors_at(meter, n, rates, metric), plausible_rates(meter.law, n))
     return search.zoom(1 / 4, 1 / 16, 1 / 64)
 
 
 def _steering_metric(meter: GridMeter) -> str:
-    return "cdf_d1" if math.isfinite(meter.survival.rest) else "cdf_max"
+    if math.isfinite(meter.survival.rest):
+        return "cdf_d1"
+    return "cdf_max"
 
 
 def median_rate(law: Law, n: int) -> float:
@@ -58,17 +61,21 @@ def warn_if_mass_is_missed(law: Law, n: int, rate: float, kernels: Backend) -> N
     """Warn if much of the mass lies outside the nodes, and another rate would at least halve the error."""
     if n < 3:
         return
+
     first, last = unit_nodes(n)[[n - 1, 1]] / rate
-    before, beyond = law.cdf(np.array([first]))[0] - law.atom, law.sf(np.array([last]))[0] - law.defect
+    before = law.cdf(np.array([first]))[0] - law.atom
+    beyond = law.sf(np.array([last]))[0] - law.defect
     if max(before, beyond) <= _MISSED_MASS * (1 - law.atom - law.defect):
         return
+
     meter = GridMeter(law, kernels)
     better = auto_rate(meter, n)
     now, then = errors_at(meter, n, np.array([rate, better]), _steering_metric(meter))
     if now > 2 * then + 1e-12 * (law.scale if _steering_metric(meter) == "cdf_d1" else 1):
-        where = (
-            f"beyond the last node, x = {last:.3g}" if beyond > before else f"before the node x = {first:.3g}"
-        )
+        if beyond > before:
+            where = f"beyond the last node, x = {last:.3g}"
+        else:
+            where = f"before the node x = {first:.3g}"
         warn(
             f"at n = {n} and a rate of {rate:g}, {max(before, beyond):.0%} of the target's mass lies {where}, "
             f"so the approximation is poor; try rate={better:.3g}, or rate='auto'"

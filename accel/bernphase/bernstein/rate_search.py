@@ -23,7 +23,9 @@ class RateSearch:
     """The rates tried so far, in order, with their costs. `measure` takes many rates at once."""
 
     def __init__(self, measure: Callable[[Floats], Iterable[float]], ladder: Floats) -> None:
-        self._measure, self.rates, self.costs = measure, np.empty(0), np.empty(0)
+        self._measure = measure
+        self.rates = np.empty(0)
+        self.costs = np.empty(0)
         self.add(ladder)
 
     @property
@@ -33,7 +35,8 @@ class RateSearch:
     def add(self, rates: Floats) -> None:
         rates = np.unique(np.clip(rates, *arguments.RATE_LIMITS))
         below, above = np.searchsorted(self.rates, [rates * (1 - _TWINS), rates * (1 + _TWINS)])
-        if (rates := rates[below == above]).size:
+        rates = rates[below == above]
+        if rates.size:
             costs = np.append(self.costs, list(self._measure(rates)))
             self.rates, order = np.unique(np.append(self.rates, rates), return_index=True)
             self.costs = costs[order]
@@ -65,4 +68,5 @@ class RateSearch:
                 options={"xatol": precision},
             )
             found.append((least.fun, float(rate * math.exp(least.x))))
+
         return min(found)[1]

@@ -40,13 +40,18 @@ class BoundProgram:
     """The last weight is the mass at zero."""
 
     def __init__(self, grid: Grid, claim: Claim, gap: float) -> None:
-        self.claim, self.gap, (self.start, self.end) = claim, gap, claim.x_range
-        self._grid, self._law, self._is_upper = grid, grid.law, claim.side == "upper"
+        self.claim = claim
+        self.gap = gap
+        (self.start, self.end) = claim.x_range
+        self._grid = grid
+        self._law = grid.law
+        self._is_upper = claim.side == "upper"
         far = 2.0 ** np.array([1, 2, 3, 5, 8, 13, 21])
         ends = np.concatenate(
             [grid.x[0] / far, grid.x[-1] * far, [x for x in claim.x_range if 0 < x < math.inf]]
         )
-        self._x, self._witnesses = np.union1d(grid.x, ends), np.empty(0)
+        self._x = np.union1d(grid.x, ends)
+        self._witnesses = np.empty(0)
         self._tried: dict[int, dict[float, float]] = collections.defaultdict(dict)
         self._hopeful_rates = functools.cache(self._rates_that_fit)
         self._may_have_atom = may_have_atom(grid.law, claim)
@@ -63,13 +68,17 @@ class BoundProgram:
 
     def makers(self, n: int) -> list[Callable[[], BPH | None]]:
         """One for each of the program's best two rates, of those at which even a plain fit comes near enough."""
-        tried = {**self._tried[n]} if list(self._widths(n)) else {}
+        if list(self._widths(n)):
+            tried = {**self._tried[n]}
+        else:
+            tried = {}
         rates = [rate for rate in sorted(sorted(tried), key=tried.__getitem__)[:2] if tried[rate] <= self.gap]
         return [functools.partial(self._refined, Basis(n, rate)) for rate in rates]
 
     def _widths(self, n: int) -> Iterator[float]:
         """The program's gap at a few hopeful rates, and then near the best of them. They are kept in `_tried`."""
-        tried, hopeful = self._tried[n], self._hopeful_rates(n)
+        tried = self._tried[n]
+        hopeful = self._hopeful_rates(n)
 
         def at(rates: Floats) -> Iterator[float]:
             for rate in np.clip(rates, *arguments.RATE_LIMITS).tolist():
@@ -82,23 +91,27 @@ class BoundProgram:
 
         if not hopeful.size:
             return
+
         stride = max(len(hopeful) // 5, 1)
         first = hopeful[stride // 2 :: stride]
         yield from at(first[np.argsort(np.abs(np.arange(len(first)) - len(first) / 2 + 0.6))])
         if tried[best()] >= self.gap / 2:
             k = int(np.searchsorted(hopeful, best()))
             yield from at(hopeful[max(k - stride + 1, 0) : k + stride])
+
         for step in (1.04, 1.02):
             if self.gap < tried[best()] < 2 * self.gap:
                 yield from at(best() * np.array([1 / step, step]))
 
     def _rates_that_fit(self, n: int) -> Floats:
-        law, grid = self._law, self._grid
+        law = self._law
+        grid = self._grid
         ladder = finer(rate_ladder(n, *grid.body), 4)
         if law.tail_rate and law.tail_rate < math.inf and self.end == math.inf:
             # A bound does best when one of its phases has just the rate of an exponential tail.
             exact = law.tail_rate / np.arange(1, n + 1)
             ladder = np.union1d(ladder, exact[np.abs(np.log(ladder[:, None] / exact)).argmin(axis=1)])
+
         rough = np.interp(
             np.arange(len(ladder)), np.arange(0, len(ladder), 2), self._plain_errors(n, ladder[::2])
         )
@@ -106,15 +119,17 @@ class BoundProgram:
 
     def _plain_errors(self, n: int, rates: Floats) -> Floats:
         """Of least squares at each rate, or 1 where even the fastest and slowest phases show that to be far off."""
-        errors, unit, x = np.ones(len(rates)), Basis(n, 1.0), self._grid.x
+        errors = np.ones(len(rates))
+        unit = Basis(n, 1.0)
+        x = self._grid.x
         masks = [self._allowed(n, rate) for rate in rates.tolist()]
         if not np.any(masks):
             return errors
-        nodes, on_grid = unit.nodes(), self._law.sf(x)[:, None]
-        at_nodes, wanted = (
-            _with_atom(unit.sf(nodes)),
-            self._law.sf((nodes / rates[:, None]).ravel()).reshape(len(rates), -1),
-        )
+
+        nodes = unit.nodes()
+        on_grid = self._law.sf(x)[:, None]
+        at_nodes = _with_atom(unit.sf(nodes))
+        wanted = self._law.sf((nodes / rates[:, None]).ravel()).reshape(len(rates), -1)
         for k, phases in enumerate(map(np.flatnonzero, masks)):
             if not phases.size:
                 continue
@@ -128,6 +143,7 @@ class BoundProgram:
                     [_with_atom(unit.sf(rates[k] * x)) - on_grid, at_nodes - wanted[k, :, None]]
                 )[:, phases]
                 errors[k] = np.abs(excess @ least_squares(excess)).max()
+
         return errors
 
     def _width(self, basis: Basis) -> float:
@@ -146,23 +162,32 @@ class BoundProgram:
         """The chain, once a finer grid shows no place that uses up half the margin."""
         x = self._points(basis)
         fine = finer(x, 8)
-        excess, (order, is_capped) = self._excess(basis, fine), self._order(basis, fine)
+        excess = self._excess(basis, fine)
+        (order, is_capped) = self._order(basis, fine)
         for rounds in itertools.count(1):
-            if (weights := self._solve(basis, x)) is None:
+            weights = self._solve(basis, x)
+            if weights is None:
                 break
-            sizes, breaches = np.abs(excess @ weights), np.where(is_capped, 1, -1) * (order @ weights - 1)
+
+            sizes = np.abs(excess @ weights)
+            breaches = np.where(is_capped, 1, -1) * (order @ weights - 1)
             breaches = np.where(self._is_inside(fine), breaches + _MARGIN * self.gap / 2, -1)
             worse = np.append(
                 peaks(breaches, 0), peaks(sizes, self.gap) if sizes[::8].max() < self.gap else []
             )
             if not worse.size or rounds == 5:
-                return BPH(weights[:-1], basis.rate) if sizes.max() <= self.gap else None
+                if sizes.max() <= self.gap:
+                    return BPH(weights[:-1], basis.rate)
+                return None
+
             x = np.append(x, fine[worse.astype(int)])
+
         return None
 
     def _allowed(self, n: int, rate: float) -> Bools:
         """Not the phases that would give the bound the wrong power at 0 or the wrong rate far out."""
-        law, phases = self._law, np.arange(1, n + 1)
+        law = self._law
+        phases = np.arange(1, n + 1)
         allowed = np.ones(n, bool)
         if self._is_upper and self.start == 0 and law.head_power and not law.atom:
             allowed = n + 1 - phases >= law.head_power * (1 - 1e-15)
@@ -187,10 +212,12 @@ class BoundProgram:
         """Each phase's curve over the target's, and whether the mix must stay below 1 or above it."""
         left = x < self._law.median
         logs = np.empty((len(x), basis.n + 1))
-        logs[left, :-1], logs[~left, :-1] = basis.chain_logcdf(x[left]), basis.logsf(x[~left])
+        logs[left, :-1] = basis.chain_logcdf(x[left])
+        logs[~left, :-1] = basis.logsf(x[~left])
         logs[:, -1] = np.where(left, 0, -1e300)
         target = np.maximum(np.where(left, self._law.logcdf(x), self._law.logsf(x)), -1e290)
         is_capped = left == self._is_upper
+
         # Understating a large ratio is safe, and keeps the weight that answers for a tail from being lost in rounding.
         most = np.where(is_capped, 100, math.log(100 / self.gap))[:, None]
         return np.exp(np.clip(logs - target[:, None], -100, most)), is_capped
@@ -198,9 +225,12 @@ class BoundProgram:
     def _solve(self, basis: Basis, x: Floats) -> Floats | None:
         order, is_capped = self._order(basis, inner := x[self._is_inside(x)])
         sizes = order[is_capped].max(axis=0, initial=1)
-        if not (allowed := self._allowed(basis.n, basis.rate) & (sizes < 1e9)).any():
+        allowed = self._allowed(basis.n, basis.rate) & (sizes < 1e9)
+        if not allowed.any():
             return None
-        signs, excess = np.where(is_capped, 1.0, -1.0), self._excess(basis, x) / self.gap
+
+        signs = np.where(is_capped, 1.0, -1.0)
+        excess = self._excess(basis, x) / self.gap
         outside = np.isin(x, inner, invert=True)
         excess *= 1 if self._is_upper else -1
         rows = np.vstack([signs[:, None] * order, excess, -excess[outside]])[:, allowed] / sizes[allowed]
@@ -209,6 +239,7 @@ class BoundProgram:
         found = solve(rows, limits, is_gap * 1.0, 1 / sizes[None, allowed], 1.0, np.zeros(allowed.sum()))
         if found is None:
             return None
+
         weights = np.zeros(basis.n + 1)
         weights[allowed] = np.where(found > 1e-11, found, 0) / sizes[allowed]
         return np.asarray(weights / weights.sum())

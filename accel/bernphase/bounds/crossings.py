@@ -50,13 +50,16 @@ def crossings(
     array([1.])
     """
     start, end = arguments.interval(x_range, "x_range", least=0)
-    approximant, law = law_of_approximant(approx, backend), as_law(target, backend)
+    approximant = law_of_approximant(approx, backend)
+    law = as_law(target, backend)
     parts = comparison.halves(
         approximant, law, law.median, comparison.starting_grid(approximant, law, start, end)
     )
     x, above = np.hstack([_decided_points(half, half.evaluate(grid)) for half, grid in parts])
     change = np.flatnonzero(np.diff(above))
-    before, after = x[change], x[change + 1]
+    before = x[change]
+    after = x[change + 1]
+
     while ((middle := comparison.subdivide(before, after, 2)[:, 0]) > before).any() and (
         after - before > 4e-16 * after
     ).any():
@@ -66,13 +69,17 @@ def crossings(
             points = half.evaluate(middle[mine])
             is_above[mine] = points[TOP] > points[BOTTOM]
         passed = is_above != above[change]
-        before, after = np.where(passed, before, middle), np.where(passed, middle, after)
+        before = np.where(passed, before, middle)
+        after = np.where(passed, middle, after)
+
     return np.asarray(after)
 
 
 def _decided_points(half: HalfAxis, points: Floats) -> Floats:
     """x, and whether the top is above there, on a grid refined wherever a crossing could hide."""
-    found, start, end = [points], points[:, :-1], points[:, 1:]
+    found = [points]
+    start = points[:, :-1]
+    end = points[:, 1:]
     for _ in range(_ROUNDS):
         hiding = ~half.proved_between(start, end) & ~half.swapped().proved_between(
             swap_rows(start), swap_rows(end)
@@ -80,10 +87,14 @@ def _decided_points(half: HalfAxis, points: Floats) -> Floats:
         hiding &= clearly_holds(start) | clearly_fails(start) | clearly_holds(end) | clearly_fails(end)
         if not 0 < hiding.sum() <= _MOST_INTERVALS:
             break
-        start, end = start[:, hiding], end[:, hiding]
+        start = start[:, hiding]
+        end = end[:, hiding]
         found.append(half.evaluate(comparison.subdivide(start[X], end[X], 2).ravel()))
-        start, end = np.hstack([start, found[-1]]), np.hstack([found[-1], end])
+        start = np.hstack([start, found[-1]])
+        end = np.hstack([found[-1], end])
+
     points = np.hstack(found)
     points = points[:, np.argsort(points[X])]
-    above, below = clearly_fails(swap_rows(points)), clearly_fails(points)
+    above = clearly_fails(swap_rows(points))
+    below = clearly_fails(points)
     return np.array([points[X], above])[:, above | below]

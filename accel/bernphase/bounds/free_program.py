@@ -26,18 +26,25 @@ from bernphase.proofs.convex import FAINT
 from bernphase_kernels.arrays import Floats
 
 #: The order counts in the smaller of these shares, of the gap and of the curve. Smaller ones make the descent crawl.
-_GAP_UNIT, _CURVE_UNIT = 0.2, 0.1
+_GAP_UNIT = 0.2
+_CURVE_UNIT = 0.1
 #: In that unit. A proof that knows only that the target's cdf rises needs the wider one.
-_MARGIN, _WIDE_MARGIN = 0.05, 0.2
+_MARGIN = 0.05
+_WIDE_MARGIN = 0.2
 _LEAST_SIZE = 1e-12  # a curve counts as at least this, which is above its rounding
-_GOAL, _NEAR_GOAL = 0.97, 0.99  # where a descent ends, which leaves room for the points that join the grid
-_HOPEFUL, _MOST_TRIES = 3.0, 4  # under this level, so many starts get a full descent
+# Where a descent ends, which leaves room for the points that join the grid.
+_GOAL = 0.97
+_NEAR_GOAL = 0.99
+# Under this level, so many starts get a full descent.
+_HOPEFUL = 3.0
+_MOST_TRIES = 4
 _STEEP = 1e4
 _MEAN_GAPS = (
     10  # an upper bound's mean may be high by so many gaps, so that no absurdly slow phase makes its tail
 )
 _DEEPEST = 1e-80  # how far the tails are kept in order, where no slack closes them
-_MOST_STEPS, _MOST_EXCHANGES = 60, 8
+_MOST_STEPS = 60
+_MOST_EXCHANGES = 8
 _LOG_RATE_LIMIT = 70.0
 
 
@@ -59,13 +66,12 @@ class Rows(NamedTuple):
 
 class FreeProgram:
     def __init__(self, meter: GapMeter, claim: Claim, gap: float) -> None:
-        self.claim, self.gap, self._meter, self._may_have_atom = (
-            claim,
-            gap,
-            meter,
-            may_have_atom(meter.law, claim),
-        )
-        self._is_convex, self._sign = claim.sense == "convex", 1 if claim.side == "upper" else -1
+        self.claim = claim
+        self.gap = gap
+        self._meter = meter
+        self._may_have_atom = may_have_atom(meter.law, claim)
+        self._is_convex = claim.sense == "convex"
+        self._sign = 1 if claim.side == "upper" else -1
         self._curves = curves = Curves(meter, self._is_convex)
         self._margin = _MARGIN if self._is_convex or meter.law.has_density_range else _WIDE_MARGIN
         self._start, self._end = (x / curves.unit for x in claim.x_range)
@@ -79,21 +85,27 @@ class FreeProgram:
                 self._ends, curves.x[(curves.x >= self._faint) & (curves.sf > _DEEPEST)][:60:3]
             )
             self._fine = np.union1d(self._fine, self._ends)
-        self._witnesses, self._points = np.empty(0), curves.as_points()
+
+        self._witnesses = np.empty(0)
+        self._points = curves.as_points()
         self._known: dict[int, Trial] = {}
 
     def _wanted(self, x: Floats) -> Floats:
-        meter, times = self._meter, x * self._curves.unit
-        return (
-            np.maximum(meter.stop_loss.at(times) / meter.mean, 0) if self._is_convex else meter.law.sf(times)
-        )
+        meter = self._meter
+        times = x * self._curves.unit
+        if self._is_convex:
+            return np.maximum(meter.stop_loss.at(times) / meter.mean, 0)
+        return meter.law.sf(times)
 
     def _rows(self, x: Floats, rates: Floats, weights: Floats = series.NO_ALPHA) -> Rows:
         """There are slopes only if there are weights."""
         x = x[x * self._curves.unit <= self._meter.law.horizon]
-        alpha, mean, slack = weights[:-1], self._meter.mean / self._curves.unit, self.claim.slack
+        alpha = weights[:-1]
+        mean = self._meter.mean / self._curves.unit
+        slack = self.claim.slack
         table, slopes, logs = series.densities(self._meter.kernels, rates, alpha, x)
-        sizes, wanted = np.exp(np.maximum(logs, -400))[:, None], self._wanted(x)
+        sizes = np.exp(np.maximum(logs, -400))[:, None]
+        wanted = self._wanted(x)
         sf = series.from_each_phase(table * sizes, rates), slopes * sizes
         is_weight = np.arange(len(rates) + 1 + len(alpha)) <= len(rates)
 
@@ -101,16 +113,23 @@ class FreeProgram:
             return np.asarray(self._sign * np.column_stack([values - goal[:, None], -goal, slopes]))
 
         above = excess(*(series.stop_losses(*sf, rates, alpha, mean) if self._is_convex else sf), wanted)
-        size = wanted if self._is_convex else np.minimum(wanted, 1 - wanted)
+        if self._is_convex:
+            size = wanted
+        else:
+            size = np.minimum(wanted, 1 - wanted)
+
         unit = np.minimum(_GAP_UNIT * self.gap, _CURVE_UNIT * (size + max(slack, _LEAST_SIZE)))
         order = (above + slack * is_weight) / unit[:, None]
-        if (is_far := x >= self._faint).any():
+        is_far = x >= self._faint
+        if is_far.any():
             tail = np.maximum(self._meter.law.sf(x * self._curves.unit), _DEEPEST)
             order[is_far] = (excess(*sf, tail) / (_CURVE_UNIT * tail[:, None]))[is_far]
+
         # Far from its limit a row is steep, and would only hold the rates back.
         order[:, ~is_weight] *= _STEEP / np.abs(order[:, ~is_weight]).max(
             axis=1, initial=_STEEP, keepdims=True
         )
+
         # Understating a large surplus is safe, and keeps the weight that answers for a tail above rounding.
         order = np.clip(order, -(_STEEP**3), _STEEP / self.gap)
         is_inside = (self._start <= x) & (x <= self._end)
@@ -124,25 +143,28 @@ class FreeProgram:
             parts.append(
                 excess(*series.moments(rates, alpha, 1), np.array([mean])) / (mean * _MEAN_GAPS * self.gap)
             )
-        rows, points = np.vstack(parts), np.concatenate([x[is_inside], x, x[is_loose], x[:1]])
+
+        rows = np.vstack(parts)
+        points = np.concatenate([x[is_inside], x, x[is_loose], x[:1]])
         return Rows(rows[:, is_weight], rows[:, ~is_weight], points[: len(rows)])
 
     def _solve(self, rows: Rows, radius: float = 0.0) -> tuple[Floats, Floats, float] | None:
         """The weights, the changes in the log-rates, and their level."""
-        width, lead = rows.values.shape[1], rows.slopes.shape[1]
+        width = rows.values.shape[1]
+        lead = rows.slopes.shape[1]
         sizes = np.maximum(rows.values.max(axis=0) / 1e3, 1)
         used = np.append(np.ones(width - 1, bool), self._may_have_atom)
         matrix = np.column_stack([(rows.values / sizes)[:, used], radius * rows.slopes])
-        sums, least = (
-            np.append(1 / sizes[used], np.zeros(lead)),
-            np.append(np.zeros(used.sum()), -np.ones(lead)),
-        )
+        sums = np.append(1 / sizes[used], np.zeros(lead))
+        least = np.append(np.zeros(used.sum()), -np.ones(lead))
         found = solve(
             matrix, np.zeros(len(matrix)), 1.0, sums[None], 1.0, least, np.where(least < 0, 1, math.inf)
         )
         if found is None:
             return None
-        weights, change = np.zeros(width), radius * found[used.sum() :]
+
+        weights = np.zeros(width)
+        change = radius * found[used.sum() :]
         weights[used] = np.maximum(found[: used.sum()], 0) / sizes[used]
         weights /= weights.sum()
         return weights, change, float((rows.values @ weights + rows.slopes @ change).max())
@@ -150,27 +172,44 @@ class FreeProgram:
     def _weighted(self, x: Floats, rates: Floats) -> Trial:
         rates = np.exp(np.clip(np.log(np.sort(rates)), -_LOG_RATE_LIMIT, _LOG_RATE_LIMIT))
         found = self._solve(self._rows(x, rates))
-        return (
-            Trial(found[2], found[0], rates) if found else Trial(math.inf, np.eye(len(rates) + 1)[0], rates)
-        )
+        if found:
+            return Trial(found[2], found[0], rates)
+        return Trial(math.inf, np.eye(len(rates) + 1)[0], rates)
 
     def _descend(self, x: Floats, best: Trial, steps: int, goal: float) -> Trial:
         """It ends at the goal, or when its pace shows that to be far off."""
-        radius, levels, rows = 0.2, [best.level], None
+        radius = 0.2
+        levels = [best.level]
+        rows = None
         for _ in range(steps):
             if best.level <= goal or radius < 1e-4:
                 break
+
             rows = rows or self._rows(x, best.rates, best.weights)
-            if (found := self._solve(rows, radius)) is None:
+            found = self._solve(rows, radius)
+            if found is None:
                 radius /= 4
                 continue
-            trial, promise = self._weighted(x, best.rates * np.exp(found[1])), best.level - found[2]
-            kept = (best.level - trial.level) / promise if promise > 1e-4 * best.level else -math.inf
+
+            trial = self._weighted(x, best.rates * np.exp(found[1]))
+            promise = best.level - found[2]
+            if promise > 1e-4 * best.level:
+                kept = (best.level - trial.level) / promise
+            else:
+                kept = -math.inf
+
             radius = min(radius * (2 if kept > 0.6 else 1 if kept > 0.25 else 0.4), 1)
-            best, rows = (trial, None) if trial.level < best.level else (best, rows)
+            if trial.level < best.level:
+                best = trial
+                rows = None
+            else:
+                best = best
+                rows = rows
+
             levels.append(best.level)
             if kept == -math.inf or (len(levels) > 4 and best.level * (best.level / levels[-5]) ** 5 > goal):
                 break
+
         return best
 
     def _starts(self, n: int) -> Iterator[Floats]:
@@ -182,11 +221,15 @@ class FreeProgram:
                 np.append(3 / far, rates)
                 for rates in itertools.islice(starts.delayed(self._points, n - 1), 2)
             )
-        if above := self._known.get(min((k for k in self._known if k > n), default=0)):
+
+        above = self._known.get(min((k for k in self._known if k > n), default=0))
+        if above:
             yield np.exp(
                 np.interp(np.linspace(0, 1, n), np.linspace(0, 1, len(above.rates)), np.log(above.rates))
             )
-        if below := self._known.get(max((k for k in self._known if k < n), default=0)):
+
+        below = self._known.get(max((k for k in self._known if k < n), default=0))
+        if below:
             yield from starts.grown(below.rates, n)
 
     def _grid(self, n: int) -> Floats:
@@ -209,20 +252,26 @@ class FreeProgram:
                     break
                 best = min(best, self._descend(x, start, _MOST_STEPS, _GOAL), key=lambda one: one.level)
             self._known[n] = best
+
         return self._known[n].level <= 1
 
     def makers(self, n: int) -> list[Callable[[], CF1 | None]]:
-        return [functools.partial(self._refined, n)] if self.is_promising(n) else []
+        if self.is_promising(n):
+            return [functools.partial(self._refined, n)]
+        return []
 
     def _refined(self, n: int) -> CF1 | None:
         """The chain, once a finer grid shows no place that uses up its margin."""
         best = self._known[n]
         for _ in range(_MOST_EXCHANGES):
             x = self._grid(n)
-            if (best := self._descend(x, self._weighted(x, best.rates), _MOST_STEPS, _NEAR_GOAL)).level > 1:
+            best = self._descend(x, self._weighted(x, best.rates), _MOST_STEPS, _NEAR_GOAL)
+            if best.level > 1:
                 return None
             rows = self._rows(self._fine, best.rates)
             if not self.add_witnesses(rows.points[peaks(rows.values @ best.weights, 1)] * self._curves.unit):
                 break
-        self._known[n], first = best, int((best.weights > 0).argmax()) % n
+
+        self._known[n] = best
+        first = int((best.weights > 0).argmax()) % n
         return CF1(best.weights[first:-1], best.rates[first:] / self._curves.unit)

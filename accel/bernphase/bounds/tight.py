@@ -99,33 +99,44 @@ def tight_bound(
     >>> bound.proved, bound.gap <= 0.05
     (True, True)
     """
-    claim, gap = (
-        checked_claim(side, sense, slack, x_range),
-        arguments.between(gap, "gap", 1e-6, 1, below=True),
-    )
+    claim = checked_claim(side, sense, slack, x_range)
+    gap = arguments.between(gap, "gap", 1e-6, 1, below=True)
     max_order = arguments.whole_number(max_order, "max_order", 1, MAX_FITTED_ORDER)
     law = as_law(target, backend)
-    meter, is_convex = GapMeter(law, select(backend)), claim.sense == "convex"
+    meter = GapMeter(law, select(backend))
+    is_convex = claim.sense == "convex"
     if is_convex:
         require_finite_mean(law, meter.mean)
-    if (rest := 1 - law.atom) <= (0 if is_convex else gap if side == "lower" else min(gap, claim.slack)):
+
+    rest = 1 - law.atom
+    if rest <= (0 if is_convex else gap if side == "lower" else min(gap, claim.slack)):
         return TightBound(
             1, True, "all the mass at zero is near enough", BPH([0])._claiming(claim, True), rest
         )
+
     grid = Grid(law)
-    if none := _none_exists(grid, claim, gap):
+    none = _none_exists(grid, claim, gap)
+    if none:
         return none
-    program = FreeProgram(meter, claim, gap) if is_convex or claim.slack else BoundProgram(grid, claim, gap)
+    if is_convex or claim.slack:
+        program = FreeProgram(meter, claim, gap)
+    else:
+        program = BoundProgram(grid, claim, gap)
+
     return _least_order(program, meter, max_order)
 
 
 def _none_exists(grid: Grid, claim: Claim, gap: float) -> TightBound | None:
-    law, side, (start, end), is_convex = grid.law, claim.side, claim.x_range, claim.sense == "convex"
+    law = grid.law
+    side = claim.side
+    (start, end) = claim.x_range
+    is_convex = claim.sense == "convex"
     if end > law.horizon:
         reason = f"nothing is known of the data beyond {law.horizon:.6g}, so a bound needs a range, such as x_range="
         return TightBound(
             None, False, f"{reason}({start:.6g}, {law.horizon:.6g})", None, None, (start, law.horizon)
         )
+
     is_slack_short = 0 < claim.slack < law.defect and side == "upper" and end == math.inf
     if law.horizon == math.inf and (law.defect > gap or is_slack_short):
         reason = f"the target has a mass of {law.defect:.3g} at infinity, more than the "
@@ -133,25 +144,32 @@ def _none_exists(grid: Grid, claim: Claim, gap: float) -> TightBound | None:
     if not is_convex and (jump := _largest_jump(law, start, end)) > gap + claim.slack:
         reason = f"the target's cdf jumps by {jump:.3g}, so no chain stays on one side within {gap:g}"
         return TightBound(None, True, f"{reason}; use a larger gap, or sense='convex'", None)
-    head, tail = ("", "") if claim.slack else phase_type_obstacle(law, side)
-    head, tail = (
-        head if start <= law.support[0] and not is_convex else "",
-        tail if end >= law.support[1] else "",
-    )
+    if claim.slack:
+        head = ""
+        tail = ""
+    else:
+        head, tail = phase_type_obstacle(law, side)
+    if not (start <= law.support[0] and not is_convex):
+        head = ""
+    if not (end >= law.support[1]):
+        tail = ""
     if not (head or tail):
         return None
+
     first, last = (float(f"{x:.3g}") for x in grid.quantiles(np.array([gap / 10, 1 - gap / 10])))
     offer = (
         max(first, law.support[0] + gap * law.scale / 10) if head else start,
         min(last, law.support[1] - gap * law.scale / 10) if tail else end,
     )
-    ways = (
-        "slack=1e-6"
-        if is_convex
-        else "slack=1e-6, in the usual sense or with sense='convex'"
-        if tail
-        else "slack=1e-6 or sense='convex'"
-    )
+    if is_convex:
+        ways = "slack=1e-6"
+    else:
+        ways = (
+            "slack=1e-6, in the usual sense or with sense='convex'"
+            if tail
+            else "slack=1e-6 or sense='convex'"
+        )
+
     reason = (
         f"no phase-type {side} bound exists: {tail or head}; there can be one with {ways}, or on a range, such as "
         f"x_range=({offer[0]:.6g}, {offer[1]:.6g})"
@@ -163,11 +181,9 @@ def _largest_jump(law: Law, start: float, end: float) -> float:
     x = np.array(law.breakpoints)
     x = x[(start < x) & (x <= end)]
     # An infinite density can put much mass within one rounding of x, and that is no jump.
-    return (
-        0.0
-        if law.has_density or law.smooth_edges() is not None
-        else float((law.sf(np.nextafter(x, 0)) - law.sf(x)).max(initial=0))
-    )
+    if law.has_density or law.smooth_edges() is not None:
+        return 0.0
+    return float((law.sf(np.nextafter(x, 0)) - law.sf(x)).max(initial=0))
 
 
 def _least_order(program: BoundProgram | FreeProgram, meter: GapMeter, max_order: int) -> TightBound:
@@ -179,6 +195,7 @@ def _least_order(program: BoundProgram | FreeProgram, meter: GapMeter, max_order
     n = _first(program.is_promising, 0, max_order)
     if n and (found := at(n) or ((n := _first(at, n, max_order)) and at(n))):
         return found
+
     reason = (
         f"no bound within {program.gap:g} was found up to max_order = {max_order}; raise gap or max_order"
     )
@@ -202,24 +219,31 @@ def _attempt(program: BoundProgram | FreeProgram, meter: GapMeter, n: int) -> Ti
     """Solve the program, add the places where its solution fails, and repeat."""
     for make in program.makers(n):
         for last_round in [False] * (_MOST_ROUNDS - 1) + [True]:
-            if (bound := make()) is None:
+            bound = make()
+            if bound is None:
                 break
+
             law = bound._law_on(meter.kernels)
             verdict, witnesses = decide_claim(law, meter.law, program.claim)
+
             # Witnesses beside a verdict that holds show what stands in the way of its proof.
             if program.add_witnesses(witnesses) and not (last_round and verdict.holds):
                 continue
             if not verdict.holds:
                 break
-            width = (
-                meter.cdf_error(bound) if program.claim.sense == "usual" else meter.measure(law, "stop_loss")
-            )
+            if program.claim.sense == "usual":
+                width = meter.cdf_error(bound)
+            else:
+                width = meter.measure(law, "stop_loss")
             if width > program.gap:
                 break
-            rate = f" and the rate {bound.rate:.6g}" if isinstance(bound, BPH) else ""
-            reason, bound = (
-                f"at order {bound.order}{rate}, {verdict.reason}",
-                bound._claiming(program.claim, verdict.proved),
-            )
+            if isinstance(bound, BPH):
+                rate = f" and the rate {bound.rate:.6g}"
+            else:
+                rate = ""
+
+            reason = f"at order {bound.order}{rate}, {verdict.reason}"
+            bound = bound._claiming(program.claim, verdict.proved)
             return TightBound(bound.order, verdict.proved, reason, bound, width)
+
     return None

@@ -46,16 +46,30 @@ class BernsteinLaw(PhaseLaw):
     works_on_device = True
 
     def __init__(self, alpha: Floats, atom: float, rate: float, kernels: Backend) -> None:
-        self._alpha, self._rate, self._kernels = alpha, rate, kernels
+        self._alpha = alpha
+        self._rate = rate
+        self._kernels = kernels
         self._n = len(alpha)
         self.atom = atom
         self.label = f"BPH(order={self._n}, rate={rate:g})"
         entered = alpha > 0
         ends = int(entered.argmax()) + 1, self._n - int(entered[::-1].argmax())
-        self._first, self._last = ends if entered.any() else (0, 0)
+        if entered.any():
+            self._first, self._last = ends
+        else:
+            self._first = 0
+            self._last = 0
+
         self.support = (0.0, math.inf if self._first else 0.0)
-        self.head_power = self._n - self._last + 1 if self._first else math.inf
-        self.tail_rate = self._first * rate if self._first else math.inf
+        if self._first:
+            self.head_power = self._n - self._last + 1
+        else:
+            self.head_power = math.inf
+        if self._first:
+            self.tail_rate = self._first * rate
+        else:
+            self.tail_rate = math.inf
+
         self._log_leading = functools.cache(functools.partial(_log_leading, alpha, rate))
 
     @cached_property
@@ -120,14 +134,17 @@ class BernsteinLaw(PhaseLaw):
         """The density's coefficients, and their variation accumulated from either end."""
         moves = np.abs(np.diff(self._pdf_row[0]))
         rows = np.zeros((3, self._n + 1))
-        rows[0], rows[1, 1:], rows[2, -2::-1] = self._pdf_row, moves.cumsum(), moves[::-1].cumsum()
+        rows[0] = self._pdf_row
+        rows[1, 1:] = moves.cumsum()
+        rows[2, -2::-1] = moves[::-1].cumsum()
         return lasting(rows)
 
     def density_range(self, left: Floats, right: Floats) -> tuple[Floats, Floats]:
         # A sum with monotone coefficients is monotone, so the density moves by no more than those sums do.
         is_last = np.append(right[:-1] != left[1:], True)[: len(left)]  # the others end where the next begins
         sums = self._sums(self._variation_rows, np.concatenate([left, right[is_last]]))
-        at_left, at_right = sums[:, : len(left)], sums[:, 1 : len(left) + 1].copy()
+        at_left = sums[:, : len(left)]
+        at_right = sums[:, 1 : len(left) + 1].copy()
         at_right[:, is_last] = sums[:, len(left) :]
         safety = 1 + SUM_SAFETY + self._n * 2.3e-16  # the last is for the plain running sums
         movement = np.minimum(at_left[1] * safety - at_right[1], at_right[2] * safety - at_left[2])
@@ -150,9 +167,13 @@ class BernsteinLaw(PhaseLaw):
         """
         if not self._last:
             return Envelope()
-        j, m, u = self._last, self._n - self._last, self._rate * x
+
+        j = self._last
+        m = self._n - self._last
+        u = self._rate * x
         leading = self._log_leading(j)
-        constant, slope = leading + m * math.log(self._rate), -j * self._rate
+        constant = leading + m * math.log(self._rate)
+        slope = -j * self._rate
         row = self._pdf_row[0]
         next_term = min(float(row[j - 1]) * j * u / (m + 1), 1e300 * float(row[j])) / float(row[j])
         below = Curve(constant, m, slope - m * self._rate / 2 + math.log1p(next_term) / x)
@@ -160,7 +181,10 @@ class BernsteinLaw(PhaseLaw):
 
         def above() -> tuple[Curve, ...]:
             excess = self._log_excess(j, leading, x)
-            sharp_at_zero = (Curve(constant, m, slope + math.expm1(excess) / x),) if excess < 1 else ()
+            if excess < 1:
+                sharp_at_zero = (Curve(constant, m, slope + math.expm1(excess) / x),)
+            else:
+                sharp_at_zero = ()
             return Curve(constant + excess, m, slope), *sharp_at_zero
 
         return Envelope((below,), _OnDemand(above))
@@ -170,7 +194,8 @@ class BernsteinLaw(PhaseLaw):
         if not self._first:
             return Envelope()
         i = self._first
-        leading, slope = self._log_leading(i), -i * self._rate
+        leading = self._log_leading(i)
+        slope = -i * self._rate
         shortfall = (self._n - i) * math.log(-math.expm1(-self._rate * x))
         above = _OnDemand(lambda: (Curve(leading + self._log_excess(i, leading, x), 0, slope),))
         return Envelope((Curve(leading + shortfall, 0, slope),), above)
@@ -178,14 +203,18 @@ class BernsteinLaw(PhaseLaw):
     def raw_moment(self, order: int) -> float:
         if order == 0 or not self._first:
             return float(order == 0)
+
         # From phase i, E T^k = E T^k from phase i + 1, plus k/(i·λ) times E T^(k−1) from phase i.
         entered = self._alpha[self._first - 1 :]
         stays = 1 / np.arange(self._first, self._n + 1)
-        moments, exponent = np.ones(len(stays)), 0
+        moments = np.ones(len(stays))
+        exponent = 0
         for k in range(1, order + 1):
             moments = remaining_sum(moments * stays) * (k / self._rate)
             power = math.frexp(moments[0])[1]
-            moments, exponent = np.ldexp(moments, -power), exponent + power
+            moments = np.ldexp(moments, -power)
+            exponent = exponent + power
+
         with np.errstate(over="ignore"):
             return float(np.ldexp((entered * moments).sum(), exponent))
 

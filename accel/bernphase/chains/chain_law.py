@@ -30,15 +30,21 @@ class ChainLaw(PhaseLaw):
 
     def __init__(self, alpha: Floats, atom: float, chain: Chain, kernels: Backend) -> None:
         kept = chain.reachable(alpha > 0)
-        self._alpha, self._chain, self._kernels = alpha[kept], chain.within(kept), kernels
+        self._alpha = alpha[kept]
+        self._chain = chain.within(kept)
+        self._kernels = kernels
         self._absorption = Absorption(self._alpha, atom, self._chain, kernels)
-        self.atom, self.label = atom, f"PH(order={len(alpha)})"
+        self.atom = atom
+        self.label = f"PH(order={len(alpha)})"
         self.head_power, self._log_head = self._shortest_paths()
         if self._chain.acyclic:
             self.tail_rate = float(self._chain.rates.min())
             # Beyond one slowest phase, the power depends on how many of them share a path.
             slowest = int((self._chain.rates <= self.tail_rate * (1 + FEW_ROUNDINGS)).sum())
-            self.tail_power = slowest - 1.0 if slowest == 1 or self._is_series else math.nan
+            if slowest == 1 or self._is_series:
+                self.tail_power = slowest - 1.0
+            else:
+                self.tail_power = math.nan
 
     @property
     def _is_series(self) -> bool:
@@ -57,7 +63,8 @@ class ChainLaw(PhaseLaw):
         kind = {"sf": SF, "cdf": CDF, "pdf": PDF}[name]
         values = self._absorption.curve(kind, x)
         floor = DEEP * (max(self._absorption.clock.pace, 1) if kind == PDF else 1)
-        logs, deep = quiet_log(values), (values < floor) & (x > 0) & np.isfinite(x)
+        logs = quiet_log(values)
+        deep = (values < floor) & (x > 0) & np.isfinite(x)
         if deep.any():
             logs[deep] = deep_logs(kind, self._alpha, self._chain, x[deep], self._kernels)
         return logs
@@ -78,13 +85,18 @@ class ChainLaw(PhaseLaw):
         return self._moment_in_units(order, 1.0)
 
     def _moment_in_units(self, order: int, unit: float) -> float:
-        x, exponent = self._alpha, 0
+        x = self._alpha
+        exponent = 0
         for k in range(1, order + 1):
             x = self._sojourn.left(x) * (k / unit)
             power = math.frexp(x.max())[1]
-            x, exponent = np.ldexp(x, -power), exponent + power
+            x = np.ldexp(x, -power)
+            exponent = exponent + power
+
         with np.errstate(over="ignore"):
-            return float(np.ldexp(x.sum(), exponent)) if order else 1.0
+            if order:
+                return float(np.ldexp(x.sum(), exponent))
+            return 1.0
 
     def shape(self) -> tuple[float, float, float]:
         unit = self.raw_moment(1)
@@ -92,7 +104,8 @@ class ChainLaw(PhaseLaw):
             return series_shape(self._alpha, self.atom, 1 / (self._chain.rates * unit), unit)
         m2, m3, m4 = (self._moment_in_units(order, unit) for order in (2, 3, 4))
         spread = m2 - 1
-        third, fourth = m3 - 3 * m2 + 2, m4 - 4 * m3 + 6 * m2 - 3
+        third = m3 - 3 * m2 + 2
+        fourth = m4 - 4 * m3 + 6 * m2 - 3
         return math.sqrt(spread) * unit, third / spread**1.5, fourth / spread**2 - 3
 
     def laplace(self, s: NDArray[Any]) -> NDArray[Any]:
@@ -108,19 +121,25 @@ class ChainLaw(PhaseLaw):
 
     def draw(self, count: int, rng: np.random.Generator | np.random.RandomState) -> Floats:
         """Follow the jumps, or invert the cdf if there would be too many."""
-        chain, n = self._chain, len(self._chain)
+        chain = self._chain
+        n = len(self._chain)
         if (self._stays * chain.rates).sum() > _MOST_SIMULATED_JUMPS or self._stays_long():
             above = 1 - rng.random(count)
             return quantiles(self, 1 - above, above)
+
         moves = self._absorption.clock.chain.moves
+
         # Row j's chances fill the stretch from j to j + 1.
         ladder = np.cumsum(moves.data / np.repeat(chain.rates, np.diff(moves.indptr[:-1])))
-        times, phases, inside = np.zeros(count), self._entries.draw(count, rng), np.arange(count)
+        times = np.zeros(count)
+        phases = self._entries.draw(count, rng)
+        inside = np.arange(count)
         while (inside := inside[phases[inside] < n]).size:
             here = phases[inside]
             times[inside] += rng.standard_exponential(len(here)) / chain.rates[here]
             rung = np.searchsorted(ladder, here + rng.random(len(here)))
             phases[inside] = moves.indices[np.clip(rung, moves.indptr[here], moves.indptr[here + 1] - 1)]
+
         return times
 
     def _stays_long(self) -> bool:
@@ -143,6 +162,7 @@ class ChainLaw(PhaseLaw):
             last = int(np.flatnonzero(self._alpha)[-1])
             m = len(chain) - last
             return m, math.log(self._alpha[last]) + float(np.log(chain.rates[last:]).sum()) - math.lgamma(m)
+
         hops = scipy.sparse.csgraph.dijkstra(
             chain.moves.T, indices=np.flatnonzero(chain.exits), unweighted=True, min_only=True
         )
@@ -150,26 +170,36 @@ class ChainLaw(PhaseLaw):
 
     def head_envelope(self, x: float) -> Envelope:
         """The density is e^(−pace·x) times a series with nonnegative terms, of which the first has the power m − 1."""
-        power, pace = (self.head_power or 1) - 1, self._absorption.clock.pace
+        power = (self.head_power or 1) - 1
+        pace = self._absorption.clock.pace
         density = float(self.pdf(np.array([x]))[0])
         if density < DEEP or pace * x > 50:
             return Envelope()
+
         level = math.log(density) - power * math.log(x) + pace * x
-        first = self._log_head if power else float(quiet_log(self.pdf(np.zeros(1)))[0])
-        below = (Curve(first - DENSITY_ERROR, power, -pace),) if math.isfinite(first) else ()
+        if power:
+            first = self._log_head
+        else:
+            first = float(quiet_log(self.pdf(np.zeros(1)))[0])
+        if math.isfinite(first):
+            below = (Curve(first - DENSITY_ERROR, power, -pace),)
+        else:
+            below = ()
+
         return Envelope(below, (Curve(level + DENSITY_ERROR, power, -pace),))
 
     def tail_envelope(self, x: float) -> Envelope:
         """sf is at least the chance of a long stay in the slowest phase, and at most Chernoff's bound."""
         if self.tail_rate is None:
             return Envelope()
+
         slowest = int(self._chain.rates.argmin())
         visits = max(float(self._stays[slowest]) * self.tail_rate, 0.0)
-        below = (
-            (Curve(math.log(visits * self.tail_rate) - DENSITY_ERROR, 0, -self.tail_rate),)
-            if visits > DEEP
-            else ()
-        )
+        if visits > DEEP:
+            below = (Curve(math.log(visits * self.tail_rate) - DENSITY_ERROR, 0, -self.tail_rate),)
+        else:
+            below = ()
+
         decays = [self.tail_rate * (1 - share) for share in (0.5, 0.1, 1e-2, 1e-4)]
         above = (
             Curve(math.log(d * (1 + d * self._discounted_time(-d))) + DENSITY_ERROR, 0, -d) for d in decays

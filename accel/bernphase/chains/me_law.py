@@ -29,11 +29,17 @@ class MELaw(PhaseLaw):
     cdf_noise = sf_noise = UNDERFLOW_NOISE
 
     def __init__(self, alpha: Floats, matrix: Floats, closing: Floats) -> None:
-        self._parts, self.label = (alpha, matrix, closing), f"ME(order={len(alpha)})"
+        self._parts = (alpha, matrix, closing)
+        self.label = f"ME(order={len(alpha)})"
         self.transform = Transform.of(alpha, matrix, closing)
-        self.survival, self._panels = self.transform.inverse(), dict[str, Panels]()
+        self.survival = self.transform.inverse()
+        self._panels = dict[str, Panels]()
         self._mass: Precise = self.transform.numerator[0]
-        self.atom = float(1 - self._mass) if abs(1 - self._mass) > LEAST_ATOM else 0.0
+        if abs(1 - self._mass) > LEAST_ATOM:
+            self.atom = float(1 - self._mass)
+        else:
+            self.atom = 0.0
+
         flat = _vanishing_derivatives(alpha, matrix, closing)
         self.density = self.survival.slope(-1, flat)
         self.head_power = flat + 1.0
@@ -43,6 +49,7 @@ class MELaw(PhaseLaw):
             "pdf": self.density,
         }
         self.tail_rate = min((-float(term.pole.real) for term in self.survival.terms), default=math.inf)
+
         # The power of the tail is lost if rounding has split a repeated pole.
         self.tail_power = math.nan
 
@@ -52,7 +59,9 @@ class MELaw(PhaseLaw):
         return self._panels[name]
 
     def _signed_logs(self, name: str, x: Floats, least: float = -math.inf) -> tuple[Floats, Floats]:
-        mantissa, exponent, finite = np.full(len(x), float(name == "cdf")), np.zeros(len(x)), np.isfinite(x)
+        mantissa = np.full(len(x), float(name == "cdf"))
+        exponent = np.zeros(len(x))
+        finite = np.isfinite(x)
         if self.survival.terms:
             mantissa[finite], exponent[finite] = self._panels_of(name).signed_logs(x[finite], least)
         return mantissa, exponent
@@ -90,33 +99,46 @@ class MELaw(PhaseLaw):
         return quantiles(self, levels, 1 - levels)
 
     def smooth_edges(self) -> Floats | None:
-        return self._panels_of("sf").edges() if self.survival.terms else None
+        if self.survival.terms:
+            return self._panels_of("sf").edges()
+        return None
 
     def reduced_moment(self, k: int) -> Precise:
         """alpha·(−A)^(−k)·closing, for any whole k."""
         if k > 0:
             return self.survival.mp.re(self.survival.integral(k - 1))
-        return (-1) ** (k + 1) * self.density.derivatives_at_zero(-k)[-1] if k else self._mass
+        if k:
+            return (-1) ** (k + 1) * self.density.derivatives_at_zero(-k)[-1]
+        return self._mass
 
     def raw_moment(self, order: int) -> float:
-        return float(self.reduced_moment(order) * math.factorial(order)) if order else 1.0
+        if order:
+            return float(self.reduced_moment(order) * math.factorial(order))
+        return 1.0
 
     def shape(self) -> tuple[float, float, float]:
         m1, m2, m3, m4 = (self.reduced_moment(k) * math.factorial(k) for k in (1, 2, 3, 4))
-        if (spread := m2 - m1**2) <= 0:
+        spread = m2 - m1**2
+        if spread <= 0:
             return (math.nan if spread else 0.0), math.nan, math.nan
-        third, fourth = m3 - 3 * m1 * m2 + 2 * m1**3, m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
+        third = m3 - 3 * m1 * m2 + 2 * m1**3
+        fourth = m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
         return float(spread**0.5), float(third / spread**1.5), float(fourth / spread**2 - 3)
 
     @cached_property
     def rational(self) -> tuple[list[Precise], list[Precise]]:
         """The numerator and denominator of E e^(−sX), which is 1 − s times the transform of sf."""
-        numerator, denominator = self.transform.numerator, self.transform.denominator
-        total = 1 if self.atom else self._mass
+        numerator = self.transform.numerator
+        denominator = self.transform.denominator
+        if self.atom:
+            total = 1
+        else:
+            total = self._mass
         return [total * d - c for d, c in zip(denominator, [*numerator, 0], strict=True)], denominator
 
     def laplace(self, s: NDArray[Any]) -> NDArray[Any]:
-        mp, values = self.transform.mp, []
+        mp = self.transform.mp
+        values = []
         for point in map(mp.convert, s.tolist()):
             above, below = (evaluate(p, point) for p in self.rational)
             if below:
@@ -124,8 +146,11 @@ class MELaw(PhaseLaw):
             else:
                 is_pole = any(point in (term.pole, mp.conj(term.pole)) for term in self.survival.terms)
                 values.append(math.inf if is_pole else complex(1 - point * self.survival.integral(0, point)))
+
         result = np.array(values, complex)
-        return result if np.iscomplexobj(s) else result.real
+        if np.iscomplexobj(s):
+            return result
+        return result.real
 
     def draw(self, count: int, rng: np.random.Generator | np.random.RandomState) -> Floats:
         if not self.verdict:
@@ -159,6 +184,7 @@ class MELaw(PhaseLaw):
     def verdict(self) -> Verdict:
         if not self.survival.terms:
             return Verdict(True, True, None, "all the mass is at zero")
+
         twins: list[Panels] = []
 
         def survives_rounding(x: Floats) -> Bools:
@@ -175,10 +201,13 @@ class MELaw(PhaseLaw):
 
 def _vanishing_derivatives(alpha: Floats, matrix: Floats, closing: Floats) -> int:
     """How many of f(0), f′(0), … are 0 but for the rounding of the entries."""
-    column, sizes = closing, np.abs(closing)
+    column = closing
+    sizes = np.abs(closing)
     for k in range(len(alpha)):
-        column, sizes = matrix @ column, np.abs(matrix) @ sizes
+        column = matrix @ column
+        sizes = np.abs(matrix) @ sizes
         if abs(alpha @ column) > _ENTRY_ERROR * (k + 2) * (np.abs(alpha) @ sizes):
             return k
         column, sizes = (np.ldexp(part, -math.frexp(sizes.max())[1]) for part in (column, sizes))
+
     return 0

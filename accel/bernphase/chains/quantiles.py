@@ -17,11 +17,13 @@ def quantiles(law: PhaseLaw, below: Floats, above: Floats) -> Floats:
     positive = (below > law.atom) & (above > 0) | (above > 0) & (above < 1 - law.atom) & (below > 0.5)
     x[(above == 0) & (law.atom < 1)] = np.inf
     mean = law.raw_moment(1)
-    left, right = positive & (below <= 0.5), positive & (below > 0.5)
+    left = positive & (below <= 0.5)
+    right = positive & (below > 0.5)
     if left.any():
         x[left] = _invert(law.logcdf, np.log(below[left]), mean)
     if right.any():
         x[right] = _invert(lambda t: -law.logsf(t), -np.log(above[right]), mean)
+
     return x
 
 
@@ -35,6 +37,7 @@ def _invert(rising: Callable[[Floats], Floats], levels: Floats, unit: float) -> 
         return np.clip(values, -1e6, 1e6) - level
 
     cell = np.searchsorted(np.maximum.accumulate(excess(_OCTAVES, 0.0)), levels)
+
     # A spare cell on each side keeps the bracket valid when a level falls on the grid.
     bracket = _OCTAVES[np.maximum(cell - 2, 0)], _OCTAVES[np.minimum(cell + 1, len(_OCTAVES) - 1)]
     found = find_root(excess, bracket, args=(levels,), tolerances={"xatol": 4e-16})

@@ -45,6 +45,7 @@ def be_sum(coeffs: ArrayLike, x: ArrayLike, rate: float = 1.0, *, backend: str =
     kernels = select(backend, coeffs, x)
     rows, u, span, shape = _prepare(coeffs, x, rate)
     sums = _plain_sums(kernels, rows, u, *span)
+
     # The kernel marks rows that it cannot take, which spares every call a pass over the coefficients.
     if not u.size or math.isnan(sums[0, 0] if len(sums) == 1 else sums[:, 0].sum()):
         arguments.require_finite(arguments.real_array(coeffs, "coeffs", array_module(coeffs)), "coeffs")
@@ -89,7 +90,8 @@ def log_be_sum(coeffs: ArrayLike, x: ArrayLike, rate: float = 1.0, *, backend: s
 def log_sums(kernels: Backend, rows: Floats, u: Floats, rough: Bools | None = None) -> Floats:
     """Logarithms from the plain kernel where it suffices, as it is the faster by far, and at any `rough` points."""
     sums = _plain_sums(kernels, rows, u, *_extremes(u))
-    logs, deep = quiet_log(sums), ~(sums > DEEP)
+    logs = quiet_log(sums)
+    deep = ~(sums > DEEP)
     if rough is not None:
         deep &= ~rough
     for r in np.flatnonzero(deep.any(axis=1)).tolist() if deep.any() else ():
@@ -99,14 +101,18 @@ def log_sums(kernels: Backend, rows: Floats, u: Floats, rough: Bools | None = No
 
 def _plain_sums(kernels: Backend, rows: Floats, u: Floats, least: float, most: float) -> Floats:
     """For u in this range. Where the odds leave the floats, two terms are left; a huge coefficient makes both count."""
-    sums, n = kernels.be_sum(rows, u), rows.shape[1] - 1
+    sums = kernels.be_sum(rows, u)
+    n = rows.shape[1] - 1
     if n and (least < 1e-300 or most > 700):
-        early, late, rows = u < 1e-300, u > 700, array_module(u).asarray(rows)
+        early = u < 1e-300
+        late = u > 700
+        rows = array_module(u).asarray(rows)
         with np.errstate(all="ignore"):
             root = np.exp(-u[late] / 2)
             # Adding 0·sums keeps the kernel's NaN for a row that it refuses.
             sums[:, early] = rows[:, -1:] + n * rows[:, -2:-1] * u[early] + 0 * sums[:, early]
             sums[:, late] = rows[:, :1] + n * rows[:, 1:2] * root * root + 0 * sums[:, late]
+
     return sums
 
 
@@ -119,26 +125,39 @@ def scaled_time(x: Floats, rate: float) -> Floats:
 
 def _extremes(x: Floats) -> tuple[float, float]:
     """NaN if any entry is. On few entries, argmin takes a third of the time of min."""
-    return (float(x[x.argmin()]), float(x[x.argmax()])) if x.size else (1.0, 1.0)
+    if x.size:
+        return (float(x[x.argmin()]), float(x[x.argmax()]))
+    return (1.0, 1.0)
 
 
 def _prepare(
     coeffs: ArrayLike, x: ArrayLike, rate: float
 ) -> tuple[Floats, Floats, tuple[float, float], tuple[int, ...]]:
     """The rows, u, its range, and the result's shape."""
-    rate, place = arguments.rate(rate), array_module(coeffs, x)
+    rate = arguments.rate(rate)
+    place = array_module(coeffs, x)
+
     # Sizes come first: a broadcast view may stand for more memory than there is.
     if isinstance(coeffs, np.ndarray):
         _require_sizes_fit(coeffs.shape, getattr(x, "size", 1))
-    table, points = arguments.real_array(coeffs, "coeffs", place), arguments.real_array(x, "x", place)
+    table = arguments.real_array(coeffs, "coeffs", place)
+    points = arguments.real_array(x, "x", place)
     if table is not coeffs or points is not x:
         _require_sizes_fit(table.shape, points.size)
+
     least, most = _extremes(flat := points.ravel())
     if not least >= 0:
-        fault = "NaN" if math.isnan(least) else f"the negative value {least:g}"
+        if math.isnan(least):
+            fault = "NaN"
+        else:
+            fault = f"the negative value {least:g}"
         raise ValueError(f"x holds {fault}; every x must lie in [0, inf]")
+
     rows = place.ascontiguousarray(table.reshape(-1, table.shape[-1]))
-    u = flat * rate if least > 0 and most < 1e200 else scaled_time(flat, rate)
+    if least > 0 and most < 1e200:
+        u = flat * rate
+    else:
+        u = scaled_time(flat, rate)
     return rows, u, (least * rate, most * rate), (*table.shape[:-1], *points.shape)
 
 

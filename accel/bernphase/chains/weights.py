@@ -19,16 +19,20 @@ def checked_weights(alpha: ArrayLike) -> tuple[Floats, float]:
         raise ValueError(
             f"alpha[{weights.argmin()}] = {weights.min():g} is negative; weights are probabilities"
         )
+
     total = float(np.minimum(weights, 1e300).sum())
     if total > 1 + TYPED_SLACK:
         raise ValueError(f"alpha sums to {total:.12g}, which is more than 1; divide it by its sum")
+
     weights.flags.writeable = False
     return weights, 1 - total if 1 - total > LEAST_ATOM else 0.0
 
 
 def first_entered(alpha: Floats) -> int:
     """The index of the first phase that has weight, or of the last phase if none has."""
-    return 0 if alpha[0] else min(int(np.append(alpha > 0, True).argmax()), len(alpha) - 1)
+    if alpha[0]:
+        return 0
+    return min(int(np.append(alpha > 0, True).argmax()), len(alpha) - 1)
 
 
 class EntrySampler:

@@ -35,8 +35,12 @@ def run(options: argparse.Namespace) -> None:
     claim = {"sense": options.sense, "slack": options.slack}
     limits = claim | {"x_range": options.range, "max_order": options.max_order, "backend": options.backend}
     with progress_bar("Searching"):
-        sides = [options.side] if options.side else ["upper", "lower"]
+        if options.side:
+            sides = [options.side]
+        else:
+            sides = ["upper", "lower"]
         found = {side: bp.tight_bound(law, side, options.gap, **limits) for side in sides}
+
     chains = {side: bound.distribution for side, bound in found.items() if bound.distribution}
     rows = [
         {"side": side, "n": bound.n, "rate": getattr(bound.distribution, "rate", None)}
@@ -64,11 +68,14 @@ def run(options: argparse.Namespace) -> None:
                 say(f"{side}: {_in_flags(bound.reason.partition('x_range')[0])}--range {start:.6g} {end:.6g}")
             elif not (bound.n and bound.proved):
                 say(f"{side}: {_in_flags(bound.reason)}")
+
     _save(options, chains, law)
 
 
 def _file_for(side: str, options: argparse.Namespace) -> Any:
-    return options.output if options.side else options.output.with_suffix(f".{side}.json")
+    if options.side:
+        return options.output
+    return options.output.with_suffix(f".{side}.json")
 
 
 def files_beside(options: argparse.Namespace) -> list[Any]:
@@ -83,6 +90,7 @@ def _in_flags(reason: str) -> str:
 def _save(options: argparse.Namespace, chains: dict[str, Any], law: Any) -> None:
     if not chains and (options.output or options.plot):
         raise ValueError("there is no bound to save or draw")
+
     for side, chain in chains.items() if options.output else ():
         bp.save(chain, _file_for(side, options))
     pair = chains.get("lower"), chains.get("upper")

@@ -44,6 +44,7 @@ def print_entries(title: str, chain: Any) -> None:
         matrix = chain.generator()
         then = [f"phase {k + 2}" if rate > 0 else "exit" for k, rate in enumerate([*matrix.diagonal(1), 0])]
         columns = {"phase": phases, "alpha": chain.alpha, "rate": -matrix.diagonal(), "then": then}
+
     _print_columns(title, columns)
 
 

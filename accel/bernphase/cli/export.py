@@ -47,23 +47,29 @@ def files_beside(options: argparse.Namespace) -> list[Path]:
 
 def run(options: argparse.Namespace) -> None:
     target = read_target(options)
-    chain, files = _distribution(target, options), [options.output]
+    chain = _distribution(target, options)
+    files = [options.output]
     if options.output.suffix.lower() == ".json" and not options.format:
         bp.save(chain, options.output)
     else:
         files = bp.export(chain, options.output, options.format, f"from {options.target}")
+
     claim = getattr(chain, "claim", None)
     if options.json:
         written = {"files": list(map(str, files)), "claim": claim and dataclasses.asdict(claim)}
         print_json(about_target(options) | {"n": chain.order, "mean": chain.mean()} | written)
     else:
         say(f"Wrote {chain!r}{f' ({claim})' if claim else ''} to {' and '.join(map(str, files))}")
+
     save_comparison(options, chain, target)
 
 
 def _distribution(target: Any, options: argparse.Namespace) -> Any:
     is_bound = bool(options.side or options.eps)
-    rate = 1.0 if options.rate is None else options.rate
+    if options.rate is None:
+        rate = 1.0
+    else:
+        rate = options.rate
     if options.n is not None and is_bound:
         return _shifted(target, rate, options)
     if options.n is not None:
@@ -77,6 +83,7 @@ def _distribution(target: Any, options: argparse.Namespace) -> Any:
         return target
     if options.rate is not None:
         raise ValueError("--rate goes with --n, or with --eps and --side; leave it out for a fitted chain")
+
     with progress_bar("Fitting order {done}") as report:
         return bp.fit(target, backend=options.backend, progress=report).distribution
 
@@ -84,7 +91,8 @@ def _distribution(target: Any, options: argparse.Namespace) -> Any:
 def _shifted(target: Any, rate: float, options: argparse.Namespace) -> Any:
     """At the order given, which need not make it a bound."""
     chain = bp.BPH.from_cdf(target, options.n, rate, options.eps, options.side, backend=options.backend)
-    if not (verdict := bp.check_bound(chain, target, options.side, backend=options.backend)):
+    verdict = bp.check_bound(chain, target, options.side, backend=options.backend)
+    if not verdict:
         warn(
             f"at this order it is no {options.side} bound: {verdict.reason}; leave out --n for the least that is"
         )

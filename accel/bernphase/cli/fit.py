@@ -51,6 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     other.add_argument("--seed", type=int, default=0, help="for the random starts (default 0)")
     other.add_argument("--rate", type=float, help="bph: the rate of phase 1 (chosen for you by default)")
     other.add_argument("--match-mean", action="store_true", help="bph: match the mean exactly")
+
     for flag, meaning in (("--moments", "raw moments m1 m2 ..."), ("--at-zero", "the values f(0) f'(0) ...")):
         other.add_argument(flag, nargs="+", type=_number, metavar="X", help=f"me or aph: {meaning}")
 
@@ -64,12 +65,20 @@ def _number(text: str) -> decimal.Decimal:
 
 
 def run(options: argparse.Namespace) -> None:
-    target = None if options.target is None else read_target(options)
+    if options.target is None:
+        target = None
+    else:
+        target = read_target(options)
+
     orders = read_grid(options.n, "--n", [], whole=True)
     given = {name: getattr(options, name) for name in _OPTIONS}
     with progress_bar("Fitting order {done}") as report:
-        n = orders[0] if len(orders) == 1 else orders or None
+        if len(orders) == 1:
+            n = orders[0]
+        else:
+            n = orders or None
         fit = bp.choose_fit(target, options.method, n, progress=report, **given)
+
     chain = fit.distribution
     save_output(options, lambda: chain)
     save_comparison(options, chain, target)
@@ -84,7 +93,8 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _print_fit(fit: Any, options: argparse.Namespace) -> None:
-    chain, print_chain = fit.distribution, print_coxian if options.coxian else print_entries
+    chain = fit.distribution
+    print_chain = print_coxian if options.coxian else print_entries
     if isinstance(fit, bp.ADPHFit):
         print_table(f"ADPH fits to {options.target}", _own_fields(fit)["results"])
         say()
@@ -96,11 +106,15 @@ def _print_fit(fit: Any, options: argparse.Namespace) -> None:
     else:
         print_chain(f"{chain!r}: {fit.reason}", chain)
         if options.target is not None and not isinstance(fit, bp.APHFit):
-            likelihood = "" if fit.loglik is None else f"; log-likelihood {fit.loglik:.6f}"
+            if fit.loglik is None:
+                likelihood = ""
+            else:
+                likelihood = f"; log-likelihood {fit.loglik:.6f}"
             say(f"Largest error in the cdf {fit.error:.3g}; SCV {chain.scv():.4g}{likelihood}")
     if isinstance(fit, bp.MEFit):
         doubt = f"It is not {'proved to be ' if fit.check else ''}a distribution: {fit.check.reason}."
         say("It is proved to be a distribution." if fit.check and fit.check.proved else doubt)
+
     say()
     for line in fit.summary().splitlines():
         say(line)
@@ -111,6 +125,7 @@ def _own_fields(fit: Any) -> dict[str, Any]:
         return {"moments": fit.moments, "at_zero": fit.at_zero, "density": dataclasses.asdict(fit.check)}
     if not isinstance(fit, bp.ADPHFit):
         return {}
+
     best, *rows = (
         {"n": one.distribution.order, "loglik": one.loglik, "aic": one.aic, "converged": one.converged}
         | dataclasses.asdict(one.measures)

@@ -35,6 +35,7 @@ def run(options: argparse.Namespace) -> None:
     if options.json:
         print_json(facts)
         return
+
     for name, fact in facts.items():
         for k, item in enumerate(fact if isinstance(fact, list) else [fact]):
             say(f"{'' if k else name:<11}{item}")

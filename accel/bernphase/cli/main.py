@@ -16,7 +16,9 @@ from bernphase.cli.output import one_line, say
 from bernphase.cli.results import require_safe_outputs
 from bernphase.version import __version__
 
-_BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
+_BAD_INPUT = 2
+_INTERRUPTED = 130
+_BROKEN_PIPE = 141
 _WELCOME = """Replace data or a distribution by a small Markov chain, and solve the queue built on it.
 
   bernphase fit repairs.csv --column hours --output repair.json
@@ -44,6 +46,7 @@ def _parser() -> argparse.ArgumentParser:
         name = module.__name__.rpartition(".")[2]
         summary, _, examples = (module.__doc__ or "").partition("\n\n")
         description = f"{summary}\n\n{textwrap.indent(examples, '  ')}"
+
         # Without abbreviations, a new flag cannot change what an old command line means.
         command = commands.add_parser(
             name, help=summary, description=description, allow_abbrev=False, **layout
@@ -53,7 +56,9 @@ def _parser() -> argparse.ArgumentParser:
         if module not in (tables, info):
             command.add_argument("--backend", default="auto", help="auto (the default), numba, numpy or cupy")
             command.usage = f"bernphase {name} {'FILE' if module is transient else 'TARGET'} [options]"
+
         command.set_defaults(run=module.run, source=None, beside=getattr(module, "files_beside", None))
+
     return parser
 
 
@@ -79,12 +84,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         _complain("error", error.strerror if error.strerror and not error.filename else error)
         return _BAD_INPUT
+
     return 0
 
 
 @contextlib.contextmanager
 def _notes_on_stderr() -> Iterator[None]:
-    logger, handler = logging.getLogger("bernphase"), logging.StreamHandler()
+    logger = logging.getLogger("bernphase")
+    handler = logging.StreamHandler()
     handler.setFormatter(_Notes())
     level = logger.level
     logger.addHandler(handler)

@@ -25,6 +25,7 @@ def add_target(parser: argparse.ArgumentParser, required: bool = True) -> None:
     reading.add_argument("--column", help="the file's column or variable, if it has several")
     for role, meaning in _ROLES.items():
         reading.add_argument(f"--{role}", metavar="COLUMN", help=f"the column {meaning}")
+
     reading.add_argument(
         "--decimal", choices=(".", ","), metavar="MARK", help="the file's decimal mark, . or ,"
     )
@@ -47,10 +48,14 @@ def read_target(options: argparse.Namespace) -> Any:
     roles = {role: getattr(options, role) for role in _ROLES}
     if not text.lower().endswith(".json") and (looks_like_path or text == "-" or os.path.isfile(text)):
         return _read_data(options, roles)
+
     for flag, name in ({"column": options.column} | roles).items():
         if name is not None and not (flag == "column" and text.lower().endswith(".json")):
             raise ValueError(f"--{flag} needs a data file, and there is no file {text!r} of data")
-    return bp.load(text) if text.lower().endswith(".json") else text
+
+    if text.lower().endswith(".json"):
+        return bp.load(text)
+    return text
 
 
 def _read_data(options: argparse.Namespace, roles: dict[str, Any]) -> Any:
@@ -60,7 +65,9 @@ def _read_data(options: argparse.Namespace, roles: dict[str, Any]) -> Any:
     found = read_data(options.target, options.column, roles, options.decimal, options.encoding, options.sheet)
     options.source = {"column": found.name, "values": len(found.values["times"])}
     is_plain = len(found.values) == 1 and found.sides is None
-    return found.values["times"] if is_plain else as_observations(found, options.target)
+    if is_plain:
+        return found.values["times"]
+    return as_observations(found, options.target)
 
 
 def about_target(options: argparse.Namespace) -> dict[str, Any]:
@@ -79,6 +86,7 @@ def read_grid(words: list[str] | None, flag: str, default: list[float], whole: b
         if len(numbers) not in (1, 3):
             raise ValueError(f"{flag} takes {GRID_HELP}; got {word!r}")
         values += numbers if len(numbers) == 1 else _geometric(flag, whole, *numbers)
+
     return list(dict.fromkeys(values)) or default
 
 
@@ -91,6 +99,7 @@ def _geometric(flag: str, whole: bool, start: float, stop: float, count: float) 
         raise ValueError(
             f"a range for {flag} needs positive ends, and a count from 2 to {_MOST_GRID_VALUES:,}"
         )
+
     values = np.geomspace(start, stop, int(count))
     return [float(f"{value:.14g}") for value in (np.rint(values) if whole else values)]
 

@@ -30,7 +30,11 @@ def run(options: argparse.Namespace) -> None:
     sizes = read_grid(options.eps, "--eps", [0.1, 0.01, 0.001])
     rates = read_grid(options.rate, "--rate", [1.0])
     law = read_law(options)
-    sides = [options.side] if options.side else ["upper", "lower"]
+    if options.side:
+        sides = [options.side]
+    else:
+        sides = ["upper", "lower"]
+
     jobs = [OrderJob(law, sizes, side, rates, options.max_order, options.backend) for side in sides]
     found: list[tuple[OrderJob, Any]] = []
     with dask_client(options) as client, progress_bar("Searching") as report:
@@ -40,6 +44,7 @@ def run(options: argparse.Namespace) -> None:
                 client, folder, lambda done, total: report(len(found) + done / total, len(jobs))
             )
             found.append((job, columns))
+
     results = [
         {"side": job.side, "rate": rate, "eps": size, "n": None if math.isnan(n) else int(n)}
         | {"proved": proved, "reason": reason}
@@ -56,6 +61,7 @@ def run(options: argparse.Namespace) -> None:
         notes = (f"{r['side']}: {r['reason']}" for r in results if r["n"] is None or not r["proved"])
         for note in dict.fromkeys(notes):
             say(note)
+
     save_plot(options, lambda ax: bp.plot.orders(*(job.dataset(columns) for job, columns in found), ax=ax))
 
 

@@ -29,7 +29,10 @@ def _strict(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_strict(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else str(value)
+        if math.isnan(value):
+            return None
+        return str(value)
+
     return value
 
 
@@ -46,8 +49,15 @@ def print_table(title: str, rows: Sequence[dict[str, Any]]) -> None:
 
 def _cell(value: Any) -> str:
     if isinstance(value, bool):
-        return "yes" if value else "no"
-    return "none" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+        if value:
+            return "yes"
+        return "no"
+    if value is None:
+        return "none"
+    if isinstance(value, float):
+        return f"{value:.6g}"
+
+    return str(value)
 
 
 def in_words(row: dict[str, Any]) -> dict[str, Any]:
@@ -65,6 +75,7 @@ def progress_bar(description: str) -> Iterator[Callable[[float, float], None]]:
     if not sys.stderr.isatty():
         yield lambda done, total: None
         return
+
     from rich.console import Console
     from rich.progress import Progress
 

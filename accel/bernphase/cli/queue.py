@@ -63,6 +63,7 @@ def run(options: argparse.Namespace) -> None:
         chains, bounds, remark = _chains(direct, arrivals, law, options)
         queues = {"direct": direct} | chains
         results = {name: queue and _results(queue, lengths, times) for name, queue in queues.items()}
+
     shown = bounds or chains.get("approximation") or direct
     save_plot(
         options,
@@ -84,10 +85,12 @@ def run(options: argparse.Namespace) -> None:
         }
         print_json(given | {"percentiles": _PERCENTILES, "proved": bool(bounds and bounds.proved)} | results)
         return
+
     found = {name: _labelled(result, lengths, times) for name, result in results.items() if result}
     labels = [label for label in found["direct"] if any(one[label] != "" for one in found.values())]
     if not getattr(direct, "capacity", None):
         labels.remove("blocking probability")
+
     rows = [{"measure": label} | {name: found[name][label] for name in found} for label in labels]
     gaps = f"arrival rate {direct.arrival_rate:g}" + (f" ({options.arrivals})" if options.arrivals else "")
     print_table(f"{direct._model.notation} queue with service {law.label} and {gaps}", rows)
@@ -105,10 +108,12 @@ def _read_arrivals(options: argparse.Namespace) -> Any:
         if options.arrivals_column:
             raise ValueError("--arrivals-column needs --arrivals, with a data file")
         return options.arrival_rate
+
     with contextlib.suppress(ValueError):
         return float(options.arrivals)
     if options.arrivals == options.target == "-":
         raise ValueError("standard input can give the service times or the gaps, but not both")
+
     own = dict.fromkeys(("status", "until", "entry", "count", "source"))
     own |= {"target": options.arrivals, "column": options.arrivals_column}
     own |= {"sheet": options.sheet if options.arrivals == options.target else None}
@@ -116,6 +121,7 @@ def _read_arrivals(options: argparse.Namespace) -> Any:
         gaps = read_target(reader := argparse.Namespace(**vars(options) | own))
     except ValueError as error:
         raise ValueError(re.sub(r"`column`|--column", "--arrivals-column", f"--arrivals: {error}")) from None
+
     if reader.source:
         logging.getLogger("bernphase").info(
             "read {values:,} gaps between arrivals from the column {column!r}".format(**reader.source)
@@ -140,7 +146,8 @@ def _chains(
 
     if options.n is not None:
         chain = sampled_chain(law, options, _REMEDY)
-        if (load := direct.arrival_rate * chain.mean() / options.servers) >= 1 and not options.capacity:
+        load = direct.arrival_rate * chain.mean() / options.servers
+        if load >= 1 and not options.capacity:
             return (
                 {"approximation": None},
                 None,
@@ -151,7 +158,14 @@ def _chains(
         if options.eps or options.gap:
             raise ValueError("--eps and --gap give bounds, which need one server and unlimited room")
         return {"lower": None, "upper": None}, None, ""
-    eps = (0.01 if options.eps is None else options.eps) if options.gap is None else None
+    if options.gap is None:
+        if options.eps is None:
+            eps = 0.01
+        else:
+            eps = options.eps
+    else:
+        eps = None
+
     settings = arrivals, eps, "auto" if options.rate is None else options.rate, options.max_order
     try:
         bounds = bp.queue_bounds(law, *settings, gap=options.gap, backend=options.backend)
@@ -161,6 +175,7 @@ def _chains(
             None,
             f"There are no bounds by chains: {error.brief}.",
         )
+
     remark = f"The bounds are {'proved' if bounds.proved else f'checked, but not proved ({bounds.reason})'}."
     return {"lower": bounds.lower, "upper": bounds.upper}, bounds, remark
 

@@ -51,18 +51,26 @@ def require_safe_outputs(options: argparse.Namespace) -> None:
     read = {}
     for target in (getattr(options, name, None) for name in ("target", "arrivals", "file")):
         with contextlib.suppress(OSError, ValueError):  # a target need not be a file
-            read[target] = os.fstat(sys.stdin.fileno()) if target == "-" else os.stat(target or "")
+            if target == "-":
+                read[target] = os.fstat(sys.stdin.fileno())
+            else:
+                read[target] = os.stat(target or "")
+
     for k, path in enumerate(paths := list(filter(None, paths))):
         if path.is_dir():
             raise ValueError(f"cannot write {path}: it is a folder; give the name of a file")
-        if not (folder := path.resolve().parent).is_dir() or not os.access(folder, os.W_OK):
+
+        folder = path.resolve().parent
+        if not folder.is_dir() or not os.access(folder, os.W_OK):
             raise ValueError(
                 f"cannot write {path}: "
                 + ("its folder is read-only" if folder.is_dir() else "there is no such folder")
             )
+
         for target, status in read.items():
             if path.exists() and os.path.samestat(path.stat(), status):
                 raise ValueError(f"writing {path} would overwrite the input {target!r}; choose another name")
+
         if path.resolve() in [other.resolve() for other in paths[:k]]:
             raise ValueError(f"two outputs would go to {path}; choose another name")
 
@@ -79,21 +87,29 @@ def save_plot(options: argparse.Namespace, *panels: Callable[[Any], Any]) -> Non
 
         from bernphase.atomic import replacing
 
-        rows, columns = -(-len(panels) // 3), min(len(panels), 3)
+        rows = -(-len(panels) // 3)
+        columns = min(len(panels), 3)
         figure = Figure(figsize=(2 + 4.5 * columns, 4.2 * rows), layout="constrained")
         for panel, ax in zip(panels, figure.subplots(rows, columns, squeeze=False).flat, strict=True):
             panel(ax)
             if options.source and ax.get_xlabel() == "x":
                 ax.set_xlabel(str(options.source["column"]), parse_math=False)
-        if file := getattr(options, "file", None) or (options.source and options.target):
+
+        file = getattr(options, "file", None) or (options.source and options.target)
+        if file:
             figure.suptitle(os.path.basename(file), parse_math=False)
+
         with replacing(options.plot) as stream:
             figure.savefig(stream, format=options.plot.suffix[1:].lower(), dpi=120)
 
 
 def save_comparison(options: argparse.Namespace, chain: Any, target: Any) -> None:
     """The cdf, density and tail of a distribution, beside its target if there is one."""
-    kinds = ("pdf",) if isinstance(chain, bp.ADPH) else ("cdf", "pdf", "tail")
+    if isinstance(chain, bp.ADPH):
+        kinds = ("pdf",)
+    else:
+        kinds = ("cdf", "pdf", "tail")
+
     save_plot(
         options,
         *(
@@ -119,6 +135,7 @@ def dask_client(options: argparse.Namespace) -> Iterator[Any]:
         return
     if not importlib.util.find_spec("distributed"):
         raise RuntimeError("--scheduler and --workers need Dask; install bernphase with the extra 'dask'")
+
     from distributed import Client, LocalCluster
 
     from bernphase.inputs.arguments import whole_number
@@ -126,7 +143,8 @@ def dask_client(options: argparse.Namespace) -> Iterator[Any]:
     with contextlib.ExitStack() as stack:
         address = options.scheduler
         if address is None:
-            count, alone = whole_number(options.workers, "--workers", 1, 1024), {"BERNPHASE_NUM_THREADS": "1"}
+            count = whole_number(options.workers, "--workers", 1, 1024)
+            alone = {"BERNPHASE_NUM_THREADS": "1"}
             local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
             cluster = LocalCluster(n_workers=count, env=alone, scheduler_kwargs={"dashboard": False}, **local)
             address = stack.enter_context(cluster)

@@ -28,19 +28,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     orders = read_grid(options.n, "--n", [], whole=True)
-    rates, sizes = read_grid(options.rate, "--rate", []), read_grid(options.eps, "--eps", [0.0])
+    rates = read_grid(options.rate, "--rate", [])
+    sizes = read_grid(options.eps, "--eps", [0.0])
     target = read_target(options)
     scale = read_law(options, target).scale
     rates = rates or [float(f"{2.0**octave / scale:.3g}") for octave in range(-6, 3)]
     with dask_client(options) as client, progress_bar("Sweeping") as report:
         grid = orders, rates, sizes, options.side, options.metrics
         data = bp.sweep(target, *grid, client, options.checkpoint, backend=options.backend, progress=report)
+
     save_output(options, lambda: data)
     if options.output and not options.json:
         say(f"Saved {math.prod(data.sizes.values()):,} cells to {options.output}")
     else:
         _show(data, options)
-    shown = "cdf_d1" if "cdf_d1" in data else next(iter(data))
+    if "cdf_d1" in data:
+        shown = "cdf_d1"
+    else:
+        shown = next(iter(data))
+
     save_plot(options, lambda ax: bp.plot.heat_map(data, str(shown), ax=ax))
 
 
@@ -55,9 +61,11 @@ def _show(data: Any, options: argparse.Namespace) -> None:
     if options.json:
         print_json(about_target(options) | {"side": options.side, "results": results})
         return
+
     print_table(f"Sweep of {data.target}" + (f", {options.side} side" if options.side else ""), results)
     if "proved" not in data and any(result.get("holds") for result in results):
         say("Where it holds, no crossing was found; the metric proved says whether that is a proof.")
+
     finite = [result for result in results if math.isfinite(result.get("cdf_d1", math.nan))]
     if len(finite) > 1:
         best = min(finite, key=lambda result: result["cdf_d1"])

@@ -25,11 +25,13 @@ def run(options: argparse.Namespace) -> None:
     from bernphase.reproduction.recipes import RECIPES
     from bernphase.reproduction.tables import choose_tables, entries
 
-    names, results = choose_tables(options.tables), {}
+    names = choose_tables(options.tables)
+    results = {}
     with progress_bar("Recomputing") as report:
         for name in names:
             results[name] = [dataclasses.asdict(entry) for entry in entries(name)]
             report(len(results), len(names))
+
     everything = [row for rows in results.values() for row in rows]
     if options.json:
         print_json({"results": everything})

@@ -36,19 +36,32 @@ def run(options: argparse.Namespace) -> None:
     import numpy as np
 
     Q = bp.read_ctmc(options.file)
-    count, start = Q.shape[0], np.zeros(Q.shape[0])
-    if len(first := _read_states([options.start], "--start", count)) > 1:
+    count = Q.shape[0]
+    start = np.zeros(Q.shape[0])
+    first = _read_states([options.start], "--start", count)
+    if len(first) > 1:
         raise ValueError("--start takes one state")
-    start[first], stay = 1, float(f"{1 / (-Q.diagonal()[first[0]] or 1):.1g}")
+
+    start[first] = 1
+    stay = float(f"{1 / (-Q.diagonal()[first[0]] or 1):.1g}")
     times = read_grid(options.times, "--times", [0.1 * stay, stay, 10 * stay, 100 * stay, math.inf])
-    states = _read_states(options.states, "--states", count) if options.states else list(range(count))
+    if options.states:
+        states = _read_states(options.states, "--states", count)
+    else:
+        states = list(range(count))
+
     goal = _read_states(options.reach or [], "--reach", count)
     with progress_bar("Solving"):
         chances, stays = (
             measure(Q, start, times, states=states, backend=options.backend)
             for measure in (bp.transient, bp.time_in_states)
         )
-        time, passage = _passage(Q, start, goal, times, options.backend) if goal else (None, None)
+        if goal:
+            time, passage = _passage(Q, start, goal, times, options.backend)
+        else:
+            time = None
+            passage = None
+
     likeliest = np.argsort(-chances.max(axis=0), kind="stable")
     span = np.linspace(0, max((t for t in times if 0 < t < math.inf), default=10 * stay), 301)
     panels = [lambda ax: bp.plot.transient(Q, start, span, states if options.states else None, ax=ax)]
@@ -62,7 +75,11 @@ def run(options: argparse.Namespace) -> None:
             given | {"probabilities": chances.tolist(), "time_in_states": stays.tolist(), "passage": passage}
         )
         return
-    shown = range(len(states)) if options.states else sorted(likeliest[:_MOST_SHOWN].tolist())
+    if options.states:
+        shown = range(len(states))
+    else:
+        shown = sorted(likeliest[:_MOST_SHOWN].tolist())
+
     for title, values in (
         (f"Probabilities from state {first[0]}", chances),
         ("Expected time in each state up to t", stays),
@@ -73,6 +90,7 @@ def run(options: argparse.Namespace) -> None:
             for k in shown
         ]
         print_table(title, rows)
+
     if len(shown) < len(states):
         say(
             f"These are the {len(shown)} likeliest of {count:,} states; --states picks others, and --json gives all."
@@ -114,6 +132,7 @@ def _print_passage(passage: dict[str, Any], goal: str, times: list[float]) -> No
     if passage["mean"] is None:
         say(f"The chain never reaches {goal}.")
         return
+
     proviso = "" if passage["certain"] else ", if reached"
     values = {f"mean{proviso}": passage["mean"]}
     values |= {

@@ -97,7 +97,10 @@ class ADPH(Distribution):
         lengths = self.order - np.flatnonzero(self._alpha)
         longest = int(lengths.max(initial=0))
         bounded = (self._p[self.order - longest :] == 1).all()
-        start = 0.0 if self._atom else int(lengths.min()) * self._step
+        if self._atom:
+            start = 0.0
+        else:
+            start = int(lengths.min()) * self._step
         return start, longest * self._step if bounded else math.inf
 
     def _lattice(self, backend: str, *given: object) -> Lattice:
@@ -113,15 +116,21 @@ class ADPH(Distribution):
             return np.where(np.abs(steps - np.rint(steps)) <= 1e-14 * steps, np.rint(steps), steps)
 
     def _evaluate(self, name: str, k: ArrayLike, backend: str, log: bool) -> Any:
-        steps, lattice = self._in_steps(k), self._lattice(backend, k)
-        whole, outside = np.floor(steps), float(name == "sf")
+        steps = self._in_steps(k)
+        lattice = self._lattice(backend, k)
+        whole = np.floor(steps)
+        outside = float(name == "sf")
         inside = (whole >= 0) & (whole == steps if name == "pmf" else True)
-        look_up = lattice.logs if log else lattice.values
+        if log:
+            look_up = lattice.logs
+        else:
+            look_up = lattice.values
         if inside.all():
             values = look_up(name, whole.ravel()).reshape(whole.shape)
         else:
             values = np.where(np.isnan(steps), math.nan, (0.0 if outside else -math.inf) if log else outside)
             values[inside] = look_up(name, whole[inside])
+
         return arguments.beside(values[()], k)
 
     def pmf(self, k: ArrayLike, *, backend: str = "auto") -> Any:
@@ -247,15 +256,18 @@ class ADPH(Distribution):
         -------
         float or ndarray
         """
-        shape, rng = variate_shape(size), generator_of(random_state)
+        shape = variate_shape(size)
+        rng = generator_of(random_state)
         count = math.prod(shape)
         if self.order > 200 or self._p.min() < 1e-15:
             above = 1 - rng.random(count)
             steps = self._lattice("auto").first_step(1 - above + 5e-324, above, 2 * self.mean() / self._step)
         else:
-            entries, steps = EntrySampler(self._alpha, self._atom).draw(count, rng), np.zeros(count)
+            entries = EntrySampler(self._alpha, self._atom).draw(count, rng)
+            steps = np.zeros(count)
             for phase, chance in enumerate(self._p):
                 steps[entries <= phase] += rng.geometric(chance, np.count_nonzero(entries <= phase))
+
         whole = self._step == 1 and steps.max(initial=0) < 2**63
         return (steps.astype(np.int64) if whole else steps * self._step).reshape(shape)[()]
 
@@ -306,7 +318,10 @@ class ADPH(Distribution):
         -------
         float or ndarray
         """
-        points = np.asarray(z, complex) if np.iscomplexobj(z) else arguments.real_array(z, "z")
+        if np.iscomplexobj(z):
+            points = np.asarray(z, complex)
+        else:
+            points = arguments.real_array(z, "z")
         values = moments.generating_function(self._alpha, self._atom, self._p, points.ravel())
         return values.reshape(points.shape)[()]
 
@@ -356,13 +371,23 @@ class ADPH(Distribution):
         -------
         float
         """
-        first = 0.0 if lb is None else float(self._in_steps(arguments.real_number(lb, "lb")))
-        last = math.inf if ub is None else float(self._in_steps(arguments.real_number(ub, "ub")))
+        if lb is None:
+            first = 0.0
+        else:
+            first = float(self._in_steps(arguments.real_number(lb, "lb")))
+        if ub is None:
+            last = math.inf
+        else:
+            last = float(self._in_steps(arguments.real_number(ub, "ub")))
+
         masses = self._masses(backend, max(1e-60 * self.sf(first * self._step, backend=backend), 1e-300))
         steps = np.flatnonzero(masses)
         steps = steps[(first <= steps) & (steps <= last)]
         total = (masses[steps] * (func or np.asarray)(steps * self._step)).sum()
-        return float(total / masses[steps].sum() if steps.size else math.nan) if conditional else float(total)
+        if conditional:
+            return float(total / masses[steps].sum() if steps.size else math.nan)
+
+        return float(total)
 
     def pmf_jacobian(self, k: ArrayLike, *, backend: str = "auto") -> tuple[Floats, Floats]:
         """The partial derivatives of pmf(k) in alpha and in p.
@@ -381,7 +406,8 @@ class ADPH(Distribution):
         d_alpha, d_p : ndarray
             Each of shape (*k.shape, n).
         """
-        kernels, xp = select(backend, k), array_module(k)
+        kernels = select(backend, k)
+        xp = array_module(k)
         steps = checked_steps(self._in_steps(k, xp), 0, place=xp)
         require_affordable(self.order, last_step(steps))
         arguments.require_result_fits(2 * steps.size * self.order, "k and the order")
@@ -389,7 +415,9 @@ class ADPH(Distribution):
         d_alpha, d_p = kernels.adph_jacobian(self._alpha, self._p, distinct)
         if distinct.shape != steps.shape or (distinct != steps).any():
             d_alpha, d_p = (part.take(rows.reshape(steps.shape), axis=0) for part in (d_alpha, d_p))
-            d_alpha[steps == 0], d_p[steps == 0] = -1, 0
+            d_alpha[steps == 0] = -1
+            d_p[steps == 0] = 0
+
         return d_alpha, d_p
 
     def loglik_grad(
@@ -413,14 +441,19 @@ class ADPH(Distribution):
         value : float
         d_alpha, d_p : ndarray
         """
-        kernels, xp = select(backend, k, weights), array_module(k, weights)
+        kernels = select(backend, k, weights)
+        xp = array_module(k, weights)
         with checked_together():
             counts = tally(checked_steps(self._in_steps(k, xp), 0, place=xp), weights, self.order)
-        alpha, p = xp.asarray(self._alpha[None]), xp.asarray(self._p[None])
+
+        alpha = xp.asarray(self._alpha[None])
+        p = xp.asarray(self._p[None])
         (value,), (d_alpha,), (d_p,) = gradient(kernels, alpha, p, counts[1:])
         if counts[0]:
             with np.errstate(all="ignore"):
-                value, d_alpha = value + counts[0] * np.log(self._atom), d_alpha - counts[0] / self._atom
+                value = value + counts[0] * np.log(self._atom)
+                d_alpha = d_alpha - counts[0] / self._atom
+
         return float(value), d_alpha, d_p
 
     def z_domain(self, k: ArrayLike) -> ZDomainResult:
@@ -443,5 +476,8 @@ class ADPH(Distribution):
         return LatticeLaw(self, backend)
 
     def __repr__(self) -> str:
-        step = "" if self._step == 1 else f", step={self._step:g}"
+        if self._step == 1:
+            step = ""
+        else:
+            step = f", step={self._step:g}"
         return f"ADPH(order={self.order}{step}, mean={self.mean():.6g})"

@@ -66,12 +66,17 @@ class _Approximant(ABC):
         """
         points = arguments.real_array(x, "x", array_module(x))
         start, end = self._interval
+
         # Grids such as start + k·step overshoot by rounding.
         slack = 1e-15 * max(abs(start), abs(end) if end < math.inf else 0)
         outside = ~((points >= start - slack) & (points <= end + slack))
         if outside.any():
-            fault = "NaN" if np.isnan(points).any() else f"{float(points[outside][0]):g}"
+            if np.isnan(points).any():
+                fault = "NaN"
+            else:
+                fault = f"{float(points[outside][0]):g}"
             raise ValueError(f"x holds {fault}; every x must lie in the interval [{start:g}, {end:g}]")
+
         with np.errstate(divide="ignore", over="ignore"):
             u = self._unit_time(np.clip(points, start, end))
         value_axes = list(range(self._coeffs.ndim - 1))
@@ -136,7 +141,9 @@ class BE(_Approximant):
         -------
         BE
         """
-        n, rate, interval = arguments.order(n), arguments.rate(rate), arguments.interval(interval, "interval")
+        n = arguments.order(n)
+        rate = arguments.rate(rate)
+        interval = arguments.interval(interval, "interval")
         arguments.choice(backend, "backend", NAMES)
         return cls(sample_function(f, _exponential_nodes(n, rate, *interval)), rate, interval)
 
@@ -205,7 +212,8 @@ class BernsteinPolynomial(_Approximant):
         -------
         BernsteinPolynomial
         """
-        n, interval = arguments.order(n), _finite(interval)
+        n = arguments.order(n)
+        interval = _finite(interval)
         arguments.choice(backend, "backend", NAMES)
         return cls(sample_function(f, np.linspace(*interval, n + 1)), interval)
 
@@ -232,6 +240,7 @@ def _finite(interval: tuple[float, float]) -> tuple[float, float]:
 def _exponential_nodes(n: int, rate: float, start: float, end: float) -> Floats:
     if end == math.inf:
         return start + unit_nodes(n) / rate
-    i, span = np.arange(1, n + 1), rate * (end - start)
+    i = np.arange(1, n + 1)
+    span = rate * (end - start)
     elapsed = np.log1p((n - i) * -math.expm1(-span) / (i + (n - i) * math.exp(-span))) / rate
     return np.concatenate([[end], np.minimum(start + elapsed, end)])

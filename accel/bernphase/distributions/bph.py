@@ -87,12 +87,15 @@ class BPH(PhaseType):
         -------
         BPH
         """
-        n, shift, kernels = arguments.order(n), arguments.shift(eps, side), select(backend)
+        n = arguments.order(n)
+        shift = arguments.shift(eps, side)
+        kernels = select(backend)
         law = as_law(target, backend)
         chosen = _choose_rate(rate, law, n, kernels)
         if isinstance(rate, str) and shift > 0 and law.tail_rate:
             # An upper bound's tail falls at its rate, which therefore must not outrun the target's.
             chosen = min(chosen, law.tail_rate * (1.0 if law.tail_power <= 0 else 0.5))
+
         alpha = NodeSamples.take(law, n, chosen).weights(shift, keep_atom)
         warn_if_defective(law)
         if not isinstance(rate, str):
@@ -132,7 +135,8 @@ class BPH(PhaseType):
         -------
         BPH
         """
-        n, kernels = arguments.order(n), select(backend)
+        n = arguments.order(n)
+        kernels = select(backend)
         law = as_law(target, backend)
         chosen = _choose_rate(rate, law, n, kernels)
         weights = _density_samples(law, n, chosen) / np.arange(1, n + 1)
@@ -141,13 +145,16 @@ class BPH(PhaseType):
                 f"the target's density is 0 at every node for n = {n} and a rate of {chosen:g}; "
                 f"try rate={auto_rate(GridMeter(law, kernels), n):.3g}, a larger n, or from_cdf"
             )
+
         with contextlib.suppress(NotNormalisedError):  # only a cdf needs the density to be normalised
             if not isinstance(rate, str):
                 warn_if_mass_is_missed(law, n, chosen, kernels)
+
         weights /= weights.max()
         fitted = cls(weights * ((1 - law.atom) / weights.sum()), chosen)
         if not match_mean:
             return fitted
+
         mean = survival_table(law).integral()
         if math.isinf(mean):
             raise ValueError(f"match_mean needs a finite mean, and the target ({law.label}) has none")
@@ -181,7 +188,9 @@ def _choose_rate(rate: float | str, law: Law, n: int, kernels: Backend) -> float
         return arguments.rate(rate)
     if rate not in ("auto", "median"):
         raise ValueError(f"rate must be a positive number, 'auto' or 'median'; got {rate!r}")
-    return auto_rate(GridMeter(law, kernels), n) if rate == "auto" else median_rate(law, n)
+    if rate == "auto":
+        return auto_rate(GridMeter(law, kernels), n)
+    return median_rate(law, n)
 
 
 def _density_samples(law: Law, n: int, rate: float) -> Floats:
@@ -195,4 +204,5 @@ def _density_samples(law: Law, n: int, rate: float) -> Floats:
             f"the target's density is infinite at the node x = {nodes[density.argmax()]:.6g}; "
             "change the rate a little, or use from_cdf"
         )
+
     return density

@@ -40,6 +40,7 @@ def mixture(distributions: Sequence[PhaseType], weights: ArrayLike) -> PH:
     chances = arguments.vector(weights, "weights", len(parts), "one per distribution")
     if chances.min() < 0 or abs(chances.sum() - 1) > TYPED_SLACK:
         raise ValueError(f"weights must not be negative, and must sum to 1; got {chances.tolist()}")
+
     _require_room(sum(part.order for part in parts), sum(part._chain.moves.nnz for part in parts))
     alpha = np.concatenate(
         [chance * part.alpha for chance, part in zip(chances / chances.sum(), parts, strict=True)]
@@ -109,7 +110,10 @@ def maximum(*distributions: PhaseType) -> PH:
 
 
 def _checked(given: tuple[Any, ...]) -> list[PhaseType]:
-    listed = list(given[0]) if len(given) == 1 and np.iterable(given[0]) else given
+    if len(given) == 1 and np.iterable(given[0]):
+        listed = list(given[0])
+    else:
+        listed = given
     if not listed:
         raise ValueError("distributions is empty; give at least one")
     return [require_phase_type(part, "each distribution") for part in listed]
@@ -137,7 +141,8 @@ def _column(values: Floats) -> Any:
 
 
 def _one_after_another(a: PH, b: PhaseType) -> PH:
-    first, second = a._chain, b._chain
+    first = a._chain
+    second = b._chain
     links = int(np.count_nonzero(first.exits)) * int(np.count_nonzero(b.alpha))
     _require_room(a.order + b.order, first.moves.nnz + second.moves.nnz + links)
     moves = sparse.block_array(
@@ -149,7 +154,8 @@ def _one_after_another(a: PH, b: PhaseType) -> PH:
 
 def _side_by_side(a: PH, b: PhaseType, extra_phases: int) -> Any:
     """The moves while both run. Phase (i, j) has the number i·n + j."""
-    first, second = a._chain.moves, b._chain.moves
+    first = a._chain.moves
+    second = b._chain.moves
     _require_room(a.order * b.order + extra_phases, first.nnz * b.order + second.nnz * a.order)
     return sparse.kron(first, sparse.eye_array(b.order), "csr") + sparse.kron(
         sparse.eye_array(a.order), second, "csr"
@@ -162,7 +168,9 @@ def _first_to_end(a: PH, b: PhaseType) -> PH:
 
 
 def _last_to_end(a: PH, b: PhaseType) -> PH:
-    both, first, second = _side_by_side(a, b, a.order + b.order), a._chain, b._chain
+    both = _side_by_side(a, b, a.order + b.order)
+    first = a._chain
+    second = b._chain
     second_ends = sparse.kron(sparse.eye_array(a.order), _column(second.exits), "csr")
     first_ends = sparse.kron(_column(first.exits), sparse.eye_array(b.order), "csr")
     moves = sparse.block_array(

@@ -79,6 +79,7 @@ class Continuous(Distribution):
         else:
             values = np.where(flat < 0, left_of_zero, math.nan)
             values[inside] = function(law, flat[inside])
+
         return arguments.beside(values.reshape(points.shape)[()], x)
 
     def pdf(self, x: ArrayLike, *, backend: str = "auto") -> Any:
@@ -233,12 +234,18 @@ class Continuous(Distribution):
         -------
         float or ndarray
         """
-        points = np.asarray(s, complex) if np.iscomplexobj(s) else arguments.real_array(s, "s")
-        law, flat = self._law(), points.ravel()
+        if np.iscomplexobj(s):
+            points = np.asarray(s, complex)
+        else:
+            points = arguments.real_array(s, "s")
+
+        law = self._law()
+        flat = points.ravel()
         values = np.where(flat.real == math.inf, law.atom, math.nan).astype(flat.dtype)
         diverges = np.isrealobj(flat) & (flat.real <= -(law.tail_rate or math.inf))
         usable = np.isfinite(flat) & ~diverges
-        values[usable], values[diverges] = law.laplace(flat[usable]), math.inf
+        values[usable] = law.laplace(flat[usable])
+        values[diverges] = math.inf
         return values.reshape(points.shape)[()]
 
     def entropy(self, *, backend: str = "auto") -> float:
@@ -290,17 +297,31 @@ class Continuous(Distribution):
         -------
         float
         """
-        law, weigh = self._law(backend), func or (lambda x: x)
-        start = 0.0 if lb is None else arguments.real_number(lb, "lb")
-        end = math.inf if ub is None else arguments.real_number(ub, "ub")
+        law = self._law(backend)
+        weigh = func or (lambda x: x)
+        if lb is None:
+            start = 0.0
+        else:
+            start = arguments.real_number(lb, "lb")
+        if ub is None:
+            end = math.inf
+        else:
+            end = arguments.real_number(ub, "ub")
         if lb is not None and start > end:
             raise ValueError(f"lb must not exceed ub; got {start:g} and {end:g}")
-        atom = law.atom if start <= 0 <= end else 0.0
-        start, end = max(start, 0.0), max(end, 0.0)
+        if start <= 0 <= end:
+            atom = law.atom
+        else:
+            atom = 0.0
+
+        start = max(start, 0.0)
+        end = max(end, 0.0)
 
         def integrand(x: float) -> float:
             density = float(law.pdf(np.array([x]))[0])
-            return weigh(x) * density if density else 0.0
+            if density:
+                return weigh(x) * density
+            return 0.0
 
         # Cut at quantiles, and where the curve bends, so that no part of the mass is too narrow for quad to notice.
         tails = np.array([0.4, 0.1, 1e-2, 1e-4, 1e-8, 1e-16, 1e-40, 1e-100, 1e-200, 1e-300])
@@ -312,9 +333,12 @@ class Continuous(Distribution):
         total += atom * weigh(0.0) if atom else 0.0
         if not conditional:
             return float(total)
+
         ends = np.array([start, end])
         mass = atom + np.diff(law.cdf(ends) if law.cdf(ends)[0] < 0.5 else -law.sf(ends))[0]
-        return float(total / mass) if mass > 0 else math.nan
+        if mass > 0:
+            return float(total / mass)
+        return math.nan
 
     def scipy_adapter(self) -> ScipyAdapter:
         """An object for `scipy.stats.make_distribution`, which gives SciPy's new-style interface."""

@@ -103,7 +103,9 @@ class Distribution(HasLaw):
         deviation, skewness, kurtosis = self._shape()
         known = {"m": self.mean(), "v": deviation**2, "s": skewness, "k": kurtosis}
         chosen = tuple(value for letter, value in known.items() if letter in moments)
-        return chosen[0] if len(chosen) == 1 else chosen
+        if len(chosen) == 1:
+            return chosen[0]
+        return chosen
 
     def median(self, *, backend: str = "auto") -> float:
         """ppf(1/2).
@@ -145,14 +147,23 @@ class Distribution(HasLaw):
     def scv(self) -> float:
         """The squared coefficient of variation: the variance over the squared mean."""
         mean = self.mean()
-        return (self.std() / mean) ** 2 if mean else math.nan
+        if mean:
+            return (self.std() / mean) ** 2
+        return math.nan
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), tuple(getattr(self, name) for name in self._FIELDS)
 
 
 def variate_shape(size: int | tuple[int, ...] | None) -> tuple[int, ...]:
-    lengths = () if size is None else tuple(size) if isinstance(size, tuple | list) else (size,)
+    if size is None:
+        lengths = ()
+    else:
+        if isinstance(size, tuple | list):
+            lengths = tuple(size)
+        else:
+            lengths = (size,)
+
     shape = tuple(arguments.whole_number(k, "size", 0, arguments.MAX_RESULT_VALUES) for k in lengths)
     arguments.require_result_fits(math.prod(shape), "size")
     return shape
@@ -166,6 +177,7 @@ def generator_of(random_state: Any) -> np.random.Generator | np.random.RandomSta
         return np.random.default_rng(np.random.randint(2**31, size=4))  # noqa: NPY002
     if isinstance(random_state, numbers.Integral) and int(random_state) >= 0:
         return np.random.default_rng(int(random_state))
+
     raise TypeError(
         f"random_state must be a seed of 0 or more, a Generator or a RandomState; got {random_state!r}"
     )

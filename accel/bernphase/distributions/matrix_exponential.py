@@ -38,22 +38,28 @@ class MatrixExponential(Continuous):
         self._alpha = arguments.vector(alpha, "alpha") + 0.0
         n = len(self._alpha)
         self._matrix = arguments.square_matrix(A, "A", n, "one row per entry of alpha") + 0.0
-        self._closing = (
-            np.ones(n) if closing is None else arguments.vector(closing, "closing", n, "as alpha has") + 0.0
-        )
+        if closing is None:
+            self._closing = np.ones(n)
+        else:
+            self._closing = arguments.vector(closing, "closing", n, "as alpha has") + 0.0
+
         for name, part in (("alpha", self._alpha), ("A", self._matrix), ("closing", self._closing)):
             part.flags.writeable = False
             if np.abs(part).max() > arguments.RATE_LIMITS[1]:
                 raise ValueError(
                     f"{name} has an entry past the limit of 1e100; change the time unit or the basis"
                 )
+
         mass = math.fsum(self._alpha * self._closing)
         if not 0 <= mass <= 1 + _MOST_EXCESS:
             raise ValueError(
                 f"{'alpha sums to' if closing is None else 'alpha·closing is'} {mass:.12g}, and as P(X > 0) it "
                 "must lie between 0 and 1; divide alpha by that number"
             )
-        self._markov = self._as_phase_type() if (self._closing == 1).all() else None
+        if (self._closing == 1).all():
+            self._markov = self._as_phase_type()
+        else:
+            self._markov = None
         if self._markov is None:
             slowest = max(self._algebra.transform.poles, key=lambda pole: pole.real)
             if slowest.real > -1e-100:
@@ -71,7 +77,9 @@ class MatrixExponential(Continuous):
         return MELaw(self._alpha, self._matrix, self._closing)
 
     def _make_law(self, kernels: Backend) -> PhaseLaw:
-        return self._algebra if self._markov is None else self._markov._law_on(kernels)
+        if self._markov is None:
+            return self._algebra
+        return self._markov._law_on(kernels)
 
     @property
     def alpha(self) -> Floats:

@@ -45,7 +45,10 @@ class PhaseType(Continuous):
 
     def _make_law(self, kernels: Backend) -> PhaseLaw:
         chain = self._chain
-        rate = 0.0 if chain.upper is None else bernstein_rate(-chain.rates, chain.upper)
+        if chain.upper is None:
+            rate = 0.0
+        else:
+            rate = bernstein_rate(-chain.rates, chain.upper)
         if rate or not self._alpha.any():
             return BernsteinLaw(self._alpha, self._atom, rate or 1.0, kernels)
         return ChainLaw(self._alpha, self._atom, chain, kernels)
@@ -188,18 +191,25 @@ class PH(PhaseType):
 
     def __init__(self, alpha: ArrayLike, T: Any) -> None:
         super().__init__(alpha)
+
         # Our own operations pass a Chain, as a matrix would round away an exit that is slow beside the moves.
-        chain = T if isinstance(T, Chain) else checked_chain(T, "T", may_exit=True)
+        if isinstance(T, Chain):
+            chain = T
+        else:
+            chain = checked_chain(T, "T", may_exit=True)
         if len(chain) != self.order:
             raise ValueError(
                 f"T has {len(chain)} rows and alpha {self.order} entries; give one of each per phase"
             )
-        if (trapped := ~chain.reachable(chain.exits > 0, backward=True)).any():
+
+        trapped = ~chain.reachable(chain.exits > 0, backward=True)
+        if trapped.any():
             row = trapped.argmax()
             raise ValueError(
                 f"from row {row} of T the chain never exits; lower T[{row}, {row}] until the row sums to less "
                 "than 0, or leave out the absorbing state"
             )
+
         for k in (int(chain.rates.argmin()), int(chain.rates.argmax())):
             arguments.rate(chain.rates[k], f"-T[{k}, {k}]")
         self._given_chain = chain
@@ -211,7 +221,9 @@ class PH(PhaseType):
     @property
     def T(self) -> Any:
         """The rates among the phases: a read-only array if they were given dense, and else a sparse copy."""
-        return self.generator() if self._dense is None else self._dense
+        if self._dense is None:
+            return self.generator()
+        return self._dense
 
     def _make_chain(self) -> Chain:
         return self._given_chain
@@ -252,7 +264,8 @@ class ME(MatrixExponential):
     _markov: PH | None
 
     def _as_phase_type(self) -> PH | None:
-        alpha, matrix = self._alpha, self._matrix
+        alpha = self._alpha
+        matrix = self._matrix
         # PH forgives a row sum that is positive by a typing error. Here that is a negative exit.
         if alpha.sum() <= 1 + 1e-13 and (matrix.sum(axis=1) <= 4e-16 * np.abs(matrix).sum(axis=1)).all():
             with contextlib.suppress(ValueError):

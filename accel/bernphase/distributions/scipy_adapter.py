@@ -16,13 +16,19 @@ class ScipyAdapter:
                 "SciPy's new-style continuous distributions cannot have a mass at zero, and this one has "
                 f"{distribution.cdf(0.0):.3g}; use its own methods, or build it with keep_atom=False"
             )
+
         self._distribution = distribution
         self.support = {"endpoints": (0.0, math.inf), "inclusive": (True, False)}
-        self.pdf, self.logpdf = distribution.pdf, distribution.logpdf
-        self.cdf, self.logcdf = distribution.cdf, distribution.logcdf
-        self.ccdf, self.logccdf = distribution.sf, distribution.logsf
-        self.icdf, self.iccdf = distribution.ppf, distribution.isf
-        self.median, self.entropy = distribution.median, distribution.entropy
+        self.pdf = distribution.pdf
+        self.logpdf = distribution.logpdf
+        self.cdf = distribution.cdf
+        self.logcdf = distribution.logcdf
+        self.ccdf = distribution.sf
+        self.logccdf = distribution.logsf
+        self.icdf = distribution.ppf
+        self.iccdf = distribution.isf
+        self.median = distribution.median
+        self.entropy = distribution.entropy
 
     def moment(self, order: int, kind: str = "raw") -> float | None:
         """None leaves the moment for SciPy to derive."""

@@ -74,18 +74,23 @@ class Transform:
     @classmethod
     def of(cls, alpha: Floats, matrix: Floats, closing: Floats) -> "Transform":
         """The polynomials are exact, as floats are rational. So a repeated eigenvalue is known to be one."""
-        (entries, shift), n = polynomials.as_integers(matrix), len(matrix)
+        (entries, shift) = polynomials.as_integers(matrix)
+        n = len(matrix)
         (row, row_shift), (column, column_shift) = map(polynomials.as_integers, (alpha, closing))
         count, labels = scipy.sparse.csgraph.connected_components(matrix != 0, connection="strong")
-        denominator, factors = [1], list[list[int]]()
+        denominator = [1]
+        factors = list[list[int]]()
+
         for members in (labels == label for label in range(count)):
             block = polynomials.characteristic(entries[np.ix_(members, members)])
             denominator = polynomials.multiply(denominator, block)
             factors += polynomials.simple_factors(block)
+
         derivatives = []
         for _ in range(n):
             derivatives.append(row @ column)
             column = entries @ column
+
         numerator = polynomials.multiply(denominator, derivatives)[:n]
 
         def in_true_units(p: list[int], extra: int = 0) -> list[Precise]:
@@ -96,7 +101,8 @@ class Transform:
             mp = polynomials.context(digits)
             found = [z for factor in factors for z in polynomials.roots(mp, in_true_units(factor))]
             poles = count_repeats(mp, found, mp.sqrt(mp.eps))
-            if (needed := _digits_needed(mp, poles)) <= digits:
+            needed = _digits_needed(mp, poles)
+            if needed <= digits:
                 return cls(
                     mp, in_true_units(numerator, row_shift + column_shift), in_true_units(denominator), poles
                 )
@@ -104,25 +110,32 @@ class Transform:
 
     def inverse(self) -> Expolynomial:
         """By partial fractions. A pole that the numerator cancels leaves no term."""
-        mp, terms = self.mp, []
+        mp = self.mp
+        terms = []
         for pole, repeats in self.poles.items():
             if pole.imag < 0:
                 continue
-            series, rest, sizes = [], self.numerator, [abs(c) for c in self.numerator]
+
+            series = []
+            rest = self.numerator
+            sizes = [abs(c) for c in self.numerator]
             for _ in range(repeats):
                 rest, (value,) = polynomials.divide(rest, [1, -pole])
                 sizes, (size,) = polynomials.divide(sizes, [1, -abs(pole)])
                 series.append(mp.mpc(value if abs(value) > mp.sqrt(mp.eps) * size else 0))
+
             for other, times in self.poles.items():
                 for _ in range(times if other != pole else 0):
                     for k in range(repeats):
                         series[k] = (series[k] - (series[k - 1] if k else 0)) / (pole - other)
+
             while series and not series[0]:
                 series.pop(0)
             terms += [
                 Term((2 * weight if pole.imag else mp.mpc(weight.real)) / math.factorial(power), power, pole)
                 for power, weight in enumerate(reversed(series))
             ]
+
         return Expolynomial(mp, tuple(terms))
 
 
@@ -135,6 +148,7 @@ def count_repeats(mp: Context, values: list[Precise], nearness: Precise) -> dict
             member for cluster, is_near in zip(clusters, near, strict=True) if is_near for member in cluster
         ]
         clusters = [c for c, is_near in zip(clusters, near, strict=True) if not is_near] + [[z, *joined]]
+
     means = [mp.mpc(mp.fsum(cluster) / len(cluster)) for cluster in clusters]
     return {
         mp.mpc(z.real) if abs(z.imag) <= nearness * abs(z) / 2 else z: len(cluster)
@@ -144,7 +158,8 @@ def count_repeats(mp: Context, values: list[Precise], nearness: Precise) -> dict
 
 def _digits_needed(mp: Context, poles: dict[Precise, int]) -> float:
     """Close poles have huge weights that cancel, and near zero all the terms cancel to the order's power."""
-    n, sizes = sum(poles.values()), [abs(pole) for pole in poles if pole] or [1]
+    n = sum(poles.values())
+    sizes = [abs(pole) for pole in poles if pole] or [1]
     ratios = {(a, b): max(abs(a), abs(b)) / abs(a - b) for a, b in itertools.permutations(poles, 2)}
     crowding = max(mp.fprod(ratios[a, b] ** poles[b] for b in poles if b != a) for a in poles)
     return float(70 + 2 * mp.log10(max(crowding, 1)) + 2 * n * mp.log10(n * max(sizes) / min(sizes)))

@@ -32,11 +32,13 @@ class Panels:
     """Times are in the `unit`, a power of two near the slowest decay time. That decay is factored out."""
 
     def __init__(self, function: Expolynomial) -> None:
-        self._function, mp = function, function.mp
+        self._function = function
+        mp = function.mp
         terms = [term for term in function.terms if term.weight]
         decays = [-term.pole.real for term in terms]
         self.unit = 2.0 ** -int(mp.mag(min(decay for decay in decays if decay)))
         self.decay = float(min(decays) * self.unit)
+
         #: Up to here one series about zero serves.
         self.head_end = 2.0 ** -int(mp.mag(max(abs(term.pole) for term in terms) * self.unit))
         lags = [(lag if (lag := decay - min(decays)) > mp.sqrt(mp.eps) * decay else 0) for decay in decays]
@@ -53,14 +55,17 @@ class Panels:
     @functools.cached_property
     def head(self) -> tuple[int, Series]:
         """m, and a series such that the function is t^m·e^level·Σ coeffs·t^k at t·head_end."""
-        mp, function = self._function.mp, self._function
-        count, width = function.order + SERIES_TERMS + mp.dps // 2, mp.mpf(self.head_end) * self.unit
+        mp = self._function.mp
+        function = self._function
+        count = function.order + SERIES_TERMS + mp.dps // 2
+        width = mp.mpf(self.head_end) * self.unit
         derivatives = function.derivatives_at_zero(count)[function.flat :]
         coeffs = [value * width**k / mp.factorial(k) for k, value in enumerate(derivatives, function.flat)]
         return function.flat, self._rounded(coeffs, function.order + SERIES_TERMS)
 
     def _rounded(self, coeffs: list[Any], kept: int) -> Series:
-        mp, top = self._function.mp, max(map(abs, coeffs))
+        mp = self._function.mp
+        top = max(map(abs, coeffs))
         rounded = np.array([float(coefficient / top) for coefficient in coeffs])
         return Series(
             rounded[None, :kept], np.array([float(mp.log(top))]), np.abs(rounded[None, kept:]).sum(axis=1)
@@ -93,27 +98,34 @@ class Panels:
         counts = octaves / self.widths(octaves) / 2
         if counts.sum() > 1e5:
             return None
+
         inner = (np.linspace(x, 2 * x, int(count) + 1) for x, count in zip(octaves, counts, strict=True))
         edges: Floats = np.unique(np.concatenate([[0.0], *inner])) * self.unit
         return edges
 
     def series(self, left: Floats, tolerance: Floats | float) -> Series:
         """For the panels that start at `left`, with errors within the tolerance of their largest terms."""
-        width, live = self.widths(left)[:, None], self._live(left)
+        width = self.widths(left)[:, None]
+        live = self._live(left)
         logs = np.where(live, self._log_terms(left), -np.inf)
-        level, poles = logs.real.max(axis=1), self.poles * live
+        level = logs.real.max(axis=1)
+        poles = self.poles * live
         first = np.exp(logs - level[:, None])
         coeffs = _expand(first, poles * width, self.powers, width / left[:, None], SERIES_TERMS).real.T
         exponents = np.abs(self.log_weights) + self.powers * np.abs(np.log(left))[:, None]
         error = _TERM_ERROR * (np.abs(first) * (8 + exponents + np.abs(poles) * left[:, None])).sum(axis=1)
+
         for k in np.flatnonzero(error > tolerance * np.abs(coeffs).max(axis=1)):
             coeffs[k], (level[k],), (error[k],) = self._precise_series(float(left[k]))
         return Series(coeffs, level, error)
 
     def _sum_precisely(self, left: float) -> Series:
-        mp, at = self._function.mp, np.array([left])
-        width, live = float(self.widths(at)[0]), self._live(at)[0]
-        poles, powers = self._precise_poles[live], self.powers[live].astype(object)
+        mp = self._function.mp
+        at = np.array([left])
+        width = float(self.widths(at)[0])
+        live = self._live(at)[0]
+        poles = self._precise_poles[live]
+        powers = self.powers[live].astype(object)
         first = np.array(
             [mp.exp(pole * left) * mp.mpf(left) ** p for pole, p in zip(poles, powers, strict=True)]
         )
@@ -130,10 +142,13 @@ class Panels:
         with np.errstate(over="ignore"):
             u = np.minimum(x / self.unit, 1e280)
         mantissa, exponent = np.zeros((2, len(u)))
-        if (early := u < self.head_end).any():
-            (flat, head), t = self.head, u[early] / self.head_end
+        early = u < self.head_end
+        if early.any():
+            (flat, head) = self.head
+            t = u[early] / self.head_end
             mantissa[early] = np.polynomial.polynomial.polyval(t, head.coeffs[0])
             exponent[early] = head.level + (flat * quiet_log(t) if flat else 0)
+
         for start, stop in spans(len(later := np.flatnonzero(~early)), 2**18 // len(self.poles)):
             which = later[start:stop]
             size = self._log_terms(u[which]).real.max(axis=1) - self.decay * u[which]
@@ -145,14 +160,23 @@ class Panels:
             t = (u[which] - left[panel]) / width
             mantissa[which] = np.polynomial.polynomial.polyval(t, found.coeffs[panel].T, tensor=False)
             exponent[which] = found.level[panel] - self.decay * u[which]
+
         return mantissa, exponent
 
 
 def _expand(first: Any, z: Any, power: Any, step: Any, count: int) -> Any:
     """The series in t of Σ first·(1 + step·t)^power·e^(z·t), from its differential equation."""
-    has_powers, previous, term, sums = np.any(power), 0, first, []
+    has_powers = np.any(power)
+    previous = 0
+    term = first
+    sums = []
     for k in range(count):
         sums.append(term.sum(axis=-1))
-        following = ((power - k) * step + z) * term + z * step * previous if has_powers else z * term
-        previous, term = term, following / (k + 1)
+        if has_powers:
+            following = ((power - k) * step + z) * term + z * step * previous
+        else:
+            following = z * term
+        previous = term
+        term = following / (k + 1)
+
     return np.array(sums)

@@ -38,7 +38,8 @@ def multiply(p: Sequence[Any], q: Sequence[Any]) -> list[Any]:
 
 def divide(p: Sequence[Any], monic: Sequence[Any]) -> tuple[list[Any], list[Any]]:
     """The quotient and the remainder."""
-    work, degree = [0] * (len(monic) - 1 - len(p)) + list(p), len(monic) - 1
+    work = [0] * (len(monic) - 1 - len(p)) + list(p)
+    degree = len(monic) - 1
     for k in range(len(work) - degree):
         for j in range(1, degree + 1):
             work[k + j] -= work[k] * monic[j]
@@ -60,11 +61,13 @@ def characteristic(matrix: Any) -> list[int]:
     """det(z·I − matrix) for integers, by Berkowitz's method, which never divides."""
     p = [1]
     for k in range(len(matrix)):
-        factors, column = [1, -matrix[k, k]], matrix[:k, k]
+        factors = [1, -matrix[k, k]]
+        column = matrix[:k, k]
         for _ in range(k):
             factors.append(-(matrix[k, :k] @ column))
             column = matrix[:k, :k] @ column
         p = multiply(factors, p)[: k + 2]
+
     return p
 
 
@@ -80,7 +83,8 @@ def _common_factor(monic: list[int], q: list[int]) -> list[int]:
     """Read from the digits of the integer gcd of their values at a point beyond all their coefficients."""
     base = 1 << (max(map(abs, monic + q)).bit_length() + 2 * len(monic) + 64)
     while True:
-        number, digits = math.gcd(evaluate(monic, base), evaluate(q, base)), list[int]()
+        number = math.gcd(evaluate(monic, base), evaluate(q, base))
+        digits = list[int]()
         while number:
             number, digit = divmod(number + base // 2, base)
             digits.insert(0, digit - base // 2)
@@ -97,16 +101,22 @@ def roots(mp: Context, monic: Sequence[Precise]) -> list[Precise]:
         return [mp.mpc(0), *roots(mp, monic[:-1])]
     if degree <= 1:
         return [mp.mpc(-coefficient) for coefficient in monic[1:]]
+
     unit = mp.root(abs(monic[-1]), degree)
     scaled = np.array([float(coefficient / unit**k) for k, coefficient in enumerate(monic)])
     seeds = np.roots(np.clip(scaled, -1e150, 1e150))
+
     # Off the real axis and out of conjugate pairs, as the iteration keeps both symmetries.
     turns = np.exp(1j * np.arange(1, degree + 1))
     found = [mp.mpc(seed) * unit for seed in seeds * (1 + 1e-9 * turns) + 1e-200 * turns]
-    slope, sizes, moving = derivative(monic), [abs(coefficient) for coefficient in monic], set(range(degree))
+    slope = derivative(monic)
+    sizes = [abs(coefficient) for coefficient in monic]
+    moving = set(range(degree))
+
     for _ in range(_MOST_ITERATIONS):
         for k in sorted(moving):
-            z, value = found[k], evaluate(monic, found[k])
+            z = found[k]
+            value = evaluate(monic, found[k])
             if abs(value) <= 8 * degree * mp.eps * evaluate(sizes, abs(z)):
                 moving.remove(k)
                 continue
@@ -114,4 +124,5 @@ def roots(mp: Context, monic: Sequence[Precise]) -> list[Precise]:
             found[k] = z - value / (evaluate(slope, z) - value * repulsion)
         if not moving:
             return [mp.mpc(z.real) if abs(z.imag) < mp.sqrt(mp.eps) * abs(z) else z for z in found]
+
     raise RuntimeError(f"the roots of a polynomial of degree {degree} did not converge")

@@ -16,8 +16,10 @@ def least_transform(
     function: Expolynomial, perturbed: list[Expolynomial]
 ) -> tuple[list[Precise], list[Precise]]:
     """The numerator and the poles of the transform of least order."""
-    mp, n = function.mp, function.order
+    mp = function.mp
+    n = function.order
     speeds = [abs(term.pole) for term in function.terms]
+
     # About an irrational point, no minor vanishes by coincidence.
     centre = mp.sqrt(min(speeds) * max(speeds)) * mp.pi / 3
     series = [mp.re(function.integral(k, centre)) for k in range(2 * n)]
@@ -36,10 +38,12 @@ def least_transform(
         poles = [pole for term in function.terms for pole in {term.pole, mp.conj(term.pole)}]
     else:
         poles = [centre - 1 / z for z in polynomials.roots(mp, steps[order - 1][1])]
+
     # The transform is Σ series[k]·w^k in w = centre − s. Times the denominator, that series ends.
     denominator = [mp.one]
     for pole in poles:
         denominator = polynomials.multiply(denominator, [centre - pole, -1])
+
     numerator: list[Precise] = [mp.zero]
     for coefficient in reversed(polynomials.multiply(denominator, series)[:order]):
         numerator = polynomials.multiply(numerator, [-1, centre])
@@ -53,13 +57,20 @@ def _orthogonal_polynomials(series: list[Precise]) -> Iterator[tuple[Precise, li
     def weigh(p: list[Precise], power: int) -> Precise:
         return sum(coefficient * series[power + len(p) - 1 - j] for j, coefficient in enumerate(p))
 
-    older, current, minor, last_pivot = list[Precise](), [1], 1, 1
+    older = list[Precise]()
+    current = [1]
+    minor = 1
+    last_pivot = 1
     for k in range(len(series) // 2):
-        if not (pivot := weigh(current, k)):
+        pivot = weigh(current, k)
+        if not pivot:
             return
-        minor, back = minor * pivot, pivot / last_pivot
+        minor = minor * pivot
+        back = pivot / last_pivot
         shift = (weigh(current, k + 1) - back * weigh(older, k)) / pivot
         following = polynomials.multiply(current, [1, -shift])
         following[2:] = [a - back * b for a, b in zip(following[2:], older, strict=True)]
-        older, current, last_pivot = current, following, pivot
+        older = current
+        current = following
+        last_pivot = pivot
         yield minor, current

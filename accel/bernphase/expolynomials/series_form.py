@@ -17,20 +17,38 @@ def series_form(mp: Context, numerator: list[Precise], poles: list[Precise]) -> 
     blocks = sorted((-pole.real, pole.imag) for pole in poles if pole.imag >= 0)
     exits = [decay**2 + turn**2 if turn else decay for decay, turn in blocks]
     n = len(poles)
-    alpha, matrix, k = np.zeros(n), np.zeros((n, n + 1)), 0
+    alpha = np.zeros(n)
+    matrix = np.zeros((n, n + 1))
+    k = 0
     sizes = [abs(coefficient) for coefficient in numerator]
+
     for position, (decay, turn) in enumerate(blocks):
         # Entering here leaves the later blocks' constants over this block's and the later denominators.
-        factor = [1, 2 * decay, exits[position]] if turn else [1, decay]
+        if turn:
+            factor = [1, 2 * decay, exits[position]]
+        else:
+            factor = [1, decay]
+
         numerator, rest = polynomials.divide(numerator, factor)
         sizes, rest_sizes = polynomials.divide(sizes, [1, *(-coefficient for coefficient in factor[1:])])
-        weights = [rest[1] - decay * rest[0], decay * rest[0]] if turn else rest
+        if turn:
+            weights = [rest[1] - decay * rest[0], decay * rest[0]]
+        else:
+            weights = rest
+
         for j, weight in enumerate(weights):
             is_noise = abs(weight) <= mp.sqrt(mp.eps) * polynomials.evaluate(rest_sizes, decay)
-            alpha[k + j] = 0.0 if is_noise else float(weight / mp.fprod(exits[position:]))
-        rate, back = float(decay), float(turn**2 / decay)
+            if is_noise:
+                alpha[k + j] = 0.0
+            else:
+                alpha[k + j] = float(weight / mp.fprod(exits[position:]))
+
+        rate = float(decay)
+        back = float(turn**2 / decay)
         matrix[k, k : k + 2] = -rate, rate
         if turn:
             matrix[k + 1, k : k + 3] = -back, -rate, rate + back
+
         k += len(weights)
+
     return alpha, matrix[:, :n]

@@ -26,7 +26,8 @@ from bernphase.targets.convert import TargetLike, as_law
 from bernphase_kernels.backends import select
 
 # A search gives up when twice the phases gain less than a tenth, unless it has yet to find the shape at all.
-_STALLED, _SHAPELESS = 0.9, 0.2
+_STALLED = 0.9
+_SHAPELESS = 0.2
 
 
 def fit(
@@ -76,15 +77,22 @@ def fit(
     """
     tol = arguments.between(tol, "tol", 1e-12, 1, below=True)
     max_order = arguments.whole_number(max_order, "max_order", 1, MAX_FITTED_ORDER)
-    law, report = as_law(target, backend), checked_progress(progress)
-    meter, moments = GapMeter(law, select(backend)), KeptMoments(law, keep_moments, max_order)
-    points = law.positive("target") if isinstance(law, Sample) else None
+    law = as_law(target, backend)
+    report = checked_progress(progress)
+    meter = GapMeter(law, select(backend))
+    moments = KeptMoments(law, keep_moments, max_order)
+    if isinstance(law, Sample):
+        points = law.positive("target")
+    else:
+        points = None
     if points is None:
         warn_if_defective(law)
+
     problem = Problem(meter, tol, moments, backend, points)
     goal = goal_for(problem)
     if moments.is_constant or (moments.is_too_regular and moments.asked > 1):
-        mass, method = 1 - law.atom, "cf1"
+        mass = 1 - law.atom
+        method = "cf1"
         chain: PhaseType = CF1(
             mass * np.eye(1, max_order)[0], np.full(max_order, max_order * mass / meter.mean)
         )
@@ -92,10 +100,16 @@ def fit(
         reason = f"an Erlang of {counted(max_order, 'phase')}: the least variable chain within `max_order`"
     else:
         best = _best_trial(problem, goal, max_order, report)
-        chain, method, error = best.offer.chain, best.method, best.cdf_error
+        chain = best.offer.chain
+        method = best.method
+        error = best.cdf_error
         reason = f"{best.offer.what}{moments.in_words(chain)}: {goal.verdict(best)}"
+
     moments.warn_of_the_rest(chain)
-    loglik = law.loglik(chain, backend) if isinstance(law, Sample) else None
+    if isinstance(law, Sample):
+        loglik = law.loglik(chain, backend)
+    else:
+        loglik = None
     return Fit(chain, error, method, reason.replace("`", ""), loglik, wanted=measures_of(law))
 
 
@@ -109,15 +123,20 @@ def _best_trial(problem: Problem, goal: Goal, most: int, report: Progress) -> Tr
     trials: list[Trial] = []
     for method in FITTERS:
         stop = min([most + 1, *(one.offer.chain.order for one in trials if one.miss <= goal.tol)])
-        entry = fitter(method).entry(problem) if stop > problem.moments.least_order else None
+        if stop > problem.moments.least_order:
+            entry = fitter(method).entry(problem)
+        else:
+            entry = None
         if entry and (orders := range(entry.orders.start, min(stop, entry.orders.stop))):
             trials.append(_least_order(functools.partial(trial, method, entry), goal, orders))
+
     return min(trials, key=lambda one: (max(one.miss, goal.tol), one.offer.chain.order))
 
 
 def _least_order(at: Callable[[int], Trial], goal: Goal, orders: range) -> Trial:
     """Up the orders until the goal is met or the error stalls. High orders are reached by the secant method."""
-    tried, n = dict[int, Trial](), orders[0]
+    tried = dict[int, Trial]()
+    n = orders[0]
     while True:
         tried[n] = at(n)
         misses = {k: math.log(max(one.miss, 1e-300) / goal.tol) for k, one in sorted(tried.items())}
@@ -129,11 +148,16 @@ def _least_order(at: Callable[[int], Trial], goal: Goal, orders: range) -> Trial
             share = min(max(misses[low] / (misses[low] - misses[int(high)]), 0.25), 0.75)
             n = min(math.ceil(low + share * (high - low)), int(high) - 1)
             continue
+
         earlier = min((one.miss for k, one in tried.items() if k <= n // 2), default=math.inf)
         if n == orders[-1] or (n >= 32 and _STALLED * earlier < tried[n].miss < _SHAPELESS):
             return goal.closest(list(tried.values()))
-        stride = 1.0 if n < EVERY_ORDER else n / 4
+        if n < EVERY_ORDER:
+            stride = 1.0
+        else:
+            stride = n / 4
         if n >= EVERY_ORDER and len(before) > 1:
             fall = (misses[before[-1]] - misses[n]) / (n - before[-1])
             stride = min(max(1.2 * misses[n] / max(fall, 1e-9), n / 16), n if n >= 24 else n / 3)
+
         n = min(n + math.ceil(stride), orders[-1])

@@ -72,17 +72,21 @@ def best_rate(target: TargetLike, n: int, metric: str = "cdf_d1", *, backend: st
     >>> round(bp.best_rate("exponential(rate=2)", 1).rate, 3)
     2.0
     """
-    n, law = arguments.order(n), as_law(target, backend)
-    meter, metric = GapMeter(law, select(backend)), checked_metric(metric, law)
+    n = arguments.order(n)
+    law = as_law(target, backend)
+    meter = GapMeter(law, select(backend))
+    metric = checked_metric(metric, law)
     tried = RateSearch(lambda rates: errors_at(meter, n, rates, metric), plausible_rates(law, n))
     if math.isinf(tried.costs.min()):
         raise ValueError(f"{metric} is infinite at every rate for the target ({law.label}); use 'cdf_max'")
+
     low, high = tried.span_within(3.0)
     tried.add(np.geomspace(low, high, min(round(_STEPS_PER_OCTAVE * math.log2(high / low)), 400) + 1))
     tried.add(_meeting_rates(tried, n, np.asarray(law.breakpoints)))
     for basins in (_BASINS, _BASINS, 3, 2, *[1] * 7):
         around = tried.basins(basins)
         tried.add(np.geomspace(around[:, :-1], around[:, 1:], 5)[1:-1].ravel())
+
     return BestRate(tried.best, float(tried.costs.min()), metric, n)
 
 
@@ -91,6 +95,7 @@ def _meeting_rates(tried: RateSearch, n: int, breakpoints: Floats) -> Floats:
     budget = int(np.clip(2e7 / (n + len(breakpoints)), 32, 1500))
     if n == 1 or not breakpoints.size:
         return np.empty(0)
+
     chosen = breakpoints[:: math.ceil(len(breakpoints) * n / 4e6)]
     rates = (unit_nodes(n)[1:-1] / chosen[:, None]).ravel()
     low, high = tried.span_within(1.5)

@@ -74,35 +74,50 @@ def choose_fit(
     >>> bp.choose_fit(moments=[1, 1.5, 3], method="aph").distribution
     CF1(order=2, mean=1)
     """
-    method = (
-        "heavy-tail" if method == "heavy_tail" else arguments.choice(method, "method", ["auto", *FITTERS])
-    )
+    if method == "heavy_tail":
+        method = "heavy-tail"
+    else:
+        method = arguments.choice(method, "method", ["auto", *FITTERS])
+
     given = {name: value for name, value in options.items() if value is not None and value is not False}
     common = {"n": n, "seed": seed, "backend": backend, "progress": checked_progress(progress)}
     if (target is None) != ("moments" in given) and (target is not None or "at_zero" not in given):
         raise ValueError("give a target to fit or `moments`, and not both")
     if n is not None and (target is None or method == "aph"):
         raise ValueError("the conditions fix the order, so leave out `n`")
+
     is_continuous = given.pop("continuous", False)
     if is_continuous and (method == "adph" or "step" in given):
         raise ValueError("`continuous` rules out a discrete chain; leave out one or the other")
-    sample = as_law(target) if is_data(target) or isinstance(target, Observations) else None
-    target = target if sample is None or method == "adph" or "step" in given else sample
+    if is_data(target) or isinstance(target, Observations):
+        sample = as_law(target)
+    else:
+        sample = None
+    if not (sample is None or method == "adph" or "step" in given):
+        target = sample
     if method == "auto" and isinstance(sample, Sample) and not given and not is_continuous:
         is_whole = sample.is_complete and not (sample.x % 1).any()
         if is_whole and (n is not None or sample.x[-1] <= _LARGEST_COUNT):
             _LOG.info("whole numbers, so a discrete chain is tried; for rounded durations, give `continuous`")
         if is_whole and n is None and (found := _if_discrete_suits(sample, common)):
             return _with_a_word_on_moments(found)
-        method = "adph" if is_whole and n is not None else method
+        if is_whole and n is not None:
+            method = "adph"
     if method == "auto":
         implied = {"moments": "me", "at_zero": "me", "step": "adph", "rate": "bph", "match_mean": "bph"}
-        by_order = "auto" if n is None else "cf1" if sample or "keep_moments" in given else "bph"
+        if n is None:
+            by_order = "auto"
+        else:
+            by_order = "cf1" if sample or "keep_moments" in given else "bph"
         method = next((implied[name] for name in implied if name in given), by_order)
+
     found = _call(method, target, common, given)
+
     # Where moments were to be kept, the fit has said what it lost.
     is_told = method == "auto" or given.get("keep_moments", 0) > 1
-    return found if is_told or target is None else _with_a_word_on_moments(found)
+    if is_told or target is None:
+        return found
+    return _with_a_word_on_moments(found)
 
 
 def _with_a_word_on_moments(found: Fit[Any]) -> Fit[Any]:
@@ -123,24 +138,30 @@ def _call(method: str, target: TargetLike, common: dict[str, Any], given: dict[s
         with_what = " or ".join(takers).replace("auto", "auto and no `n`")
         goes = f"`{name}` goes with `method` {with_what}, not with {method}"
         raise ValueError(goes if takers else f"no method takes {name}")
+
     if np.ndim(common["n"]) and method != "adph":
         raise ValueError("only `method='adph'` compares several orders; give one `n`")
+
     common = common | {"n": chosen.n if common["n"] is None else common["n"]}
     return chosen.fit(target, **given, **{name: value for name, value in common.items() if name in taken})
 
 
 def _fitter(method: str) -> Fitter:
-    return Fitter(fit) if method == "auto" else fitter(method)
+    if method == "auto":
+        return Fitter(fit)
+    return fitter(method)
 
 
 def _if_discrete_suits(data: Sample, common: dict[str, Any]) -> Fit[Any] | None:
     """The best discrete chain of a few phases if it follows the data, and only then its warnings."""
     if data.x[-1] > _LARGEST_COUNT:
         return None
+
     with warnings.catch_warnings(record=True, action="always") as caught:
         found = _call("adph", data, common, {})
     if found.error > max(_KOLMOGOROV * sampling_noise(data), _CLOSE_ENOUGH):
         return None
+
     for message in dict.fromkeys(str(warning.message) for warning in caught or ()):
         warn(message)
     return found

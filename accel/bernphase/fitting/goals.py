@@ -46,7 +46,8 @@ class Trial:
 
     @cached_property
     def cdf_error(self) -> float:
-        if isinstance(law := self.goal.meter.law, Sample) and not law.is_complete:
+        law = self.goal.meter.law
+        if isinstance(law, Sample) and not law.is_complete:
             return self.goal.meter.cdf_error(self.offer.chain)
         return self.distance("cdf_max")
 
@@ -56,7 +57,9 @@ class Trial:
         is_known = not (isinstance(law, Sample) and law.unknown_moments) and math.isfinite(
             self.goal.meter.mean
         )
-        return self.distance("stop_loss") if is_known else 0.0
+        if is_known:
+            return self.distance("stop_loss")
+        return 0.0
 
     @cached_property
     def lost_moments(self) -> int:
@@ -72,8 +75,10 @@ class Goal:
     """Both distances within `tol`."""
 
     def __init__(self, problem: Problem) -> None:
-        self.meter, self.moments = problem.meter, problem.moments
-        self.tol, self.aim = problem.tol, f"tol = {problem.tol:g}"
+        self.meter = problem.meter
+        self.moments = problem.moments
+        self.tol = problem.tol
+        self.aim = f"tol = {problem.tol:g}"
 
     def miss(self, trial: Trial) -> float:
         # No chain follows a defective cdf to infinity, so only the offer's own points count.
@@ -104,6 +109,7 @@ class Goal:
                 else ""
             )
             return f"the fewest found that come within {self.aim}{apart}"
+
         verdict = f"the best found, with an error of {best.cdf_error:.3g} that misses {self.aim}"
         harm = f"; the fit's probabilities may be off by {best.cdf_error:.2g}"
         if best.stop_loss:
@@ -112,6 +118,7 @@ class Goal:
                     f"the best found, with a stop-loss error of {best.stop_loss:.3g} that misses {self.aim}"
                 )
             harm += f", and P(wait > t) in a queue built on it by {best.stop_loss:.2g} times load/(1 - load)"
+
         warn(f"{best.offer.what}: {verdict}{harm}. Steps, corners, peaks and far tails need very many phases")
         return verdict
 
@@ -122,12 +129,16 @@ class DataGoal(Goal):
     def __init__(self, problem: Problem, law: Sample) -> None:
         super().__init__(problem)
         self._sample = law
-        if (noise := sampling_noise(law)) > self.tol:
-            self.tol, self.aim = noise, f"the sampling noise of {law.label}, about {noise:.2g}"
+        noise = sampling_noise(law)
+        if noise > self.tol:
+            self.tol = noise
+            self.aim = f"the sampling noise of {law.label}, about {noise:.2g}"
+
         self._stop_loss_tol = max(problem.tol, self._stop_loss_noise((problem.points or law).binned(200)))
-        self._risers = (
-            law.x if len(law.x) <= 4000 else np.unique(law.quantiles((np.arange(4000) + 0.5) / 4000))
-        )
+        if len(law.x) <= 4000:
+            self._risers = law.x
+        else:
+            self._risers = np.unique(law.quantiles((np.arange(4000) + 0.5) / 4000))
 
     def _stop_loss_noise(self, points: Sample) -> float:
         """From the spread of (X − x)⁺ that the kept moments leave, as Kolmogorov's comes from that of a step, 1/2.
@@ -135,7 +146,9 @@ class DataGoal(Goal):
         Each residual is that of leaving its observation out, or a lone outlier would explain itself. A few
         distinct values may leave none at all, so a twentieth of the whole spread always counts.
         """
-        x, roots, law = points.x / self.meter.mean, np.sqrt(points.weights)[:, None], self._sample
+        x = points.x / self.meter.mean
+        roots = np.sqrt(points.weights)[:, None]
+        law = self._sample
         kept = np.linalg.qr(roots * np.vander(x / x.max(), self.moments.count + 1))[0]
         excesses = roots * np.maximum(x[:, None] - np.append(0, x), 0)
         freedom = 1 - np.square(kept).sum(axis=1) / np.maximum(points.weights * law.count * (1 - law.atom), 1)
@@ -149,7 +162,8 @@ class DataGoal(Goal):
 
     def miss(self, trial: Trial) -> float:
         """Ties may be rounding, so the cdf may pass anywhere through the riser of a step."""
-        law, x = self._sample, self._risers
+        law = self._sample
+        x = self._risers
         at = trial.law.cdf(x)
         beyond = float(np.maximum(law.cdf(np.nextafter(x, -1)) - at, at - law.cdf(x)).max())
         if beyond > self.tol and len(law.x) > _LARGE_SAMPLE:
@@ -168,6 +182,7 @@ class DataGoal(Goal):
                 f"so much of the data is tied that the cdf is off by {best.cdf_error:.2g} at a step, and says little "
                 "about the shape; use fit_adph for counts, or fit_cf1 with an order of your choice"
             )
+
         return f"{verdict}, apart from the steps of ties"
 
 
@@ -194,35 +209,41 @@ class IncompleteGoal(Goal):
 
     def __init__(self, problem: Problem, law: Sample) -> None:
         super().__init__(problem)
-        self._sample, self._t = law, law.known_points(200)
-        self.aim, self._points = f"the sampling noise or {self.aim}", (problem.points or law).binned(1000)
+        self._sample = law
+        self._t = law.known_points(200)
+        self.aim = f"the sampling noise or {self.aim}"
+        self._points = (problem.points or law).binned(1000)
         is_seen = law.until == law.x
         totals = np.append(0, law.weights[is_seen].cumsum()) / law.count
+
         #: Ties may be rounding, so those at a time may count as before it or not.
         self._seen = [totals[np.searchsorted(law.x[is_seen], self._t, side)] for side in ("left", "right")]
         rest = law.x[~is_seen], law.until[~is_seen], law.weights[~is_seen] / law.count
         self._rest = Sample(*rest, law.entries, law.entry_weights / law.count).binned(600)
 
     def miss(self, trial: Trial) -> float:
-        rest, t, late = self._rest, self._t, self._rest.entry_weights
+        rest = self._rest
+        t = self._t
+        late = self._rest.entry_weights
         sf = trial.law.sf(t)
 
         def ended(start: Floats, end: Floats) -> Floats:
-            first, last = trial.law.sf(start)[:, None], trial.law.sf(end)[:, None]
+            first = trial.law.sf(start)[:, None]
+            last = trial.law.sf(end)[:, None]
             return np.clip((first - sf) / np.maximum(first - last, 1e-300), 0, 1)
 
-        likely, expected = ended(rest.x, rest.until), ended(rest.entries, rest.entries + math.inf)
+        likely = ended(rest.x, rest.until)
+        expected = ended(rest.entries, rest.entries + math.inf)
         on_time = max(1 - late.sum(), 0)
         excess = rest.weights @ likely - late @ expected - on_time * (1 - sf)
         variance = self._seen[1] + rest.weights @ likely**2 - late @ expected**2 - on_time * (1 - sf) ** 2
         noise = _INCOMPLETE_NOISE * 2 * math.sqrt(max(variance.max(), 1e-300) / self._sample.count)
         miss = float(np.maximum(self._seen[0] + excess, -self._seen[1] - excess).max())
+
         # The distance to the estimate is slow to find, and cannot be small if this is large.
-        return (
-            self.tol * miss / noise
-            if miss <= noise or miss > 3 * self.tol
-            else min(self.tol * miss / noise, trial.cdf_error)
-        )
+        if miss <= noise or miss > 3 * self.tol:
+            return self.tol * miss / noise
+        return min(self.tol * miss / noise, trial.cdf_error)
 
     def second_miss(self, trial: Trial) -> float:
         return trial.miss
@@ -239,11 +260,13 @@ class IncompleteGoal(Goal):
             if gain * self._sample.count * (1 - self._sample.atom) <= 2 or trial.miss > self.tol:
                 break
             best = trial
+
         return best
 
 
 def goal_for(problem: Problem) -> Goal:
-    if not isinstance(law := problem.meter.law, Sample):
+    law = problem.meter.law
+    if not isinstance(law, Sample):
         return Goal(problem)
     return (DataGoal if law.is_complete else PercentileGoal if law.is_exact else IncompleteGoal)(problem, law)
 

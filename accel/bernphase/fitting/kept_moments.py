@@ -16,7 +16,9 @@ from bernphase_kernels.arrays import Floats
 
 MOST_KEPT_MOMENTS = 5
 _FARTHEST = 1e25  # in medians: a moment that is carried by longer times lies beyond the slowest phase
-_MEAN_SLACK, _SCV_SLACK = 0.01, 0.1  # what a chain of a given order may miss by without a word
+# What a chain of a given order may miss by without a word.
+_MEAN_SLACK = 0.01
+_SCV_SLACK = 0.1
 
 
 class KeptMoments:
@@ -27,18 +29,37 @@ class KeptMoments:
 
     def __init__(self, law: Law, asked: object, most: int) -> None:
         self.asked = arguments.whole_number(asked, "keep_moments", 0, MOST_KEPT_MOMENTS)
-        self._law, self._most = law, most
-        self._unknown = law.unknown_moments if isinstance(law, Sample) else ""
-        self._finite = [] if self._unknown else self._moments(max(self.asked, 2))
+        self._law = law
+        self._most = most
+        if isinstance(law, Sample):
+            self._unknown = law.unknown_moments
+        else:
+            self._unknown = ""
+        if self._unknown:
+            self._finite = []
+        else:
+            self._finite = self._moments(max(self.asked, 2))
+
         first = [1, *self._scaled(law.scale, len(self._finite)).tolist()]
-        self.scv = max(first[2] / first[1] / first[1] - 1, 0) if len(first) > 2 and first[1] else math.inf
+        if len(first) > 2 and first[1]:
+            self.scv = max(first[2] / first[1] / first[1] - 1, 0)
+        else:
+            self.scv = math.inf
+
         # An Erlang's SCV may be rounded to just under 1/n.
-        self._needed = math.ceil(1 / (self.scv + KEPT_MOMENT / 10)) if self.scv < 1 else 1
+        if self.scv < 1:
+            self._needed = math.ceil(1 / (self.scv + KEPT_MOMENT / 10))
+        else:
+            self._needed = 1
+
         near = next(
             (k - 1 for k in range(1, len(first)) if not first[k] < _FARTHEST * first[k - 1]), len(first) - 1
         )
         self.count = min(self.asked, near, 1 if self._needed > most else near)
-        self.least_order = self._needed if self.count > 1 else 1
+        if self.count > 1:
+            self.least_order = self._needed
+        else:
+            self.least_order = 1
 
     def _moments(self, count: int) -> list[float]:
         """In units of the median."""
@@ -46,7 +67,8 @@ class KeptMoments:
         return [math.prod([1 / self._law.scale] * k, start=value) for k, value in enumerate(found, 1)]
 
     def _scaled(self, unit: float, count: int) -> Floats:
-        ratio, mass = self._law.scale / unit, 1 - self._law.atom or 1
+        ratio = self._law.scale / unit
+        mass = 1 - self._law.atom or 1
         return np.array(
             [math.prod([ratio] * k, start=m / mass) for k, m in enumerate(self._finite[:count], 1)], float
         )
@@ -72,7 +94,9 @@ class KeptMoments:
 
     def in_words(self, chain: PhaseType) -> str:
         if self._unknown:
-            return f", with no moment kept, as {self._unknown}" if self.asked else tail_in_words(self._law)
+            if self.asked:
+                return f", with no moment kept, as {self._unknown}"
+            return tail_in_words(self._law)
         held = self.held_by(chain)
         return ["", ", with the mean kept", ", with the mean and SCV kept", f", with {held} moments kept"][
             min(held, 3)
@@ -80,7 +104,8 @@ class KeptMoments:
 
     def warn_of_the_rest(self, chain: PhaseType) -> None:
         """Says what a model built on the chain will get wrong."""
-        law, lost = self._law, self.held_by(chain) + 1
+        law = self._law
+        lost = self.held_by(chain) + 1
         if self._unknown:
             self._warn_of_guesses(chain)
         elif self.is_constant:
@@ -111,13 +136,15 @@ class KeptMoments:
             )
 
     def _cause(self, k: int) -> str:
-        name, law = ["mean", "variance", f"moment {k}"][min(k - 1, 2)], self._law
+        name = ["mean", "variance", f"moment {k}"][min(k - 1, 2)]
+        law = self._law
         if k > len(self._finite):
             return f"the target ({law.label}) has an infinite {name}"
         if k == 2 and self.is_too_regular:
             return (
                 f"an SCV of {self.scv:.4g} needs {self._needed:,} phases, more than the {self._most} allowed"
             )
+
         return f"no chain of up to {counted(self._most, 'phase')} was found with the target's {name}"
 
     def _harm(self, k: int, chain: PhaseType) -> str:
@@ -129,23 +156,29 @@ class KeptMoments:
             return f"{what} built on the fit is {abs(off):.2%} too {'high' if off > 0 else 'low'}"
         if k == 2:
             return "a queue built on the fit has a finite mean wait, where the true one is infinite"
+
         return "only the cdf is followed, and a queue built on the fit may look stable, though the true one never is"
 
 
 def tail_in_words(law: Law) -> str:
-    return (
-        f"; nothing is known beyond {law.horizon:g}, so the tail is a guess" if law.horizon < math.inf else ""
-    )
+    if law.horizon < math.inf:
+        return f"; nothing is known beyond {law.horizon:g}, so the tail is a guess"
+    return ""
 
 
 def warn_if_moments_are_off(chain: Distribution, wanted: tuple[float, ...], remedy: str) -> None:
     """For a chain whose order was given. `wanted` starts with the target's mean and SCV."""
-    (mean, scv), ours = wanted[:2], (chain.mean(), chain.scv())
+    (mean, scv) = wanted[:2]
+    ours = (chain.mean(), chain.scv())
     if math.isnan(mean) or not mean:
         return
+
     is_close = abs(ours[0] / mean - 1) <= _MEAN_SLACK and abs(ours[1] - scv) <= _SCV_SLACK * scv < math.inf
     if not is_close:
-        theirs = f"{mean:.4g} and {scv:.4g}" if mean < math.inf else "an infinite mean"
+        if mean < math.inf:
+            theirs = f"{mean:.4g} and {scv:.4g}"
+        else:
+            theirs = "an infinite mean"
         warn(
             f"the chain has the mean {ours[0]:.4g} and the SCV {ours[1]:.4g}, where the target has {theirs}, so the "
             f"means of a model built on it will be off; {remedy}"

@@ -69,9 +69,16 @@ class Fit(Generic[Fitted]):
         """
         lines = [f"{'':<15}  {'target':>11}  {'fit':>11}  {'off by':>7}"]
         for name, (theirs, ours) in self._compared().items():
-            shown = "unknown" if math.isnan(theirs) else f"{theirs:.6g}"
-            off = f"{round(ours / theirs - 1, 3) + 0.0:.1%}" if 0 < theirs < math.inf else ""
+            if math.isnan(theirs):
+                shown = "unknown"
+            else:
+                shown = f"{theirs:.6g}"
+            if 0 < theirs < math.inf:
+                off = f"{round(ours / theirs - 1, 3) + 0.0:.1%}"
+            else:
+                off = ""
             lines.append(f"{name:<15}  {shown:>11}  {ours:>11.6g}  {off:>7}".rstrip())
+
         return "\n".join(lines)
 
 

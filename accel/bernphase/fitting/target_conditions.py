@@ -33,31 +33,44 @@ class TargetConditions:
     """Values in closed form have 60 digits or more. `rounding` grows as others are taken."""
 
     def __init__(self, target: TargetLike, backend: str) -> None:
-        self.law, self._mp, self.rounding = as_law(target, backend), _arithmetic(threading.get_ident()), 1e-60
+        self.law = as_law(target, backend)
+        self._mp = _arithmetic(threading.get_ident())
+        self.rounding = 1e-60
         is_small_chain = isinstance(target, PhaseType) and target.order <= 30
         ours: Continuous = target.to_me() if is_small_chain else target
-        self._algebra = ours._algebra if isinstance(ours, ME) and ours.order <= 100 else None
+        if isinstance(ours, ME) and ours.order <= 100:
+            self._algebra = ours._algebra
+        else:
+            self._algebra = None
 
     def moments(self, count: int) -> list[Precise]:
         """m1, m2, …, as many of `count` as are finite."""
         values = []
         for k in range(1, count + 1):
-            if not (value := self._moment(k)) < math.inf:
+            value = self._moment(k)
+            if not value < math.inf:
                 break
             values.append(value)
         return values
 
     def _moment(self, k: int) -> Precise:
-        law, mp = self.law, self._mp
+        law = self.law
+        mp = self._mp
         law.require_known_tail("a moment")
         if self._algebra:
             return self._normalised(k) * math.factorial(k)
-        if (exact := law.precise_moment(mp, k)) is not None:
+
+        exact = law.precise_moment(mp, k)
+        if exact is not None:
             return exact
+
         self.rounding = max(self.rounding, 1e-13)
-        if (steps := law.steps()) is not None:
-            edges, unit = steps[0], steps[0][-1] or 1.0
+        steps = law.steps()
+        if steps is not None:
+            edges = steps[0]
+            unit = steps[0][-1] or 1.0
             return float(np.diff((edges / unit) ** k) @ steps[1]) * mp.mpf(unit) ** k
+
         return mp.mpf(law.raw_moment(k) if isinstance(law, PhaseLaw) else raw_moment(law, k))
 
     def _normalised(self, k: int) -> Precise:
@@ -69,7 +82,9 @@ class TargetConditions:
 
     def at_zero(self, count: int) -> list[Precise] | None:
         """f(0), f′(0), …, or None if they are not all finite."""
-        law, mp, power = self.law, self._mp, self.law.head_power
+        law = self.law
+        mp = self._mp
+        power = self.law.head_power
         if not count or (power is not None and power > count and law.has_density):
             return [mp.zero] * count
         if self._algebra:
@@ -79,6 +94,7 @@ class TargetConditions:
         if law.precise_cdf(mp, mp.zero) is not None:
             series = mp.taylor(lambda u: law.precise_cdf(mp, u * law.scale), 0, count, direction=1)
             return [series[k] * math.factorial(k) / mp.mpf(law.scale) ** k for k in range(1, count + 1)]
+
         self.rounding = max(self.rounding, 1e-13 * 30.0**count)
         for halvings in range(12):
             end = min(law.scale, *law.breakpoints, math.inf) / 2**halvings
@@ -87,18 +103,23 @@ class TargetConditions:
             if np.abs(fit.coef[-4:]).max() <= 1e-14 * np.abs(fit.coef).max():
                 fit = fit.trim(4e-16 * np.abs(fit.coef).max())
                 return [float(fit.deriv(k)(0.0)) / mp.mpf(end) ** (k + 1) for k in range(count)]
+
         return None
 
     def _peak(self) -> float:
         """Where the density peaks, if it gets there steeply and early. Otherwise 0."""
         if not self.law.has_density or self.law.support[0] > 0:
             return 0.0
+
         levels = np.geomspace(1e-6, 0.5, 60)
         x = self.law.quantiles(self.law.atom + (1 - self.law.atom) * levels)
         density = self.law.pdf(x)
         top = int(density.argmax())
         is_steep = levels[top] < _EARLY_PEAK and self.law.pdf(np.zeros(1))[0] < density[top] / 2
-        return float(x[top]) if is_steep else 0.0
+        if is_steep:
+            return float(x[top])
+
+        return 0.0
 
     def is_steep(self, count: int) -> bool:
         return count > 0 and (self._peak() > 0 or self.at_zero(count) is None)
@@ -108,15 +129,19 @@ class TargetConditions:
 
         It needs only the cdf, so an unbounded density or a sample serves too.
         """
-        law, start = self.law, self._peak()
+        law = self.law
+        start = self._peak()
         end = float(law.quantiles(np.array([law.atom + (1 - law.atom) * _FIRST_STRETCH]))[0])
         if not end > start:
             raise ValueError(f"the target ({law.label}) has no mass past 0 to fit a line to")
+
         t, weights = np.polynomial.legendre.leggauss(200)
-        t, width = (t + 1) / 2, end - start
+        t = (t + 1) / 2
+        width = end - start
         first, last = law.cdf(np.array([start, end]))
         mean_cdf = float(law.cdf(start + width * t * t) @ (t * weights))
-        height, slope = float(last - first), 12 * (float(first + last) / 2 - mean_cdf)
+        height = float(last - first)
+        slope = 12 * (float(first + last) / 2 - mean_cdf)
         at_zero = max(height - slope * (start / width + 0.5), 0.0)
         return [self._mp.mpf(at_zero) / width, self._mp.mpf(slope) / width / width]
 
@@ -130,13 +155,19 @@ def measures_of(law: Law) -> tuple[float, ...]:
             # A percentile that was given is found but for rounding, and no other is known.
             x = law.known_points(1000)
             is_given = np.isclose(law.cdf(x), np.array(PERCENTILES)[:, None], rtol=0, atol=1e-12)
-            percentiles, is_unknown = x[is_given.argmax(axis=1)], ~is_given.any(axis=1)
+            percentiles = x[is_given.argmax(axis=1)]
+            is_unknown = ~is_given.any(axis=1)
         return math.nan, math.nan, *np.where(is_unknown, math.nan, percentiles).tolist()
+
     moments = *TargetConditions(law, "auto").moments(2), math.inf, math.inf
     return *measures_of_moments(moments)[:2], *percentiles.tolist()
 
 
 def measures_of_moments(moments: Sequence[Precise]) -> tuple[float, ...]:
     mean, second, *_ = *moments, math.nan, math.nan
-    scv = round(float(second / mean / mean - 1), 14) if mean else math.nan  # so that a constant has 0
+    # So that a constant has 0.
+    if mean:
+        scv = round(float(second / mean / mean - 1), 14)
+    else:
+        scv = math.nan
     return float(mean), scv, *[math.nan] * len(PERCENTILES)

@@ -26,14 +26,17 @@ def real_number(value: object, name: str) -> float:
         isinstance(value, bool | np.bool_) or not isinstance(value, numbers.Real)
     ):
         # Zero-dimensional arrays, such as an entry of one of our Datasets or CuPy's sums, count as numbers.
-        value = cast(Any, value).get() if is_on_device(value) else value
+        if is_on_device(value):
+            value = cast(Any, value).get()
         if getattr(value, "shape", None) != () or np.asarray(value).dtype.kind not in "iuf":
             raise TypeError(f"{name} must be a real number; got {reprlib.repr(value)}")
         value = np.asarray(value)
+
     try:
         number = float(cast(float, value))
     except OverflowError:
         raise ValueError(f"{name} is too large for a float; got {reprlib.repr(value)}") from None
+
     if math.isnan(number):
         raise ValueError(f"{name} is NaN; give a number")
     return number
@@ -51,7 +54,10 @@ def whole_number(value: object, name: str, least: int, most: int) -> int:
 def between(value: object, name: str, least: float, most: float, below: bool = False) -> float:
     """A number from `least` to `most`, or to just `below` that."""
     if not least <= (number := real_number(value, name)) <= most or (below and number == most):
-        span = f"be at least {least:g} and less than" if below else f"lie between {least:g} and"
+        if below:
+            span = f"be at least {least:g} and less than"
+        else:
+            span = f"lie between {least:g} and"
         raise ValueError(f"{name} must {span} {most:g}; got {number:g}".replace("e-0", "e-"))
     return number
 
@@ -85,7 +91,8 @@ def eps(value: object) -> float:
 
 def wrong_kind(value: object, remedy: str = "") -> str:
     """The end of a TypeError's message. The commonest slip is to pass a result in place of its distribution."""
-    remedy = "pass its .distribution" if hasattr(value, "distribution") else remedy
+    if hasattr(value, "distribution"):
+        remedy = "pass its .distribution"
     return f"got {type(value).__name__}{'; ' if remedy else ''}{remedy}"
 
 
@@ -112,7 +119,9 @@ def shift(eps_value: object, side_value: object) -> float:
     size = eps(eps_value)
     if side_value is None:
         raise ValueError(f"eps = {size:g} makes a bound, which needs a side: 'upper' or 'lower'")
-    return size if side(side_value) == "upper" else -size
+    if side(side_value) == "upper":
+        return size
+    return -size
 
 
 def interval(value: Any, name: str, least: float = -math.inf) -> tuple[float, float]:
@@ -120,11 +129,14 @@ def interval(value: Any, name: str, least: float = -math.inf) -> tuple[float, fl
         first, second = value
     except (TypeError, ValueError):
         raise TypeError(f"{name} must be a pair (start, end); got {reprlib.repr(value)}") from None
-    start, end = real_number(first, f"the start of {name}"), real_number(second, f"the end of {name}")
+
+    start = real_number(first, f"the start of {name}")
+    end = real_number(second, f"the end of {name}")
     if not start < end or math.isinf(start):
         raise ValueError(f"{name} needs a finite start below its end; got ({start:g}, {end:g})")
     if start < least:
         raise ValueError(f"{name} must start at {least:g} or later; got {start:g}")
+
     return start, end
 
 
@@ -133,11 +145,18 @@ def real_array(value: Any, name: str, place: Any = np) -> Floats:
     if isinstance(value, list | tuple) and array_module(*value) is not np:
         value = to_host(*value)
     try:
-        array = (value.get() if place is np else value) if is_on_device(value) else np.asarray(value)
+        if is_on_device(value):
+            if place is np:
+                array = value.get()
+            else:
+                array = value
+        else:
+            array = np.asarray(value)
         if array.dtype.kind == "O" and all(isinstance(item, numbers.Real) for item in array.flat):
             array = array.astype(float)
     except (ValueError, OverflowError) as error:
         raise ValueError(f"{name} must be a regular array of numbers: {error}") from None
+
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers only; got {reprlib.repr(value)}")
     return cast(Floats, place.asarray(array.astype(float, copy=False)))
@@ -152,6 +171,7 @@ def vector(value: object, name: str, length: int | None = None, why: str = "", p
         raise ValueError(f"{name} must have {length} entries, {why}; got shape {array.shape}")
     if length is None and (array.ndim != 1 or not array.size):
         raise ValueError(f"{name} must be a 1-D array that is not empty; got shape {array.shape}")
+
     order(max(array.size, 1), f"the length of {name}")
     require_finite(array, name)
     return cast(Floats, place.ascontiguousarray(array))
@@ -160,9 +180,13 @@ def vector(value: object, name: str, length: int | None = None, why: str = "", p
 def square_matrix(value: Any, name: str, size: int, why: str) -> Floats:
     """A finite dense array, from a dense or sparse matrix."""
     require_result_fits(size * size, f"a dense {name}")
-    shape = value.shape if hasattr(value, "shape") else real_array(value, name).shape
+    if hasattr(value, "shape"):
+        shape = value.shape
+    else:
+        shape = real_array(value, name).shape
     if shape != (size, size):
         raise ValueError(f"{name} must be a square matrix of {size} rows, {why}; got shape {shape}")
+
     array = real_array(value.toarray() if hasattr(value, "toarray") else value, name)
     require_finite(array, name)
     return array
@@ -193,7 +217,9 @@ def require_finite(array: Floats, name: str) -> None:
 def beside(result: Any, *given: object) -> Any:
     """A result from the host, moved to the device if that is where its inputs were."""
     place = array_module(*given)
-    return result if place is np else place.asarray(result)
+    if place is np:
+        return result
+    return place.asarray(result)
 
 
 def require_result_fits(count: int, cause: str) -> None:
@@ -208,11 +234,13 @@ def grid(values: Any, name: str, check: Callable[[object], Item]) -> list[Item]:
     longest = 1_000_000
     if isinstance(values, str) or not np.iterable(values):
         return [check(values)]
+
     items = []
     for value in values:
         items.append(check(value))
         if len(items) > longest:
             raise ValueError(f"{name} has more values than the limit of {longest:,}; use fewer")
+
     if not items:
         raise ValueError(f"{name} is empty; give at least one value")
     if len(set(items)) < len(items):

@@ -15,9 +15,11 @@ class BernphaseWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "bernphase":
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, BernphaseWarning, stacklevel=level)
 
 

@@ -47,10 +47,12 @@ def export(
         raise TypeError(
             f"distribution must be a BPH, CF1, PH, ME or ADPH; {arguments.wrong_kind(distribution)}"
         )
+
     kind = _format_of(path := Path(path), format)
     claim = getattr(distribution, "claim", None)
     if isinstance(distribution, ME) and (distribution.closing != 1).any():
         distribution = distribution.minimal()
+
     # On one line of plain characters, users' text cannot leave its comment.
     about = f"bernphase {__version__}, export format {EXPORT_VERSION}: {distribution!r}" + (
         f" ({claim})" if claim else ""
@@ -62,6 +64,7 @@ def export(
             files.append(_beside(path, part))
             with replacing(files[-1]) as beside:
                 beside.write(content)
+
     return files
 
 
@@ -77,7 +80,8 @@ def _beside(path: Path, part: str) -> Path:
 def _format_of(path: Path, format: str | None) -> Format:
     known = dict(zip(names_for("export"), formats_for("export"), strict=True))
     by_suffix = (name for name in known if path.suffix.lower() in known[name].SUFFIXES)
-    if not (format := format or next(by_suffix, None)):
+    format = format or next(by_suffix, None)
+    if not format:
         usual = ", ".join(one.SUFFIXES[0] for one in known.values())
         raise ValueError(f"the suffix of {path} names no format; use one of {usual}, or give `format`")
     return known[arguments.choice(format, "format", list(known))]

@@ -50,13 +50,17 @@ def _read_bytes(path: Path) -> bytes:
     else:
         require_size(path.stat().st_size)
         with path.open("rb") as stream:
-            content = stream.read() if path.is_file() else stream.read(MAX_BYTES + 1)
+            if path.is_file():
+                content = stream.read()
+            else:
+                content = stream.read(MAX_BYTES + 1)
     if content.startswith(b"\x1f\x8b"):
         require_size(int.from_bytes(content[-4:], "little") if len(content) > MAX_BYTES // 1100 else 0)
         try:
             content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
         except (OSError, EOFError, zlib.error) as error:
             raise ValueError(f"its gzip compression is damaged ({error})") from None
+
     require_size(len(content))
     return content
 

@@ -130,10 +130,12 @@ def read_data(
         found: Columns = kind.read_columns(content, request)
         times = found.values["times"]
         arguments.require_finite(np.nan_to_num(times, posinf=np.inf, neginf=np.inf), "the value ")
+
     if "until" in named:
         times[np.isnan(times) & np.isfinite(found.values["until"])] = (
             0  # as R writes an end before the first look
         )
+
     missing = np.isnan(
         [found.values[role] for role in ("times", "status", "count") if role in found.values]
     ).any(axis=0)
@@ -141,6 +143,7 @@ def read_data(
         raise ValueError(f"{path} holds no observations")
     if not missing.any():
         return found
+
     request.warn(f"{missing.sum():,} of {len(times):,} values are missing, and were left out")
     values = {role: column[~missing] for role, column in found.values.items()}
     return found._replace(values=values, sides=None if found.sides is None else found.sides[~missing])
@@ -152,21 +155,30 @@ def as_observations(found: Columns, path: str | os.PathLike[str]) -> Observation
     try:
         if seen is not None and not ((seen == 0) | (seen == 1)).all():
             raise ValueError("a status must be 1 where the end was seen, and 0 where it was not")
-        censored = (
-            seen == 0
-            if seen is not None
-            else np.zeros(len(times), bool)
-            if until is None
-            else np.isnan(until)
-        )
-        if (sides := found.sides) is not None:
+        if seen is not None:
+            censored = seen == 0
+        else:
+            if until is None:
+                censored = np.zeros(len(times), bool)
+            else:
+                censored = np.isnan(until)
+
+        sides = found.sides
+        if sides is not None:
             if ((sides > 0) & (seen == 1)).any() or ((sides < 0) & (seen == 0)).any():
                 raise ValueError(
                     f"a cell such as that on {found.first_marked} contradicts its status; mend one"
                 )
             until = np.where(sides < 0, times, np.nan if until is None else until)
-            times, censored = np.where(sides < 0, 0, times), np.where(sides, sides > 0, censored)
-        entry = np.where(np.isnan(ages), 0, ages) if (ages := found.values.get("entry")) is not None else None
+            times = np.where(sides < 0, 0, times)
+            censored = np.where(sides, sides > 0, censored)
+
+        ages = found.values.get("entry")
+        if ages is not None:
+            entry = np.where(np.isnan(ages), 0, ages)
+        else:
+            entry = None
+
         observations = Observations(
             times, censored=censored, until=until, entry=entry, weights=found.values.get("count")
         )

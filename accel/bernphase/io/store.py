@@ -24,16 +24,19 @@ def save(obj: Any, path: str | os.PathLike[str]) -> None:
     --------
     >>> bp.save(bp.BPH([1, 0]), "chain.json")
     """
-    path, suffixes = Path(path), list[str]()
+    path = Path(path)
+    suffixes = list[str]()
     for one in (one for one in formats_for("save") if one.holds(obj)):
         if path.suffix.lower() in ("", *one.SUFFIXES):
             with replacing(path) as stream:
                 return one.save(obj, stream)
         suffixes += one.SUFFIXES
+
     if not suffixes:
         raise TypeError(
             f"obj must be one of our distributions or approximants, or a Dataset; {arguments.wrong_kind(obj)}"
         )
+
     remedy = "; for other tools' formats, use export" if hasattr(obj, "alpha") else ""
     raise ValueError(f"a {type(obj).__name__} is saved as {' or '.join(suffixes)}, not {path.suffix}{remedy}")
 

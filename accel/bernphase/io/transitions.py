@@ -26,6 +26,7 @@ def as_matrix(moves: list[Move], states: int | None) -> Any:
     for line, source, target, _ in moves:
         if not (0 <= source < states and 0 <= target < states):
             raise ValueError(f"line {line} names a state outside the {states:,} that there are")
+
     _, sources, targets, rates = np.array(moves, float).reshape(-1, 4).T
     return scipy.sparse.coo_array(
         (rates, (sources.astype(np.int64), targets.astype(np.int64))), shape=(states, states)

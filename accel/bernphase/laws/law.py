@@ -13,7 +13,8 @@ from bernphase.tolerances import FEW_ROUNDINGS
 from bernphase_kernels.arrays import Bools, Floats
 
 #: The range of x that is ever searched.
-SMALLEST_X, LARGEST_X = 1e-300, 1e300
+SMALLEST_X = 1e-300
+LARGEST_X = 1e300
 
 #: Below this, a plain value has lost digits to underflow or is about to, and its log form takes over.
 DEEP = 1e-280
@@ -33,13 +34,24 @@ class Curve(NamedTuple):
         """At 0 and inf, the limit."""
         if 0 < x < math.inf:
             return self.constant + self.power * math.log(x) + self.slope * x
-        leading = (self.slope or self.power) if x else -self.power
-        return math.copysign(math.inf, leading) if leading else self.constant
+        if x:
+            leading = self.slope or self.power
+        else:
+            leading = -self.power
+        if leading:
+            return math.copysign(math.inf, leading)
+
+        return self.constant
 
     def extremes(self, x: float, end: float) -> tuple[float, ...]:
         """Where it may be least or most between x and `end`: there, or at its one turning point."""
-        turn = -self.power / self.slope if self.slope else x
-        return (x, turn, end) if min(x, end) < turn < max(x, end) else (x, end)
+        if self.slope:
+            turn = -self.power / self.slope
+        else:
+            turn = x
+        if min(x, end) < turn < max(x, end):
+            return (x, turn, end)
+        return (x, end)
 
 
 @dataclass(frozen=True)
@@ -109,7 +121,9 @@ class Law(ABC):
 
     def rough_logs(self, x: Floats, left: bool, rough: Bools) -> Floats:
         """logcdf (left) or logsf. At the `rough` points, a value under DEEP may come out as any other such."""
-        return self.logcdf(x) if left else self.logsf(x)
+        if left:
+            return self.logcdf(x)
+        return self.logsf(x)
 
     def density_range(self, left: Floats, right: Floats) -> tuple[Floats, Floats] | None:
         """Sure bounds on the density over each open interval (left, right)."""
@@ -129,7 +143,9 @@ class Law(ABC):
 
     def proof_noise(self, left: bool) -> float:
         """The absolute error that a proof must allow for in the cdf (left) or sf."""
-        return self.cdf_noise if left else self.sf_noise
+        if left:
+            return self.cdf_noise
+        return self.sf_noise
 
     def sf_limits(self, x: Floats) -> tuple[Floats, Floats] | None:
         """If sf is in places only a guess: the least and the most that it may be."""
@@ -184,8 +200,13 @@ class Law(ABC):
     def scale(self) -> float:
         """The median of the mass on (0, ∞): the natural unit of time."""
         level = (1 + self.atom - self.defect) / 2
-        typical = self.median if level == 0.5 else float(self.quantiles(np.array([level]))[0])
-        return min(max(typical, 1e-200), 1e200) if typical > 0 else 1.0
+        if level == 0.5:
+            typical = self.median
+        else:
+            typical = float(self.quantiles(np.array([level]))[0])
+        if typical > 0:
+            return min(max(typical, 1e-200), 1e200)
+        return 1.0
 
     def quantiles(self, levels: Floats) -> Floats:
         """The least x with cdf(x) ≥ level, for a few levels. Steps and flat stretches do no harm."""
@@ -209,6 +230,7 @@ def first_reaching(rising: Callable[[Floats], Floats], levels: Floats) -> Floats
         reached = rising(trials.view(float).ravel()).reshape(trials.shape) >= levels[:, None]
         above = np.minimum(above, np.where(reached, trials, above[:, None]).min(axis=1))
         below = np.where(trials < above[:, None], trials, below[:, None]).max(axis=1)
+
     return above.view(float)
 
 

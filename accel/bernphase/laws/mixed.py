@@ -16,13 +16,17 @@ class Constant(Law):
     head_power = tail_rate = math.inf
 
     def __init__(self, value: float) -> None:
-        self._value, self.label = value, f"constant(value={value:g})"
+        self._value = value
+        self.label = f"constant(value={value:g})"
+
         # As for any law, a mass at zero stands beside the density.
-        self.support, self.breakpoints, self.has_density = (
-            (value, value),
-            (value,) if value else (),
-            not value,
-        )
+        self.support = (value, value)
+        if value:
+            self.breakpoints = (value,)
+        else:
+            self.breakpoints = ()
+
+        self.has_density = not value
 
     def cdf(self, x: Floats) -> Floats:
         return (x >= self._value).astype(float)
@@ -31,7 +35,9 @@ class Constant(Law):
         return (x < self._value).astype(float)
 
     def pdf(self, x: Floats) -> Floats:
-        return np.zeros(len(x)) if self.has_density else super().pdf(x)
+        if self.has_density:
+            return np.zeros(len(x))
+        return super().pdf(x)
 
     def density_range(self, left: Floats, right: Floats) -> tuple[Floats, Floats]:
         return np.zeros(len(left)), np.where((left < self._value) & (self._value <= right), math.inf, 0)
@@ -40,7 +46,9 @@ class Constant(Law):
         return np.array([0.0, *self.breakpoints]), np.ones(len(self.breakpoints))
 
     def erlangs(self) -> list[tuple[float, int, float]] | None:
-        return None if self._value else []
+        if self._value:
+            return None
+        return []
 
     def precise_moment(self, mp: Any, k: int) -> Any:
         return mp.mpf(self._value) ** k
@@ -53,18 +61,21 @@ class Mixture(Law):
     """The weights are positive, and sum to 1 but for a typing error."""
 
     def __init__(self, parts: Sequence[Law], weights: Sequence[float]) -> None:
-        self._parts, self._weights = parts, np.array(weights) / math.fsum(weights)
+        self._parts = parts
+        self._weights = np.array(weights) / math.fsum(weights)
         self.label = " + ".join(f"{w:g}*{part.label}" for w, part in zip(weights, parts, strict=True))
         self.has_density = all(part.has_density for part in parts)
         self.support = min(part.support[0] for part in parts), max(part.support[1] for part in parts)
         self.breakpoints = tuple(sorted({x for part in parts for x in part.breakpoints}))
-        self.cdf_noise, self.sf_noise = max(p.cdf_noise for p in parts), max(p.sf_noise for p in parts)
+        self.cdf_noise = max(p.cdf_noise for p in parts)
+        self.sf_noise = max(p.sf_noise for p in parts)
         heads = [part.head_power for part in parts if part.head_power is not None]
         tails = [(part.tail_rate, -part.tail_power) for part in parts if part.tail_rate is not None]
         if len(heads) == len(parts):
             self.head_power = min(heads)
         if len(tails) == len(parts):
-            self.tail_rate, self.tail_power = min(tails)[0], -min(tails)[1]
+            self.tail_rate = min(tails)[0]
+            self.tail_power = -min(tails)[1]
 
     def _mean_of(self, values: Callable[[Law], Floats]) -> Floats:
         return np.asarray(sum(w * values(part) for w, part in zip(self._weights, self._parts, strict=True)))
@@ -84,7 +95,9 @@ class Mixture(Law):
         return self._chance(lambda part: part.sf(x))
 
     def pdf(self, x: Floats) -> Floats:
-        return self._mean_of(lambda part: part.pdf(x)) if self.has_density else super().pdf(x)
+        if self.has_density:
+            return self._mean_of(lambda part: part.pdf(x))
+        return super().pdf(x)
 
     def logcdf(self, x: Floats) -> Floats:
         return self._log_mean_of(lambda part: part.logcdf(x))
@@ -152,14 +165,17 @@ class Mixture(Law):
     def erlangs(self) -> list[tuple[float, int, float]] | None:
         found = []
         for weight, part in zip(self._weights.tolist(), self._parts, strict=True):
-            if (own := part.erlangs()) is None:
+            own = part.erlangs()
+            if own is None:
                 return None
             found += [(weight * share, stages, rate) for share, stages, rate in own]
         return found
 
     def _precise(self, mp: Any, values: list[Any]) -> Any:
         weights = self._weights.tolist()
-        return None if any(value is None for value in values) else mp.fdot(weights, values) / mp.fsum(weights)
+        if any(value is None for value in values):
+            return None
+        return mp.fdot(weights, values) / mp.fsum(weights)
 
     def precise_moment(self, mp: Any, k: int) -> Any:
         return self._precise(mp, [part.precise_moment(mp, k) for part in self._parts])

@@ -24,7 +24,8 @@ class Piecewise:
     def at(self, x: Floats) -> Floats:
         """For values at the nodes. It is 0 past the last edge."""
         panel = np.minimum(np.searchsorted(self.edges, x, side="right"), len(self.values)) - 1
-        left, right = self.edges[panel], self.edges[panel + 1]
+        left = self.edges[panel]
+        right = self.edges[panel + 1]
         local = 2 * (np.minimum(x, right) - left) / (right - left) - 1
         inside = np.polynomial.chebyshev.chebval(local, (self.values[panel] @ TO_SERIES).T, tensor=False)
         return np.where(x > self.edges[-1], 0.0, inside)
@@ -52,12 +53,14 @@ def find_poles(density: Callable[[Floats], Floats], slivers: Iterable[tuple[floa
     poles = []
     for point, width in slivers:
         x = point + width * np.array([1.0, 4.0, 16.0])
-        values, distances = density(x), (x - point) / width
+        values = density(x)
+        distances = (x - point) / width
         if math.inf > values[0] > 1.0001 * values[1] > 1.0002 * values[2] > 0:
             # Fit log f = c + exponent·log d + slope·d, so that a smooth factor does not bias the exponent.
             terms = np.column_stack([np.ones(3), np.log(distances), distances])
             exponent = float(np.linalg.solve(terms, np.log(values / values[0]))[1])
             poles.append(Pole(min(point, float(x[0])), max(point, float(x[0])), float(values[0]), exponent))
+
     return poles
 
 
@@ -65,15 +68,20 @@ def resolve(
     function: Callable[[Floats], Floats], edges: Floats, floor: Callable[[Floats], Floats]
 ) -> Piecewise:
     """Halve the panels between `edges` until the error is 1e-13 of the values, or floor(right edge)."""
-    left, right = edges[:-1], edges[1:]
+    left = edges[:-1]
+    right = edges[1:]
     narrowest = edges[1] * 2.0**-100
     earlier_error = np.full(len(left), math.inf)
-    lefts, rows, count = [], [], 0
+    lefts = []
+    rows = []
+    count = 0
+
     while len(left):
         # Stay inside the panel, so that a jump on an edge is not seen at all.
         points = np.minimum(panel_points(left, right), np.nextafter(right, 0)[:, None])
         values = function(points.ravel()).reshape(points.shape)
-        size, spread = np.abs(values).max(axis=1), np.ptp(values, axis=1)
+        size = np.abs(values).max(axis=1)
+        spread = np.ptp(values, axis=1)
         error = np.abs(np.einsum("pk,kj->pj", values, TO_SERIES[:, -3:])).sum(axis=1)
         rounding_of_x = 1e-15 * right / (right - left) * spread
         noisy = (error < 1e-10 * size) & (error > 0.7 * earlier_error)
@@ -83,14 +91,17 @@ def resolve(
         if count + 2 * (~done).sum() > _MOST_PANELS:
             warn(f"the target is too rough to follow fully; it is used with errors up to {error.max():.1e}")
             done[:] = True
+
         # Across an unresolved jump a polynomial overshoots, and a straight line does not.
         jump = done & (error > 1e-4 * spread) & (error > 1e-9 * size)
         values[jump] = values[jump, :1] + (values[jump, -1:] - values[jump, :1]) * (NODES + 1) / 2
         lefts.append(left[done])
         rows.append(values[done])
         left, right, middle = left[~done], right[~done], (left + right)[~done] / 2
-        left, right = np.concatenate([left, middle]), np.concatenate([middle, right])
+        left = np.concatenate([left, middle])
+        right = np.concatenate([middle, right])
         earlier_error = np.tile(error[~done], 2)
+
     starts = np.concatenate(lefts)
     order = np.argsort(starts)
     return Piecewise(np.append(starts[order], edges[-1]), np.concatenate(rows)[order])

@@ -29,7 +29,10 @@ class Tabulation:
     exponent: float | None = None
 
     def integral(self) -> float:
-        weights = np.ones(1) if self.body.values.shape[1] == 1 else MEAN_WEIGHTS
+        if self.body.values.shape[1] == 1:
+            weights = np.ones(1)
+        else:
+            weights = MEAN_WEIGHTS
         return float(np.einsum("p,pk,k->", np.diff(self.body.edges), self.body.values, weights)) + self.rest
 
 
@@ -37,7 +40,9 @@ class _PowerOfLaw(Law):
     """(X/scale)^power."""
 
     def __init__(self, base: Law, power: int) -> None:
-        self._base, self._power, self.label = base, power, base.label
+        self._base = base
+        self._power = power
+        self.label = base.label
         self.breakpoints = tuple((x / base.scale) ** power for x in base.breakpoints)
         self.sf_noise = base.sf_noise
         self.scale = 1.0
@@ -55,16 +60,22 @@ def raw_moment(law: Law, order: int) -> float:
 
 
 def survival_table(law: Law) -> Tabulation:
-    if (steps := law.steps()) is not None:
+    steps = law.steps()
+    if steps is not None:
         return Tabulation(Piecewise(steps[0], steps[1][:, None]))
-    if (edges := law.smooth_edges()) is not None:
+
+    edges = law.smooth_edges()
+    if edges is not None:
         return Tabulation(resolve(law.sf, edges, lambda x: np.full(x.shape, math.inf)))
+
     edges, exponent = _octaves(law)
     body = resolve(law.sf, edges, lambda x: 1e-16 * law.scale / np.maximum(x, law.scale) + 4 * law.sf_noise)
     require_monotone(body.edges[:-1], -body.values[:, 0], law.label)
     if exponent is None:
         return Tabulation(body)
-    end, level = float(edges[-1]), float(law.sf(edges[-1:])[0])
+
+    end = float(edges[-1])
+    level = float(law.sf(edges[-1:])[0])
     unsure = 1e-9 + 100 * law.sf_noise / level
     rest, rest_squared = (
         math.prod([end, *[level] * power]) / (power * exponent - 1)
@@ -77,7 +88,10 @@ def survival_table(law: Law) -> Tabulation:
 
 def remaining_areas(edges: Floats, values: Floats) -> Floats:
     """The integral from each node to the last edge, for panels along the last two axes of `values`."""
-    weights = (1 - NODES[None]) / 2 if values.shape[-1] == 1 else _TO_REMAINING
+    if values.shape[-1] == 1:
+        weights = (1 - NODES[None]) / 2
+    else:
+        weights = _TO_REMAINING
     areas: Floats = np.einsum("...k,kj->...j", values * np.diff(edges)[:, None], weights)
     areas[..., :-1, :] += np.cumsum(areas[..., :0:-1, :1], axis=-2)[..., ::-1, :]
     return areas
@@ -89,6 +103,7 @@ def stop_loss_table(survival: Tabulation) -> Piecewise:
     values = remaining_areas(edges, survival.body.values) + survival.rest
     if survival.exponent is None:
         return Piecewise(edges, values)
+
     beyond = np.ldexp(
         edges[-1], np.arange(max(min(int(math.log2(LARGEST_X) - math.log2(edges[-1])), 200), 1))
     )
@@ -102,6 +117,7 @@ def _octaves(law: Law) -> tuple[Floats, float | None]:
     sf = law.sf(x)
     end = int(np.flatnonzero(np.append(True, (x * sf > 1e-18 * law.scale) & (sf > law.sf_noise)))[-1])
     exponent = None
+
     # Noise hides the rest of a heavy tail, so extend it from where it can still be read.
     readable = min(int((sf > 1e7 * law.sf_noise).sum()) - 1, len(x) - 1)
     if 4 <= readable < end:
@@ -110,6 +126,7 @@ def _octaves(law: Law) -> tuple[Floats, float | None]:
             end = readable
         else:
             exponent = None
+
     x = x[: end + 1]
     return np.union1d(x, [0.0, *(point for point in law.breakpoints if point < x[-1])]), exponent
 
@@ -119,6 +136,7 @@ def density_table(law: Law, survival: Tabulation) -> Tabulation:
     edges = survival.body.edges
     if law.smooth_edges() is not None:
         return Tabulation(resolve(law.pdf, edges, lambda x: np.full(x.shape, math.inf)))
+
     first = max(law.scale * 2.0**-100, 1e-300)
     slivers = [(point, sign * point * 2.0**-30) for point in law.breakpoints for sign in (-1, 1)]
     poles = find_poles(law.pdf, [(0.0, first), *slivers])

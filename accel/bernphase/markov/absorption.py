@@ -32,10 +32,14 @@ class Absorption:
     """
 
     def __init__(self, start: Floats, atom: float, chain: Chain, kernels: Backend) -> None:
-        self._start, self._chain, self._kernels = np.append(start, atom), chain, kernels
+        self._start = np.append(start, atom)
+        self._chain = chain
+        self._kernels = kernels
         self.clock = Uniformized(chain.closed(), kernels)
-        self._blocks, self._lock = self.clock.blocks(self._start), threading.Lock()
-        self._sequences, self._ended = np.empty((3, 0)), False
+        self._blocks = self.clock.blocks(self._start)
+        self._lock = threading.Lock()
+        self._sequences = np.empty((3, 0))
+        self._ended = False
         n = len(chain)
         if chain.upper is not None and n > FEW_STATES:
             affordable = 1500 * math.sqrt(n)
@@ -43,6 +47,7 @@ class Absorption:
             affordable = (
                 squaring_cost(n) if n <= MAX_DENSE_STATES else _MOST_NANOSECONDS
             ) / self.clock.tick_cost
+
         self._most_ticks = min(max(affordable, 2000, n), _MOST_TICKS)
 
     def curve(self, kind: int, x: Floats) -> Floats:
@@ -55,6 +60,7 @@ class Absorption:
         sequences = self._extend(min(float(wanted.max(initial=0)), self._most_ticks))
         if len(self._chain) > FEW_STATES and self._ended:
             early = finite
+
         # Far past the end of the sequence, any mean gives its last value.
         means = np.minimum(ticks[early], (math.sqrt(sequences.shape[1]) + 45) ** 2)
         values[early] = self._kernels.poisson_sums(sequences[kind], means)
@@ -62,7 +68,10 @@ class Absorption:
         late = late[np.argsort(x[late])]
         for start, stop in spans(len(late), 2**22 // len(self._start)):
             values[late[start:stop]] = self._observe(self._stiff_states(x[late[start:stop]]))[kind]
-        return values * self.clock.pace if kind == PDF else np.minimum(values, 1)
+
+        if kind == PDF:
+            return values * self.clock.pace
+        return np.minimum(values, 1)
 
     def _observe(self, states: Floats) -> Floats:
         inside = states[:, :-1]
@@ -71,14 +80,18 @@ class Absorption:
 
     def _extend(self, mean: float) -> Floats:
         with self._lock:
-            parts, length = [self._sequences], self._sequences.shape[1]
+            parts = [self._sequences]
+            length = self._sequences.shape[1]
             try:
                 while length <= mean + poisson_reach(mean) and not self._ended:
                     parts.append(self._observe(next(self._blocks)))
-                    length, self._ended = length + parts[-1].shape[1], not parts[-1][SF, -1]
+                    length = length + parts[-1].shape[1]
+                    self._ended = not parts[-1][SF, -1]
             except BaseException:  # such as Ctrl-C, which would leave a gap
-                self._blocks, self._sequences = self.clock.blocks(self._start), np.empty((3, 0))
+                self._blocks = self.clock.blocks(self._start)
+                self._sequences = np.empty((3, 0))
                 raise
+
             if len(parts) > 1:
                 self._sequences = np.hstack(parts)
             return self._sequences
@@ -88,7 +101,8 @@ class Absorption:
         return DensePowers(self.clock)
 
     def _stiff_states(self, times: Floats) -> Floats:
-        chain, closed = self._chain, self.clock.chain
+        chain = self._chain
+        closed = self.clock.chain
         if len(chain) > FEW_STATES and chain.upper is not None:
             # Past the 1e300th tick nothing is left, unless the rates span more than the floats do.
             times = np.minimum(times, 1e300 / max(self.clock.pace, 1))
@@ -100,6 +114,7 @@ class Absorption:
                 f"x = {times[0]:g} takes {self.clock.pace * times[0]:.2g} steps on this stiff chain of "
                 f"{len(chain):,} phases, and dense methods stop at {MAX_DENSE_STATES:,}; if it is acyclic, use to_cf1()"
             )
+
         return self._powers.advance(self._start, times)
 
     def _with_side_exits(self, upper: Floats, times: Floats) -> Floats:
@@ -108,14 +123,18 @@ class Absorption:
         These times lie far past the fastest phase, but a cdf that is still tiny there would lose digits, so
         it is found from the exits of each phase in turn if it is under 0.05.
         """
-        rates, start = self._chain.rates, self._start[:-1]
+        rates = self._chain.rates
+        start = self._start[:-1]
         inside = act(self._kernels, -rates, upper, start, times)
         gone = 1 - inside.sum(axis=1)
-        if (tiny := gone < 0.05).any():
+        tiny = gone < 0.05
+        if tiny.any():
             gone[tiny] = self._start[-1]
             for end in np.flatnonzero(self._chain.exits) + 1:
                 first = int(np.append(0, np.flatnonzero(upper[: end - 1] == 0) + 1)[-1])
                 links = np.append(upper[first : end - 1], self._chain.exits[end - 1])
-                diag, entry = np.append(-rates[first:end], 0), np.append(start[first:end], 0)
+                diag = np.append(-rates[first:end], 0)
+                entry = np.append(start[first:end], 0)
                 gone[tiny] += act(self._kernels, diag, links, entry, times[tiny])[:, -1]
+
         return np.column_stack([inside, gone])

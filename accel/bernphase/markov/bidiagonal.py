@@ -50,17 +50,21 @@ def bidiagonal_expm(
     >>> bp.bidiagonal_expm([-1, -2], [1], np.log(2)).round(12).tolist()
     [[0.5, 0.25], [0.0, 0.25]]
     """
-    kernels, xp = select(backend, diag, upper, t), array_module(diag, upper, t)
-    matrix, times = _Bidiagonal(diag, upper, xp), arguments.times(t)
+    kernels = select(backend, diag, upper, t)
+    xp = array_module(diag, upper, t)
+    matrix = _Bidiagonal(diag, upper, xp)
+    times = arguments.times(t)
     n = len(matrix.diag)
     if n > MAX_DENSE_ORDER:
         raise ValueError(
             f"a dense exponential of order {n:,} takes {8 * n * n / 2**30:.3g} GiB, and the limit is order "
             f"{MAX_DENSE_ORDER:,}; use bidiagonal_expm_action"
         )
+
     arguments.require_result_fits(times.size * n * n, "diag and t")
     matrix.require_reachable(times)
-    rate, result = bernstein_rate(matrix.diag, matrix.upper), xp.empty((times.size, n, n))
+    rate = bernstein_rate(matrix.diag, matrix.upper)
+    result = xp.empty((times.size, n, n))
     with np.errstate(over="ignore", invalid="ignore"):
         for out, time in zip(result, times.ravel().tolist(), strict=True):
             if rate or not time:
@@ -108,11 +112,15 @@ def bidiagonal_expm_action(
     >>> bp.bidiagonal_expm_action([-1, -2], [1], [1, 0], np.log(2)).round(12)
     array([0.5 , 0.25])
     """
-    kernels, xp = select(backend, diag, upper, v, t), array_module(diag, upper, v, t)
+    kernels = select(backend, diag, upper, v, t)
+    xp = array_module(diag, upper, v, t)
     if v is None:
         raise TypeError("v must hold real numbers only; got None")
-    matrix, times = _Bidiagonal(diag, upper, xp, v), arguments.times(t)
-    right, n = arguments.choice(side, "side", ("left", "right")) == "right", len(matrix.diag)
+
+    matrix = _Bidiagonal(diag, upper, xp, v)
+    times = arguments.times(t)
+    right = arguments.choice(side, "side", ("left", "right")) == "right"
+    n = len(matrix.diag)
     arguments.require_result_fits(times.size * n, "diag and t")
     matrix.require_reachable(times)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -129,11 +137,18 @@ class _Bidiagonal:
             above = arguments.vector(upper, "upper", len(diagonal) - 1, "one fewer than diag", xp)
             if v is not None:
                 self.v = arguments.vector(v, "v", len(diagonal), "one per entry of diag", xp)
-            ends = (above.min(), above.max()) if len(above) else (0, 0)
+            if len(above):
+                ends = (above.min(), above.max())
+            else:
+                ends = (0, 0)
             least, most, lowest, highest = numbers(diagonal.min(), diagonal.max(), *ends)
-        self.shift, self._flips = max(most, 0.0), lowest < 0
-        self.diag, self.upper = diagonal - self.shift, np.abs(above)
-        self._largest, self.signs = max(self.shift - least, -lowest, highest), xp.ones(len(diagonal))
+
+        self.shift = max(most, 0.0)
+        self._flips = lowest < 0
+        self.diag = diagonal - self.shift
+        self.upper = np.abs(above)
+        self._largest = max(self.shift - least, -lowest, highest)
+        self.signs = xp.ones(len(diagonal))
         if self._flips:
             self.signs[1:] = xp.cumprod(xp.where(above < 0, -1.0, 1.0))
 
@@ -148,6 +163,7 @@ class _Bidiagonal:
             result *= arguments.beside(
                 np.exp(self.shift * times / 2).reshape(-1, *[1] * (result.ndim - 1)), result
             )
+
         if not np.isfinite(result).all():
             raise ValueError("the result overflows, as this matrix makes entries grow; use a smaller t")
         return result
@@ -158,13 +174,18 @@ def bernstein_rate(diag: Floats, upper: Floats) -> float:
     rate, last = (-value for value in numbers(diag[0], diag[-1]))
     if not rate or not math.isclose(last, rate * len(diag)):
         return 0.0
+
     rates = rate * array_module(diag).arange(1.0, len(diag) + 1)
+
     # The exact test settles the usual case in a third of the time.
     matches = (
         (given == wanted).all() or (np.abs(given - wanted) <= 5e-16 * wanted).all()
         for given, wanted in ((-diag, rates), (upper, rates[:-1]))
     )
-    return rate if all(matches) else 0.0
+    if all(matches):
+        return rate
+
+    return 0.0
 
 
 def act(
@@ -173,7 +194,8 @@ def act(
     """The action at each time, for diag ≤ 0 and upper ≥ 0."""
     least, most = numbers(v.min(), v.max())
     exponent = math.frexp(max(most, -least))[1]
-    if rate := bernstein_rate(diag, upper):
+    rate = bernstein_rate(diag, upper)
+    if rate:
         result = kernels.bernstein_action(_times_two_to(-exponent, v), rate * times, right)
     else:
         flip: Any = slice(None, None, -1 if right else 1)
@@ -182,14 +204,20 @@ def act(
         result = kernels.bidiagonal_action(diag[flip].copy(), upper[flip].copy(), start, times)
         for first, last in spans(len(times) if right else 0, 2**22 // len(v)):
             result[first:last] = result[first:last, ::-1].copy()
+
     _times_two_to(exponent, result, out=result)
     for k in np.flatnonzero(times == 0).tolist():
         result[k] = v
-    return np.maximum(result, 0, out=result) if least >= 0 else result
+
+    if least >= 0:
+        return np.maximum(result, 0, out=result)
+    return result
 
 
 def _times_two_to(power: int, values: Floats, out: Floats | None = None) -> Floats:
     """A product is several times as fast as ldexp, where the factor is a float."""
     if out is None:
         out = array_module(values).empty(values.shape)
-    return np.multiply(values, 2.0**power, out=out) if abs(power) < 1000 else np.ldexp(values, power, out=out)
+    if abs(power) < 1000:
+        return np.multiply(values, 2.0**power, out=out)
+    return np.ldexp(values, power, out=out)

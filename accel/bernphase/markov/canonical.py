@@ -26,12 +26,15 @@ def canonical_form(alpha: Floats, chain: Chain, kernels: Backend) -> tuple[Float
         raise ValueError(
             f"{len(chain):,} phases are past the limit of {MAX_CANONICAL_ORDER:,} for reordering"
         )
+
     bounds = chain.moves.indptr
     onward = {j: chain.moves.indices[bounds[j] : bounds[j + 1]].tolist() for j in range(len(chain))}
     awaited = np.bincount(chain.moves.indices, minlength=len(chain))
+
     # Phases join the series from the exit backward. Each one that is still needed is held as weights on
     # the series so far, with a last entry for exiting at once. The key −1 holds the result.
-    series, held = np.empty(0), {-1: np.zeros(1)}
+    series = np.empty(0)
+    held = {-1: np.zeros(1)}
     for j in graphlib.TopologicalSorter(onward).static_order():
         rate = chain.rates[j]
         after = np.append(np.zeros(len(series)), chain.exits[j] / rate)
@@ -44,6 +47,7 @@ def canonical_form(alpha: Floats, chain: Chain, kernels: Backend) -> tuple[Float
         held[-1] += alpha[j] * own
         held |= {j: own} if awaited[j] else {}
         series = np.concatenate([slower, [rate], faster])
+
     return held[-1][:-1], series
 
 

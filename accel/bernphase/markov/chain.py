@@ -16,7 +16,8 @@ from bernphase_kernels.arrays import Bools, Floats, Ints
 MAX_MOVES = 100_000_000
 
 #: By what share of its entries a row may miss 0: unremarked, as six digits do; and with a warning, as three do.
-_PRINTED, _ROUGH = 1e-5, 5e-3
+_PRINTED = 1e-5
+_ROUGH = 5e-3
 _LEAST_EXIT = 2.5e-16  # as a share of a row's entries; a smaller exit is the rounding of its diagonal
 
 
@@ -55,7 +56,9 @@ class Chain:
     def upper(self) -> Floats | None:
         """The superdiagonal, if every move goes to the next state."""
         above = np.asarray(self.moves.diagonal(1), float)
-        return above if np.count_nonzero(above) == self.moves.nnz else None
+        if np.count_nonzero(above) == self.moves.nnz:
+            return above
+        return None
 
     @cached_property
     def classes(self) -> Ints:
@@ -85,7 +88,11 @@ class Chain:
 
     def reachable(self, sources: Bools, backward: bool = False) -> Bools:
         """The states that can be reached from the sources, or that can reach them."""
-        graph = self.moves.T if backward else self.moves
+        if backward:
+            graph = self.moves.T
+        else:
+            graph = self.moves
+
         graph = scipy.sparse.vstack([graph, scipy.sparse.csr_array(sources[None] * 1.0)], format="csr")
         graph.resize((len(self) + 1,) * 2)
         found = np.zeros(len(self) + 1, bool)
@@ -98,7 +105,10 @@ def checked_chain(matrix: Any, name: str, may_exit: bool) -> Chain:
     entries = checked_entries(matrix, name)
     n = entries.shape[0]
     size, sums = (np.bincount(entries.row, values, n) for values in (np.abs(entries.data), entries.data))
-    faulty = sums > TYPED_SLACK * size if may_exit else _unbalanced_rows(entries, name, size, sums)
+    if may_exit:
+        faulty = sums > TYPED_SLACK * size
+    else:
+        faulty = _unbalanced_rows(entries, name, size, sums)
     if faulty.any():
         row = int(faulty.argmax())
         diagonal = entries.data[(entries.row == row) & (entries.col == row)].sum()
@@ -110,6 +120,7 @@ def checked_chain(matrix: Any, name: str, may_exit: bool) -> Chain:
         )
     if not may_exit:
         return Chain.of(entries, np.zeros(n))
+
     # A slow exit beside fast moves is a small difference of large numbers, so those sums are made exactly.
     rows = scipy.sparse.csr_array(entries)
     for row in np.flatnonzero((np.abs(sums) < 1e-3 * size) & (np.diff(rows.indptr) > 2)).tolist():
@@ -127,14 +138,21 @@ def _unbalanced_rows(entries: Any, name: str, size: Any, sums: Any) -> Bools:
         row = int(is_off.argmax())
         steps = "; if these are chances per step, they are no rates" * bool(np.allclose(sums, 1))
         warn(f"row {row} of {name} sums to {sums[row]:+.6g}, not to 0, so the diagonal was rebuilt{steps}")
-    return is_off if by_columns else faulty
+    if by_columns:
+        return is_off
+
+    return faulty
 
 
 def checked_entries(matrix: Any, name: str) -> Any:
     """A square matrix of finite numbers with no negative rate, in coordinate form."""
-    shape = matrix.shape if hasattr(matrix, "shape") else arguments.real_array(matrix, name).shape
+    if hasattr(matrix, "shape"):
+        shape = matrix.shape
+    else:
+        shape = arguments.real_array(matrix, name).shape
     if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
         raise ValueError(f"{name} must be a square matrix; got shape {shape}")
+
     arguments.order(shape[0], f"the number of states in {name}")
     if scipy.sparse.issparse(matrix):
         given = scipy.sparse.coo_array(matrix)
@@ -142,12 +160,14 @@ def checked_entries(matrix: Any, name: str) -> Any:
     else:
         arguments.require_result_fits(shape[0] ** 2, f"a dense {name}")
         entries = scipy.sparse.coo_array(arguments.real_array(matrix, name))
+
     faults = {
         "is not finite; give a number": ~np.isfinite(entries.data),
         "is past the limit of 1e100; change the time unit": np.abs(entries.data) > arguments.RATE_LIMITS[1],
         "is negative; rates off the diagonal must be 0 or more": (entries.data < 0)
         & (entries.row != entries.col),
     }
+
     for fault, found in faults.items():
         if found.any():
             k = found.argmax()

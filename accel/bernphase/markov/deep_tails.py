@@ -29,10 +29,13 @@ def deep_logs(kind: int, start: Floats, chain: Chain, x: Floats, kernels: Backen
             f"the value at x = {x[0]:g} is under 1e-280. Its logarithm is limited to {MAX_CANONICAL_ORDER:,} "
             f"phases, or {_MOST_CYCLIC_STATES} if there are cycles, and this PH has {len(chain):,}"
         )
-    closed, n = chain.closed(), len(chain)
+
+    closed = chain.closed()
+    n = len(chain)
     reward = np.append(chain.exits if kind == PDF else np.full(n, float(kind != CDF)), float(kind == CDF))
     with np.errstate(divide="ignore", over="ignore"):
-        log_start, log_reward = np.log(np.append(start, 0)), np.log(reward)
+        log_start = np.log(np.append(start, 0))
+        log_reward = np.log(reward)
         if not in_line:
             return np.array([_total(_by_squaring(log_start, closed, t) + log_reward) for t in x.tolist()])
         line = closed if kind == CDF else chain
@@ -54,8 +57,12 @@ def _by_tilting(log_start: Floats, line: Chain, log_reward: Floats, t: float, ke
     """
     slowest = float(line.rates.min())
     if float(line.rates.max()) * float(t) > 1e290:
-        return -slowest * float(t) if slowest else 0.0
-    decays, log_links = (line.rates - slowest) * t, np.log(line.moves.diagonal(1)) + math.log(t)
+        if slowest:
+            return -slowest * float(t)
+        return 0.0
+
+    decays = (line.rates - slowest) * t
+    log_links = np.log(line.moves.diagonal(1)) + math.log(t)
 
     def log_transforms(z: float) -> Floats:
         # A missing link counts as a very weak one: any positive scaling would be valid.
@@ -80,15 +87,19 @@ def _by_squaring(log_start: Floats, closed: Chain, t: float) -> Floats:
     def product(a: Floats, b: Floats) -> Floats:
         return _total(a[:, :, None] + b, axis=1)
 
-    pace, log_identity = float(closed.rates.max()), np.log(np.eye(len(closed)))
+    pace = float(closed.rates.max())
+    log_identity = np.log(np.eye(len(closed)))
     levels = math.ceil(1 + max(math.log2(pace) + math.log2(t), math.log2(len(closed))))
     jumps = np.log(closed.moves.toarray() + np.diag(pace - closed.rates)) + (
         math.log(t) - levels * math.log(2)
     )
     matrix = log_identity
+
     for k in range(TAYLOR_TERMS, 0, -1):
         matrix = np.logaddexp(log_identity, product(jumps, matrix) - math.log(k))
     for level in range(levels + 1):
-        matrix = product(matrix, matrix) if level else matrix
+        if level:
+            matrix = product(matrix, matrix)
         matrix = matrix - _total(matrix, axis=1)[:, None]
+
     return _total(log_start[:, None] + matrix)

@@ -18,23 +18,29 @@ from bernphase_kernels.arrays import Bools
 _MOST_DENSE_STATES = 5000
 _BLOCK = 32
 _FEW_STATES = 200
-_DENSE_SHARE, _MOST_MOVES = 0.05, 20_000_000  # beyond either, sparse elimination ends
+# Beyond either, sparse elimination ends.
+_DENSE_SHARE = 0.05
+_MOST_MOVES = 20_000_000
 
 Solve = Callable[[NDArray[Any]], NDArray[Any]]
 
 
 def dense_stays(moves: NDArray[Any], exits: NDArray[Any]) -> NDArray[Any]:
     """The inverse: from each state, the time in each other. The diagonal of `moves` is ignored."""
-    if (n := len(exits)) <= _BLOCK:
+    n = len(exits)
+    if n <= _BLOCK:
         work = np.column_stack([moves, exits, np.eye(n)])
         for k in range(n):
             row = work[k, k + 1 :] / work[k, k + 1 : n + 1].sum()
             work[:, k + 1 :] += work[:, k, None] * row
             work[k, k + 1 :] = row
         return work[:, n + 1 :]
-    a, b = slice(n // 2), slice(n // 2, n)
+
+    a = slice(n // 2)
+    b = slice(n // 2, n)
     first = dense_stays(moves[a, a], exits[a] + moves[a, b].sum(axis=1))
-    into, onward = moves[b, a] @ first, first @ moves[a, b]
+    into = moves[b, a] @ first
+    onward = first @ moves[a, b]
     second = dense_stays(moves[b, b] + into @ moves[a, b], exits[b] + into @ exits[a])
     across = onward @ second
     return np.block([[first + across @ into, across], [second @ into, second]])
@@ -57,24 +63,33 @@ def sparse_solves(chain: Chain, last_resort: Callable[[Chain], tuple[Solve, Solv
         gone = _cheap_and_apart(chain)
         if gone.all():
             gone[0] = False
-        stays, kept = 1 / chain.rates[gone], chain.moves[~gone]
-        into, onward = kept[:, gone], scipy.sparse.diags_array(stays) @ chain.moves[gone][:, ~gone]
+        stays = 1 / chain.rates[gone]
+        kept = chain.moves[~gone]
+        into = kept[:, gone]
+        onward = scipy.sparse.diags_array(stays) @ chain.moves[gone][:, ~gone]
         rounds.append((gone, stays, into, onward))
         chain = Chain.of(
             kept[:, ~gone] + into @ onward, chain.exits[~gone] + into @ (stays * chain.exits[gone])
         )
-    rest = dense_solves(chain) if len(chain) <= _MOST_DENSE_STATES else last_resort(chain)
+
+    if len(chain) <= _MOST_DENSE_STATES:
+        rest = dense_solves(chain)
+    else:
+        rest = last_resort(chain)
 
     def solve(x: NDArray[Any], right: bool) -> NDArray[Any]:
         own = []
         for gone, stays, into, onward in rounds:
             own.append((x[gone].T * stays).T)
             x = x[~gone] + (into @ own[-1] if right else onward.T @ x[gone])
+
         x = rest[right](x)
         for (gone, stays, into, onward), part in zip(rounds[::-1], own[::-1], strict=True):
             whole = np.empty((len(gone), *x.shape[1:]), x.dtype)
-            whole[~gone], whole[gone] = x, part + (onward @ x if right else ((into.T @ x).T * stays).T)
+            whole[~gone] = x
+            whole[gone] = part + (onward @ x if right else ((into.T @ x).T * stays).T)
             x = whole
+
         return x
 
     return lambda v: solve(v, False), lambda c: solve(c, True)
@@ -82,8 +97,10 @@ def sparse_solves(chain: Chain, last_resort: Callable[[Chain], tuple[Solve, Solv
 
 def _cheap_and_apart(chain: Chain) -> Bools:
     """Those that would add fewer moves than any of their neighbours. Ties are broken at random, but repeatably."""
-    moves, n = chain.moves.tocoo(), len(chain)
+    moves = chain.moves.tocoo()
+    n = len(chain)
     cost = np.bincount(moves.row, minlength=n) * np.bincount(moves.col, minlength=n)
-    rank, chosen = cost + np.random.default_rng(0).permutation(n) / n, cost <= 2 * np.median(cost)
+    rank = cost + np.random.default_rng(0).permutation(n) / n
+    chosen = cost <= 2 * np.median(cost)
     chosen[np.where(rank[moves.row] > rank[moves.col], moves.row, moves.col)] = False
     return np.asarray(chosen)

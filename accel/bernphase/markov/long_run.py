@@ -10,7 +10,8 @@ from bernphase_kernels.backends import Backend
 
 def passing_stays(start: Floats, chain: Chain, kernels: Backend) -> tuple[Bools, Floats]:
     """The states that the chain leaves for good, and the whole time in each. The others get 0."""
-    moves, classes = chain.moves.tocoo(), chain.classes
+    moves = chain.moves.tocoo()
+    classes = chain.classes
     passing = np.isin(classes, classes[moves.row[classes[moves.row] != classes[moves.col]]])
     stays = np.zeros(len(chain))
     if passing.any():
@@ -20,14 +21,16 @@ def passing_stays(start: Floats, chain: Chain, kernels: Backend) -> tuple[Bools,
 
 def long_run(start: Floats, chain: Chain, kernels: Backend) -> Floats:
     """Each closed class gets the mass that flows into it, spread by its own stationary distribution."""
-    (passing, stays), classes = passing_stays(start, chain, kernels), chain.classes
+    (passing, stays) = passing_stays(start, chain, kernels)
+    classes = chain.classes
     arrived = np.where(passing, 0.0, start + stays @ chain.moves)
 
     # Between two visits to one anchor state, the time in each other state is in proportion to its share.
     anchors = np.zeros(len(chain), bool)
     anchors[np.unique(classes, return_index=True)[1]] = True
     anchors &= ~passing
-    others, shares = ~passing & ~anchors, anchors * 1.0
+    others = ~passing & ~anchors
+    shares = anchors * 1.0
     if others.any():
         # Small units leave room for states that are far likelier than their anchor.
         shares *= 1e-150
@@ -36,5 +39,6 @@ def long_run(start: Floats, chain: Chain, kernels: Backend) -> Floats:
         )
     if not np.isfinite(shares).all():
         raise ValueError("the long-run probabilities span over 450 decades; number a likely state first")
+
     totals = np.bincount(classes, shares)[classes]
     return np.asarray(shares / np.where(passing, 1, totals) * np.bincount(classes, arrived)[classes])

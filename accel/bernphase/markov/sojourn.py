@@ -56,6 +56,7 @@ def transforms(chain: Chain, start: Floats, weights: Floats, s: Complexes, kerne
     if chain.upper is not None:
         with np.errstate(all="ignore"):
             return kernels.bidiagonal_transforms(-chain.rates, chain.upper, start, weights, s)
+
     sums = np.full((2, len(s)), np.nan, complex)
     for k, point in enumerate(s.tolist()):
         try:
@@ -63,6 +64,7 @@ def transforms(chain: Chain, start: Floats, weights: Floats, s: Complexes, kerne
         except RuntimeError:  # s is a pole
             continue
         sums[:, k] = (weights * solver.left(start)).sum(axis=1)
+
     return sums
 
 
@@ -70,9 +72,12 @@ def discounted_time(chain: Chain, start: Floats, shift: float, kernels: Backend)
     """∫ e^(−shift·x)·sf(x) dx, or inf where a negative shift makes it diverge."""
     if shift <= -chain.rates.min():
         return np.inf
+
     try:
         with np.errstate(all="ignore"):
             times = SojournSolver(chain, shift, kernels).right(np.ones(len(chain)))
-            return float((start * times).sum()) if (times > 0).all() and np.isfinite(times).all() else np.inf
+            if (times > 0).all() and np.isfinite(times).all():
+                return float((start * times).sum())
+            return np.inf
     except RuntimeError:  # exactly singular
         return np.inf

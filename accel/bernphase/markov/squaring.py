@@ -38,9 +38,12 @@ class DensePowers:
         self._kept: tuple[Floats, ...] = ()
 
     def _first(self) -> Floats:
-        chain, pace = self._clock.chain, self._clock.pace
+        chain = self._clock.chain
+        pace = self._clock.pace
         jumps = (chain.moves + scipy.sparse.diags_array(pace - chain.rates)) * self._step
-        jumps = jumps.toarray() if jumps.nnz > len(chain) ** 2 / 30 else jumps
+        if jumps.nnz > len(chain) ** 2 / 30:
+            jumps = jumps.toarray()
+
         matrix = np.eye(len(chain))
         for k in range(TAYLOR_TERMS, 0, -1):
             matrix = jumps @ matrix / k
@@ -50,7 +53,11 @@ class DensePowers:
     def _levels(self) -> Iterator[Floats]:
         kept = self._kept
         yield from kept
-        matrix = kept[-1] @ kept[-1] if kept else self._first()
+        if kept:
+            matrix = kept[-1] @ kept[-1]
+        else:
+            matrix = self._first()
+
         for level in itertools.count(len(kept)):
             matrix /= matrix.sum(axis=1, keepdims=True)
             if (level + 1) * matrix.size <= _KEPT_VALUES:
@@ -66,12 +73,18 @@ class DensePowers:
         weights = np.cumprod(np.hstack([np.exp(-ticks), ticks / np.arange(1, TAYLOR_TERMS + 1)]), axis=1)
         result = weights @ self._clock.history(x, TAYLOR_TERMS)
         previous = None
+
         for matrix in self._levels():
             # While any slow move is still to come, its entry doubles with each level.
             settled = previous is not None and (np.abs(matrix - previous) <= 1e-14 * matrix + 1e-310).all()
-            due = digits > 0 if settled else np.fmod(digits, 2) == 1
+            if settled:
+                due = digits > 0
+            else:
+                due = np.fmod(digits, 2) == 1
             result[due] = result[due] @ matrix
-            digits, previous = np.floor(digits / 2), matrix
+            digits = np.floor(digits / 2)
+            previous = matrix
             if settled or not digits.any():
                 break
+
         return np.asarray(result)

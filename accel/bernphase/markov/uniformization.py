@@ -18,12 +18,15 @@ _TIMES_AT_ONCE = 256
 
 class Uniformized:
     def __init__(self, chain: Chain, kernels: Backend) -> None:
-        self.chain, self._kernels = chain, kernels
+        self.chain = chain
+        self._kernels = kernels
         self.pace = float(chain.rates.max()) or 1.0
         inward = scipy.sparse.csc_array(chain.moves)
-        starts, sources = inward.indptr.astype(np.int64), inward.indices.astype(np.int64)
+        starts = inward.indptr.astype(np.int64)
+        sources = inward.indices.astype(np.int64)
         self._arrays = lasting(starts), lasting(sources), lasting(inward.data / self.pace)
         self._leave = lasting(chain.rates / self.pace)
+
         #: About the nanoseconds that one tick takes.
         self.tick_cost = 20 + inward.nnz + 3 * len(chain)
 
@@ -33,11 +36,13 @@ class Uniformized:
 
     def blocks(self, x: Floats) -> Iterator[Floats]:
         """x and its successors without end, a block of rows at a time."""
-        ticks, most = 32, max(_HISTORY_VALUES // len(x), 1)
+        ticks = 32
+        most = max(_HISTORY_VALUES // len(x), 1)
         while True:
             history = self.history(x, min(ticks, most))
             yield history[:-1]
-            x, ticks = history[-1], min(ticks + ticks // 4, 4096)
+            x = history[-1]
+            ticks = min(ticks + ticks // 4, 4096)
 
     def advance(self, x: Floats, times: Floats, tol: float) -> Iterator[Floats]:
         """x·e^(tQ) for rising times, a block of rows at a time. Every state must be reachable from x."""
@@ -45,24 +50,33 @@ class Uniformized:
         for start, stop in spans(len(times), min(_TIMES_AT_ONCE, 8 * _HISTORY_VALUES // len(x))):
             result = self._mix(x, self.pace * (times[start:stop] - since), tol)
             yield result
-            x, since = result[-1], times[stop - 1]
+            x = result[-1]
+            since = times[stop - 1]
 
     def _mix(self, x: Floats, means: Floats, tol: float) -> Floats:
         """Stop when the Poisson weight that is left is under tol times the least entry, or underflows."""
         windows = [poisson_weights(mean) for mean in means]
-        result, unfinished, done = np.zeros((len(means), len(x))), list(range(len(means))), 0
+        result = np.zeros((len(means), len(x)))
+        unfinished = list(range(len(means)))
+        done = 0
         blocks = self.blocks(x)
+
         while unfinished:
             block = next(blocks)
-            begin, done = done, done + len(block)
+            begin = done
+            done = done + len(block)
             active = [k for k in unfinished if windows[k][0] < done]
-            weights, left = np.zeros((len(active), len(block))), np.empty(len(active))
+            weights = np.zeros((len(active), len(block)))
+            left = np.empty(len(active))
+
             for row, k in enumerate(active):
                 first, window = windows[k]
                 part = window[max(begin - first, 0) : done - first]
                 weights[row, max(first - begin, 0) :][: len(part)] = part
                 left[row] = window[done - first :].sum()
+
             result[active] += weights @ block
             finished = set(np.array(active, int)[left <= tol * result[active].min(axis=1)].tolist())
             unfinished = [k for k in unfinished if k not in finished]
+
         return result

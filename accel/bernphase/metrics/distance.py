@@ -48,7 +48,8 @@ def distance(
     >>> round(bp.distance(bp.BPH([1], 1), "exponential(rate=2)", "cdf_max"), 6)
     0.25
     """
-    approximant, law = law_of_approximant(approx, backend), as_law(target, backend)
+    approximant = law_of_approximant(approx, backend)
+    law = as_law(target, backend)
     return GapMeter(law, select(backend)).measure(approximant, checked_metric(metric, law))
 
 
@@ -74,7 +75,8 @@ class GapMeter(GridMeter):
 
     def cdf_error(self, fitted: Continuous) -> float:
         """The largest error in the cdf, where the data can tell it, and among those who outlive its first entry."""
-        law, ours = self.law, fitted._law_on(self.kernels)
+        law = self.law
+        ours = fitted._law_on(self.kernels)
         if not (isinstance(law, Sample) and (law.has_intervals or law.entries.size)):
             return self.measure(ours, "cdf_max")
         x = law.known_points(_MOST_POINTS)

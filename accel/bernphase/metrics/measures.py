@@ -65,7 +65,8 @@ def measure(fit: ADPH, shares: Floats, wanted: tuple[float, float, float], backe
         else math.nan
         for order, (ours, theirs) in enumerate(zip(got, wanted, strict=True), 1)
     )
-    times, seen = np.arange(len(shares)) * fit.step, shares > 0
+    times = np.arange(len(shares)) * fit.step
+    seen = shares > 0
     area = np.abs(fit.pmf(times, backend=backend) - shares).sum() + fit.sf(times[-1], backend=backend)
     return FitMeasures(
         e1, e2, e3, float(area), 0.0 - float((shares[seen] * fit.logpmf(times[seen], backend=backend)).sum())

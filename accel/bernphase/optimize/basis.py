@@ -31,17 +31,16 @@ class Basis:
         return np.asarray(gammaln(self.n + 1) - gammaln(i + 1) - gammaln(self.n + 1 - i))
 
     def _log_binomial(self, x: Floats) -> Floats:
-        i, u = np.arange(self.n + 1), np.clip(self.rate * x, 1e-300, 1e250)[:, None]
+        i = np.arange(self.n + 1)
+        u = np.clip(self.rate * x, 1e-300, 1e250)[:, None]
         return np.asarray(self._log_choices - i * u + (self.n - i) * np.log(-np.expm1(-u)))
 
     def sf(self, x: Floats) -> Floats:
         chances = np.exp(np.maximum(self._log_binomial(x), -700))
         tails = np.cumsum(chances[:, :0:-1], axis=1)[:, ::-1]
-        return (
-            np.hstack([tails, np.exp(-np.minimum(np.outer(x, self.extra), 700))])
-            if self.extra.size
-            else tails
-        )
+        if self.extra.size:
+            return np.hstack([tails, np.exp(-np.minimum(np.outer(x, self.extra), 700))])
+        return tails
 
     def logsf(self, x: Floats) -> Floats:
         tails = np.logaddexp.accumulate(self._log_binomial(x)[:, :0:-1], axis=1)[:, ::-1]
@@ -77,7 +76,8 @@ class Basis:
     def distribution(self, weights: Floats) -> BPH | PH:
         if not self.extra.size:
             return BPH(weights, self.rate)
-        total, parts = weights.sum(), np.split(weights, [self.n])
+        total = weights.sum()
+        parts = np.split(weights, [self.n])
         body, tail = (part * (total / (part.sum() or 1)) for part in parts)
         return mixture(
             [BPH(body, self.rate), PH(tail, np.diag(-self.extra))], [part.sum() / total for part in parts]

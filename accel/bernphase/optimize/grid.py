@@ -18,17 +18,21 @@ class Grid:
     """Points at the target's quantiles, and on both sides of its jumps. A basis adds its own."""
 
     def __init__(self, law: Law) -> None:
-        self.law, self.mass = law, 1 - law.atom
+        self.law = law
+        self.mass = 1 - law.atom
         if not self.mass - law.defect > 1e-12:
             raise ValueError(f"the target ({law.label}) has no mass in (0, inf), which leaves nothing to fit")
+
         levels = np.append(special.expit(np.linspace(-16, 16, 41)), (np.arange(40) + 0.5) / 40)
         x = self.quantiles(levels)
         early, late = self.quantiles(np.array([0.25, 0.9]))
+
         #: Where most of the mass is.
         self.body = float(early), float(late)
         corners = np.asarray(law.breakpoints)
         if len(corners) > _MOST_CORNERS:
             corners = self.quantiles((np.arange(_MOST_CORNERS) + 0.5) / _MOST_CORNERS)
+
         self.corners = np.append(corners, corners * (1 - 1e-12))
         x = np.append(x, self.corners)
         self.x = np.unique(x[(x > 1e-30 * law.scale) & (x < 1e30 * law.scale)])
@@ -47,7 +51,8 @@ class Grid:
 
 def rate_ladder(n: int, early: float, late: float) -> Floats:
     """From where even the fastest phase outlasts `late` to where the whole chain ends before `early`."""
-    first, last = math.log2(0.5 / (n * late)), math.log2(2 * (math.log(n) + 1) / early)
+    first = math.log2(0.5 / (n * late))
+    last = math.log2(2 * (math.log(n) + 1) / early)
     return np.clip(
         2.0 ** np.linspace(first, last, min(math.ceil(2 * (last - first) + 0.3), 60)), *arguments.RATE_LIMITS
     )

@@ -29,10 +29,13 @@ def solve(
     """
     import highspy
 
-    matrix, width = np.column_stack([rows, -np.broadcast_to(slack, len(rows))]), len(least) + 1
-    sums, statuses = np.broadcast_to(totals, len(equalities)).astype(float), highspy.HighsModelStatus
+    matrix = np.column_stack([rows, -np.broadcast_to(slack, len(rows))])
+    width = len(least) + 1
+    sums = np.broadcast_to(totals, len(equalities)).astype(float)
+    statuses = highspy.HighsModelStatus
     if not max(np.abs(matrix).max(), np.abs(equalities).max()) < _LARGEST_ENTRY:
         return None
+
     for solver, stride in (("simplex", max(len(rows) // (_ROWS_PER_COLUMN * width), 1)), ("ipm", 1)):
         model: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         options = {
@@ -41,30 +44,35 @@ def solve(
             "solver": solver,
             "primal_feasibility_tolerance": _FEASIBLE,
         }
+
         for name, value in (options | {f"{solver}_iteration_limit": 40 * (width + 20)}).items():
             model.setOptionValue(name, value)
         model.addVars(width, np.append(least, 0), np.append(np.broadcast_to(most, width - 1), math.inf))
         model.changeColCost(width - 1, 1)
         _add_rows(model, np.pad(equalities, [(0, 0), (0, 1)]), sums, sums)
-        fresh, is_used = np.arange(0, len(rows), stride), np.zeros(len(rows), bool)
+        fresh = np.arange(0, len(rows), stride)
+        is_used = np.zeros(len(rows), bool)
+
         while True:
             _add_rows(model, matrix[fresh], np.full(len(fresh), -math.inf), limits[fresh])
             is_used[fresh] = True
             model.run()
-            if (status := model.getModelStatus()) != statuses.kOptimal:
+            status = model.getModelStatus()
+            if status != statuses.kOptimal:
                 break
             found = np.array(model.getSolution().col_value)
-            if not (fresh := peaks(np.where(is_used, 0, matrix @ found - limits), _FEASIBLE)).size:
+            fresh = peaks(np.where(is_used, 0, matrix @ found - limits), _FEASIBLE)
+            if not fresh.size:
                 return found[:-1]
+
         if status == statuses.kInfeasible:
             break
+
     return None
 
 
 def _add_rows(model: Any, rows: Floats, least: Floats, most: Floats) -> None:
     count, width = rows.shape
-    starts, columns = (
-        width * np.arange(count, dtype=np.int32),
-        np.tile(np.arange(width, dtype=np.int32), count),
-    )
+    starts = width * np.arange(count, dtype=np.int32)
+    columns = np.tile(np.arange(width, dtype=np.int32), count)
     model.addRows(count, least, most, rows.size, starts, columns, rows.ravel())

@@ -24,7 +24,8 @@ def least_squares(errors: Floats, equality: Floats | None = None) -> Floats:
     goal = np.zeros(len(matrix))
     goal[-1] = 1
     weights = nonnegative_least_squares(matrix, goal)
-    weights = weights if weights.any() else 1 / np.abs(matrix).max(axis=0)
+    if not weights.any():
+        weights = 1 / np.abs(matrix).max(axis=0)
     return np.asarray(weights / weights.sum())
 
 
@@ -42,18 +43,23 @@ def minimax(errors: Floats, equality: Floats | None = None) -> Floats:
     size = float(np.abs(errors @ start).max())
     if size < EXACT_FIT:
         return start
+
     # In units of the start's error, the solver's absolute tolerances are relative ones.
     scales = size / np.maximum(np.abs(errors).max(axis=0), 1)
-    scaled, residual = errors * (scales / size), errors @ start / size
+    scaled = errors * (scales / size)
+    residual = errors @ start / size
     equalities = np.array([np.ones(len(start)), *([] if equality is None else [equality])]) * (scales / size)
     step = solve(
         np.vstack([scaled, -scaled]), np.append(-residual, residual), 1.0, equalities, 0.0, -start / scales
     )
     if step is None:
         return start
+
     weights = np.maximum(start + step * scales, 0)
     weights = meeting(weights / weights.sum(), equality)
-    return weights if np.abs(errors @ weights).max() < size else start
+    if np.abs(errors @ weights).max() < size:
+        return weights
+    return start
 
 
 def meeting(weights: Floats, equality: Floats | None) -> Floats:
@@ -61,7 +67,10 @@ def meeting(weights: Floats, equality: Floats | None) -> Floats:
     if equality is None or not (miss := float(equality @ weights)):
         return weights
     k = int(equality.argmin() if miss > 0 else equality.argmax())
-    share = miss / (miss - equality[k]) if miss * equality[k] <= 0 else 1.0
+    if miss * equality[k] <= 0:
+        share = miss / (miss - equality[k])
+    else:
+        share = 1.0
     return np.asarray((1 - share) * weights + share * np.eye(1, len(weights), k)[0])
 
 
@@ -73,15 +82,15 @@ def newton_rows(rows: Floats, shares: Floats, weights: Floats) -> Floats:
     scaled = np.sqrt(np.abs(shares))[:, None] * rows
     if shares[-1] > 0:
         return scaled
+
     sizes = np.abs(scaled).max(axis=0) + 1e-100
     left, values, right = np.linalg.svd(scaled / sizes, full_matrices=False)
-    left, whitened = left[:, kept := values > 1e-10 * values[0]], (values[:, None] * right * sizes)[kept]
+    left = left[:, kept := values > 1e-10 * values[0]]
+    whitened = (values[:, None] * right * sizes)[kept]
     bends, axes = np.linalg.eigh(left.T @ (np.sign(shares)[:, None] * left))
     roots = np.sqrt(np.maximum(np.abs(bends), _LEAST_BEND))
-    net, residuals = (
-        roots[:, None] * (axes.T @ whitened),
-        -(np.sign(shares) * np.sqrt(np.abs(shares))) @ left @ axes / roots,
-    )
+    net = roots[:, None] * (axes.T @ whitened)
+    residuals = -(np.sign(shares) * np.sqrt(np.abs(shares))) @ left @ axes / roots
     net[:, : len(weights)] += (residuals - net[:, : len(weights)] @ weights)[:, None]
     return np.asarray(net)
 
@@ -107,28 +116,43 @@ def likeliest_mix(
 
     It stops after a full step that promised less than `enough`.
     """
-    weights = np.full(table.shape[1], 1 / table.shape[1]) if start is None else start
-    penalty = np.empty((0, len(weights))) if penalty is None else penalty
+    if start is None:
+        weights = np.full(table.shape[1], 1 / table.shape[1])
+    else:
+        weights = start
+    if penalty is None:
+        penalty = np.empty((0, len(weights)))
+
     # No optimum gives a row less than its share, and Newton's method would only double such a row at each step.
-    if (starved := table @ weights < shares / 2 * (shares[-1] > 0)).any():
+    starved = table @ weights < shares / 2 * (shares[-1] > 0)
+    if starved.any():
         weights = weights + np.bincount(table[starved].argmax(axis=1), shares[starved], len(weights))
+
     weights = meeting(weights / weights.sum(), equality)
     for _ in range(200):
         ratios = table / (table @ weights)[:, None]
         proposal = meeting(
             least_squares(np.vstack([newton_rows(ratios - 2, shares, weights), penalty]), equality), equality
         )
-        change, shift = ratios @ proposal - 1, penalty @ (proposal - weights)
-        pull, bend = float(penalty @ weights @ shift), float(shift @ shift) / 2
-        promise, step = float(shares @ change) - pull, 1.0 if change.min() > -0.9 else 0.9
+        change = ratios @ proposal - 1
+        shift = penalty @ (proposal - weights)
+        pull = float(penalty @ weights @ shift)
+        bend = float(shift @ shift) / 2
+        promise = float(shares @ change) - pull
+        step = 1.0 if change.min() > -0.9 else 0.9
+
         while (
             gain := float(shares @ np.log1p(step * change)) - step * (pull + step * bend)
         ) < step * promise / 3:
-            if (step := step / 2) < 1e-6:
+            step = step / 2
+            if step < 1e-6:
                 break
+
         if not gain > 0:
             break
+
         weights = (1 - step) * weights + step * proposal
         if (promise < enough and step == 1) or gain < 1e-13:
             break
+
     return weights, float(shares @ np.log(table @ weights) - np.square(penalty @ weights).sum() / 2)

@@ -36,9 +36,12 @@ def stop_losses(
 
 def moments(rates: Floats, alpha: Floats, count: int) -> tuple[Floats, Floats]:
     """The first raw moments, a row for each, and their slopes."""
-    own, lead = np.ones(len(rates)), len(alpha)
-    values, slopes = np.empty((count, len(rates))), np.empty((count, lead))
+    own = np.ones(len(rates))
+    lead = len(alpha)
+    values = np.empty((count, len(rates)))
+    slopes = np.empty((count, lead))
     slope = np.zeros(lead)
+
     for k in range(1, count + 1):
         slopes[k - 1] = slope = k * (slope - (alpha * own[:lead]).cumsum()) / rates[:lead]
         values[k - 1] = own = k * from_each_phase(own, rates)

@@ -28,18 +28,22 @@ class HullSums:
     def __init__(
         self, table: Floats, window: tuple[float, float], u: float, left: bool, above: bool, kernels: Backend
     ) -> None:
-        self._window, self._u, self._left, self._kernels = window, u, left, kernels
+        self._window = window
+        self._u = u
+        self._left = left
+        self._kernels = kernels
         self._sign = 1 if above else -1
         hull = kernels.concave_majorant(table := self._sign * table)
         self._hull = self._sign * (hull + max(float((table - hull).max()), 0))
 
     def _leak(self, first: int) -> float:
         """(2 + s)·P, doubled for the rounding in its exponents."""
-        hull, (start, stop), z = (
-            self._hull,
-            self._window,
-            -math.expm1(-self._u) if self._left else math.exp(-self._u),
-        )
+        hull = self._hull
+        (start, stop) = self._window
+        if self._left:
+            z = -math.expm1(-self._u)
+        else:
+            z = math.exp(-self._u)
         slope = max(hull[1] - hull[0], hull[-1] - hull[-2]) * (len(hull) - 1) / (stop - start)
         return 2 * (2 + float(slope)) * sum(math.exp(-first * _divergence(end, z)) for end in self._window)
 
@@ -58,10 +62,14 @@ class HullSums:
                 needed - self._sign * value for value in np.exp(logs + self._sign * rounding(logs)).tolist()
             ]
 
-        low, high = first, last
+        low = first
+        high = last
         at_low, at_high = shortfalls([low, high])
         if at_high > 0 or not at_low > 0:
-            return last + 1 if at_high > 0 else first
+            if at_high > 0:
+                return last + 1
+            return first
+
         while high - low > 1:
             guess = int((at_low - at_high) / (at_low / high - at_high / low))
             orders = sorted(
@@ -69,9 +77,12 @@ class HullSums:
             )
             for n, shortfall in zip(orders, shortfalls(orders), strict=True):
                 if not shortfall > 0:
-                    high, at_high = n, shortfall
+                    high = n
+                    at_high = shortfall
                     break
-                low, at_low = n, shortfall
+                low = n
+                at_low = shortfall
+
         return high
 
 

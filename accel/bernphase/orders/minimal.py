@@ -17,7 +17,9 @@ from bernphase.targets.convert import TargetLike, as_law
 from bernphase_kernels.arrays import Ints
 from bernphase_kernels.backends import select
 
-_NEAR_BATCH, _FIRST_BATCH, _LARGEST_BATCH = 3, 64, 8192
+_NEAR_BATCH = 3
+_FIRST_BATCH = 64
+_LARGEST_BATCH = 8192
 _WITNESSES_KEPT = 4
 
 
@@ -88,7 +90,9 @@ def minimal_order(
     >>> bp.minimal_order("erlang(k=10)", 0.001, "upper").n
     1976
     """
-    eps, side, rate = arguments.eps(eps), arguments.side(side), arguments.rate(rate)
+    eps = arguments.eps(eps)
+    side = arguments.side(side)
+    rate = arguments.rate(rate)
     max_order = arguments.order(max_order, "max_order")
     return OrderSearch(as_law(target, backend), side, rate, max_order, backend).at(eps)
 
@@ -101,32 +105,42 @@ class OrderSearch:
     """
 
     def __init__(self, law: Law, side: str, rate: float, max_order: int, backend: str) -> None:
-        self._law, self._side, self._rate, self._last = law, side, rate, max_order
+        self._law = law
+        self._side = side
+        self._rate = rate
+        self._last = max_order
         self._kernels = select(backend)
+
         #: Every order below `_first` fails at `_eps`.
-        self._eps, self._first = 1.0, 1
+        self._eps = 1.0
+        self._first = 1
         self._witnesses: list[float] = []
 
     def at(self, eps: float) -> MinimalOrder:
-        if reason := obstacle(self._law, self._side, self._rate):
+        reason = obstacle(self._law, self._side, self._rate)
+        if reason:
             reason = f"no order gives {'an upper' if self._side == 'upper' else 'a lower'} bound: {reason}"
             return MinimalOrder(None, True, reason, None)
+
         self._eps, self._first = eps, self._first if eps <= self._eps else 1
-        shift, batch = arguments.shift(eps, self._side), 0
+        shift = arguments.shift(eps, self._side)
+        batch = 0
         refuter = OrderRefuter(self._law, self._rate, shift, self._kernels)
         self._first = refuter.past_the_ends(self._first, self._last)
+
         while self._first <= self._last:
             # Just after a range that fell, a bound is near. Where none falls, orders are scanned in growing batches.
             is_near = not self._witnesses or self._skip_ranges(refuter)
-            batch = (
-                _NEAR_BATCH
-                if is_near
-                else min(max(4 * batch, _FIRST_BATCH), self._first + 62, _LARGEST_BATCH)
-            )
+            if is_near:
+                batch = _NEAR_BATCH
+            else:
+                batch = min(max(4 * batch, _FIRST_BATCH), self._first + 62, _LARGEST_BATCH)
             orders = np.arange(self._first, min(self._first + batch, self._last + 1))
-            if found := self._first_bound(orders, not is_near, refuter, shift):
+            found = self._first_bound(orders, not is_near, refuter, shift)
+            if found:
                 return found
             self._first += len(orders)
+
         reason = (
             f"every order up to max_order = {self._last:,} fails; raise max_order or eps, or change the rate"
         )
@@ -137,16 +151,16 @@ class OrderSearch:
 
     def _skip_ranges(self, refuter: OrderRefuter) -> bool:
         """Whether any fell. A table suits the order that it starts from, so a long leap is followed by another."""
-        start, leap_from = self._first, 0
+        start = self._first
+        leap_from = 0
         while 2 * leap_from < self._first <= self._last:
             if leap_from:
                 self._witnesses[0] = refuter.worst_near(self._witnesses[0], min(4 * leap_from, self._first))[
                     1
                 ]
-            leap_from, self._first = (
-                self._first,
-                refuter.past_a_range(self._witnesses[0], self._first, self._last),
-            )
+            leap_from = self._first
+            self._first = refuter.past_a_range(self._witnesses[0], self._first, self._last)
+
         return self._first > start + _NEAR_BATCH
 
     def _first_bound(
@@ -155,23 +169,30 @@ class OrderSearch:
         untried = self._witnesses[:1]
         while orders.size:
             if scan and untried:
-                if (fails := refuter.fail_at(witness := untried.pop(0), orders)).any():
+                fails = refuter.fail_at(witness := untried.pop(0), orders)
+                if fails.any():
                     orders = orders[~fails]
                     self._put_first(witness)
                 continue
-            n, orders = int(orders[0]), orders[1:]
+
+            n = int(orders[0])
+            orders = orders[1:]
             if self._witnesses:
                 is_refuted, self._witnesses[0] = refuter.worst_near(self._witnesses[0], n)
                 if is_refuted:
                     untried = self._witnesses[:1]
                     continue
+
             candidate = BPH(NodeSamples.take(self._law, n, self._rate).weights(shift), self._rate)
             verdict, failures = decide(candidate._law_on(self._kernels), self._law, self._side)
             if verdict.holds:
-                self._first, smaller = n, "every smaller order fails, and " if n > 1 else ""
+                self._first = n
+                smaller = "every smaller order fails, and " if n > 1 else ""
                 bound = candidate._claiming(Claim(self._side), verdict.proved)
                 return MinimalOrder(n, verdict.proved, f"{smaller}at order {n} {verdict.reason}", bound)
+
             failures = tuple(x for x in failures if 0 < x < math.inf)
             untried = [*failures, *self._witnesses]
             self._put_first(*failures[:1])
+
         return None

@@ -22,14 +22,18 @@ from bernphase_kernels.backends import Backend
 _SAMPLE_ERROR = 2e-13  # of a target's cdf or sf, as a share of its value
 _REACH = 8.5  # standard deviations of the binomial weights, beyond which too little is left to matter
 _NEAR = np.linspace(-2, 2, 49)  # where a witness may move, in the same unit
-_FEWEST_CELLS, _MOST_CELLS = 256, 2**17
+_FEWEST_CELLS = 256
+_MOST_CELLS = 2**17
 _MOST_CLIMBS = 8
 _WHOLE = 1 - 1e-14  # keeps a power or a ratio that is whole but for rounding from being rounded up
 
 
 class OrderRefuter:
     def __init__(self, target: Law, rate: float, shift: float, kernels: Backend) -> None:
-        self._target, self._rate, self._shift, self._kernels = target, rate, shift, kernels
+        self._target = target
+        self._rate = rate
+        self._shift = shift
+        self._kernels = kernels
         self._ends_close = target.atom > 0 and target.support[1] < math.inf
 
     def past_the_ends(self, first: int, last: int) -> int:
@@ -45,7 +49,8 @@ class OrderRefuter:
 
     def _fail_at_an_end(self, orders: Ints) -> Bools:
         """The orders whose first or last weight is known to be too near the end of the chain."""
-        target, upper = self._target, self._shift > 0
+        target = self._target
+        upper = self._shift > 0
         none = np.zeros(len(orders), bool)
         if upper and target.head_power is not None and target.atom == 0:
             # The cdf starts as x^k if the k-th node from 0 is the first with a cdf above eps.
@@ -61,14 +66,19 @@ class OrderRefuter:
                 return none
             x = np.log(np.maximum(orders / i, 1)) / self._rate
             return (orders <= i) | (target.sf(x) > -self._shift * (1 + DENSITY_ERROR))
+
         return none
 
     def past_a_range(self, witness: float, first: int, last: int) -> int:
         """The first order, up to last + 1, that the convex order leaves standing at x = witness."""
         u, left, shift = self._frame(witness)
-        z = -math.expm1(-u) if left else math.exp(-u)
+        if left:
+            z = -math.expm1(-u)
+        else:
+            z = math.exp(-u)
         if not 1 / first < z < 1 - 1 / first:
             return first
+
         window = _window(z, first, _REACH)
         table = self._table(window, self._density(z, first, left), left, above=shift > 0) + shift
         hull = HullSums(table, window, u, left, shift > 0, self._kernels)
@@ -80,8 +90,13 @@ class OrderRefuter:
         u, left, shift = self._frame(witness)
         window = _window(centre := self._centre(u, left, shift), int(orders[0]), _REACH)
         table = self._table(window, self._density(centre, int(orders[-1]), left), left, above=shift > 0)
+
         # The kernel carries the table's ends on beyond its range.
-        table[-1 if shift > 0 else 0] = max(table[-1], 1) if shift > 0 else min(table[0], 0)
+        if shift > 0:
+            table[-1 if shift > 0 else 0] = max(table[-1], 1)
+        else:
+            table[-1 if shift > 0 else 0] = min(table[0], 0)
+
         logs = self._kernels.log_tabulated_sums(table + shift, *window, orders, u, left)
         return self._shortfalls(np.array([witness]), logs, left, shift)[0]
 
@@ -97,21 +112,40 @@ class OrderRefuter:
             if not fails[k]:
                 break
             witness = float(x[k])
+
         return is_refuted, witness
 
     def _around(self, witness: float, n: int) -> tuple[Floats, Bools, Floats]:
         """Points about the witness, and their shortfalls. This takes the order's own samples, and no table."""
         u, left, shift = self._frame(witness)
         start, stop = _window(self._centre(u, left, shift), n, _REACH + _NEAR[-1])
-        low, high = (1 - stop, 1 - start) if left else (start, stop)
+        if left:
+            low = 1 - stop
+            high = 1 - start
+        else:
+            low = start
+            high = stop
+
         part = slice(int(low * n), min(int(high * n) + 2, n + 1))
-        samples, row = NodeSamples.take(self._target, n, self._rate, part), np.empty(n + 1)
+        samples = NodeSamples.take(self._target, n, self._rate, part)
+        row = np.empty(n + 1)
         row[part] = np.clip((samples.cdf if left else samples.sf) + shift, 0, 1)
-        rising, (begin, end) = (
-            (row[::-1], (n + 1 - part.stop, n + 1 - part.start)) if left else (row, (part.start, part.stop))
-        )
-        rising[:begin], rising[end:] = (rising[begin], 1) if shift > 0 else (0, rising[end - 1])
-        rising[0], rising[n] = 0, 1
+        if left:
+            rising = row[::-1]
+            begin = n + 1 - part.stop
+            end = n + 1 - part.start
+        else:
+            rising = row
+            begin = part.start
+            end = part.stop
+        if shift > 0:
+            rising[:begin] = rising[begin]
+            rising[end:] = 1
+        else:
+            rising[:begin], rising[end:] = (0, rising[end - 1])
+
+        rising[0] = 0
+        rising[n] = 1
         x = witness * np.exp(_NEAR * min(math.sqrt(math.expm1(min(u, 50)) / n) / u, 0.25))
         return x, *self._shortfalls(x, log_sums(self._kernels, row[None], x * self._rate)[0], left, shift)
 
@@ -123,23 +157,33 @@ class OrderRefuter:
     def _shortfalls(self, x: Floats, logs: Floats, left: bool, shift: float) -> tuple[Bools, Floats]:
         """Where sums with these logarithms are sure to be on the wrong side of the target, and by about how much."""
         low, exact, high = log_interval(self._target, x, left)
-        fails = logs + rounding(logs) < low if shift > 0 else logs - rounding(logs) > high
+        if shift > 0:
+            fails = logs + rounding(logs) < low
+        else:
+            fails = logs - rounding(logs) > high
         return fails, (np.exp(exact) - np.exp(logs)) * math.copysign(1, shift)
 
     @cached_property
     def _clip_point(self) -> float:
         """rate·x where the lowered samples reach 0: the cdf's for an upper bound, else the survival's."""
-        level = self._shift if self._shift > 0 else 1 + self._shift
+        if self._shift > 0:
+            level = self._shift
+        else:
+            level = 1 + self._shift
         return self._rate * float(self._target.quantiles(np.array([level]))[0])
 
     def _centre(self, u: float, left: bool, shift: float) -> float:
         """The z that carries the sum. Lowered samples have nothing to give before they leave 0."""
-        z = -math.expm1(-u) if left else math.exp(-u)
+        if left:
+            z = -math.expm1(-u)
+        else:
+            z = math.exp(-u)
         if (
             shift > 0
             or (self._target.cdf if left else self._target.sf)(np.array([u / self._rate]))[0] > -shift
         ):
             return z
+
         return max(z, -math.expm1(-self._clip_point) if left else math.exp(-self._clip_point))
 
     def _density(self, z: float, n: int, left: bool) -> float:
@@ -163,11 +207,21 @@ class OrderRefuter:
         z = np.linspace(*window, int(cells) + 1)
         x, values = self._curve(z, left)
         error = self._chord_errors(z, x, values, left)
-        noise = self._target.cdf_noise if left else self._target.sf_noise
+        if left:
+            noise = self._target.cdf_noise
+        else:
+            noise = self._target.sf_noise
+
         # Where the error is the cell's whole rise, as at a jump, moving one end is enough. Moving the other
         # too would carry the jump's size to all the cells beyond it.
         partial = np.where(error < np.abs(np.diff(values)), error, 0)
-        at_start, at_end = (error, partial) if above else (partial, error)
+        if above:
+            at_start = error
+            at_end = partial
+        else:
+            at_start = partial
+            at_end = error
+
         slack = np.maximum(np.append(at_start, 0), np.append(0, at_end)) + _SAMPLE_ERROR * values + noise
         if above:
             return np.maximum.accumulate(values + slack)
@@ -176,22 +230,28 @@ class OrderRefuter:
     def _chord_errors(self, z: Floats, x: Floats, values: Floats, left: bool) -> Floats:
         """How far the target may stray from its chord in each cell."""
         rises = np.abs(np.diff(values))
-        early, late = np.minimum(x[:-1], x[1:]), np.maximum(x[:-1], x[1:])
+        early = np.minimum(x[:-1], x[1:])
+        late = np.maximum(x[:-1], x[1:])
         finite = np.isfinite(late)
         densities = self._target.density_range(early[finite], late[finite])
         if densities is None:
             # Only an estimate, for the targets that never get a proof of their ends either.
             bends = np.pad(np.abs(np.diff(values, 2)), 1, mode="edge")
-            return (
-                rises
-                if self._target.steps() or self._ends_close
-                else np.minimum(rises, bends[:-1] + bends[1:])
-            )
+            if self._target.steps() or self._ends_close:
+                return rises
+            return np.minimum(rises, bends[:-1] + bends[1:])
+
         # The slope in z is the density over rate·y. Between limits m and M, the error is at most (M − m)·Δz/4.
-        y = 1 - z if left else z
+        if left:
+            y = 1 - z
+        else:
+            y = z
+
         with np.errstate(all="ignore"):
-            most, least = np.maximum(y[:-1], y[1:])[finite], np.minimum(y[:-1], y[1:])[finite]
+            most = np.maximum(y[:-1], y[1:])[finite]
+            least = np.minimum(y[:-1], y[1:])[finite]
             spread = (densities[1] * (1 + DENSITY_ERROR) / least - densities[0] / most) / self._rate
+
         rises[finite] = np.fmin(rises[finite], spread * (z[1] - z[0]) / 4)
         return rises
 

@@ -27,15 +27,19 @@ class Threshold:
         def decision(shift: float) -> Decision:
             return decide(BPH(samples().weights(shift), rate)._law_on(kernels), law, side)
 
-        self._shifts, self._decision = shifts, decision
+        self._shifts = shifts
+        self._decision = decision
         self.holds = _verdicts(law, n, rate, shifts, side, kernels, decision)
 
     @property
     def proved(self) -> Bools:
         """A failure has its witness. A proof at one shift serves all that are larger."""
-        proved, sizes = ~self.holds, np.abs(self._shifts)
-        if (is_plain := self.holds & (sizes == 0)).any():
+        proved = ~self.holds
+        sizes = np.abs(self._shifts)
+        is_plain = self.holds & (sizes == 0)
+        if is_plain.any():
             proved[is_plain] = self._decision(0.0)[0].proved
+
         rising = sorted(self._shifts[self.holds & ~is_plain].tolist(), key=abs)
         if rising and not self._decision(rising[0])[0].proved:
             rising = rising[bisect.bisect_left(rising, True, key=lambda one: self._decision(one)[0].proved) :]
@@ -53,15 +57,20 @@ def _verdicts(
 ) -> Bools:
     """Only the least shift that no witness refutes gets a full check."""
     holds = np.zeros(len(shifts), bool)
+
     # With no shift the mass at zero is kept, which a lower bound leaves out. So that cell stands alone.
     if not shifts.all():
         holds[shifts == 0] = decision(0.0)[0].holds
     rising = sorted(shifts[shifts != 0].tolist(), key=abs)
     if not rising or obstacle(law, side, rate):
         return holds
+
     refuters = [OrderRefuter(law, rate, shift, kernels) for shift in rising]
-    low, high = bisect.bisect_left(refuters, True, key=lambda one: one.past_the_ends(n, n) == n), len(rising)
-    witness, checks = _most_biased(law, rate, side), 0
+    low = bisect.bisect_left(refuters, True, key=lambda one: one.past_the_ends(n, n) == n)
+    high = len(rising)
+    witness = _most_biased(law, rate, side)
+    checks = 0
+
     while low < high:
         if 0 < witness < math.inf:
             low = bisect.bisect_left(
@@ -69,9 +78,22 @@ def _verdicts(
             )
         if low < high:
             # If witnesses do not find the threshold at once, bisection does.
-            k, checks = low if checks < 2 else (low + high) // 2, checks + 1
+            if checks < 2:
+                k = low
+            else:
+                k = (low + high) // 2
+
+            checks = checks + 1
             verdict, found = decision(rising[k])
-            low, high, witness = (low, k, 0.0) if verdict.holds else (k + 1, high, found[0])
+            if verdict.holds:
+                low = low
+                high = k
+                witness = 0.0
+            else:
+                low = k + 1
+                high = high
+                witness = found[0]
+
     return holds | (np.abs(shifts) >= abs(rising[low]) if low < len(rising) else False)
 
 

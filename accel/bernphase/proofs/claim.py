@@ -47,9 +47,8 @@ class Claim:
 
 
 def checked_claim(side: Any, sense: Any, slack: Any, x_range: Any, proved: bool = False) -> Claim:
-    side, x_range = arguments.side(side), arguments.interval(x_range, "x_range", least=0)
-    sense, slack = (
-        arguments.choice(sense, "sense", SENSES),
-        arguments.between(slack, "slack", 0, 1, below=True),
-    )
+    side = arguments.side(side)
+    x_range = arguments.interval(x_range, "x_range", least=0)
+    sense = arguments.choice(sense, "sense", SENSES)
+    slack = arguments.between(slack, "slack", 0, 1, below=True)
     return Claim(side, sense, slack, x_range, proved)

@@ -14,7 +14,8 @@ from bernphase.tolerances import DENSITY_ERROR, SUM_ERROR
 from bernphase_kernels.arrays import Bools, Floats
 
 #: The range of x that is searched. With any allowed rate, rate·x neither underflows nor overflows.
-NEAREST, FARTHEST = 1e-200, 1e200
+NEAREST = 1e-200
+FARTHEST = 1e200
 
 # The rows of `HalfAxis.evaluate`.
 X, TOP_LOW, TOP, TOP_HIGH, BOTTOM_LOW, BOTTOM, BOTTOM_HIGH = range(7)
@@ -38,20 +39,34 @@ def log_interval(
 ) -> tuple[Floats, Floats, Floats]:
     """logcdf (left) or logsf, between sure lower and upper limits. At `rough` points, a tiny value is only bounded."""
     logs = law.rough_logs(x, left, np.zeros(len(x), bool) if rough is None else rough)
-    error, noise = rounding(logs, law.error_growth), law.proof_noise(left)
-    low, high = logs - error, logs + error
+    error = rounding(logs, law.error_growth)
+    noise = law.proof_noise(left)
+    low = logs - error
+    high = logs + error
     if rough is not None and (tiny := rough & (logs <= _LOG_DEEP)).any():
-        low[tiny], high[tiny] = -math.inf, _LOG_DEEP + 1
+        low[tiny] = -math.inf
+        high[tiny] = _LOG_DEEP + 1
     if noise:
-        empty = x < law.support[0] if left else x >= law.support[1]
+        if left:
+            empty = x < law.support[0]
+        else:
+            empty = x >= law.support[1]
         # The least noise marks a true log form, of which only −inf is in doubt.
         doubtful = ~empty & (np.isneginf(logs) if noise < 1e-320 else True)
         with np.errstate(all="ignore"):
             low = np.where(doubtful, low + np.log1p(-np.minimum(np.exp(math.log(noise) - low), 1)), low)
         high = np.where(doubtful, np.logaddexp(high, math.log(noise)), high)
-    if limits := law.sf_limits(x):
-        least, most = (1 - limits[1], 1 - limits[0]) if left else limits
-        low, high = np.minimum(low, quiet_log(least)), np.maximum(high, quiet_log(most))
+
+    limits = law.sf_limits(x)
+    if limits:
+        if left:
+            least = 1 - limits[1]
+            most = 1 - limits[0]
+        else:
+            least, most = limits
+        low = np.minimum(low, quiet_log(least))
+        high = np.maximum(high, quiet_log(most))
+
     return low, logs, high
 
 
@@ -80,7 +95,13 @@ class HalfAxis:
 
     def proved_between(self, start: Floats, end: Floats) -> Bools:
         """Which of the intervals between these points are settled by an inequality."""
-        small, large = (start, end) if self.left else (end, start)
+        if self.left:
+            small = start
+            large = end
+        else:
+            small = end
+            large = start
+
         # First order: the least of the top is above the most of the bottom.
         proved: Bools = small[TOP_LOW] >= large[BOTTOM_HIGH]
         hopeful = ~proved & clearly_holds(start) & clearly_holds(end) & (large[TOP_HIGH] > -600)
@@ -90,18 +111,23 @@ class HalfAxis:
 
     def _second_order(self, small: Floats, large: Floats) -> Bools:
         """With the gap's slope in [least, most], the gap lies above a V through its values at the ends."""
-        left, right = np.minimum(small[X], large[X]), np.maximum(small[X], large[X])
-        top, bottom = self.top.density_range(left, right), self.bottom.density_range(left, right)
+        left = np.minimum(small[X], large[X])
+        right = np.maximum(small[X], large[X])
+        top = self.top.density_range(left, right)
+        bottom = self.bottom.density_range(left, right)
         if top is None or bottom is None:
             return np.zeros(len(left), bool)
+
         unit = large[TOP_HIGH]
         first, last = (np.exp(p[TOP_LOW] - unit) - np.exp(p[BOTTOM_HIGH] - unit) for p in (small, large))
         with np.errstate(all="ignore"):
             share = DENSITY_ERROR + _DENSITY_GROWTH * (self.top.error_growth + self.bottom.error_growth)
-            width, doubt = (right - left) * np.exp(-unit), share * (top[1] + bottom[1]) + 1e-300
+            width = (right - left) * np.exp(-unit)
+            doubt = share * (top[1] + bottom[1]) + 1e-300
             least = np.minimum(top[0] - bottom[1] - doubt, 0) * width
             most = np.maximum(top[1] - bottom[0] + doubt, 0) * width
             proved: Bools = (first * most - last * least + least * most > 0) & np.isfinite(most - least)
+
         return proved
 
 
@@ -136,10 +162,15 @@ def starting_grid(approximant: Law, target: Law, start: float, end: float) -> Fl
     """Points of [start, end] that resolve both laws, and thin out toward 0 and ∞."""
     features = [np.asarray(target.breakpoints[:: len(target.breakpoints) // 1000 + 1])]
     for law in (approximant, target):
-        if (edges := law.smooth_edges()) is not None:
+        edges = law.smooth_edges()
+        if edges is not None:
             # A curve that may turn back is followed wave by wave.
-            step = 1 / 64 if law.unproved and law.has_density else 1 / 4
+            if law.unproved and law.has_density:
+                step = 1 / 64
+            else:
+                step = 1 / 4
             features.append(np.interp(np.arange(0, len(edges) - 0.99, step), np.arange(len(edges)), edges))
+
     with np.errstate(over="ignore"):
         grid = np.concatenate([target.scale * _SCALES, *features])
     grid = grid[(max(start, NEAREST) < grid) & (grid < min(end, FARTHEST))]
@@ -149,7 +180,8 @@ def starting_grid(approximant: Law, target: Law, start: float, end: float) -> Fl
 def subdivide(left: Floats, right: Floats, parts: int) -> Floats:
     """Inner points that cut each interval into `parts`, one row each: evenly, or geometrically if it is long."""
     shares = np.arange(1, parts) / parts
-    left, right = left[:, None], right[:, None]
+    left = left[:, None]
+    right = right[:, None]
     base = np.maximum(left, np.minimum(right, 1) * 1e-100 + 5e-324)
     spread = np.exp(np.log(base) + shares * (np.log(right) - np.log(base)))
     return np.clip(np.where(right > 4 * left, spread, left + shares * (right - left)), left, right)

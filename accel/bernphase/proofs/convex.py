@@ -27,19 +27,39 @@ class StopLoss(Law):
     median = 0.0  # so it is all compared as a survival function
 
     def __init__(self, law: Law, unit: float | None = None) -> None:
-        table, self._law, self.label = survival_table(law), law, law.label
-        self.mean, exact = table.integral(), _exact_mean(law)
+        table = survival_table(law)
+        self._law = law
+        self.label = law.label
+        self.mean = table.integral()
+        exact = _exact_mean(law)
         require_finite_mean(law, self.mean)
-        self.unit, self._table = unit or self.mean or 1.0, stop_loss_table(table) if self.mean else None
-        self.scale, self.support, self.breakpoints = law.scale, (0.0, law.support[1]), law.breakpoints
+        self.unit = unit or self.mean or 1.0
+        if self.mean:
+            self._table = stop_loss_table(table)
+        else:
+            self._table = None
+
+        self.scale = law.scale
+        self.support = (0.0, law.support[1])
+        self.breakpoints = law.breakpoints
+
         # The table is checked against the mean in closed form.
-        miss, self.mean = (0.0, self.mean) if exact is None else (abs(self.mean - exact), exact)
+        if exact is None:
+            miss = 0.0
+            self.mean = self.mean
+        else:
+            miss = abs(self.mean - exact)
+            self.mean = exact
+
         self.sf_noise = ((SUM_ERROR + 100 * law.error_growth) * self.mean + 10 * miss) / self.unit
         if law.steps() is None and not law.has_density_range:
             self.unproved = law.unproved or f"the stop-loss of {law.label} is a numerical integral"
 
     def sf(self, x: Floats) -> Floats:
-        values = self._table.at(x) / self.unit if self._table else np.zeros(len(x))
+        if self._table:
+            values = self._table.at(x) / self.unit
+        else:
+            values = np.zeros(len(x))
         return np.where(x < self.support[1], np.maximum(values, 0), 0)
 
     def cdf(self, x: Floats) -> Floats:
@@ -61,28 +81,47 @@ def require_finite_mean(law: Law, mean: float) -> None:
 
 
 def _exact_mean(law: Law) -> float | None:
-    mean = law.raw_moment(1) if hasattr(law, "raw_moment") else law.precise_moment(context(40), 1)
-    return None if mean is None else float(mean)
+    if hasattr(law, "raw_moment"):
+        mean = law.raw_moment(1)
+    else:
+        mean = law.precise_moment(context(40), 1)
+    if mean is None:
+        return None
+    return float(mean)
 
 
 def decide_claim(approximant: Law, target: Law, claim: Claim) -> Decision:
-    side, slack, (start, end) = claim.side, claim.slack, claim.x_range
+    side = claim.side
+    slack = claim.slack
+    (start, end) = claim.x_range
     if claim.sense == "usual":
         return decide(approximant, target, side, start, end, slack)
+
     wanted = StopLoss(target)
-    ours, step = StopLoss(approximant, wanted.unit), 1 if side == "upper" else -1
-    (larger, smaller), (top, bottom) = (approximant, target)[::step], (ours, wanted)[::step]
-    ruled_out = None if slack else ruled_out_by_the_ends(larger, smaller, side, math.inf, end)
-    first, last = start, ends.close_tail(top, bottom, target.scale, slack)
+    ours = StopLoss(approximant, wanted.unit)
+    step = 1 if side == "upper" else -1
+    (larger, smaller) = (approximant, target)[::step]
+    (top, bottom) = (ours, wanted)[::step]
+    if slack:
+        ruled_out = None
+    else:
+        ruled_out = ruled_out_by_the_ends(larger, smaller, side, math.inf, end)
+
+    first = start
+    last = ends.close_tail(top, bottom, target.scale, slack)
     if not start and nearly_equal(top.mean, bottom.mean):
         # With equal means, the difference is the integral of that of the cdfs from 0.
         first = min(ends.close_head(smaller, larger, target.scale) or 0, end)
+
     failures: tuple[float, ...] = ()
     faint = top.falls_to(FAINT)
     if not ruled_out and not (slack and last) and faint < min(end, last or math.inf):
         tails, failures = decide(approximant, target, side, faint, math.inf)
-        last = faint if tails.holds and tails.proved else last
-    last = end if last is None and end < math.inf else last
+        if tails.holds and tails.proved:
+            last = faint
+    if last is None and end < math.inf:
+        last = end
+
     verdict, found = settle(
         ours, wanted, Stretch(side, start, end, slack, first, last, "stop-loss"), ruled_out
     )

@@ -34,21 +34,25 @@ def tail_rules_out(larger: Law, smaller: Law) -> bool:
 def close_head(larger: Law, smaller: Law, unit: float, slack: float = 0.0) -> float | None:
     """An x such that the order is proved on [0, x]."""
     for octave in _OCTAVES:
-        if (x := unit * 2.0**-octave) < NEAREST:
+        x = unit * 2.0**-octave
+        if x < NEAREST:
             break
-        if (room := smaller.atom + slack) and _most(larger, x, True) < room * (1 - SUM_SAFETY):
+        room = smaller.atom + slack
+        if room and _most(larger, x, True) < room * (1 - SUM_SAFETY):
             return x
         if x < larger.support[0]:
             return x
         if larger.atom <= smaller.atom and _above(smaller.head_envelope(x), larger.head_envelope(x), x, 0.0):
             return x
+
     return None
 
 
 def close_tail(larger: Law, smaller: Law, unit: float, slack: float = 0.0) -> float | None:
     """An x such that the order is proved on [x, ∞)."""
     for octave in _OCTAVES:
-        if (x := unit * 2.0**octave) > FARTHEST:
+        x = unit * 2.0**octave
+        if x > FARTHEST:
             break
         if x >= smaller.support[1] or (slack and _most(smaller, x, False) <= slack):
             return x
@@ -56,6 +60,7 @@ def close_tail(larger: Law, smaller: Law, unit: float, slack: float = 0.0) -> fl
             larger.tail_envelope(x), smaller.tail_envelope(x), x, math.inf
         ):
             return x
+
     return None
 
 
@@ -71,12 +76,18 @@ def _above(top: Envelope, bottom: Envelope, x: float, end: float) -> bool:
 def _curve_above(high: Curve, low: Curve, x: float, end: float) -> bool:
     if not all(map(math.isfinite, (*high, *low))):
         return False
+
     # Terms that agree but for rounding cancel. That is how curves that touch at an end are told apart.
     constant, power, slope = (0.0 if nearly_equal(a, b) else a - b for a, b in zip(high, low, strict=True))
-    constant = 0.0 if abs(constant) < FEW_ROUNDINGS else constant
-    leading = (-power, constant, slope) if end == 0 else (slope, power, constant)
+    if abs(constant) < FEW_ROUNDINGS:
+        constant = 0.0
+    if end == 0:
+        leading = (-power, constant, slope)
+    else:
+        leading = (slope, power, constant)
     if leading < (0, 0, 0):
         return False
+
     for t in Curve(constant, power, slope).extremes(x, end)[:-1]:
         terms = zip((constant, power, slope), high, low, (1, math.log(t), t), strict=True)
         parts = [(gap * factor, (abs(a) + abs(b)) * abs(factor)) for gap, a, b, factor in terms if gap]

@@ -27,6 +27,7 @@ def phase_type_obstacle(target: Law, side: str) -> tuple[str, str]:
         tail = "the target is defective: its survival function never reaches 0, and every bound's does"
     elif target.tail_rate == 0:
         tail = "the target's tail is heavier than any exponential, so it ends above every phase-type tail"
+
     return head, tail
 
 

@@ -32,6 +32,7 @@ def decide(panels: Panels, survives_rounding: Callable[[Floats], Bools]) -> Verd
             break
         if doubt and panels.decay * start > 800:
             break
+
         dips, ties = _examine(panels.series(left, 1e-9) if start else panels.head[1], left, width)
         if start and ties.size and not doubt:
             left = np.unique(left[np.searchsorted(left, ties, "right") - 1])[:_PANELS_SAMPLED]
@@ -50,8 +51,10 @@ def decide(panels: Panels, survives_rounding: Callable[[Floats], Bools]) -> Verd
             )
     else:
         doubt = doubt or "no eigenvalue settles its tail"
+
     if doubt:
         return Verdict(True, False, None, f"no negative value was found, but {doubt}")
+
     reason = f"bounds on intervals cover x up to {start * panels.unit:.3g}, and the slowest term the rest"
     return Verdict(True, True, None, reason)
 
@@ -60,7 +63,10 @@ def _refuted(panels: Panels, dips: Floats) -> Verdict:
     mantissa, exponent = panels.signed_logs(dips)
     k = int((np.log(-mantissa) + exponent).argmax())
     value = mantissa[k] * math.exp(exponent[k])
-    depth = f"{value:.6g}" if value else f"-exp({exponent[k] + math.log(-mantissa[k]):.6g})"
+    if value:
+        depth = f"{value:.6g}"
+    else:
+        depth = f"-exp({exponent[k] + math.log(-mantissa[k]):.6g})"
     return Verdict(False, True, float(dips[k]), f"the density is {depth} at x = {dips[k]:.6g}")
 
 
@@ -82,14 +88,20 @@ def _stretches(panels: Panels) -> Iterator[tuple[Floats, float, bool]]:
 
 def _tail_is_settled(panels: Panels, start: float) -> bool:
     """Whether a real, positive, slowest term exceeds the sum of all that may be negative, from here on."""
-    poles, powers, log_weights = panels.poles, panels.powers, panels.log_weights
+    poles = panels.poles
+    powers = panels.powers
+    log_weights = panels.log_weights
     harmless = (poles.imag == 0) & (log_weights.imag == 0)
-    if not (slowest := np.flatnonzero(harmless & (poles.real == 0))).size:
+    slowest = np.flatnonzero(harmless & (poles.real == 0))
+    if not slowest.size:
         return False
+
     lead = slowest[powers[slowest].argmax()]
-    excess, lag = (powers - powers[lead])[~harmless], -poles.real[~harmless]
+    excess = (powers - powers[lead])[~harmless]
+    lag = -poles.real[~harmless]
     if ((excess > 0) & (lag == 0)).any():
         return False
+
     peak = np.maximum(start, np.maximum(excess, 0) / np.where(lag > 0, lag, 1))
     logs = log_weights.real[~harmless] + excess * np.log(peak) - lag * peak
     return not logs.size or bool(scipy.special.logsumexp(logs) < log_weights[lead].real - 1e-12)
@@ -100,22 +112,30 @@ def _examine(series: Series, left: Floats, width: float) -> tuple[Floats, Floats
     to_bernstein, halves = _bernstein_maps(series.coeffs.shape[1])
     values = series.coeffs @ to_bernstein
     errors = _BASIS_ERROR * np.abs(series.coeffs) @ to_bernstein + series.error[:, None]
-    dips, ties = [np.empty(0)], [np.empty(0)]
+    dips = [np.empty(0)]
+    ties = [np.empty(0)]
+
     for _ in range(_MOST_HALVINGS):
-        lowest, rows = (values - errors).min(axis=1), np.arange(len(values))
+        lowest = (values - errors).min(axis=1)
+        rows = np.arange(len(values))
         end = np.where(values[:, 0] <= values[:, -1], 0, -1)
-        value, error, where = values[rows, end], errors[rows, end], left - width * end
+        value = values[rows, end]
+        error = errors[rows, end]
+        where = left - width * end
         is_dip = (value < -2 * error) & (values.min(axis=1) >= 1.1 * value)
         is_tie = (lowest <= 0) & (np.abs(value) <= 2 * error) & (values + 3 * errors >= 0).all(axis=1)
         dips.append(where[is_dip])
         ties.append(where[is_tie])
-        if not (pending := (lowest <= 0) & ~is_dip & ~is_tie).any():
+        pending = (lowest <= 0) & ~is_dip & ~is_tie
+        if not pending.any():
             break
+
         values, errors = (np.vstack([rows[pending] @ half for half in halves]) for rows in (values, errors))
         width /= 2
         left = np.append(left[pending], left[pending] + width)
     else:
         ties.append(left)
+
     return np.unique(np.concatenate(dips)), np.unique(np.concatenate(ties))
 
 

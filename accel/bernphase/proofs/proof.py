@@ -21,7 +21,8 @@ from bernphase.proofs.comparison import (
 from bernphase.proofs.verdict import Verdict
 from bernphase_kernels.arrays import Bools, Floats
 
-_PARTS, _MOST_PARTS = 4, 32
+_PARTS = 4
+_MOST_PARTS = 32
 _POINTS_PER_ROUND = 500  # a round costs about as much as this many points, so few intervals are cut finely
 #: Open intervals beyond which a proof is given up, and beyond which the search stops altogether.
 _PROOF_BUDGET = 60_000
@@ -46,33 +47,61 @@ def decide(
     approximant: Law, target: Law, side: str, start: float = 0.0, end: float = math.inf, slack: float = 0.0
 ) -> Decision:
     """In the usual order: the larger law's sf, plus the slack, is at least the smaller's on [start, end]."""
-    larger, smaller = (approximant, target) if side == "upper" else (target, approximant)
-    ruled_out = None if slack else ruled_out_by_the_ends(larger, smaller, side, start, end)
-    first = start if start else None if ruled_out else ends.close_head(larger, smaller, target.scale, slack)
-    last = (
-        end
-        if end < math.inf
-        else None
-        if ruled_out
-        else ends.close_tail(larger, smaller, target.scale, slack)
-    )
+    if side == "upper":
+        larger = approximant
+        smaller = target
+    else:
+        larger = target
+        smaller = approximant
+    if slack:
+        ruled_out = None
+    else:
+        ruled_out = ruled_out_by_the_ends(larger, smaller, side, start, end)
+    if start:
+        first = start
+    else:
+        if ruled_out:
+            first = None
+        else:
+            first = ends.close_head(larger, smaller, target.scale, slack)
+    if end < math.inf:
+        last = end
+    else:
+        if ruled_out:
+            last = None
+        else:
+            last = ends.close_tail(larger, smaller, target.scale, slack)
+
     return settle(approximant, target, Stretch(side, start, end, slack, first, last), ruled_out)
 
 
 def settle(approximant: Law, target: Law, stretch: Stretch, ruled_out: Decision | None) -> Decision:
     """The part between the ends."""
     side, start, end, slack, first, last, curve = stretch
-    larger, smaller = (approximant, target) if side == "upper" else (target, approximant)
+    if side == "upper":
+        larger = approximant
+        smaller = target
+    else:
+        larger = target
+        smaller = approximant
+
     # An end that is closed needs no points, and those far out cost the most.
-    low, high = max(first or 0, start), min(end if last is None else last, end)
-    grid = comparison.starting_grid(approximant, target, low, high) if low < high else np.array([low])
+    low = max(first or 0, start)
+    high = min(end if last is None else last, end)
+    if low < high:
+        grid = comparison.starting_grid(approximant, target, low, high)
+    else:
+        grid = np.array([low])
+
     scans = [
         (half, half.evaluate(x)) for half, x in comparison.halves(larger, smaller, target.median, grid, slack)
     ]
     for half, points in scans:
         row = TOP if half.top is target else BOTTOM
         require_monotone(points[X], np.exp(points[row]) * (1 if half.left else -1), target.label)
-    if witnesses := _witnesses(scans):
+
+    witnesses = _witnesses(scans)
+    if witnesses:
         return _refuted(witnesses, side, curve)
     if ruled_out:
         return ruled_out
@@ -85,11 +114,14 @@ def settle(approximant: Law, target: Law, stretch: Stretch, ruled_out: Decision 
         doubts.append(f"nothing is known of the target beyond x = {target.horizon:.6g}")
     elif last is None and scans:
         doubts.append(f"nothing settles the tails, so they were checked up to x = {_told(scans)[-1]:.3g}")
+
     for half, points in scans:
         search = _IntervalSearch(half, seek_proof=not doubts)
-        if witnesses := search.run(points):
+        witnesses = search.run(points)
+        if witnesses:
             return _refuted(witnesses, side, curve)
         doubts += [search.doubt] if search.doubt else []
+
     if doubts:
         return Verdict(True, False, None, "no crossing was found, but " + "; ".join(doubts)), ()
     return Verdict(True, True, None, f"every x in [{start:g}, {end:g}] is covered by an inequality"), ()
@@ -100,7 +132,9 @@ def _told(scans: list[tuple[HalfAxis, Floats]]) -> Floats:
     points = np.hstack([points for _, points in scans])
     is_told = np.isfinite(points[TOP_LOW] + points[BOTTOM_LOW]) | clearly_holds(points)
     x: Floats = points[X, is_told & (points[X] > 0)]
-    return x if x.size else np.array([math.nan])
+    if x.size:
+        return x
+    return np.array([math.nan])
 
 
 def ruled_out_by_the_ends(larger: Law, smaller: Law, side: str, start: float, end: float) -> Decision | None:
@@ -112,6 +146,7 @@ def ruled_out_by_the_ends(larger: Law, smaller: Law, side: str, start: float, en
         return _refuted(
             (math.inf,), side, reason="the tails fall at rates that put them in the wrong order far out"
         )
+
     return None
 
 
@@ -125,7 +160,8 @@ class _IntervalSearch:
     """Cuts intervals until each is settled. Where no proof can be had, it still hunts for a crossing."""
 
     def __init__(self, half: HalfAxis, seek_proof: bool) -> None:
-        self._half, self._seek_proof = half, seek_proof
+        self._half = half
+        self._seek_proof = seek_proof
         self.doubt = ""
 
     def run(self, points: Floats) -> tuple[float, ...]:
@@ -134,29 +170,42 @@ class _IntervalSearch:
         while chains.shape[2] > 1:
             if clearly_fails(chains).any():
                 return _witnesses([(self._half, np.unique(chains.reshape(len(chains), -1), axis=1))])
-            start, end = chains[:, :, :-1].reshape(len(chains), -1), chains[:, :, 1:].reshape(len(chains), -1)
-            if not (pending := ~self._half.proved_between(start, end)).any():
+
+            start = chains[:, :, :-1].reshape(len(chains), -1)
+            end = chains[:, :, 1:].reshape(len(chains), -1)
+            pending = ~self._half.proved_between(start, end)
+            if not pending.any():
                 break
+
             tied = pending & ~clearly_holds(start) & ~clearly_holds(end)
             tied |= pending & (end[X] <= np.nextafter(start[X], math.inf))
             if tied.any():
                 self._give_up(f"the two agree within rounding near x = {start[X][tied][0]:.6g}")
+
             pending &= ~tied
             if pending.sum() > _PROOF_BUDGET:
                 self._give_up(f"they are too close to tell apart near x = {start[X][pending][0]:.6g}")
             if not self._seek_proof and chains.shape[2] == _PARTS + 1:
                 pending &= ~_looks_clear(chains).ravel()
-            start, end = start[:, pending], end[:, pending]
+
+            start = start[:, pending]
+            end = end[:, pending]
             if not 0 < (count := start.shape[1]) <= _SEARCH_BUDGET:
                 break
-            parts = min(max(_POINTS_PER_ROUND // count, _PARTS), _MOST_PARTS) if self._seek_proof else _PARTS
+            if self._seek_proof:
+                parts = min(max(_POINTS_PER_ROUND // count, _PARTS), _MOST_PARTS)
+            else:
+                parts = _PARTS
+
             inner = self._half.evaluate(comparison.subdivide(start[X], end[X], parts).ravel())
             chains = np.dstack([start, inner.reshape(len(inner), -1, parts - 1), end])
+
         return ()
 
     def _give_up(self, doubt: str) -> None:
         if self._seek_proof:
-            self._seek_proof, self.doubt = False, doubt
+            self._seek_proof = False
+            self.doubt = doubt
 
 
 def _looks_clear(chains: Floats) -> Bools:
@@ -178,6 +227,7 @@ def _witnesses(scans: list[tuple[HalfAxis, Floats]]) -> tuple[float, ...]:
         failing = np.flatnonzero(clearly_fails(points))
         if not failing.size:
             continue
+
         outermost = points[X, failing[0] if half.left else failing[-1]]
         for _ in range(3):
             worst = int(_log_excess(points).argmax())
@@ -186,8 +236,10 @@ def _witnesses(scans: list[tuple[HalfAxis, Floats]]) -> tuple[float, ...]:
                 break
             closer = half.evaluate(comparison.subdivide(around[:2], around[1:], 8).ravel())
             points = np.unique(np.hstack([points[:, max(worst - 1, 0) : worst + 2], closer]), axis=1)
+
         excess = _log_excess(points)
         ranked += [(excess.max(), points[X, excess.argmax()]), (-math.inf, outermost)]
+
     ranked.sort(key=lambda entry: -entry[0])
     return tuple(dict.fromkeys(float(x) for _, x in ranked))
 

@@ -166,11 +166,14 @@ class QueueMeasures:
         levels = arguments.real_array(q, "q")
         if not ((levels >= 0) & (levels <= 1)).all():
             raise ValueError("q must lie between 0 and 1; for the 99th percentile, give 0.99")
+
         tails = 1 - levels.ravel()
         is_positive = tails < sf(np.zeros(1))[0] * (1 - SUM_ERROR)
-        times, sought = np.where(is_positive, math.inf, 0), is_positive & (tails > 0)
+        times = np.where(is_positive, math.inf, 0)
+        sought = is_positive & (tails > 0)
         if sought.any():
-            ladder, reached = [0.0], [1.0]
+            ladder = [0.0]
+            reached = [1.0]
             while reached[-1] > tails[sought].min():
                 ladder.append(min(max(4 * ladder[-1], 0.9 * self._model.mean), LARGEST_X))
                 reached.append(min(reached[-1], sf(np.array(ladder[-1:]))[0]))
@@ -181,12 +184,14 @@ class QueueMeasures:
             )
             times[sought] = np.where(ends[1] < LARGEST_X, found.x, math.inf)
             self._warn_if_loose(times[sought], tails[sought])
+
         return times.reshape(levels.shape)[()]
 
     def _warn_if_loose(self, times: Floats, tails: Floats) -> None:
         if not isinstance(self._model.service, PhaseType | ME):
             low, _, high = self._solver.waiting_time(times)
-            if (loose := high - low > _LOOSE_TAIL * tails).any():
+            loose = high - low > _LOOSE_TAIL * tails
+            if loose.any():
                 warn(
                     f"the quantile at q = {1 - tails[loose].max():.15g} may be off, as the tail there is known only "
                     f"within {(high - low)[loose].max():.0e}; use a smaller tol"

@@ -52,7 +52,9 @@ class MG1(QueueMeasures):
     def __init__(
         self, service: TargetLike, arrival_rate: float, *, tol: float = 1e-4, backend: str = "auto"
     ) -> None:
-        self._service, self._backend, law = service, backend, as_law(service, backend)
+        self._service = service
+        self._backend = backend
+        law = as_law(service, backend)
         rate = arguments.rate(arrival_rate, "arrival_rate")
         tol = arguments.between(tol, "tol", LEAST_TOL, 1, below=True)
         law.require_known_tail("a queue")
@@ -61,18 +63,28 @@ class MG1(QueueMeasures):
         model.require_stable()
         if isinstance(service, PhaseType | ME) and not (verdict := check_density(service)):
             warn(f"the service time is not a distribution, so results may be negative: {verdict.reason}")
+
         self._solver = solve(model if model.mean else dataclasses.replace(model, service=BPH([0])))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(MG1, tol=self._model.tol, backend=self._backend), (self._service, self.arrival_rate)
 
     def __repr__(self) -> str:
-        service = repr(self._service) if isinstance(self._service, PhaseType | ME) else self._model.law.label
+        if isinstance(self._service, PhaseType | ME):
+            service = repr(self._service)
+        else:
+            service = self._model.law.label
         return f"MG1({service}, arrival_rate={self.arrival_rate:g}, utilization={self.utilization:.6g})"
 
 
 def moment_of(time: TargetLike, law: Law, order: int) -> float:
     if isinstance(time, PhaseType | ME):
         return time.moment(order)
-    moments = [] if law.defect > LEAST_DEFECT else TargetConditions(law, "auto").moments(order)
-    return float(moments[-1]) if len(moments) == order else math.inf
+    if law.defect > LEAST_DEFECT:
+        moments = []
+    else:
+        moments = TargetConditions(law, "auto").moments(order)
+    if len(moments) == order:
+        return float(moments[-1])
+
+    return math.inf

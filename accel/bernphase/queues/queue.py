@@ -22,7 +22,8 @@ from bernphase.queues.stand_ins import Time, in_words, stand_ins
 from bernphase.targets.convert import TargetLike
 from bernphase_kernels.backends import select
 
-MAX_SERVERS, MAX_CAPACITY = 10_000, 100_000
+MAX_SERVERS = 10_000
+MAX_CAPACITY = 100_000
 _ENCLOSURE = 1e-4  # MG1's own default, which costs too little to loosen
 
 
@@ -70,17 +71,24 @@ class Queue(QueueMeasures):
         tol: float = 1e-3,
         backend: str = "auto",
     ) -> None:
-        self._arrivals, self._service, self._backend, self._remark = arrivals, service, backend, ""
+        self._arrivals = arrivals
+        self._service = service
+        self._backend = backend
+        self._remark = ""
         self._servers = servers = arguments.whole_number(servers, "servers", 1, MAX_SERVERS)
         self._capacity = capacity = _checked_capacity(capacity, servers)
         self._tol = tol = arguments.between(tol, "tol", LEAST_TOL, 1, below=True)
         gaps, rate = gaps_and_rate(arrivals, backend)
-        work, is_poisson = Time(service, backend), is_exponential(gaps.exact)
-        self._chains, self._waits_without_end = (None if is_poisson else gaps.exact, work.exact), False
+        work = Time(service, backend)
+        is_poisson = is_exponential(gaps.exact)
+        self._chains = (None if is_poisson else gaps.exact, work.exact)
+        self._waits_without_end = False
         if (is_poisson and servers == 1 and capacity is None) or not work.mean:
             direct = MG1(work.exact or service, rate, tol=min(tol, _ENCLOSURE), backend=backend)
-            self._model, self._solver = direct._model, direct._solver
+            self._model = direct._model
+            self._solver = direct._solver
             return
+
         self._model = Model(
             service,
             work.law,
@@ -103,6 +111,7 @@ class Queue(QueueMeasures):
             # One long job is enough to swamp the rest of the servers.
             is_tight = capacity is None and rate * work.mean > servers - 1
             self._waits_without_end = is_tight and not work.exact and work.second_moment() == math.inf
+
         self._solver = solve(self._model)
         if self._remark:
             warn(self._remark)
@@ -144,7 +153,9 @@ class Queue(QueueMeasures):
 
     def mean_waiting_time(self) -> float:
         """The mean time from arrival to the start of service. A service time with no variance can make it inf."""
-        return math.inf if self._waits_without_end else super().mean_waiting_time()
+        if self._waits_without_end:
+            return math.inf
+        return super().mean_waiting_time()
 
     def waiting_time_bounds(self, t: ArrayLike) -> tuple[Any, Any]:
         """Bounds on P(W > t). If the answer is approximate they hold only for the fitted chains, and it warns.
@@ -185,6 +196,7 @@ def gaps_and_rate(arrivals: float | TargetLike, backend: str) -> tuple[Time, flo
     if is_rate(arrivals):
         rate = arguments.rate(arrivals, "the arrival rate")
         return Time(CF1([1], [rate]), backend), rate
+
     gaps = Time(arrivals, backend)
     if not 0 < gaps.mean < math.inf:
         raise ValueError(
@@ -196,9 +208,12 @@ def gaps_and_rate(arrivals: float | TargetLike, backend: str) -> tuple[Time, flo
 def _checked_capacity(capacity: object, servers: int) -> int | None:
     if capacity is None or (isinstance(capacity, float) and capacity == math.inf):
         return None
-    if (room := arguments.whole_number(capacity, "capacity", 1, MAX_CAPACITY)) < servers:
+
+    room = arguments.whole_number(capacity, "capacity", 1, MAX_CAPACITY)
+    if room < servers:
         raise ValueError(
             f"capacity = {room} is less than servers = {servers}; it counts the jobs in service too, so for {room} "
             f"places to wait give {servers + room}"
         )
+
     return room

@@ -165,9 +165,17 @@ def queue_bounds(
         raise TypeError("give the arrivals once: as arrival_rate, or as arrivals")
     if is_rate(arrival_rate):
         arguments.rate(arrival_rate, "arrival_rate")
+
     gaps, arrival_rate = gaps_and_rate(arrival_rate if arrivals is None else arrivals, backend)
-    name, size = ("eps", arguments.eps(eps)) if gap is None else ("gap", arguments.real_number(gap, "gap"))
-    max_order, law = arguments.order(max_order, "max_order"), as_law(service, backend)
+    if gap is None:
+        name = "eps"
+        size = arguments.eps(eps)
+    else:
+        name = "gap"
+        size = arguments.real_number(gap, "gap")
+
+    max_order = arguments.order(max_order, "max_order")
+    law = as_law(service, backend)
     law.require_known_tail("a queue")
     mean = survival_table(law).integral()
     if not 0 < arrival_rate * mean < 1 - 1e-12:
@@ -189,27 +197,36 @@ def queue_bounds(
             )
         return tight_bound(time, side, gap, max_order=max_order, backend=backend)
 
-    chains, reasons, proved = {}, {}, True
+    chains = {}
+    reasons = {}
+    proved = True
     for side, opposite in (("upper", "lower"), ("lower", "upper")):
         searches = [bound(law, side, rate)]
         if searches[0].n and not gaps.exact:
             searches.append(bound(gaps.law, opposite, _first_rate(gaps.law, gaps.mean)))
+
         reasons[side] = "; for the gaps, ".join(found.reason for found in searches)
-        work, between = searches[0].distribution, gaps.exact or searches[-1].distribution
+        work = searches[0].distribution
+        between = gaps.exact or searches[-1].distribution
         if work and between:
-            chains[side], proved = (between, work), proved and all(found.proved for found in searches)
-            if (load := work.mean() / (between.mean() or 1e-300)) >= 1:
+            chains[side] = (between, work)
+            proved = proved and all(found.proved for found in searches)
+            load = work.mean() / (between.mean() or 1e-300)
+            if load >= 1:
                 # A bound's mean is off by about eps·log(1/eps).
                 smaller = 0.3 * size * (1 - arrival_rate * mean) / (load - arrival_rate * mean)
                 raise NoChainBoundsError(
                     f"the upper bound's queue is unstable: at {name} = {size:g} its utilization is {load:.4g}, against "
                     f"the true {arrival_rate * mean:.4g}; use a smaller {name}, such as {smaller:.1g}"
                 )
-    reason, is_poisson = f"lower: {reasons['lower']}; upper: {reasons['upper']}", is_exponential(gaps.exact)
+
+    reason = f"lower: {reasons['lower']}; upper: {reasons['upper']}"
+    is_poisson = is_exponential(gaps.exact)
     if not chains:
         what = "service time" if gaps.exact else "queue"
         remedy = "MG1 solves the queue without one" if is_poisson else "Queue gives an approximate answer"
         raise NoChainBoundsError(f"the {what} has no bound on either side ({reason}); {remedy}")
+
     for side in reasons.keys() - chains.keys():
         warn(f"the queue has only the trivial {side} bound: {reasons[side]}")
     queues = {

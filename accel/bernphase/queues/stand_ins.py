@@ -16,11 +16,14 @@ from bernphase.queues.numerics.model_size import MOST_WAYS, Size
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.tolerances import KEPT_MOMENT
 
-_MOST_FITTED, _MOST_STAGES = 256, 2000  # the second for a constant
+# The second for a constant.
+_MOST_FITTED = 256
+_MOST_STAGES = 2000
 #: In turn: how many ways into a level to allow, and by how much a fit's SCV may exceed its target's to get there.
 _BUDGETS = ((1200, 0.05), (MOST_WAYS, 0.2))
 #: Against simulations of 5 to 50 servers, the wait's relative error was up to 5 times the cdf's, for an SCV over 1.
-_HARM, _COARSE = 6, 0.005
+_HARM = 6
+_COARSE = 0.005
 _FIELDS = ("gap_phases", "service_phases")
 
 
@@ -35,7 +38,8 @@ class Time:
     """The gaps or the service. `exact` is the chain that it is, if it is one."""
 
     def __init__(self, target: TargetLike, backend: str) -> None:
-        self.law, self._backend = as_law(target, backend), backend
+        self.law = as_law(target, backend)
+        self._backend = backend
         self.law.require_known_tail("a queue")
         self.exact = exact_chain(target, backend)
         self.mean = moment_of(self.exact or target, self.law, 1)
@@ -46,15 +50,16 @@ class Time:
         return max(self.second_moment() / self.mean / self.mean - 1, 0)
 
     def least_order(self, excess: float) -> int:
-        return (
-            self.exact.order if self.exact else max(math.ceil(1 / (max(self.scv, excess) + KEPT_MOMENT)), 2)
-        )
+        if self.exact:
+            return self.exact.order
+        return max(math.ceil(1 / (max(self.scv, excess) + KEPT_MOMENT)), 2)
 
     def stand_in(self, tol: float, most: int) -> StandIn:
         if self.exact:
             return StandIn(self.exact)
         if self.law.support[0] == self.law.support[1]:
             return StandIn(_erlang(stages := min(math.ceil(1 / tol), most), stages / self.mean), 0.5)
+
         kept = 2 if self.scv < math.inf else 1
         found = fit(
             self.law, tol, keep_moments=kept, max_order=min(most, _MOST_FITTED), backend=self._backend
@@ -67,12 +72,17 @@ def exact_chain(target: TargetLike, backend: str) -> PhaseType | None:
         return target
     if isinstance(target, ME):
         return target._markov
-    if not (parts := as_law(target, backend).erlangs()):
+
+    parts = as_law(target, backend).erlangs()
+    if not parts:
         return None
+
     weights = np.array([weight for weight, _, _ in parts])
     arguments.order(sum(stages for _, stages, _ in parts), "the number of phases")
     chains = [_erlang(stages, rate, min(weights.sum(), 1)) for _, stages, rate in parts]
-    return chains[0] if len(chains) == 1 else mixture(chains, weights / weights.sum())
+    if len(chains) == 1:
+        return chains[0]
+    return mixture(chains, weights / weights.sum())
 
 
 def _erlang(stages: int, rate: float, mass: float = 1.0) -> CF1:
@@ -83,11 +93,14 @@ def stand_ins(times: tuple[Time, Time], servers: int, capacity: int | None, tol:
     """For the gaps and the service. Fits get fewer phases if the model would be slow, and then as few as it needs."""
     if (servers == 1 and capacity is None) or all(time.exact for time in times):
         return [time.stand_in(tol, _MOST_STAGES) for time in times]
+
     for ways, excess in _BUDGETS:
         least = Size(times[0].least_order(excess), times[1].least_order(excess), servers, capacity)
         if least.fits(ways):
             break
+
     least.require_fit()
+
     # A model that is slow already gets no phase for the shape alone.
     most = [time.least_order(_BUDGETS[0][1]) if ways == MOST_WAYS else _MOST_STAGES for time in times]
     found = [
@@ -95,6 +108,7 @@ def stand_ins(times: tuple[Time, Time], servers: int, capacity: int | None, tol:
         for time, n, field in zip(times, most, _FIELDS, strict=True)
     ]
     orders = [one.chain.order for one in found]
+
     while not Size(orders[0], orders[1], servers, capacity).fits(ways):
         orders[orders[1] * least.gap_phases > orders[0] * least.service_phases] -= 1
     return [
@@ -105,12 +119,19 @@ def stand_ins(times: tuple[Time, Time], servers: int, capacity: int | None, tol:
 
 def in_words(times: tuple[Time, Time], found: list[StandIn], servers: int) -> str:
     """Which chains were used, and what that may do to the answer. It is empty if both are exact."""
-    parts, true, ours = [], 0.0, 0.0
+    parts = []
+    true = 0.0
+    ours = 0.0
     for name, time, (chain, error) in zip(
         ("time between arrivals", "service time"), times, found, strict=True
     ):
-        scv = chain.scv() if error is None else time.scv
-        true, ours = true + scv, ours + chain.scv()
+        if error is None:
+            scv = chain.scv()
+        else:
+            scv = time.scv
+
+        true = true + scv
+        ours = ours + chain.scv()
         if error is not None:
             kept = abs(chain.scv() - scv) <= 10 * KEPT_MOMENT * (1 + chain.scv())
             parts.append(
@@ -118,8 +139,10 @@ def in_words(times: tuple[Time, Time], found: list[StandIn], servers: int) -> st
                 + ("its mean and SCV" if kept else f"an SCV of {chain.scv():.3g} for its {scv:.3g}")
                 + (f" and a cdf within {error:.2g}" if scv > KEPT_MOMENT else "")
             )
+
     if not parts:
         return ""
+
     words = "the answer is approximate: " + "; ".join(parts)
     if 0 < true < math.inf and abs(off := ours / true - 1) >= 0.005:
         way = "long, and under a light one more" if off > 0 else "short"
@@ -130,6 +153,7 @@ def in_words(times: tuple[Time, Time], found: list[StandIn], servers: int) -> st
         words += (
             ". So the far tails are too light, and with unlimited room the true mean wait may be infinite"
         )
+
     error = max((one.error or 0 for one in found if one.chain.scv() > 1), default=0)
     if servers > 1 and error > _COARSE:
         words += f". At several servers the shape matters too, so waits may be off by up to about {_HARM * error:.0%}"

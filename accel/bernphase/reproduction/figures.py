@@ -8,7 +8,8 @@ import numpy as np
 import bernphase as bp
 from bernphase.targets.convert import as_law
 
-_ERLANG, _HEAVY = "erlang(k=10)", "weibull(scale=0.5, shape=0.5)"
+_ERLANG = "erlang(k=10)"
+_HEAVY = "weibull(scale=0.5, shape=0.5)"
 
 
 def _curves(ax: Any, x: Any, exact: Any, fits: dict[str, Any], title: str, y_label: str) -> None:
@@ -55,14 +56,17 @@ def _densities(ax: Any) -> None:
 
 
 def _transient(ax: Any) -> None:
-    generator, start, t = [[-2, 2, 0], [0, -2, 2], [1, 0, -1]], [1, 0, 0], np.linspace(0, 5, 200)
+    generator = [[-2, 2, 0], [0, -2, 2], [1, 0, -1]]
+    start = [1, 0, 0]
+    t = np.linspace(0, 5, 200)
     fits = {f"n = {n}": bp.approximate_transient(generator, start, n)(t)[:, 1] for n in (5, 20, 100)}
     exact = bp.transient(generator, start, t)[:, 1]
     _curves(ax, t, exact, fits, "A transient probability of a cycle of 3 states", "P")
 
 
 def _moment_fits(ax: Any) -> None:
-    target, x = "lognormal(mu=0, sigma=0.5)", np.linspace(0, 4, 400)
+    target = "lognormal(mu=0, sigma=0.5)"
+    x = np.linspace(0, 4, 400)
     with warnings.catch_warnings(action="ignore", category=bp.BernphaseWarning):
         fits = {
             f"{5 - k} moments, {k} values at 0": bp.fit_me(target, k, n=3).distribution.pdf(x) for k in (0, 2)

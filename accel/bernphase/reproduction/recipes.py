@@ -53,7 +53,10 @@ def _density_fit(target: str, n: int, median: float | None = None) -> Quantities
     with warnings.catch_warnings(action="ignore", category=bp.BernphaseWarning):
         rate: Any = "median" if median is None else math.log(2 / (0.5 + 1 / n)) / (2 * median)
         variance, skewness = bp.BPH.from_pdf(target, n, rate, match_mean=True).stats("vs")
-    true, third = _central_moments(target), skewness * variance**1.5
+
+    true = _central_moments(target)
+    third = skewness * variance**1.5
+
     # A symmetric target has no relative error, so the table gives the fit's own third moment.
     return {
         "e2": abs(variance / true["variance"] - 1),
@@ -62,7 +65,10 @@ def _density_fit(target: str, n: int, median: float | None = None) -> Quantities
 
 
 def _raw_moments(target: str, n: int = 0, at_zero: int = 0, **line: float) -> Quantities:
-    source = bp.fit_me(target, list(line.values()) or at_zero, n=n).distribution if n else target
+    if n:
+        source = bp.fit_me(target, list(line.values()) or at_zero, n=n).distribution
+    else:
+        source = target
     return {f"m{k}": float(value) for k, value in enumerate(TargetConditions(source, "auto").moments(5), 1)}
 
 

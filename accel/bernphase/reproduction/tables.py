@@ -36,13 +36,19 @@ class Entry:
 
 def choose_tables(words: list[str]) -> list[str]:
     """The tables that these names, or names of papers, stand for."""
-    chosen = [] if words else [name for name in RECIPES if name != SLOW_TABLE]
+    if words:
+        chosen = []
+    else:
+        chosen = [name for name in RECIPES if name != SLOW_TABLE]
+
     for word in words:
-        if not (matches := [name for name in RECIPES if word in (name, name.partition(":")[0], "all")]):
+        matches = [name for name in RECIPES if word in (name, name.partition(":")[0], "all")]
+        if not matches:
             raise ValueError(
                 f"there is no table {word!r}; choose all, a paper, or one of {', '.join(RECIPES)}"
             )
         chosen += matches
+
     return list(dict.fromkeys(chosen))
 
 
@@ -55,15 +61,23 @@ def entries(table: str) -> Iterator[Entry]:
     printed = resources.files(__package__).joinpath("printed.csv").read_text(encoding="utf-8")
     for row in csv.DictReader(printed.splitlines()):
         if row["table"] == table:
-            value, erratum = recompute(row["target"], row["settings"])[row["quantity"]], row.pop("erratum")
-            status = "agrees" if _agrees(row["printed"], value) else "erratum" if erratum else "differs"
+            value = recompute(row["target"], row["settings"])[row["quantity"]]
+            erratum = row.pop("erratum")
+            if _agrees(row["printed"], value):
+                status = "agrees"
+            else:
+                status = "erratum" if erratum else "differs"
             yield Entry(
                 **row, recomputed=value, status=status, note=ERRATA[erratum] if status == "erratum" else ""
             )
 
 
 def _parsed(text: str) -> int | float | str:
-    return text if text[0].isalpha() else int(text) if text.isdecimal() else float(text)
+    if text[0].isalpha():
+        return text
+    if text.isdecimal():
+        return int(text)
+    return float(text)
 
 
 def _agrees(printed: str, value: float | None) -> bool:

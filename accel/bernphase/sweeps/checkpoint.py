@@ -22,9 +22,12 @@ class Checkpoint:
     def __init__(self, folder: str | os.PathLike[str], identity: dict[str, Identity]) -> None:
         if not isinstance(folder, str | os.PathLike):
             raise TypeError(f"checkpoint must be the path of a folder; got {type(folder).__name__}")
-        self._folder, self._identity = Path(folder), identity
+
+        self._folder = Path(folder)
+        self._identity = identity
         if self._folder.exists() and not self._folder.is_dir():
             raise ValueError(f"checkpoint must be a folder, and {self._folder} is a file")
+
         # Every file is checked before anything in the folder changes.
         for path in sorted(self._folder.glob("block-*.npz")):
             self._read(path)
@@ -43,15 +46,20 @@ class Checkpoint:
             version = int(header["format_version"])
         except Exception:  # missing or damaged, which the archive's checksums show in many ways
             return None
+
         if version > FORMAT_VERSION:
             raise ValueError(f"{path} has checkpoint format {version}, which needs a newer bernphase")
+
         for part, expected in self._identity.items():
             sketch = header.get("sketches", {}).get(part)
             if header.get(part) != expected.digest and not (sketch and expected.resembles(sketch)):
                 raise ValueError(
                     f"the checkpoint {self._folder} is from a run with another {part}; use a new folder"
                 )
-        return values if header.get("file") == path.name and header.get("names") == sorted(values) else None
+
+        if header.get("file") == path.name and header.get("names") == sorted(values):
+            return values
+        return None
 
     def read(self, index: int) -> Values | None:
         """The block's values, or None if it is still to be computed."""

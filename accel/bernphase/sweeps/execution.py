@@ -36,7 +36,9 @@ class Job(ABC):
     def __init__(self, target: TargetLike, backend: str) -> None:
         select(backend)  # a missing back end is an error, not a failure of every cell
         # Chosen here once, as a worker's own environment could choose otherwise.
-        self._target, self._asked_backend, self.backend = target, backend, resolve(backend)
+        self._target = target
+        self._asked_backend = backend
+        self.backend = resolve(backend)
 
     @cached_property
     def law(self) -> Law:
@@ -84,7 +86,9 @@ def run_job(job: Job, client: Any, folder: Folder) -> Iterator[tuple[int, Values
     """Each block's index and values, in any order."""
     if client is not None and not (hasattr(client, "submit") and hasattr(client, "nthreads")):
         raise TypeError(f"client must be a dask.distributed.Client; got {type(client).__name__}")
-    checkpoint, missing = None, []
+
+    checkpoint = None
+    missing = []
     if folder is not None:
         # Back ends round differently, and a resumed run promises the same bits.
         parts = {
@@ -93,11 +97,13 @@ def run_job(job: Job, client: Any, folder: Folder) -> Iterator[tuple[int, Values
             "back end": Identity(PACKAGES[job.backend]),
         }
         checkpoint = Checkpoint(folder, parts)
+
     for index in range(job.count):
         if checkpoint and (values := checkpoint.read(index)):
             yield index, values
         else:
             missing.append(index)
+
     tasks = job.tasks(missing)
     local = run_tasks(functools.partial(_compute, job), tasks, job.at_once)
     for index, values in itertools.chain.from_iterable(
@@ -126,7 +132,9 @@ def _on_cluster(job: Job, tasks: list[list[int]], client: Any) -> Iterator[list[
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         shared = client.submit(pickle.loads, cloudpickle.dumps(job), pure=False)
-    waiting, running = iter(tasks), as_completed(loop=client.loop)
+
+    waiting = iter(tasks)
+    running = as_completed(loop=client.loop)
     under_way: set[Any] = set()
     try:
         while True:

@@ -13,7 +13,8 @@ from bernphase_kernels.arrays import Floats
 
 _SUMS = 64
 #: Relative differences that are only rounding: in a grid's values, and in a target's curves.
-_GRID_ROUNDING, _CURVE_ROUNDING = 1e-13, 1e-11
+_GRID_ROUNDING = 1e-13
+_CURVE_ROUNDING = 1e-11
 
 
 class Identity(NamedTuple):
@@ -42,7 +43,8 @@ def _are_close(stored: Any, sums: list[float], share: float, noise: float = 1e-3
 
 
 def _sketched(digest: str, exact: object, values: Floats, share: float) -> Identity:
-    frame, sums = _digest(exact), _sums(values)
+    frame = _digest(exact)
+    sums = _sums(values)
     return Identity(
         digest, [frame, sums], lambda other: other[0] == frame and _are_close(other[1], sums, share)
     )
@@ -57,10 +59,12 @@ def of_grid(grid: list[Any]) -> Identity:
 def of_target(law: Law) -> Identity:
     """A staircase counts by all its steps, and any other target by its values at many points, whatever its name."""
     released = law.as_released()
-    if steps := released.steps():
+    steps = released.steps()
+    if steps:
         return _sketched(
             _digest(np.concatenate(steps).tobytes()), steps[0].tobytes(), steps[1], _CURVE_ROUNDING
         )
+
     x = released.scale * np.concatenate([np.geomspace(1e-12, 1e12, 500), np.geomspace(1e-2, 1e2, 1500)])
 
     def curves(power: int) -> list[float]:
@@ -74,7 +78,11 @@ def of_target(law: Law) -> Identity:
     def resembles(other: Any) -> bool:
         if not isinstance(other[0], int) or abs(other[0] - power) > 1:
             return False
-        ours = sums if other[0] == power else curves(other[0])
+        if other[0] == power:
+            ours = sums
+        else:
+            ours = curves(other[0])
+
         return _are_close(
             other[1],
             ours,

@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     import xarray
 
 # Enough runs to keep threads or workers busy, and none so long that an interruption loses much.
-_FEWEST_RUNS, _LONGEST_RUN = 8, 16
+_FEWEST_RUNS = 8
+_LONGEST_RUN = 16
 
 
 def minimal_orders(
@@ -82,8 +83,10 @@ class OrderJob(Job):
         super().__init__(target, backend)
         self.sizes = arguments.grid(eps, "eps", arguments.eps)
         self.rates = arguments.grid(rate, "rate", arguments.rate)
-        self.side, self._max_order = arguments.side(side), arguments.order(max_order, "max_order")
-        self.count, self.at_once = len(self.rates) * len(self.sizes), blocks_at_once(self._max_order)
+        self.side = arguments.side(side)
+        self._max_order = arguments.order(max_order, "max_order")
+        self.count = len(self.rates) * len(self.sizes)
+        self.at_once = blocks_at_once(self._max_order)
         require_cells_fit(self.count)
 
     def grid(self) -> list[Any]:
@@ -91,11 +94,10 @@ class OrderJob(Job):
 
     def tasks(self, missing: list[int]) -> list[list[int]]:
         """Runs of cells at one rate, by falling eps, with the costliest runs first. The grid alone sets their ends."""
-        width, runs = len(self.sizes), collections.defaultdict(list)
-        length, ranks = (
-            min(max(self.count // _FEWEST_RUNS, 1), _LONGEST_RUN),
-            np.argsort(np.argsort(self.sizes)).tolist(),
-        )
+        width = len(self.sizes)
+        runs = collections.defaultdict(list)
+        length = min(max(self.count // _FEWEST_RUNS, 1), _LONGEST_RUN)
+        ranks = np.argsort(np.argsort(self.sizes)).tolist()
         for index in sorted(missing, key=lambda index: -ranks[index % width]):
             runs[ranks[index % width] // length, index // width].append(index)
         return [runs[key] for key in sorted(runs)]
@@ -118,7 +120,9 @@ class OrderJob(Job):
         order = np.full(self.count, math.nan)
         proved = np.zeros(self.count, bool)
         reason = np.empty(self.count, object)
-        label, failures = self.law.label, []
+        label = self.law.label
+        failures = []
+
         for done, (index, values) in enumerate(run_job(self, client, checkpoint), 1):
             if FAILURE in values:
                 failures.append(values[FAILURE].item())
@@ -128,6 +132,7 @@ class OrderJob(Job):
                     values[name].item() for name in ("order", "proved", "reason")
                 )
             report(done, self.count)
+
         if failures:
             warn(
                 f"{len(failures):,} of {self.count:,} searches for {label} failed, and hold NaN ({failures[0]})"

@@ -45,6 +45,7 @@ def plan_blocks(orders: list[int], rates: int, shifts: int) -> list[Block]:
             for rate_span in spans(rates, rows // shifts)
             for shift_span in spans(shifts, rows)
         ]
+
     return blocks
 
 
@@ -58,6 +59,7 @@ def plan_batches(blocks: list[Block], orders: list[int]) -> list[list[int]]:
             [k for strip in strips[first:last] for k in strip] for first, last in spans(len(strips), count)
         )
         batches += runs if count else ([k] for strip in strips for k in strip)
+
     return batches
 
 

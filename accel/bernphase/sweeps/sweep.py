@@ -87,9 +87,12 @@ def sweep(
     >>> grid["mean"].values.ravel().round(12)
     array([1., 1.])
     """
-    job, report = SweepJob(target, n, rate, eps, side, metrics, backend), checked_progress(progress)
+    job = SweepJob(target, n, rate, eps, side, metrics, backend)
+    report = checked_progress(progress)
     shape = len(job.orders), len(job.rates), len(job.shifts)
-    results, done = {name: np.empty(shape, bool if name in VERDICTS else float) for name in job.names}, 0
+    results = {name: np.empty(shape, bool if name in VERDICTS else float) for name in job.names}
+    done = 0
+
     for index, values in run_job(job, client, checkpoint):
         block = job.blocks[index]
         if FAILURE in values and "reason" not in results:
@@ -98,11 +101,13 @@ def sweep(
             results["reason" if name == FAILURE else name][block.order, block.rates, block.shifts] = part
         done += block.cells
         report(done, math.prod(shape))
+
     if "reason" in results:
         reasons = results["reason"][results["reason"] != ""]
         warn(
             f"{len(reasons):,} of {done:,} cells could not be computed, and hold NaN ({reasons[0]}); see 'reason'"
         )
+
     axes = {"n": job.orders, "rate": job.rates, "eps": np.abs(job.shifts)}
     return job.labelled(results, axes, side=job.side or "none")
 
@@ -114,15 +119,21 @@ class SweepJob(Job):
         super().__init__(target, backend)
         self.orders = arguments.grid(n, "n", arguments.order)
         self.rates = np.array(arguments.grid(rate, "rate", arguments.rate))
-        self.side = None if side is None else arguments.side(side)
+        if side is None:
+            self.side = None
+        else:
+            self.side = arguments.side(side)
+
         self.shifts = np.array(arguments.grid(eps, "eps", lambda size: _shift(size, side)))
         require_cells_fit(len(self.orders) * len(self.rates) * len(self.shifts))
         self.names = _checked_metrics(metrics, self.law, self.side)
         self.blocks = plan_blocks(self.orders, len(self.rates), len(self.shifts))
-        self.count, self.at_once = (
-            len(self.blocks),
-            2 if self.backend == "cupy" else blocks_at_once(max(self.orders)),
-        )
+        self.count = len(self.blocks)
+        if self.backend == "cupy":
+            self.at_once = 2
+        else:
+            self.at_once = blocks_at_once(max(self.orders))
+
         warn_if_defective(self.law)
         for name in set(self.names) & set(DISTANCES):
             self._meter.table_for(name)  # a fault of the target itself is an error, and shows at once
@@ -147,11 +158,15 @@ class SweepJob(Job):
             names = [name for name in VERDICTS if name in self.names]
             found = np.array([[getattr(row, name) for name in names] for row in rows])
             values |= {name: found[:, k] for k, name in enumerate(names)}
+
         return values
 
     @cached_property
     def _batches(self) -> dict[int, list[int]]:
-        batches = plan_batches(self.blocks, self.orders) if self.backend == "cupy" else []
+        if self.backend == "cupy":
+            batches = plan_batches(self.blocks, self.orders)
+        else:
+            batches = []
         return {index: batch for batch in batches for index in batch}
 
     def tasks(self, missing: list[int]) -> list[list[int]]:
@@ -159,36 +174,48 @@ class SweepJob(Job):
 
     def compute(self, indices: list[int]) -> list[Values]:
         blocks = [self.blocks[index] for index in indices]
-        if len(batch := self._batches.get(indices[0], [])) > 1:
+        batch = self._batches.get(indices[0], [])
+        if len(batch) > 1:
             # All of it, so that the bits do not depend on which blocks a checkpoint had.
-            top, bottom = self.blocks[batch[0]].rates.start, self.blocks[batch[-1]].rates.stop
+            top = self.blocks[batch[0]].rates.start
+            bottom = self.blocks[batch[-1]].rates.stop
             with contextlib.suppress(Exception):  # the blocks are then tried one by one
                 whole = self._measure(self.orders[blocks[0].order], self.rates[top:bottom], self.shifts)
                 cuts = [np.s_[one.rates.start - top : one.rates.stop - top, one.shifts] for one in blocks]
                 return [{name: values[cut] for name, values in whole.items()} for cut in cuts]
+
         return [self._block(block) for block in blocks]
 
     def _block(self, block: Block) -> Values:
-        n, rates, shifts = self.orders[block.order], self.rates[block.rates], self.shifts[block.shifts]
+        n = self.orders[block.order]
+        rates = self.rates[block.rates]
+        shifts = self.shifts[block.shifts]
         with contextlib.suppress(Exception):  # the cells are then tried one by one, to find those at fault
             return self._measure(n, rates, shifts)
+
         shape = len(rates), len(shifts)
         values: Values = {
             name: np.zeros(shape, bool) if name in VERDICTS else np.full(shape, np.nan) for name in self.names
         }
         reasons = np.full(shape, "", object)
+
         for row, column in np.ndindex(shape):
             try:
                 for name, cell in self._measure(n, rates[[row]], shifts[[column]]).items():
                     values[name][row, column] = cell.item()
             except Exception as error:
                 reasons[row, column] = failure_text(error)
+
         # After a passing fault, the whole block gives the bits that an undisturbed run would.
-        return values | {FAILURE: reasons} if (reasons != "").any() else self._measure(n, rates, shifts)
+        if (reasons != "").any():
+            return values | {FAILURE: reasons}
+        return self._measure(n, rates, shifts)
 
 
 def _shift(eps: object, side: str | None) -> float:
-    return 0.0 if arguments.real_number(eps, "eps") == 0 else arguments.shift(eps, side)
+    if arguments.real_number(eps, "eps") == 0:
+        return 0.0
+    return arguments.shift(eps, side)
 
 
 def _checked_metrics(metrics: Sequence[str] | str | None, law: Law, side: str | None) -> list[str]:

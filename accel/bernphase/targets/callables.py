@@ -66,9 +66,13 @@ def _refuse_negative_support(functions: dict[str, Function], at_zero: float) -> 
     """
     x = -(2.0 ** np.arange(100, -100, -0.5))
     try:
-        cdf = functions["cdf"](x) if "cdf" in functions else 1 - functions["sf"](x)
+        if "cdf" in functions:
+            cdf = functions["cdf"](x)
+        else:
+            cdf = 1 - functions["sf"](x)
     except Exception:  # nobody promised that the function is defined there
         return
+
     cdf = cdf[~np.isnan(cdf)]
     if cdf.size and abs(cdf[0]) < TYPED_SLACK < cdf[-1] and (np.diff(cdf) > -TYPED_SLACK).all():
         raise ValueError(

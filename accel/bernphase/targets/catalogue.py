@@ -148,21 +148,29 @@ def usage(name: str) -> str:
     """How a family is written, with its defaults: "erlang(k=?, mean=1)"."""
     parameters = inspect.signature(FAMILIES[name]).parameters.values()
     pairs = [f"{p.name}={'?' if p.default is p.empty else format(p.default, 'g')}" for p in parameters]
-    return f"{name}({', '.join(pairs)})" if pairs else name
+    if pairs:
+        return f"{name}({', '.join(pairs)})"
+    return name
 
 
 def build(name: str, values: dict[str, float]) -> Law:
     """The family `name` with these parameters, after checking them. Any family takes a shift."""
-    parameters, values = inspect.signature(FAMILIES[name]).parameters, dict(values)
-    shift = 0.0 if "shift" in parameters else _checked("shift", values.pop("shift", 0.0))
+    parameters = inspect.signature(FAMILIES[name]).parameters
+    values = dict(values)
+    if "shift" in parameters:
+        shift = 0.0
+    else:
+        shift = _checked("shift", values.pop("shift", 0.0))
     if name in _BY_MOMENTS and values.keys() & {"mean", "sd", "scv"} - parameters.keys():
         values = _BY_MOMENTS[name](*_mean_and_scv(name, values))
     elif name == "exponential" and values.keys() == {"mean"}:
         values = {"rate": 1 / _checked("mean", values["mean"])}
+
     for key, value in values.items():
         if key not in parameters:
             raise ValueError(f"{name} has no parameter {key!r}; write {usage(name)}")
         _checked(key, value, _OWN_LIMITS.get(name, {}).get(key))
+
     for key, parameter in parameters.items():
         if parameter.default is parameter.empty and key not in values:
             raise ValueError(f"{name} needs a value for {key}; write {usage(name)}")
@@ -174,13 +182,20 @@ def _mean_and_scv(name: str, values: dict[str, float]) -> tuple[float, float]:
         raise ValueError(
             f"write {name}(mean=?, sd=?), {name}(mean=?, scv=?) or {usage(name)}, and do not mix them"
         )
-    mean, key = _checked("mean", values["mean"]), "sd" if "sd" in values else "scv"
+
+    mean = _checked("mean", values["mean"])
+    key = "sd" if "sd" in values else "scv"
     if values[key] == 0:
         raise ValueError(f"{key} must be positive; with no spread, write constant(value={mean:g})")
+
     ratio = _checked(key, values[key]) / mean
-    scv = values["scv"] if key == "scv" else ratio * ratio
+    if key == "scv":
+        scv = values["scv"]
+    else:
+        scv = ratio * ratio
     if not _SCV[0] <= scv <= _SCV[1]:
         raise ValueError(f"the SCV, (sd/mean)^2, must lie between {_SCV[0]:g} and {_SCV[1]:g}; got {scv:g}")
+
     return mean, scv
 
 

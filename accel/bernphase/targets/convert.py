@@ -33,6 +33,7 @@ def as_law(target: TargetLike, backend: str = "auto") -> Law:
         raise TypeError(
             f"target must be a distribution, and not a number; for a fixed time, give 'constant(value={target:g})'"
         )
+
     raise TypeError(
         "target must be text such as 'erlang(k=10)', a SciPy or bernphase distribution, a Target, or a 1-D "
         f"array of observations; {arguments.wrong_kind(target)}"

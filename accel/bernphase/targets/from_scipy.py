@@ -91,11 +91,14 @@ def scipy_law(distribution: Any) -> Law:
         raise TypeError(
             "target is a SciPy family with no parameters; freeze it, as in stats.gamma(2)"
         ) from None
+
     if np.ndim(start) or np.ndim(end):
         raise ValueError("target has array parameters, which makes it many distributions; pass one at a time")
+
     label = _label(distribution)
     if math.isnan(start) or math.isnan(end):
         raise ValueError(f"the target {label} has NaN or invalid parameters; SciPy gives it no support")
+
     name, given = _describe(distribution)
     if name == "truncnorm" and abs(start) <= FEW_ROUNDINGS * abs(given.get("loc", 0)):
         start = 0  # which a = −loc/scale was meant to give
@@ -103,11 +106,14 @@ def scipy_law(distribution: Any) -> Law:
         raise ValueError(
             f"the target {label} has negative support, from {start:g}; shift or truncate it to [0, inf)"
         )
+
     ends = float(start), float(end)
-    if (law := _recognise(distribution, name, given, *ends) or _integrated(distribution, *ends)) is None:
+    law = _recognise(distribution, name, given, *ends) or _integrated(distribution, *ends)
+    if law is None:
         return _probed_law(distribution, *ends)
     if name not in _FIRST_KNOWN:
         law.as_released = functools.partial(_probed_law, distribution, *ends)  # type: ignore[method-assign]
+
     law.label = label
     return law
 
@@ -126,16 +132,28 @@ def _describe(distribution: Any) -> tuple[str, dict[str, Any]]:
         name = distribution.dist.name
         given = dict(zip(names, distribution.args, strict=False)) | distribution.kwds
     elif hasattr(distribution, "name"):
-        name, given = distribution.name, {}
+        name = distribution.name
+        given = {}
     else:
         moved = type(distribution).__name__ == "ShiftedScaledDistribution"
-        inner = getattr(distribution, "_dist", distribution) if moved else distribution
+        if moved:
+            inner = getattr(distribution, "_dist", distribution)
+        else:
+            inner = distribution
+
         name = _plain(str(inner).partition("(")[0])
-        shapes = _KNOWN[name][0].split() if name in _KNOWN else []
+        if name in _KNOWN:
+            shapes = _KNOWN[name][0].split()
+        else:
+            shapes = []
+
         given = {key: getattr(inner, key) for key in shapes if hasattr(inner, key)}
         if re.match(r"truncate\((Standard)?Normal\(", str(distribution)):
-            name, given = "truncnorm", {"loc": inner._dist.mean(), "scale": inner._dist.standard_deviation()}
+            name = "truncnorm"
+            given = {"loc": inner._dist.mean(), "scale": inner._dist.standard_deviation()}
+
         given |= {"loc": distribution.loc, "scale": distribution.scale} if moved else {}
+
     return _plain(name), given
 
 
@@ -166,9 +184,12 @@ def _recognise(distribution: Any, name: str, given: dict[str, Any], start: float
         law = shifted(base, float(given.get("loc", 0)))
     else:
         return None
+
     # Anyone may reuse a name, so the values must agree too.
     x = law.quantiles(np.array([0.001, 0.1, 0.5, 0.9, 0.999]))
-    return law if np.allclose(law.cdf(x), distribution.cdf(x), rtol=1e-10, atol=0) else None
+    if np.allclose(law.cdf(x), distribution.cdf(x), rtol=1e-10, atol=0):
+        return law
+    return None
 
 
 def _probed_law(distribution: Any, start: float, end: float) -> Law:
@@ -181,6 +202,7 @@ def _probed_law(distribution: Any, start: float, end: float) -> Law:
             functions[ours] = on_arrays(
                 functools.partial(getattr(distribution, present[ours]), method="formula"), ours
             )
+
     kinds = {kind.__name__ for kind in type(getattr(distribution, "dist", distribution)).__mro__}
     if "DiscreteDistribution" in kinds or ("rv_discrete" in kinds and "rv_sample" not in kinds):
         # Between their points, some interpolate and some give NaN.
@@ -194,11 +216,13 @@ def _integrated(distribution: Any, start: float, end: float) -> Law | None:
     owner = getattr(getattr(family, "_cdf", None), "__qualname__", "")
     if owner not in ("rv_continuous._cdf", "geninvgauss_gen._cdf"):
         return None
+
     try:
         law = IntegratedDensity(on_arrays(distribution.pdf, "pdf"), _label(distribution))
         law.cdf(np.ones(1))
     except ValueError:
         return None
+
     if law.proof_noise(True) < SUM_ERROR:
         law.unproved = ""  # the density is normalised, so no peak was missed
     return _within(law, start, end)

@@ -80,13 +80,15 @@ class Observations(HasLaw):
         >>> bp.Observations.from_histogram([0, 1, 3, np.inf], [5, 4, 1])
         Observations(10 observations, 1 censored, 9 in intervals)
         """
-        ends, amounts = as_numbers(edges, "edges"), as_numbers(counts, "counts")
+        ends = as_numbers(edges, "edges")
+        amounts = as_numbers(counts, "counts")
         if ends.ndim != 1 or amounts.shape != (len(ends) - 1,):
             raise ValueError(
                 f"edges must have one more entry than counts; got shapes {ends.shape} and {amounts.shape}"
             )
         if not (ends[1:] > ends[:-1]).all() or (ends[:1] < 0).any():
             raise ValueError("edges must rise from 0 or more, and only the last may be inf")
+
         return cls(ends[:-1], until=ends[1:], weights=amounts)
 
     @classmethod
@@ -109,22 +111,25 @@ class Observations(HasLaw):
         """
         if not hasattr(percentiles, "keys") or not (given := dict(percentiles)):
             raise ValueError("percentiles must map percentages to times, as in {50: 12, 99: 80}")
-        levels, times = (
-            as_numbers(list(given), "the percentages"),
-            as_numbers(list(given.values()), "the percentiles"),
-        )
-        levels, times = levels[order := np.argsort(levels)], times[order]
+
+        levels = as_numbers(list(given), "the percentages")
+        times = as_numbers(list(given.values()), "the percentiles")
+        levels = levels[order := np.argsort(levels)]
+        times = times[order]
         if not (levels[0] >= 0 and 1 < levels[-1] <= 100):
             raise ValueError("percentages must lie between 0 and 100; for the median write 50, not 0.5")
+
         arguments.require_finite(times, "the percentiles")
         if times[0] < 0 or (np.diff(times)[times[1:] > 0] <= 0).any() or (np.diff(times) < 0).any():
             raise ValueError(
                 "the times must be 0 or more, and rise with the percentage; of equal ones, keep the last"
             )
+
         found = cls(
             np.append(0, times), until=np.append(times, math.inf), weights=np.diff([0, *levels, 100]) / 100
         )
-        found._sample.is_exact, found._sample.label = True, counted(len(levels), "percentile")
+        found._sample.is_exact = True
+        found._sample.label = counted(len(levels), "percentile")
         return found
 
     @property
@@ -172,30 +177,35 @@ def as_sample(data: Any, name: str, weights: Any = None, censored: Any = None) -
 def as_numbers(values: Any, name: str) -> Floats:
     """Timedeltas become seconds, and a table of one column becomes that column."""
     if hasattr(values, "columns") and np.ndim(values) == 2:
-        if (width := np.shape(values)[1]) != 1:
+        width = np.shape(values)[1]
+        if width != 1:
             raise ValueError(
                 f"{name} is a table of {width} columns; choose one, or give several to Observations"
             )
         values = np.asarray(values)[:, 0]
-    listed = values.tolist() if getattr(values, "dtype", None) == np.dtype(object) else values
+    if getattr(values, "dtype", None) == np.dtype(object):
+        listed = values.tolist()
+    else:
+        listed = values
     if isinstance(listed, list | tuple) and not set(map(type, listed)) <= {float, int}:
         values = [_plain(item) for item in listed]
+
     kind = getattr(getattr(values, "dtype", None), "kind", "")
     if kind == "M":
         raise TypeError(f"{name} holds dates, not durations; subtract the starts from the ends")
-    return (
-        np.asarray(np.asarray(values) / np.timedelta64(1, "s"))
-        if kind == "m"
-        else arguments.real_array(values, name)
-    )
+    if kind == "m":
+        return np.asarray(np.asarray(values) / np.timedelta64(1, "s"))
+    return arguments.real_array(values, name)
 
 
 def _plain(item: Any) -> Any:
     if isinstance(item, np.timedelta64):
         return item / np.timedelta64(1, "s")
-    return (
-        item.total_seconds() if isinstance(item, datetime.timedelta) else math.nan if item is None else item
-    )
+    if isinstance(item, datetime.timedelta):
+        return item.total_seconds()
+    if item is None:
+        return math.nan
+    return item
 
 
 def checked_rows(times: Any, name: str, censored: Any, until: Any, entry: Any, weights: Any) -> Floats:
@@ -211,10 +221,15 @@ def checked_rows(times: Any, name: str, censored: Any, until: Any, entry: Any, w
             (times._right, times._right + math.inf),
         ]
         times, until = np.hstack([*ends, times._interval.T])
+
     x = as_numbers(times, name)
     if x.ndim != 1:
         raise ValueError(f"{name} must be a 1-D array of observations; got shape {x.shape}")
-    shown = ~np.ma.getmaskarray(times) if isinstance(times, np.ma.MaskedArray) else slice(None)
+    if isinstance(times, np.ma.MaskedArray):
+        shown = ~np.ma.getmaskarray(times)
+    else:
+        shown = slice(None)
+
     given = {
         "censored": (censored, 0.0),
         "until": (until, math.nan),
@@ -222,15 +237,21 @@ def checked_rows(times: Any, name: str, censored: Any, until: Any, entry: Any, w
         "weights": (weights, 1.0),
     }
     flags, latest, ages, amounts = (_per_row(*pair, label, len(x))[shown] for label, pair in given.items())
-    if not (x := x[shown]).size:
+    x = x[shown]
+    if not x.size:
         raise ValueError(f"{name} is empty; give at least one observation")
+
     for label, values in ((name, x), ("entry", ages), ("weights", amounts)):
         arguments.require_finite(values, label)
     if amounts.min() < 0 or not 0 < amounts.sum() < math.inf:
         raise ValueError("weights must be 0 or more, with a positive and finite sum")
     if not ((flags == 0) | (flags == 1)).all():
         raise ValueError("censored must hold only True and False: True where the time is known to be longer")
-    is_open = flags == 1 if censored is not None or until is None else np.isnan(latest)
+    if censored is not None or until is None:
+        is_open = flags == 1
+    else:
+        is_open = np.isnan(latest)
+
     faults = {
         "is negative; observations must lie in [0, inf)": x < 0,
         "is later than its until; give the earlier end first": latest < x,
@@ -244,9 +265,11 @@ def checked_rows(times: Any, name: str, censored: Any, until: Any, entry: Any, w
     faults["comes before its entry; both are ages, counted from the same start"] = np.where(
         is_interval, ages >= latest, ages > x
     )
+
     for fault, found in faults.items():
         if found.any():
             raise ValueError(f"{name}[{found.argmax()}] = {x[found.argmax()]:g} {fault}")
+
     rows: Floats = np.array([np.maximum(x, ages), latest, ages, amounts]) + 0.0
     rows.flags.writeable = False
     return rows
@@ -256,19 +279,33 @@ def sample_of(rows: Floats, name: str) -> Sample:
     """Equal rows become one."""
     # Being censored on entry says nothing.
     kept = (rows[3] > _LEAST_SHARE * rows[3].max()) & (np.isfinite(rows[1]) | (rows[0] > rows[2]))
-    x, until, ages, weights = rows if kept.all() else rows[:, kept]
-    if (is_open := np.isinf(until)).all():
+    if kept.all():
+        x, until, ages, weights = rows
+    else:
+        x, until, ages, weights = rows[:, kept]
+
+    is_open = np.isinf(until)
+    if is_open.all():
         raise ValueError(f"{name} is all censored, which leaves nothing to fit")
-    if (is_interval := (until > x) & ~is_open).any():
+
+    is_interval = (until > x) & ~is_open
+    if is_interval.any():
         pairs, which = np.unique(np.column_stack([x, until]).view(complex)[:, 0], return_inverse=True)
-        x, until = pairs.real.copy(), pairs.imag.copy()
+        x = pairs.real.copy()
+        until = pairs.imag.copy()
     else:
         signed, which = np.unique(np.where(is_open, -x, x), return_inverse=True)
-        x, until = np.abs(signed), np.where(signed < 0, math.inf, signed)
+        x = np.abs(signed)
+        until = np.where(signed < 0, math.inf, signed)
+
     entries, entered = np.unique(ages[ages > 0], return_inverse=True)
     sums = (np.bincount(k, w).astype(float) for k, w in ((which, weights), (entered, weights[ages > 0])))
     sample = Sample(x, until, next(sums), entries, next(sums))
-    counts = weights if (weights % 1 == 0).all() and weights.sum() < 2**53 else np.ones(len(weights))
+    if (weights % 1 == 0).all() and weights.sum() < 2**53:
+        counts = weights
+    else:
+        counts = np.ones(len(weights))
+
     kinds = {"censored": is_open, "in intervals": is_interval, "entering late": ages > 0}
     words = [f"{int(counts[found].sum()):,} {kind}" for kind, found in kinds.items() if found.any()]
     return sample.described(", ".join([counted(int(counts.sum()), "observation"), *words]))
@@ -277,6 +314,7 @@ def sample_of(rows: Floats, name: str) -> Sample:
 def _per_row(values: Any, default: float, name: str, count: int) -> Floats:
     if values is None:
         return np.broadcast_to(default, count)
-    if (array := as_numbers(values, name)).shape != (count,):
+    array = as_numbers(values, name)
+    if array.shape != (count,):
         raise ValueError(f"{name} must have {count} entries, one per observation; got shape {array.shape}")
     return array

@@ -24,32 +24,45 @@ def parse_target(text: str) -> Law:
     """The law that "family(name=number, ...)" describes, or "weight*family(...) + ...". A number may be 1/3."""
     if len(text) > _LONGEST:
         raise ValueError(f"the target's text is longer than the limit of {_LONGEST} characters")
+
     try:
         terms = [term.strip() for term in _PLUS.split(text)]
-        law = _mixture(terms) if len(terms) > 1 or _WEIGHTED.match(text) else build(*_split(terms[0]))
+        if len(terms) > 1 or _WEIGHTED.match(text):
+            law = _mixture(terms)
+        else:
+            law = build(*_split(terms[0]))
     except ValueError as error:
         raise ValueError(f"target {text!r}: {error}") from None
+
     law.label = " ".join(text.split())
     return law
 
 
 def _mixture(terms: list[str]) -> Law:
-    parts, weights = [], []
+    parts = []
+    weights = []
     for term in terms:
-        if not (weighted := _WEIGHTED.fullmatch(term)):
+        weighted = _WEIGHTED.fullmatch(term)
+        if not weighted:
             raise ValueError(
                 f"{reprlib.repr(term)} has no weight; write a mixture as 0.9*W1 + 0.1*W2, and a delay as shift=; "
                 "text is never run as code"
             )
-        weight, part = _number("a weight", weighted[1].strip()), build(*_split(weighted[2].strip()))
+
+        weight = _number("a weight", weighted[1].strip())
+        part = build(*_split(weighted[2].strip()))
         if not 0 <= weight <= 1:
             raise ValueError(f"a weight is a chance, so it must lie between 0 and 1; got {weight:g}")
         if weight:
             parts.append(part)
             weights.append(weight)
-    if abs((total := math.fsum(weights)) - 1) > TYPED_SLACK:
+
+    total = math.fsum(weights)
+    if abs(total - 1) > TYPED_SLACK:
         raise ValueError(f"the weights sum to {total:.10g}, not to 1; a weight may be a fraction such as 1/3")
-    return Mixture(parts, weights) if len(parts) > 1 else parts[0]
+    if len(parts) > 1:
+        return Mixture(parts, weights)
+    return parts[0]
 
 
 def _split(text: str) -> tuple[str, dict[str, float]]:
@@ -58,6 +71,7 @@ def _split(text: str) -> tuple[str, dict[str, float]]:
         raise ValueError(
             "this is not of the form family(name=number, ...), such as erlang(k=10); text is never run as code"
         )
+
     name = _family_name(call[1].strip())
     values: dict[str, float] = {}
     for pair in filter(str.strip, (call[2] or "").split(",")):
@@ -67,6 +81,7 @@ def _split(text: str) -> tuple[str, dict[str, float]]:
         if key.lower() in values:
             raise ValueError(f"{key} is given twice")
         values[key.lower()] = _number(key, value)
+
     return name, values
 
 
@@ -74,8 +89,13 @@ def _family_name(written: str) -> str:
     key = re.sub("[ _\N{EN DASH}-]", "", written.lower()).replace("generalised", "generalized")
     if key in _NAMES:
         return _NAMES[key]
+
     nearest = [name for name in _NAMES if name.startswith(key)] or difflib.get_close_matches(key, _NAMES, 1)
-    hint = f"did you mean {usage(_NAMES[nearest[0]])}?" if nearest else f"choose from {', '.join(FAMILIES)}"
+    if nearest:
+        hint = f"did you mean {usage(_NAMES[nearest[0]])}?"
+    else:
+        hint = f"choose from {', '.join(FAMILIES)}"
+
     raise ValueError(f"unknown family {written!r}; {hint}")
 
 

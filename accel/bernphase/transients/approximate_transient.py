@@ -60,7 +60,8 @@ def approximate_transient(
     >>> curve(np.inf).round(12)
     array([0.75, 0.25])
     """
-    n, started = arguments.order(n), StartedChain(Q, p0, states, backend)
+    n = arguments.order(n)
+    started = StartedChain(Q, p0, states, backend)
     arguments.require_result_fits((n + 1) * len(started.columns), "n and the states")
     if isinstance(rate, str) and arguments.choice(rate, "rate", ["auto"]):
         rate = _best_rate(*_survey(started), min(n, _LARGEST_TRIAL_ORDER), backend)
@@ -71,7 +72,9 @@ def approximate_transient(
 def _survey(started: StartedChain) -> tuple[Floats, Floats]:
     """Times from 0 to inf that cover all that happens, and the curves of the states that move most."""
     ends = started.at(np.array([0, math.inf]))
-    times, curves, moved = [np.zeros(1)], [ends[:1]], np.abs(ends[0] - ends[1]).max()
+    times = [np.zeros(1)]
+    curves = [ends[:1]]
+    moved = np.abs(ends[0] - ends[1]).max()
     for octave in range(-8, 300, 2):
         times.append(2 ** (octave + np.arange(0, 2, 1 / 6)) / started.pace)
         curves.append(started.at(times[-1], tol=1e-8))
@@ -79,6 +82,7 @@ def _survey(started: StartedChain) -> tuple[Floats, Floats]:
         moved = max(moved, away.max())
         if octave >= 0 and away[-6:].max() <= _SETTLED * moved + 1e-13 * ends[1].max():
             break
+
     table = np.vstack([*curves, ends[1]])
     busiest = np.argsort(-np.ptp(table, axis=0), kind="stable")[:_MOST_TRIAL_STATES]
     return np.concatenate([*times, [math.inf]]), table[:, busiest].T

@@ -45,11 +45,15 @@ def first_passage(Q: Any, p0: ArrayLike, states: ArrayLike, *, if_reached: bool 
     if time is None:
         raise ValueError("those states are never reached from this start; choose others")
     if missed is not None and not if_reached:
-        chance = f"{reached:.6g}" if reached < 0.999 else f"1 − {missed:.3g}"
+        if reached < 0.999:
+            chance = f"{reached:.6g}"
+        else:
+            chance = f"1 − {missed:.3g}"
         raise ValueError(
             f"those states may never be reached: the chance that they are is {chance}; add the states where the chain "
             "may end instead, or pass if_reached=True for the time of the runs that get there"
         )
+
     return time
 
 
@@ -57,23 +61,34 @@ def passage(Q: Any, p0: ArrayLike, states: ArrayLike) -> tuple[PH | None, float,
     """The time of the runs that get there, if any do; their share; and that of the others, if there are any."""
     if states is None:
         raise ValueError("states must be a list of row numbers of Q")
+
     whole, start = checked_model(Q, p0)
-    start, is_goal = start / start.sum(), np.isin(np.arange(len(whole)), checked_states(states, len(whole)))
+    start = start / start.sum()
+    is_goal = np.isin(np.arange(len(whole)), checked_states(states, len(whole)))
     stopped = Chain.of(sparse.diags_array(1.0 * ~is_goal) @ whole.moves, whole.exits)
-    seen, hopeful = stopped.reachable(start > 0), stopped.reachable(is_goal, backward=True)
-    inside, lost, at_once = seen & hopeful & ~is_goal, seen & ~hopeful, float(start[is_goal].sum())
+    seen = stopped.reachable(start > 0)
+    hopeful = stopped.reachable(is_goal, backward=True)
+    inside = seen & hopeful & ~is_goal
+    lost = seen & ~hopeful
+    at_once = float(start[is_goal].sum())
     if not inside.any():
         return PH([0], [[-1]]) if at_once else None, at_once, float(start[lost].sum()) if lost.any() else None
+
     chain = whole.within(inside)
     if not lost.any():
         return PH(start[inside], chain), 1.0, None
+
     # Weighting each state by its chance of getting there leaves the chain of the runs that do.
     flows = np.column_stack([whole.moves[inside] @ (1.0 * end) for end in (is_goal, lost)])
     chances, misses = SojournSolver(chain, 0.0, None).right(flows).T
-    reached, missed = at_once + start[inside] @ chances, start[lost].sum() + start[inside] @ misses
-    if not (kept := chances > 1e-290).any() or not reached:
+    reached = at_once + start[inside] @ chances
+    missed = start[lost].sum() + start[inside] @ misses
+    kept = chances > 1e-290
+    if not kept.any() or not reached:
         return PH([0], [[-1]]) if at_once else None, at_once, float(missed)
-    chances, moves = chances[kept], chain.within(kept).moves
+
+    chances = chances[kept]
+    moves = chain.within(kept).moves
     moves = sparse.diags_array(1 / chances) @ moves @ sparse.diags_array(chances)
     weighted = Chain.of(moves, flows[kept, 0] / chances)
     return PH(start[inside][kept] * chances / reached, weighted), float(reached), float(missed)

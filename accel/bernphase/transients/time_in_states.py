@@ -48,17 +48,23 @@ def time_in_states(
     >>> bp.time_in_states([[-6, 6], [0, 0]], [1, 0], [0.1, np.inf]).round(7).tolist()
     [[0.0751981, 0.0248019], [0.1666667, inf]]
     """
-    times, (chain, start), kernels = arguments.times(t, endless=True), checked_model(Q, p0), select(backend)
-    wanted, flat = checked_states(states, len(chain)), times.ravel()
+    times = arguments.times(t, endless=True)
+    (chain, start) = checked_model(Q, p0)
+    kernels = select(backend)
+    wanted = checked_states(states, len(chain))
+    flat = times.ravel()
     arguments.require_result_fits(len(flat) * len(wanted), "t and the states")
-    result, left = np.zeros((len(flat), len(wanted))), (flat > 0) & np.isfinite(flat)
+    result = np.zeros((len(flat), len(wanted)))
+    left = (flat > 0) & np.isfinite(flat)
     if np.isinf(flat).any():
         passing, stays = passing_stays(start, chain, kernels)
         result[np.isinf(flat)] = np.where(passing | ~chain.reachable(start > 0), stays, math.inf)[wanted]
+
     while left.any():
         # Fed by a source at a steady trickle, each state holds that rate times its integral.
         longest = float(flat[left].max())
-        members, rate = left & (flat >= math.ldexp(longest, -_OCTAVES)), _TRICKLE / longest
+        members = left & (flat >= math.ldexp(longest, -_OCTAVES))
+        rate = _TRICKLE / longest
         if not rate / (chain.rates.max() or rate) > 1e-290 or rate > 1e290:
             raise ValueError(f"t = {longest:g} is too far from this chain's own times; use 0 or inf")
         source = sparse.csr_array(np.append(0, rate * start)[None])
@@ -66,5 +72,7 @@ def time_in_states(
         fed = StartedChain(
             Chain.of(moves, np.zeros(len(chain) + 1)), np.eye(1, len(chain) + 1)[0], wanted + 1, backend
         )
-        result[members], left = fed.at(flat[members]) / rate, left & ~members
+        result[members] = fed.at(flat[members]) / rate
+        left = left & ~members
+
     return result.reshape(*times.shape, len(wanted))

@@ -64,7 +64,8 @@ def transient(
         raise ValueError(
             f"tol = {tol:g} cannot be met in double precision; give one from {_LEAST_TOL:g} up to 1"
         )
-    times, started = arguments.times(t, endless=True), StartedChain(Q, p0, states, backend)
+    times = arguments.times(t, endless=True)
+    started = StartedChain(Q, p0, states, backend)
     return started.at(times.ravel(), tol).reshape(*times.shape, len(started.columns))
 
 
@@ -72,13 +73,17 @@ class StartedChain:
     """A chain with its start, cut down to the states that it can reach."""
 
     def __init__(self, Q: Any, p0: ArrayLike, states: ArrayLike | None, backend: str) -> None:
-        self._kernels, (whole, start) = select(backend), checked_model(Q, p0)
+        self._kernels = select(backend)
+        (whole, start) = checked_model(Q, p0)
         reached = whole.reachable(start > 0)
-        self._start, self._chain = start[reached], whole.within(reached)
+        self._start = start[reached]
+        self._chain = whole.within(reached)
+
         #: Each wanted state's place among the reached ones, or −1.
         self.columns = np.where(reached, np.cumsum(reached) - 1, -1)[checked_states(states, len(whole))]
         self._clock = Uniformized(self._chain, self._kernels)
-        self._powers, self._limit = DensePowers(self._clock), np.empty(0)
+        self._powers = DensePowers(self._clock)
+        self._limit = np.empty(0)
         self.pace = self._clock.pace
 
     def at(self, times: Floats, tol: float = DEFAULT_TOL) -> Floats:
@@ -88,7 +93,8 @@ class StartedChain:
         stiff, endless = np.searchsorted(
             rising, [self._longest_by_ticks(rising), np.finfo(float).max], "right"
         )
-        result, done = np.empty((len(times), len(self.columns))), 0
+        result = np.empty((len(times), len(self.columns)))
+        done = 0
 
         def keep(block: Floats, count: int) -> None:
             nonlocal done
@@ -100,6 +106,7 @@ class StartedChain:
             keep(block, len(block))
         for first, last in spans(endless - stiff, 2**24 // len(self._chain)):
             keep(self._stiff(rising[stiff + first : stiff + last]), last - first)
+
         if done < len(times):
             if not self._limit.size:
                 self._limit = long_run(self._start, self._chain, self._kernels)
@@ -108,8 +115,10 @@ class StartedChain:
 
     def _longest_by_ticks(self, times: Floats) -> float:
         """The time up to which uniformization serves. Raises if no method can serve the rest."""
-        n, longest = len(self._chain), float(times.max(initial=0, where=np.isfinite(times)))
-        cost, few_ticks = self.pace * longest * self._clock.tick_cost, max(3000, n) / self.pace
+        n = len(self._chain)
+        longest = float(times.max(initial=0, where=np.isfinite(times)))
+        cost = self.pace * longest * self._clock.tick_cost
+        few_ticks = max(3000, n) / self.pace
         if self._chain.upper is not None or (n <= MAX_DENSE_STATES and cost > squaring_cost(n)):
             return few_ticks
         if cost > _MOST_NANOSECONDS:
@@ -117,6 +126,7 @@ class StartedChain:
                 f"t = {longest:g} takes {self.pace * longest:.2g} steps on this stiff chain of {n:,} states, and "
                 f"dense methods stop at {MAX_DENSE_STATES:,}; use a smaller t, or t = inf for the long run"
             )
+
         return longest
 
     def _stiff(self, times: Floats) -> Floats:
@@ -127,7 +137,11 @@ class StartedChain:
 
 
 def checked_model(Q: Any, p0: ArrayLike) -> tuple[Chain, Floats]:
-    chain = Q if isinstance(Q, Chain) else checked_chain(Q, "Q", may_exit=False)
+    if isinstance(Q, Chain):
+        chain = Q
+    else:
+        chain = checked_chain(Q, "Q", may_exit=False)
+
     start = arguments.vector(p0, "p0", len(chain), "one per row of Q")
     if start.min() < 0:
         raise ValueError(f"p0[{start.argmin()}] = {start.min():g} is negative; its entries are probabilities")
@@ -137,8 +151,14 @@ def checked_model(Q: Any, p0: ArrayLike) -> tuple[Chain, Floats]:
 
 
 def checked_states(states: ArrayLike | None, count: int) -> Ints:
-    listed = sorted(states) if isinstance(states, set | frozenset) else states
-    chosen = np.arange(count) if listed is None else np.atleast_1d(listed)
+    if isinstance(states, set | frozenset):
+        listed = sorted(states)
+    else:
+        listed = states
+    if listed is None:
+        chosen = np.arange(count)
+    else:
+        chosen = np.atleast_1d(listed)
     if (
         chosen.dtype.kind not in "iu"
         or chosen.ndim != 1
@@ -147,4 +167,5 @@ def checked_states(states: ArrayLike | None, count: int) -> Ints:
         or chosen.max() >= count
     ):
         raise ValueError(f"states must be a list of row numbers of Q, from 0 to {count - 1}")
+
     return chosen.astype(np.int64)

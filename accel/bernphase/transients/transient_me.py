@@ -51,14 +51,19 @@ def transient_me(
     array([0.75, 0.25])
     """
     arguments.choice(backend, "backend", NAMES)
-    start, times = arguments.vector(p0, "p0"), arguments.times(t, endless=True)
+    start = arguments.vector(p0, "p0")
+    times = arguments.times(t, endless=True)
     n = arguments.whole_number(len(start), "the length of p0", 1, MAX_STATES)
     matrix = _checked_generator(arguments.square_matrix(Q, "Q", n, "one per entry of p0"))
     if abs(start.sum() - 1) > TYPED_SLACK * np.abs(start).sum():
         raise ValueError(f"p0 sums to {start.sum():.12g}, not to 1; divide it by its sum")
-    sizes = np.ones(n) if blocks is None else arguments.vector(blocks, "blocks")
+    if blocks is None:
+        sizes = np.ones(n)
+    else:
+        sizes = arguments.vector(blocks, "blocks")
     if sizes.sum() != n or sizes.min() < 1 or (sizes % 1).any():
         raise ValueError(f"blocks must be whole numbers of at least 1 that sum to {n}, the rows of Q")
+
     arguments.require_result_fits(times.size * n, "t and the states")
     states = _advance(matrix, start, times.ravel())
     sums = np.add.reduceat(states, (np.cumsum(sizes) - sizes).astype(int), axis=1)
@@ -66,13 +71,16 @@ def transient_me(
 
 
 def _checked_generator(matrix: Floats) -> Floats:
-    sums, sizes = matrix.sum(axis=1), np.abs(matrix).sum(axis=1)
-    if (faulty := np.abs(sums) > TYPED_SLACK * sizes).any():
+    sums = matrix.sum(axis=1)
+    sizes = np.abs(matrix).sum(axis=1)
+    faulty = np.abs(sums) > TYPED_SLACK * sizes
+    if faulty.any():
         row = faulty.argmax()
         raise ValueError(
             f"row {row} of Q sums to {sums[row]:+.6g}, and must sum to 0; "
             f"set Q[{row}, {row}] to {matrix[row, row] - sums[row]:.12g}"
         )
+
     arguments.rate(sizes.max() or 1, "the largest row of Q")
     return _conserving(matrix.copy())
 
@@ -92,20 +100,26 @@ def _advance(matrix: Floats, start: Floats, times: Floats) -> Floats:
     step = 2.0 ** -math.frexp(2 * np.abs(matrix).sum(axis=1).max())[1]
     with np.errstate(over="ignore"):
         digits = np.floor(np.minimum(times / step, 1e300))
-    shares, jump = np.fmod(np.where(np.isinf(times), 0, times), step) / step, matrix * step
-    terms, change = [start], np.zeros_like(jump)
+
+    shares = np.fmod(np.where(np.isinf(times), 0, times), step) / step
+    jump = matrix * step
+    terms = [start]
+    change = np.zeros_like(jump)
     for k in range(1, _TERMS + 1):
         terms.append(terms[-1] @ jump / k)
         change = (jump + jump @ change) / (_TERMS + 1 - k)
+
     result: Floats = np.vander(shares, _TERMS + 1, increasing=True) @ np.array(terms)
     while digits.any():
         if not np.abs(change).max() < 1e100:
             raise ValueError("e^(tQ) grows without bound, as Q has an eigenvalue with a positive real part")
-        due, digits = np.fmod(digits, 2) == 1, np.floor(digits / 2)
+        due = np.fmod(digits, 2) == 1
+        digits = np.floor(digits / 2)
         result[due] += result[due] @ _conserving(change)
         growth = change + change @ change
         if (np.abs(growth) <= 1e-15 * len(start) * (np.abs(change) @ np.abs(change))).all():
             result[digits > 0] += result[digits > 0] @ change
             break
         change += growth
+
     return result

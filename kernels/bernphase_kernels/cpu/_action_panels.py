@@ -29,22 +29,33 @@ _LANE_NUMBERS = np.arange(float(WIDTH))
 _LEAST_VARIANCE = 2048  # a·(1−y). From here on, the weights underflow before t comes near a
 _NARROWEST = 128
 _HALVINGS = 2  # of a panel that fails its check
-_CUT, _UNDERFLOW = 2.0**-52, 1e-312
+_CUT = 2.0**-52
+_UNDERFLOW = 1e-312
 
 
 def fill_panels(v: Floats, u: float, right: bool, result: Floats) -> Bools:
     """For |v| ≤ 1. Returns which entries are still to be computed."""
-    missed, y, rest = np.ones(len(v), bool), math.exp(-u), -math.expm1(-u)
-    end = int(len(v) * y) if right else len(v)
+    missed = np.ones(len(v), bool)
+    y = math.exp(-u)
+    rest = -math.expm1(-u)
+    if right:
+        end = int(len(v) * y)
+    else:
+        end = len(v)
     if rest * end <= _LEAST_VARIANCE + _NARROWEST or not y:
         return missed
-    starts, widths, a = [], [], math.ceil(_LEAST_VARIANCE / rest)
+
+    starts = []
+    widths = []
+    a = math.ceil(_LEAST_VARIANCE / rest)
     while a < end:
         width = 2 ** int(math.log2(min(5 * math.sqrt(a * rest / (1 if right else y)), a / 4)))
         starts.append(np.arange(a, min(a + a // 4, end), width))
         widths.append(np.full(len(starts[-1]), width))
         a = int(starts[-1][-1]) + width
-    firsts, sizes = np.concatenate(starts), np.concatenate(widths)
+
+    firsts = np.concatenate(starts)
+    sizes = np.concatenate(widths)
 
     def work(span: tuple[int, int]) -> None:
         _panels(v, u, right, firsts[slice(*span)], sizes[slice(*span)], result, missed)
@@ -52,11 +63,10 @@ def fill_panels(v: Floats, u: float, right: bool, result: Floats) -> Bools:
     for _ in range(_HALVINGS + 1):
         run_all(work, spans(len(firsts), 2**15 // int(sizes.max(initial=1))))
         again = missed[firsts] & (sizes > _NARROWEST)
-        firsts, sizes = (
-            np.append(firsts[again], firsts[again] + sizes[again] // 2),
-            np.tile(sizes[again] // 2, 2),
-        )
+        firsts = np.append(firsts[again], firsts[again] + sizes[again] // 2)
+        sizes = np.tile(sizes[again] // 2, 2)
         firsts, sizes = firsts[firsts < end], sizes[firsts < end]
+
     return missed
 
 
@@ -64,40 +74,59 @@ def fill_panels(v: Floats, u: float, right: bool, result: Floats) -> Bools:
 def _ratio(a: Lanes, t: int, factor: float, right: bool, upward: bool) -> Lanes:
     """The weight at t ± 1 over that at t. `factor` is 1 − y from the right, and else y/(1 − y); inverted downward."""
     if right:
-        return (
-            splat((t + 1) * factor) / (splat(t + 1.0) - a)
-            if upward
-            else (splat(float(t)) - a) * splat(factor / t)
-        )
-    return (
-        (a - splat(float(t))) * splat(factor / (t + 1))
-        if upward
-        else splat(t * factor) / (a - splat(t - 1.0))
-    )
+        if upward:
+            return splat((t + 1) * factor) / (splat(t + 1.0) - a)
+        return (splat(float(t)) - a) * splat(factor / t)
+    if upward:
+        return (a - splat(float(t))) * splat(factor / (t + 1))
+    return splat(t * factor) / (a - splat(t - 1.0))
 
 
 @helper
 def _means(v: Floats, u: float, right: bool, a: Lanes, middle: float) -> tuple[Lanes, Lanes]:
     """Of v and of |v|, for 16 indices near `middle`. Ratios fall outward, which bounds what a walk leaves out."""
-    y, rest = math.exp(-u), -math.expm1(-u)
-    mode, factor = (int(middle / y), rest) if right else (int(middle * y), 1 / math.expm1(u))
-    mass, first = splat(MODE_WEIGHT), v[mode] if mode < len(v) else 0.0
-    signed, size = mass * splat(first), mass * splat(abs(first))
+    y = math.exp(-u)
+    rest = -math.expm1(-u)
+    if right:
+        mode = int(middle / y)
+        factor = rest
+    else:
+        mode = int(middle * y)
+        factor = 1 / math.expm1(u)
+
+    mass = splat(MODE_WEIGHT)
+    if mode < len(v):
+        first = v[mode]
+    else:
+        first = 0.0
+
+    signed = mass * splat(first)
+    size = mass * splat(abs(first))
     for side in range(2):
-        t, weight, step, own = mode, splat(MODE_WEIGHT), 2 * side - 1, factor if side else 1 / factor
+        t = mode
+        weight = splat(MODE_WEIGHT)
+        step = 2 * side - 1
+        if side:
+            own = factor
+        else:
+            own = 1 / factor
+
         while t + step >= 0:
             for _ in range(WIDTH if side else min(WIDTH, t)):
                 weight = weight * _ratio(a, t, own, right, side == 1)
                 t += step
-                value = v[np.uint64(t)] if t < len(v) else 0.0
-                mass, signed, size = (
-                    mass + weight,
-                    fma(weight, splat(value), signed),
-                    fma(weight, splat(abs(value)), size),
-                )
+                if t < len(v):
+                    value = v[np.uint64(t)]
+                else:
+                    value = 0.0
+                mass = mass + weight
+                signed = fma(weight, splat(value), signed)
+                size = fma(weight, splat(abs(value)), size)
+
             room = splat(1.0) - _ratio(a, t, own, right, side == 1)
             if all_at_most(weight, fma(splat(_CUT), size, splat(_UNDERFLOW) * mass) * room):
                 break
+
     scale = splat(1.0 if right else y)
     return signed / mass * scale, size / mass * scale
 
@@ -106,19 +135,28 @@ def _means(v: Floats, u: float, right: bool, a: Lanes, middle: float) -> tuple[L
 def _panels(
     v: Floats, u: float, right: bool, firsts: Ints, widths: Ints, result: Floats, missed: Bools
 ) -> None:
-    values, sizes, series, lanes = np.empty(_COUNT), np.empty(_COUNT), np.empty(_COUNT), np.empty(WIDTH)
+    values = np.empty(_COUNT)
+    sizes = np.empty(_COUNT)
+    series = np.empty(_COUNT)
+    lanes = np.empty(WIDTH)
     for panel in range(len(firsts)):
-        first, half = firsts[panel], widths[panel] / 2
+        first = firsts[panel]
+        half = widths[panel] / 2
         for at in range(0, _COUNT, WIDTH):
             a = fma(load(_NODES, at), splat(half), splat(first + half))
             signed, size = _means(v, u, right, a, first + half * (0.5 if at == 0 else 1.5))
             store(values, at, signed)
             store(sizes, at, size)
+
         for k in range(_COUNT):
             # The first value is taken out, so that a constant comes back exactly.
-            series[k] = values[0] if k == 0 else 0.0
+            if k == 0:
+                series[k] = values[0]
+            else:
+                series[k] = 0.0
             for j in range(_COUNT):
                 series[k] += _TO_SERIES[k, j] * (values[j] - values[0])
+
         least = sizes.min() + 1e-305 / TOLERANCE
         if sizes.max() > MOST_VARIATION**4 * least:
             widths[panel] = 0  # too steep for halving to help
@@ -127,6 +165,7 @@ def _panels(
             and max(abs(series[-3]), abs(series[-2]), abs(series[-1])) <= TOLERANCE * least
         ):
             continue
+
         for start in range(first, min(first + widths[panel], len(v)), WIDTH):
             x = (load(_LANE_NUMBERS, 0) + splat(start - first - half)) * splat(1 / half)
             latest = before = splat(0.0)
@@ -134,4 +173,5 @@ def _panels(
                 latest, before = fma(x + x, latest, splat(series[k]) - before), latest
             store(lanes, 0, fma(x, latest, splat(series[0]) - before))
             for lane in range(min(WIDTH, len(v) - start)):
-                result[start + lane], missed[start + lane] = lanes[lane], False
+                result[start + lane] = lanes[lane]
+                missed[start + lane] = False

@@ -40,10 +40,14 @@ _LEAST_PMF = 1e-250
 
 def adjoint_gradient(alpha: Floats, p: Floats, weights: Floats) -> tuple[float, Floats, Floats]:
     """The value is NaN if the pmf is too small at a step that has weight."""
-    tiles, steps = fold(alpha, p, _TILE_ROWS), len(weights) + -len(weights) % PASS
-    stride, size = PASS * max(math.isqrt(steps) // PASS, 1), tiles[0, STATE].size
+    tiles = fold(alpha, p, _TILE_ROWS)
+    steps = len(weights) + -len(weights) % PASS
+    stride = PASS * max(math.isqrt(steps) // PASS, 1)
+    size = tiles[0, STATE].size
     chunks = spans(-(-steps // stride), -(-(8192 if len(tiles) > 1 else 2**16) // stride))
-    slopes, value, unit = np.zeros((len(tiles), 2, *tiles.shape[2:])), math.nan, 1.0
+    slopes = np.zeros((len(tiles), 2, *tiles.shape[2:]))
+    value = math.nan
+    unit = 1.0
 
     last_steps = deadlines(tiles, steps)
 
@@ -54,7 +58,8 @@ def adjoint_gradient(alpha: Floats, p: Floats, weights: Floats) -> tuple[float, 
             start, stop = chunks[chunk]
             span = slice(start * stride, stop * stride)
             if span.start >= last_steps[first + r]:
-                flows[r + 1][span], checkpoints[r, start:stop] = 0, 0
+                flows[r + 1][span] = 0
+                checkpoints[r, start:stop] = 0
                 return
             flows[r + 1][span] = flows[r][span]
             advance(states[r], flows[r + 1][span], stride, checkpoints[r, start:stop])
@@ -65,19 +70,23 @@ def adjoint_gradient(alpha: Floats, p: Floats, weights: Floats) -> tuple[float, 
         """From the flow into these tiles and the adjoint of the flow out, the adjoint of the flow in."""
         nonlocal value, unit
         if last - first > 1 and (last - first) * (steps + stride * size) > _KEPT_VALUES:
-            middle, onward = (first + last) // 2, flow.copy()
+            middle = (first + last) // 2
+            onward = flow.copy()
             forward(first, middle, [onward] * (middle - first + 1), np.empty((middle - first, 0, size)))
             return differentiate(first, middle, flow, differentiate(middle, last, onward, costate))
+
         # Row r of `flows` goes into tile first + r, and comes out of the one before.
         count = last - first
-        flows, checkpoints = np.empty((count + 1, steps)), np.empty((count, -(-steps // stride), size))
+        flows = np.empty((count + 1, steps))
+        checkpoints = np.empty((count, -(-steps // stride), size))
         flows[0] = flow
         forward(first, last, list(flows), checkpoints)
         if costate is None:
             value, unit, costate = _seed(flows[count], weights)
 
         def backward(stage: int, chunk: int) -> None:
-            r, (start, stop) = count - 1 - stage, chunks[-1 - chunk]
+            r = count - 1 - stage
+            (start, stop) = chunks[-1 - chunk]
             span = slice(start * stride, stop * stride)
             _backward(
                 tiles[first + r],
@@ -103,10 +112,14 @@ def adjoint_gradient(alpha: Floats, p: Floats, weights: Floats) -> tuple[float, 
 
 def _seed(flow: Floats, weights: Floats) -> tuple[float, float, Floats]:
     """The log-likelihood, and c in a unit that leaves room for the adjoint to shrink by a lane's scale."""
-    costate, pmf = np.zeros(len(flow)), np.where(weights > 0, flow[: len(weights)] / MODE_WEIGHT, 1.0)
-    if not (least := float(pmf.min(initial=1))) > _LEAST_PMF:
+    costate = np.zeros(len(flow))
+    pmf = np.where(weights > 0, flow[: len(weights)] / MODE_WEIGHT, 1.0)
+    least = float(pmf.min(initial=1))
+    if not least > _LEAST_PMF:
         return math.nan, 1.0, costate
-    top, lift = float(weights.max(initial=0)) or 1.0, min(LARGEST_SCALE, 1e290 * least)
+
+    top = float(weights.max(initial=0)) or 1.0
+    lift = min(LARGEST_SCALE, 1e290 * least)
     costate[: len(weights)] = weights / top * lift / pmf
     return float((weights * np.log(pmf)).sum()), top / lift, costate
 
@@ -120,16 +133,20 @@ def _two_steps_back(
     start_middle = fma(load(stay, 0), start, load(b, WIDTH))
     after = shift_down(start, costate[k + 1]) * load(link, 0)
     after_middle = shift_down(start_middle, costate[k]) * load(link, 0)
-    costate[k], costate[k + 1] = first_lane(start_middle), first_lane(start)
+    costate[k] = first_lane(start_middle)
+    costate[k + 1] = first_lane(start)
+
     for at in range(stay.size - WIDTH, -1, -WIDTH):
-        here, factor = load(b, at), load(stay, at)
+        here = load(b, at)
+        factor = load(stay, at)
         middle = fma(factor, here, after)
         store(b, at, fma(factor, middle, after_middle))
         # Loading the factor again, after that store, leaves AVX2 enough registers.
         early = load(z, source + at)
         late = fma(load(stay, at), early, load(z, source + at - WIDTH))
         store(visits, at, fma(early, middle, fma(late, here, load(visits, at))))
-        after, after_middle = here, middle
+        after = here
+        after_middle = middle
 
 
 @kernel("f3 f2 f1 i f1! f3!")
@@ -139,20 +156,27 @@ def _backward(
     """Replace the adjoint of the flow out by that of the flow in. `slopes` carries b and Σ z·b."""
     if not (slopes[0].any() or costate.any()):
         return
-    (stay, link), rows = factors(tile), tile.shape[1]
-    history, slot = aligned_rows((stride // 2 + 1) * (rows + 1)), (rows + 1) * WIDTH
-    b, visits = aligned_copy(slopes[0], 0), aligned_copy(slopes[1], 0)
+
+    (stay, link) = factors(tile)
+    rows = tile.shape[1]
+    history = aligned_rows((stride // 2 + 1) * (rows + 1))
+    slot = (rows + 1) * WIDTH
+    b = aligned_copy(slopes[0], 0)
+    visits = aligned_copy(slopes[1], 0)
+
     for block in range(len(checkpoints) - 1, -1, -1):
         first = block * stride
         pairs = min(stride, len(inflow) - first) // 2
         for at in range(0, stay.size, WIDTH):
             store(history, WIDTH + at, load(checkpoints, block * stay.size + at))
         for pair in range(pairs):
-            source, k = WIDTH + pair * slot, first + 2 * pair
+            source = WIDTH + pair * slot
+            k = first + 2 * pair
             two_steps(history, source, source + slot, stay, link, inflow[k], inflow[k + 1])
         for pair in range(pairs - 1, -1, -1):
             _two_steps_back(history, WIDTH + pair * slot, stay, link, b, visits, costate, first + 2 * pair)
         flush_rows(b, 1e-300)
+
     for at in range(0, stay.size, WIDTH):
         store(slopes, at, load(b, at))
         store(slopes, stay.size + at, load(visits, at))

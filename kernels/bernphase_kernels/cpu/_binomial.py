@@ -25,8 +25,12 @@ def _deviance(k: int, mean: float, log_mean: float) -> float:
     """k·log(k/mean) + mean − k."""
     v = (k - mean) / (k + mean)
     if abs(v) > 0.2:
-        log_ratio = math.log(k / mean) if mean > 1e-290 else math.log(k) - log_mean
+        if mean > 1e-290:
+            log_ratio = math.log(k / mean)
+        else:
+            log_ratio = math.log(k) - log_mean
         return k * log_ratio + mean - k
+
     series = 0.0
     for power in range(25, 1, -2):
         series = (series + 1 / power) * v * v
@@ -36,7 +40,9 @@ def _deviance(k: int, mean: float, log_mean: float) -> float:
 @helper
 def log_complement(u: float) -> float:
     """log(1 − e^(−u))."""
-    return math.log1p(-math.exp(-u)) if u > 1 else math.log(-math.expm1(-u))
+    if u > 1:
+        return math.log1p(-math.exp(-u))
+    return math.log(-math.expm1(-u))
 
 
 @helper
@@ -46,6 +52,7 @@ def log_weight(n: int, i: int, u: float) -> float:
         return n * log_complement(u)
     if i == n:
         return -n * u
+
     return (
         _stirling_error(n)
         - _stirling_error(i)

@@ -15,12 +15,14 @@ def row_pair_products(
 
     Eight AVX2 accumulators keep both FMA units busy. A third row would spill them to memory.
     """
-    at0, at1 = top * coeffs.shape[1] + first, min(top + 1, len(coeffs) - 1) * coeffs.shape[1] + first
+    at0 = top * coeffs.shape[1] + first
+    at1 = min(top + 1, len(coeffs) - 1) * coeffs.shape[1] + first
     sum0 = sum1 = splat(0.0)
     for k in range(count):
         weight = load(band, (start + k) * WIDTH)
         sum0 = fma(weight, splat_at(coeffs, at0 + k), sum0)
         sum1 = fma(weight, splat_at(coeffs, at1 + k), sum1)
+
     store(products, 0, sum0)
     store(products, WIDTH, sum1)
 

@@ -85,18 +85,28 @@ def _fill(alpha: Floats, p: Floats, tiles: Floats) -> bool:
             for row in range(tiles.shape[2]):
                 if row > 1 and product * LARGEST_SCALE < 1:
                     return False
-                weight, chance = (alpha[j], p[j]) if j >= 0 else (0.0, 1.0)
+                if j >= 0:
+                    weight = alpha[j]
+                    chance = p[j]
+                else:
+                    weight = 0.0
+                    chance = 1.0
+
                 tiles[tile, STATE, row, lane] = weight * MODE_WEIGHT / product
-                tiles[tile, CHANCE, row, lane], tiles[tile, SCALE, row, lane] = chance, 1 / product
+                tiles[tile, CHANCE, row, lane] = chance
+                tiles[tile, SCALE, row, lane] = 1 / product
                 product *= chance
                 j += 1
+
     return True
 
 
 @helper
 def factors(tile: Floats) -> tuple[Floats, Floats]:
     """1 − p, and what takes each lane's last z to its outflow."""
-    stay, link, last = aligned_rows(tile.shape[1]), aligned_rows(1), (tile.shape[1] - 1) * WIDTH
+    stay = aligned_rows(tile.shape[1])
+    link = aligned_rows(1)
+    last = (tile.shape[1] - 1) * WIDTH
     for at in range(0, stay.size, WIDTH):
         store(stay, at, splat(1.0) - load(tile[CHANCE], at))
     store(link, 0, load(tile[CHANCE], last) / load(tile[SCALE], last))
@@ -116,13 +126,18 @@ def two_steps(
     first_out = end * load(link, 0)
     second_out = fma(load(stay, last), end, load(z, source + last - WIDTH)) * load(link, 0)
     outflows = last_lane(first_out), last_lane(second_out)
-    before, before_middle = shift_up(first_out, first_in), shift_up(second_out, second_in)
+    before = shift_up(first_out, first_in)
+    before_middle = shift_up(second_out, second_in)
     store(z, source - WIDTH, before)
+
     for at in range(0, stay.size, WIDTH):
-        here, factor = load(z, source + at), load(stay, at)
+        here = load(z, source + at)
+        factor = load(stay, at)
         middle = fma(factor, here, before)
         store(z, target + at, fma(factor, middle, before_middle))
-        before, before_middle = here, middle
+        before = here
+        before_middle = middle
+
     return outflows
 
 
@@ -138,26 +153,37 @@ def _pass_on(ends: Lanes, link: Floats, flow: Floats, k: int, inflows: Floats, s
 def _four_steps(z: Floats, stay: Floats, link: Floats, flow: Floats, k: int, inflows: Floats) -> None:
     """In place, on at least four rows after a spare one. The last four alone decide what leaves each lane."""
     last = stay.size - WIDTH
-    end, second, third = load(z, last + WIDTH), load(z, last), load(z, last - WIDTH)
+    end = load(z, last + WIDTH)
+    second = load(z, last)
+    third = load(z, last - WIDTH)
     _pass_on(end, link, flow, k, inflows, 0)
-    end, second = fma(load(stay, last), end, second), fma(load(stay, last - WIDTH), second, third)
+    end = fma(load(stay, last), end, second)
+    second = fma(load(stay, last - WIDTH), second, third)
     third = fma(load(stay, last - 2 * WIDTH), third, load(z, last - 2 * WIDTH))
     _pass_on(end, link, flow, k, inflows, 1)
-    end, second = fma(load(stay, last), end, second), fma(load(stay, last - WIDTH), second, third)
+    end = fma(load(stay, last), end, second)
+    second = fma(load(stay, last - WIDTH), second, third)
     _pass_on(end, link, flow, k, inflows, 2)
     _pass_on(fma(load(stay, last), end, second), link, flow, k, inflows, 3)
+
     for half in (0, HALF):
         # The row before, at each of the four steps.
-        a, b = load_half(inflows, half), load_half(inflows, half + WIDTH)
-        c, d = load_half(inflows, half + 2 * WIDTH), load_half(inflows, half + 3 * WIDTH)
+        a = load_half(inflows, half)
+        b = load_half(inflows, half + WIDTH)
+        c = load_half(inflows, half + 2 * WIDTH)
+        d = load_half(inflows, half + 3 * WIDTH)
         for row in range(len(stay)):
             at = half + row * WIDTH
-            here, factor = load_half(z, at + WIDTH), load_half(stay, at)
+            here = load_half(z, at + WIDTH)
+            factor = load_half(stay, at)
             once = fma_half(factor, here, a)
             twice = fma_half(factor, once, b)
             thrice = fma_half(factor, twice, c)
             store(z, at + WIDTH, fma_half(factor, thrice, d))
-            a, b, c, d = here, once, twice, thrice
+            a = here
+            b = once
+            c = twice
+            d = thrice
 
 
 @kernel("f3! f1! i f2!")
@@ -166,7 +192,10 @@ def advance(tile: Floats, flow: Floats, stride: int, checkpoints: Floats) -> Non
     if not (tile[STATE].any() or flow.any()):
         checkpoints[:] = 0.0
         return
-    z, (stay, link), inflows = aligned_copy(tile[STATE], 1), factors(tile), aligned_rows(PASS)
+
+    z = aligned_copy(tile[STATE], 1)
+    (stay, link) = factors(tile)
+    inflows = aligned_rows(PASS)
     for block, first in enumerate(range(0, len(flow), stride)):
         flush_rows(z, FLUSH)
         for at in range(0, stay.size if len(checkpoints) else 0, WIDTH):
@@ -178,5 +207,6 @@ def advance(tile: Floats, flow: Floats, stride: int, checkpoints: Floats) -> Non
         else:
             for k in range(first, stop, 2):
                 flow[k], flow[k + 1] = two_steps(z, WIDTH, WIDTH, stay, link, flow[k], flow[k + 1])
+
     for at in range(0, stay.size, WIDTH):
         store(tile[STATE], at, load(z, WIDTH + at))

@@ -20,16 +20,20 @@ from bernphase_kernels.cpu._jit import helper, kernel
 from bernphase_kernels.threads import run_all, spans
 
 #: Below these, a direct sum is as quick.
-FEWEST_POINTS, FEWEST_TERMS = 12_000, 200
+FEWEST_POINTS = 12_000
+FEWEST_TERMS = 200
 
 _DEGREE = 23
 _NODES = chebyshev.chebpts2(_DEGREE + 1)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
-MOST_VARIATION, TOLERANCE = 16, 2.0**-45
+MOST_VARIATION = 16
+TOLERANCE = 2.0**-45
 _CROWDED = 2 * len(_NODES)
 
-_FIRST_OCTAVE, _OCTAVES = -40, 46
-_FRACTION_BITS, _BIAS = 52, 1023
+_FIRST_OCTAVE = -40
+_OCTAVES = 46
+_FRACTION_BITS = 52
+_BIAS = 1023
 
 
 def interpolated_sums(
@@ -42,11 +46,18 @@ def interpolated_sums(
     crowded = np.flatnonzero(counts.sum(axis=0)[:-1] > _CROWDED)
     if not crowded.size:
         return direct(coeffs, u)
-    left, right = edges[crowded, None], edges[crowded + 1, None]
-    nodes, signed = (left + (right - left) * ((_NODES + 1) / 2)).ravel(), bool(coeffs.min(initial=0) < 0)
+
+    left = edges[crowded, None]
+    right = edges[crowded + 1, None]
+    nodes = (left + (right - left) * ((_NODES + 1) / 2)).ravel()
+    signed = bool(coeffs.min(initial=0) < 0)
     shape = (len(coeffs), len(crowded), len(_NODES))
     values = direct(coeffs, nodes).reshape(shape)
-    sizes = direct(np.abs(coeffs), nodes).reshape(shape) if signed else values
+    if signed:
+        sizes = direct(np.abs(coeffs), nodes).reshape(shape)
+    else:
+        sizes = values
+
     # The first value is taken out, so that a constant comes back exactly.
     series = np.einsum("kj,rpj->rpk", _TO_SERIES, values - values[:, :, :1])
     series[:, :, 0] += values[:, :, 0]
@@ -56,13 +67,16 @@ def interpolated_sums(
     )
     slots = np.full(len(edges), -1)
     slots[crowded] = np.where(passed.all(axis=0), np.arange(len(crowded)), -1)
-    sums, series = np.empty((len(coeffs), len(u))), np.ascontiguousarray(series)
+    sums = np.empty((len(coeffs), len(u)))
+    series = np.ascontiguousarray(series)
 
     missed = np.zeros(len(u), bool)
     tasks = spans(len(u), max(2**15 // max(len(coeffs), 1), 1024))
     run_all(lambda span: _evaluate(series, slots, splits, starts, u, *span, sums, missed), tasks)
-    if (rest := np.flatnonzero(missed)).size:
+    rest = np.flatnonzero(missed)
+    if rest.size:
         sums[:, rest] = direct(coeffs, u[rest])
+
     return sums
 
 
@@ -80,7 +94,8 @@ def _panels(n: int) -> tuple[Ints, Ints, Floats]:
 def _locate(u: float, splits: Ints, starts: Ints) -> tuple[int, float]:
     """The point's panel, or one past the last if it has none, and its place in [−1, 1)."""
     bits = np.float64(u).view(np.int64)
-    octave, fraction = (bits >> _FRACTION_BITS) - _BIAS - _FIRST_OCTAVE, bits & (2**_FRACTION_BITS - 1)
+    octave = (bits >> _FRACTION_BITS) - _BIAS - _FIRST_OCTAVE
+    fraction = bits & (2**_FRACTION_BITS - 1)
     if not 0 <= octave < _OCTAVES:
         return starts[_OCTAVES], 0.0
     panel = starts[octave] + (fraction >> (_FRACTION_BITS - splits[octave]))
@@ -110,7 +125,8 @@ def _evaluate(
     for r in range(len(series)):
         for k in range(start, stop):
             panel, t = _locate(u[k], splits, starts)
-            slot, missed[k] = np.uint64(max(slots[panel], 0)), slots[panel] < 0
+            slot = np.uint64(max(slots[panel], 0))
+            missed[k] = slots[panel] < 0
             twice = 4 * t * t - 2
             even = odd = even_before = odd_before = 0.0
             for j in range(_DEGREE - 1, -1, -2):

@@ -28,7 +28,8 @@ from bernphase_kernels.threads import run_all, run_waves, spans
 
 _TILE_ROWS = 48
 _TILES_PER_TASK = 3
-_STEPS_PER_TASK, _STEPS_PER_ROUND = 1024, 8192
+_STEPS_PER_TASK = 1024
+_STEPS_PER_ROUND = 8192
 _MOST_TOTALS = 2**22
 _STEPS_PER_FLUSH = 64
 
@@ -42,7 +43,8 @@ def adph_jacobian(alpha: Floats, p: Floats, steps: Ints) -> tuple[Floats, Floats
     """See the reference."""
     d_alpha, d_p = np.zeros((2, len(steps), len(p)))
     tiles = fold(np.eye(1, len(p))[0], p[::-1].copy(), _TILE_ROWS)
-    count, size = len(tiles), tiles[0, STATE].size
+    count = len(tiles)
+    size = tiles[0, STATE].size
     weights = (
         np.append(np.zeros(count * size - len(p)), (alpha * p)[::-1])
         .reshape(count, WIDTH, -1)
@@ -51,13 +53,16 @@ def adph_jacobian(alpha: Floats, p: Floats, steps: Ints) -> tuple[Floats, Floats
     sums = np.zeros((count, 2, *tiles.shape[2:]))
     sums[:, _WEIGHT] = weights * (LARGEST_SCALE / tiles[:, SCALE])
     groups = spans(count, _TILES_PER_TASK)
+
     for start, stop in spans(
         int(steps[-1]) if len(steps) else 0, min(_STEPS_PER_ROUND, _MOST_TOTALS // count + 1)
     ):
         # For each step of this round, the row of the result that it fills, or −1.
-        rows, wanted = np.full(stop - start, -1), np.arange(*np.searchsorted(steps, [start + 1, stop + 1]))
+        rows = np.full(stop - start, -1)
+        wanted = np.arange(*np.searchsorted(steps, [start + 1, stop + 1]))
         rows[steps[wanted] - 1 - start] = wanted
         _round(tiles, sums, groups, rows, d_alpha, d_p)
+
     return d_alpha, d_p
 
 
@@ -65,11 +70,11 @@ def _round(
     tiles: Floats, sums: Floats, groups: list[tuple[int, int]], rows: Ints, d_alpha: Floats, d_p: Floats
 ) -> None:
     # Row t of `totals` is tile t's share of G, and then the share of all the tiles from t on.
-    flow, totals, own = np.zeros(len(rows)), np.zeros((len(tiles) + 1, len(rows))), np.zeros_like(sums[:, _H])
-    chunks, last_phases = (
-        spans(len(rows), _STEPS_PER_TASK),
-        range(tiles[:, STATE].size - 1, -1, -tiles[0, STATE].size),
-    )
+    flow = np.zeros(len(rows))
+    totals = np.zeros((len(tiles) + 1, len(rows)))
+    own = np.zeros_like(sums[:, _H])
+    chunks = spans(len(rows), _STEPS_PER_TASK)
+    last_phases = range(tiles[:, STATE].size - 1, -1, -tiles[0, STATE].size)
 
     def first_sweep(group: int, chunk: int) -> None:
         span = slice(*chunks[chunk])
@@ -81,6 +86,7 @@ def _round(
     run_waves(first_sweep, len(groups), len(chunks))
     for t in range(len(tiles) - 2, 0, -1):
         totals[t] += totals[t + 1]
+
     run_all(
         lambda t: _delay(tiles[t], sums[t, _H], totals[t + 1], rows, last_phases[t], d_p), range(len(tiles))
     )
@@ -117,9 +123,16 @@ def _own_terms(
     """Whether f has reached the tile and not yet left it. If not, nothing is done."""
     if not (tile[STATE].any() or flow.any()):
         return False
-    z, h, weight = aligned_copy(tile[STATE], 1), aligned_copy(delayed, 0), aligned_copy(weights, 0)
-    (stay, link), lanes, values = factors(tile), aligned_rows(1), aligned_rows(len(weights))
-    last, shares = stay.size - WIDTH, splat(0.0)
+
+    z = aligned_copy(tile[STATE], 1)
+    h = aligned_copy(delayed, 0)
+    weight = aligned_copy(weights, 0)
+    (stay, link) = factors(tile)
+    lanes = aligned_rows(1)
+    values = aligned_rows(len(weights))
+    last = stay.size - WIDTH
+    shares = splat(0.0)
+
     for at in range(0, stay.size, WIDTH):
         shares = fma(load(weight, at), load(z, WIDTH + at), shares)
     for k in range(len(flow)):
@@ -128,12 +141,14 @@ def _own_terms(
         total = 0.0
         for lane in range(WIDTH - 1, -1, -1):
             lanes[0, lane], total = total, total + lanes[0, lane]
+
         totals[k] = total
         if rows[k] >= 0:
             g = load(lanes, 0)
             for at in range(last, -1, -WIDTH):
                 g = fma(load(weight, at), load(z, WIDTH + at), g)
                 store(values, at, _slope(tile, at, g, load(h, at)))
+
             _add_row(tile, values, top, d_p[rows[k]])
             for at in range(0, stay.size, WIDTH):
                 store(
@@ -144,21 +159,30 @@ def _own_terms(
                     * load(tile[CHANCE], at)
                     * splat(1 / MODE_WEIGHT),
                 )
+
             _add_row(tile, values, top, d_alpha[rows[k]])
+
         here = load(z, WIDTH + last)
         out = here * load(link, 0)
         store(z, 0, shift_up(out, flow[k]))
-        flow[k], g, shares = last_lane(out), load(lanes, 0), splat(0.0)
+        flow[k] = last_lane(out)
+        g = load(lanes, 0)
+        shares = splat(0.0)
+
         for at in range(last, -1, -WIDTH):
-            factor, share, before = load(stay, at), load(weight, at), load(z, at)
+            factor = load(stay, at)
+            share = load(weight, at)
+            before = load(z, at)
             g = fma(share, here, g)
             store(h, at, fma(factor, load(h, at), g))
             here = fma(factor, here, before)
             store(z, WIDTH + at, here)
             here, shares = before, fma(share, here, shares)
+
         if k % _STEPS_PER_FLUSH == 0:
             flush_rows(z, FLUSH)
             flush_rows(h, _FLUSH_H)
+
     for at in range(0, stay.size, WIDTH):
         store(tile[STATE], at, load(z, WIDTH + at))
         store(delayed, at, load(h, at))
@@ -170,27 +194,33 @@ def _delay(tile: Floats, delayed: Floats, g: Floats, rows: Ints, top: int, d_p: 
     """Advance a part of H whose G is the same in every phase."""
     if not (delayed.any() or g.any()):
         return
-    h, stay, values = aligned_copy(delayed, 0), factors(tile)[0], aligned_rows(len(delayed))
+
+    h = aligned_copy(delayed, 0)
+    stay = factors(tile)[0]
+    values = aligned_rows(len(delayed))
     first = 0
     while first < len(g):
         if rows[first] >= 0:
             for at in range(0, stay.size, WIDTH):
                 store(values, at, _slope(tile, at, splat(g[first]), load(h, at)))
             _add_row(tile, values, top, d_p[rows[first]])
+
         stop = first + 1
         while stop < min(first + _STEPS_PER_FLUSH, len(g)) and rows[stop] < 0:
             stop += 1
+
         # Two rows at a time hide the latency of the recurrence. An odd last row is done twice over.
         for at in range(0, stay.size, 2 * WIDTH):
             other = min(at + WIDTH, stay.size - WIDTH)
-            one, two = load(h, at), load(h, other)
+            one = load(h, at)
+            two = load(h, other)
             for k in range(first, stop):
-                one, two = (
-                    fma(load(stay, at), one, splat_at(g, k)),
-                    fma(load(stay, other), two, splat_at(g, k)),
-                )
+                one = fma(load(stay, at), one, splat_at(g, k))
+                two = fma(load(stay, other), two, splat_at(g, k))
             store(h, at, flush(one, splat(_FLUSH_H)))
             store(h, other, flush(two, splat(_FLUSH_H)))
+
         first = stop
+
     for at in range(0, stay.size, WIDTH):
         store(delayed, at, load(h, at))

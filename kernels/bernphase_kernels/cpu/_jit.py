@@ -76,6 +76,7 @@ def _interruptible() -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
+
     report = sys.unraisablehook
 
     def send_again(lost: Any) -> None:

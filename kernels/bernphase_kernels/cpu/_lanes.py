@@ -29,7 +29,8 @@ class _LanesType(types.Type):  # type: ignore[misc]
         super().__init__(f"Lanes{vector.count}")
 
 
-_LANES, _HALF_LANES = _LanesType(_VECTOR), _LanesType(_HALF_VECTOR)
+_LANES = _LanesType(_VECTOR)
+_HALF_LANES = _LanesType(_HALF_VECTOR)
 extending.register_model(_LanesType)(
     lambda manager, kind: extending.models.PrimitiveModel(manager, kind, kind.vector)
 )
@@ -44,7 +45,9 @@ def _intrinsic(result: Any, emit: Callable[..., Any]) -> Any:
             for kind, value in zip(signature.args, values, strict=True)
         ]
         value = emit(builder, *operands)
-        return context.get_dummy_value() if result is types.none else value
+        if result is types.none:
+            return context.get_dummy_value()
+        return value
 
     # Numba reads the number of arguments from the typing function.
     typers: dict[int, Callable[..., Any]] = {
@@ -77,7 +80,8 @@ def _call(builder: Any, name: str, *operands: Any) -> Any:
 def _total(builder: Any, vector: Any) -> Any:
     """Add by halves, so that the order of the additions is the same on every processor."""
     for half in (8, 4, 2, 1):
-        low, high = list(range(half)), list(range(half, 2 * half))
+        low = list(range(half))
+        high = list(range(half, 2 * half))
         vector = builder.fadd(_shuffle(builder, vector, low), _shuffle(builder, vector, high))
     return builder.extract_element(vector, _INT(0))
 

@@ -22,9 +22,11 @@ from bernphase_kernels.cpu._lanes import WIDTH, fma, load, store
 from bernphase_kernels.threads import run_all, spans
 
 _RANGE_BITS = 900
-_SHORTEST_BLOCK, _LONGEST_BLOCK = 4, 128
+_SHORTEST_BLOCK = 4
+_LONGEST_BLOCK = 128
 _TILE = 64 * WIDTH  # with the phases that it carries
-_SEGMENT, _STEPS_PER_TASK = 2500, 512
+_SEGMENT = 2500
+_STEPS_PER_TASK = 512
 
 
 def adph_log_pmf(alpha: Floats, p: Floats, steps: int) -> tuple[Floats, Floats]:
@@ -32,9 +34,16 @@ def adph_log_pmf(alpha: Floats, p: Floats, steps: int) -> tuple[Floats, Floats]:
     # The rows of a state are fractions and binary exponents. Entry 0 is an empty phase in front.
     fraction, exponent = np.frexp(np.append(0, alpha))
     state = np.array([2 * fraction, np.where(fraction > 0, exponent - 1, NO_EXPONENT)])
-    logs, chances, n = np.empty(steps), np.append(1, p), len(p)
-    count = min(max(n // (2 * _SEGMENT), 1), 8) * 2 if n >= 2 * _SEGMENT else 1
-    segments, after = spans(n + 1, -(-(n + 1) // count)), state.copy()
+    logs = np.empty(steps)
+    chances = np.append(1, p)
+    n = len(p)
+    if n >= 2 * _SEGMENT:
+        count = min(max(n // (2 * _SEGMENT), 1), 8) * 2
+    else:
+        count = 1
+
+    segments = spans(n + 1, -(-(n + 1) // count))
+    after = state.copy()
 
     def work(segment: tuple[int, int]) -> None:
         first, last = segment
@@ -48,6 +57,7 @@ def adph_log_pmf(alpha: Floats, p: Floats, steps: int) -> tuple[Floats, Floats]:
         chunk = logs[start:stop]
         run_all(work, segments)
         state, after = after, state
+
     with np.errstate(divide="ignore"):
         return logs, np.log(state[0, 1:]) + state[1, 1:] * math.log(2)
 
@@ -73,8 +83,14 @@ def _split(value: float, exponent: float) -> tuple[float, float]:
 def _exact_step(x: Floats, exponents: Floats, p: Floats, new_x: Floats, new_exponents: Floats) -> None:
     for k in range(len(p) - 1):
         j = k + 1
-        stayed = x[j] - p[j] * x[j] if p[j] < 0.5 else (1 - p[j]) * x[j]
-        own = exponents[j] if stayed > 0 else NO_EXPONENT
+        if p[j] < 0.5:
+            stayed = x[j] - p[j] * x[j]
+        else:
+            stayed = (1 - p[j]) * x[j]
+        if stayed > 0:
+            own = exponents[j]
+        else:
+            own = NO_EXPONENT
         top = max(own, exponents[k])
         value = stayed * _power_of_two(own - top) + p[k] * x[k] * _power_of_two(exponents[k] - top)
         new_x[j], new_exponents[j] = _split(value, top)
@@ -83,16 +99,30 @@ def _exact_step(x: Floats, exponents: Floats, p: Floats, new_x: Floats, new_expo
 @helper
 def _plan_block(x: Floats, exponents: Floats, p: Floats, units: Floats, gains: Floats) -> int:
     """Fill in the exponents that are to stand, and each r. Returns how many steps they can stand for."""
-    unit, most, least = NO_EXPONENT, 2.0, 1.0
-    units[0], gains[0] = unit, 0.0
+    unit = NO_EXPONENT
+    most = 2.0
+    least = 1.0
+    units[0] = unit
+    gains[0] = 0.0
+
     for k in range(len(p) - 1):
         j = k + 1
         fraction, inflow = _split(p[k], unit)
         is_fed = unit > NO_EXPONENT / 2
-        unit = exponents[j] if x[j] > 0 else inflow
-        gain = fraction * _power_of_two(min(inflow - unit, 1000.0)) if is_fed else 0.0
-        units[j], gains[j], most = unit, gain, max(most, gain)
+        if x[j] > 0:
+            unit = exponents[j]
+        else:
+            unit = inflow
+        if is_fed:
+            gain = fraction * _power_of_two(min(inflow - unit, 1000.0))
+        else:
+            gain = 0.0
+
+        units[j] = unit
+        gains[j] = gain
+        most = max(most, gain)
         least = min(least, 1 - p[j] if p[j] < 1 else max(gain, 1e-300) if is_fed else 1.0)
+
     return int(_RANGE_BITS / (math.log2(1 + most) - math.log2(least)))
 
 
@@ -101,12 +131,24 @@ def _run_tile(
     x: Floats, p: Floats, gains: Floats, first: int, last: int, exits: Floats, local: Floats
 ) -> int:
     """Takes these phases through a step for each of `exits`, which get the last one's y. Returns where that is."""
-    size, at_stay, at_gain = -(-(last - first) // WIDTH) * WIDTH, WIDTH + _TILE, WIDTH + 2 * _TILE
+    size = -(-(last - first) // WIDTH) * WIDTH
+    at_stay = WIDTH + _TILE
+    at_gain = WIDTH + 2 * _TILE
     for k in range(-1, size):
-        j, is_real = np.uint64(first + k), 0 <= k < last - first
-        local[WIDTH + k] = x[j] if is_real else 0.0
+        j = np.uint64(first + k)
+        is_real = 0 <= k < last - first
+        if is_real:
+            local[WIDTH + k] = x[j]
+        else:
+            local[WIDTH + k] = 0.0
         if k >= 0:
-            local[at_stay + k], local[at_gain + k] = (1 - p[j], gains[j]) if is_real else (0.0, 0.0)
+            if is_real:
+                local[at_stay + k] = 1 - p[j]
+                local[at_gain + k] = gains[j]
+            else:
+                local[at_stay + k] = 0.0
+                local[at_gain + k] = 0.0
+
     for step in range(len(exits)):
         exits[step] = local[WIDTH + last - first - 1]
         for at in range(size - WIDTH, -1, -WIDTH):
@@ -117,22 +159,33 @@ def _run_tile(
 
 @kernel("f2! f1 f1!")
 def _advance(state: Floats, p: Floats, logs: Floats) -> None:
-    n, done = len(p), 0
-    now, after, local = state.copy(), state.copy(), aligned_rows(3 * _TILE // WIDTH + 1).reshape(-1)
-    units, gains = np.empty(n), np.empty(n)
+    n = len(p)
+    done = 0
+    now = state.copy()
+    after = state.copy()
+    local = aligned_rows(3 * _TILE // WIDTH + 1).reshape(-1)
+    units = np.empty(n)
+    gains = np.empty(n)
+
     while done < len(logs):
         steps = _plan_block(now[0], now[1], p, units, gains)
         if steps < _SHORTEST_BLOCK:
             for _ in range(min(_SHORTEST_BLOCK**2, len(logs) - done)):
-                logs[done], done = math.log(p[-1] * now[0, -1]) + now[1, -1] * math.log(2), done + 1
+                logs[done] = math.log(p[-1] * now[0, -1]) + now[1, -1] * math.log(2)
+                done = done + 1
                 _exact_step(now[0], now[1], p, after[0], after[1])
                 now, after = after, now
             continue
-        exits, last = logs[done : done + min(steps, _LONGEST_BLOCK)], n
+
+        exits = logs[done : done + min(steps, _LONGEST_BLOCK)]
+        last = n
         exits[:] = 0.0
         while last > 1:
             first = max(last - _TILE, 0)
-            kept = first + len(exits) if first else 1
+            if first:
+                kept = first + len(exits)
+            else:
+                kept = 1
             if now[0, first:last].any():
                 end = _run_tile(
                     now[0], p, gains, first, last, exits if last == n else np.empty(len(exits)), local
@@ -140,9 +193,13 @@ def _advance(state: Floats, p: Floats, logs: Floats) -> None:
                 for j in range(kept, last):
                     now[0, j], now[1, j] = _split(local[end + 1 - last + j], units[j])
             last = kept
+
         for k in range(len(exits)):
             fraction, exponent = _split(exits[k], units[-1])
             exits[k] = math.log(p[-1] * fraction) + exponent * math.log(2)
+
         done += len(exits)
+
     for j in range(n):
-        state[0, j], state[1, j] = now[0, j], now[1, j]
+        state[0, j] = now[0, j]
+        state[1, j] = now[1, j]

@@ -16,7 +16,9 @@ _BUCKETS_PER_TILE = 10
 def _bucket(n: int, per_side: int, growth: float) -> int:
     """√(n·p), p = min(y, 1−y), moves by about one half for each standard deviation."""
     bucket = int(4 * math.sqrt(n * min(growth, 1.0) / (1 + growth)))
-    return bucket + per_side if growth < 1 else bucket
+    if growth < 1:
+        return bucket + per_side
+    return bucket
 
 
 @helper
@@ -30,13 +32,16 @@ def sort_into_tiles(n: int, growth: Floats, order: Ints, bounds: Ints) -> int:
 
     No tile mixes growth < 1 with growth ≥ 1.
     """
-    per_side, bounds[0] = _buckets_per_side(n), 0
+    per_side = _buckets_per_side(n)
+    bounds[0] = 0
     buckets = np.empty(len(growth), np.int32)
     for k in range(len(growth)):
         buckets[k] = _bucket(n, per_side, growth[k])
+
     ends = np.zeros(2 * per_side + 1, np.int64)
     for bucket in buckets:
         ends[bucket + 1] += 1
+
     for b in range(2 * per_side):
         ends[b + 1] += ends[b]
     for k in range(len(growth)):
@@ -49,4 +54,5 @@ def sort_into_tiles(n: int, growth: Floats, order: Ints, bounds: Ints) -> int:
             first += 1
         bounds[tiles + 1] = min(bounds[tiles] + WIDTH, ends[first + _BUCKETS_PER_TILE])
         tiles += 1
+
     return tiles

@@ -32,16 +32,21 @@ def bidiagonal_action(diag: Floats, upper: Floats, v: Floats, times: Floats) -> 
 
 
 def _uniformize(diag: Floats, upper: Floats, v: Floats, t: float) -> Floats:
-    pace, n = -diag.min(), len(v)
+    pace = -diag.min()
+    n = len(v)
     first, weights = poisson_weights(pace * t)
     weights = np.append(np.zeros(first), weights)
     state = np.zeros((4, n + -n % WIDTH))
-    state[0, :n], state[1, :n], state[2, 1:n] = v, diag / pace, upper / pace
-    floor, chunk = np.abs(v).max() * 1e-306, max(256, 2**22 // n)
+    state[0, :n] = v
+    state[1, :n] = diag / pace
+    state[2, 1:n] = upper / pace
+    floor = np.abs(v).max() * 1e-306
+    chunk = max(256, 2**22 // n)
     segments = spans(state.shape[1], WIDTH * max(-(-n // (WIDTH * max(_SEGMENTS, n >> 15))), 64))
 
     def advance(weights: Floats) -> None:
-        edge, chunks = np.zeros(len(weights)), spans(len(weights), chunk)
+        edge = np.zeros(len(weights))
+        chunks = spans(len(weights), chunk)
         run_waves(
             lambda s, k: _sweep(
                 state, *segments[s], weights[slice(*chunks[k])], edge[slice(*chunks[k])], floor
@@ -58,6 +63,7 @@ def _uniformize(diag: Floats, upper: Floats, v: Floats, t: float) -> Floats:
         done += count
         if _is_complete(state, weights[done:].sum(), floor):
             break
+
     return state[3, :n].copy()
 
 
@@ -68,14 +74,20 @@ def _sweep(state: Floats, first: int, last: int, weights: Floats, edge: Floats, 
     The rows of `state` are x, the diagonal and the superdiagonal over q, and the sum.
     """
     local = aligned_rows(4 * _TILE // WIDTH + 1).reshape(-1)
-    at_x, at_diag, at_upper, at_sum = WIDTH, WIDTH + _TILE, WIDTH + 2 * _TILE, WIDTH + 3 * _TILE
+    at_x = WIDTH
+    at_diag = WIDTH + _TILE
+    at_upper = WIDTH + 2 * _TILE
+    at_sum = WIDTH + 3 * _TILE
+
     for start in range(first, last, _TILE):
         size = min(_TILE, last - start)
         if not (edge.any() or state[0, start : start + size].any()):
             continue
+
         for row in range(4):
             for j in range(0, size, WIDTH):
                 store(local, WIDTH + row * _TILE + j, load(state, row * state.shape[1] + start + j))
+
         for k, weight in enumerate(weights):
             local[at_x - 1], edge[k] = edge[k], local[at_x + size - 1]
             for j in range(size - WIDTH, -1, -WIDTH):
@@ -84,8 +96,12 @@ def _sweep(state: Floats, first: int, last: int, weights: Floats, edge: Floats, 
                     store(local, at_sum + j, fma(splat(weight), x, load(local, at_sum + j)))
                 stayed = fma(load(local, at_diag + j), x, x)
                 store(local, at_x + j, fma(load(local, at_upper + j), load(local, at_x + j - 1), stayed))
+
         for j in range(size):
-            state[0, start + j] = local[at_x + j] if abs(local[at_x + j]) > floor else 0.0
+            if abs(local[at_x + j]) > floor:
+                state[0, start + j] = local[at_x + j]
+            else:
+                state[0, start + j] = 0.0
             state[3, start + j] = local[at_sum + j]
 
 
@@ -101,8 +117,11 @@ def _is_complete(state: Floats, remaining: float, floor: float) -> bool:
 
 
 def _collocate(diag: Floats, upper: Floats, v: Floats, t: float, steps: int) -> Floats:
-    stages, x = np.zeros((steps, WIDTH)), v.copy()
-    decays, gains = diag * (-t / steps), np.append(0, upper * (t / steps))
+    stages = np.zeros((steps, WIDTH))
+    x = v.copy()
+    decays = diag * (-t / steps)
+    gains = np.append(0, upper * (t / steps))
+
     # Each thread takes its share of the steps through all the phases, behind the one before. The bits are the same.
     shares = spans(steps, -(-steps // min(thread_count(), -(-steps // _LEAST_SHARE))))
     parts = spans(len(v), max(min(2**17 * len(shares) // steps, len(v) // 16), 16))
@@ -121,22 +140,31 @@ def _solve_stages(z: float, system: Floats, solution: Floats) -> Lanes:
     for i in range(WIDTH):
         for j in range(WIDTH):
             system[i, j] = z * RADAU[i, j] + (i == j)
-            solution[i, j] = 1.0 * (i == j) if z > FAST_PHASE else RADAU[i, j]
+            if z > FAST_PHASE:
+                solution[i, j] = 1.0 * (i == j)
+            else:
+                solution[i, j] = RADAU[i, j]
+
     for column in range(WIDTH):
         best = column
         for i in range(column, WIDTH):
             if abs(system[i, column]) > abs(system[best, column]):
                 best = i
+
         pivot = splat(system[best, column])
-        left, right = load(system, best * WIDTH) / pivot, load(solution, best * WIDTH) / pivot
+        left = load(system, best * WIDTH) / pivot
+        right = load(solution, best * WIDTH) / pivot
         store(system, best * WIDTH, load(system, column * WIDTH))
         store(solution, best * WIDTH, load(solution, column * WIDTH))
+
         for i in range(WIDTH):
             factor = splat(-system[i, column])
             store(system, i * WIDTH, fma(factor, left, load(system, i * WIDTH)))
             store(solution, i * WIDTH, fma(factor, right, load(solution, i * WIDTH)))
+
         store(system, column * WIDTH, left)
         store(solution, column * WIDTH, right)
+
     sums = splat(0.0)
     for i in range(WIDTH):
         sums = sums + load(solution, i * WIDTH)
@@ -156,7 +184,13 @@ def _end_step(
 ) -> float:
     """From the response to the inflow's variation. A fast phase has its gain over z."""
     inflow = gain * stages[np.uint64(step), WIDTH - 1]
-    base, change = (inflow, x - inflow) if z > FAST_PHASE else (x, inflow - z * x)
+    if z > FAST_PHASE:
+        base = inflow
+        change = x - inflow
+    else:
+        base = x
+        change = inflow - z * x
+
     values = splat(base) + fma(splat(change), load(to_constant, 0), response)
     store(stages, step * WIDTH, values)
     return float(last_lane(values))
@@ -165,33 +199,40 @@ def _end_step(
 @kernel("f1 f1 f1! f2!")
 def _collocate_phases(decays: Floats, gains: Floats, v: Floats, stages: Floats) -> None:
     """Takes v through these steps. `stages` holds the previous phase's values, and is left holding the last one's."""
-    system, solution, varying, to_constant = (
-        aligned_rows(WIDTH),
-        aligned_rows(WIDTH),
-        aligned_rows(4),
-        aligned_rows(1),
-    )
+    system = aligned_rows(WIDTH)
+    solution = aligned_rows(WIDTH)
+    varying = aligned_rows(4)
+    to_constant = aligned_rows(1)
     for j in range(len(v)):
-        z, x = decays[j], v[j]
-        gain = gains[j] / z if z > FAST_PHASE else gains[j]
+        z = decays[j]
+        x = v[j]
+        if z > FAST_PHASE:
+            gain = gains[j] / z
+        else:
+            gain = gains[j]
+
         store(to_constant, 0, _solve_stages(z, system, solution))
         for i in range(WIDTH):
             for k in range(WIDTH):
                 solution[i, k] = gain * ((i == k) - solution[i, k] if z > FAST_PHASE else solution[i, k])
+
         _keep_variation(stages, 0, varying)
         _keep_variation(stages, 1, varying)
         for step in range(0, len(stages), 2):
             _keep_variation(stages, step + 2, varying)
             _keep_variation(stages, step + 3, varying)
+
             # Two steps share each load of the solution. The last stage has no variation.
-            one, other, at = splat(0.0), splat(0.0), (step & 3) * WIDTH
+            one = splat(0.0)
+            other = splat(0.0)
+            at = (step & 3) * WIDTH
             for k in range(WIDTH - 1):
                 row = load(solution, k * WIDTH)
-                one, other = (
-                    fma(splat_at(varying, at + k), row, one),
-                    fma(splat_at(varying, at + WIDTH + k), row, other),
-                )
+                one = fma(splat_at(varying, at + k), row, one)
+                other = fma(splat_at(varying, at + WIDTH + k), row, other)
+
             x = _end_step(stages, step, x, z, gain, to_constant, one)
             if step + 1 < len(stages):
                 x = _end_step(stages, step + 1, x, z, gain, to_constant, other)
+
         v[j] = x

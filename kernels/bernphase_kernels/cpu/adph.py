@@ -35,19 +35,22 @@ def adph_pmf(alpha: Floats, p: Floats, steps: int) -> tuple[Floats, Floats]:
     """See the reference."""
     if should_fold(*p.shape):
         # What leaves in the spare steps of the last pass is still inside.
-        flows, left = np.zeros((len(p), steps + -steps % PASS)), np.empty(len(p))
+        flows = np.zeros((len(p), steps + -steps % PASS))
+        left = np.empty(len(p))
 
         def one_chain(r: int) -> None:
             left[r] = _run_folded(fold(alpha[r], p[r], _TILE_ROWS), flows[r]) + flows[r, steps:].sum()
 
         run_all(one_chain, range(len(p)))
         return flows[:, :steps] / MODE_WEIGHT, left / MODE_WEIGHT
+
     # What stays is x − p·x, or (1 − p)·x where that factor is exact. So nothing cancels, fused or not.
     factors = np.stack(
         [side_by_side(part) for part in (p, np.where(p < 0.5, 1.0, 0.0), np.where(p < 0.5, -p, 1 - p))],
         axis=2,
     )
-    x, factors = side_by_side(alpha * MODE_WEIGHT).copy(), factors.reshape(len(factors), -1, WIDTH).copy()
+    x = side_by_side(alpha * MODE_WEIGHT).copy()
+    factors = factors.reshape(len(factors), -1, WIDTH).copy()
     flows = np.empty((len(x), steps, WIDTH))
 
     def one_group(group: int) -> None:
@@ -64,7 +67,8 @@ def _run_folded(tiles: Floats, flow: Floats) -> float:
     last_steps = deadlines(tiles, len(flow))
 
     def work(tile: int, chunk: int) -> None:
-        (start, stop), last = chunks[chunk], last_steps[tile]
+        (start, stop) = chunks[chunk]
+        last = last_steps[tile]
         if start < last:
             advance(tiles[tile], flow[start : min(stop, last)], _STEPS_PER_FLUSH, _NO_CHECKPOINTS)
 
@@ -74,7 +78,8 @@ def _run_folded(tiles: Floats, flow: Floats) -> float:
 
 @kernel("f2! f2 f2!")
 def _advance_side_by_side(state: Floats, chances: Floats, flow: Floats) -> None:
-    x, factors = aligned_copy(state, 0), aligned_copy(chances, 0)
+    x = aligned_copy(state, 0)
+    factors = aligned_copy(chances, 0)
     for k in range(len(flow)):
         carried = splat(0.0)
         for at in range(0, x.size, WIDTH):
@@ -85,5 +90,6 @@ def _advance_side_by_side(state: Floats, chances: Floats, flow: Floats) -> None:
         store(flow, k * WIDTH, carried)
         if k % _STEPS_PER_FLUSH == 0:
             flush_rows(x, FLUSH)
+
     for at in range(0, state.size, WIDTH):
         store(state, at, load(x, at))

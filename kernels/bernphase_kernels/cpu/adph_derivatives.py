@@ -22,7 +22,8 @@ from bernphase_kernels.cpu._side_by_side import apart, side_by_side
 from bernphase_kernels.threads import run_all, spans
 
 _STEPS_PER_RESCALE = 16
-_FLUSH, _LEAST_PMF = 2.0**-900, 2.0**-700
+_FLUSH = 2.0**-900
+_LEAST_PMF = 2.0**-700
 
 # A row of phases keeps its six quantities together.
 _ALPHA, _P, _F, _H, _D_ALPHA, _D_P = range(0, 6 * WIDTH, WIDTH)
@@ -41,14 +42,17 @@ def adph_climb(alpha: Floats, p: Floats, shares: Floats, cycles: int) -> tuple[F
 
 def adph_gradient(alpha: Floats, p: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
     """See the reference."""
-    value, (d_alpha, d_p) = np.full(len(p), math.nan), np.empty((2, *p.shape))
+    value = np.full(len(p), math.nan)
+    (d_alpha, d_p) = np.empty((2, *p.shape))
     if should_fold(*p.shape):
 
         def one_chain(r: int) -> None:
             value[r], d_alpha[r], d_p[r] = adjoint_gradient(alpha[r], p[r], weights)
 
         run_all(one_chain, range(len(p)))
-    if (rest := np.isnan(value)).any():
+
+    rest = np.isnan(value)
+    if rest.any():
         value[rest], d_alpha[rest], d_p[rest] = _by_lanes(alpha[rest], p[rest], weights)
     return value, d_alpha, d_p
 
@@ -56,7 +60,8 @@ def adph_gradient(alpha: Floats, p: Floats, weights: Floats) -> tuple[Floats, Fl
 def _by_lanes(alpha: Floats, p: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
     count, n = p.shape
     state = np.zeros((-(-count // WIDTH), n, 6, WIDTH))
-    state[:, :, 0], state[:, :, 1] = side_by_side(alpha), side_by_side(p)
+    state[:, :, 0] = side_by_side(alpha)
+    state[:, :, 1] = side_by_side(p)
     state[:, -1, 2] = state[:, -1, 1] * MODE_WEIGHT
     logs = np.zeros((len(state), 2, WIDTH))
 
@@ -74,17 +79,27 @@ def _rescale(local: Floats, scratch: Floats, log_scale: Floats) -> Lanes:
     size = splat(0.0)
     for at in range(0, local.size, _ROW):
         size = size + load(local, at + _F) + load(local, at + _H)
+
     store(scratch, 0, size)
     for lane in range(WIDTH):
-        power = min(500 - math.frexp(scratch[lane])[1], 1000) if 0 < scratch[lane] < 2.0**470 else 0
-        scratch[lane] = math.ldexp(1.0, power) if power else 1.0
+        if 0 < scratch[lane] < 2.0**470:
+            power = min(500 - math.frexp(scratch[lane])[1], 1000)
+        else:
+            power = 0
+        if power:
+            scratch[lane] = math.ldexp(1.0, power)
+        else:
+            scratch[lane] = 1.0
         log_scale[lane] -= power * math.log(2)
-    factor, sums = load(scratch, 0), splat(0.0)
+
+    factor = load(scratch, 0)
+    sums = splat(0.0)
     for at in range(0, local.size, _ROW):
         f = flush(load(local, at + _F) * factor, splat(_FLUSH))
         store(local, at + _F, f)
         store(local, at + _H, flush(load(local, at + _H) * factor, splat(_FLUSH)))
         sums = fma(load(local, at + _ALPHA), f, sums)
+
     return sums
 
 
@@ -97,7 +112,11 @@ def _step(local: Floats, share: Lanes) -> Lanes:
         p = load(local, at + _P)
         f = load(local, at + _F)
         h = load(local, at + _H)
-        following = load(local, at + _ROW + _F) if at + _ROW < local.size else splat(0.0)
+        if at + _ROW < local.size:
+            following = load(local, at + _ROW + _F)
+        else:
+            following = splat(0.0)
+
         g = fma(alpha, f, g)
         store(local, at + _D_ALPHA, fma(share, f, load(local, at + _D_ALPHA)))
         store(local, at + _D_P, fma(share, g - h, load(local, at + _D_P)))
@@ -106,6 +125,7 @@ def _step(local: Floats, share: Lanes) -> Lanes:
         f = fma(p, following, stay * f)
         store(local, at + _F, f)
         sums = fma(alpha, f, sums)
+
     return sums
 
 
@@ -113,13 +133,16 @@ def _step(local: Floats, share: Lanes) -> Lanes:
 def _log_unscaled(pmf: float) -> float:
     if pmf > 1e-150:
         return math.log(pmf / MODE_WEIGHT)
-    return math.log(pmf) - math.log(MODE_WEIGHT) if pmf > _LEAST_PMF else math.nan
+    if pmf > _LEAST_PMF:
+        return math.log(pmf) - math.log(MODE_WEIGHT)
+    return math.nan
 
 
 @kernel("f4! f1 f3!")
 def _accumulate(state: Floats, weights: Floats, logs: Floats) -> None:
     """logs[group] holds each lane's value so far, and the logarithm of its scale."""
-    local, scratch = aligned_rows(6 * state.shape[1]), np.empty(WIDTH)
+    local = aligned_rows(6 * state.shape[1])
+    scratch = np.empty(WIDTH)
     for group in range(len(state)):
         for at in range(0, local.size, WIDTH):
             store(local, at, load(state, group * local.size + at))

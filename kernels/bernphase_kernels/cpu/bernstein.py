@@ -38,8 +38,10 @@ def bernstein_action(v: Floats, u: Floats, right: bool) -> Floats:
 
 def _action(v: Floats, u: float, right: bool) -> Floats:
     result = np.empty(len(v))
-    if (missed := fill_panels(v, u, right, result)).any():
-        padded, direct = np.append(v, np.zeros(2 * WIDTH)), np.zeros(len(v) + 3 * WIDTH)
+    missed = fill_panels(v, u, right, result)
+    if missed.any():
+        padded = np.append(v, np.zeros(2 * WIDTH))
+        direct = np.zeros(len(v) + 3 * WIDTH)
         tasks = _tasks(missed, u, right)
         if right:
             for (_, _, lowest), share in zip(
@@ -49,20 +51,26 @@ def _action(v: Floats, u: float, right: bool) -> Floats:
         else:
             run_all(lambda task: _gather_columns(padded, u, *task[:2], direct), tasks)
         np.copyto(result, direct[: len(v)], where=missed)
+
     return result
 
 
 def _tasks(missed: Bools, u: float, right: bool) -> list[tuple[int, int, int]]:
     """Spans of whole groups of columns that cover what these entries need, each with the first entry that needs it."""
-    n, y = len(missed), max(math.exp(-u), 1e-100)
+    n = len(missed)
+    y = max(math.exp(-u), 1e-100)
     lowest = np.full(-(-n // WIDTH), n)
     for first, last in reversed(_runs(missed)):
         # Bernstein's inequality puts a weight under 1e-308 once |i − j·y| is past this.
         reach = 40 * math.sqrt(min(last, n * y) * -math.expm1(-u)) + 1600
-        start, stop = (
-            (max((first - reach) / y, first), min((last + reach) / y, n)) if right else (first, last)
-        )
+        if right:
+            start = max((first - reach) / y, first)
+            stop = min((last + reach) / y, n)
+        else:
+            start = first
+            stop = last
         lowest[int(min(start, n)) // WIDTH : math.ceil(stop / WIDTH)] = first
+
     size = max(_GROUPS_PER_TASK, n // 4096)
     groups = [(a + start, a + stop) for a, b in _runs(lowest < n) for start, stop in spans(b - a, size)]
     return [(WIDTH * start, WIDTH * stop, int(lowest[start:stop].min())) for start, stop in groups]
@@ -90,26 +98,33 @@ def _fill_window(m: int, u: float, window: Floats, lowest: int) -> tuple[int, in
     Below `lowest`, only the weights that add to the sum are filled in.
     """
     growth = math.expm1(u)
-    odds, mode = 1 / growth, min(int((m + 1) / (1 + growth)), m)
+    odds = 1 / growth
+    mode = min(int((m + 1) / (1 + growth)), m)
     mass = window[WIDTH + mode] = MODE_WEIGHT
-    last, weight = mode, MODE_WEIGHT
+    last = mode
+    weight = MODE_WEIGHT
+
     while last < m and weight > _NEGLIGIBLE:
         weight *= (m - last) / (last + 1) * odds
         last += 1
         window[np.uint64(WIDTH + last)] = weight
         mass += weight
-    first, weight = mode, MODE_WEIGHT
+
+    first = mode
+    weight = MODE_WEIGHT
     while first > 0 and weight > (_NEGLIGIBLE if first > lowest else MODE_WEIGHT * 1e-21):
         weight *= first / (m - first + 1) * growth
         first -= 1
         window[np.uint64(WIDTH + first)] = weight
         mass += weight
+
     return first, last, mass
 
 
 @kernel("f i i f2!")
 def _fill_columns(u: float, start: int, stop: int, matrix: Floats) -> None:
-    window, y = np.empty(stop + WIDTH), math.exp(-u)
+    window = np.empty(stop + WIDTH)
+    y = math.exp(-u)
     for j in range(start, stop):
         first, last, mass = _fill_window(j, u, window, 0)
         for i in range(first, last + 1):
@@ -118,8 +133,10 @@ def _fill_columns(u: float, start: int, stop: int, matrix: Floats) -> None:
 
 @kernel("f1 f i i f1!")
 def _gather_columns(v: Floats, u: float, start: int, stop: int, result: Floats) -> None:
-    window, sums = np.empty(stop + WIDTH), np.zeros(WIDTH + 1)
-    y, rest = math.exp(-u), -math.expm1(-u)
+    window = np.empty(stop + WIDTH)
+    sums = np.zeros(WIDTH + 1)
+    y = math.exp(-u)
+    rest = -math.expm1(-u)
     for m in range(start, stop, WIDTH):
         first, last, mass = _fill_window(m, u, window, 0)
         shifted = splat(0.0)
@@ -133,8 +150,10 @@ def _gather_columns(v: Floats, u: float, start: int, stop: int, result: Floats) 
 
 @kernel("f1 f i i i f1!")
 def _scatter_columns(v: Floats, u: float, start: int, stop: int, lowest: int, share: Floats) -> None:
-    window, taps = np.empty(stop + 3 * WIDTH), np.empty(WIDTH + 1)
-    y, rest = math.exp(-u), -math.expm1(-u)
+    window = np.empty(stop + 3 * WIDTH)
+    taps = np.empty(WIDTH + 1)
+    y = math.exp(-u)
+    rest = -math.expm1(-u)
     for m in range(start, stop, WIDTH):
         first, last, mass = _fill_window(m, u, window, lowest - WIDTH)
         window[first : WIDTH + first] = 0.0

@@ -25,7 +25,8 @@ def chain_steps(starts: Ints, sources: Ints, chances: Floats, leave: Floats, x: 
 @kernel("i1 i1 f1 f1 f2!")
 def _steps(starts: Ints, sources: Ints, chances: Floats, leave: Floats, history: Floats) -> None:
     for k in range(len(history) - 1):
-        x, following = history[k], history[k + 1]
+        x = history[k]
+        following = history[k + 1]
         for j in range(len(x)):
             gained = 0.0
             for e in range(np.uint64(starts[j]), np.uint64(starts[j + 1])):
@@ -46,9 +47,11 @@ def _mix(sequence: Floats, means: Floats, sums: Floats) -> None:
     last = len(sequence) - 1
     for m, mean in enumerate(means):
         mode = int(mean)
-        mass, total = MODE_WEIGHT, MODE_WEIGHT * sequence[min(mode, last)]
+        mass = MODE_WEIGHT
+        total = MODE_WEIGHT * sequence[min(mode, last)]
         for step in (1, -1):
-            k, weight = mode, MODE_WEIGHT
+            k = mode
+            weight = MODE_WEIGHT
             while k + step >= 0 and weight > max(_CUT * total, _NEGLIGIBLE):
                 weight *= mean / (k + 1) if step > 0 else k / mean
                 k += step

@@ -20,25 +20,31 @@ from bernphase_kernels.threads import run_tasks, spans
 
 def bidiagonal_expm(diag: Floats, upper: Floats, t: float) -> Floats:
     """See the reference."""
-    n, count = len(diag), squarings(diag, t)
+    n = len(diag)
+    count = squarings(diag, t)
     step = math.ldexp(t, -count)
     matrix, square = np.zeros((2, n, n + -n % WIDTH))
     _taylor(diag, upper, step, matrix)
-    band, tasks = TAYLOR_TERMS, spans(n, max(WIDTH, 2**26 // n**2 // WIDTH * WIDTH))
+    band = TAYLOR_TERMS
+    tasks = spans(n, max(WIDTH, 2**26 // n**2 // WIDTH * WIDTH))
+
     for _ in range(count):
         np.fill_diagonal(matrix, np.exp(diag * step))
         # The band never narrows, so each square overwrites all that is left in its buffer.
         band = max(band, *run_tasks(functools.partial(_square, matrix, band, square), tasks))
         matrix, square, step = square, matrix, 2 * step
+
     np.fill_diagonal(matrix, np.exp(diag * t))
     return matrix[:, :n].copy()
 
 
 @kernel("f1 f1 f f2!")
 def _taylor(diag: Floats, upper: Floats, step: float, matrix: Floats) -> None:
-    n, pace = len(diag), -diag.min()
+    n = len(diag)
+    pace = -diag.min()
     for i in range(n):
-        row, last = matrix[i], min(i + TAYLOR_TERMS, n - 1)
+        row = matrix[i]
+        last = min(i + TAYLOR_TERMS, n - 1)
         row[i] = 1.0
         for k in range(TAYLOR_TERMS, 0, -1):
             for j in range(last, i, -1):
@@ -56,14 +62,18 @@ def _square(matrix: Floats, band: int, square: Floats, span: tuple[int, int]) ->
 def _square_columns(matrix: Floats, band: int, start: int, stop: int, square: Floats) -> int:
     """Columns start..stop of the square. Returns how far above the diagonal they have nonzero entries."""
     n, length = matrix.shape
-    panel, products = aligned_rows(band + WIDTH), np.empty((2, WIDTH))
+    panel = aligned_rows(band + WIDTH)
+    products = np.empty((2, WIDTH))
     reach = 0
     for j in range(start, stop, WIDTH):
-        low, high = max(j - band, 0), min(j + WIDTH, n)
+        low = max(j - band, 0)
+        high = min(j + WIDTH, n)
         for k in range(low, high):
             store(panel, (k - low) * WIDTH, load(matrix, k * length + j))
+
         for top in range(max(j - 2 * band, 0), high, 2):
-            first, last = max(low, top), min(high, top + band + 2)
+            first = max(low, top)
+            last = min(high, top + band + 2)
             row_pair_products(matrix, top, first, panel, first - low, last - first, products)
             for i in range(top, min(top + 2, high)):
                 store(square, i * length + j, load(products, (i - top) * WIDTH))
@@ -71,4 +81,5 @@ def _square_columns(matrix: Floats, band: int, start: int, stop: int, square: Fl
                     if products[i - top, lane]:
                         reach = j + lane - i
                         break
+
     return reach

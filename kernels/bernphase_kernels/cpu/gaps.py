@@ -28,6 +28,7 @@ def gap_norms(edges: Floats, rows: Floats, target_edges: Floats, target: Floats)
     """See the reference."""
     if edges.ndim == 2:
         return np.array([gap_norms(*one, target_edges, target) for one in zip(edges, rows, strict=True)])
+
     norms = np.zeros((len(rows), 3))
 
     def work(span: tuple[int, int]) -> None:
@@ -70,31 +71,46 @@ def _settle(gap: Lanes, noise: float, peak: float, stack: Floats, series: Floats
     A row of the stack holds a part's Gauss values, its share of the stretch, and whether its area is owed.
     """
     store(stack, 0, gap)
-    stack[0, WIDTH], stack[0, WIDTH + 1] = 1.0, 1.0
-    mean, top = 0.0, 0
+    stack[0, WIDTH] = 1.0
+    stack[0, WIDTH + 1] = 1.0
+    mean = 0.0
+    top = 0
+
     while top >= 0:
         at = top * stack.shape[1]
-        share, owed = stack[top, WIDTH], stack[top, WIDTH + 1] > 0
+        share = stack[top, WIDTH]
+        owed = stack[top, WIDTH + 1] > 0
         c = _transform(stack, at, GAUSS_TO_SERIES)
         store(series, 0, c)
-        level, slope, reach = abs(series[0]), abs(series[1]), total(magnitude(c))
+        level = abs(series[0])
+        slope = abs(series[1])
+        reach = total(magnitude(c))
         peak = max(peak, abs(total(c)), abs(total(c * load(_AT_LEFT_END, 0))))
         final = not reach - level > noise or share < 2.0**-_DEEPEST
         if owed and (final or reach <= 2 * level):
-            mean, owed = mean + share * _area(load(stack, at)), False
+            mean = mean + share * _area(load(stack, at))
+            owed = False
         elif owed and reach - level - slope <= _STRAIGHT * slope + noise:
-            root = -series[0] / series[1] if level < slope else 1.0
+            if level < slope:
+                root = -series[0] / series[1]
+            else:
+                root = 1.0
             mean += share * (1 + root) / 2 * _area(_at_gauss(series, 0, -1.0, root))
-            mean, owed = mean + share * (1 - root) / 2 * _area(_at_gauss(series, 0, root, 1.0)), False
+            mean = mean + share * (1 - root) / 2 * _area(_at_gauss(series, 0, root, 1.0))
+            owed = False
         if not owed and (
             final or reach <= peak * (1 + 1e-9) or total(magnitude(c) * load(_SLOPE_BOUNDS, 0)) <= 2 * slope
         ):
             top -= 1
             continue
+
         for half in range(2):
             store(stack, at + half * stack.shape[1], _at_gauss(series, 0, half - 1.0, float(half)))
-            stack[top + half, WIDTH], stack[top + half, WIDTH + 1] = share / 2, owed
+            stack[top + half, WIDTH] = share / 2
+            stack[top + half, WIDTH + 1] = owed
+
         top += 1
+
     return mean, peak
 
 
@@ -105,14 +121,25 @@ def _local(edges: Floats, panel: int, x: float) -> float:
 
 @kernel("f1 f3 f1 f2 f2!")
 def _merge_panels(edges: Floats, rows: Floats, target_edges: Floats, target: Floats, norms: Floats) -> None:
-    panels, target_panels = len(edges) - 1, len(target_edges) - 1
-    row_series, target_series = np.empty((len(rows), WIDTH)), np.empty(WIDTH)
-    stack, series = np.empty((_DEEPEST + 3, WIDTH + 2)), np.empty(WIDTH)
+    panels = len(edges) - 1
+    target_panels = len(target_edges) - 1
+    row_series = np.empty((len(rows), WIDTH))
+    target_series = np.empty(WIDTH)
+    stack = np.empty((_DEEPEST + 3, WIDTH + 2))
+    series = np.empty(WIDTH)
     p = q = 0
     left = edges[0]
+
     while p < panels or q < target_panels:
-        row_end = edges[p + 1] if p < panels else math.inf
-        target_end = target_edges[q + 1] if q < target_panels else math.inf
+        if p < panels:
+            row_end = edges[p + 1]
+        else:
+            row_end = math.inf
+        if q < target_panels:
+            target_end = target_edges[q + 1]
+        else:
+            target_end = math.inf
+
         right = min(row_end, target_end)
         wanted = splat(0.0)
         if q < target_panels and target.shape[1] == 1:
@@ -122,6 +149,7 @@ def _merge_panels(edges: Floats, rows: Floats, target_edges: Floats, target: Flo
             wanted = _at_gauss(
                 target_series, 0, _local(target_edges, q, left), _local(target_edges, q, right)
             )
+
         # Among subnormal numbers, halving a stretch no longer shrinks the noise.
         noise = _NOISE * total(magnitude(wanted)) / 4 + 1e-305
         for r in range(len(rows)):
@@ -133,6 +161,7 @@ def _merge_panels(edges: Floats, rows: Floats, target_edges: Floats, target: Flo
             mean, norms[r, 0] = _settle(gap, noise, norms[r, 0], stack, series)
             norms[r, 1] += (right - left) * mean
             norms[r, 2] += total(gap * splat((right - left) / 2) * gap * load(GAUSS_WEIGHTS, 0))
+
         p += right == row_end
         q += right == target_end
         left = right

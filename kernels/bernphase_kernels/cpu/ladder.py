@@ -24,9 +24,11 @@ def ladder_step(
     gaps: Floats, weights: Floats, service: Floats, entry: Floats, ladder: Floats, stop: float
 ) -> tuple[Floats, Floats]:
     """See the reference."""
-    n, ends = len(entry), np.empty(gaps.shape[1])
+    n = len(entry)
+    ends = np.empty(gaps.shape[1])
     planes = np.zeros((5, n + -n % WIDTH))
-    planes[_RATE], planes[_INFLOW, 1:n] = 1, service[1, :-1]
+    planes[_RATE] = 1
+    planes[_INFLOW, 1:n] = service[1, :-1]
     planes[_RATE, :n], planes[_EXIT, :n], planes[_ENTRY, :n], planes[_LADDER, :n] = (
         *service[::2],
         entry,
@@ -34,6 +36,7 @@ def ladder_step(
     )
     folded = np.ascontiguousarray(planes.reshape(5, WIDTH, -1).transpose(2, 0, 1))
     work = np.zeros(folded.shape)
+
     for first, last in reversed(spans(len(ends), _CELLS_AT_ONCE // n)):
         _rows(gaps, weights, folded, stop, first, last, work, ends)
     return work[:, :_X].transpose(1, 2, 0).reshape(2, -1)[:, :n], ends
@@ -50,20 +53,27 @@ def _rows(
     work: Floats,
     ends: Floats,
 ) -> None:
-    edges, floor = np.empty((3, WIDTH)), splat(_FLOOR)
+    edges = np.empty((3, WIDTH))
+    floor = splat(_FLOOR)
     for i in range(last - 1, first - 1, -1):
-        rate, onward, leaving = splat(gaps[0, i]), splat(gaps[1, i]), splat(gaps[2, i])
+        rate = splat(gaps[0, i])
+        onward = splat(gaps[1, i])
+        leaving = splat(gaps[2, i])
         direct = again = direct_out = again_sum = share_out = share_sum = splat(0.0)
         share = splat(1.0)
+
         for at in range(0, chain.size, 5 * WIDTH):
             stay = splat(1.0) / (rate + load(chain, at + _RATE * WIDTH))
-            link, exits = load(chain, at + _INFLOW * WIDTH) * stay, load(chain, at + _EXIT * WIDTH)
+            link = load(chain, at + _INFLOW * WIDTH) * stay
+            exits = load(chain, at + _EXIT * WIDTH)
             source = fma(onward, load(work, at + _X * WIDTH), leaving * load(chain, at + _ENTRY * WIDTH))
             direct = fma(link, direct, fma(source, stay, floor))
             again = fma(link, again, fma(rate * stay, load(chain, at + _LADDER * WIDTH), floor))
             share = flush(link * share, floor)
-            direct_out, again_sum = fma(direct, exits, direct_out), again_sum + again
-            share_out, share_sum = fma(share, exits, share_out), share_sum + share
+            direct_out = fma(direct, exits, direct_out)
+            again_sum = again_sum + again
+            share_out = fma(share, exits, share_out)
+            share_sum = share_sum + share
             store(work, at + _X * WIDTH, direct)
             store(work, at + _AGAIN * WIDTH, again)
             store(work, at + _SHARE * WIDTH, share)
@@ -75,7 +85,9 @@ def _rows(
         for lane in range(WIDTH):
             edges[0, lane], into_direct = into_direct, edges[0, lane] + edges[2, lane] * into_direct
             edges[1, lane], into_again = into_again, edges[1, lane] + edges[2, lane] * into_again
-        direct, again = load(edges, 0), load(edges, WIDTH)
+
+        direct = load(edges, 0)
+        again = load(edges, WIDTH)
         ends[i] = total(fma(direct, share_out, direct_out)) / (stop + total(fma(again, share_sum, again_sum)))
 
         restarts = splat(ends[i] / gaps[0, i])

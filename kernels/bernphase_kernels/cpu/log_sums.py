@@ -36,20 +36,25 @@ def log_be_sum(log_coeffs: Floats, u: Floats) -> Floats:
 def _log_block(log_coeffs: Floats, block: int, mode: int, u: float, terms: Floats) -> float:
     """The logarithm of one block's sum."""
     n = len(log_coeffs) - 1
-    first, last = block * _BLOCK, min(block * _BLOCK + _BLOCK - 1, n)
+    first = block * _BLOCK
+    last = min(block * _BLOCK + _BLOCK - 1, n)
     anchor = min(max(mode, first), last)
     log_odds = -u - log_complement(u)
     terms[anchor - first] = 0.0
+
     for i in range(anchor, last):
         terms[i + 1 - first] = terms[i - first] + (math.log((n - i) / (i + 1)) + log_odds)
     for i in range(anchor, first, -1):
         terms[i - 1 - first] = terms[i - first] + (math.log(i / (n - i + 1)) - log_odds)
+
     largest = -math.inf
     for i in range(first, last + 1):
         terms[i - first] += log_coeffs[i]
         largest = max(largest, terms[i - first])
+
     if largest == -math.inf:
         return largest
+
     scaled = 0.0
     for k in range(last - first + 1):
         scaled += math.exp(terms[k] - largest)
@@ -58,29 +63,40 @@ def _log_block(log_coeffs: Floats, block: int, mode: int, u: float, terms: Float
 
 @kernel("f1 f1 f1 f1!")
 def _log_sums(log_coeffs: Floats, tops: Floats, points: Floats, logs: Floats) -> None:
-    n, blocks = len(log_coeffs) - 1, len(tops)
+    n = len(log_coeffs) - 1
+    blocks = len(tops)
+
     # Log-gamma is good enough for choosing blocks.
     log_binomials = np.empty(blocks + 1)
     for b in range(blocks + 1):
         i = min(b * _BLOCK, n)
         log_binomials[b] = math.lgamma(n + 1.0) - math.lgamma(i + 1.0) - math.lgamma(n - i + 1.0)
-    bounds, terms = np.empty(blocks), np.empty(_BLOCK)
+
+    bounds = np.empty(blocks)
+    terms = np.empty(_BLOCK)
     for k, u in enumerate(points):
         if u == 0 or u == math.inf:
             logs[k] = log_coeffs[n if u == 0 else 0]
             continue
-        mode, log_rest = min(int((n + 1) * math.exp(-u)), n), log_complement(u)
+
+        mode = min(int((n + 1) * math.exp(-u)), n)
+        log_rest = log_complement(u)
         best = 0
         for b in range(blocks):
             bounds[b] = tops[b]
             if b != mode // _BLOCK:
-                edge = b + 1 if b < mode // _BLOCK else b
+                if b < mode // _BLOCK:
+                    edge = b + 1
+                else:
+                    edge = b
                 i = min(edge * _BLOCK, n)
                 bounds[b] += log_binomials[edge] - i * u + (n - i) * log_rest
             if bounds[b] > bounds[best]:
                 best = b
+
         total = -math.inf
         for b in range(-1, blocks):
             if b < 0 or (b != best and bounds[b] > total - _NEGLIGIBLE):
                 total = np.logaddexp(total, _log_block(log_coeffs, best if b < 0 else b, mode, u, terms))
+
         logs[k] = total

@@ -39,17 +39,22 @@ def concave_majorant(values: Floats) -> Floats:
 
 @kernel("f1 f1!")
 def _wrap(values: Floats, hull: Floats) -> None:
-    corners, slopes, top = np.zeros(len(values), np.int64), np.full(len(values), math.inf), 0
+    corners = np.zeros(len(values), np.int64)
+    slopes = np.full(len(values), math.inf)
+    top = 0
     for k in range(1, len(values)):
         slope = values[k] - values[k - 1]
         while top > 0 and slope >= slopes[top]:
             top -= 1
             slope = (values[k] - values[corners[top]]) / (k - corners[top])
         top += 1
-        corners[top], slopes[top] = k, slope
+        corners[top] = k
+        slopes[top] = slope
+
     for c in range(top):
         for k in range(corners[c], corners[c + 1]):
             hull[k] = values[corners[c]] + slopes[c + 1] * (k - corners[c])
+
     hull[-1] = values[-1]
 
 
@@ -58,7 +63,9 @@ def _coefficient(table: Floats, origin: float, spacing: float, n: int, i: int) -
     position = min(max(i * spacing - origin, 0.0), len(table) - 1.0)
     cell = np.uint64(min(int(position), len(table) - 2))
     value = table[cell] + (position - cell) * (table[cell + np.uint64(1)] - table[cell])
-    return 1.0 if i == n else min(max(float(value), 0.0), 1.0)
+    if i == n:
+        return 1.0
+    return min(max(float(value), 0.0), 1.0)
 
 
 @kernel("f1 f f i1 f b f1!")
@@ -66,28 +73,38 @@ def _scan(
     table: Floats, start: float, stop: float, orders: Ints, u: float, mirrored: bool, logs: Floats
 ) -> None:
     growth = math.expm1(u)
-    odds, inverse_odds = (growth, 1 / growth) if mirrored else (1 / growth, growth)
+    if mirrored:
+        odds = growth
+        inverse_odds = 1 / growth
+    else:
+        odds = 1 / growth
+        inverse_odds = growth
+
     cells_per_unit = (len(table) - 1) / (stop - start)
     origin = start * cells_per_unit
     for k in range(len(orders)):
         n = orders[k]
         spacing = cells_per_unit / n
-        zero, first = 0, n
+        zero = 0
+        first = n
         while first - zero > 1:
             middle = (zero + first) // 2
             if _coefficient(table, origin, spacing, n, middle) > 0:
                 first = middle
             else:
                 zero = middle
+
         anchor = min(max(int((n + 1) / (1 + inverse_odds)), first), n)
 
-        total, weight = _coefficient(table, origin, spacing, n, anchor), 1.0
+        total = _coefficient(table, origin, spacing, n, anchor)
+        weight = 1.0
         for i in range(anchor, n):
             ratio = (n - i) / (i + 1) * odds
             weight *= ratio
             if weight < _CUT * total * (1 - ratio):
                 break
             total += weight * _coefficient(table, origin, spacing, n, i + 1)
+
         weight = 1.0
         for i in range(anchor, first, -1):
             ratio = i / (n - i + 1) * inverse_odds
@@ -96,4 +113,5 @@ def _scan(
             if term < _CUT * total * (1 - ratio):
                 break
             total += term
+
         logs[k] = math.log(total) + log_weight(n, n - anchor if mirrored else anchor, u)

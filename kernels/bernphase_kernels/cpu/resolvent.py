@@ -30,7 +30,9 @@ def _solve(diag: Floats, upper: Floats, v: Floats, shift: float, x: Floats) -> N
 def bidiagonal_transforms(diag: Floats, upper: Floats, v: Floats, weights: Floats, s: Complexes) -> Complexes:
     """See the reference."""
     padded = np.pad(s, (0, -len(s) % WIDTH), constant_values=1j)
-    real, imaginary, onward = padded.real.copy(), padded.imag.copy(), np.append(upper, 0)
+    real = padded.real.copy()
+    imaginary = padded.imag.copy()
+    onward = np.append(upper, 0)
     parts = np.empty((4, len(padded)))
     tasks = spans(len(padded), WIDTH * (1 + 2**17 // len(v)))
     run_all(lambda span: _transforms(diag, onward, v, weights, real, imaginary, *span, parts), tasks)
@@ -52,15 +54,23 @@ def _transforms(
 ) -> None:
     n = len(v)
     for at in range(start, stop, WIDTH):
-        a, b = load(real, at), load(imaginary, at)
+        a = load(real, at)
+        b = load(imaginary, at)
         flow_re = flow_im = first_re = first_im = second_re = second_im = splat(0.0)
         for j in range(n):
-            pivot, top = a - splat_at(diag, j), flow_re + splat_at(v, j)
+            pivot = a - splat_at(diag, j)
+            top = flow_re + splat_at(v, j)
             scale = splat(1.0) / fma(pivot, pivot, b * b)
-            x_re, x_im = fma(top, pivot, flow_im * b) * scale, (flow_im * pivot - top * b) * scale
-            first, second = splat_at(weights, j), splat_at(weights, n + j)
-            first_re, first_im = fma(first, x_re, first_re), fma(first, x_im, first_im)
-            second_re, second_im = fma(second, x_re, second_re), fma(second, x_im, second_im)
-            flow_re, flow_im = x_re * splat_at(onward, j), x_im * splat_at(onward, j)
+            x_re = fma(top, pivot, flow_im * b) * scale
+            x_im = (flow_im * pivot - top * b) * scale
+            first = splat_at(weights, j)
+            second = splat_at(weights, n + j)
+            first_re = fma(first, x_re, first_re)
+            first_im = fma(first, x_im, first_im)
+            second_re = fma(second, x_re, second_re)
+            second_im = fma(second, x_im, second_im)
+            flow_re = x_re * splat_at(onward, j)
+            flow_im = x_im * splat_at(onward, j)
+
         for row, part in enumerate((first_re, second_re, first_im, second_im)):
             store(parts, row * len(real) + at, part)

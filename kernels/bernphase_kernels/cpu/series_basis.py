@@ -21,10 +21,13 @@ _WORK_PER_TASK = 2**24
 
 def series_basis(rates: Floats, alpha: Floats, x: Floats) -> tuple[Floats, Floats]:
     """See the reference."""
-    size, (terms, levels) = len(alpha) + len(rates), series_plan(rates, x)
-    powers, power_logs = np.zeros((levels, size, size + -size % WIDTH)), np.empty(levels)
+    size = len(alpha) + len(rates)
+    (terms, levels) = series_plan(rates, x)
+    powers = np.zeros((levels, size, size + -size % WIDTH))
+    power_logs = np.empty(levels)
     _powers(rates, alpha, terms, powers, power_logs)
-    values, logs = np.empty((len(x), size)), np.empty(len(x))
+    values = np.empty((len(x), size))
+    logs = np.empty(len(x))
 
     def work(span: tuple[int, int]) -> None:
         part = slice(*span)
@@ -40,21 +43,29 @@ def _taylor(rates: Floats, alpha: Floats, terms: int, start: Floats, times: Floa
 
     `start` is 0 but for its last 16 rows, and each tick reaches one phase further back. Rows that it lacks are 0.
     """
-    lead, floor = len(alpha), splat(SERIES_FLOOR)
+    lead = len(alpha)
+    floor = splat(SERIES_FLOOR)
     n = len(tile) - lead
     go = rates / rates.max()
     for at in range(0, tile.size, WIDTH):
         store(tile, at, load(start, at))
+
     for k in range(terms, 0, -1):
-        share, entered = load(times, 0) / splat(float(k)), splat(0.0)
+        share = load(times, 0) / splat(float(k))
+        entered = splat(0.0)
         reached = max(n - WIDTH - (terms - k + 1), 0)
         for j in range(reached, lead):
-            entered = fma(splat_at(alpha, j), load(tile, (lead + j) * WIDTH), entered) if j < n else entered
+            if j < n:
+                entered = fma(splat_at(alpha, j), load(tile, (lead + j) * WIDTH), entered)
             ticked = fma(splat_at(go, j), entered, splat(1 - go[j]) * load(tile, j * WIDTH))
             store(tile, j * WIDTH, flush(fma(ticked, share, load(start, j * WIDTH)), floor))
+
         for i in range(reached, n):
             at = (lead + i) * WIDTH
-            onward = load(tile, at + WIDTH) if i + 1 < n else splat(0.0)
+            if i + 1 < n:
+                onward = load(tile, at + WIDTH)
+            else:
+                onward = splat(0.0)
             ticked = fma(splat_at(go, i), onward, splat(1 - go[i]) * load(tile, at))
             store(tile, at, flush(fma(ticked, share, load(start, at)), floor))
 
@@ -71,10 +82,21 @@ def _times(power: Floats, lead: int, rows: int, tile: Floats, product: Floats) -
 
 @kernel("f1 f1 i f3! f1!")
 def _powers(rates: Floats, alpha: Floats, terms: int, powers: Floats, power_logs: Floats) -> None:
-    lead, size, width, pace, slowest = len(alpha), powers.shape[1], powers.shape[2], rates.max(), rates.min()
-    tile, product = aligned_rows(size), aligned_rows(size + 1)
+    lead = len(alpha)
+    size = powers.shape[1]
+    width = powers.shape[2]
+    pace = rates.max()
+    slowest = rates.min()
+    tile = aligned_rows(size)
+    product = aligned_rows(size + 1)
+
     for level in range(len(powers)):
-        power, scale = powers[level], 1.0 if level else math.exp(slowest / pace - 1)
+        power = powers[level]
+        if level:
+            scale = 1.0
+        else:
+            scale = math.exp(slowest / pace - 1)
+
         for first in range(lead // WIDTH * WIDTH, size, WIDTH):  # the columns before `lead` are diagonal
             rows = min(first + WIDTH, size)
             if level:
@@ -88,15 +110,24 @@ def _powers(rates: Floats, alpha: Floats, terms: int, powers: Floats, power_logs
                 _taylor(rates, alpha, terms, tile, np.ones(WIDTH), product[:rows])
             for i in range(rows):
                 store(power, i * width + first, load(product, i * WIDTH) * splat(scale))
-        power_log, step = 2 * power_logs[level - 1] if level else 0.0, 2.0**level / pace
+
+        if level:
+            power_log = 2 * power_logs[level - 1]
+        else:
+            power_log = 0.0
+
+        step = 2.0**level / pace
         for i in range(size):
             power[i, i] = math.exp((slowest - rates[i - lead if i >= lead else i]) * step - power_log)
+
         sums = splat(0.0)
         for at in range(0, power.size, WIDTH):
             sums = sums + load(power, at)
+
         top = total(sums)
         for at in range(0, power.size, WIDTH):
             store(power, at, flush(load(power, at) * splat(1 / top), splat(SERIES_FLOOR)))
+
         power_logs[level] = power_log + math.log(top)
 
 
@@ -123,31 +154,44 @@ def _points(
     values: Floats,
     logs: Floats,
 ) -> None:
-    size, pace, slowest = values.shape[1], rates.max(), rates.min()
-    start, tile, product = aligned_rows(size), aligned_rows(size), aligned_rows(size + 1)
+    size = values.shape[1]
+    pace = rates.max()
+    slowest = rates.min()
+    start = aligned_rows(size)
+    tile = aligned_rows(size)
+    product = aligned_rows(size + 1)
     start[:] = 0
     start[-1] = 1
-    steps, rest, odd, sums = np.zeros(WIDTH), np.zeros(WIDTH), np.zeros(WIDTH), np.zeros(WIDTH)
+    steps = np.zeros(WIDTH)
+    rest = np.zeros(WIDTH)
+    odd = np.zeros(WIDTH)
+    sums = np.zeros(WIDTH)
+
     for first in range(0, len(x), WIDTH):
         own = logs[first : first + WIDTH]
         for lane in range(len(own)):
             steps[lane] = np.floor(x[first + lane] * pace)
             rest[lane] = x[first + lane] * pace - steps[lane]
             own[lane] = math.log(rates[-1]) - rest[lane] - steps[lane] * (slowest / pace)
+
         _taylor(rates, alpha, terms, start, rest, tile)
         for level in range(len(powers)):
             if not steps.max():
                 break
+
             for lane in range(len(own)):
                 half = np.floor(steps[lane] / 2)
-                odd[lane], steps[lane] = steps[lane] - 2 * half, half
+                odd[lane] = steps[lane] - 2 * half
+                steps[lane] = half
                 own[lane] += odd[lane] * power_logs[level]
+
             if odd[: len(own)].max():
                 _times(powers[level], len(alpha), size, tile, product)
                 taken = load(odd, 0)
                 for at in range(0, tile.size, WIDTH):
                     store(tile, at, fma(taken, load(product, at), (splat(1.0) - taken) * load(tile, at)))
                 _scale(tile, sums, own)
+
         _scale(tile, sums, own)
         for lane in range(len(own)):
             for i in range(size):

@@ -47,7 +47,8 @@ _BLOCK = 64  # coefficients under one entry of a ceiling
 _ROWS_AT_ONCE = 2
 _ROWS_PER_TASK = 96
 _FEWEST_BAND_ROWS = 3
-_NO_CEILINGS, _NO_INDICES = np.empty((0, 0, 0)), np.empty(0, np.int64)
+_NO_CEILINGS = np.empty((0, 0, 0))
+_NO_INDICES = np.empty(0, np.int64)
 
 
 def be_sum(coeffs: Floats, u: Floats, floor: float = 0.0) -> Floats:
@@ -58,16 +59,23 @@ def be_sum(coeffs: Floats, u: Floats, floor: float = 0.0) -> Floats:
 
 
 def _walk_all(coeffs: Floats, u: Floats, floor: float) -> Floats:
-    rows, n = coeffs.shape[0], coeffs.shape[1] - 1
-    sums, floor = np.empty((rows, len(u))), max(floor, _UNDERFLOW)
+    rows = coeffs.shape[0]
+    n = coeffs.shape[1] - 1
+    sums = np.empty((rows, len(u)))
+    floor = max(floor, _UNDERFLOW)
+
     # A task takes from a quarter of a millisecond for one row to two for a whole block.
     terms = (min(n, 8 * math.isqrt(n)) + 32) * (8 + min(rows, _ROWS_PER_TASK))
     tiles_per_task = (900_000 + 25_000 * min(rows, _ROWS_PER_TASK)) // terms
     if rows <= _ROWS_PER_TASK and len(u) <= tiles_per_task * WIDTH // 2:
         _sum_tiles(coeffs, _NO_CEILINGS, _ratios(n), u, _NO_INDICES, _NO_INDICES, floor, sums)
         return sums
-    growth, order, bounds = np.empty(len(u)), np.empty(len(u), np.int64), np.empty(len(u) + 1, np.int64)
-    count, ratios = _tiles_for_tasks(n, u, growth, order, bounds), _ratios(n)
+
+    growth = np.empty(len(u))
+    order = np.empty(len(u), np.int64)
+    bounds = np.empty(len(u) + 1, np.int64)
+    count = _tiles_for_tasks(n, u, growth, order, bounds)
+    ratios = _ratios(n)
     ceilings = np.empty((rows, 2, n // _BLOCK + 1))
     blocks = [slice(*span) for span in spans(rows, _ROWS_PER_TASK)]
     run_all(lambda block: _ceilings_for_tasks(coeffs[block], ceilings[block]), blocks)
@@ -116,7 +124,9 @@ def _ratios(n: int) -> Floats:
 def _fill_ceilings(coeffs: Floats, ceilings: Floats) -> None:
     """ceilings[r, 0, b] bounds |row r| up to the end of block b, and ceilings[r, 1, b] from its start on."""
     # The bit patterns of magnitudes sort as the numbers do, with NaN on top, and integer maxima vectorise.
-    bits, tops, blocks = coeffs.view(np.int64), ceilings.view(np.int64), ceilings.shape[2]
+    bits = coeffs.view(np.int64)
+    tops = ceilings.view(np.int64)
+    blocks = ceilings.shape[2]
     for r in range(len(bits)):
         for b in range(blocks):
             block = bits[r, b * _BLOCK : (b + 1) * _BLOCK]
@@ -124,7 +134,10 @@ def _fill_ceilings(coeffs: Floats, ceilings: Floats) -> None:
             for k in range(len(block)):
                 top = max(top, block[k] & 0x7FFFFFFFFFFFFFFF)
             tops[r, 1, b] = top
-            tops[r, 0, b] = max(top, tops[r, 0, b - 1]) if b else top
+            if b:
+                tops[r, 0, b] = max(top, tops[r, 0, b - 1])
+            else:
+                tops[r, 0, b] = top
         for b in range(blocks - 2, -1, -1):
             tops[r, 1, b] = max(tops[r, 1, b], tops[r, 1, b + 1])
 
@@ -137,48 +150,74 @@ def _walk(
     n = len(row) - 1
     mass = splat(MODE_WEIGHT)
     weighted = mass * splat_at(row, mode)
+
     # No walk can stop within seven standard deviations of the mode, so the first test waits until then.
     first_stride = max(int(7 * math.sqrt(mode * (n - mode) / max(n, 1))), _STRIDE)
     for upward in range(2):
         step = 2 * upward - 1
-        odds = splat(1.0) / growth if upward else growth
-        at, k = mode, mode if upward else n - mode
+        if upward:
+            odds = splat(1.0) / growth
+        else:
+            odds = growth
+
+        at = mode
+        if upward:
+            k = mode
+        else:
+            k = n - mode
+
         weight = splat(MODE_WEIGHT)
+
         # AVX2 has no registers left for the odds. Two copies, read in turn, keep them in memory, where
         # the compiler would otherwise put the sums.
         store(spare, 0, odds)
         store(spare, WIDTH, odds)
         stride = first_stride
         while k < n:
-            stop, stride = min(k + stride, n), _STRIDE
+            stop = min(k + stride, n)
+            stride = _STRIDE
             for j in range(k, stop):
                 at += step
                 weight = weight * (load(spare, (j & 1) * WIDTH) * splat_at(ratios, j))
                 weighted = fma(weight, splat_at(row, at), weighted)
                 mass = mass + weight
+
             k = stop
             ratio = load(spare, (k & 1) * WIDTH) * splat_at(ratios, k)
-            rest, room = weight * ratio, splat(1.0) - ratio
+            rest = weight * ratio
+            room = splat(1.0) - ratio
             if all_at_most(rest, splat(_WALK_CUT) * mass * room):
                 allowed = fma(splat(_WALK_CUT), magnitude(weighted), splat(floor) * mass)
                 if all_at_most(rest * splat(ceilings[upward, at // _BLOCK]), allowed * room):
                     break
+
     return weighted / mass
 
 
 @helper
 def _fill_band(band: Floats, ratios: Floats, growth: Lanes, mode: int) -> tuple[int, int]:
     """Store the weights that matter, with the mode's in the middle, and return their first and last index."""
-    n, middle = len(ratios) - 1, len(band) // 2
+    n = len(ratios) - 1
+    middle = len(band) // 2
     mass = splat(MODE_WEIGHT)
     store(band, middle * WIDTH, mass)
     first = at = mode
+
     for upward in range(2):
         step = 2 * upward - 1
-        odds = splat(1.0) / growth if upward else growth
-        first, at = at, mode
+        if upward:
+            odds = splat(1.0) / growth
+        else:
+            odds = growth
+
+        first = at
+        at = mode
         weight = splat(MODE_WEIGHT)
-        begin = mode if upward else n - mode
+        if upward:
+            begin = mode
+        else:
+            begin = n - mode
+
         for k in range(begin, min(n, begin + middle)):
             ratio = odds * splat_at(ratios, k)
             weight = weight * ratio
@@ -187,6 +226,7 @@ def _fill_band(band: Floats, ratios: Floats, growth: Lanes, mode: int) -> tuple[
             at += step
             store(band, (middle + at - mode) * WIDTH, weight)
             mass = mass + weight
+
     return first, at
 
 
@@ -204,11 +244,17 @@ def _load_tile(n: int, growth: Floats, points: Ints, scratch: Floats) -> tuple[L
 
     Starting there, no lane walks against odds of 0 or inf.
     """
-    least, most = math.inf, 0.0
+    least = math.inf
+    most = 0.0
     for lane in range(WIDTH):
         scratch[lane] = growth[points[min(lane, len(points) - 1)]]
-        least, most = min(least, scratch[lane]), max(most, scratch[lane])
-    mode = n - int(n * least / (1 + least)) if most < 1 else int(n / (1 + most))
+        least = min(least, scratch[lane])
+        most = max(most, scratch[lane])
+
+    if most < 1:
+        mode = n - int(n * least / (1 + least))
+    else:
+        mode = int(n / (1 + most))
     return load(scratch, 0), mode
 
 
@@ -224,36 +270,64 @@ def _sum_tiles(
     sums: Floats,
 ) -> None:
     """With no `bounds`, `growth` holds u, and tiles and ceilings are made here, which spares two calls."""
-    rows, n = coeffs.shape[0], coeffs.shape[1] - 1
+    rows = coeffs.shape[0]
+    n = coeffs.shape[1] - 1
     if not len(bounds):
-        own_growth, own_ceilings = np.empty(len(growth)), np.empty((rows, 2, n // _BLOCK + 1))
-        own_order, own_bounds = np.empty(len(growth), np.int64), np.empty(len(growth) + 1, np.int64)
+        own_growth = np.empty(len(growth))
+        own_ceilings = np.empty((rows, 2, n // _BLOCK + 1))
+        own_order = np.empty(len(growth), np.int64)
+        own_bounds = np.empty(len(growth) + 1, np.int64)
         count = _make_tiles(n, growth, own_growth, own_order, own_bounds)
         _fill_ceilings(coeffs, own_ceilings)
-        growth, ceilings, order, bounds = own_growth, own_ceilings, own_order, own_bounds[: count + 1]
+        growth = own_growth
+        ceilings = own_ceilings
+        order = own_order
+        bounds = own_bounds[: count + 1]
+
     banded = rows >= _FEWEST_BAND_ROWS
+
     # 20 standard deviations cover a tile's spread and its cut; the constant covers Poisson-like weights.
-    reach = min(n, int(10 * math.sqrt(n)) + 128) if banded else 0
-    band, products, scratch = aligned_rows(2 * reach + 1), np.empty((_ROWS_AT_ONCE, WIDTH)), aligned_rows(2)
+    if banded:
+        reach = min(n, int(10 * math.sqrt(n)) + 128)
+    else:
+        reach = 0
+
+    band = aligned_rows(2 * reach + 1)
+    products = np.empty((_ROWS_AT_ONCE, WIDTH))
+    scratch = aligned_rows(2)
 
     for tile in range(len(bounds) - 1):
         points = order[bounds[tile] : bounds[tile + 1]]
         lanes, mode = _load_tile(n, growth, points, scratch[0])
-        first, last = _fill_band(band, ratios, lanes, mode) if banded else (mode, mode)
-        start, count = reach + first - mode, last - first + 1
+        if banded:
+            first, last = _fill_band(band, ratios, lanes, mode)
+        else:
+            first = mode
+            last = mode
+
+        start = reach + first - mode
+        count = last - first + 1
         mass = _band_mass(band, start, count)
         for r in range(rows):
-            result, settled = splat(math.nan), not ceilings[r, 1, 0] <= LARGEST_COEFFICIENT
+            result = splat(math.nan)
+            settled = not ceilings[r, 1, 0] <= LARGEST_COEFFICIENT
             if banded and r % _ROWS_AT_ONCE == 0:
                 row_pair_products(coeffs, r, first, band, start, count, products)
             if banded and not settled:
                 result = load(products, r % _ROWS_AT_ONCE * WIDTH) / mass
-                below = ceilings[r, 0, first // _BLOCK] if first > 0 else 0.0
-                above = ceilings[r, 1, last // _BLOCK] if last < n else 0.0
+                if first > 0:
+                    below = ceilings[r, 0, first // _BLOCK]
+                else:
+                    below = 0.0
+                if last < n:
+                    above = ceilings[r, 1, last // _BLOCK]
+                else:
+                    above = 0.0
                 allowed = fma(splat(_BAND_TOLERANCE), magnitude(result), splat(floor))
                 settled = all_at_most(splat(_BAND_CUT * (below + above)), allowed)
             if not settled:
                 result = _walk(coeffs[r], ceilings[r], ratios, lanes, mode, floor, scratch)
+
             store(scratch, 0, result)
             for lane in range(len(points)):
                 sums[r, points[lane]] = scratch[0, lane]

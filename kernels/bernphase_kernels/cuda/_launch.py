@@ -39,7 +39,9 @@ def launch(name: str, grid: tuple[int, ...], threads: int, *arguments: Any) -> N
 def _typed(value: Any) -> Any:
     if isinstance(value, int | np.integer | np.bool_):
         return np.int64(value)
-    return np.float64(value) if isinstance(value, float) else value
+    if isinstance(value, float):
+        return np.float64(value)
+    return value
 
 
 def blocks(count: int, size: int) -> int:
@@ -84,15 +86,21 @@ def items_that_fit(values_each: int) -> int:
 
 def place_of(*arrays: Any) -> Any:
     """The module whose arrays the results should be: CuPy if any input is on the device."""
-    return cupy() if any(map(is_on_device, arrays)) else np
+    if any(map(is_on_device, arrays)):
+        return cupy()
+    return np
 
 
 def deliver(array: Any, place: Any) -> Any:
-    return array.get() if place is np else array
+    if place is np:
+        return array.get()
+    return array
 
 
 def deliver_all(arrays: tuple[Any, ...], place: Any) -> tuple[Any, ...]:
-    return tuple(to_host(*arrays)) if place is np else arrays
+    if place is np:
+        return tuple(to_host(*arrays))
+    return arrays
 
 
 def on_device(function: Function) -> Function:
@@ -104,6 +112,8 @@ def on_device(function: Function) -> Function:
         result = function(
             *(upload(a) if isinstance(a, np.ndarray) or is_on_device(a) else a for a in arguments)
         )
-        return deliver_all(result, place) if isinstance(result, tuple) else deliver(result, place)
+        if isinstance(result, tuple):
+            return deliver_all(result, place)
+        return deliver(result, place)
 
     return cast(Function, run)

@@ -24,28 +24,36 @@ from bernphase_kernels.threads import spans
 def adph_pmf(alpha: Floats, p: Floats, steps: int) -> tuple[Any, Any]:
     """See the reference."""
     place = place_of(alpha, p)
-    pmf, left = place.empty((len(p), steps)), place.empty(len(p))
+    pmf = place.empty((len(p), steps))
+    left = place.empty(len(p))
     most = min(items_that_fit(3 * p.shape[1] + 2 * steps), MOST_GRID_ROWS)
     for start, stop in in_launches(len(p), 6 * min(steps, 1024) * p.shape[1], most):
-        state, chances = rows_of(alpha, start, stop) * MODE_WEIGHT, rows_of(p, start, stop)
+        state = rows_of(alpha, start, stop) * MODE_WEIGHT
+        chances = rows_of(p, start, stop)
         flows = run_stencil(state, chances, chances, steps) / MODE_WEIGHT
         pmf[start:stop], left[start:stop] = deliver_all((flows, state.sum(axis=1) / MODE_WEIGHT), place)
+
     return pmf, left
 
 
 @on_device
 def adph_log_pmf(alpha: Floats, p: Floats, steps: int) -> tuple[Any, Any]:
     """See the reference."""
-    xp, n = cupy(), len(p)
-    state, logs = xp.empty((2, 2, n)), xp.empty(steps)
+    xp = cupy()
+    n = len(p)
+    state = xp.empty((2, 2, n))
+    logs = xp.empty(steps)
     state[0, 0], exponent = xp.frexp(alpha)
     state[0, 1] = xp.where(alpha > 0, exponent.astype(float), NO_EXPONENT)
     halo = HALO if n > TILE_THREADS else 0
-    threads, (now, after) = min(32 * blocks(n, 32), TILE_THREADS), state
+    threads = min(32 * blocks(n, 32), TILE_THREADS)
+    (now, after) = state
+
     for start, stop in spans(steps, halo or 2**18):
         arrays = now, after, p, logs[start:stop]
         launch(
             "adph_tiles.log_pmf_tiles", (blocks(n, threads - halo),), threads, *arrays, n, halo, stop - start
         )
         now, after = after, now
+
     return logs, xp.log(now[0]) + now[1] * math.log(2)

@@ -20,15 +20,23 @@ from bernphase_kernels.threads import spans
 
 _MOST_THREADS = 128
 #: A longer chain is cut into tiles. A tile's block also carries the next phases, one for each step in a launch.
-_ONE_BLOCK, TILE_THREADS, HALO = 1024, 256, 64
+_ONE_BLOCK = 1024
+TILE_THREADS = 256
+HALO = 64
 
 
 @on_device
 def adph_jacobian(alpha: Floats, p: Floats, steps: Ints) -> tuple[Any, Any]:
     """See the reference."""
-    xp, last = cupy(), int(steps[-1]) if len(steps) else 0
+    xp = cupy()
+    if len(steps):
+        last = int(steps[-1])
+    else:
+        last = 0
+
     items_that_fit(2 * len(steps) * len(p) + last)
-    jacobian, slots = xp.empty((2, len(steps), len(p))), xp.full(last, -1, "int64")
+    jacobian = xp.empty((2, len(steps), len(p)))
+    slots = xp.full(last, -1, "int64")
     slots[steps - 1] = xp.arange(len(steps))
     _recur(alpha[None], p[None], None, slots, jacobian)
     return jacobian[0], jacobian[1]
@@ -36,26 +44,40 @@ def adph_jacobian(alpha: Floats, p: Floats, steps: Ints) -> tuple[Any, Any]:
 
 def adph_gradient(alpha: Floats, p: Floats, weights: Floats) -> tuple[Any, ...]:
     """See the reference."""
-    place, n, per_step = place_of(alpha, p, weights), p.shape[1], upload(weights)
+    place = place_of(alpha, p, weights)
+    n = p.shape[1]
+    per_step = upload(weights)
     parts = [
         deliver_all((_recur(rows_of(alpha, *span), rows_of(p, *span), per_step),), place)[0]
         for span in _chains_at_once(*p.shape)
     ]
-    found = parts[0] if len(parts) == 1 else place.concatenate(parts)
+    if len(parts) == 1:
+        found = parts[0]
+    else:
+        found = place.concatenate(parts)
+
     return found[:, 2 * n], found[:, :n], found[:, n : 2 * n]
 
 
 def adph_climb(alpha: Floats, p: Floats, shares: Floats, cycles: int) -> tuple[Any, ...]:
     """See the reference."""
-    xp, place, n, per_step, parts = cupy(), place_of(alpha, p, shares), p.shape[1], upload(shares), []
+    xp = cupy()
+    place = place_of(alpha, p, shares)
+    n = p.shape[1]
+    per_step = upload(shares)
+    parts = []
+
     for span in _chains_at_once(*p.shape):
         count = span[1] - span[0]
-        points, values = xp.empty((4, 2, count, n)), xp.empty(count)
-        points[0, 0], points[0, 1] = rows_of(alpha, *span), rows_of(p, *span)
+        points = xp.empty((4, 2, count, n))
+        values = xp.empty(count)
+        points[0, 0] = rows_of(alpha, *span)
+        points[0, 1] = rows_of(p, *span)
         for stage in (0, 1, 3) * cycles:
             slopes = _recur(points[stage, 0], points[stage, 1], per_step)
             launch("adph_em.em_stage", (blocks(count, 32),), 32, points, slopes, values, count, n, stage)
         parts.append(deliver_all((values, points[0, 0], points[0, 1]), place))
+
     return tuple(map(place.concatenate, zip(*parts, strict=True)))
 
 
@@ -63,7 +85,8 @@ def adph_climb(alpha: Floats, p: Floats, shares: Floats, cycles: int) -> tuple[A
 def step_totals(steps: Ints, weights: Floats, count: int) -> Any:
     """See the reference. CuPy's bincount adds atomically, in an order that changes from run to run."""
     xp = cupy()
-    order, totals = xp.argsort(steps), xp.empty(count)
+    order = xp.argsort(steps)
+    totals = xp.empty(count)
     bounds = xp.searchsorted(steps[order], xp.arange(count + 1))
     launch("adph_em.step_totals", (blocks(count, 128),), 128, weights, order, bounds, totals, count)
     return totals
@@ -76,8 +99,14 @@ def _chains_at_once(count: int, n: int) -> list[tuple[int, int]]:
 
 def _recur(alpha: Any, p: Any, weights: Any, slots: Any = None, jacobian: Any = None) -> Any:
     """For each chain: ∂/∂alpha, ∂/∂p, the value and a scale. With `slots` in place of weights, it fills `jacobian`."""
-    xp, (count, n), steps = cupy(), p.shape, len(slots if weights is None else weights)
-    found, rows = xp.zeros((count, 2 * n + 2)), 0 if jacobian is None else jacobian.shape[1]
+    xp = cupy()
+    (count, n) = p.shape
+    steps = len(slots if weights is None else weights)
+    found = xp.zeros((count, 2 * n + 2))
+    if jacobian is None:
+        rows = 0
+    else:
+        rows = jacobian.shape[1]
     if n <= _ONE_BLOCK:
         threads = min(32 * blocks(n, 32), _MOST_THREADS)
         each = blocks(n, threads)
@@ -86,8 +115,10 @@ def _recur(alpha: Any, p: Any, weights: Any, slots: Any = None, jacobian: Any = 
             arrays = alpha, p, weights, slots, state, found, jacobian
             launch("adph.adph_derivatives", (count,), threads, *arrays, each, n, rows, *span)
         return found
+
     tiles = blocks(n, TILE_THREADS - HALO)
-    (f, later, h), totals = xp.zeros((3, count, n)), xp.empty((count, tiles, HALO + 1))
+    (f, later, h) = xp.zeros((3, count, n))
+    totals = xp.empty((count, tiles, HALO + 1))
     f[:, -1] = p[:, -1] * MODE_WEIGHT
     for span in spans(steps, HALO):
         tiled = alpha, p, weights, slots, f, later, h, totals, found, jacobian
@@ -96,4 +127,5 @@ def _recur(alpha: Any, p: Any, weights: Any, slots: Any = None, jacobian: Any = 
                 "adph_tiles.derivative_tiles", (tiles, count), TILE_THREADS, *tiled, n, rows, *span, is_final
             )
         f, later = later, f
+
     return found

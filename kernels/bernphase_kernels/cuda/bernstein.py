@@ -32,13 +32,13 @@ def bernstein_expm(rates: Floats, u: float) -> Any:
 @on_device
 def bernstein_action(v: Floats, u: Floats, right: bool) -> Any:
     """See the reference."""
-    n, flops = len(v), 6 * min(len(v), 80 * math.sqrt(len(v)))
+    n = len(v)
+    flops = 6 * min(len(v), 80 * math.sqrt(len(v)))
     result = cupy().empty((len(u), n))
     for top, bottom in in_launches(len(u), n * flops, MOST_GRID_ROWS):
         for start, stop in in_launches(n, flops):
-            grid, arrays = (
-                (blocks(stop - start, _THREADS), bottom - top),
-                (v, u[top:bottom], result[top:bottom]),
-            )
+            grid = (blocks(stop - start, _THREADS), bottom - top)
+            arrays = (v, u[top:bottom], result[top:bottom])
             launch("binomial.bernstein_action", grid, _THREADS, *arrays, n, start, stop, right)
+
     return result

@@ -8,21 +8,27 @@ from bernphase_kernels.threads import spans
 
 _MOST_THREADS = 512
 #: States and moves, beyond which a step is worth a launch of its own; and those that one block takes in a launch.
-_ONE_BLOCK, _BLOCK_WORK = 8192, 2**26
+_ONE_BLOCK = 8192
+_BLOCK_WORK = 2**26
 _FLOPS_PER_MEAN = 2e6  # for the longest sequence
 
 
 @on_device
 def chain_steps(starts: Ints, sources: Ints, chances: Floats, leave: Floats, x: Floats, steps: int) -> Any:
     """See the reference."""
-    n, work = len(x), len(x) + len(sources)
-    history, is_small = cupy().empty((steps + 1, n)), work <= _ONE_BLOCK
-    history[0], threads = x, min(32 * blocks(n, 32), _MOST_THREADS) if is_small else 128
+    n = len(x)
+    work = len(x) + len(sources)
+    history = cupy().empty((steps + 1, n))
+    is_small = work <= _ONE_BLOCK
+    history[0] = x
+    if is_small:
+        threads = min(32 * blocks(n, 32), _MOST_THREADS)
+    else:
+        threads = 128
+
     for first, last in spans(steps, _BLOCK_WORK // work if is_small else 1):
-        grid, arrays = (
-            (1 if is_small else blocks(n, threads),),
-            (starts, sources, chances, leave, history[first:]),
-        )
+        grid = (1 if is_small else blocks(n, threads),)
+        arrays = (starts, sources, chances, leave, history[first:])
         launch("chains.chain_steps", grid, threads, *arrays, n, last - first)
     return history
 

@@ -11,11 +11,16 @@ from bernphase_kernels.stepping import squarings
 @on_device
 def bidiagonal_expm(diag: Floats, upper: Floats, t: float) -> Any:
     """See the reference."""
-    xp, n, count = cupy(), len(diag), squarings(diag, t)
+    xp = cupy()
+    n = len(diag)
+    count = squarings(diag, t)
     items_that_fit(2 * n * n)
-    matrix, step = xp.zeros((n, n)), math.ldexp(t, -count)
+    matrix = xp.zeros((n, n))
+    step = math.ldexp(t, -count)
     launch("bidiagonal.taylor_band", (blocks(n, 64),), 64, diag, upper, matrix, n, step, -float(diag.min()))
+
     for level in range(count + 1):
-        matrix = matrix @ matrix if level else matrix
+        if level:
+            matrix = matrix @ matrix
         xp.fill_diagonal(matrix, xp.exp(diag * math.ldexp(step, level)))
     return matrix

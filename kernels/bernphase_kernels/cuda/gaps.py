@@ -16,10 +16,14 @@ _STRETCHES_PER_BLOCK = 2048
 @on_device
 def gap_norms(edges: Floats, rows: Floats, target_edges: Floats, target: Floats) -> Any:
     """See the reference."""
-    xp, panels, count = cupy(), edges.shape[-1] - 1, int(np.prod(rows.shape[:-2]))
+    xp = cupy()
+    panels = edges.shape[-1] - 1
+    count = int(np.prod(rows.shape[:-2]))
     parts = blocks(panels + len(target) + 2, _STRETCHES_PER_BLOCK)
-    found, sizes = xp.empty((count, parts, 3)), (rows.shape[-3], panels, len(target), target.shape[1] == 1)
+    found = xp.empty((count, parts, 3))
+    sizes = (rows.shape[-3], panels, len(target), target.shape[1] == 1)
     arrays = edges, rows, target_edges, target, upload(_RULES), found
+
     for first, last in in_launches(count, 6000 * (panels + len(target))):
         launch("gaps.gap_norms", (last - first, parts), 64, *arrays, first, *sizes)
     norms = found.sum(axis=1)

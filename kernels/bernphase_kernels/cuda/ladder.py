@@ -15,14 +15,22 @@ def ladder_step(
     gaps: Floats, weights: Floats, service: Floats, entry: Floats, ladder: Floats, stop: float
 ) -> Any:
     """See the reference."""
-    m, n, xp = gaps.shape[1], len(entry), cupy()
+    m = gaps.shape[1]
+    n = len(entry)
+    xp = cupy()
     threads = min(32 * blocks(n, 256), _MOST_THREADS)
     length = blocks(n, threads)
     planes = xp.zeros((5, threads * length))
-    planes[0], planes[1, 1:n] = 1, service[1, :-1]
-    planes[0, :n], planes[2, :n], planes[3, :n], planes[4, :n] = service[0], service[2], entry, ladder
+    planes[0] = 1
+    planes[1, 1:n] = service[1, :-1]
+    planes[0, :n] = service[0]
+    planes[2, :n] = service[2]
+    planes[3, :n] = entry
+    planes[4, :n] = ladder
     folded = xp.ascontiguousarray(planes.reshape(5, threads, length).transpose(2, 0, 1))
-    work, ends = xp.zeros(folded.shape), xp.empty(m)
+    work = xp.zeros(folded.shape)
+    ends = xp.empty(m)
+
     for first, last in reversed(spans(m, _CELLS_AT_ONCE // max(n, 4096))):
         arrays = gaps, weights, folded, work, ends
         launch("ladder.ladder_rows", (1,), threads, *arrays, float(stop), m, length, first, last)

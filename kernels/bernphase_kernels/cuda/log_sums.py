@@ -20,10 +20,14 @@ _GROUP = 64
 
 def log_be_sum(log_coeffs: Floats, u: Floats) -> Any:
     """See the reference."""
-    xp, place, n = cupy(), place_of(log_coeffs, u), len(log_coeffs) - 1
-    result, row = place.empty(len(u)), xp.full(_GROUP * blocks(n + 1, _GROUP), -math.inf)
+    xp = cupy()
+    place = place_of(log_coeffs, u)
+    n = len(log_coeffs) - 1
+    result = place.empty(len(u))
+    row = xp.full(_GROUP * blocks(n + 1, _GROUP), -math.inf)
     row[: n + 1] = upload(log_coeffs)
     peaks = row.reshape(-1, _GROUP).argmax(axis=1)
+
     for first, last in in_launches(len(u), 100 * len(row), items_that_fit(2)):  # at worst, every term matters
         logs = xp.empty(last - first)
         launch("binomial.log_be_sums", (len(logs),), 64, row, peaks, upload(u[first:last]), logs, n)

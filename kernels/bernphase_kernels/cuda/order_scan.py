@@ -15,7 +15,8 @@ def log_tabulated_sums(
     table: Floats, start: float, stop: float, orders: Ints, u: float, mirrored: bool
 ) -> Any:
     """See the reference."""
-    logs, scalars = cupy().empty(len(orders)), (len(table) - 1, float(start), float(stop), float(u), mirrored)
+    logs = cupy().empty(len(orders))
+    scalars = (len(table) - 1, float(start), float(stop), float(u), mirrored)
     for first, last in in_launches(len(orders), _FLOPS_PER_ORDER):
         launch(
             "binomial.tabulated_sums",
@@ -26,16 +27,15 @@ def log_tabulated_sums(
             logs[first:last],
             *scalars,
         )
+
     return logs
 
 
 @on_device
 def concave_majorant(values: Floats) -> Any:
     """See the reference."""
-    hull, slopes, corners = (
-        cupy().empty(len(values)),
-        cupy().empty(len(values)),
-        cupy().empty(len(values), np.int64),
-    )
+    hull = cupy().empty(len(values))
+    slopes = cupy().empty(len(values))
+    corners = cupy().empty(len(values), np.int64)
     launch("hull.concave_majorant", (1,), 128, values, corners, slopes, hull, len(values))
     return hull

@@ -21,11 +21,11 @@ def bidiagonal_transforms(diag: Floats, upper: Floats, v: Floats, weights: Float
     """See the reference."""
     sums = cupy().empty((2, len(s)), complex)
     for first, last in in_launches(len(s), 24 * len(v)):
-        some, parts = s[first:last], cupy().empty((4, last - first))
-        arrays, grid = (
-            (diag, upper, v, weights, some.real.copy(), some.imag.copy(), parts),
-            (blocks(len(some), _THREADS),),
-        )
+        some = s[first:last]
+        parts = cupy().empty((4, last - first))
+        arrays = (diag, upper, v, weights, some.real.copy(), some.imag.copy(), parts)
+        grid = (blocks(len(some), _THREADS),)
         launch("bidiagonal.bidiagonal_transforms", grid, _THREADS, *arrays, len(v), len(some))
         sums[:, first:last] = parts[:2] + 1j * parts[2:]
+
     return sums

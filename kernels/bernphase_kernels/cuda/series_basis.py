@@ -11,7 +11,9 @@ _THREADS = 128
 
 def series_basis(rates: Floats, alpha: Floats, x: Floats) -> tuple[Any, ...]:
     """See the reference. The fits that call it hold their arrays on the host."""
-    xp, place, size = cupy(), place_of(rates, alpha, x), len(alpha) + len(rates)
+    xp = cupy()
+    place = place_of(rates, alpha, x)
+    size = len(alpha) + len(rates)
     terms, levels = series_plan(rates, x)
     items_that_fit(size * (levels * size + len(x)))
     chain = (
@@ -23,9 +25,11 @@ def series_basis(rates: Floats, alpha: Floats, x: Floats) -> tuple[Any, ...]:
         float(rates.min()),
         terms,
     )
-    powers, power_logs = xp.zeros((levels, size, size)), xp.empty(levels)
+    powers = xp.zeros((levels, size, size))
+    power_logs = xp.empty(levels)
     launch("series_basis.series_powers", (1,), _THREADS, *chain, powers, power_logs, levels)
-    states, logs = xp.zeros((size, len(x))), xp.empty(len(x))
+    states = xp.zeros((size, len(x)))
+    logs = xp.empty(len(x))
     points = upload(x), states, logs, len(x)
     grid = (blocks(len(x), _THREADS),)
     launch("series_basis.series_points", grid, _THREADS, *chain, powers, power_logs, levels, *points)

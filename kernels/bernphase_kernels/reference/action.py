@@ -15,14 +15,18 @@ def bidiagonal_action(diag: Floats, upper: Floats, v: Floats, times: Floats) -> 
 def _uniformize(diag: Floats, upper: Floats, v: Floats, t: float) -> Floats:
     pace = -diag.min()
     first, weights = poisson_weights(pace * t)
-    leave, move = -diag / pace, upper / pace
-    x, result = v.copy(), np.zeros(len(v))
+    leave = -diag / pace
+    move = upper / pace
+    x = v.copy()
+    result = np.zeros(len(v))
+
     for k in range(first + len(weights)):
         if k >= first:
             result += weights[k - first] * x
         moved = move * x[:-1]
         x -= leave * x
         x[1:] += moved
+
     return result
 
 
@@ -30,14 +34,20 @@ def _collocate(diag: Floats, upper: Floats, v: Floats, t: float, steps: int) -> 
     """One phase at a time: its values at all stages of all steps are the next phase's inflow."""
     from scipy.signal import lfilter
 
-    stages, result = np.zeros((steps, STAGES)), np.empty(len(v))
+    stages = np.zeros((steps, STAGES))
+    result = np.empty(len(v))
     for j, start in enumerate(v):
-        z, inflow = -diag[j] * (t / steps), (upper[j - 1] * (t / steps) if j else 0.0) * stages
+        z = -diag[j] * (t / steps)
+        inflow = (upper[j - 1] * (t / steps) if j else 0.0) * stages
         damping = np.linalg.inv(np.eye(STAGES) + z * RADAU)
         if z > FAST_PHASE:
-            driven, free = inflow / z - inflow / z @ damping, damping.sum(axis=0)
+            driven = inflow / z - inflow / z @ damping
+            free = damping.sum(axis=0)
         else:
-            driven, free = inflow @ (RADAU @ damping), 1 - z * (RADAU @ damping).sum(axis=0)
+            driven = inflow @ (RADAU @ damping)
+            free = 1 - z * (RADAU @ damping).sum(axis=0)
         ends = lfilter([1.0], [1.0, -free[-1]], np.append(start, driven[:, -1]))
-        stages, result[j] = driven + ends[:-1, None] * free, ends[-1]
+        stages = driven + ends[:-1, None] * free
+        result[j] = ends[-1]
+
     return result

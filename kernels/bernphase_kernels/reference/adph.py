@@ -7,12 +7,15 @@ from bernphase_kernels.arrays import MODE_WEIGHT, NO_EXPONENT, Floats
 
 def adph_pmf(alpha: Floats, p: Floats, steps: int) -> tuple[Floats, Floats]:
     """For each row of alpha and p: the chance of leaving at steps 1..steps, and of still being there after."""
-    x, pmf, stay = alpha * MODE_WEIGHT, np.empty((len(alpha), steps)), 1 - p
+    x = alpha * MODE_WEIGHT
+    pmf = np.empty((len(alpha), steps))
+    stay = 1 - p
     for k in range(steps):
         moved = p * x
         pmf[:, k] = moved[:, -1]
         x = np.where(p < 0.5, x - moved, stay * x)
         x[:, 1:] += moved[:, :-1]
+
     return pmf / MODE_WEIGHT, x.sum(axis=1) / MODE_WEIGHT
 
 
@@ -29,6 +32,7 @@ def adph_log_pmf(alpha: Floats, p: Floats, steps: int) -> tuple[Floats, Floats]:
         arrived, theirs = _split(np.append(0, (p * x)[:-1]), np.append(0, exponent[:-1]))
         top = np.maximum(own, theirs)
         x, exponent = _split(stayed * np.exp2(own - top) + arrived * np.exp2(theirs - top), top)
+
     with np.errstate(divide="ignore"):
         return np.log(exits[0]) + exits[1] * np.log(2), np.log(x) + exponent * np.log(2)
 

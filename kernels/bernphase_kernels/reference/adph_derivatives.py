@@ -14,11 +14,16 @@ from bernphase_kernels.arrays import MODE_WEIGHT, Floats, Ints
 def adph_jacobian(alpha: Floats, p: Floats, steps: Ints) -> tuple[Floats, Floats]:
     """∂f/∂alpha and ∂f/∂p for one chain, with one row for each of the rising, distinct steps ≥ 1."""
     d_alpha, d_p = np.empty((2, len(steps), len(p)))
-    f, h, k = np.append(np.zeros(len(p) - 1), p[-1] * MODE_WEIGHT), np.zeros(len(p)), 1
+    f = np.append(np.zeros(len(p) - 1), p[-1] * MODE_WEIGHT)
+    h = np.zeros(len(p))
+    k = 1
     for row, wanted in enumerate(steps):
         for _ in range(wanted - k):
             f, h = (1 - p) * f + p * np.append(f[1:], 0), (1 - p) * h + p * np.cumsum(alpha * f)
-        d_alpha[row], d_p[row], k = f / MODE_WEIGHT, (np.cumsum(alpha * f) - h) / p / MODE_WEIGHT, wanted
+        d_alpha[row] = f / MODE_WEIGHT
+        d_p[row] = (np.cumsum(alpha * f) - h) / p / MODE_WEIGHT
+        k = wanted
+
     return d_alpha, d_p
 
 
@@ -32,11 +37,16 @@ def adph_gradient(alpha: Floats, p: Floats, weights: Floats) -> tuple[Floats, Fl
 
     This version works in logarithms. Another back end may give a NaN value where f(k) is out of its range.
     """
-    value, (d_alpha, d_p) = np.zeros(len(p)), np.zeros((2, *p.shape))
+    value = np.zeros(len(p))
+    (d_alpha, d_p) = np.zeros((2, *p.shape))
     with np.errstate(all="ignore"):
-        log_alpha, move, stay = np.log(alpha), np.log(p), np.log1p(-p)
+        log_alpha = np.log(alpha)
+        move = np.log(p)
+        stay = np.log1p(-p)
         f, h = np.full((2, *p.shape), -np.inf)
-        f[:, -1], scale = move[:, -1], np.zeros(len(p))
+        f[:, -1] = move[:, -1]
+        scale = np.zeros(len(p))
+
         for weight in weights:
             g = np.logaddexp.accumulate(log_alpha + f, axis=1)
             if weight:
@@ -44,12 +54,18 @@ def adph_gradient(alpha: Floats, p: Floats, weights: Floats) -> tuple[Floats, Fl
                 value += weight * (total[:, 0] + scale)
                 d_alpha += weight * np.exp(f - total)
                 d_p += weight * (np.exp(g - total) - np.exp(h - total)) / p
-            h, onward = np.logaddexp(stay + h, move + g), move[:, :-1] + f[:, 1:]
+
+            h = np.logaddexp(stay + h, move + g)
+            onward = move[:, :-1] + f[:, 1:]
             f += stay
             f[:, :-1] = np.logaddexp(f[:, :-1], onward)
+
             # Logarithms near 0 round least.
             drift = np.trunc(np.nan_to_num(f.max(axis=1, keepdims=True), neginf=0))
-            f, h, scale = f - drift, h - drift, scale + drift[:, 0]
+            f = f - drift
+            h = h - drift
+            scale = scale + drift[:, 0]
+
     return value, d_alpha, d_p
 
 

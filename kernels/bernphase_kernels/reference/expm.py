@@ -13,15 +13,19 @@ def bidiagonal_expm(diag: Floats, upper: Floats, t: float) -> Floats:
     squaring keeps its rounding errors from doubling.
     """
     count = squarings(diag, t)
-    step, pace = float(np.ldexp(t, -count)), -diag.min()
+    step = float(np.ldexp(t, -count))
+    pace = -diag.min()
     matrix = np.eye(len(diag))
     for k in range(TAYLOR_TERMS, 0, -1):
         product = matrix * ((diag + pace) * step / k)
         product[:, 1:] += matrix[:, :-1] * (upper * step / k)
         matrix = np.eye(len(diag)) + product
+
     matrix *= np.exp(-pace * step)
     for _ in range(count):
         np.fill_diagonal(matrix, np.exp(diag * step))
-        matrix, step = matrix @ matrix, 2 * step
+        matrix = matrix @ matrix
+        step = 2 * step
+
     np.fill_diagonal(matrix, np.exp(diag * t))
     return matrix

@@ -16,6 +16,7 @@ def gap_norms(edges: Floats, rows: Floats, target_edges: Floats, target: Floats)
     """
     if edges.ndim == 2:
         return np.array([gap_norms(*one, target_edges, target) for one in zip(edges, rows, strict=True)])
+
     merged = np.union1d(edges, target_edges)
     half_widths = np.diff(merged) / 2
     target_series = _restrict(target_edges, np.broadcast_to(target, (len(target), 16)), merged)
@@ -31,6 +32,7 @@ def gap_norms(edges: Floats, rows: Floats, target_edges: Floats, target: Floats)
         for p in np.flatnonzero(reach > 2 * np.abs(gap[:, 0])):
             areas[p] = np.abs(np.diff(chebyshev.chebval(_cuts(gap[p]), chebyshev.chebint(gap[p])))).sum()
         norms[r] = peak, half_widths @ areas, half_widths @ (at_gauss**2 @ GAUSS_WEIGHTS)
+
     return norms
 
 
@@ -38,7 +40,8 @@ def _restrict(edges: Floats, values: Floats, merged: Floats) -> Floats:
     """The function's Chebyshev series on each of the finer panels `merged`."""
     series = np.zeros((len(merged) - 1, 16))
     inside = np.searchsorted(merged, edges[-1])
-    left, right = merged[:inside, None], merged[1 : inside + 1, None]
+    left = merged[:inside, None]
+    right = merged[1 : inside + 1, None]
     panel = np.searchsorted(edges, left[:, 0], side="right") - 1
     offsets = left - edges[panel, None] + (right - left) * (NODES + 1) / 2
     local = 2 * offsets / np.diff(edges)[panel, None] - 1

@@ -17,8 +17,13 @@ def ladder_step(
     Row i of X follows from row i + 1 by two bidiagonal solves and the formula of Sherman and Morrison. Nothing is
     subtracted, so for nonnegative arguments each row adds a few rounding errors to each entry.
     """
-    diag, upper, exits = -service[0], service[1, :-1], service[2]
-    sums, ends, x = np.zeros((2, len(entry))), np.empty(gaps.shape[1]), np.zeros(len(entry))
+    diag = -service[0]
+    upper = service[1, :-1]
+    exits = service[2]
+    sums = np.zeros((2, len(entry)))
+    ends = np.empty(gaps.shape[1])
+    x = np.zeros(len(entry))
+
     for i in reversed(range(len(ends))):
         rate, onward, leaving = gaps[:, i]
         direct = bidiagonal_solve(diag, upper, onward * x + leaving * entry, rate)
@@ -26,4 +31,5 @@ def ladder_step(
         ends[i] = direct @ exits / (stop + again.sum())
         x = direct + ends[i] / rate * again
         sums += weights[:, i, None] * x
+
     return sums, ends

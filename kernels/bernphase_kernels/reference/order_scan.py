@@ -18,10 +18,12 @@ def log_tabulated_sums(
     logs = np.empty(len(orders))
     for k, n in enumerate(orders):
         coeffs = np.clip(np.interp(np.arange(n + 1) / n, grid, table), 0, 1)
-        coeffs[0], coeffs[n] = 0, 1
+        coeffs[0] = 0
+        coeffs[n] = 1
         weights = log_weights(int(n), np.array([u]))[0]
         with np.errstate(divide="ignore"):
             logs[k] = log_total(np.log(coeffs) + (weights[::-1] if mirrored else weights))
+
     return logs
 
 

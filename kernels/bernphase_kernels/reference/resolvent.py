@@ -7,7 +7,8 @@ from bernphase_kernels.arrays import Complexes, Floats
 
 def bidiagonal_solve(diag: Floats, upper: Floats, v: Floats, shift: float) -> Floats:
     """v·(shift·I − A)^(−1), for shift > max(diag). Nothing cancels if v and upper are nonnegative."""
-    x, inflow = [], 0.0
+    x = []
+    inflow = 0.0
     for start, pivot, onward in zip(v.tolist(), (shift - diag).tolist(), [*upper.tolist(), 0.0], strict=True):
         x.append((start + inflow) / pivot)
         inflow = x[-1] * onward
@@ -19,7 +20,8 @@ def bidiagonal_transforms(diag: Floats, upper: Floats, v: Floats, weights: Float
 
     The rates and s lie within 1e±150.
     """
-    sums, inflow = np.zeros((2, len(s)), complex), np.zeros(len(s), complex)
+    sums = np.zeros((2, len(s)), complex)
+    inflow = np.zeros(len(s), complex)
     for j, onward in enumerate([*upper, 0.0]):
         x = (v[j] + inflow) / (s - diag[j])
         sums += weights[:, j, None] * x

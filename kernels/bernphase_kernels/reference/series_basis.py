@@ -18,7 +18,9 @@ def series_basis(rates: Floats, alpha: Floats, x: Floats) -> tuple[Floats, Float
     Both are the exit densities of one chain of 2n phases. With a step of 1/max(rates), Taylor's series covers
     the fraction of a step in x, and a power of one step's matrix each binary digit of the whole steps.
     """
-    n, pace, slowest = len(rates), rates.max(), rates.min()
+    n = len(rates)
+    pace = rates.max()
+    slowest = rates.min()
     terms, levels = series_plan(rates, x)
     every = np.append(rates[: len(alpha)], rates)
     tick = np.diag(1 - every / pace)
@@ -35,15 +37,19 @@ def series_basis(rates: Floats, alpha: Floats, x: Floats) -> tuple[Floats, Float
     steps, rest = np.divmod(x * pace, 1)
     states = taylor(np.outer(np.eye(len(tick))[-1], np.ones(len(x))), rest)
     logs = math.log(rates[-1]) - rest - steps * (slowest / pace)
+
     # Powers leave out the decay of the slowest phase, which `logs` has.
-    power, power_log = taylor(np.eye(len(tick)), 1.0) * math.exp(slowest / pace - 1), 0.0
+    power = taylor(np.eye(len(tick)), 1.0) * math.exp(slowest / pace - 1)
+    power_log = 0.0
     for level in range(levels):
         # An exact diagonal keeps the rounding of a slow rate from doubling at each level.
         np.fill_diagonal(power, np.exp((slowest - every) * (2.0**level / pace) - power_log))
         power, power_log = _flushed(power / power.max()), power_log + math.log(power.max())
         steps, odd = np.divmod(steps, 2)
         states, logs = _scaled(np.where(odd, power @ states, states), logs + odd * power_log)
-        power, power_log = power @ power, 2 * power_log
+        power = power @ power
+        power_log = 2 * power_log
+
     states, logs = _scaled(states, logs)
     return np.ascontiguousarray(states.T), logs
 

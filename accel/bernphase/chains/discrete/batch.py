@@ -43,10 +43,13 @@ def adph_pmf(alpha: ArrayLike, p: ArrayLike, k: ArrayLike, *, backend: str = "au
     >>> bp.adph_pmf([1], [[0.5], [0.25]], [1, 2]).tolist()
     [[0.5, 0.25], [0.25, 0.1875]]
     """
-    kernels, xp = select(backend, alpha, p, k), array_module(alpha, p, k)
+    kernels = select(backend, alpha, p, k)
+    xp = array_module(alpha, p, k)
     with checked_together():
-        (starts, chances, shape), steps = _parameter_sets(alpha, p, xp), checked_steps(k, 1, place=xp)
+        (starts, chances, shape) = _parameter_sets(alpha, p, xp)
+        steps = checked_steps(k, 1, place=xp)
         last = require_affordable(chances.shape[1], last_step(steps))
+
     arguments.require_result_fits(len(chances) * steps.size, "alpha, p and k")
     pmf: Floats = xp.empty((len(chances), *steps.shape))
     for start, stop in spans(len(chances), 2**24 // max(last, 1)):
@@ -83,7 +86,8 @@ def adph_loglik_grad(
     >>> d_alpha, d_p
     (array([1.]), array([4.]))
     """
-    kernels, xp = select(backend, alpha, p, k, weights), array_module(alpha, p, k, weights)
+    kernels = select(backend, alpha, p, k, weights)
+    xp = array_module(alpha, p, k, weights)
     with checked_together():
         starts, chances, shape = _parameter_sets(alpha, p, xp)
         counts = tally(checked_steps(k, 1, place=xp), weights, shape[-1])
@@ -94,7 +98,8 @@ def adph_loglik_grad(
 def gradient(kernels: Backend, alpha: Floats, p: Floats, counts: Floats) -> tuple[Floats, Floats, Floats]:
     """The kernel's result, with the reference standing in for rows that lie beyond its range."""
     value, d_alpha, d_p = kernels.adph_gradient(alpha, p, counts)
-    if (lost := np.isnan(value)).any():
+    lost = np.isnan(value)
+    if lost.any():
         on_host = (arguments.real_array(part, "") for part in (alpha[lost], p[lost], counts))
         redone = (arguments.beside(part, value) for part in select("numpy").adph_gradient(*on_host))
         value[lost], d_alpha[lost], d_p[lost] = redone
@@ -118,17 +123,23 @@ def checked_steps(k: ArrayLike, least: int, name: str = "k", remedy: str = "", p
 
 
 def last_step(steps: Floats | Ints) -> float:
-    return numbers(steps.max())[0] if steps.size else 0.0
+    if steps.size:
+        return numbers(steps.max())[0]
+    return 0.0
 
 
 def tally(steps: Ints, weights: ArrayLike | None, n: int) -> Floats:
     """The total weight at each step, from 0 to the last that has any."""
     xp = array_module(steps)
-    given = xp.ones(steps.shape) if weights is None else arguments.real_array(weights, "weights", xp)
+    if weights is None:
+        given = xp.ones(steps.shape)
+    else:
+        given = arguments.real_array(weights, "weights", xp)
     if given.shape != steps.shape:
         raise ValueError(
             f"weights must have one entry per observation: shape {steps.shape}, not {given.shape}"
         )
+
     arguments.require_finite(given, "weights")
     forbid(
         given < 0,
@@ -148,15 +159,18 @@ def require_chances(p: Floats) -> None:
 
 
 def _parameter_sets(alpha: ArrayLike, p: ArrayLike, xp: Any) -> tuple[Floats, Floats, tuple[int, ...]]:
-    starts, chances = arguments.real_array(alpha, "alpha", xp), arguments.real_array(p, "p", xp)
+    starts = arguments.real_array(alpha, "alpha", xp)
+    chances = arguments.real_array(p, "p", xp)
     if not starts.ndim or starts.shape[-1:] != chances.shape[-1:]:
         raise ValueError(
             f"alpha and p must have shapes (..., n) with one n; got {starts.shape} and {chances.shape}"
         )
+
     shape = np.broadcast_shapes(starts.shape, chances.shape)
     arguments.order(shape[-1], "the number of phases")
     if not 0 < math.prod(shape) <= 2**26:
         raise ValueError(f"alpha and p of shape {shape} must hold from 1 to {2**26:,} values; work in parts")
+
     arguments.require_finite(starts, "alpha")
     arguments.require_finite(chances, "p")
     require_chances(chances)

@@ -18,7 +18,8 @@ _MAX_WORK = 1e12
 _SURE_STEPS = 1000
 
 # Short chains leap to later steps by matrix powers.
-_FEW_PHASES, _MANY_STEPS = 200, 2**22
+_FEW_PHASES = 200
+_MANY_STEPS = 2**22
 
 
 def require_affordable(n: int, steps: float) -> int:
@@ -39,7 +40,10 @@ class Lattice:
 
     def __init__(self, alpha: Floats, atom: float, p: Floats, kernels: Backend) -> None:
         first = first_entered(alpha)
-        self._alpha, self._atom, self._p, self._kernels = alpha[first:], atom, p[first:], kernels
+        self._alpha = alpha[first:]
+        self._atom = atom
+        self._p = p[first:]
+        self._kernels = kernels
 
     @property
     def horizon(self) -> float:
@@ -51,14 +55,18 @@ class Lattice:
         return (k > _MANY_STEPS) & (len(self._p) <= _FEW_PHASES)
 
     def values(self, name: str, k: Floats) -> Floats:
-        if (last := k.max(initial=0)) <= min(max(_SURE_STEPS, 10 * len(self._p)), 100_000):
+        last = k.max(initial=0)
+        if last <= min(max(_SURE_STEPS, 10 * len(self._p)), 100_000):
             return np.asarray(np.minimum(self.table(name, last)[k.astype(int)], 1))
+
         result: Floats = np.full(len(k), float(name == "cdf"))
         live = k <= self.horizon
-        near, far = live & ~self._leaps(k), live & self._leaps(k)
+        near = live & ~self._leaps(k)
+        far = live & self._leaps(k)
         result[near] = self.table(name, k[near].max(initial=0))[k[near].astype(int)]
         if far.any():
             result[far] = np.exp(self._leap(name, k[far]))
+
         return np.minimum(result, 1)
 
     def table(self, name: str, last: float) -> Floats:
@@ -70,19 +78,27 @@ class Lattice:
         )
         if name == "sf":
             return remaining_sum(np.append(pmf, left + self._alpha[:out_of_reach].sum()))
+
         masses = np.concatenate(([self._atom], pmf))
-        return masses if name == "pmf" else running_sum(masses)
+        if name == "pmf":
+            return masses
+        return running_sum(masses)
 
     def logs(self, name: str, k: Floats) -> Floats:
         values = self.values(name, k)
-        logs, deep = quiet_log(values), (values < DEEP) & np.isfinite(k)
+        logs = quiet_log(values)
+        deep = (values < DEEP) & np.isfinite(k)
         if name != "pmf" and (large := values > 0.6).any():
             logs[large] = np.log1p(-self.values("sf" if name == "cdf" else "cdf", k[large])) + 0.0
         if name != "sf":  # before the shortest path ends, 0 is exact
             deep &= k >= len(self._p) - np.flatnonzero(np.append(1, self._alpha))[-1] + 1
-        if (far := deep & self._leaps(k)).any():
+
+        far = deep & self._leaps(k)
+        if far.any():
             logs[far] = self._leap(name, k[far])
-        if (near := deep & ~far).any():
+
+        near = deep & ~far
+        if near.any():
             steps = require_affordable(len(self._p), k[near].max())
             log_pmf, log_state = self._kernels.adph_log_pmf(self._alpha, self._p, steps)
             table = np.append(quiet_log(np.array(self._atom)), log_pmf)
@@ -90,6 +106,7 @@ class Lattice:
                 from_the_end = np.append(np.logaddexp.reduce(log_state), log_pmf[::-1])
                 table = np.logaddexp.accumulate(from_the_end)[::-1]
             logs[near] = (np.logaddexp.accumulate(table) if name == "cdf" else table)[k[near].astype(int)]
+
         return logs
 
     def _leap(self, name: str, k: Floats) -> Floats:
@@ -99,6 +116,7 @@ class Lattice:
             stays = np.append(np.log1p(-self._p), 0)
             matrix = np.log(np.diag(self._p, 1))
             x = np.tile(np.log(np.append(self._alpha, self._atom)), (len(k), 1))
+
         digits = k - (name == "pmf")
         while digits.any():
             np.fill_diagonal(matrix, stays)
@@ -106,26 +124,38 @@ class Lattice:
             for start, stop in spans(len(due), 2**22 // matrix.size):
                 x[due[start:stop]] = np.logaddexp.reduce(x[due[start:stop], :, None] + matrix, axis=1)
             with np.errstate(over="ignore"):
-                matrix, stays = np.logaddexp.reduce(matrix[:, :, None] + matrix, axis=1), 2 * stays
+                matrix = np.logaddexp.reduce(matrix[:, :, None] + matrix, axis=1)
+                stays = 2 * stays
             digits = np.floor(digits / 2)
+
         if name == "sf":
             return np.asarray(np.logaddexp.reduce(x[:, :n], axis=1))
-        return x[:, n] if name == "cdf" else x[:, n - 1] + math.log(self._p[-1])
+        if name == "cdf":
+            return x[:, n]
+        return x[:, n - 1] + math.log(self._p[-1])
 
     def first_step(self, below: Floats, above: Floats, guess: float) -> Floats:
         """The least k with cdf ≥ below and sf ≤ above, judged by the smaller. `above` must be positive."""
         # A level that a cdf meets exactly should not be missed by rounding.
-        left, below, above = below <= 0.5, below * (1 - 1e-13), above * (1 + 1e-13)
+        left = below <= 0.5
+        below = below * (1 - 1e-13)
+        above = above * (1 + 1e-13)
         last = math.ceil(guess) + 1.0
         while self.values("sf", np.array([last]))[0] > above.min(initial=0.5):
             last *= 2
+
         if not self._leaps(np.array([last]))[0]:
-            rising, falling = self.table("cdf", last), self.table("sf", last)
+            rising = self.table("cdf", last)
+            falling = self.table("sf", last)
             steps = np.where(left, np.searchsorted(rising, below), np.searchsorted(-falling, -above))
             return steps.astype(float)
-        low, high = np.full(len(below), -1.0), np.full(len(below), last)
+
+        low = np.full(len(below), -1.0)
+        high = np.full(len(below), last)
         for _ in range(math.ceil(math.log2(last)) + 1):
             middle = np.ceil((low + high) / 2)
             reached = np.where(left, self.values("cdf", middle) >= below, self.values("sf", middle) <= above)
-            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+            low = np.where(reached, low, middle)
+            high = np.where(reached, middle, high)
+
         return high

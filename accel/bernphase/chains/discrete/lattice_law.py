@@ -15,8 +15,10 @@ class LatticeLaw(Law):
     cdf_noise = sf_noise = UNDERFLOW_NOISE
 
     def __init__(self, distribution: Any, backend: str) -> None:
-        self._distribution, self._backend = distribution, backend
-        self.label, self.support = repr(distribution), distribution.support()
+        self._distribution = distribution
+        self._backend = backend
+        self.label = repr(distribution)
+        self.support = distribution.support()
 
     def cdf(self, x: Floats) -> Floats:
         return np.asarray(self._distribution.cdf(x, backend=self._backend))

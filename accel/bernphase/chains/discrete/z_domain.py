@@ -54,7 +54,9 @@ def z_domain(alpha: Floats, p: Floats, k: Ints) -> ZDomainResult:
         raise ValueError(
             f"the z-domain route is limited to {MAX_ORDER} phases, and this has {n}; use pmf_jacobian"
         )
+
     distinct, pole_of = np.unique(p, return_inverse=True)
+
     # c[0, j, l] is the coefficient of 1/(1/z − q_j)^l, and c[1] the same built from magnitudes.
     c = np.zeros((2, len(distinct), n + 2))
     c[:, pole_of[-1], 1] = p[-1]
@@ -64,12 +66,14 @@ def z_domain(alpha: Floats, p: Floats, k: Ints) -> ZDomainResult:
             paths.insert(0, _add_phase(paths[0], distinct, pole_of[i]))
         upto = np.cumsum(alpha[:, None, None, None] * np.array(paths), axis=0)
         delayed = np.array([_add_phase(upto[j], distinct, pole_of[j]) for j in range(n)])
-        power, steps = np.arange(n + 2), k[:, None, None]
+        power = np.arange(n + 2)
+        steps = k[:, None, None]
         inverse = special.comb(steps - 1, power - 1) * (1 - distinct[:, None]) ** np.maximum(steps - power, 0)
         f, g, h = (np.einsum("kjl,isjl->ski", inverse, parts) for parts in (np.array(paths), upto, delayed))
         error = float(np.nan_to_num(n * 2.2e-16 * g[1].max(initial=0), nan=np.inf))
         reliable = bool(n * 2.2e-16 * (f[1] + h[1]).max(initial=0) <= _RELIABLE * f[0].max(initial=0))
         result = ZDomainResult(g[0, :, -1], f[0], (g[0] - h[0]) / p, error, reliable)
+
     if not reliable:
         gap = np.diff(distinct).min(initial=1)
         warn(f"the z-domain route is unreliable here: its terms cancel, as the closest p are {gap:.2g} apart")
@@ -85,10 +89,13 @@ def _add_phase(c: Floats, distinct: Floats, pole: int) -> Floats:
     product[:, pole, 1:] = c[:, pole, :-1]
     others = np.arange(len(distinct)) != pole
     gaps = distinct[pole] - distinct[others]
-    gaps, signs = np.array([gaps, np.abs(gaps)]), np.array([[-1], [1]])
+    gaps = np.array([gaps, np.abs(gaps)])
+    signs = np.array([[-1], [1]])
     carried = np.zeros_like(gaps)
+
     for power in range(c.shape[2] - 1, 0, -1):
         product[:, others, power] = (c[:, others, power] + carried) / gaps
         carried = signs * product[:, others, power]
+
     product[:, pole, 1] += carried.sum(axis=1)
     return np.asarray(product * distinct[pole])

@@ -17,7 +17,9 @@ from bernphase_kernels.backends import Backend, array_home
 
 _STATIONARY = 1e-5  # the steepest slope of the mean log-likelihood at a point that has converged
 _UNUSABLE = 1e6
-_MOST_NEWTON_PHASES, _MOST_NEWTON_STEPS, _DIFFERENCE = 32, 120, 1e-7
+_MOST_NEWTON_PHASES = 32
+_MOST_NEWTON_STEPS = 120
+_DIFFERENCE = 1e-7
 _DAMPINGS = np.array([0.03, 0.3, 3.0])  # tried at once, as multiples of the last
 
 #: From rows of variables to their values and slopes.
@@ -34,13 +36,16 @@ class LocalMaximum:
 
 def finish(alpha: Floats, p: Floats, shares: Floats, kernels: Backend) -> list[LocalMaximum]:
     """For each row. A GPU makes us wait for every call, however many chains it holds, so there Newton's method wins."""
-    n, objective = p.shape[1], partial(_objective, shares, kernels)
+    n = p.shape[1]
+    objective = partial(_objective, shares, kernels)
     x = np.hstack([np.sqrt(alpha + 1e-6), np.diff(np.log(p), append=0)])
     if array_home(kernels) is not np and n <= _MOST_NEWTON_PHASES:
         x = _newton(objective, x)
     else:
         x = np.array([_quasi_newton(objective, row) for row in x])
-    (values, slopes), (alpha, p) = objective(x), _unpack(x)
+
+    (values, slopes) = objective(x)
+    (alpha, p) = _unpack(x)
     converged = (values < _UNUSABLE) & (np.abs(slopes * _is_free(x, slopes)).max(axis=1) < _STATIONARY)
     return [
         LocalMaximum(alpha[k] / mass, p[k], float(mass - values[k] - np.log(mass)), bool(converged[k]))
@@ -58,8 +63,11 @@ def _objective(shares: Floats, kernels: Backend, x: Floats) -> tuple[Floats, Flo
     value, d_alpha, d_p = kernels.adph_gradient(alpha, p, shares)
     with np.errstate(all="ignore"):
         slopes = np.concatenate([2 * x[:, : p.shape[1]] * (1 - d_alpha), (p * d_p).cumsum(axis=1)], axis=1)
-        values, lost = alpha.sum(axis=1) - value, ~np.isfinite(value + slopes.sum(axis=1))
-    values[lost], slopes[lost] = _UNUSABLE, 0
+        values = alpha.sum(axis=1) - value
+        lost = ~np.isfinite(value + slopes.sum(axis=1))
+
+    values[lost] = _UNUSABLE
+    slopes[lost] = 0
     return values, slopes
 
 
@@ -72,27 +80,34 @@ def _quasi_newton(objective: Objective, x: Floats) -> Floats:
         values, slopes = objective(point[None])
         return values[0], slopes[0]
 
-    box, best = [(None, None)] * (len(x) // 2) + [(0, None)] * (len(x) // 2), np.inf
+    box = [(None, None)] * (len(x) // 2) + [(0, None)] * (len(x) // 2)
+    best = np.inf
     options = {"ftol": 1e-15, "gtol": 1e-9, "maxiter": 1500, "maxcor": 30}
     for _ in range(4):  # a fresh curvature estimate often gets past a stall
         found = scipy.optimize.minimize(one, x, jac=True, method="L-BFGS-B", bounds=box, options=options)
-        x, gain, best = found.x, best - found.fun, found.fun
+        x = found.x
+        gain = best - found.fun
+        best = found.fun
         if gain < 1e-11:
             break
+
     return x
 
 
 def _newton(objective: Objective, x: Floats) -> Floats:
     """Damped steps for all rows in one call each. Curvatures are differences of slopes, taken by their magnitudes."""
     size = x.shape[1]
-    stencil, floor = np.eye(size + 1, size, -1) * _DIFFERENCE, np.repeat([-np.inf, 0], size // 2)
+    stencil = np.eye(size + 1, size, -1) * _DIFFERENCE
+    floor = np.repeat([-np.inf, 0], size // 2)
 
     def survey(points: Floats) -> list[Floats]:
         values, slopes = objective((points[:, None] + stencil).reshape(-1, size))
         slopes = slopes.reshape(len(points), -1, size)
         return [points, values[:: size + 1], slopes[:, 0], (slopes[:, 1:] - slopes[:, :1]) / _DIFFERENCE]
 
-    here, damping, active = survey(x), np.full(len(x), 1e-3), np.arange(len(x))
+    here = survey(x)
+    damping = np.full(len(x), 1e-3)
+    active = np.arange(len(x))
     for _ in range(_MOST_NEWTON_STEPS):
         points, values, slopes, curvatures = (part[active] for part in here)
         free = _is_free(points, slopes)
@@ -102,10 +117,13 @@ def _newton(objective: Objective, x: Floats) -> Floats:
         found = survey(np.maximum(points[:, None] - steps * free[:, None], floor).reshape(-1, size))
         best = found[1].reshape(tried.shape).argmin(axis=1) + len(_DAMPINGS) * np.arange(len(active))
         gains = values - found[1][best]
+
         for part, new in zip(here, found, strict=True):
             part[active[gains > 0]] = new[best[gains > 0]]
         damping[active] = np.where(gains > 0, np.maximum(tried.ravel()[best], 1e-12), 300 * damping[active])
         is_flat = np.abs(slopes * free).max(axis=1) < _STATIONARY / 100
-        if not (active := active[~(is_flat & (gains < 1e-13)) & (damping[active] < 1e6)]).size:
+        active = active[~(is_flat & (gains < 1e-13)) & (damping[active] < 1e6)]
+        if not active.size:
             break
+
     return here[0]

@@ -100,15 +100,21 @@ def fit_adph(
     >>> bp.fit_adph([1, 2, 3], 1).distribution.p
     array([0.5])
     """
-    n, kernels = arguments.whole_number(n, "n", 1, _MOST_PHASES), select(backend)
+    n = arguments.whole_number(n, "n", 1, _MOST_PHASES)
+    kernels = select(backend)
     rng = arguments.seeded(seed)
-    step = None if step is None else arguments.rate(step, "step")
+    if step is None:
+        step = None
+    else:
+        step = arguments.rate(step, "step")
     if isinstance(data, Observations | Sample) or type(data).__name__ == "CensoredData":
-        if not (isinstance(given := as_law(data), Sample) and given.is_complete and weights is None):
+        given = as_law(data)
+        if not (isinstance(given, Sample) and given.is_complete and weights is None):
             raise ValueError(
                 "a discrete fit takes plain or counted times only, with no further weights; use fit_cf1"
             )
-        data, weights = given.x, given.weights
+        data = given.x
+        weights = given.weights
     if is_data(data):
         counts, moments = _from_observations(data := as_numbers(data, "data"), weights, step, n)
         law: Law = as_sample(data, "data", weights)
@@ -120,15 +126,20 @@ def fit_adph(
     else:
         counts = np.append(0, discretize(data, step, backend=backend))
         moments = moments_of_law(law := as_law(data, backend))
+
     counts = np.trim_zeros(counts, "b")
     if n * len(counts) > _MOST_WORK and n > 1:
         raise ValueError(
             f"{n} phases × {len(counts) - 1:,} steps is past the limit of {_MOST_WORK:,} for a fit; give a coarser step"
         )
-    total, shares = float(counts.sum()), counts / counts.sum()
+
+    total = float(counts.sum())
+    shares = counts / counts.sum()
     if shares[0]:
         warn(f"{shares[0]:.3%} of the data is 0, which no chain can give; it is kept as a mass at zero")
-    starts = default_starts(n, len(counts)) if starts is None else starts
+    if starts is None:
+        starts = default_starts(n, len(counts))
+
     starts = arguments.whole_number(starts, "starts", 1, 10_000)
     found = maximise(counts[1:] / counts[1:].sum(), n, starts, rng, kernels)
     fitted = ADPH(found.alpha * shares[1:].sum(), found.p, step or 1.0)
@@ -148,14 +159,17 @@ def _from_observations(
     values = arguments.real_array(data, "data")
     if values.ndim != 1 or not values.size:
         raise ValueError(f"data must be a 1-D array that is not empty; got shape {values.shape}")
-    placed = (
-        values if step is None else np.where(values < 0, values, np.maximum(np.ceil(values / step - 0.5), 1))
-    )
+    if step is None:
+        placed = values
+    else:
+        placed = np.where(values < 0, values, np.maximum(np.ceil(values / step - 0.5), 1))
+
     counts = tally(checked_steps(placed, 0, "data", "; or give a step to round them to"), weights, n)
     if not counts.any():
         raise ValueError("the weights are all zero; give some observation a positive weight")
     if not counts[1:].any():
         raise ValueError("the data is all zeros, which leaves nothing to fit")
+
     return counts, moments_of_data(
         values, np.ones(len(values)) if weights is None else np.asarray(weights, float)
     )
@@ -164,7 +178,8 @@ def _from_observations(
 def _best_order(
     target: Any, n: Any, seed: Any, backend: str, progress: Progress, step: Any = None
 ) -> ADPHFit:
-    orders, fits = arguments.grid(_USUAL_ORDERS if n is None else n, "n", arguments.order), list[ADPHFit]()
+    orders = arguments.grid(_USUAL_ORDERS if n is None else n, "n", arguments.order)
+    fits = list[ADPHFit]()
     for order in orders:
         progress(order, max(orders))
         fits.append(fit_adph(target, order, seed=seed, step=step, backend=backend))

@@ -26,12 +26,17 @@ def maximise(shares: Floats, n: int, starts: int, rng: np.random.Generator, kern
     """`shares` are the data's masses at steps 1, 2, and so on. The value is the mean log-likelihood."""
     if len(shares) <= n or n == 1:
         return _closed_form(shares, n, kernels)
+
     alpha, p = _random_starts(shares, n, starts, rng)
     value = np.zeros(starts)
     for share, cycles in _ROUNDS:
-        best = _leaders(value, max(round(starts * share), 1)) if share < 1 else np.arange(starts)
+        if share < 1:
+            best = _leaders(value, max(round(starts * share), 1))
+        else:
+            best = np.arange(starts)
         count = max(cycles // (1 + n * len(shares) // 200_000), 3)
         value, alpha, p = kernels.adph_climb(alpha[best], p[best], shares, count)
+
     finalists = _leaders(value, _FINALISTS if starts > 16 else 2)
     return max(finish(alpha[finalists], p[finalists], shares, kernels), key=lambda found: found.value)
 
@@ -39,9 +44,11 @@ def maximise(shares: Floats, n: int, starts: int, rng: np.random.Generator, kern
 def _closed_form(shares: Floats, n: int, kernels: Backend) -> LocalMaximum:
     """The data's own distribution if there are phases enough, and otherwise the geometric of its mean."""
     if len(shares) <= n:
-        alpha, p = np.append(np.zeros(n - len(shares)), shares[::-1]), np.ones(n)
+        alpha = np.append(np.zeros(n - len(shares)), shares[::-1])
+        p = np.ones(n)
     else:
-        alpha, p = np.ones(1), np.minimum(1 / (shares * np.arange(1, len(shares) + 1)).sum(keepdims=True), 1)
+        alpha = np.ones(1)
+        p = np.minimum(1 / (shares * np.arange(1, len(shares) + 1)).sum(keepdims=True), 1)
     return LocalMaximum(alpha, p, float(gradient(kernels, alpha[None], p[None], shares)[0][0]), True)
 
 
@@ -55,9 +62,11 @@ def _leaders(value: Floats, count: int) -> list[int]:
 
 def _random_starts(shares: Floats, n: int, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Chains of about the data's mean, from Erlang-like to widely spread, entered early or anywhere."""
-    mean, longest = (shares * np.arange(1, len(shares) + 1)).sum(), len(shares)
+    mean = (shares * np.arange(1, len(shares) + 1)).sum()
+    longest = len(shares)
     weights = rng.gamma(rng.choice([0.3, 1, 5], (count, 1)), size=(count, n)) + 1e-3
     weights *= np.exp(rng.uniform(-6, 3, (count, 1)) * np.linspace(0, 1, n))
+
     # Stays come in a few clusters, as they do at the optima.
     jumps = rng.exponential(size=(count, n)) * (rng.random((count, n)) < rng.uniform(0, 3 / n, (count, 1)))
     spread = np.log(longest / mean + 2) * rng.uniform(0.2, 1.5, (count, 1))

@@ -46,31 +46,41 @@ def discretize(
     >>> bp.discretize("uniform(a=0, b=1)", 0.25, rule="right")
     array([0.25, 0.25, 0.25, 0.25])
     """
-    step, quantile = arguments.rate(step, "step"), arguments.real_number(quantile, "quantile")
-    reach, law = RULES[arguments.choice(rule, "rule", list(RULES))], as_law(target, backend)
+    step = arguments.rate(step, "step")
+    quantile = arguments.real_number(quantile, "quantile")
+    reach = RULES[arguments.choice(rule, "rule", list(RULES))]
+    law = as_law(target, backend)
     if not 0 < quantile <= 1 or (quantile == 1 and math.isinf(law.support[1])):
         raise ValueError(
             f"quantile must lie between 0 and 1, and be 1 only for a bounded target; got {quantile:g}"
         )
-    end = law.support[1] if quantile == 1 else float(law.quantiles(np.array([quantile]))[0])
+    if quantile == 1:
+        end = law.support[1]
+    else:
+        end = float(law.quantiles(np.array([quantile]))[0])
+
     count = require_affordable(1, max(np.floor(end / step + 0.5), 1))
     edges = (np.arange(1, count + 1) + reach) * step
+
     # An edge that should fall on a breakpoint, as 3 × 0.1 on 0.3, is put there.
     points = np.asarray(law.breakpoints)
     nearest = np.clip(np.rint(points / step - reach) - 1, 0, count - 1).astype(int)
     snap_to_breakpoints(edges, nearest, points)
-    cdf, sf = np.append(0, law.cdf(edges)), np.append(1, law.sf(edges))
+    cdf = np.append(0, law.cdf(edges))
+    sf = np.append(1, law.sf(edges))
     require_monotone(edges, cdf[1:], law.label)
     masses: Floats = np.maximum(np.where(cdf[1:] < 0.5, np.diff(cdf), sf[:-1] - sf[1:]), 0)
     if not masses.any():
         raise ValueError(
             f"the target has no mass up to x = {edges[-1]:g}; use a smaller step or a higher quantile"
         )
+
     return masses / float(masses.sum())
 
 
 def _mean_and_scv(mean: float, scv: float) -> tuple[float, float]:
-    mean, scv = arguments.rate(mean, "mean"), arguments.real_number(scv, "scv")
+    mean = arguments.rate(mean, "mean")
+    scv = arguments.real_number(scv, "scv")
     if not 0 <= scv < math.inf:
         raise ValueError(f"scv must be finite and not negative; got {scv:g}")
     return mean, scv
@@ -100,7 +110,8 @@ def step_bounds(mean: float, scv: float, n: int) -> tuple[float, float]:
     >>> bp.step_bounds(mean=1, scv=0.25, n=2)
     (0.25, 1.0)
     """
-    (mean, scv), n = _mean_and_scv(mean, scv), arguments.order(n)
+    (mean, scv) = _mean_and_scv(mean, scv)
+    n = arguments.order(n)
     return max(1 / n - scv, 0.0) * mean, mean / (n - 1) if n > 1 else mean
 
 
@@ -125,10 +136,12 @@ def least_phases(mean: float, scv: float, step: float = 1.0) -> int:
     >>> bp.least_phases(mean=10, scv=0.1)
     5
     """
-    (mean, scv), step = _mean_and_scv(mean, scv), arguments.rate(step, "step")
+    (mean, scv) = _mean_and_scv(mean, scv)
+    step = arguments.rate(step, "step")
     steps = float(f"{mean / step:.15g}")
     if steps < 1:
         raise ValueError(f"mean = {mean:g} is less than one step of {step:g}; use a smaller step")
+
     least = steps % 1 * (1 - steps % 1) / steps**2
     if scv < least * (1 - 1e-12):
         raise ValueError(

@@ -16,7 +16,9 @@ from bernphase.expolynomials.polynomials import Context, Precise, context
 
 MAX_CONDITIONS = 59
 
-_FLOAT_BITS, _EXACT_BITS, _MOST_BITS = 53, 250, 2000
+_FLOAT_BITS = 53
+_EXACT_BITS = 250
+_MOST_BITS = 2000
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class Conditions:
             raise ValueError(
                 f"moments and at_zero hold {len(values)} values; give from 1 to the limit of {MAX_CONDITIONS}"
             )
+
         bits = _significant_bits(values)
         mp = context(100 + bits * 0.6 + 6 * len(values))
         converted = [tuple(_finite(mp, x, f"{key}[{k}]") for k, x in enumerate(given[key])) for key in given]
@@ -45,6 +48,7 @@ class Conditions:
             raise ValueError(
                 "the conditions call for rates outside the limits of 1e-100 and 1e100; check them"
             )
+
         mp.dps += int(2 * mp.log10(max(sizes) / min(sizes)))
         conditions._require_possible_moments()
         return conditions
@@ -59,7 +63,9 @@ class Conditions:
     def unit(self) -> Precise:
         """A typical time: the mean, if there is one."""
         speeds = [self.mp.root(abs(value), k) for k, value in enumerate(self.at_zero, 1)]
-        return abs(self.moments[0]) or 1 if self.moments else 1 / (max(speeds) or self.mp.one)
+        if self.moments:
+            return abs(self.moments[0]) or 1
+        return 1 / (max(speeds) or self.mp.one)
 
     def sequence(self) -> list[Precise]:
         """r_i in the unit of time, from i = −len(at_zero) on."""
@@ -79,7 +85,8 @@ class Conditions:
 
     def _require_possible_moments(self) -> None:
         """Stieltjes' condition: the Hankel matrices of 1, m1, … and of m1, m2, … are positive semidefinite."""
-        mp, m = self.mp, [self.mp.one, *self.moments]
+        mp = self.mp
+        m = [self.mp.one, *self.moments]
         for k, value in enumerate(m):
             if value <= 0:
                 raise ValueError(
@@ -90,6 +97,7 @@ class Conditions:
                     f"no distribution with a density has these moments: the variance m2 - m1^2 = "
                     f"{float(value - m[1] ** 2):.6g} is not positive; give raw moments E X^k, starting at k = 1"
                 )
+
             rows = range(k // 2 + 1)
             roots = [mp.sqrt(m[2 * i + k % 2]) for i in rows]
             hankel = mp.matrix([[m[i + j + k % 2] / (roots[i] * roots[j]) for j in rows] for i in rows])
@@ -105,12 +113,14 @@ class Conditions:
 def _listed(values: Any, name: str) -> list[Any]:
     if isinstance(values, str | bytes | dict | set) or not (np.iterable(values) or hasattr(values, "rows")):
         raise TypeError(f"{name} must be a list of numbers; got {reprlib.repr(values)}")
+
     listed = [value for value, _ in zip(values, range(100 * MAX_CONDITIONS), strict=False)]
     for k, value in enumerate(listed):
         if isinstance(value, bool) or not (
             isinstance(value, numbers.Real | decimal.Decimal) or hasattr(value, "_mpf_")
         ):
             raise TypeError(f"{name}[{k}] must be a real number; got {reprlib.repr(value)}")
+
     return listed
 
 
@@ -124,12 +134,19 @@ def _significant_bits(values: list[Any]) -> int:
 
 def _finite(mp: Context, value: Any, name: str) -> Precise:
     if isinstance(value, decimal.Decimal) and not value.is_finite():
-        value = math.nan if value.is_nan() else math.inf
+        if value.is_nan():
+            value = math.nan
+        else:
+            value = math.inf
     if isinstance(value, numbers.Rational):
         return mp.mpf(int(value.numerator)) / int(value.denominator)
-    number = mp.mpf(float(value)) if isinstance(value, np.floating) else mp.convert(value)
+    if isinstance(value, np.floating):
+        number = mp.mpf(float(value))
+    else:
+        number = mp.convert(value)
     if not mp.isfinite(number):
         raise ValueError(
             f"{name} is {'NaN' if mp.isnan(number) else 'infinite'}; every condition must be finite"
         )
+
     return number

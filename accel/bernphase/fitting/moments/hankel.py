@@ -53,12 +53,17 @@ def implied_conditions(moments: Any, at_zero: Any = (), *, count: int) -> Implie
     >>> bp.implied_conditions([1], count=4).moments
     (1.0, 2.0, 6.0, 24.0)
     """
-    conditions, count = Conditions.checked(moments, at_zero), arguments.whole_number(count, "count", 1, 1000)
+    conditions = Conditions.checked(moments, at_zero)
+    count = arguments.whole_number(count, "count", 1, 1000)
     if len(conditions) % 2 == 0:
         raise ValueError(f"moments and at_zero hold {len(conditions)} conditions, an even count; give 2n - 1")
-    if not (recurrence := lower_recurrence(conditions, 8) or exact_recurrence(conditions)):
+
+    recurrence = lower_recurrence(conditions, 8) or exact_recurrence(conditions)
+    if not recurrence:
         raise ValueError("the Hankel matrix of these conditions is singular, and no lower order meets them")
-    r, unit = recurrence.extended(-count, count), conditions.unit
+
+    r = recurrence.extended(-count, count)
+    unit = conditions.unit
     return ImpliedConditions(
         tuple(float(r[count + k] * math.factorial(k) * unit**k) for k in range(1, count + 1)),
         tuple(float((-1) ** (k + 1) * r[count - k] / unit**k) for k in range(1, count + 1)),
@@ -105,12 +110,14 @@ def me2_bounds(m1: float, m2: float) -> ME2Bounds:
     >>> bp.me2_bounds(1, 4).m3
     (24.0, inf)
     """
-    m1, m2 = arguments.rate(m1, "m1"), arguments.positive(m2, "m2")
+    m1 = arguments.rate(m1, "m1")
+    m2 = arguments.positive(m2, "m2")
     scv = m2 / m1 / m1 - 1
     if scv < 0.5 - 1e-15:
         raise ValueError(f"no ME(2) has an SCV below 1/2, and m2/m1^2 - 1 is {scv:.6g}; use a higher order")
     if scv > 1 + 1e-15:
         return ME2Bounds((1.5 * m2 * m2 / m1, math.inf), (1 / m1, math.inf))
+
     # At the least m3 the two rates are equal, with the mean stay m1·(1 − root/2).
     root = min(math.sqrt(2 * max(1 - scv, 0)), 1.0)
     least = 3 * m1**3 * (3 * scv - 1 + root**3 / 2)

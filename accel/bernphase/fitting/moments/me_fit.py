@@ -54,7 +54,10 @@ def fit_me(moments: Any, at_zero: Any = (), *, n: int | None = None, backend: st
     True
     """
     kernels = select(backend)
-    n = None if n is None else arguments.whole_number(n, "n", 1, MAX_CONDITIONS // 2 + 1)
+    if n is None:
+        n = None
+    else:
+        n = arguments.whole_number(n, "n", 1, MAX_CONDITIONS // 2 + 1)
     if n is None or _are_conditions(moments, at_zero, n):
         if isinstance(moments, str) or hasattr(moments, "cdf") or hasattr(moments, "_law"):
             raise TypeError("moments is a distribution, so give the order too, as in fit_me(target, n=3)")
@@ -73,6 +76,7 @@ def fit_me(moments: Any, at_zero: Any = (), *, n: int | None = None, backend: st
             f"this fit is not a distribution, as its density goes negative: {fit.check.reason}; trade high "
             "moments for values at zero, or let search_me find the valid fits"
         )
+
     return fit
 
 
@@ -109,7 +113,9 @@ def search_me(moments: Any, at_zero: Any = (), *, n: int | None = None, backend:
         ]
     else:
         source = TargetConditions(moments, backend)
-        meter, finite, fits = GapMeter(source.law, kernels), source.moments(2 * most - 1), []
+        meter = GapMeter(source.law, kernels)
+        finite = source.moments(2 * most - 1)
+        fits = []
         true_start = next(filter(None, map(source.at_zero, range(2 * most - 1, 0, -1))), [])
         starts = [(true_start, "", 0)] + ([(source.line(), _LINE, 1)] if source.is_steep(2) else [])
         for values, remark, least in (
@@ -118,6 +124,7 @@ def search_me(moments: Any, at_zero: Any = (), *, n: int | None = None, backend:
             if finite or len(values):
                 valid = _valid_fits(Conditions.checked(finite, values, source.rounding), most, least)
                 fits += [_measured(fit, meter, remark) for fit in valid]
+
     return sorted(fits, key=lambda fit: (max(fit.error, EXACT_FIT), fit.distribution.order))
 
 
@@ -129,26 +136,34 @@ def _are_conditions(values: Any, at_zero: Any, n: int) -> bool:
         or np.ndim(at_zero) != 1
     ):
         return False
+
     with contextlib.suppress(ValueError):
         return len(values) + len(at_zero) == 2 * n - 1 or bool(Conditions.checked(values, at_zero))
     return False
 
 
 def _take(source: TargetConditions, n: int, at_zero: Any) -> tuple[Conditions, str]:
-    remark, label = "", source.law.label
+    remark = ""
+    label = source.law.label
     if isinstance(at_zero, str) and arguments.choice(at_zero, "at_zero", ["line"]):
-        at_zero, remark = source.line()[: 2 * n - 1], _LINE
+        at_zero = source.line()[: 2 * n - 1]
+        remark = _LINE
     elif isinstance(at_zero, numbers.Real):
         count = arguments.whole_number(at_zero, "the count at_zero", 0, 2 * n - 1)
         if count <= 2 and source.is_steep(count):
-            at_zero, remark = source.line()[:count], _LINE
+            at_zero = source.line()[:count]
+            remark = _LINE
         elif (at_zero := source.at_zero(count)) is None:
             raise ValueError(f"the target ({label}) has no {count} finite values at zero; ask for 2 at most")
-    if (wanted := 2 * n - 1 - len(at_zero)) < 0:
+
+    wanted = 2 * n - 1 - len(at_zero)
+    if wanted < 0:
         raise ValueError(
             f"at_zero has {len(at_zero)} values, and order {n} takes only {2 * n - 1} conditions"
         )
-    if len(moments := source.moments(wanted)) < wanted:
+
+    moments = source.moments(wanted)
+    if len(moments) < wanted:
         raise ValueError(
             f"moment {len(moments) + 1} of the target ({label}) is infinite; use a lower n or more values at zero"
         )
@@ -173,11 +188,17 @@ def _valid_fits(given: Conditions, most_order: int, least_at_zero: int) -> Itera
 def _chosen(target: Any, n: int | None, backend: str, moments: Any = (), at_zero: Any = ()) -> MEFit:
     if target is None:
         return fit_me(moments, at_zero)
-    source = as_law(target, backend) if np.iterable(target) else target
+    if np.iterable(target):
+        source = as_law(target, backend)
+    else:
+        source = target
     if np.size(at_zero):
         return fit_me(source, at_zero, n=n or 3, backend=backend)
-    if valid := search_me(source, n=n or 4, backend=backend):
+
+    valid = search_me(source, n=n or 4, backend=backend)
+    if valid:
         return valid[0]
+
     raise ValueError(
         "no split of the target's moments and values at zero gives a density; use `method='auto'`"
     )

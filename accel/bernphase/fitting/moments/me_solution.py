@@ -19,7 +19,8 @@ from bernphase.inputs.notices import counted
 from bernphase.proofs.verdict import Verdict
 
 # In units of the conditions' rounding: what is surely noise, and what may be if the full order is no density.
-_SURE_NOISE, _LIKELY_NOISE = 8, 1e5
+_SURE_NOISE = 8
+_LIKELY_NOISE = 1e5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,19 +72,25 @@ def solve_conditions(conditions: Conditions) -> MEFit:
             f"moments and at_zero hold {len(conditions)} conditions, an even count; an ME of order n takes "
             "an odd count, 2n - 1, so add one or drop one"
         )
-    if lower := _lower_order(conditions, _SURE_NOISE):
+
+    lower = _lower_order(conditions, _SURE_NOISE)
+    if lower:
         return lower
+
     full = exact_recurrence(conditions)
     fit = full and _realised(full)
     if fit and fit.check.holds:
         return fit
-    if fit := _lower_order(conditions, _LIKELY_NOISE) or fit:
+
+    fit = _lower_order(conditions, _LIKELY_NOISE) or fit
+    if fit:
         return fit
     if full is None:
         raise ValueError(
             f"no ME of order {(len(conditions) + 1) // 2} or less meets these conditions: the system is singular, "
             "and the later ones contradict the order that the first ones fix; change them, or their split"
         )
+
     raise ValueError(
         f"the fit is unstable: its pole {complex(max(full.poles, key=lambda z: z.real)):.6g} has no negative real "
         "part, so the density would not decay; try another split of the conditions, or search_me"
@@ -98,8 +105,11 @@ def _lower_order(conditions: Conditions, slack: float) -> MEFit | None:
         found = lower_recurrence(conditions, slack, skipped=1)
     if not found or (has_atom and not 0 < found.extended(0, 0)[0] < 1):
         return None
-    if not (fit := _realised(found, has_atom)):
+
+    fit = _realised(found, has_atom)
+    if not fit:
         return None
+
     reason = (
         f"the system for order {(len(conditions) + 1) // 2} is singular, as the lower order {found.order}"
         f"{', with a mass at zero,' if has_atom else ''} already meets all {len(conditions)} conditions"
@@ -116,8 +126,15 @@ def _realised(recurrence: Recurrence, has_atom: bool = False) -> MEFit | None:
     conditions = recurrence.conditions
     if max(pole.real for pole in recurrence.poles) > -1e-100:
         return None
+
     plain = _described(ME(*recurrence.representation(recurrence.poles, has_atom)), conditions)
-    slack, widest = (_SURE_NOISE, 0.03) if plain.check.holds else (_LIKELY_NOISE, 0.3)
+    if plain.check.holds:
+        slack = _SURE_NOISE
+        widest = 0.03
+    else:
+        slack = _LIKELY_NOISE
+        widest = 0.3
+
     for me in _tidied(recurrence, has_atom, widest):
         if mismatch(me, conditions) <= slack * max(conditions.rounding, 2e-16) and check_density(me):
             return _described(me, conditions)
@@ -125,11 +142,13 @@ def _realised(recurrence: Recurrence, has_atom: bool = False) -> MEFit | None:
 
 
 def _tidied(recurrence: Recurrence, has_atom: bool, widest: float) -> Iterator[ME]:
-    conditions, tried = recurrence.conditions, list[int]()
+    conditions = recurrence.conditions
+    tried = list[int]()
     for nearness in widest * 0.1 ** np.arange(8):
         clusters = count_repeats(conditions.mp, recurrence.poles, nearness)
         if len(clusters) in tried:
             continue
+
         tried.append(len(clusters))
         alpha, matrix = recurrence.representation(
             [z for z, times in clusters.items() for _ in range(times)], has_atom
@@ -150,7 +169,8 @@ def _described(me: ME, conditions: Conditions) -> MEFit:
 
 
 def mismatch(me: ME, conditions: Conditions) -> float:
-    mp, unit = conditions.mp, conditions.unit
+    mp = conditions.mp
+    unit = conditions.unit
     wanted = zip(conditions.sequence(), conditions.sizes(), strict=True)
     return max(
         float(abs(mp.convert(me._algebra.reduced_moment(i)) / unit**i - value) / size)

@@ -30,9 +30,12 @@ class Recurrence:
 
     def extended(self, first: int, last: int) -> list[Precise]:
         """r_first to r_last."""
-        mp, values, start = self.conditions.mp, list(self.values), self.first
+        mp = self.conditions.mp
+        values = list(self.values)
+        start = self.first
         while start + len(values) <= last:
             values.append(-mp.fdot(self.b[:-1], values[-self.order :]))
+
         while start > first:
             values.insert(0, -mp.fdot(self.b[1:], values[: self.order]) / self.b[0])
             start -= 1
@@ -48,9 +51,12 @@ class Recurrence:
 
     def representation(self, poles: list[Precise], has_atom: bool = False) -> tuple[Floats, Floats]:
         """The transform is Σ r_i·(−s)^i, and times the denominator that series ends."""
-        mp, unit, denominator = self.conditions.mp, self.conditions.unit, [1]
+        mp = self.conditions.mp
+        unit = self.conditions.unit
+        denominator = [1]
         for pole in poles:
             denominator = polynomials.multiply(denominator, [-pole, 1])
+
         values = self.extended(0, self.order - 1)
         series = [value * (-unit) ** i / (1 if has_atom else values[0]) for i, value in enumerate(values)]
         numerator = polynomials.multiply(denominator, series)[: self.order]
@@ -59,7 +65,8 @@ class Recurrence:
 
 def exact_recurrence(conditions: Conditions) -> Recurrence | None:
     """The one of full order, unless its system is singular or it has a pole at infinity."""
-    mp, r = conditions.mp, conditions.sequence()
+    mp = conditions.mp
+    r = conditions.sequence()
     n = len(r) // 2
     b = _solve(conditions, [r[i : i + n] for i in range(n)], [-value for value in r[n:]])
     if b is None or abs(b[0]) <= mp.sqrt(mp.eps):
@@ -72,9 +79,11 @@ def lower_recurrence(conditions: Conditions, slack: float, skipped: int = 0) -> 
 
     The first `skipped` values of the sequence are left out.
     """
-    r, sizes = conditions.sequence()[skipped:], conditions.sizes()[skipped:]
+    r = conditions.sequence()[skipped:]
+    sizes = conditions.sizes()[skipped:]
     for order in range(1, len(conditions) // 2 + 1):
-        if found := _nearest(conditions, r, sizes, order, slack * conditions.rounding):
+        found = _nearest(conditions, r, sizes, order, slack * conditions.rounding)
+        if found:
             return Recurrence(conditions, *found, skipped - len(conditions.at_zero))
     return None
 
@@ -83,7 +92,8 @@ def _nearest(
     conditions: Conditions, r: list[Precise], sizes: list[Precise], order: int, allowed: Precise
 ) -> tuple[list[Precise], list[Precise]] | None:
     """A recurrence of this order with the nearest sequence that obeys it, if that is near enough."""
-    mp, rows = conditions.mp, range(len(r) - order)
+    mp = conditions.mp
+    rows = range(len(r) - order)
     middle = (len(r) - 2 * order) // 2
     window = r[middle : middle + 2 * order]
     b = _solve(
@@ -91,12 +101,14 @@ def _nearest(
     )
     if b is None or not b[0]:
         return None
+
     b.append(mp.one)
     misses = [
         abs(mp.fdot(b, r[i : i + order + 1])) / mp.fdot(map(abs, b), sizes[i : i + order + 1]) for i in rows
     ]
     if max(misses) > mp.sqrt(allowed):
         return None
+
     for _ in range(2):
         # A Gauss–Newton step for the least moves, in units of `sizes`, with a multiplier for each row.
         effects = [
@@ -104,9 +116,11 @@ def _nearest(
         ]
         system = [[mp.fdot(effects[i], other) for other in effects] + r[i : i + order] for i in rows]
         system += [r[j : j + len(rows)] + [0] * order for j in range(order)]
-        if (step := _solve(conditions, system, [-value for value in r[order:]] + [0] * order)) is None:
+        step = _solve(conditions, system, [-value for value in r[order:]] + [0] * order)
+        if step is None:
             return None
         b[:order] = step[len(rows) :]
+
     moves = [mp.fdot(step, column) for column in zip(*effects, strict=True)]
     if max(map(abs, moves)) > allowed or not b[0]:
         return None

@@ -76,19 +76,27 @@ def fit_aph(moments: Any, *, backend: str = "auto") -> APHFit:
     source = None
     if isinstance(moments, str) or not np.iterable(moments):
         source = TargetConditions(moments, backend)
-        if len(moments := source.moments(3)) < 3:
+        moments = source.moments(3)
+        if len(moments) < 3:
             raise ValueError(f"moment {len(moments) + 1} of the target ({source.law.label}) is infinite")
+
     given = Conditions.checked(moments, ())
     if len(given) not in (2, 3):
         raise ValueError(f"moments must be two or three values: m1, m2 and perhaps m3; got {len(given)}")
+
     best = (_with_two(given) if len(given) == 2 else _with_three(given)).to_cf1(backend=backend)
     reason = f"{counted(best.order, 'phase')} matched to {'two' if len(given) == 2 else 'three'} moments"
-    wanted = measures_of(source.law) if source else measures_of_moments(given.moments)
+    if source:
+        wanted = measures_of(source.law)
+    else:
+        wanted = measures_of_moments(given.moments)
+
     return APHFit(best, _error(best, given), reason=reason, wanted=wanted)
 
 
 def _with_two(given: Conditions) -> CF1:
-    mp, (mean, second) = given.mp, given.moments
+    mp = given.mp
+    (mean, second) = given.moments
     scv = second / mean**2 - 1
     if scv > 1 + _SLACK:
         slow = (1 - mp.sqrt((scv - 1) / (scv + 1))) / 2
@@ -99,23 +107,32 @@ def _with_two(given: Conditions) -> CF1:
         raise ValueError(
             f"an SCV of {float(scv):.3g} needs more than the limit of {_MOST_PHASES:,} phases; raise m2"
         )
+
     n = int(mp.ceil(1 / (scv + _SLACK)))
-    skip = max((n * scv - mp.sqrt(max(n * (1 + scv) - n * n * scv, 0))) / (1 + scv), 0) if n > 1 else 0
+    if n > 1:
+        skip = max((n * scv - mp.sqrt(max(n * (1 + scv) - n * n * scv, 0))) / (1 + scv), 0)
+    else:
+        skip = 0
+
     alpha = np.append([float(1 - skip), float(skip)], np.zeros(n))[:n]
     return CF1(alpha, np.full(n, float((n - skip) / mean)))
 
 
 def _with_three(given: Conditions) -> CF1:
-    mp, (mean, *higher) = given.mp, given.moments
+    mp = given.mp
+    (mean, *higher) = given.moments
     m2, m3 = (value / mean**k for k, value in enumerate(higher, 2))
     least = bisect.bisect_left(
         range(_MOST_PHASES + 1), True, lo=3, key=lambda n: _is_within(mp, n, m2, m3 / m2)
     )
+
     # The bounds jump at an SCV of 1, so the first two orders are tried outright.
     for n in (n for n in (1, 2, least, least + 1) if n <= _MOST_PHASES):
         chains = (CF1(alpha, 1 / (stays * float(mean))) for alpha, stays in _series(mp, n, m2, m3))
-        if _error(best := min(chains, key=lambda chain: _error(chain, given)), given) < 100 * _SLACK:
+        best = min(chains, key=lambda chain: _error(chain, given))
+        if _error(best, given) < 100 * _SLACK:
             return best
+
     raise ValueError(
         f"these moments need more than the limit of {_MOST_PHASES:,} phases, as they are nearly those of a "
         "distribution on one or two points; raise m2 or m3"
@@ -132,7 +149,9 @@ def _is_within(mp: Context, n: int, n2: Precise, n3: Precise) -> bool:
         return bool(abs(n3 * n - n - 2) <= 10 * _SLACK * n)
     if n2 * n < n + 1:
         return False
-    least, most = n2 * (n + 1) / n * (1 + 2 * _SLACK), mp.inf
+
+    least = n2 * (n + 1) / n * (1 + 2 * _SLACK)
+    most = mp.inf
     if n2 * (n + 1) < n + 4 and n2 < 2:
         p = (n + 1) * (n2 - 2) / (3 * n2 * (n - 1)) * (-2 * mp.sqrt((n + 1) / (4 * (n + 1) - 3 * n * n2)) - 1)
         a = (n2 - 2) / (p * (1 - n2) + mp.sqrt(max(p * p + p * n * (n2 - 2) / (n - 1), 0)))
@@ -141,6 +160,7 @@ def _is_within(mp: Context, n: int, n2: Precise, n3: Precise) -> bool:
     if n2 * (n - 1) <= n:
         root = mp.sqrt(max(1 + n * (n2 - 2) / (n - 1), 0))
         most = (2 * (n - 2) * (n * n2 - n - 1) * root + (n + 2) * (3 * n * n2 - 2 * n - 2)) / (n * n * n2)
+
     return bool(least * (1 - _SLACK) <= n3 <= most * (1 + _SLACK))
 
 
@@ -162,6 +182,7 @@ def _series(mp: Context, n: int, m2: Precise, m3: Precise) -> Iterator[tuple[Any
         equation = list(
             np.trim_zeros(np.array([mp.mpf((k + 1) * a - (k + 2) * b) for a, b in products]), "f")
         )
+
         for root in polynomials.roots(mp, [c / equation[0] for c in equation]) if equation else ():
             first, second = (polynomials.evaluate(y, root.real) for y in (y1, y2))
             if min(root.real, first, second) > 1e-90:

@@ -98,27 +98,35 @@ def fit_cf1(
     >>> fit.distribution, round(fit.distribution.scv(), 9), fit.error < 1e-3
     (CF1(order=4, mean=2), 0.5, True)
     """
-    n, kernels = arguments.whole_number(n, "n", 1, MAX_CF1_ORDER), select(backend)
-    rng, report = arguments.seeded(seed), checked_progress(progress)
+    n = arguments.whole_number(n, "n", 1, MAX_CF1_ORDER)
+    kernels = select(backend)
+    rng = arguments.seeded(seed)
+    report = checked_progress(progress)
     if is_data(data):
         data = as_sample(data, "data", weights, censored)
     elif weights is not None or censored is not None:
         raise ValueError(
             "`weights` and `censored` go with observations in an array; Observations takes its own"
         )
+
     law = as_law(data, backend)
-    meter, moments = GapMeter(law, kernels), KeptMoments(law, keep_moments, n)
+    meter = GapMeter(law, kernels)
+    moments = KeptMoments(law, keep_moments, n)
     growth: Growth
     if isinstance(law, Sample):
         growth = Likeliest(law.positive("data"), meter, moments, rng)
     else:
         warn_if_defective(law)
         growth = Closest(meter, moments, rng)
+
     best = growth.grown_to(n, report)
-    fitted, loglik, aic = growth.chain(best), None, math.nan
+    fitted = growth.chain(best)
+    loglik = None
+    aic = math.nan
     if isinstance(law, Sample):
         loglik = law.loglik(fitted, backend)
         aic = 2 * (2 * n - 1 + bool(law.atom)) - 2 * loglik
+
     moments.warn_of_the_rest(fitted)
     aim = "for the least error in the cdf" if loglik is None else "by maximum likelihood"
     reason = f"{counted(n, 'free phase')}, {aim}{moments.in_words(fitted)}"
@@ -127,16 +135,18 @@ def fit_cf1(
 
 
 def _entry(problem: Problem) -> Entry:
-    meter, moments, rng = problem.meter, problem.moments, np.random.default_rng(0)
+    meter = problem.meter
+    moments = problem.moments
+    rng = np.random.default_rng(0)
     points = problem.points
-    growth = (
-        Closest(meter, moments, rng, problem.tol)
-        if points is None
-        else Likeliest(points, meter, moments, rng)
-    )
+    if points is None:
+        growth = Closest(meter, moments, rng, problem.tol)
+    else:
+        growth = Likeliest(points, meter, moments, rng)
 
     def at(n: int) -> Offer:
-        found, what = growth.at(n), counted(n, "free phase")
+        found = growth.at(n)
+        what = counted(n, "free phase")
         if points is None:
             return Offer(growth.chain(found), what, found.loss)
         return Offer(growth.chain(found), f"{what}, by maximum likelihood")

@@ -21,15 +21,20 @@ class Curves:
     """A target's survival function and stop-loss, given that it is positive and in units of its median."""
 
     def __init__(self, meter: GapMeter, with_stop_loss: bool) -> None:
-        law, grid = meter.law, Grid(meter.law)
-        self.unit, self.mass = law.scale, grid.mass
+        law = meter.law
+        grid = Grid(meter.law)
+        self.unit = law.scale
+        self.mass = grid.mass
         octaves = 2.0 ** np.arange(-_OCTAVES, _OCTAVES, 1 / 8)
         self._corners = grid.corners / self.unit
         self.x = np.unique(np.concatenate([finer(grid.x / self.unit, 16), octaves, self._corners]))
         self.sf = law.sf(self.x * self.unit) / self.mass
         self._rest = self.sf - law.defect / self.mass
         self.mean = meter.mean / self.mass / self.unit
-        self.stop_loss = meter.stop_loss.at(self.x * self.unit) / meter.mean if with_stop_loss else None
+        if with_stop_loss:
+            self.stop_loss = meter.stop_loss.at(self.x * self.unit) / meter.mean
+        else:
+            self.stop_loss = None
 
     def chosen(self, count: int, depth: float) -> Ints:
         """Indices of points that are even in log x, in each curve and in its logit, to within `depth` of its ends."""
@@ -44,7 +49,8 @@ class Curves:
 
     def as_points(self) -> Sample:
         at = self.chosen(100, 1e-4)
-        x, shares = self.x[at], -np.diff(np.concatenate([[1], self._rest[at][:-1], [0]]))
+        x = self.x[at]
+        shares = -np.diff(np.concatenate([[1], self._rest[at][:-1], [0]]))
         return Sample(x[shares > 0], x[shares > 0], shares[shares > 0] / shares[shares > 0].sum())
 
 
@@ -56,17 +62,23 @@ class Closeness(Objective):
 
     def __init__(self, curves: Curves, n: int, depth: float, moments: Floats, kernels: Backend) -> None:
         at = curves.chosen(min(40 + 12 * n, 300), depth)
-        self._x, self._curves, self.moments, self._kernels = curves.x[at], curves, moments, kernels
+        self._x = curves.x[at]
+        self._curves = curves
+        self.moments = moments
+        self._kernels = kernels
         wanted = [curves.mass * curves.sf[at], *([] if curves.stop_loss is None else [curves.stop_loss[at]])]
         self._wanted = np.concatenate(wanted)[:, None]
         self._roots = np.full(self._wanted.shape, len(self._wanted) ** -0.5)
 
     def _errors(self, rates: Floats, alpha: Floats = series.NO_ALPHA) -> tuple[Floats, Floats]:
         table, slopes, logs = series.densities(self._kernels, rates, alpha, self._x)
-        sizes, curves = np.exp(np.maximum(logs, -230))[:, None], self._curves
-        sf, slopes = series.from_each_phase(table * sizes, rates), slopes * sizes
+        sizes = np.exp(np.maximum(logs, -230))[:, None]
+        curves = self._curves
+        sf = series.from_each_phase(table * sizes, rates)
+        slopes = slopes * sizes
         if curves.stop_loss is None:
             return curves.mass * sf - self._wanted, curves.mass * slopes
+
         losses, loss_slopes = series.stop_losses(sf, slopes, rates, alpha, curves.mean)
         values = np.vstack([curves.mass * sf, losses])
         return values - self._wanted, np.vstack([curves.mass * slopes, loss_slopes])
@@ -93,10 +105,16 @@ class Closeness(Objective):
 
         The weighted mean then rises toward that error, so the rounds end once it shows that `goal` is out of reach.
         """
-        even, best, least, misses = self._roots, chain, math.inf, self.misses(chain)
+        even = self._roots
+        best = chain
+        least = math.inf
+        misses = self.misses(chain)
         for turn in range(rounds + 1):
-            if (worst := float(misses.max())) < least:
-                best, least = chain, worst
+            worst = float(misses.max())
+            if worst < least:
+                best = chain
+                least = worst
+
             mean = math.sqrt(chain.loss)
             if (
                 turn == rounds
@@ -104,10 +122,12 @@ class Closeness(Objective):
                 or (goal and not 0.9 * goal < least < goal * least / mean * 1.1)
             ):
                 break
+
             weights = self._roots[:, 0] ** 2 * misses / worst
             weights += 1e-4 * weights.max() * (misses / worst) ** 8 + 1e-10 * weights.max()
             self._roots = np.sqrt(weights / weights.sum())[:, None]
             start = self.weighted(chain.rates)._replace(damping=min(chain.damping, 1.0))
             misses = self.misses(chain := descend(self, start, 2 if turn % 4 == 0 else 1, 1e-4))
+
         self._roots = even
         return best

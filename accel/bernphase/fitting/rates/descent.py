@@ -61,15 +61,19 @@ class Objective(ABC):
 
 def descend(objective: Objective, chain: Candidate, steps: int, tol: float) -> Candidate:
     """At most so many trial steps. It has converged when one promises less than `tol` of a large gain."""
-    damping, errors = chain.damping, None
+    damping = chain.damping
+    errors = None
     for _ in range(steps):
         if errors is None:
             errors, slopes = objective.linearised(chain)
             if len(objective.moments):
                 rows, its_slopes = objective.moment_rows(chain.rates, chain.alpha)
                 weight = objective.moment_weight
-                errors, slopes = np.vstack([errors, weight * rows]), np.vstack([slopes, weight * its_slopes])
-            residuals, scale = errors @ chain.alpha, objective.scale(chain.loss)
+                errors = np.vstack([errors, weight * rows])
+                slopes = np.vstack([slopes, weight * its_slopes])
+            residuals = errors @ chain.alpha
+            scale = objective.scale(chain.loss)
+
         alpha, change = _step(
             objective, chain, errors, slopes, 0 * residuals, math.sqrt(damping * scale), _HEAVY
         )
@@ -77,11 +81,14 @@ def descend(objective: Objective, chain: Candidate, steps: int, tol: float) -> C
         promise = -float(shift @ (2 * residuals + shift))
         if promise < tol * scale / (1 + damping):
             return chain._replace(damping=min(damping, 1.0), converged=True)
+
         trial = objective.started(chain.rates * np.exp(change), alpha)
         kept = (chain.loss - trial.loss) / promise
         damping = max(damping * (0.2 if kept > 0.6 else 1 if kept > 0.25 else 3 if kept > 0 else 10), 1e-9)
         if kept > 0:
-            chain, errors = trial, None
+            chain = trial
+            errors = None
+
     return chain._replace(damping=damping, converged=False)
 
 
@@ -96,26 +103,34 @@ def _step(
 ) -> tuple[Floats, Floats]:
     """The weights and the change with the least |errors·alpha + slopes·change − goal|² + |damping·change|²."""
     m, n = errors.shape
-    heights, by_gap = np.log(chain.rates) - objective.limits[0], slopes[:, ::-1].cumsum(axis=1)[:, ::-1]
+    heights = np.log(chain.rates) - objective.limits[0]
+    by_gap = slopes[:, ::-1].cumsum(axis=1)[:, ::-1]
     entries, gaps = _in_play(chain, (errors @ chain.alpha - goal) @ by_gap)
-    k, runs = len(entries), np.diff(gaps, append=n)
+    k = len(entries)
+    runs = np.diff(gaps, append=n)
     drag = damping * np.sqrt(runs)
     matrix = np.zeros((m + len(gaps) + 1, k + len(gaps)))
-    matrix[:m, :k], matrix[:m, k:] = errors[:, entries], by_gap[:, gaps]
-    matrix[m:-1, k:], matrix[-1, :k] = drag[:, None] * np.tri(len(gaps)), heavy
+    matrix[:m, :k] = errors[:, entries]
+    matrix[:m, k:] = by_gap[:, gaps]
+    matrix[m:-1, k:] = drag[:, None] * np.tri(len(gaps))
+    matrix[-1, :k] = heavy
     found = nonnegative_least_squares(
         matrix, np.concatenate([goal + slopes @ heights, drag * heights[gaps], [heavy]])
     )
-    if not (total := found[:k].sum()) > 0:
+    total = found[:k].sum()
+    if not total > 0:
         return chain.alpha, np.zeros(n)
-    alpha, change = np.bincount(entries, found[:k] / total, n), np.repeat(found[k:].cumsum(), runs) - heights
+
+    alpha = np.bincount(entries, found[:k] / total, n)
+    change = np.repeat(found[k:].cumsum(), runs) - heights
     share = _LONGEST_STEP / max(float(np.abs(change).max()), _LONGEST_STEP)
     return chain.alpha + share * (alpha - chain.alpha), share * change
 
 
 def _in_play(chain: Candidate, gradient: Floats) -> tuple[Ints, Ints]:
     """The weights and gaps that a step may change. In a long chain, most are 0 and would stay so."""
-    if (n := len(gradient)) <= _SHORT_CHAIN:
+    n = len(gradient)
+    if n <= _SHORT_CHAIN:
         return np.arange(n), np.arange(n)
     is_open = np.diff(chain.rates, prepend=0) > 1e-9 * chain.rates
     is_open[np.argsort(gradient)[:4]] = True
@@ -126,16 +141,21 @@ def with_exact_moments(objective: Objective, chain: Candidate) -> Candidate:
     """Newton's method on the moments, by the steps that change the curves least. It keeps as many as it can."""
     if not len(objective.moments):
         return chain
+
     for count in range(len(objective.moments), 0, -1):
-        moved, (errors, slopes) = chain, objective.linearised(chain)
+        moved = chain
+        (errors, slopes) = objective.linearised(chain)
         for _ in range(12):
             rows, its_slopes = (part[:count] for part in objective.moment_rows(moved.rates, moved.alpha))
-            if (miss := np.abs(rows @ moved.alpha).max()) < KEPT_MOMENT / 20:
+            miss = np.abs(rows @ moved.alpha).max()
+            if miss < KEPT_MOMENT / 20:
                 break
             both = np.vstack([errors, _EXACTING * rows]), np.vstack([slopes, _EXACTING * its_slopes])
             goal = np.append(errors @ moved.alpha, np.zeros(count))
             alpha, change = _step(objective, moved, *both, goal, 0.01, _EXACTING)
             moved = moved._replace(alpha=alpha, rates=np.sort(moved.rates * np.exp(change)))
+
         if miss < KEPT_MOMENT / 2:
             return moved
+
     return chain

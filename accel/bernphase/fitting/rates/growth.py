@@ -43,8 +43,12 @@ class Growth(ABC):
     """The best chains found so far, by order. They are for the positive times, in a unit that suits those."""
 
     def __init__(self, unit: float, meter: GapMeter, moments: KeptMoments, rng: np.random.Generator) -> None:
-        self._unit, self._mass, self._kernels, self._rng = unit, 1 - meter.law.atom, meter.kernels, rng
-        self._moments, self._least_order = moments.in_units(unit), moments.least_order
+        self._unit = unit
+        self._mass = 1 - meter.law.atom
+        self._kernels = meter.kernels
+        self._rng = rng
+        self._moments = moments.in_units(unit)
+        self._least_order = moments.least_order
         self._known: dict[int, Candidate] = {}
 
     def _below(self, n: int) -> Candidate | None:
@@ -53,9 +57,15 @@ class Growth(ABC):
     def _starts(self, points: Sample, n: int, fresh: bool) -> list[Floats]:
         if n == 1:
             return [np.array([1 / points.mean])]
-        rates = [] if (below := self._below(n)) is None else list(starts.grown(below.rates, n))
+
+        below = self._below(n)
+        if below is None:
+            rates = []
+        else:
+            rates = list(starts.grown(below.rates, n))
         if fresh or below is None:
             rates += [*starts.delayed(points, n), *starts.hyper_erlang(points, n, self._rng)]
+
         return rates
 
     def chain(self, found: Candidate) -> CF1:
@@ -91,21 +101,27 @@ class Likeliest(Growth):
             best = with_exact_moments(self._fine, Candidate(0.0, np.ones(1), np.ones(1), converged=True))
             self._known[1] = best._replace(loss=self._judge.loss(best))
             return self._known[1]
-        below, points = self._below(n), self._points.binned(min(100 + 4 * n, 400))
+
+        below = self._below(n)
+        points = self._points.binned(min(100 + 4 * n, 400))
         coarse = Likelihood(points, self._moments, self._kernels)
         thorough = n <= 12 or below is None or len(below.rates) < n - 1 or n in order_ladder(2 * n)
-        if (shape := points.stand_ins()) is points:
+        shape = points.stand_ins()
+        if shape is points:
             rates = self._starts(points, n, thorough) + self._with_a_bump(coarse, points, n)
         else:
             rates = self._starts(shape, n, thorough)
+
         best = _race(coarse, rates, self._THOROUGH if thorough else _QUICK, self._TOL)
         if thorough and n <= _SMALL:
             best = self._after_jumps(coarse, best)
+
         best = self._fine.weighted(best.rates, best.alpha)._replace(damping=best.damping)
         best = with_exact_moments(self._fine, descend(self._fine, best, 20, self._TOL / 100))
         best = best._replace(loss=self._judge.loss(best))
         if below is not None and not len(self._moments) and best.loss > below.loss - 1e-9:
             best = _padded(below, n)
+
         self._known[n] = best
         return best
 
@@ -113,7 +129,8 @@ class Likeliest(Growth):
         """The two most promising of: a known chain, and an Erlang of the remaining phases where it fits worst."""
         promised = []
         for phases in (1, 2, 3, 4, 5, 6, 8, 10, 12):
-            if known := self._known.get(n - phases):
+            known = self._known.get(n - phases)
+            if known:
                 gain, rates = starts.bump(points, objective.logs(known), phases)
                 promised.append((known.loss - 2 * gain, np.append(known.rates, rates)))
         return [rates for _, rates in sorted(promised, key=lambda one: one[0])[:2]]
@@ -147,7 +164,8 @@ class Closest(Growth):
     ) -> None:
         self._curves = Curves(meter, bool(tol) and math.isfinite(meter.mean))
         super().__init__(self._curves.unit, meter, moments, rng)
-        self._tol, self._points = tol, self._curves.as_points()
+        self._tol = tol
+        self._points = self._curves.as_points()
 
     def _least_squares(self, n: int) -> tuple[Closeness, Candidate]:
         below = self._below(n)
@@ -158,6 +176,7 @@ class Closest(Growth):
         else:
             rates = self._starts(self._points, n, fresh=n <= 4)
             best = _race(objective, rates, self._THOROUGH if n <= _SMALL else _QUICK, 1e-3)
+
         self._known[n] = best
         return objective, best
 

@@ -26,29 +26,36 @@ class Likelihood(Objective):
     moment_weight = 30.0
 
     def __init__(self, points: Sample, moments: Floats, kernels: Backend) -> None:
-        self._points, self.moments, self._kernels = points, moments, kernels
-        self._weights, self._within, times = (
-            points.signed_weights,
-            np.flatnonzero(points.is_interval),
-            points.middles,
-        )
+        self._points = points
+        self.moments = moments
+        self._kernels = kernels
+        self._weights = points.signed_weights
+        self._within = np.flatnonzero(points.is_interval)
+        times = points.middles
         self._x = np.concatenate([points.x, points.entries, points.until[self._within]])
         self._cut = np.flatnonzero(np.append(points.until > points.x, np.ones(len(self._x) - len(points.x))))
+
         # Times that outlast all others would be likeliest in a phase that never ends.
         is_open = times[points.censored].max(initial=0) >= times[~points.censored].max()
-        slowest = _LONGEST_GUESS * max(times.max(), points.mean) if is_open else 1e6 * times.max()
+        if is_open:
+            slowest = _LONGEST_GUESS * max(times.max(), points.mean)
+        else:
+            slowest = 1e6 * times.max()
+
         self.limits = -math.log(slowest), math.log(min(1e4 / times.min(), _STIFFEST))
 
     def _table(self, rates: Floats, alpha: Floats = series.NO_ALPHA) -> tuple[Floats, Floats, Floats]:
         """As `series.densities`, with a row for each signed weight: a density, or the chance of what was seen."""
         table, slopes, logs = series.densities(self._kernels, rates, alpha, self._x)
-        count, within = len(self._weights), self._within
+        count = len(self._weights)
+        within = self._within
         if self._cut.size:
             table[self._cut] = series.from_each_phase(table[self._cut], rates)
         if within.size:
             ratios = np.exp(logs[count:] - logs[within])[:, None]
             table[within] = np.maximum(table[within] - ratios * table[count:], 1e-15 * table[within])
             slopes[within] -= ratios * slopes[count:]
+
         return table[:count] + _TINY, slopes[:count], logs[:count]
 
     def weighted(self, rates: Floats, alpha: Floats | None = None) -> Candidate:
@@ -66,7 +73,8 @@ class Likelihood(Objective):
 
     def linearised(self, chain: Candidate) -> tuple[Floats, Floats]:
         table, sf_slopes, _ = self._table(chain.rates, chain.alpha)
-        entered, cut = (table * chain.alpha).cumsum(axis=1), self._cut[self._cut < len(table)]
+        entered = (table * chain.alpha).cumsum(axis=1)
+        cut = self._cut[self._cut < len(table)]
         slopes = entered + sf_slopes * chain.rates
         slopes[cut] = sf_slopes[cut]
         rows = np.hstack([table / entered[:, -1:] - 2, slopes / entered[:, -1:]])

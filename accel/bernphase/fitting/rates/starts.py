@@ -10,7 +10,10 @@ from bernphase.laws.empirical.sample import Sample
 from bernphase_kernels.arrays import Floats
 
 _RUN = 1.2  # neighbouring rates within this ratio belong to one run
-_BRANCHES, _TRIES, _KEPT = 4, 32, 3  # of hyper-Erlangs
+# Of hyper-Erlangs.
+_BRANCHES = 4
+_TRIES = 32
+_KEPT = 3
 
 
 def _runs(rates: Floats) -> list[Floats]:
@@ -26,9 +29,15 @@ def spread(rates: Floats) -> Floats:
 def jumped(rates: Floats, rng: np.random.Generator) -> Floats:
     """One phase leaves its run, for another run or for a rate of its own. Both runs keep their lengths."""
     runs = _runs(rates)
-    counts, lengths = np.array([len(run) for run in runs]), np.array([(1 / run).sum() for run in runs])
-    source, goal = rng.choice(len(runs), p=np.sqrt(counts) / np.sqrt(counts).sum()), rng.integers(len(runs))
-    own = [] if goal != source and rng.random() < 0.5 else [runs[goal][0] * rng.choice([0.2, 0.45, 2.2, 5])]
+    counts = np.array([len(run) for run in runs])
+    lengths = np.array([(1 / run).sum() for run in runs])
+    source = rng.choice(len(runs), p=np.sqrt(counts) / np.sqrt(counts).sum())
+    goal = rng.integers(len(runs))
+    if goal != source and rng.random() < 0.5:
+        own = []
+    else:
+        own = [runs[goal][0] * rng.choice([0.2, 0.45, 2.2, 5])]
+
     counts[source] -= 1
     counts[goal] += not own
     return np.append(np.repeat(counts / lengths, counts), own)
@@ -36,18 +45,27 @@ def jumped(rates: Floats, rng: np.random.Generator) -> Floats:
 
 def grown(known: Floats, n: int) -> Iterator[Floats]:
     """From the rates of a lower order."""
-    extra, logs, runs = n - len(known), np.log(known), _runs(known)
+    extra = n - len(known)
+    logs = np.log(known)
+    runs = _runs(known)
+
     # One run gets the new phases, and keeps its length.
     for k in sorted(range(len(runs)), key=lambda k: (-len(runs[k]), -k))[:3]:
         count = len(runs[k]) + extra
         yield np.concatenate([*runs[:k], np.full(count, count / (1 / runs[k]).sum()), *runs[k + 1 :]])
+
     stretched = np.interp(np.linspace(0, 1, n), np.linspace(0, 1, len(known)), logs)
     if extra > 1:
         # Every run grows in proportion.
         counts = np.diff(np.round(np.cumsum([0, *map(len, runs)]) * n / len(known))).astype(int)
         yield np.repeat([count / (1 / run).sum() for count, run in zip(counts, runs, strict=True)], counts)
+
     yield np.exp(stretched + np.linspace(-1, 1, n) * extra * np.ptp(logs) / len(known) / 4)
-    further = 3.0 ** np.arange(1, extra + 1) if extra < 5 else np.geomspace(2, 100, extra)
+    if extra < 5:
+        further = 3.0 ** np.arange(1, extra + 1)
+    else:
+        further = np.geomspace(2, 100, extra)
+
     yield np.append(known[0] / further, known)
     yield np.append(known, known[-1] * further)
     if extra == 1:
@@ -76,9 +94,12 @@ def hyper_erlang(points: Sample, n: int, rng: np.random.Generator) -> list[Float
     used = np.arange(_BRANCHES) < rng.integers(2, min(n, _BRANCHES) + 1, _TRIES)[:, None]
     chances = rng.exponential(size=used.shape) ** 2 * used + 1e-300 * used
     shapes = used + rng.multinomial(n - used.sum(axis=1), chances / chances.sum(axis=1, keepdims=True))
-    order, x = np.maximum(shapes, 1)[..., None], points.x
+    order = np.maximum(shapes, 1)[..., None]
+    x = points.x
     means = points.ranked(special.expit(2.5 * rng.standard_normal(used.shape)))[..., None]
-    weights, fixed = used[..., None] * 1.0, (order - 1) * np.log(x) - special.gammaln(order)
+    weights = used[..., None] * 1.0
+    fixed = (order - 1) * np.log(x) - special.gammaln(order)
+
     for _ in range(8):
         rates = order / means
         logs = (
@@ -90,6 +111,7 @@ def hyper_erlang(points: Sample, n: int, rng: np.random.Generator) -> list[Float
         shares *= points.weights / totals
         weights = shares.sum(axis=2, keepdims=True)
         means = (shares @ x)[..., None] / weights
+
     values = (np.log(totals) + top)[:, 0] @ points.weights
     found: dict[tuple[int, ...], Floats] = {}
     for k in np.argsort(-values.round(9), kind="stable"):
@@ -100,7 +122,8 @@ def hyper_erlang(points: Sample, n: int, rng: np.random.Generator) -> list[Float
 
 def bump(points: Sample, log_fit: Floats, phases: int) -> tuple[float, Floats]:
     """The Erlang that would raise the log-likelihood most if it were mixed in: that gain, and its rates."""
-    x, shares = points.x, points.weights
+    x = points.x
+    shares = points.weights
     rates = phases / x[:: 1 + len(x) // 60, None]
     logs = phases * np.log(rates) + (phases - 1) * np.log(x) - rates * x - math.lgamma(phases)
     excess = np.exp(np.clip(logs - log_fit, -30, 30)) - 1

@@ -65,16 +65,23 @@ def fit_bph(
     >>> bp.fit_bph("erlang(k=10)", 25).error < 1e-5
     True
     """
-    n, law = arguments.whole_number(n, "n", 1, MAX_FITTED_ORDER), as_law(target, backend)
-    given = (
-        None if isinstance(rate, str) and arguments.choice(rate, "rate", ["auto"]) else arguments.rate(rate)
-    )
+    n = arguments.whole_number(n, "n", 1, MAX_FITTED_ORDER)
+    law = as_law(target, backend)
+    if isinstance(rate, str) and arguments.choice(rate, "rate", ["auto"]):
+        given = None
+    else:
+        given = arguments.rate(rate)
+
     objective = arguments.choice(objective, "objective", ("auto", "cdf", "likelihood"))
     if objective == "likelihood" and not isinstance(law, Sample):
         raise ValueError(
             f"a likelihood needs observations, and the target is {law.label}; use objective='cdf'"
         )
-    meter, grid, mean, loglik = GapMeter(law, select(backend)), Grid(law), None, None
+
+    meter = GapMeter(law, select(backend))
+    grid = Grid(law)
+    mean = None
+    loglik = None
     if match_mean:
         law.require_known_tail("match_mean")
         mean = meter.survival.integral() / grid.mass
@@ -86,6 +93,7 @@ def fit_bph(
     else:
         warn_if_defective(law)
         fitted = _closest_bph(grid, n, given, mean)
+
     aim = "the least error in the cdf" if loglik is None else "the greatest likelihood"
     reason = f"{counted(n, 'Bernstein phase')}, weighted for {aim}{tail_in_words(law)}"
     return Fit(fitted, meter.cdf_error(fitted), "bph", reason, loglik, wanted=measures_of(law))
@@ -107,11 +115,15 @@ def _require_reachable(mean: float, n: int, rate: float | None) -> None:
 
 
 def _equality(basis: Basis, mean: float | None) -> Floats | None:
-    return None if mean is None else basis.moments()[0] / mean - 1
+    if mean is None:
+        return None
+    return basis.moments()[0] / mean - 1
 
 
 def _ladder(n: int, early: float, late: float, mean: float | None) -> Floats:
-    return rate_ladder(n, early, late) if mean is None else np.geomspace(*_mean_rates(mean, n), 20)
+    if mean is None:
+        return rate_ladder(n, early, late)
+    return np.geomspace(*_mean_rates(mean, n), 20)
 
 
 def _closest_bph(grid: Grid, n: int, rate: float | None, mean: float | None) -> BPH:
@@ -129,10 +141,14 @@ def _closest_bph(grid: Grid, n: int, rate: float | None, mean: float | None) -> 
     if rate is None:
         ladder = _ladder(n, *grid.body, mean)
         search = RateSearch(partial(map, rough), finer(ladder, 4) if n <= 6 else ladder)
-        rate = search.polished(1e-10, 3) if n <= 6 else search.polished(0.01)
+        if n <= 6:
+            rate = search.polished(1e-10, 3)
+        else:
+            rate = search.polished(0.01)
         if n <= 100 and rough(rate) > 1e-8:
             around = np.clip(rate * 1.15 ** np.arange(-2, 3), ladder[0], ladder[-1])
             rate = RateSearch(partial(map, exact), around).polished(1e-4 if n <= 10 else 0.02)
+
     basis = Basis(n, rate)
     return BPH(refined_minimax(grid, basis, _equality(basis, mean), 3)[0] * grid.mass, rate)
 
@@ -140,18 +156,22 @@ def _closest_bph(grid: Grid, n: int, rate: float | None, mean: float | None) -> 
 def refined_minimax(grid: Grid, basis: Basis, equality: Floats | None, rounds: int) -> tuple[Floats, float]:
     """Weights and their error on a finer grid, whose worst points join the program after each round."""
     fine = finer(np.unique(grid.points(basis)), 8)
-    errors, chosen = grid.errors(basis, fine), np.arange(0, len(fine), 8)
+    errors = grid.errors(basis, fine)
+    chosen = np.arange(0, len(fine), 8)
     for _ in range(rounds):
         weights = minimax(errors[chosen], equality)
         sizes = np.abs(errors @ weights)
-        if not (worse := peaks(sizes, 1.005 * sizes[chosen].max())).size:
+        worse = peaks(sizes, 1.005 * sizes[chosen].max())
+        if not worse.size:
             break
         chosen = np.append(chosen, worse)
+
     return weights, float(sizes.max())
 
 
 def _likeliest_bph(points: Sample, n: int, rate: float | None, mean: float | None) -> tuple[Basis, Floats]:
-    coarse, latest = points.anchored().binned(200 + 2 * n), None
+    coarse = points.anchored().binned(200 + 2 * n)
+    latest = None
 
     def loss(rate: float) -> float:
         nonlocal latest
@@ -166,7 +186,9 @@ def _likeliest_bph(points: Sample, n: int, rate: float | None, mean: float | Non
     elif rate is None:
         search = RateSearch(partial(map, loss), _ladder(n, points.mean, points.mean, mean))
         rate = search.polished(1e-4)
-    basis, final = Basis(n, rate), points.anchored().binned(FINE_BINS)
+
+    basis = Basis(n, rate)
+    final = points.anchored().binned(FINE_BINS)
     return basis, likeliest(
         basis.log_likelihoods(final), final.signed_weights, latest, _equality(basis, mean)
     )[0]

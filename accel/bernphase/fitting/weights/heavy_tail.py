@@ -80,36 +80,46 @@ def fit_heavy_tail(target: TargetLike, n: int, *, depth: float = 1e-6, backend: 
     >>> round(bp.fit_heavy_tail("pareto(alpha=3)", 20).distribution.mean(), 2)
     0.5
     """
-    n, law = arguments.whole_number(n, "n", 2, MAX_FITTED_ORDER), as_law(target, backend)
+    n = arguments.whole_number(n, "n", 2, MAX_FITTED_ORDER)
+    law = as_law(target, backend)
     depth = arguments.between(depth, "depth", 1e-14, 0.1)
     if law.defect > law.sf_noise + LEAST_DEFECT and law.horizon == math.inf:
         raise ValueError(f"the target ({law.label}) is defective, so no chain can follow its tail")
-    meter, grid, loglik = GapMeter(law, select(backend)), Grid(law), None
+
+    meter = GapMeter(law, select(backend))
+    grid = Grid(law)
+    loglik = None
     if isinstance(law, Sample):
         basis, weights = _likeliest(grid, law.positive("target"), n)
         loglik = law.loglik(basis.distribution(weights * grid.mass), backend)
     else:
         basis, weights = _relatively_closest(grid, n, depth)
+
     fitted = basis.distribution(weights * grid.mass)
     tail_error = _tail_error(grid, basis, weights, depth)
-    error, reason = meter.cdf_error(fitted), _described(basis)
+    error = meter.cdf_error(fitted)
+    reason = _described(basis)
     return HeavyTailFit(fitted, error, "heavy_tail", reason, loglik, tail_error, wanted=measures_of(law))
 
 
 def _tail_error(grid: Grid, basis: Basis, weights: Floats, depth: float) -> float:
     """On a grid that has both sides of each step, and then on finer ones around the worst places."""
-    law, worst = grid.law, 0.0
+    law = grid.law
+    worst = 0.0
     end = min(_reach(law, depth * grid.mass), law.horizon)
     x = np.unique(
         np.concatenate([grid.x, basis.nodes(), np.geomspace(grid.x[0], end, 3000), law.breakpoints])
     )
     x = np.union1d(x, np.nextafter(law.breakpoints, 0))
+
     for _ in range(3):
         x = x[(x <= end) & (law.sf(x) > 0)]
         ours = np.concatenate([basis.sf(part) @ weights for part in np.array_split(x, 1 + len(x) // 4096)])
         errors = np.abs(grid.mass * ours / law.sf(x) - 1)
-        worst, near = max(worst, float(errors.max(initial=0))), np.argsort(errors)[-100:]
+        worst = max(worst, float(errors.max(initial=0)))
+        near = np.argsort(errors)[-100:]
         x = np.unique(np.linspace(x.take(near - 1, mode="clip"), x.take(near + 1, mode="clip"), 17))
+
     return worst
 
 
@@ -119,7 +129,8 @@ def _described(basis: Basis) -> str:
 
 def _reach(law: Law, level: float) -> float:
     """The last x at which the survival function is at least this, however far out."""
-    low, high = law.scale / 2, LARGEST_X
+    low = law.scale / 2
+    high = LARGEST_X
     for _ in range(10):
         x = np.geomspace(low, high, 65)
         k = int(np.clip((law.sf(x) >= level).sum(), 1, 64))
@@ -129,9 +140,15 @@ def _reach(law: Law, level: float) -> float:
 
 def _layouts(grid: Grid, n: int, shortest: float, longest: float) -> Iterator[Basis]:
     """Splits of the phases, rates for the body, and spans for the exponentials."""
-    scale, head_power = grid.law.scale, grid.law.head_power
+    scale = grid.law.scale
+    head_power = grid.law.head_power
+
     # Exponentials faster than the body follow a density that is unbounded at 0.
-    starts = [scale] if (head_power or 0) >= 1 else [scale, math.sqrt(shortest * scale), shortest]
+    if (head_power or 0) >= 1:
+        starts = [scale]
+    else:
+        starts = [scale, math.sqrt(shortest * scale), shortest]
+
     for count in (
         np.unique(np.clip(np.round(n * np.array([0.15, 0.3, 0.5, 0.8, 0.95])), 1, n - 1)).astype(int).tolist()
     ):
@@ -154,6 +171,7 @@ def _relatively_closest(grid: Grid, n: int, depth: float) -> tuple[Basis, Floats
     law = grid.law
     end = min(_reach(law, depth * grid.mass), _FARTHEST * law.scale)
     moments = [raw_moment(law, k) / grid.mass for k in (1, 2)]
+
     # The moments may lie beyond that depth, but are dropped if they lie beyond all reason.
     beyond = np.geomspace(end, 1e6 * end, 61)
     carried = [beyond**k * law.sf(beyond) > 1e-3 * value for k, value in enumerate(moments, 1)]

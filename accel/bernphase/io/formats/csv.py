@@ -14,7 +14,8 @@ from bernphase.io.format_list import require_version
 from bernphase.io.formats.netcdf import attributes_of, holds as holds
 from bernphase.io.tabular.delimited import decode
 
-VERSION, SUFFIXES = 1, (".csv",)
+VERSION = 1
+SUFFIXES = (".csv",)
 
 # A spreadsheet takes these for the start of a formula, and the apostrophe for "what follows is text".
 _ACTIVE = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
@@ -26,8 +27,12 @@ def recognises(content: bytes, path: Path) -> bool:
 
 def _as_text(value: Any) -> Any:
     if isinstance(value, str):
-        return "'" + value if value.lstrip(" ").startswith(_ACTIVE) else value
-    return "" if isinstance(value, float) and math.isnan(value) else value
+        if value.lstrip(" ").startswith(_ACTIVE):
+            return "'" + value
+        return value
+    if isinstance(value, float) and math.isnan(value):
+        return ""
+    return value
 
 
 def save(data: xarray.Dataset, stream: BinaryIO) -> None:
@@ -43,6 +48,7 @@ def save(data: xarray.Dataset, stream: BinaryIO) -> None:
     text = io.TextIOWrapper(stream, encoding="utf-8-sig", newline="")
     writer = csv.writer(text)
     writer.writerow(map(_as_text, [*map(str, names), "format_version", "layout"]))
+
     for k, cells in enumerate(zip(*columns, strict=True)):
         writer.writerow([*map(_as_text, cells), VERSION, "" if k else json.dumps(layout)])
     text.detach()
@@ -55,11 +61,14 @@ def load(content: bytes) -> xarray.Dataset:
         version = int(rows[0][header.index("format_version")])
     except (ValueError, IndexError, csv.Error):
         raise ValueError("bernphase did not save this file; for observations, use read_samples") from None
+
     require_version(version, VERSION)
     try:
-        layout, parts = json.loads(rows[0][-1]), {}
+        layout = json.loads(rows[0][-1])
+        parts = {}
         if not text.endswith("\n") or any(len(row) != len(header) for row in rows):
             raise ValueError("a row is cut short")
+
         for k, (name, (dims, kind, is_coord)) in enumerate(layout["variables"].items()):
             full = xarray.Variable(
                 list(layout["sizes"]),
@@ -71,6 +80,7 @@ def load(content: bytes) -> xarray.Dataset:
             )
             if not parts[name][0].set_dims(layout["sizes"]).equals(full):
                 raise ValueError("its rows have been reordered or edited")
+
         variables, coords = (
             {name: part for name, (part, flag) in parts.items() if flag == wanted} for wanted in (False, True)
         )

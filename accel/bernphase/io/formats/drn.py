@@ -23,21 +23,28 @@ def read_ctmc(content: bytes) -> Any:
     require_ctmc("".join(_TYPE.findall(head)[:1]))
     if re.search(r"@parameters\s+[^@\s]", head):
         raise ValueError("its rates have parameters; give those values before you export it")
-    if not (count := re.search(r"@nr_states\s+(\d+)", head)):
+
+    count = re.search(r"@nr_states\s+(\d+)", head)
+    if not count:
         raise ValueError("it has no @nr_states, so it is damaged")
+
     require_room(states := int(count[1]), 0)
     blocks: list[tuple[int, int, float | None, list[Move]]] = []
     for number, line in enumerate(model.splitlines(), len((head + ".").splitlines())):
-        if not (line := line.partition("//")[0].strip()) or line.startswith("action"):
+        line = line.partition("//")[0].strip()
+        if not line or line.startswith("action"):
             continue
-        if state := re.match(r"state (\d+)(?:.*?!(\S+))?", line):
+        state = re.match(r"state (\d+)(?:.*?!(\S+))?", line)
+        if state:
             blocks.append((number, int(state[1]), whole_numeral(state[2], number) if state[2] else None, []))
         elif blocks and (move := re.fullmatch(r"(\d+)\s*:\s*(\S+)", line)):
             blocks[-1][3].append((number, blocks[-1][1], int(move[1]), whole_numeral(move[2], number)))
         else:
             raise ValueError(f"line {number} is not 'state k', 'action k' or 'target : rate'")
+
     if len(blocks) != states:
         raise ValueError(f"it announces {states:,} states and lists {len(blocks):,}")
+
     moves = []
     for number, _, exit_rate, its_moves in blocks:
         total = math.fsum(move[3] for move in its_moves)
@@ -46,4 +53,5 @@ def read_ctmc(content: bytes) -> Any:
         if not (is_rates or math.isclose(total, 1, rel_tol=1e-4)):
             raise ValueError(f"line {number}: the state's rates sum to {total:g}, and not to its exit rate")
         moves += [(*move[:3], move[3] * (1 if is_rates else exit_rate or 0)) for move in its_moves]
+
     return as_matrix(moves, states)

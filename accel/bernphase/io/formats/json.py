@@ -19,7 +19,8 @@ from bernphase.markov.chain import Chain, checked_entries
 from bernphase.proofs.claim import Claim, checked_claim
 from bernphase.version import __version__
 
-FORMAT, VERSION = "bernphase.distribution", 2
+FORMAT = "bernphase.distribution"
+VERSION = 2
 
 SUFFIXES = (".json",)
 _KINDS: tuple[Any, ...] = (BPH, CF1, PH, ME, ADPH, BE, BernsteinPolynomial)
@@ -42,7 +43,11 @@ def arguments_of(obj: Any, dense: bool = False) -> dict[str, Any]:
         # The diagonal would round away an exit that is slow beside the moves.
         moves = obj._chain.moves.tocoo()
         parts = {"rows": moves.row, "columns": moves.col, "rates": moves.data, "exits": obj._chain.exits}
-        found["T"] = found["T"].toarray() if dense else {key: part.tolist() for key, part in parts.items()}
+        if dense:
+            found["T"] = found["T"].toarray()
+        else:
+            found["T"] = {key: part.tolist() for key, part in parts.items()}
+
     return {name: np.asarray(value).tolist() for name, value in found.items()}
 
 
@@ -66,14 +71,17 @@ def load(content: bytes) -> Any:
         document = json.loads(content)
     except (ValueError, RecursionError) as error:
         raise ValueError(f"its JSON is damaged ({error})") from None
+
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError(
             "this JSON is not a distribution that bernphase saved; give data as CSV, or one value to a line"
         )
+
     require_version(document.get("format_version"), VERSION)
     kind = next((kind for kind in _KINDS if kind.__name__ == document.get("kind")), None)
     if kind is None:
         raise ValueError(f"its kind {document.get('kind')!r} is unknown; it may need a newer bernphase")
+
     try:
         obj = kind(*(_argument(name, document[name]) for name in kind._FIELDS))
         if document["format_version"] > 1 and isinstance(obj, Continuous):
@@ -82,6 +90,7 @@ def load(content: bytes) -> Any:
         raise ValueError(f"it is damaged, or from a newer bernphase: the field {error} is missing") from None
     except (ValueError, TypeError, IndexError, OverflowError) as error:
         raise ValueError(f"it is damaged: {error}") from None
+
     return obj
 
 
@@ -98,6 +107,7 @@ def _argument(name: str, value: Any) -> Any:
         return start, np.inf if end is None else end
     if name != "T" or not isinstance(value, dict):
         return value
+
     exits = arguments.vector(value["exits"], "exits")
     where = tuple(np.array(value[key], np.int64) for key in ("rows", "columns"))
     moves = sparse.coo_array((arguments.real_array(value["rates"], "rates"), where), shape=(len(exits),) * 2)

@@ -23,6 +23,7 @@ def recognises(content: bytes, path: Path) -> bool:
 def read_columns(content: bytes, request: Request) -> Columns:
     if content.startswith(b"MATLAB 7.3") or content[124:128] in (b"\x00\x02IM", b"\x02\x00MI"):
         raise ValueError("MATLAB's v7.3 format is not supported; save it with save(..., '-v7')")
+
     with parsing("MATLAB file"):
         listed = scipy.io.whosmat(io.BytesIO(content))
     names = [name for name, _, _ in listed]
@@ -31,10 +32,12 @@ def read_columns(content: bytes, request: Request) -> Columns:
     vectors = [
         k for k, (_, shape, kind) in enumerate(listed) if kind.startswith(numeric) and sizes[k] in shape
     ]
+
     # Such files often keep settings and summaries beside the data.
     longest = max((sizes[k] for k in vectors), default=0)
     if request.column is None and not vectors and listed:
         raise _no_vector(*listed[0])
+
     times = only_or_named(names, request, [k for k in vectors if 10 * sizes[k] > longest and sizes[k]])
     if request.column is None and len(vectors) > 1 + len(request.roles):
         request.warn(f"using {names[times]!r}, by far its longest vector; `column` chooses another")
@@ -56,7 +59,9 @@ def _no_vector(name: str, shape: tuple[int, ...], kind: str) -> ValueError:
         "char": ("text", f"str2double({name})"),
         "sparse": ("a sparse matrix", f"full({name}(:, 1))"),
     }.get(kind, (f"a {' × '.join(map(str, shape))} matrix", f"{name}(:, 1)"))
-    what = "an object, such as a table" if kind in ("object", "opaque") else what
+    if kind in ("object", "opaque"):
+        what = "an object, such as a table"
+
     return ValueError(
         f"the variable {name!r} is not a vector of real numbers, but {what}; save the values alone, as by "
         f"x = {part}; save('x.mat', 'x')"

@@ -11,7 +11,8 @@ from bernphase.io.tabular.delimited import decode
 from bernphase.io.tabular.numerals import whole_numeral
 from bernphase.markov.chain import require_room
 
-SUFFIXES, PARTS = (".mtx",), ("alpha",)
+SUFFIXES = (".mtx",)
+PARTS = ("alpha",)
 _PLAIN = r"-?\d+(?:\.\d+)?(?:[eE][+-]?\d+)?"
 
 
@@ -32,6 +33,7 @@ def read_ctmc(content: bytes) -> Any:
             if field == "pattern"
             else f"its entries are {field}, and not rates"
         )
+
     indices = r"\s*\d+\s+\d+\s+" if form == "coordinate" else r"\s*"
     plain, other = (re.compile(rf"({indices})({value})\s*", re.ASCII) for value in (_PLAIN, r"\S+"))
     body = []
@@ -44,6 +46,7 @@ def read_ctmc(content: bytes) -> Any:
             raise ValueError(
                 f"line {number} is not {'row, column and rate' if form == 'coordinate' else 'one rate'}"
             )
+
     return scipy.io.mmread(io.BytesIO(head + "\n".join([*body, ""]).encode()), spmatrix=False)
 
 

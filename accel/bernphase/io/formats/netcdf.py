@@ -12,7 +12,9 @@ from bernphase.io.format_list import require_version
 from bernphase.io.reading import parsing
 from bernphase.version import __version__
 
-FORMAT, VERSION, SUFFIXES = "bernphase.dataset", 1, (".nc",)
+FORMAT = "bernphase.dataset"
+VERSION = 1
+SUFFIXES = (".nc",)
 
 
 def recognises(content: bytes, path: Path) -> bool:
@@ -30,7 +32,9 @@ def attributes_of(data: xarray.Dataset) -> dict[str, Any]:
 
 
 def save(data: xarray.Dataset, stream: BinaryIO) -> None:
-    stamped, exact = data.drop_encoding(), attributes_of(data)
+    stamped = data.drop_encoding()
+    exact = attributes_of(data)
+
     # NetCDF has no booleans or None, so the exact attributes go as JSON, beside plain copies for other readers.
     plain = {key: value for key, value in exact.items() if type(value) in (str, float, int)}
     stamped.attrs = plain | {"format": FORMAT, "format_version": VERSION, "attributes": json.dumps(exact)}

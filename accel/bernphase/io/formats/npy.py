@@ -20,15 +20,20 @@ def read_columns(content: bytes, request: Request) -> Columns:
     with parsing(".npy file of numbers"):
         array = np.load(io.BytesIO(content), allow_pickle=False)
     if array.dtype.names:
-        names, columns = list(array.dtype.names), [array[name] for name in array.dtype.names]
+        names = list(array.dtype.names)
+        columns = [array[name] for name in array.dtype.names]
     elif array.ndim == 2 and min(array.shape) > 1:
-        names, columns = [str(k + 1) for k in range(array.shape[1])], array.T
+        names = [str(k + 1) for k in range(array.shape[1])]
+        columns = array.T
     else:
-        names, columns, request = ["1"], [array], request._replace(column=None)
+        names = ["1"]
+        columns = [array]
+        request = request._replace(column=None)
     if (
         shape := columns[times := only_or_named(names, request, list(range(len(names))))].shape
     ) and math.prod(shape) not in (*shape, 1):
         raise ValueError(
             f"it holds an array of shape {shape}, which is no column of real numbers; save one column"
         )
+
     return from_arrays(request, names, columns.__getitem__, times)

@@ -28,16 +28,25 @@ def read_ctmc(content: bytes) -> Any:
     A line is "source target rate [action]", or in PRISM's rows form "source rate:target[:action] ...".
     """
     text = decode(content)
-    if named := re.search(r"^#\s*Transitions \((\w+)\)|\A\s*(ctmc|dtmc|mdp|ma|pomdp)\s*$", text, re.I | re.M):
+    named = re.search(r"^#\s*Transitions \((\w+)\)|\A\s*(ctmc|dtmc|mdp|ma|pomdp)\s*$", text, re.I | re.M)
+    if named:
         require_ctmc(named[1] or named[2])
     if re.search(r"^\s*module\b", text, re.MULTILINE):
         raise ValueError("it is a model in PRISM's language; have PRISM or Storm export its transitions")
+
     lines = [
         (k, line.split()) for k, line in enumerate(text.splitlines(), 1) if line.strip()[:1] not in ("", "#")
     ]
-    head, first = lines.pop(0)[1] if lines else [], 0
+    if lines:
+        head = lines.pop(0)[1]
+    else:
+        head = []
+
+    first = 0
     if head[:1] == ["STATES"] and lines and lines[0][1][:1] == ["TRANSITIONS"]:
-        head, first = [*head[1:], *lines.pop(0)[1][1:]], 1
+        head = [*head[1:], *lines.pop(0)[1][1:]]
+        first = 1
+
     is_storm = [word.lower() for word in head] == ["ctmc"]
     if not is_storm and not (len(head) == 2 and all(word.isdecimal() for word in head)):
         is_mdp = len(head) == 3 and all(word.isdecimal() for word in head) and lines and len(lines[0][1]) > 3
@@ -48,9 +57,11 @@ def read_ctmc(content: bytes) -> Any:
         )
     if not is_storm:
         require_room(*map(int, head))
+
     moves = [move for line, words in lines for move in _moves(line, words, first)]
     if not is_storm and len(moves) != int(head[1]):
         raise ValueError(f"it announces {int(head[1]):,} transitions and lists {len(moves):,}")
+
     matrix = as_matrix(moves, None if is_storm else int(head[0]))
     if (
         not named
@@ -58,12 +69,17 @@ def read_ctmc(content: bytes) -> Any:
         and np.allclose(matrix.sum(axis=1), 1)
     ):
         warn("the entries of each state sum to 1, so this may be a DTMC; they were read as rates")
+
     return matrix
 
 
 def _moves(line: int, words: list[str], first: int) -> list[Move]:
     is_row = len(words) == 1 or ":" in words[1]
-    pairs = [word.split(":")[:2] for word in words[1:]] if is_row else [words[1:3][::-1]]
+    if is_row:
+        pairs = [word.split(":")[:2] for word in words[1:]]
+    else:
+        pairs = [words[1:3][::-1]]
+
     # What follows a rate is the name of an action.
     is_regular = is_row or (len(words) <= 4 and not re.match(r"[\d.,/]", "".join(words[3:])))
     if not (
@@ -72,6 +88,7 @@ def _moves(line: int, words: list[str], first: int) -> list[Move]:
         and words[0].isdecimal()
     ):
         raise ValueError(f"line {line} is not 'source target rate', nor 'source rate:target ...'")
+
     return [
         (line, int(words[0]) - first, int(target) - first, whole_numeral(rate, line))
         for rate, target in pairs
@@ -84,19 +101,26 @@ def export(chain: Any, stream: BinaryIO, about: str) -> None:
     """
     if isinstance(chain, ME):
         chain = chain.to_ph()
-    if (atom := float(chain.cdf(0))) > 0:
+    atom = float(chain.cdf(0))
+    if atom > 0:
         raise ValueError(
             f"a PRISM model cannot end in no time, and this distribution has a mass of {atom:.3g} at zero"
         )
-    n, discrete = chain.order, isinstance(chain, ADPH)
+
+    n = chain.order
+    discrete = isinstance(chain, ADPH)
     if isinstance(chain, ADPH):
         moves = scipy.sparse.diags_array(
             [1 - chain.p, chain.p], offsets=[0, 1], shape=(n, n + 1), format="csr"
         )
-        first, reward = chain.alpha @ moves, chain.step
+        first = chain.alpha @ moves
+        reward = chain.step
     else:
-        moves, rates, reward = chain._chain.closed().moves[:n], chain._chain.rates, 1.0
+        moves = chain._chain.closed().moves[:n]
+        rates = chain._chain.rates
+        reward = 1.0
         first = chain.alpha @ moves + np.append(chain.alpha * (rates.max() - rates), 0)
+
     table = scipy.sparse.vstack([scipy.sparse.csr_array(first[None]), moves], format="csr")
     table.eliminate_zeros()
     commands = []
@@ -105,6 +129,7 @@ def export(chain: Any, stream: BinaryIO, about: str) -> None:
         updates = zip(table.data[span].tolist(), table.indices[span].tolist(), strict=True)
         choices = "\n    + ".join(f"{rate!r} : (phase'={to + 1})" for rate, to in updates)
         commands.append(f"  [] phase={state} -> {choices};")
+
     lines = [
         f"// {about}",
         *([] if discrete else ["// Storm reads it in its PRISM compatibility mode: storm --prism FILE -pc."]),

@@ -16,11 +16,14 @@ def export(chain: Any, stream: BinaryIO, about: str) -> None:
         items = list(map(repr, values.tolist()))
         return "c(\n  " + ",\n  ".join(", ".join(items[k : k + 5]) for k in range(0, len(items), 5)) + "\n)"
 
-    n, alpha, matrix = chain.order, _at_most_one(chain.alpha), chain.generator().tocoo()
+    n = chain.order
+    alpha = _at_most_one(chain.alpha)
+    matrix = chain.generator().tocoo()
     if n > _MOST_PHASES:
         raise ValueError(
             f"R takes a dense matrix, so the limit is {_MOST_PHASES:,} phases, not {n:,}; use .mtx"
         )
+
     lines = [
         f"# {about}",
         "# After source(), use matrixdist::ph(alpha = alpha, S = S) or actuar::pphtype(q, prob = alpha, rates = S).",

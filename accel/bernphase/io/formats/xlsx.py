@@ -22,7 +22,8 @@ def read_columns(content: bytes, request: Request) -> Columns:
     with parsing(".xlsx file"):
         unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
     require_size(unpacked)
-    sheet, decimal = request.sheet, request.decimal or "."
+    sheet = request.sheet
+    decimal = request.decimal or "."
     with parsing(".xlsx file"):
         book = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         tables: dict[str, list[list[str]]] = {}
@@ -31,6 +32,7 @@ def read_columns(content: bytes, request: Request) -> Columns:
             if sheet is None or page.title.strip().casefold() == sheet.strip().casefold():
                 rows = [[_as_text(cell, decimal) for cell in row] for row in page.iter_rows(values_only=True)]
                 tables |= {page.title: rows} if any(map(any, rows)) else {}
+
     if len(tables) != 1:
         listing = ", ".join(map(repr, book.sheetnames))
         raise ValueError(f"choose a sheet that has data, with `sheet`; its sheets are {listing}")
@@ -39,4 +41,8 @@ def read_columns(content: bytes, request: Request) -> Columns:
 
 def _as_text(cell: object, decimal: str) -> str:
     """The decimal mark is that of the cells of text, so numbers are written with it too."""
-    return "" if cell is None else str(cell).replace(".", decimal) if isinstance(cell, float) else str(cell)
+    if cell is None:
+        return ""
+    if isinstance(cell, float):
+        return str(cell).replace(".", decimal)
+    return str(cell)

@@ -74,6 +74,7 @@ def find_column(names: list[str], wanted: str) -> int:
         )
     if len(matches) > 1:
         raise ValueError(f"{len(matches)} columns are called {wanted!r}; rename one")
+
     return matches[0]
 
 
@@ -88,6 +89,7 @@ def choose_columns(request: Request, names: list[str], cells: list[list[str]]) -
         chosen = {"times": _only_candidate(request, names, cells, others, hinted)} | chosen
     if len(set(chosen.values())) < len(chosen):
         raise ValueError("one column was named for two purposes; give each its own")
+
     for k, role in hinted.items():
         if role not in chosen and k != chosen["times"] and not (role == "status" and "until" in chosen):
             as_if = (
@@ -96,6 +98,7 @@ def choose_columns(request: Request, names: list[str], cells: list[list[str]]) -
             request.warn(
                 f"the column {names[k]!r} looks like a {role}; unless you name it with `{role}`, {as_if}"
             )
+
     if "status" in chosen and re.search("cens|susp|alive|surviv", plain_name(names[chosen["status"]])):
         request.warn(
             f"a true {names[chosen['status']]!r} was taken to mean that the end was seen; if not, invert it"
@@ -115,11 +118,10 @@ def _likely_role(name: str, cells: list[str]) -> str:
         return "status"
     if len(kinds) == 2 and all(map(is_status, kinds)) and len(cells) > 3:
         return "status"
-    return (
-        "count"
-        if _COUNT_NAME.fullmatch(name) and all(re.fullmatch(r"[\d,' ]+(\.0*)?", kind) for kind in kinds)
-        else ""
-    )
+    if _COUNT_NAME.fullmatch(name) and all(re.fullmatch(r"[\d,' ]+(\.0*)?", kind) for kind in kinds):
+        return "count"
+
+    return ""
 
 
 def _only_candidate(
@@ -150,9 +152,12 @@ def _only_candidate(
     rules: tuple[Callable[[int], bool], ...] = (is_id, is_label, hinted.__contains__, is_time_of_day)
     for gives_way in rules:
         candidates = [k for k in candidates if not gives_way(k)] or candidates
+
     if len(candidates) > 1:
         raise ValueError(f"it has several columns ({_listing(names)}); choose one with `column`")
-    k, rest = candidates[0], [j for j in others if j not in found and any(map(str.strip, cells[j]))]
+
+    k = candidates[0]
+    rest = [j for j in others if j not in found and any(map(str.strip, cells[j]))]
     if is_id(k) and rest and (names[k] or rest[-1] > k):
         unread = rest[-1]
     else:
@@ -166,9 +171,13 @@ def _only_candidate(
             if 2 * sum(bool(re.match(r"[^\w#]{0,3}\d", c) and not _DATE.match(c)) for c in cells[j])
             > len(cells[j])
         )
-        unread = next(numerals, -1) if could_be_id else -1
+        if could_be_id:
+            unread = next(numerals, -1)
+        else:
+            unread = -1
     if is_id(k) and unread < 0 and names[k]:
-        if empty := [names[j] for j in others if j not in found and names[j]]:
+        empty = [names[j] for j in others if j not in found and names[j]]
+        if empty:
             raise ValueError(
                 f"the column {empty[0]!r} has no values, and {names[k]!r} is no data; give `column` if it is"
             )
@@ -178,6 +187,7 @@ def _only_candidate(
             f"its only column of numbers, {names[k]!r}, may be no data, and {names[unread]!r} has cells such as "
             f"{reprlib.repr(next(filter(str.strip, cells[unread])))} that we cannot read; mend those, or give `column`"
         )
+
     return k
 
 
@@ -187,31 +197,36 @@ def from_arrays(request: Request, names: list[str], take: Callable[[int], Any], 
     values = {role: np.asarray(take(k)).ravel() for role, k in chosen.items()}
     if len({len(one) for one in values.values()}) > 1:
         raise ValueError("the columns that were named differ in length")
+
     for role, one in values.items():
         if one.dtype.kind == "m":
             values[role] = one / np.timedelta64(1, "s")
             request.warn("timedeltas were read as seconds")
         elif one.dtype.kind not in ("biuf" if role == "status" else "iuf"):
             raise ValueError(f"{names[chosen[role]]!r} holds {one.dtype}, and not real numbers")
+
     for k, name in enumerate(names):
-        role = (
-            "status"
-            if _STATUS_NAME.fullmatch(plain_name(name))
-            else "count" * bool(_COUNT_NAME.fullmatch(name) and name != "n")
-        )
+        if _STATUS_NAME.fullmatch(plain_name(name)):
+            role = "status"
+        else:
+            role = "count" * bool(_COUNT_NAME.fullmatch(name) and name != "n")
         if role and role not in chosen and k not in chosen.values():
             request.warn(f"{name!r} looks like a {role}; if it is one, name it with `{role}`")
+
     return Columns(names[times], {role: one.astype(float) for role, one in values.items()})
 
 
 def only_or_named(names: list[str], request: Request, candidates: list[int]) -> int:
     if request.column is not None:
         return find_column(names, request.column)
+
     taken = [find_column(names, name) for name in request.roles.values()]
-    if len(candidates := [k for k in candidates if k not in taken]) != 1:
+    candidates = [k for k in candidates if k not in taken]
+    if len(candidates) != 1:
         raise ValueError(
             f"it has several columns ({_listing(names)}); choose one with `column`"
             if candidates
             else "it has no column of numbers"
         )
+
     return candidates[0]

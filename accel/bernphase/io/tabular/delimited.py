@@ -29,6 +29,7 @@ def decode(content: bytes, encoding: str | None = None) -> str:
         encoding = "utf-16"
     elif encoding is None and opening.count(0) > len(opening) / 4:
         encoding = "utf-16-le" if opening[1::2].count(0) > opening[::2].count(0) else "utf-16-be"
+
     try:
         text = content.decode(encoding or "utf-8")
     except LookupError:
@@ -39,6 +40,7 @@ def decode(content: bytes, encoding: str | None = None) -> str:
                 f"this is not a text file in {encoding}; give `encoding`, or save it as CSV"
             ) from None
         text = content.decode("cp1252", errors="replace")
+
     if "\0" in text:
         raise ValueError("this is not a text file, nor of a format that we know; save it as CSV or .xlsx")
     return text.lstrip("\ufeff").removesuffix("\x1a")
@@ -51,9 +53,13 @@ def split_text(text: str, column: str | None, decimal: str | None) -> tuple[str,
     lines = [
         line for line in lines if line.strip() and not re.match(r"```|#(?!([\w-]*\d[\w-]*)?[,;|\t])", line)
     ]
-    delimiter = declared[1] if declared else _guess_delimiter(lines, column, decimal)
+    if declared:
+        delimiter = declared[1]
+    else:
+        delimiter = _guess_delimiter(lines, column, decimal)
     if not delimiter and re.search(r'"[\d.]+,[\d,.]+"', text[:200_000]):
         delimiter = ","  # only a writer that separates by commas has to quote them
+
     # A StringIO would hold four bytes for every character.
     stream = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), encoding="utf-8", newline="")
     if delimiter == " ":
@@ -72,7 +78,9 @@ def read_in_bulk(
     """The columns in all later lines by NumPy's parser, or None if any line needs a closer look."""
     if delimiter == " " or delimiter == decimal:
         return None
+
     rest = "".join(re.split(r"\r\n?|\n", text, maxsplit=after_line)[after_line:])
+
     # A row that lacks its first cell may be a total.
     is_ragged = bool(delimiter) and 0 not in parsers and any(ending + delimiter in rest for ending in "\r\n")
     if (
@@ -83,6 +91,7 @@ def read_in_bulk(
         or may_hold_summaries(rest)
     ):
         return None
+
     lines = io.TextIOWrapper(
         io.BytesIO(rest.replace(decimal, ".").encode(errors="replace")), encoding="utf-8"
     )
@@ -99,8 +108,11 @@ def read_in_bulk(
         ).T
     except ValueError:
         return None
+
     regular = rest.count(delimiter or ";") == values.shape[1] * (width - 1)
-    return values if regular and np.isfinite(values[[k not in special for k in parsers]]).all() else None
+    if regular and np.isfinite(values[[k not in special for k in parsers]]).all():
+        return values
+    return None
 
 
 def _guess_delimiter(lines: list[str], column: str | None, decimal: str | None) -> str:
@@ -109,8 +121,10 @@ def _guess_delimiter(lines: list[str], column: str | None, decimal: str | None) 
     for mark in "\t;|":
         if sum(mark in line for line in body) > len(body) / 2:
             return mark
+
     if _is_one_column_with_units(lines, column):
         return ""
+
     words = [line.split() for line in body]
     aligned = (
         len({len(line) for line in words}) == 1 and len(words[0]) > 1 and not all(map(is_number, body[-5:]))
@@ -123,6 +137,7 @@ def _guess_delimiter(lines: list[str], column: str | None, decimal: str | None) 
     )
     if aligned and not commas_between and all(any(map(quantity, line)) for line in words[1:]):
         return " "
+
     numeric = [line for line in lines if _SPLIT_NUMBER.fullmatch(line)]
     if not any("," in line for line in body):
         return ""
@@ -130,6 +145,7 @@ def _guess_delimiter(lines: list[str], column: str | None, decimal: str | None) 
         "," in line for line in lines if line not in numeric
     ):
         return ","
+
     # Every comma stands between digits, and no header has one.
     if decimal == "," or len(numeric) < len(lines) or not all("," in line for line in numeric):
         return ""
@@ -137,6 +153,7 @@ def _guess_delimiter(lines: list[str], column: str | None, decimal: str | None) 
         raise ValueError(
             f"the comma in {numeric[0]!r} may mark decimals or columns; give `decimal=','` or `column=1`"
         )
+
     return ","
 
 
@@ -149,9 +166,13 @@ def _is_one_column_with_units(lines: list[str], column: str | None) -> bool:
         for one, line in zip(found[first:], lines[first:], strict=True)
     ):
         return False
-    header = lines[first - 1] if 0 < first < len(lines) else ""
+    if 0 < first < len(lines):
+        header = lines[first - 1]
+    else:
+        header = ""
     if "," in header or (column and column.casefold() in header.casefold().split()[:-1] and column != header):
         return False
+
     return any(one and (one.unit or one.side) for one in found) and not any(
         re.search(r":\d\d,\d+$", line) and not header for line in lines
     )
@@ -176,5 +197,6 @@ def _csv_rows(stream: Iterable[str], delimiter: str, skip_first: bool, odd_quote
         raise ValueError(
             f"line {reader.line_num} is not valid CSV, or a quotation mark is never closed: {error}"
         ) from None
+
     if cells and re.search("[\r\n]", cells[-1]) and odd_quotes:
         raise ValueError("a quotation mark is never closed")

@@ -58,11 +58,15 @@ def first_data_row(rows: Sequence[list[str]], request: Request) -> int:
         and plain_name(column) in map(plain_name, cells)
         and not (is_number(column) and len(cells) >= int(column[:9] if column.isdecimal() else 10**9))
     ]
+
     # A title may be the column's name too, but is narrower than the table.
-    if named := [k for k in named if len(rows[k]) >= len(rows[-1]) - 1][:2]:
+    named = [k for k in named if len(rows[k]) >= len(rows[-1]) - 1][:2]
+    if named:
         return (named[-1] if named[-1] == named[0] + 1 else named[0]) + 1
+
     later = [cells for cells in rows[len(rows) // 2 :] if not any(map(_summary_kind, cells))] or rows
     numeric = {k for cells in later for k, cell in enumerate(cells) if quantity(cell)}
+
     # A few numbers among labels, as in #101 and 102, do not make a column that the first row must fill.
     numeric = {
         k
@@ -81,6 +85,7 @@ def first_data_row(rows: Sequence[list[str]], request: Request) -> int:
     start = next(
         (k for k, cells in enumerate(rows) if is_data(cells) and any(map(quantity, cells))), len(rows)
     )
+
     # Rows with a bad or missing cell are data too, and must not pass for a header.
     while 0 < start < len(rows):
         above = rows[start - 1]
@@ -92,13 +97,12 @@ def first_data_row(rows: Sequence[list[str]], request: Request) -> int:
 
 def is_numeric_header(rows: Sequence[list[str]]) -> bool:
     """Whether the first row names its columns by years, or by 0, 1, … as pandas does, and is unlike the rest."""
-    first, rest = (
-        [cell.strip() for cell in rows[0]],
-        [cells for cells in rows[1:] if len(cells) == len(rows[0])],
-    )
+    first = [cell.strip() for cell in rows[0]]
+    rest = [cells for cells in rows[1:] if len(cells) == len(rows[0])]
     names = {k: int(cell) for k, cell in enumerate(first) if re.fullmatch(r"\d{1,4}", cell)}
     if not (rest and names) or sum(map(bool, map(quantity, first))) > len(names):
         return False
+
     below = {k: [cells[k].strip() for cells in rest if quantity(cells[k])] for k in names}
     has_fractions = any(cells and not any(map(str.isdigit, cells)) for cells in below.values())
     if list(names.values()) == list(range(len(names))):
@@ -133,7 +137,11 @@ def may_hold_summaries(text: str) -> bool:
 def _summary_kind(cell: str, is_first: bool = False) -> str:
     name = plain_name(cell).strip("* ")
     found = _SUMMARY.fullmatch(name) or (is_first and _LONG_SUMMARY.fullmatch(name))
-    return "" if not found else "extreme" if found[1] else "other"
+    if not found:
+        return ""
+    if found[1]:
+        return "extreme"
+    return "other"
 
 
 class Summaries:
@@ -143,16 +151,22 @@ class Summaries:
         # A column in which the very first row says "total" holds kinds of data.
         self._labels = [k for k, cell in enumerate(first) if k != chosen and not _summary_kind(cell, True)]
         self._has_first_cell = chosen > 0 and bool(first[0].strip())
-        self._count, self._run, self._total, self._subtotal = 0, 0, 0.0, 0.0
+        self._count = 0
+        self._run = 0
+        self._total = 0.0
+        self._subtotal = 0.0
 
     def is_labelled(self, cells: list[str], value: float, earlier: Sequence[float]) -> bool:
         """Max and Min are names too, so those count only beside a value that came before."""
         labels = [cells[k] for k in self._labels if k < len(cells) and cells[k][:1] not in "0123456789"]
         labels += [cells[0]] * bool(self._labels[:1] == [0] and cells[0][-1:].isalpha())
         for k, cell in enumerate(labels):
-            if (kind := _summary_kind(cell, not k)) == "other" or (kind and value in earlier[-100_000:]):
-                self._run, self._subtotal = 0, 0.0
+            kind = _summary_kind(cell, not k)
+            if kind == "other" or (kind and value in earlier[-100_000:]):
+                self._run = 0
+                self._subtotal = 0.0
                 return True
+
         return False
 
     def is_unlabelled(self, cells: list[str], value: float) -> bool:
@@ -164,9 +178,13 @@ class Summaries:
                 self._total / self._count * (self._count > 3),
             )
             if any(math.isclose(value, one, rel_tol=1e-9) for one in sums):
-                self._run, self._subtotal = 0, 0.0
+                self._run = 0
+                self._subtotal = 0.0
                 return True
         if value == value:
-            self._count, self._run = self._count + 1, self._run + 1
-            self._total, self._subtotal = self._total + value, self._subtotal + value
+            self._count = self._count + 1
+            self._run = self._run + 1
+            self._total = self._total + value
+            self._subtotal = self._subtotal + value
+
         return False

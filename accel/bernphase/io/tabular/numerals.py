@@ -45,6 +45,7 @@ def parse(cell: str, decimal: str, line: int) -> float:
         return value
     if text.lower() in _MISSING:
         return math.nan
+
     hint = f" with the decimal mark {decimal!r}; make the marks agree, or give `decimal`"
     other = "; we read numbers, clock times such as 0:02:05, units of time and currencies, but no dates"
     raise ValueError(
@@ -55,15 +56,17 @@ def parse(cell: str, decimal: str, line: int) -> float:
 def whole_numeral(word: str, line: int) -> float:
     """A number as programs write it: with Fortran's D, as a fraction, or with a decimal comma that is plainly one."""
     number = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?"
-    text = (
-        word.replace(",", ".")
-        if len(_readings(word)) == 1 and word.count(",") == 1 and "." not in word
-        else word
-    )
-    if found := re.fullmatch(rf"({number})(?:/({number}))?", text, re.ASCII):
+    if len(_readings(word)) == 1 and word.count(",") == 1 and "." not in word:
+        text = word.replace(",", ".")
+    else:
+        text = word
+
+    found = re.fullmatch(rf"({number})(?:/({number}))?", text, re.ASCII)
+    if found:
         above, below = (float(part.lower().replace("d", "e")) for part in found.groups("1"))
         if below:
             return above / below
+
     raise ValueError(f"line {line}: {reprlib.repr(word)} is not a number; write it as 1.5, 1.5e-3 or 3/2")
 
 
@@ -74,19 +77,28 @@ def decimal_mark(
     cells = [cell for _, cell in own]
     unclear = [(line, cell) for line, cell in own if re.search("[.,]", cell) and len(_readings(cell)) == 2]
     for evidence in (cells, others if unclear else ()):
-        if marks := [readings[0] for cell in evidence if len(readings := _readings(cell)) == 1]:
+        marks = [readings[0] for cell in evidence if len(readings := _readings(cell)) == 1]
+        if marks:
             return max(".,", key=marks.count)
+
     if not unclear:
-        return "," if delimiter == ";" else "."
+        if delimiter == ";":
+            return ","
+        return "."
+
     line, cell = unclear[0]
     mark = "," if "," in cell else "."
     if is_money:  # which has two decimals, not three
-        return "." if mark == "," else ","
+        if mark == ",":
+            return "."
+        return ","
     if mark == ("," if delimiter == ";" else "."):
         return mark
+
     # Thousands come with smaller whole numbers, and decimals seldom do.
     if mark == "," and delimiter == "," and any(re.fullmatch(r"\d{2,3}", tidy(cell)) for cell in cells):
         return "."
+
     raise ValueError(
         f"line {line}: the {mark!r} in {cell!r} may mark decimals or thousands; give `decimal='.'` or `decimal=','`"
     )

@@ -34,7 +34,8 @@ TIME_UNITS = {
     for name in names.split()
     for ending in (("", "s") if len(name) > 1 and not name.endswith("s") else ("",))
 }
-_CLOCK, _SHORT_CLOCK = "clock times", "clock times of two parts"
+_CLOCK = "clock times"
+_SHORT_CLOCK = "clock times of two parts"
 _STATUS = dict.fromkeys(("1", "true", "t", "yes", "y"), 1.0) | dict.fromkeys(
     ("0", "false", "f", "no", "n"), 0.0
 )
@@ -69,35 +70,51 @@ def quantity(cell: str) -> Quantity | None:
         return Quantity(cell)
     if len(cell) > 80 or not (marked := _MARKED.fullmatch(tidy(cell).lower())):
         return None
+
     mark, text, plus = marked.groups()
-    found = Quantity(text) if is_number(text) else _with_a_unit(text)
+    if is_number(text):
+        found = Quantity(text)
+    else:
+        found = _with_a_unit(text)
     if found is None or not is_number(found.numeral) or (mark and plus):
         return None
+
     return found._replace(side=-1 if mark in ("<", "≤") else int(bool(mark or plus)))
 
 
 def _with_a_unit(text: str) -> Quantity | None:
-    if price := _PRICE.fullmatch(text):
-        return Quantity(price[1] + price[3], price[2]) if price[2] else Quantity(price[4], price[5])
-    if iso := _ISO.fullmatch(text):
+    price = _PRICE.fullmatch(text)
+    if price:
+        if price[2]:
+            return Quantity(price[1] + price[3], price[2])
+        return Quantity(price[4], price[5])
+
+    iso = _ISO.fullmatch(text)
+    if iso:
         text = "".join(iso.groups(""))
-    parts, at = [], 0
+
+    parts = []
+    at = 0
     while (part := _PART.match(text, at)) and part[2] in TIME_UNITS:
         parts.append((part[1], TIME_UNITS[part[2]]))
         at = part.end()
+
     if at == len(text) and len(parts) == 1:
         return Quantity(*parts[0])
+
     clock = _TIME.fullmatch(text, at)
     if not (clock or (parts and at == len(text))) or not all(
         re.fullmatch(r"\d+([.,]\d+)?", n) for n, _ in parts
     ):
         return None
+
     seconds = sum(float(numeral.replace(",", ".")) * _SECONDS[unit] for numeral, unit in parts)
     if clock:
         days, hours, minutes, whole, fraction = clock.groups("0")
         if parts and not clock[2]:
             return None
         seconds += int(days) * _DAY + int(hours) * 3600 + int(minutes) * 60 + float(f"{whole}.{fraction}")
+
     return Quantity("0", _SHORT_CLOCK if clock and not (clock[2] or clock[5]) else _CLOCK, 0, seconds)
 
 
@@ -105,30 +122,37 @@ class TimeCells:
     """A column of times or amounts. Only the cells that are not plain numbers come here, and their units are kept."""
 
     def __init__(self, name: str, decimal: str) -> None:
-        self.name, self._decimal = name, decimal
+        self.name = name
+        self._decimal = decimal
         #: By unit, and by side, the positions of its cells.
         self.units: dict[str, array.array[int]] = {}
         self.sides: dict[int, array.array[int]] = {}
         self.first_marked = ""
 
     def value(self, cell: str, line: int, position: int) -> float:
-        if (found := quantity(cell)) is None:
+        found = quantity(cell)
+        if found is None:
             return parse(cell, self._decimal, line)
         if found.unit:
             self.units.setdefault(found.unit, array.array("q")).append(position)
         if found.side:
             self.sides.setdefault(found.side, array.array("q")).append(position)
             self.first_marked = self.first_marked or f"line {line}: {reprlib.repr(cell)}"
+
         return parse(found.numeral, self._decimal, line) + found.seconds
 
 
 def to_one_unit(columns: Sequence[tuple[TimeCells, Floats]], say: Callable[[str], None]) -> None:
     """One unit leaves the numbers as they are. Clock times, and several units of time, become seconds."""
-    if not (units := list(dict.fromkeys(unit for cells, _ in columns for unit in cells.units))):
+    units = list(dict.fromkeys(unit for cells, _ in columns for unit in cells.units))
+    if not units:
         return
-    listing, is_money = ", ".join(units), len(units) == 1 and Quantity("", units[0]).is_money
+
+    listing = ", ".join(units)
+    is_money = len(units) == 1 and Quantity("", units[0]).is_money
     if not all(unit in (*_SECONDS, _CLOCK, _SHORT_CLOCK) for unit in units) and len(units) > 1:
         raise ValueError(f"its values are in different units ({listing}); convert them to one")
+
     in_seconds = len(units) > 1 or units[0] in (_CLOCK, _SHORT_CLOCK)
     for cells, values in columns:
         is_bare = np.isfinite(values) & (values != 0)
@@ -138,6 +162,7 @@ def to_one_unit(columns: Sequence[tuple[TimeCells, Floats]], say: Callable[[str]
             is_bare[at] = False
             if in_seconds:
                 values[at] *= 60 if is_hours and unit == _SHORT_CLOCK else _SECONDS.get(unit, 1)
+
         if is_bare.any() and not is_money and (in_seconds or cells.units):
             raise ValueError(
                 f"{values[is_bare][0]:g} in the column {cells.name!r} has no unit, where others have ({listing}); give "
@@ -147,15 +172,20 @@ def to_one_unit(columns: Sequence[tuple[TimeCells, Floats]], say: Callable[[str]
             say(
                 f"in {cells.name!r}, a time such as 2:05 was read as minutes and seconds; for hours, write 2:05:00"
             )
+
     say(f"values in {listing} were read as " + ("seconds" if in_seconds else "plain numbers"))
 
 
 def status(cell: str, line: int) -> float:
     """1 if the end was seen, 0 if not, and NaN if the cell is missing."""
-    if (value := _STATUS.get(word := tidy(cell).lower())) is not None:
+    value = _STATUS.get(word := tidy(cell).lower())
+    if value is not None:
         return value
     if re.fullmatch(r"[01]([.,]0*)?(e[+-]?0+)?", word) or is_missing(word):
-        return float(word[0]) if word[:1].isdigit() else math.nan
+        if word[:1].isdigit():
+            return float(word[0])
+        return math.nan
+
     raise ValueError(
         f"line {line}: the status {reprlib.repr(cell)} is none of 1/0, true/false and yes/no; write 1 where the end "
         "was seen, and 0 where it was not"

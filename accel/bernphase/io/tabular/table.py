@@ -38,12 +38,14 @@ def read_table(rows: Rows, request: Request, delimiter: str, text: str = "") -> 
         )
     if len(body) > 1 and header and layout.is_row_of_units(body[0][1], column):
         request.warn(f"line {body.pop(0)[0]} is a row of units, and was left out")
+
     reader = _Reader(request, names, chosen, cells, _decimal(request, body, chosen, delimiter))
     reader.note_lookalikes(above, "stand above the header")
     reader.read(body, header)
     is_long = bool(text) and len(opening) == _OPENING_ROWS
     if not (is_long and reader.read_in_bulk(text, delimiter, body[-1][0])):
         reader.read(rows, header)
+
     return reader.finished()
 
 
@@ -54,8 +56,10 @@ def _split(
     plain = [row for row in opening if not layout.is_comment(row[1])]
     if not plain:
         raise ValueError("the file is empty")
+
     rows = [cells for _, cells in plain]
-    if (start := layout.first_data_row(rows, request)) == len(rows):
+    start = layout.first_data_row(rows, request)
+    if start == len(rows):
         raise ValueError(
             "it has a header and no data, or no column of numbers; we read no dates, so subtract those"
         )
@@ -63,8 +67,14 @@ def _split(
         start = 1
         if request.column is not None:
             request.warn(f"line {plain[0][0]} was taken for the header, and not for data")
+
     at = opening.index(plain[max(start - 1, 0)])
-    above, body, header = opening[:at], opening[at + bool(start) :], plain[start - 1] if start else None
+    above = opening[:at]
+    body = opening[at + bool(start) :]
+    if start:
+        header = plain[start - 1]
+    else:
+        header = None
     if not start and above:  # NumPy and loggers write the header as a comment
         cells = layout.uncommented(above[-1][1])
         if (
@@ -75,7 +85,9 @@ def _split(
             header = above.pop()[0], cells
     if header is None:
         return [str(k + 1) for k in range(len(rows[0]))], None, above, body
+
     names = [cell.strip() for cell in header[1]]
+
     # R writes no name for the row names.
     has_row_names = (
         all(len(cells) == len(names) + 1 for cells in rows[start:])
@@ -95,7 +107,8 @@ def _decimal(request: Request, body: list[Row], chosen: dict[str, int], delimite
         for role, k in chosen.items()
         if role != "status" and k < len(cells) and (one := quantity(cells[k]))
     ]
-    own, others = [(line, one.numeral) for line, one in found], (cell for _, cells in body for cell in cells)
+    own = [(line, one.numeral) for line, one in found]
+    others = (cell for _, cells in body for cell in cells)
     return request.decimal or decimal_mark(own, others, delimiter, any(one.is_money for _, one in found))
 
 
@@ -105,8 +118,12 @@ class _Reader:
     def __init__(
         self, request: Request, names: list[str], chosen: dict[str, int], cells: list[list[str]], decimal: str
     ) -> None:
-        self._request, self._width, self._chosen, self._decimal = request, len(names), chosen, decimal
-        self._name, self._values = names[chosen["times"]], {role: array.array("d") for role in chosen}
+        self._request = request
+        self._width = len(names)
+        self._chosen = chosen
+        self._decimal = decimal
+        self._name = names[chosen["times"]]
+        self._values = {role: array.array("d") for role in chosen}
         self._times = {
             role: TimeCells(names[k], decimal)
             for role, k in chosen.items()
@@ -115,6 +132,7 @@ class _Reader:
         self._summaries = layout.Summaries([column[0] for column in cells], chosen["times"])
         self._numeric = {chosen["times"], *(k for k, column in enumerate(cells) if quantity(column[0]))}
         self._left_out: dict[str, list[int]] = {}
+
         # Mixed units may stand in a column of their own.
         units = {cell.strip().lower() for column in cells[chosen["times"] + 1 :][:1] for cell in column} - {
             ""
@@ -133,11 +151,16 @@ class _Reader:
                 self._left_out.setdefault(f"may be data, but {why}", []).append(line)
 
     def _value(self, role: str, cells: list[str], line: int) -> float:
-        cell = cells[k] if (k := self._chosen[role]) < len(cells) else ""
+        k = self._chosen[role]
+        if k < len(cells):
+            cell = cells[k]
+        else:
+            cell = ""
         if role == "status":
             return status(cell, line)
         if self._has_units and role == "times" and not is_missing(cell):
             cell = " ".join(cells[k : k + 2])
+
         # Nearly every cell is a plain number, and that path has to be quick.
         try:
             value = float(cell if self._decimal == "." else cell.replace(".", "!").replace(",", "."))
@@ -145,6 +168,7 @@ class _Reader:
                 return value
         except ValueError:
             pass
+
         if role == "count":
             return parse(cell, self._decimal, line)
         return self._times[role].value(cell, line, len(self._values[role]))
@@ -152,14 +176,19 @@ class _Reader:
     def _is_summary(self, cells: list[str]) -> bool:
         if not layout.may_hold_summaries("".join(cells)):
             return False
-        found, value = quantity("".join(cells[self._chosen["times"] :][:1])), math.nan
+        found = quantity("".join(cells[self._chosen["times"] :][:1]))
+        value = math.nan
         with contextlib.suppress(ValueError):
-            value = parse(found.numeral, self._decimal, 0) + found.seconds if found else value
+            if found:
+                value = parse(found.numeral, self._decimal, 0) + found.seconds
         return self._summaries.is_labelled(cells, value, self._values["times"])
 
     def read(self, rows: Iterable[Row], header: Row | None) -> None:
         for line, cells in rows:
-            first = cells[0].lstrip()[:1] if cells else ""
+            if cells:
+                first = cells[0].lstrip()[:1]
+            else:
+                first = ""
             if not first.isdigit():
                 if layout.is_blank(cells) or (header and cells == header[1]):
                     continue
@@ -173,11 +202,13 @@ class _Reader:
                 raise ValueError(
                     f"line {line} has {len(cells)} fields, and the table has {self._width} columns"
                 )
+
             values = [self._value(role, cells, line) for role in self._chosen]
             if self._summaries.is_unlabelled(cells, values[0]):
                 self._left_out.setdefault("", []).append(line)
                 self._forget(len(self._values["times"]))
                 continue
+
             for column, value in zip(self._values.values(), values, strict=True):
                 column.append(value)
 
@@ -191,6 +222,7 @@ class _Reader:
         """Whether all later lines were regular enough."""
         if self._has_units:
             return False
+
         special: dict[str, Callable[[str], float]] = {
             "status": functools.cache(lambda cell: status(cell, 0)),
             "until": lambda cell: (
@@ -199,6 +231,7 @@ class _Reader:
         }
         parsers = {k: special.get(role) for role, k in self._chosen.items()}
         found = read_in_bulk(text, delimiter, after_line, parsers, self._width, self._decimal)
+
         for column, values in zip(self._values.values(), () if found is None else found, strict=False):
             column.frombytes(values.tobytes())
         return found is not None
@@ -209,6 +242,7 @@ class _Reader:
             self._forget(len(values["times"]) - 1)
             values = {role: column[:-1] for role, column in values.items()}
             self._request.warn("the last value is the sum of all others, so it was left out as a total")
+
         to_one_unit([(cells, values[role]) for role, cells in self._times.items()], self._request.warn)
         for why, lines in self._left_out.items():
             listing = ", ".join(map(str, lines[:5])) + (
@@ -218,13 +252,16 @@ class _Reader:
                 self._request.warn(f"line {listing} is a row of totals or statistics, and was left out")
             else:
                 self._request.warn(f"lines that {why or 'are totals or statistics'} were left out: {listing}")
+
         if marked := next(
             (cells for role, cells in self._times.items() if role != "times" and cells.sides), None
         ):
             raise ValueError(
                 f"{marked.first_marked} is censored, which only the times can be; for an open end, leave it empty"
             )
-        times, sides = self._times["times"], np.zeros(len(values["times"]))
+
+        times = self._times["times"]
+        sides = np.zeros(len(values["times"]))
         for side, positions in times.sides.items():
             sides[np.array(positions, int)] = side
         return Columns(self._name, values, sides if sides.any() else None, times.first_marked)

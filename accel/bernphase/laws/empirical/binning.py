@@ -29,16 +29,19 @@ def binned_times(x: Floats, weights: Floats, count: int) -> tuple[Floats, Floats
     """
     if len(x) <= count:
         return x, weights
+
     bins = _bins(x, weights, count // 4)
     totals = np.bincount(bins, weights)
     shares = weights / totals[bins]
     means = np.bincount(bins, shares * x)
     offsets = x / means[bins] - 1
     second, third = (np.bincount(bins, shares * offsets * offsets * factor) for factor in (1, offsets))
+
     # Gauss's rule: the nodes are the roots of d² − (third/second)·d − second.
     middle = third / (2 * second + 1e-300)
     reach = np.sqrt(middle * middle + second)
-    tilt, is_spread = middle / (reach + 1e-300), second > FEW_ROUNDINGS**2
+    tilt = middle / (reach + 1e-300)
+    is_spread = second > FEW_ROUNDINGS**2
     nodes = np.column_stack([middle - reach, middle + reach]) * is_spread[:, None] + 1
     parts = np.where(is_spread[:, None], np.column_stack([1 + tilt, 1 - tilt]) / 2, [1, 0]) * totals[:, None]
     kept = np.flatnonzero(parts)

@@ -8,7 +8,9 @@ import scipy
 from bernphase.inputs.notices import warn
 from bernphase_kernels.arrays import Bools, Floats, Ints
 
-_MOST_ROUNDS, _SETTLED = 300, 1e-12  # the least gain in a round, per observation
+# The least gain in a round, per observation.
+_MOST_ROUNDS = 300
+_SETTLED = 1e-12
 
 
 class Estimate(NamedTuple):
@@ -25,10 +27,8 @@ def kaplan_meier(
 ) -> Estimate:
     """`entries` are the rising, positive ages at which watching began."""
     times, which = np.unique(x, return_inverse=True)
-    deaths, not_yet = (
-        np.bincount(which, weights * ~censored),
-        np.append(entry_weights[::-1].cumsum()[::-1], 0),
-    )
+    deaths = np.bincount(which, weights * ~censored)
+    not_yet = np.append(entry_weights[::-1].cumsum()[::-1], 0)
     at_risk = np.bincount(which, weights)[::-1].cumsum()[::-1] - not_yet[np.searchsorted(entries, times)]
     hazards = deaths / np.maximum(at_risk, deaths + 1e-300)
     return Estimate(times, times, np.append(0, 1 - np.cumprod(np.where(hazards > 1 - 1e-12, 0, 1 - hazards))))
@@ -41,24 +41,27 @@ def turnbull(x: Floats, until: Floats, weights: Floats, entries: Floats, entry_w
     An entry counts as a right end.
     """
     lefts = np.where(until > x, np.nextafter(x, np.inf), x)
-    starts, rights = np.unique(lefts), np.unique(np.append(until, entries))
+    starts = np.unique(lefts)
+    rights = np.unique(np.append(until, entries))
     following = rights[np.searchsorted(rights, starts)]
     is_innermost = following < np.append(starts[1:], np.nan)
     is_innermost[-1] = True
-    starts, ends = starts[is_innermost], following[is_innermost]
+    starts = starts[is_innermost]
+    ends = following[is_innermost]
+
     # An entry divides by the chance of outliving it, which is a censored time of negative weight.
     first = np.append(np.searchsorted(starts, lefts), np.searchsorted(starts, entries, side="right"))
     last = np.append(np.searchsorted(ends, until, side="right"), np.full(len(entries), len(ends)))
     spans, which = np.unique(first * (len(ends) + 1) + last, return_inverse=True)
-    shares, (first, last) = (
-        np.bincount(which, np.append(weights, -entry_weights)) / weights.sum(),
-        np.divmod(spans, len(ends) + 1),
-    )
+    shares = np.bincount(which, np.append(weights, -entry_weights)) / weights.sum()
+    (first, last) = np.divmod(spans, len(ends) + 1)
     kept = (first < last) & (np.abs(shares) > 1e-300)
     ended = _likeliest_cdf(first[kept], last[kept], shares[kept], len(ends))
     starts = np.where(starts < ends, np.nextafter(starts, 0), starts)
     if ends[-1] == np.inf:
-        ends[-1], ended[-1] = starts[-1], ended[-2]
+        ends[-1] = starts[-1]
+        ended[-1] = ended[-2]
+
     return Estimate(starts, ends, ended)
 
 
@@ -71,20 +74,25 @@ def _likeliest_cdf(first: Ints, last: Ints, shares: Floats, count: int) -> Float
 
     def value(cdf: Floats) -> float:
         chances = cdf[last] - cdf[first]
-        return float((shares * np.log(chances)).sum()) if chances.min(initial=1) > 0 else -np.inf
+        if chances.min(initial=1) > 0:
+            return float((shares * np.log(chances)).sum())
+        return -np.inf
 
     def at_ends(values: Floats, sign: int) -> Floats:
         return np.add(
             np.bincount(last, values, count + 1), sign * np.bincount(first, values, count + 1), dtype=float
         )
 
-    cdf, reached = np.linspace(0, 1, count + 1), -np.inf
+    cdf = np.linspace(0, 1, count + 1)
+    reached = -np.inf
     for _ in range(_MOST_ROUNDS if count > 1 and is_seen.any() else 0):
         ratios = shares / (cdf[last] - cdf[first])
         seen, unseen = (-at_ends(ratios * part, -1).cumsum()[:-1] for part in (is_seen, ~is_seen))
         masses = np.diff(cdf) * seen / np.maximum(max(shares.sum(), 0) - unseen, 1e-12)
-        if value(trial := np.append(0, (totals := masses.cumsum()) / totals[-1])) >= value(cdf):
+        trial = np.append(0, (totals := masses.cumsum()) / totals[-1])
+        if value(trial) >= value(cdf):
             cdf = trial
+
         ratios = shares / (chances := cdf[last] - cdf[first])
         bends = at_ends(ratios / chances * is_seen, 1)[1:-1] + 1e-12
         goal = scipy.optimize.isotonic_regression(
@@ -95,9 +103,11 @@ def _likeliest_cdf(first: Ints, last: Ints, shares: Floats, count: int) -> Float
         )
         before = value(cdf)
         cdf = next((trial for trial in trials if value(trial) > before), cdf)
-        if (gain := -reached + (reached := value(cdf))) < _SETTLED:
+        gain = -reached + (reached := value(cdf))
+        if gain < _SETTLED:
             break
     else:
         if count > 1 and is_seen.any() and gain > 1e4 * _SETTLED:
             warn("Turnbull's estimate had not quite settled, so errors and summaries against it are rough")
+
     return np.minimum(cdf, 1)

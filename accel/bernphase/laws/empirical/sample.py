@@ -42,10 +42,18 @@ class Sample(Law):
     def described(self, label: str) -> "Sample":
         """With what a target must know of itself."""
         starts, ends, ended = self._estimate
-        self.label, knots = label, np.union1d(starts, ends) if self.has_intervals else ends
+        self.label = label
+        if self.has_intervals:
+            knots = np.union1d(starts, ends)
+        else:
+            knots = ends
+
         self.breakpoints = tuple(knots[knots > 0].tolist())
         self.support = float(starts[0]), math.inf if ended[-1] < 1 else float(ends[-1])
-        self.head_power = None if (starts[ends > 0][:1] == 0).any() or self.start else math.inf
+        if (starts[ends > 0][:1] == 0).any() or self.start:
+            self.head_power = None
+        else:
+            self.head_power = math.inf
         if ended[-1] < 1:
             self.horizon = float(ends[-1])
         else:
@@ -59,6 +67,7 @@ class Sample(Law):
         ):
             self.is_cut_short = True
             self.unproved = f"nobody was being watched just after {last:g}, so the estimate drops to 0 there"
+
         return self
 
     @cached_property
@@ -84,7 +93,9 @@ class Sample(Law):
     @cached_property
     def start(self) -> float:
         """The age before which nobody was watched. The estimate is of those who outlive it."""
-        return float(self.entries[0]) if self.entry_weights.sum() > self.count * (1 - 1e-12) else 0.0
+        if self.entry_weights.sum() > self.count * (1 - 1e-12):
+            return float(self.entries[0])
+        return 0.0
 
     @cached_property
     def unknown_moments(self) -> str:
@@ -99,11 +110,10 @@ class Sample(Law):
                 f"few were still watched at the last end, {self.support[1]:g}, and nothing is known beyond it"
             )
         if self.has_intervals or self.entries.size:
-            return (
-                "the times are known only within intervals"
-                if self.has_intervals
-                else "some were watched late"
-            )
+            if self.has_intervals:
+                return "the times are known only within intervals"
+            return "some were watched late"
+
         return ""
 
     @cached_property
@@ -129,6 +139,7 @@ class Sample(Law):
             values[is_inside] += (levels[k + 1] - levels[k]) * (
                 (x[is_inside] - starts[k]) / (ends[k] - starts[k])
             )
+
         return values
 
     def _is_inside(self, x: Floats, passed: Any) -> Bools:
@@ -154,7 +165,9 @@ class Sample(Law):
         return edges, self.sf(edges[:-1])
 
     def smooth_edges(self) -> Floats | None:
-        return np.array([0, *self.breakpoints]) if self.has_intervals else None
+        if self.has_intervals:
+            return np.array([0, *self.breakpoints])
+        return None
 
     def known_points(self, most: int) -> Floats:
         """At most about so many of the times at which the estimate is known."""
@@ -167,9 +180,12 @@ class Sample(Law):
     def positive(self, name: str) -> "Sample":
         """What a density is fitted to: all but the zeros, with weights that sum to 1."""
         kept = self.until > 0
-        x, until, weights = self.x[kept], self.until[kept], self.weights[kept]
+        x = self.x[kept]
+        until = self.until[kept]
+        weights = self.weights[kept]
         if np.isinf(until).all():
             raise ValueError(f"{name} is all zeros or censored, which leaves nothing to fit")
+
         times = np.append(x[x > 0], until[(until > x) & np.isfinite(until)])
         if not _TIME_LIMITS[0] < times.min() <= times.max() < _TIME_LIMITS[1]:
             raise ValueError(
@@ -180,6 +196,7 @@ class Sample(Law):
                 f"{self.atom:.3%} of the data is 0, where a density could make the likelihood unbounded; the zeros "
                 "are kept as a mass at zero"
             )
+
         total = weights.sum()
         return Sample(x, until, weights / total, self.entries, self.entry_weights / total)
 
@@ -207,11 +224,11 @@ class Sample(Law):
     @cached_property
     def mean(self) -> float:
         """The mean of the likeliest exponential, which is the sample's if that is complete."""
-        ends, watched = (
-            self.weights[~self.censored].sum(),
-            self.weights @ self.x - self.entry_weights @ self.entries,
-        )
-        widths, shares = (self.until - self.x)[self.is_interval], self.weights[self.is_interval]
+        ends = self.weights[~self.censored].sum()
+        watched = self.weights @ self.x - self.entry_weights @ self.entries
+        widths = (self.until - self.x)[self.is_interval]
+        shares = self.weights[self.is_interval]
+
         # If no time is known to have been lived, any rate is too slow.
         if watched <= 1e-12 * (self.weights @ self.x):
             return float((shares @ widths / 10 or self.weights @ self.x) / ends)
@@ -222,6 +239,7 @@ class Sample(Law):
 
         if not widths.size:
             return float(watched / ends)
+
         ends_of_range = 0.5 * watched / ends, 2 * (watched + shares @ widths) / ends
         return float(scipy.optimize.brentq(excess, *ends_of_range, xtol=1e-300))
 
@@ -243,7 +261,10 @@ class Sample(Law):
         """With at most about `count` rows of each kind, for positive times."""
         if max(len(self.x), len(self.entries)) <= count:
             return self
-        seen, cut, within = self.until == self.x, self.censored, self.is_interval
+
+        seen = self.until == self.x
+        cut = self.censored
+        within = self.is_interval
         (x, weights), (late, late_weights) = (
             binning.binned_times(self.x[k], self.weights[k], count) for k in (seen, cut)
         )
@@ -255,7 +276,8 @@ class Sample(Law):
 
     def loglik(self, fitted: Any, backend: str) -> float:
         """Of a continuous distribution. A zero counts with the logarithm of the mass at zero."""
-        seen, zeros = (self.x > 0) & (self.until == self.x), float(self.weights[self.until == 0].sum())
+        seen = (self.x > 0) & (self.until == self.x)
+        zeros = float(self.weights[self.until == 0].sum())
         total = self.weights[seen] @ fitted.logpdf(self.x[seen], backend=backend)
         outlived = np.append(self.until > self.x, np.ones(len(self.entries), bool))
         if outlived.any():
@@ -267,4 +289,5 @@ class Sample(Law):
                 fitted.logsf(ends[self.is_interval], backend=backend) for ends in (self.x, self.until)
             )
             total += self.weights[self.is_interval] @ np.log(-np.expm1(np.minimum(after - before, -1e-300)))
+
         return float(total) + (zeros * math.log(self.atom) if zeros else 0)

@@ -35,15 +35,18 @@ class Family(Law):
     def density_range(self, left: Floats, right: Floats) -> tuple[Floats, Floats] | None:
         last = np.nextafter(right, left)
         turns = [self.mode, *self.breakpoints, *(math.nextafter(x, 0) for x in self.breakpoints)]
-        densities, count = self.pdf(np.concatenate([left, last, turns])), len(left)
-        at_left, at_right = densities[:count], densities[count : 2 * count]
-        low, high = np.minimum(at_left, at_right), np.maximum(at_left, at_right)
+        densities = self.pdf(np.concatenate([left, last, turns]))
+        count = len(left)
+        at_left = densities[:count]
+        at_right = densities[count : 2 * count]
+        low = np.minimum(at_left, at_right)
+        high = np.maximum(at_left, at_right)
+
         for turn, density in zip(turns, densities[2 * count :], strict=True):
-            if (inside := (left <= turn) & (turn <= last)).any():
-                low[inside], high[inside] = (
-                    np.minimum(low[inside], density),
-                    np.maximum(high[inside], density),
-                )
+            inside = (left <= turn) & (turn <= last)
+            if inside.any():
+                low[inside] = np.minimum(low[inside], density)
+                high[inside] = np.maximum(high[inside], density)
         return low, high
 
 
@@ -52,11 +55,14 @@ class TermFamily(Family):
 
     def _describe(self, scale: float, mode: float, density: LogDensity, end: float = math.inf) -> None:
         """The mode, where the density turns, is in units of the scale."""
-        self._scale, self.mode, self._density = scale, float(mode) * scale, density
+        self._scale = scale
+        self.mode = float(mode) * scale
+        self._density = density
         self.label = type(self).__name__
         self.head_power, self.tail_rate, self.tail_power = density.ends(scale)
         if end < math.inf:
-            self.support, self.breakpoints = (0.0, end), (end,)
+            self.support = (0.0, end)
+            self.breakpoints = (end,)
 
     def logpdf(self, x: Floats) -> Floats:
         with np.errstate(all="ignore"):
@@ -64,7 +70,9 @@ class TermFamily(Family):
         return np.where(x < self.support[1], logs, -math.inf)
 
     def head_envelope(self, x: float) -> Envelope:
-        return self._density.envelope(x, self._scale, True) if x < self.support[1] else Envelope()
+        if x < self.support[1]:
+            return self._density.envelope(x, self._scale, True)
+        return Envelope()
 
     def tail_envelope(self, x: float) -> Envelope:
         return self._density.envelope(x, self._scale, False)
@@ -89,7 +97,8 @@ class LogFamily(TermFamily):
         return np.where((z > DEEP) & np.isfinite(z), np.log(z), np.log(x) - math.log(self._scale))
 
     def _logs(self, x: Floats, left: bool) -> Floats:
-        logs, inside = np.where((x > 0) == left, 0.0, -math.inf), (x > 0) & (x < self.support[1])
+        logs = np.where((x > 0) == left, 0.0, -math.inf)
+        inside = (x > 0) & (x < self.support[1])
         with np.errstate(all="ignore"):
             logs[inside] = np.minimum(self._log_curve(x[inside], left), 0)
         return logs
@@ -137,12 +146,14 @@ class Shifted(Family):
     """X + shift, for shift > 0."""
 
     def __init__(self, base: Law, shift: float) -> None:
-        self._base, self._shift = base, shift
+        self._base = base
+        self._shift = shift
         self.label = f"{base.label} + {shift:g}"
         self.breakpoints = (shift, *(x + shift for x in base.breakpoints))
         self.support = (base.support[0] + shift, base.support[1] + shift)
         self.head_power = math.inf
-        self.tail_rate, self.tail_power = base.tail_rate, base.tail_power
+        self.tail_rate = base.tail_rate
+        self.tail_power = base.tail_power
         self.error_growth = base.error_growth
 
     def as_released(self) -> Law:
@@ -170,19 +181,26 @@ class Shifted(Family):
         return self._base.logsf(self._since(x))
 
     def logpdf(self, x: Floats) -> Floats:
-        base, since = self._base, self._since(x)
-        logs = base.logpdf(since) if isinstance(base, Family) else quiet_log(base.pdf(since))
+        base = self._base
+        since = self._since(x)
+        if isinstance(base, Family):
+            logs = base.logpdf(since)
+        else:
+            logs = quiet_log(base.pdf(since))
         return np.where(x < self._shift, -math.inf, logs)
 
     def density_range(self, left: Floats, right: Floats) -> tuple[Floats, Floats] | None:
-        if (found := self._base.density_range(self._since(left), self._since(right))) is None:
+        found = self._base.density_range(self._since(left), self._since(right))
+        if found is None:
             return None
         return np.where(left < self._shift, 0, found[0]), np.where(right <= self._shift, 0, found[1])
 
     def tail_envelope(self, x: float) -> Envelope:
         if x <= self._shift:
             return Envelope()
+
         base = self._base.tail_envelope(x - self._shift)
+
         # From x on, log(t − shift) − log t lies between this and 0.
         lag = math.log1p(-self._shift / x)
         return Envelope(
@@ -194,4 +212,6 @@ class Shifted(Family):
 def shifted(base: Law, shift: float) -> Law:
     if isinstance(base, Constant):
         return Constant(base.support[0] + shift)
-    return Shifted(base, shift) if shift > 0 else base
+    if shift > 0:
+        return Shifted(base, shift)
+    return base

@@ -9,7 +9,8 @@ from bernphase.laws.law import DEEP, quiet_log
 from bernphase_kernels.arrays import Floats
 
 #: From this shape on, and so many standard deviations from the mean, SciPy's incomplete gamma loses digits.
-LARGE_SHAPE, _FAR = 1000, 4.0
+LARGE_SHAPE = 1000
+_FAR = 4.0
 _LEVELS = 40  # of a continued fraction, which that far out leave under 1e-15
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _ROOT_HALF = math.sqrt(0.5)
@@ -29,20 +30,32 @@ def log_poisson(a: float, z: Floats) -> Floats:
 def log_gamma_integral(a: float, z: Floats, log_z: Floats, upper: bool) -> Floats:
     """Regularised, below or above z. `log_z` is for where z underflows."""
     values = (special.gammaincc if upper else special.gammainc)(a, z)
-    logs, is_far = quiet_log(values), np.abs(z - a) > (_FAR * math.sqrt(a) if a > LARGE_SHAPE else math.inf)
-    if (own := (is_far | (values < DEEP)) & (z >= DEEP) & np.isfinite(z)).any():
+    logs = quiet_log(values)
+    is_far = np.abs(z - a) > (_FAR * math.sqrt(a) if a > LARGE_SHAPE else math.inf)
+    own = (is_far | (values < DEEP)) & (z >= DEEP) & np.isfinite(z)
+    if own.any():
         small = _log_gamma_far_side(a, z[own])
         logs[own] = np.where((z[own] > a) == upper, small, np.log1p(-np.exp(small)))
-    if (lost := z < DEEP).any():
+
+    lost = z < DEEP
+    if lost.any():
         below = a * log_z[lost] - special.gammaln(a + 1)
-        logs[lost] = np.log(-np.expm1(below)) if upper else below
+        if upper:
+            logs[lost] = np.log(-np.expm1(below))
+        else:
+            logs[lost] = below
+
     return logs
 
 
 def _log_gamma_far_side(a: float, z: Floats) -> Floats:
     """The integral away from the mean, by Legendre's continued fraction above it and by Perron's below."""
-    fraction, is_late = np.empty(len(z)), z > a
-    levels = _LEVELS if a > LARGE_SHAPE else _LEVELS // 2
+    fraction = np.empty(len(z))
+    is_late = z > a
+    if a > LARGE_SHAPE:
+        levels = _LEVELS
+    else:
+        levels = _LEVELS // 2
     if is_late.any():
         late = (excess := z[is_late] - a) + (2 * levels + 1)
         for k in range(levels, 0, -1):
@@ -54,24 +67,29 @@ def _log_gamma_far_side(a: float, z: Floats) -> Floats:
         for k in range(levels, 0, -1):
             early = lack + (k - 1) + k * before / early
         fraction[~is_late] = early
+
     return log_poisson(a, z) + np.log(a / fraction)
 
 
 def log_beta_integral(a: float, b: float, z: Floats, rest: Floats) -> Floats:
     """Regularised, below z. `rest` is 1 − z, with its own digits."""
-    is_early, values = z <= 0.5, np.empty(len(z))
-    values[is_early], values[~is_early] = (
-        special.betainc(a, b, z[is_early]),
-        special.betaincc(b, a, rest[~is_early]),
-    )
+    is_early = z <= 0.5
+    values = np.empty(len(z))
+    values[is_early] = special.betainc(a, b, z[is_early])
+    values[~is_early] = special.betaincc(b, a, rest[~is_early])
     logs = quiet_log(values)
-    if (deep := (values < 1e-200) & (z > 0)).any():
-        z, rest, is_early, fraction = z[deep], rest[deep], is_early[deep], np.ones(deep.sum())
+    deep = (values < 1e-200) & (z > 0)
+    if deep.any():
+        z = z[deep]
+        rest = rest[deep]
+        is_early = is_early[deep]
+        fraction = np.ones(deep.sum())
         for k in range(_LEVELS // 2, 0, -1):
             fraction = 1 + k * (b - k) * z / ((a + 2 * k - 1) * (a + 2 * k)) / fraction
             fraction = 1 - (a + k - 1) * (a + b + k - 1) * z / ((a + 2 * k - 2) * (a + 2 * k - 1)) / fraction
         log_z, log_rest = np.where(is_early, [np.log(z), np.log1p(-z)], [np.log1p(-rest), np.log(rest)])
         logs[deep] = a * log_z + b * log_rest - special.betaln(a, b) - np.log(a * fraction)
+
     return logs
 
 
@@ -83,14 +101,17 @@ def mills(t: Floats) -> Floats:
 def log_mills_drop(start: Floats, width: Floats) -> Floats:
     """log(mills(start) − mills(start + width)), for start > −30. Where that cancels, it integrates the slope."""
     logs = quiet_log(np.maximum(mills(start) - mills(start + width), 0))
-    if (close := width < 0.1 * np.maximum(start, 1)).any():
+    close = width < 0.1 * np.maximum(start, 1)
+    if close.any():
         t = start[close, None] + width[close, None] * (_NODES + 1) / 2
-        slopes, is_far = 1 - t * mills(t), t > 8
+        slopes = 1 - t * mills(t)
+        is_far = t > 8
         fraction = far = t[is_far]
         for k in range(_LEVELS // 2, 1, -1):
             fraction = far + k / fraction
         slopes[is_far] = mills(far) / fraction
         logs[close] = quiet_log(width[close] / 2) + quiet_log((slopes * _WEIGHTS).sum(axis=1))
+
     return logs
 
 
@@ -101,8 +122,10 @@ def log_normal_integral(start: Floats, width: Floats, peak: float) -> Floats:
     near = (peak + offset) * np.where(offset == start, 1, -1)
     fall = width * (near + width / 2)
     integral = mills(near) - np.exp(-fall) * mills(near + width)
-    if (close := width * np.maximum(np.abs(near) + width, 1) < 1).any():
+    close = width * np.maximum(np.abs(near) + width, 1) < 1
+    if close.any():
         t = width[close, None] * (_NODES + 1) / 2
         integral[close] = (np.exp(-t * (near[close, None] + t / 2)) * _WEIGHTS).sum(axis=1) * width[close] / 2
+
     across = math.sqrt(2 * math.pi) * (special.ndtr(near + width) - special.ndtr(near))
     return np.where((near < 0) & ~close, np.log(across), np.log(integral) - offset * (peak + offset / 2))

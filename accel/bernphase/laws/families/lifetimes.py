@@ -32,27 +32,40 @@ class GeneralisedGamma(LogFamily):
     """(X/scale)^power is a gamma of this shape. The power may be negative."""
 
     def __init__(self, shape: float, power: float, scale: float) -> None:
-        self._shape, self._power = shape, power
+        self._shape = shape
+        self._power = power
         density = LogDensity(math.log(abs(power)) - math.lgamma(shape), shape * power - 1, Decay(1, power))
         with np.errstate(over="ignore"):
             self._describe(scale, np.float64(max(shape - 1 / power, 0)) ** (1 / power), density)
 
     def _log_curve(self, x: Floats, left: bool) -> Floats:
-        z, log_y = x / self._scale, self._power * self._log_z(x)
+        z = x / self._scale
+        log_y = self._power * self._log_z(x)
         y = np.where((z > DEEP) & np.isfinite(z), z**self._power, np.exp(log_y))
         return incomplete.log_gamma_integral(self._shape, y, log_y, upper=left == (self._power < 0))
 
     def _unit_moment(self, mp: Any, k: int) -> Any:
         step = k / mp.mpf(self._power)
-        return mp.rf(self._shape, step) if self._shape + step > 0 else mp.inf
+        if self._shape + step > 0:
+            return mp.rf(self._shape, step)
+        return mp.inf
 
 
 class Burr(LogFamily):
     """(1 + z^c)^(−k) is the survival function, of type XII. For a negative c it is the cdf, of type III."""
 
     def __init__(self, c: float, k: float, scale: float) -> None:
-        self._c, self._k = c, k
-        size, head, tail = (c, c, c * k) if c > 0 else (-c, -c * k, -c)
+        self._c = c
+        self._k = k
+        if c > 0:
+            size = c
+            head = c
+            tail = c * k
+        else:
+            size = -c
+            head = -c * k
+            tail = -c
+
         density = LogDensity(math.log(size * k), head - 1, OnePlus(-k - 1, size))
         self._describe(scale, (max(head - 1, 0) / (tail + 1)) ** (1 / size), density)
 
@@ -64,7 +77,9 @@ class Burr(LogFamily):
 
     def _unit_moment(self, mp: Any, k: int) -> Any:
         step = k / mp.mpf(self._c)
-        return self._k * mp.beta(self._k - step, 1 + step) if -1 < step < self._k else mp.inf
+        if -1 < step < self._k:
+            return self._k * mp.beta(self._k - step, 1 + step)
+        return mp.inf
 
 
 class InverseGaussian(LogFamily):
@@ -78,11 +93,13 @@ class InverseGaussian(LogFamily):
         z = np.clip(x / self._scale, 1e-300, 1e300)
         root = math.sqrt(self._steepness) / np.sqrt(z)
         u = root * (z - 1)
-        peak, is_early = -u * u / 2 - _LOG_ROOT_2PI, u < -1
+        peak = -u * u / 2 - _LOG_ROOT_2PI
+        is_early = u < -1
         cdf = peak + np.log(incomplete.mills(np.abs(u)) + incomplete.mills(u + 2 * root))
         sf = peak + incomplete.log_mills_drop(np.maximum(u, -1), 2 * root)
         if left:
             return np.where(u < 0, cdf, np.log1p(-np.exp(sf)))
+
         # A steep start leaves little mass by u = −1, but a skewed one may have nearly all of it before the mean.
         return np.where(is_early, np.log1p(-np.exp(cdf)), sf)
 
@@ -94,7 +111,8 @@ class BirnbaumSaunders(LogFamily):
     """(√z − 1/√z)/shape is a standard normal."""
 
     def __init__(self, shape: float, scale: float) -> None:
-        self._shape, square = shape, shape * shape
+        self._shape = shape
+        square = shape * shape
         terms = OnePlus(1), Decay(0.5 / square), Decay(0.5 / square, -1)
         density = LogDensity(1 / square - math.log(2 * shape) - _LOG_ROOT_2PI, -1.5, *terms)
         slope = np.polynomial.Polynomial([-1, 3 * square - 1, 1 + square, 1])
@@ -130,32 +148,48 @@ class TruncatedNormal(LogFamily):
     """A normal of this mean, given that it lies in (0, end)."""
 
     def __init__(self, mu: float, sigma: float, end: float) -> None:
-        self._start, self._end = -mu / sigma, end
+        self._start = -mu / sigma
+        self._end = end
         self._mode = min(max(-self._start, 0), end / sigma)
         self._peak = self._start + self._mode
         with np.errstate(all="ignore"):
             whole = np.array([-self._mode]), np.array([end / sigma])
             self._log_mass = float(incomplete.log_normal_integral(*whole, self._peak)[0])
+
         at_zero = self._mode * (self._start + self._mode / 2) - self._log_mass
         self._describe(sigma, self._mode, LogDensity(at_zero, 0, Decay(self._start), Decay(0.5, 2)), end)
 
     def _log_curve(self, x: Floats, left: bool) -> Floats:
         z = x / self._scale
-        start, width = (0 * z, z) if left else (z, (self._end - x) / self._scale)
+        if left:
+            start = 0 * z
+            width = z
+        else:
+            start = z
+            width = (self._end - x) / self._scale
+
         logs = incomplete.log_normal_integral(start - self._mode, width, self._peak) - self._log_mass
         return np.where(np.isnan(logs), 0 if left else -math.inf, logs)
 
 
 class Beta(LogFamily):
     def __init__(self, a: float, b: float, scale: float) -> None:
-        self._a, self._b = a, b
-        turn = (a - 1) / (a + b - 2) if (a - 1) * (b - 1) > 0 else 0.0
+        self._a = a
+        self._b = b
+        if (a - 1) * (b - 1) > 0:
+            turn = (a - 1) / (a + b - 2)
+        else:
+            turn = 0.0
         self._describe(scale, turn, LogDensity(-float(special.betaln(a, b)), a - 1, OneMinus(b - 1)), scale)
         self._least_growth = 4e-17 * (a + b)  # for the cancellation in betaln
 
     def _log_curve(self, x: Floats, left: bool) -> Floats:
-        z, rest = x / self._scale, (self._scale - x) / self._scale
-        parts = (self._a, self._b, z, rest) if left else (self._b, self._a, rest, z)
+        z = x / self._scale
+        rest = (self._scale - x) / self._scale
+        if left:
+            parts = (self._a, self._b, z, rest)
+        else:
+            parts = (self._b, self._a, rest, z)
         return incomplete.log_beta_integral(*parts)
 
     def _unit_moment(self, mp: Any, k: int) -> Any:
@@ -177,11 +211,15 @@ def truncated_normal(mu: float, sigma: float, a: float, b: float) -> Law:
 def generalised_pareto(shape: float, scale: float) -> Law:
     if abs(shape) < 1e-100:
         return Weibull(scale, 1.0)
-    return Pareto(1 / shape, scale / shape) if shape > 0 else Beta(1.0, -1 / shape, -scale / shape)
+    if shape > 0:
+        return Pareto(1 / shape, scale / shape)
+    return Beta(1.0, -1 / shape, -scale / shape)
 
 
 def triangular(a: float, mode: float, b: float) -> Law:
     """A rising beta, and then a falling one."""
     sides = [(2.0, 1.0, a, mode - a), (1.0, 2.0, mode, b - mode)]
     parts = [shifted(Beta(p, q, width), start) for p, q, start, width in sides if width > 0]
-    return Mixture(parts, [mode - a, b - mode]) if len(parts) > 1 else parts[0]
+    if len(parts) > 1:
+        return Mixture(parts, [mode - a, b - mode])
+    return parts[0]

@@ -14,10 +14,13 @@ class TruncatedExponential(Family):
     """An exponential, given that it is at most b."""
 
     def __init__(self, rate: float, b: float) -> None:
-        self._rate, self._b = rate, b
+        self._rate = rate
+        self._b = b
         self.label = f"truncated_exponential(rate={rate:g}, b={b:g})"
-        self.support, self.breakpoints = (0.0, b), (b,)
-        self.head_power, self.tail_rate = 1.0, math.inf
+        self.support = (0.0, b)
+        self.breakpoints = (b,)
+        self.head_power = 1.0
+        self.tail_rate = math.inf
         self._mass = -math.expm1(-rate * b)
 
     def cdf(self, x: Floats) -> Floats:
@@ -35,19 +38,34 @@ class TruncatedExponential(Family):
 
     def head_envelope(self, x: float) -> Envelope:
         curve = Curve(math.log(self._rate / self._mass), 0, -self._rate)
-        return Envelope.exactly(curve) if x <= self._b else Envelope(above=(curve,))
+        if x <= self._b:
+            return Envelope.exactly(curve)
+        return Envelope(above=(curve,))
 
 
 class ShiftedWeibull(HazardFamily):
     """What is left of a Weibull life at age `shift` > 0. Its density is finite at 0 whatever the shape."""
 
     def __init__(self, scale: float, shape: float, shift: float) -> None:
-        self._scale, self._shape, self._shift = scale, shape, shift
+        self._scale = scale
+        self._shape = shape
+        self._shift = shift
         self._spent: float = (shift / scale) ** shape
         self.label = f"shifted_weibull(scale={scale:g}, shape={shape:g}, shift={shift:g})"
-        self.mode = max(scale * (1 - 1 / shape) ** (1 / shape) - shift, 0) if shape > 1 else 0.0
+        if shape > 1:
+            self.mode = max(scale * (1 - 1 / shape) ** (1 / shape) - shift, 0)
+        else:
+            self.mode = 0.0
+
         self.head_power = 1.0
-        self.tail_rate = 1 / scale if shape == 1 else math.inf if shape > 1 else 0.0
+        if shape == 1:
+            self.tail_rate = 1 / scale
+        else:
+            if shape > 1:
+                self.tail_rate = math.inf
+            else:
+                self.tail_rate = 0.0
+
         self._at_zero = math.log(self._spent * shape / shift)
 
     def precise_moment(self, mp: Any, k: int) -> Any:
@@ -77,13 +95,15 @@ class ShiftedWeibull(HazardFamily):
 
     def head_envelope(self, x: float) -> Envelope:
         terms = list(zip(self._slope_terms(0), self._slope_terms(x), strict=True))
-        least, most = sum(map(min, terms)), sum(map(max, terms))
+        least = sum(map(min, terms))
+        most = sum(map(max, terms))
         return Envelope((Curve(self._at_zero, 0, least),), (Curve(self._at_zero, 0, most),))
 
     def tail_envelope(self, x: float) -> Envelope:
         # The log-density is concave for shape ≥ 1 and convex for shape ≤ 1.
         with np.errstate(all="ignore"):
-            value, slope = float(self.logpdf(np.array([x]))[0]), sum(self._slope_terms(x))
+            value = float(self.logpdf(np.array([x]))[0])
+            slope = sum(self._slope_terms(x))
         tangent = (Curve(value - slope * x, 0, slope),)
         return Envelope(tangent if self._shape <= 1 else (), tangent if self._shape >= 1 else ())
 
@@ -93,7 +113,8 @@ class DelayedMixture(Family):
 
     label = "SE"
     breakpoints = (1.0,)
-    head_power, tail_rate = 1.0, 1.0
+    head_power = 1.0
+    tail_rate = 1.0
     _LOG_LATE = math.log((1 + math.e) / 2)
 
     def cdf(self, x: Floats) -> Floats:
@@ -109,17 +130,22 @@ class DelayedMixture(Family):
         return np.where(x < 1, -math.log(2), self._LOG_LATE) - x
 
     def head_envelope(self, x: float) -> Envelope:
-        return Envelope.exactly(Curve(-math.log(2), 0, -1)) if x <= 1 else Envelope()
+        if x <= 1:
+            return Envelope.exactly(Curve(-math.log(2), 0, -1))
+        return Envelope()
 
     def tail_envelope(self, x: float) -> Envelope:
-        return Envelope.exactly(Curve(self._LOG_LATE, 0, -1)) if x >= 1 else Envelope()
+        if x >= 1:
+            return Envelope.exactly(Curve(self._LOG_LATE, 0, -1))
+        return Envelope()
 
 
 class DampedCosine(Law):
     """ME: the density (1 + 1/ω²)·(1 − cos ωx)·e^(−x), ω = 2π, which is 0 at every whole number."""
 
     label = "ME"
-    head_power, tail_rate = 3.0, 1.0
+    head_power = 3.0
+    tail_rate = 1.0
     _OMEGA = 2 * math.pi
     _HEIGHT = 1 + 1 / _OMEGA**2
     _GAUSS = np.polynomial.legendre.leggauss(12)
@@ -164,10 +190,14 @@ class DampedCosine(Law):
 
     def head_envelope(self, x: float) -> Envelope:
         above = Curve(math.log(self._HEIGHT * 2 * math.pi**2), 2, -1)
-        below = (Curve(above.constant + 2 * math.log(np.sinc(x)), 2, -1),) if x < 0.5 else ()
+        if x < 0.5:
+            below = (Curve(above.constant + 2 * math.log(np.sinc(x)), 2, -1),)
+        else:
+            below = ()
         return Envelope(below, (above,))
 
     def tail_envelope(self, x: float) -> Envelope:
         # These bound sf = (1 + ripple)·e^(−x), which unlike the density never reaches 0.
-        least, most = -1 / self._OMEGA, 1 / self._OMEGA + 2 / self._OMEGA**2
+        least = -1 / self._OMEGA
+        most = 1 / self._OMEGA + 2 / self._OMEGA**2
         return Envelope((Curve(math.log1p(least), 0, -1),), (Curve(math.log1p(most), 0, -1),))

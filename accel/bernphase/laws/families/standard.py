@@ -15,7 +15,8 @@ from bernphase_kernels.arrays import Floats
 
 class Gamma(TermFamily):
     def __init__(self, shape: float, scale: float) -> None:
-        self._shape, self._is_large = shape, shape > incomplete.LARGE_SHAPE
+        self._shape = shape
+        self._is_large = shape > incomplete.LARGE_SHAPE
         self._describe(scale, max(shape - 1, 0), LogDensity(-math.lgamma(shape), shape - 1, Decay(1)))
         self.label = f"gamma(shape={shape:g}, scale={scale:g})"
 
@@ -29,7 +30,9 @@ class Gamma(TermFamily):
 
     def erlangs(self) -> list[tuple[float, int, float]] | None:
         stages = round(self._shape)  # a shape that comes from an SCV may be an ulp off
-        return [(1.0, stages, 1 / self._scale)] if math.isclose(stages, self._shape, rel_tol=1e-14) else None
+        if math.isclose(stages, self._shape, rel_tol=1e-14):
+            return [(1.0, stages, 1 / self._scale)]
+        return None
 
     def precise_cdf(self, mp: Any, x: Any) -> Any:
         return mp.gammainc(self._shape, 0, x / self._scale, regularized=True)
@@ -39,13 +42,18 @@ class Gamma(TermFamily):
             return x / self._scale
 
     def cdf(self, x: Floats) -> Floats:
-        return np.exp(self.logcdf(x)) if self._is_large else special.gammainc(self._shape, self._scaled(x))
+        if self._is_large:
+            return np.exp(self.logcdf(x))
+        return special.gammainc(self._shape, self._scaled(x))
 
     def sf(self, x: Floats) -> Floats:
-        return np.exp(self.logsf(x)) if self._is_large else special.gammaincc(self._shape, self._scaled(x))
+        if self._is_large:
+            return np.exp(self.logsf(x))
+        return special.gammaincc(self._shape, self._scaled(x))
 
     def logpdf(self, x: Floats) -> Floats:
-        z, a = self._scaled(x), self._shape - 1
+        z = self._scaled(x)
+        a = self._shape - 1
         if a < 100:
             return np.asarray(special.xlogy(a, z) - z - math.lgamma(self._shape) - math.log(self._scale))
         return incomplete.log_poisson(a, z) - math.log(self._scale)
@@ -66,7 +74,8 @@ class Weibull(HazardFamily, TermFamily):
     """Shape 1 is the exponential."""
 
     def __init__(self, scale: float, shape: float) -> None:
-        self._shape, self._constant = shape, math.log(shape) - shape * math.log(scale)
+        self._shape = shape
+        self._constant = math.log(shape) - shape * math.log(scale)
         mode = max(1 - 1 / shape, 0) ** (1 / shape)
         self._describe(scale, mode, LogDensity(math.log(shape), shape - 1, Decay(1, shape)))
         self.label = f"weibull(scale={scale:g}, shape={shape:g})"
@@ -85,7 +94,9 @@ class Weibull(HazardFamily, TermFamily):
         return hazard
 
     def erlangs(self) -> list[tuple[float, int, float]] | None:
-        return [(1.0, 1, 1 / self._scale)] if self._shape == 1 else None
+        if self._shape == 1:
+            return [(1.0, 1, 1 / self._scale)]
+        return None
 
     def _log_small_hazard(self, x: Floats) -> Floats:
         return self._shape * (np.log(x) - math.log(self._scale))
@@ -98,12 +109,15 @@ class Pareto(HazardFamily, TermFamily):
     """sf = (1 + x/scale)^(−alpha), which SciPy calls lomax."""
 
     def __init__(self, alpha: float, scale: float) -> None:
-        self._alpha, self._at_zero = alpha, math.log(alpha / scale)
+        self._alpha = alpha
+        self._at_zero = math.log(alpha / scale)
         self._describe(scale, 0, LogDensity(math.log(alpha), 0, OnePlus(-alpha - 1)))
         self.label = f"pareto(alpha={alpha:g}, scale={scale:g})"
 
     def _unit_moment(self, mp: Any, k: int) -> Any:
-        return 1 / mp.binomial(mp.mpf(self._alpha) - 1, k) if k < self._alpha else mp.inf
+        if k < self._alpha:
+            return 1 / mp.binomial(mp.mpf(self._alpha) - 1, k)
+        return mp.inf
 
     def precise_cdf(self, mp: Any, x: Any) -> Any:
         return 1 - (1 + x / self._scale) ** -self._alpha
@@ -124,7 +138,8 @@ class Pareto(HazardFamily, TermFamily):
 
 class Lognormal(TermFamily):
     def __init__(self, mu: float, sigma: float) -> None:
-        self._mu, self._sigma = mu, sigma
+        self._mu = mu
+        self._sigma = sigma
         density = LogDensity(-math.log(sigma * math.sqrt(2 * math.pi)), -1, LogSquare(0.5 / sigma**2))
         self._describe(math.exp(mu), math.exp(-sigma * sigma), density)
         self.label = f"lognormal(mu={mu:g}, sigma={sigma:g})"
@@ -155,17 +170,30 @@ class Lognormal(TermFamily):
 
 class Uniform(Family):
     def __init__(self, a: float, b: float) -> None:
-        self._a, self._b = a, b
+        self._a = a
+        self._b = b
         self.label = f"uniform(a={a:g}, b={b:g})"
-        self.support, self.breakpoints = (a, b), (a, b) if a > 0 else (b,)
-        self.head_power, self.tail_rate = math.inf if a > 0 else 1.0, math.inf
+        self.support = (a, b)
+        if a > 0:
+            self.breakpoints = (a, b)
+        else:
+            self.breakpoints = (b,)
+        if a > 0:
+            self.head_power = math.inf
+        else:
+            self.head_power = 1.0
+
+        self.tail_rate = math.inf
 
     def precise_moment(self, mp: Any, k: int) -> Any:
-        a, b = mp.mpf(self._a), mp.mpf(self._b)
+        a = mp.mpf(self._a)
+        b = mp.mpf(self._b)
         return (b ** (k + 1) - a ** (k + 1)) / ((k + 1) * (b - a))
 
     def precise_cdf(self, mp: Any, x: Any) -> Any:
-        return 0 * x if self._a else x / self._b
+        if self._a:
+            return 0 * x
+        return x / self._b
 
     def cdf(self, x: Floats) -> Floats:
         return (np.clip(x, self._a, self._b) - self._a) / (self._b - self._a)
@@ -181,4 +209,6 @@ class Uniform(Family):
 
     def head_envelope(self, x: float) -> Envelope:
         level = Curve(-math.log(self._b - self._a), 0, 0)
-        return Envelope.exactly(level) if self._a == 0 and x <= self._b else Envelope(above=(level,))
+        if self._a == 0 and x <= self._b:
+            return Envelope.exactly(level)
+        return Envelope(above=(level,))

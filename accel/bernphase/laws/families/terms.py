@@ -55,19 +55,31 @@ class Decay(NamedTuple):
         if self.power == 1:
             return Curve(0, 0, -self.rate), Curve(0, 0, -self.rate)
         value = -self.rate * z**self.power
-        return _fading(value) if self.power > 0 else (None, _tangent_in_log(z, value, self.power * value))
+        if self.power > 0:
+            return _fading(value)
+        return (None, _tangent_in_log(z, value, self.power * value))
 
     def tail(self, z: np.float64) -> Pair:
         if self.power == 1:
             return self.head(z)
+
         value = -self.rate * z**self.power
         if self.power < 0:
             return _fading(value)
+
         tangent = _tangent(z, value, self.power * value / z)
-        return (None, tangent) if self.power > 1 else (tangent, Curve(value, 0, 0))
+        if self.power > 1:
+            return (None, tangent)
+        return (tangent, Curve(value, 0, 0))
 
     def ends(self) -> tuple[float, float, float]:
-        rate = math.inf if self.power > 1 else self.rate if self.power == 1 else 0
+        if self.power > 1:
+            rate = math.inf
+        else:
+            if self.power == 1:
+                rate = self.rate
+            else:
+                rate = 0
         return math.inf if self.power < 0 else 0, rate, 0
 
 
@@ -84,7 +96,8 @@ class OnePlus(NamedTuple):
         value = self.weight * math.log1p(z**self.power)
         if self.power != 1:
             return _fading(value)
-        chord, tangent = Curve(0, 0, value / z), Curve(0, 0, self.weight)
+        chord = Curve(0, 0, value / z)
+        tangent = Curve(0, 0, self.weight)
         return min(chord, tangent), max(chord, tangent)
 
     def tail(self, z: np.float64) -> Pair:
@@ -103,7 +116,9 @@ class OneMinus(NamedTuple):
         return np.asarray(special.xlog1py(self.weight, -z))
 
     def head(self, z: np.float64) -> Pair:
-        return _fading(self.weight * math.log1p(-z)) if z < 1 else (None, None)
+        if z < 1:
+            return _fading(self.weight * math.log1p(-z))
+        return (None, None)
 
     def tail(self, z: np.float64) -> Pair:
         return None, None
@@ -143,7 +158,10 @@ class LogSquare(NamedTuple):
 
     def tail(self, z: np.float64) -> Pair:
         log = math.log(z)
-        below = _tangent(z, -self.weight * log * log, -2 * self.weight * log / z) if log >= 1 else None
+        if log >= 1:
+            below = _tangent(z, -self.weight * log * log, -2 * self.weight * log / z)
+        else:
+            below = None
         return below, self.head(z)[1]
 
     def ends(self) -> tuple[float, float, float]:
@@ -154,7 +172,8 @@ class LogDensity:
     """Of z: constant + power·log z + the terms."""
 
     def __init__(self, constant: float, power: float, *terms: Term) -> None:
-        self._first, self._terms = Curve(constant, power, 0), terms
+        self._first = Curve(constant, power, 0)
+        self._terms = terms
 
     def at(self, z: Floats) -> Floats:
         logs = (

@@ -29,13 +29,15 @@ class IntegratedDensity(Law):
     unproved = "the target's cdf is a numerical integral, which may have missed a narrow peak"
 
     def __init__(self, density: Function, label: str) -> None:
-        self._density, self.label = density, label
+        self._density = density
+        self.label = label
         self._grid = 2.0 ** np.arange(-200, 400.1, 1 / 8)
         values = density(self._grid)
         mass = np.abs(np.nan_to_num(values * self._grid, nan=0, posinf=0))
         if not mass.any():
             fault = "NaN" if np.isnan(values).any() else "0"
             raise ValueError(f"the target's pdf is {fault} wherever we looked; give its cdf too")
+
         # Far from the mass, formulas overflow. Only NaN next to mass or within it is a fault.
         busy = np.flatnonzero(mass > 1e-18 * mass.max())
         self._grid = self._grid[max(busy[0] - 1, 0) : busy[-1] + 2]
@@ -51,6 +53,7 @@ class IntegratedDensity(Law):
             raise ValueError(
                 f"the target's pdf is NaN at x = {x[np.isnan(values)][0]:.6g}; give a number there"
             )
+
         require_nonnegative_density(x, values)
         return np.maximum(values, 0)
 
@@ -62,13 +65,19 @@ class IntegratedDensity(Law):
         series *= np.diff(table.edges) / 2
         first = float(self._grid[0])
         poles = find_poles(self.pdf, [(0.0, first)])
-        head = poles[0].integral(1) if poles else first * float(self.pdf(self._grid[:1])[0])
+        if poles:
+            head = poles[0].integral(1)
+        else:
+            head = first * float(self.pdf(self._grid[:1])[0])
+
         masses = np.append(head, series.sum(axis=0))
-        if abs((total := masses.sum()) - 1) > 1e-6:
+        total = masses.sum()
+        if abs(total - 1) > 1e-6:
             raise NotNormalisedError(
                 f"the target's pdf integrates to {total:.8g} over [0, inf), not to 1; normalise it, "
                 "check that it has no negative support, or give its cdf too"
             )
+
         return table.edges, series / total, masses / total, float(total)
 
     def proof_noise(self, left: bool) -> float:

@@ -35,6 +35,7 @@ def on_arrays(function: Callable[[Any], Any], name: str) -> Function:
     def apply(x: Floats) -> Floats:
         if x.shape == (1,):  # an older NumPy lets math.exp take such an array, with a warning
             return apply(np.repeat(x, 2))[:1]
+
         with np.errstate(all="ignore"):
             try:
                 values = np.asarray(function(x.copy()))
@@ -42,6 +43,7 @@ def on_arrays(function: Callable[[Any], Any], name: str) -> Function:
                 values = np.empty(())
             if values.shape != x.shape:
                 values = np.array([at_scalar(point) for point in x.tolist()])
+
         if values.shape != x.shape or values.dtype.kind not in "biuf":
             raise TypeError(f"the target's {name} must return one real number for each x")
         return values.astype(float)
@@ -67,11 +69,14 @@ class ProbedLaw(Law):
     _WATCHED = 16.0
 
     def __init__(self, functions: dict[str, Function], label: str) -> None:
-        self._functions, self.label = functions, label
+        self._functions = functions
+        self.label = label
         self.has_density = "pdf" in functions
-        self._reach, self._defect = math.inf, 0.0
+        self._reach = math.inf
+        self._defect = 0.0
         probes = self._find_reach()
-        cdf, sf = self.cdf(probes), self.sf(probes)
+        cdf = self.cdf(probes)
+        sf = self.sf(probes)
         require_monotone(probes, cdf, label)
         require_monotone(probes, -sf, label)
         worst = int(np.abs(cdf + sf - 1).argmax())
@@ -80,6 +85,7 @@ class ProbedLaw(Law):
                 f"the target's cdf and sf add up to {cdf[worst] + sf[worst]:.6g} at x = {probes[worst]:g}, "
                 "not to 1; give a matching pair, or only one of them"
             )
+
         self.cdf_noise = self._noise("cdf", np.concatenate([[SMALLEST_X], probes]))
         self.sf_noise = self._noise("sf", probes)
 
@@ -89,18 +95,30 @@ class ProbedLaw(Law):
         Returns the points visited.
         """
         name = "sf" if "sf" in self._functions else "cdf"
-        visited, last, run_out = [np.zeros(1)], 1.0, math.inf
+        visited = [np.zeros(1)]
+        last = 1.0
+        run_out = math.inf
         for octave in range(-64, 992, 8):
             # Irregular points, so that a periodic or rounded function does not look special.
             x = 2.0 ** (octave + np.arange(0.07, 8, 0.25 if octave < 64 else 4))
-            left = self._functions[name](x) if name == "sf" else 1 - self._functions[name](x)
+            if name == "sf":
+                left = self._functions[name](x)
+            else:
+                left = 1 - self._functions[name](x)
+
             run_out = min(run_out, float(x[np.abs(left) < _RUN_OUT].min(initial=math.inf)))
             if (np.abs(left[x > self._WATCHED * run_out]) > TYPED_SLACK).any() and run_out > 2.0**-63:
-                self._reach, probes = run_out, np.concatenate([*visited, x])
+                self._reach = run_out
+                probes = np.concatenate([*visited, x])
                 return probes[probes <= self._WATCHED * run_out]
+
             ended = np.flatnonzero(~(np.abs(left) > 0))
-            end = ended[0] if ended.size else len(x)
-            last = left[end - 1] if end else last
+            if ended.size:
+                end = ended[0]
+            else:
+                end = len(x)
+            if end:
+                last = left[end - 1]
             if ended.size:
                 visited.append(x[:end])
                 overflowed = np.isnan(left[end]) and last < _RUN_OUT
@@ -113,12 +131,14 @@ class ProbedLaw(Law):
                     visited.append(further[: max(1, defined.sum())])
                 self._reach = float(np.concatenate(visited)[-1])
                 break
+
             visited.append(x)
             self._probability(name, x)
         else:
             self._reach = LARGEST_X
             settled = abs(self.sf(x[:1])[0] - last) <= 1e-9 * last
             self._defect = last if settled and last > 1e-12 else 0.0
+
         return np.concatenate(visited)
 
     def _noise(self, name: str, probes: Floats) -> float:
@@ -128,9 +148,13 @@ class ProbedLaw(Law):
             if np.any(np.isfinite(logs) & (logs < -750)):
                 return 5e-324
             del self._functions[f"log{name}"]
-        values = self.cdf(probes) if name == "cdf" else self.sf(probes)
+        if name == "cdf":
+            values = self.cdf(probes)
+        else:
+            values = self.sf(probes)
         if ((values > 0) & (values < 1e-25)).any():
             return _UNDERFLOW_NOISE
+
         # Weights that were meant to sum to 1 may leave it stuck just above 0.
         return max(_COMPLEMENT_NOISE, 2 * values.min() if values.min() < 1e-12 else 0.0)
 
@@ -139,28 +163,34 @@ class ProbedLaw(Law):
         noise = super().proof_noise(left)
         if noise != _UNDERFLOW_NOISE:
             return max(noise, 0 if left else self._left_at_the_reach)
-        least = self._least_cdf if left else self._least_sf
-        return noise if least < DEEP else min(least**0.25, _COMPLEMENT_NOISE)
+        if left:
+            least = self._least_cdf
+        else:
+            least = self._least_sf
+        if least < DEEP:
+            return noise
+
+        return min(least**0.25, _COMPLEMENT_NOISE)
 
     @functools.cached_property
     def _left_at_the_reach(self) -> float:
-        return float(self.sf(np.array([self._reach]))[0]) - self._defect if self._reach < LARGEST_X else 0.0
+        if self._reach < LARGEST_X:
+            return float(self.sf(np.array([self._reach]))[0]) - self._defect
+        return 0.0
 
     @functools.cached_property
     def _least_cdf(self) -> float:
         edge = first_reaching(lambda x: self.cdf(np.maximum(x, SMALLEST_X)), np.array([5e-324]))
-        return (
-            float(self.cdf(edge)[0])
-            if edge[0] > max(SMALLEST_X, self.support[0] * (1 + TYPED_SLACK))
-            else 0.0
-        )
+        if edge[0] > max(SMALLEST_X, self.support[0] * (1 + TYPED_SLACK)):
+            return float(self.cdf(edge)[0])
+        return 0.0
 
     @functools.cached_property
     def _least_sf(self) -> float:
         edge = np.nextafter(first_reaching(lambda x: -self.sf(np.maximum(x, self.scale)), np.zeros(1)), 0)
-        return (
-            float(self.sf(edge)[0]) if edge[0] < min(LARGEST_X, self.support[1] * (1 - TYPED_SLACK)) else 0.0
-        )
+        if edge[0] < min(LARGEST_X, self.support[1] * (1 - TYPED_SLACK)):
+            return float(self.sf(edge)[0])
+        return 0.0
 
     def _call(self, name: str, x: Floats, beyond: float) -> Floats:
         near = x <= self._reach
@@ -195,10 +225,14 @@ class ProbedLaw(Law):
         return np.clip(values, 0, 1)
 
     def cdf(self, x: Floats) -> Floats:
-        return self._probability("cdf", x) if "cdf" in self._functions else 1 - self.sf(x)
+        if "cdf" in self._functions:
+            return self._probability("cdf", x)
+        return 1 - self.sf(x)
 
     def sf(self, x: Floats) -> Floats:
-        return self._probability("sf", x) if "sf" in self._functions else 1 - self.cdf(x)
+        if "sf" in self._functions:
+            return self._probability("sf", x)
+        return 1 - self.cdf(x)
 
     def pdf(self, x: Floats) -> Floats:
         if not self.has_density:

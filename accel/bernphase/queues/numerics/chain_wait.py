@@ -30,10 +30,11 @@ class ChainWait(Levels):
         return convolution(self._wait, self._model.service)._law_on(self._model.kernels)
 
     def _tail(self, t: Floats, with_service: bool) -> Floats:
-        law, is_finite = (
-            self._response if with_service else self._wait._law_on(self._model.kernels),
-            np.isfinite(t),
-        )
+        if with_service:
+            law = self._response
+        else:
+            law = self._wait._law_on(self._model.kernels)
+        is_finite = np.isfinite(t)
         values = np.zeros(len(t))
         values[is_finite] = law.sf(t[is_finite])
         return values

@@ -20,10 +20,13 @@ from bernphase.markov.sojourn import SojournSolver
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend
 
-_MOST_STEPS, _MEMORY = 600, 40
+_MOST_STEPS = 600
+_MEMORY = 40
 #: The relative change that ends the search at once; and that per phase which will do, if rounding allows no less.
-_CONVERGED, _GOOD_ENOUGH = 2e-14, 1e-14
-_WORST_QUIET, _SMALL_CHANCE = 1e-5, 1e-5
+_CONVERGED = 2e-14
+_GOOD_ENOUGH = 1e-14
+_WORST_QUIET = 1e-5
+_SMALL_CHANCE = 1e-5
 _NEGLIGIBLE = 1e-280
 
 
@@ -31,12 +34,17 @@ class Walk:
     """`gaps` and `service` are each the entry weights and a chain. Either may have a mass at zero."""
 
     def __init__(self, gaps: tuple[Floats, Chain], service: tuple[Floats, Chain], kernels: Backend) -> None:
-        (alpha, arrivals), (self._beta, chain), self._kernels = gaps, service, kernels
+        (alpha, arrivals) = gaps
+        (self._beta, chain) = service
+        self._kernels = kernels
         self._tables = _table(arrivals), _table(chain)
-        self._no_gap, self._no_service = max(1 - alpha.sum(), 0), max(1 - self._beta.sum(), 0)
-        in_gap, self._sojourn = SojournSolver(arrivals, 0.0, kernels), SojournSolver(chain, 0.0, kernels)
+        self._no_gap = max(1 - alpha.sum(), 0)
+        self._no_service = max(1 - self._beta.sum(), 0)
+        in_gap = SojournSolver(arrivals, 0.0, kernels)
+        self._sojourn = SojournSolver(chain, 0.0, kernels)
         self._weights = np.array([alpha, stays := in_gap.left(alpha)])
-        self._later_stays, self._in_service = in_gap.left(stays), self._sojourn.left(self._beta)
+        self._later_stays = in_gap.left(stays)
+        self._in_service = self._sojourn.left(self._beta)
         self.remaining = self._sojourn.right(np.ones(len(chain)))
 
     def entry(self, ladder: Floats) -> Floats:
@@ -55,8 +63,10 @@ class Walk:
 
     def chance_of_no_wait(self, ladder: Floats) -> float:
         """1 − Σ η. Where that difference has lost digits, Wald's identity gives it from the walk's drift."""
-        if (stop := float(1 - ladder.sum())) > _SMALL_CHANCE:
+        stop = float(1 - ladder.sum())
+        if stop > _SMALL_CHANCE:
             return stop
+
         drift = float(self._weights[1].sum() - self._in_service.sum())
         here, beside = (
             drift / self._descent(self.through_a_gap(self.entry(ladder), ladder, stop * factor)[2])
@@ -88,31 +98,46 @@ class Walk:
         ladder = np.zeros(len(self._beta))
         steps: list[Floats] = []
         changes: list[Floats] = []
-        best, least, stalled = ladder, math.inf, 0
+        best = ladder
+        least = math.inf
+        stalled = 0
         good_enough = _GOOD_ENOUGH * (1000 + len(ladder) + self._weights.shape[1])
+
         for _ in range(_MOST_STEPS):
             step, residual = self._step(ladder)
             if max(np.abs(step).sum(), ladder.sum()) < _NEGLIGIBLE:
                 return np.zeros(len(ladder))
+
             size = max(self._size(step - ladder, np.maximum(step, ladder)), residual)
-            stalled = 0 if size < least / 2 else stalled + 1
+            if size < least / 2:
+                stalled = 0
+            else:
+                stalled = stalled + 1
             if size < least:
-                best, least = ladder, size
+                best = ladder
+                least = size
             if least <= _CONVERGED or (least <= good_enough and stalled >= 5):
-                if (error := least / (1 - best.sum())) > _WORST_QUIET:
+                error = least / (1 - best.sum())
+                if error > _WORST_QUIET:
                     warn(
                         f"nearly every job waits, so the queue's results have a relative error of about {error:.0e}"
                     )
                 return best
-            steps, changes = [*steps[-_MEMORY:], step], [*changes[-_MEMORY:], step - ladder]
+
+            steps = [*steps[-_MEMORY:], step]
+            changes = [*changes[-_MEMORY:], step - ladder]
             scaled = np.array(changes) * self._scales(np.maximum(step, ladder))
             mix = np.linalg.lstsq(np.diff(scaled, axis=0).T, scaled[-1], rcond=1e-14)[0]
             mixed = np.maximum(step - mix @ np.diff(steps, axis=0), 0)
             if not mixed.sum() < 1:
-                steps, changes, mixed = [], [], np.maximum(step, 0)
+                steps = []
+                changes = []
+                mixed = np.maximum(step, 0)
             if not mixed.sum() < 1:
                 mixed = ladder + (mixed - ladder) * (1 - ladder.sum()) / (2 * (mixed.sum() - ladder.sum()))
+
             ladder = mixed
+
         raise RuntimeError(
             f"the queue's equation did not converge: after {_MOST_STEPS} steps its residual is {least:.1e}; lower the "
             "load, or use chains whose rates are less far apart"

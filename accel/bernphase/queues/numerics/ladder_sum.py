@@ -18,9 +18,12 @@ _DIRECT_NANOSECONDS = 2e9
 _MOST_RESTARTS = 4_000_000
 
 # The Fourier series' period in units of the longest time, and the damping over one period.
-_PERIOD, _DAMPING = 8, 32.0
+_PERIOD = 8
+_DAMPING = 32.0
 _MOST_TERMS = 2**17
-_SETTLED, _WORST_QUIET = 1e-10, 1e-8  # between two sums: the change that ends the doubling, and that warns
+# Between two sums: the change that ends the doubling, and that warns.
+_SETTLED = 1e-10
+_WORST_QUIET = 1e-8
 
 
 class LadderSum:
@@ -31,33 +34,44 @@ class LadderSum:
     """
 
     def __init__(self, chain: Chain, ladder: Floats, stop: float, kernels: Backend) -> None:
-        self._chain, self._ladder, self._stop, self._kernels = chain, ladder, stop, kernels
-        self._start, self._positive = ladder, min(float(ladder.sum()), 1)
+        self._chain = chain
+        self._ladder = ladder
+        self._stop = stop
+        self._kernels = kernels
+        self._start = ladder
+        self._positive = min(float(ladder.sum()), 1)
         self._terms: dict[float, Any] = {}
 
     def after(self, alpha: Floats) -> "LadderSum":
         """With a whole service before it."""
-        longer, atom = (
-            LadderSum(self._chain, self._ladder, self._stop, self._kernels),
-            max(1 - alpha.sum(), 0),
-        )
-        longer._start, longer._positive = alpha + atom * self._ladder, 1 - atom * self._stop
+        longer = LadderSum(self._chain, self._ladder, self._stop, self._kernels)
+        atom = max(1 - alpha.sum(), 0)
+        longer._start = alpha + atom * self._ladder
+        longer._positive = 1 - atom * self._stop
         return longer
 
     def sf(self, t: Floats) -> Floats:
         if not self._positive:
             return np.zeros(len(t))
+
         chain = self._chain
         restarts = int(np.count_nonzero(chain.exits)) * len(chain)
         ticks = _DIRECT_NANOSECONDS / (chain.moves.nnz + restarts + 3 * len(chain)) - 300
-        reach = ticks / chain.rates.max() if restarts <= _MOST_RESTARTS else 0
-        reach = math.inf if len(chain) <= FEW_STATES else reach
+        if restarts <= _MOST_RESTARTS:
+            reach = ticks / chain.rates.max()
+        else:
+            reach = 0
+        if len(chain) <= FEW_STATES:
+            reach = math.inf
+
         values = np.where(t == 0, self._positive, 0.0)
-        direct, inverted = (t > 0) & (t <= reach), (t > max(reach, 0)) & np.isfinite(t)
+        direct = (t > 0) & (t <= reach)
+        inverted = (t > max(reach, 0)) & np.isfinite(t)
         if direct.any():
             values[direct] = self._absorption.curve(SF, t[direct])
         if inverted.any():
             values[inverted] = self._invert(t[inverted])
+
         return np.clip(values, 0, self._positive)
 
     @cached_property
@@ -78,7 +92,13 @@ class LadderSum:
         low = high * 1e-40
         for _ in range(26):
             middle = math.sqrt(low) * math.sqrt(high)
-            low, high = (middle, high) if self._gain(self._ladder, middle) < self._stop else (low, middle)
+            if self._gain(self._ladder, middle) < self._stop:
+                low = middle
+                high = high
+            else:
+                low = low
+                high = middle
+
         return low
 
     @cached_property
@@ -88,14 +108,17 @@ class LadderSum:
         return tilts, np.array([self._positive + self._gain(self._start, tilt) for tilt in tilts.tolist()])
 
     def _invert(self, t: Floats) -> Floats:
-        values, (tilts, sizes) = np.zeros(len(t)), self._chernoff
+        values = np.zeros(len(t))
+        (tilts, sizes) = self._chernoff
         matters = (np.log(sizes) - np.minimum(t[:, None], 1e3 / tilts) * tilts).min(axis=1) > -750
         groups = np.ceil((np.log(t) + math.log(self._decay)) / math.log(4))
         for group in np.unique(groups[matters]):
-            members, longest = matters & (groups == group), 4**group / self._decay
+            members = matters & (groups == group)
+            longest = 4**group / self._decay
             best = (np.log(sizes) - tilts * longest / 2).argmin()
             tilted = self._tilted(t[members], longest, tilts[best], sizes[best])
             values[members] = tilted * np.exp(math.log(sizes[best]) - tilts[best] * t[members])
+
         return values
 
     def _transform(self, s: Any) -> Any:
@@ -112,13 +135,16 @@ class LadderSum:
         A smooth window makes the series converge fast in spite of the jump at 0. The terms are doubled until
         two sums agree. They are kept, as a search for a quantile comes back often.
         """
-        period, count, previous = _PERIOD * longest, 1024, np.full(len(t), math.inf)
+        period = _PERIOD * longest
+        count = 1024
+        previous = np.full(len(t), math.inf)
         terms = self._terms.get(longest, np.empty(0, complex))
         while True:
             k = np.arange(count)
             if count > len(terms):
                 s = (_DAMPING + 2j * math.pi * k[len(terms) :]) / period - tilt
                 self._terms[longest] = terms = np.append(terms, self._transform(s) / size)
+
             windowed = terms[:count] * np.where(k, special.erfc(12 * (k / count - 0.5)), 1.0)
             sums = np.array(
                 [(windowed * np.exp(2j * math.pi * share * k)).real.sum() for share in t / period]
@@ -129,4 +155,6 @@ class LadderSum:
                 if change > _WORST_QUIET:
                     warn(f"waiting times near t = {longest:.3g} have a relative error of about {change:.0e}")
                 return values
-            previous, count = values, 2 * count
+
+            previous = values
+            count = 2 * count

@@ -20,7 +20,9 @@ from bernphase.laws.law import Law
 from bernphase.laws.piecewise import Piecewise
 from bernphase_kernels.arrays import Floats, Ints
 
-_PADDING, _DAMPING = 3, 21.0  # so e^(−21) of the tail wraps round, and rounding grows by e^7
+# So e^(−21) of the tail wraps round, and rounding grows by e^7.
+_PADDING = 3
+_DAMPING = 21.0
 _WRAPPED = 1e-9
 _ROUNDING = 2e-12  # of the stop-loss table and the FFT, before the queue magnifies it
 
@@ -31,8 +33,12 @@ class Lattice:
     def __init__(
         self, law: Law, stop_loss: Piecewise, rate: float, load: float, reach: float, cells: int
     ) -> None:
-        self._law, self._stop_loss, self._rate, self._load = law, stop_loss, rate, load
-        self._step, self._cells = reach / cells, cells
+        self._law = law
+        self._stop_loss = stop_loss
+        self._rate = rate
+        self._load = load
+        self._step = reach / cells
+        self._cells = cells
         x: Floats = self._step * np.arange(cells + 2, dtype=np.float64)
         self._losses = stop_loss.at(x)
         self._masses = rate * np.maximum(-np.diff(self._losses), 0)
@@ -41,12 +47,15 @@ class Lattice:
         masses = np.array([self._masses[:-1] - moved[:-1] + moved[1:], self._masses[:-1]])
         low, high = self._tails(masses, 1 - np.array([[moved[0]], [0]]))
         low[1:] += (1 - load) * moved[1:]  # the term of one residual life is known exactly
+
         # The upper bound's share of the error is 1/6 where sf is straight, and 0 where it drops at a cell's end.
         ends = np.minimum(moved / (levels[:-1] - levels[1:]).clip(1e-300), 1)
         share = (moved * (1 - ends)).sum() / (3 * moved.sum() + 1e-300)
         self._best = np.minimum.accumulate(np.clip(high - share * (high - low), 0, load))
         error = _ROUNDING / (1 - load)
-        self._low, self._high = np.maximum(low * (1 - _WRAPPED) - error, 0), np.minimum(high + error, load)
+        self._low = np.maximum(low * (1 - _WRAPPED) - error, 0)
+        self._high = np.minimum(high + error, load)
+
         #: The most that W can put in any stretch of width h.
         self._densest = float((self._high[:-2] - self._low[2:]).max())
 
@@ -62,7 +71,8 @@ class Lattice:
 
     def width(self, start: float) -> float:
         """The most that the bounds are apart, from `start` on."""
-        gaps, falls = self._high - self._low, self._high[:-1] - self._low[1:]
+        gaps = self._high - self._low
+        falls = self._high[:-1] - self._low[1:]
         curved = np.maximum(gaps[:-1], gaps[1:]) + self._bend(0.5) * (falls + self._densest)
         return float(np.minimum(falls, curved)[int(start / self._step) :].max())
 
@@ -82,17 +92,18 @@ class Lattice:
         low, best, high = (
             _chord(values, cell, share) + kink for values in (self._low, self._best, self._high)
         )
-        least, most, bend = self._low[cell + 1], self._high[cell], self._bend(share)
-        low, high = (
-            np.maximum(low - bend * self._densest, least),
-            np.minimum(high + bend * (most - least), most),
-        )
+        least = self._low[cell + 1]
+        most = self._high[cell]
+        bend = self._bend(share)
+        low = np.maximum(low - bend * self._densest, least)
+        high = np.minimum(high + bend * (most - least), most)
         return np.array([low, np.clip(best, low, high), high])
 
     @cached_property
     def _delayed(self) -> Floats:
         """P(W > 0 and W + service > t), at the edges."""
-        size, mean_sf = 2 * self._cells, self._masses[:-1] / self._step / self._rate
+        size = 2 * self._cells
+        mean_sf = self._masses[:-1] / self._step / self._rate
         outlasts = scipy.fft.irfft(scipy.fft.rfft(-np.diff(self._best), size) * scipy.fft.rfft(mean_sf, size))
         return np.asarray(self._best + np.append(0, outlasts[: self._cells]))
 

@@ -17,7 +17,8 @@ from bernphase.queues.numerics.server_states import Busy
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.threads import spans
 
-_MOST_DOUBLINGS, _NEGLIGIBLE = 80, 1e-18
+_MOST_DOUBLINGS = 80
+_NEGLIGIBLE = 1e-18
 _VALUES_AT_ONCE = 2**23
 #: The least chance of passing through a layer. It keeps counts of visits finite, and products from being subnormal.
 _FLOOR = 1e-150
@@ -44,9 +45,13 @@ class Inside:
     """One level's own chain, which is left by an arrival or by the end of a service."""
 
     def __init__(self, alpha: Floats, gaps: Chain, busy: Busy, no_service: float) -> None:
-        self._busy, self._no_gap, self._no_service = busy, max(1 - alpha.sum(), 0), no_service
-        self._alpha, self._phases = sparse.csr_array(alpha[None]), sparse.eye_array(len(gaps))
-        self._same, self._size = sparse.eye_array(busy.moves.shape[0]), busy.moves.shape[0]
+        self._busy = busy
+        self._no_gap = max(1 - alpha.sum(), 0)
+        self._no_service = no_service
+        self._alpha = sparse.csr_array(alpha[None])
+        self._phases = sparse.eye_array(len(gaps))
+        self._same = sparse.eye_array(busy.moves.shape[0])
+        self._size = busy.moves.shape[0]
         ways = [sparse.kron(gaps.exits[:, None], self._same), sparse.kron(self._phases, busy.ends)]
         self._ways = sparse.hstack([*ways, np.ones((ways[0].shape[0], 1))], format="csc")
         moves = sparse.kron(gaps.moves, self._same) + sparse.kron(self._phases, busy.moves)
@@ -55,15 +60,21 @@ class Inside:
     def level(self, starts_service: bool, above: str) -> Level:
         """What comes from above finds a server "idle", or a job "waiting", or is an arrival that was "blocked"."""
         starts = self._busy.starts
-        joins = starts if starts_service else self._same
+        if starts_service:
+            joins = starts
+        else:
+            joins = self._same
+
         from_above = sparse.kron(
             self._alpha if above == "blocked" else self._phases, starts if above == "waiting" else self._same
         )
-        entries, size = sparse.vstack([sparse.kron(self._alpha, joins), from_above], format="csr"), self._size
+        entries = sparse.vstack([sparse.kron(self._alpha, joins), from_above], format="csr")
+        size = self._size
         columns = spans(self._ways.shape[1], _VALUES_AT_ONCE // self._ways.shape[0])
         found = np.hstack([entries @ self._solver.right(self._ways[:, a:b].toarray()) for a, b in columns])
         up, down = np.split(found, [joins.shape[0]])
         layer = Layer(*(part.copy() for rows in (up, down) for part in (rows[:, :size], rows[:, size:-1])))
+
         # A gap or a service of no length leaves the level at once.
         layer.up_up[:] += self._no_gap * joins.toarray()
         if above == "blocked":
@@ -72,6 +83,7 @@ class Inside:
             layer.down_down[:] += self._no_service * np.eye(len(down))
         if self._no_service and starts_service:
             layer.up_down[:] += self._no_service * np.kron(self._alpha.toarray(), np.eye(len(up)))
+
         again = 1 / (1 - starts_service * self._no_gap * self._no_service)
         layer.up_up[:] *= again
         layer.up_down[:] *= again
@@ -103,6 +115,7 @@ def endless_returns(layer: Layer) -> Floats:
         passing = layer.up_up.sum(axis=1)
         if passing.max() < _NEGLIGIBLE:
             return np.asarray(layer.up_down / layer.up_down.sum(axis=1, keepdims=True))
+
         falls = layer.up_down @ layer.down_down
         both = _with_bounces(np.vstack([layer.up_up, layer.down_up]), layer, layer.up_down, passing)
         rises, bounces = np.split(both, [len(passing)])
@@ -113,6 +126,7 @@ def endless_returns(layer: Layer) -> Floats:
             layer.down_down @ (layer.down_down + bounces @ falls),
         )
         layer = Layer(*(np.where(part < _FLOOR, 0, part) for part in parts))
+
     raise RuntimeError(
         "the queue's equation did not converge, as it is too close to being unstable; lower the load"
     )

@@ -12,7 +12,8 @@ from bernphase_kernels.arrays import Floats
 
 _UNDERFLOW = 1e-290  # later levels are 0
 #: Of a waiting time's tail: well above the error of the sums and of the inversion, and what grows as 1/(1 − load).
-_ERROR, _LOADED_ERROR = 1e-9, 3e-12
+_ERROR = 1e-9
+_LOADED_ERROR = 3e-12
 
 #: With R = λ·(λ·I − T)^(−1), which carries a service to its next arrival: y ↦ y·R, and 1 + λ·(−T)^(−1)·1.
 Arrivals = tuple[Callable[[Floats], Floats], Floats]
@@ -37,7 +38,8 @@ class Levels(ABC):
         """P(W > t), or P(W + service > t)."""
 
     def waiting_time(self, t: Floats) -> Floats:
-        values, most = self._tail(t, False), self._tail(np.zeros(1), False)
+        values = self._tail(t, False)
+        most = self._tail(np.zeros(1), False)
         errors = np.where((t > 0) & np.isfinite(t), _ERROR + _LOADED_ERROR * self._conditioning, 0)
         return np.array([np.maximum(values - errors, 0), values, np.minimum(values + errors, most)])
 
@@ -49,12 +51,14 @@ class Levels(ABC):
         known, state = self._levels
         if longest < known.shape[1] or abs(known[1, -1]) < _UNDERFLOW:
             return known
+
         levels = []
         for _ in range(known.shape[1], longest + 1):
             mass, beyond, state = self._next_level(state)
             levels.append((mass, beyond))
             if abs(beyond) < _UNDERFLOW:
                 break
+
         known = np.hstack([known, np.array(levels).T])
         self._levels = known, state
         return known
@@ -65,8 +69,11 @@ class PoissonLevels(Levels):
 
     def __init__(self, service: Any, model: Model) -> None:
         super().__init__(np.array([[1 - model.load], [model.load]]))
-        self._service, self._arrival_rate, self._kernels = service, model.arrival_rate, model.kernels
-        self._load, self._conditioning = model.load, 1 / (1 - model.load)
+        self._service = service
+        self._arrival_rate = model.arrival_rate
+        self._kernels = model.kernels
+        self._load = model.load
+        self._conditioning = 1 / (1 - model.load)
         self._alpha: Floats = service.alpha
 
     @cached_property
@@ -88,8 +95,14 @@ class PoissonLevels(Levels):
         balance, so P(no arrival in a service)·π_k = y_k·1, where y_1 = π_0·αR and y_(k+1) = (y_k + π_k·αR)·R.
         Summing over later levels gives (1 − ρ)·P(N > k) = y_(k+1)·(1 + λ·(−T)^(−1)·1).
         """
-        (carry, crossings), (first, quiet), idle = self._arrivals, self._first_arrival, 1 - self._load
-        y = idle * first if state is None else state
+        (carry, crossings) = self._arrivals
+        (first, quiet) = self._first_arrival
+        idle = 1 - self._load
+        if state is None:
+            y = idle * first
+        else:
+            y = state
+
         mass = y.sum() / quiet
         y = carry(y + mass * first)
         return mass, (y * crossings).sum() / idle, y

@@ -51,9 +51,11 @@ class Model:
     def require_stable(self) -> None:
         if self.mean < math.inf and (self.capacity or self.load <= _HIGHEST_LOAD):
             return
+
         remedy = f"use an arrival_rate below {self.servers / self.mean:.6g}"
         if self.servers > 1 and self.mean < math.inf:
             remedy += f", or {math.floor(self.load * self.servers / _HIGHEST_LOAD) + 1:,} servers"
+
         raise ValueError(
             f"the queue is unstable: arrival_rate × mean service time is {self.load * self.servers:.6g}, and must be "
             f"under {self.servers:,}; {remedy if self.mean < math.inf else 'the service time has no finite mean'}"

@@ -7,7 +7,9 @@ from typing import NamedTuple
 from bernphase.inputs.notices import counted
 
 #: One level's states; the ways to enter one level; and the entries of the matrices that are kept for all levels.
-MOST_STATES, MOST_WAYS, MOST_ENTRIES = 100_000, 4000, 200_000_000
+MOST_STATES = 100_000
+MOST_WAYS = 4000
+MOST_ENTRIES = 200_000_000
 
 
 class Size(NamedTuple):
@@ -19,7 +21,9 @@ class Size(NamedTuple):
     def _server_states(self, busy: int) -> int:
         n = self.service_phases
         # Past this, the exact figure would take long, and say no more.
-        return math.comb(n - 1 + busy, busy) if min(n - 1, busy) <= 60 else 10**36
+        if min(n - 1, busy) <= 60:
+            return math.comb(n - 1 + busy, busy)
+        return 10**36
 
     @property
     def states(self) -> int:
@@ -42,6 +46,7 @@ class Size(NamedTuple):
     def require_fit(self) -> None:
         if self.fits():
             return
+
         m, n, servers, capacity = self
         options = [
             f"{counted(most, 'phase')} {what}"
@@ -54,8 +59,15 @@ class Size(NamedTuple):
         remedy = f"up to {', or '.join(options or [counted(same, 'phase') + ' in each'])} would fit"
         if capacity and self._replace(capacity=None).fits():
             remedy += ", as would less room or unlimited room"
-        states = counted(self.states, "state") if self.states < 10**15 else "over 1e15 states"
-        room = f" and room for {capacity:,}" if capacity else ""
+        if self.states < 10**15:
+            states = counted(self.states, "state")
+        else:
+            states = "over 1e15 states"
+        if capacity:
+            room = f" and room for {capacity:,}"
+        else:
+            room = ""
+
         raise ValueError(
             f"the model is past the limit on size: {counted(servers, 'server')}{room}, with {counted(n, 'phase')} of "
             f"service and {m:,} between arrivals, make {states} for each length of the queue; {remedy}"

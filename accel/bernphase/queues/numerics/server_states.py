@@ -24,17 +24,21 @@ class Busy(NamedTuple):
 
 def busy_servers(beta: Floats, service: Chain, most: int) -> Iterator[Busy]:
     """For 1 to `most` servers."""
-    fewer, moves = np.zeros((1, len(service)), np.int32), service.moves.tocoo()
+    fewer = np.zeros((1, len(service)), np.int32)
+    moves = service.moves.tocoo()
     for _ in range(most):
         counts, joined = _one_more(fewer)
+
         # From each state of k − 1: how many are in a phase, once one more has joined it.
-        crowd, below = fewer + 1.0, np.broadcast_to(np.arange(len(fewer))[:, None], joined.shape)
+        crowd = fewer + 1.0
+        below = np.broadcast_to(np.arange(len(fewer))[:, None], joined.shape)
 
         def matrix(values: Any, rows: Any, columns: Any, shape: tuple[int, int]) -> Any:
             kept = (values := np.broadcast_to(values, rows.shape)) != 0
             return sparse.csr_array((values[kept], (rows[kept], columns[kept])), shape=shape)
 
-        many, few = len(counts), len(fewer)
+        many = len(counts)
+        few = len(fewer)
         yield Busy(
             matrix(
                 crowd[:, moves.row] * moves.data, joined[:, moves.row], joined[:, moves.col], (many, many)
@@ -48,14 +52,20 @@ def busy_servers(beta: Floats, service: Chain, most: int) -> Iterator[Busy]:
 def _one_more(fewer: Any) -> tuple[Any, Any]:
     """The states with one more server, and by earlier state and phase, the one that results."""
     n = fewer.shape[1]
+
     # A state's place is a sum of binomials of how many servers lie past each phase.
     past = fewer[:, :0:-1].cumsum(axis=1)[:, ::-1]
     table = np.ones((int(fewer[0].sum()) + 3, n), np.int64)
     table[0] = 0
     for depth in range(1, n):
-        table[:, depth] = table[:, depth - 1].cumsum() if depth > 1 else np.arange(len(table))
+        if depth > 1:
+            table[:, depth] = table[:, depth - 1].cumsum()
+        else:
+            table[:, depth] = np.arange(len(table))
+
     depths = np.arange(n - 1, 0, -1)
-    own, raised = table[past, depths], table[past + 1, depths]
+    own = table[past, depths]
+    raised = table[past + 1, depths]
     joined = own.sum(axis=1, keepdims=True) + np.pad((raised - own).cumsum(axis=1), ((0, 0), (1, 0)))
     _, first = np.unique(joined, return_index=True)
     counts = fewer[first // n]

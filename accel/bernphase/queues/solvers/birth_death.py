@@ -12,20 +12,29 @@ from bernphase.queues.numerics.model import Model
 
 class BirthDeathSolver(ChainWait):
     def __init__(self, model: Model) -> None:
-        c, load = model.servers, model.load
+        c = model.servers
+        load = model.load
         ratios = load * c / np.minimum(np.arange(1, (model.capacity or c) + 1), c)
+
         # Outward from the likeliest length, so that nothing overflows.
         rising = ratios > 1
         masses = np.concatenate([(1 / ratios[rising][::-1]).cumprod()[::-1], [1], ratios[~rising].cumprod()])
-        beyond = 0.0 if model.capacity else masses[-1] * load / (1 - load)
-        masses, beyond = masses / (total := masses.sum() + beyond), beyond / total
+        if model.capacity:
+            beyond = 0.0
+        else:
+            beyond = masses[-1] * load / (1 - load)
+
+        masses = masses / (total := masses.sum() + beyond)
+        beyond = beyond / total
         super().__init__(model, with_tails(masses, beyond), masses[-1])
         if model.capacity:
             self.shares = float(masses[:-1].sum()), float(masses[-1])
             # A job that finds j others waiting waits for j + 1 departures.
-            self._entries, self._pace = masses[c:-1][::-1] / self.shares[0], c / (model.mean or 1)
+            self._entries = masses[c:-1][::-1] / self.shares[0]
+            self._pace = c / (model.mean or 1)
         else:
-            self._entries, self._pace = masses[-1:] + beyond, c / model.mean * (1 - load)
+            self._entries = masses[-1:] + beyond
+            self._pace = c / model.mean * (1 - load)
 
     def mean_waiting_time(self) -> float:
         return float(self._entries @ np.arange(len(self._entries), 0, -1) / self._pace)
@@ -33,7 +42,9 @@ class BirthDeathSolver(ChainWait):
     @cached_property
     def _wait(self) -> PhaseType:
         entries = np.trim_zeros(self._entries, "f")
-        return CF1(entries, np.full(len(entries), self._pace)) if len(entries) else CF1([0], [1])
+        if len(entries):
+            return CF1(entries, np.full(len(entries), self._pace))
+        return CF1([0], [1])
 
     def _next_level(self, state: Any) -> tuple[float, float, Any]:
         load = self._model.load
@@ -42,7 +53,9 @@ class BirthDeathSolver(ChainWait):
 
 def solver(model: Model) -> BirthDeathSolver | None:
     is_ours = model.gaps is None and (model.capacity == model.servers or is_exponential(model.service))
-    return BirthDeathSolver(model) if is_ours else None
+    if is_ours:
+        return BirthDeathSolver(model)
+    return None
 
 
 def is_exponential(time: object) -> bool:

@@ -16,7 +16,8 @@ from bernphase.queues.numerics.model import Model
 from bernphase_kernels.arrays import Floats
 
 _SPAN = 8.0  # each lattice serves times up to this multiple of its first
-_FEWEST_CELLS, _MOST_CELLS = 2**12, 2**22
+_FEWEST_CELLS = 2**12
+_MOST_CELLS = 2**22
 _LAST_SUMMED = 20_000  # the recursion for the length is quadratic
 _UNSEEN_SHARE = 1e-5  # of the second moment, beyond which a tail that cannot be read gives a warning
 
@@ -25,7 +26,10 @@ class GeneralSolver:
     shares = 1.0, 0.0
 
     def __init__(self, model: Model) -> None:
-        self._model, self._law, self._rate, self._load = model, model.law, model.arrival_rate, model.load
+        self._model = model
+        self._law = model.law
+        self._rate = model.arrival_rate
+        self._load = model.load
         self._lattices: dict[int, Lattice] = {}
         self._known = np.array([[1 - model.load], [model.load]])
 
@@ -38,7 +42,8 @@ class GeneralSolver:
         return stop_loss_table(self._survival)
 
     def mean_waiting_time(self) -> float:
-        law, second = self._law, self._model.second_moment()
+        law = self._law
+        second = self._model.second_moment()
         if law.sf_noise > 1e-20 and law.support[1] == math.inf:
             level = 1e3 * law.sf_noise
             if level * law.quantiles(np.array([1 - level]))[0] ** 2 > _UNSEEN_SHARE * second:
@@ -46,22 +51,29 @@ class GeneralSolver:
                     "the mean wait depends on the service time's tail beyond what can be read of it, which was "
                     "extrapolated; give the target's own survival function, as in Target(sf=...)"
                 )
+
         return self._rate * second / (2 * (1 - self._load))
 
     def _lattice(self, group: int) -> Lattice:
         """It depends on the queue alone, so no result depends on which times were asked for."""
         if group not in self._lattices:
-            reach, tol, cells = self._model.mean * _SPAN ** (group + 1), self._model.tol, _FEWEST_CELLS
+            reach = self._model.mean * _SPAN ** (group + 1)
+            tol = self._model.tol
+            cells = _FEWEST_CELLS
             while True:
                 lattice = Lattice(self._law, self._stop_loss, self._rate, self._load, reach, cells)
-                if (width := lattice.width(reach / _SPAN if group else 0)) <= tol or cells == _MOST_CELLS:
+                width = lattice.width(reach / _SPAN if group else 0)
+                if width <= tol or cells == _MOST_CELLS:
                     break
                 cells = min(cells << math.ceil(math.log2(width / tol) / 2), _MOST_CELLS)
+
             if width > tol:
                 warn(
                     f"P(wait > t) up to t = {reach:.3g} is enclosed only within {width:.1e}, and not tol = {tol:g}"
                 )
+
             self._lattices[group] = lattice
+
         return self._lattices[group]
 
     def _on_lattices(self, measure: Callable[[Lattice, Floats], Floats], t: Floats, values: Floats) -> Floats:
@@ -90,13 +102,17 @@ class GeneralSolver:
     def _summed(self, longest: int) -> Floats:
         """Those who wait are the arrivals in a wait: a geometric sum of the arrivals in residual lives."""
         jumps, beyond = self._arrivals(longest)
-        more, quiet = beyond + np.append(jumps[:0:-1].cumsum()[::-1], 0), 1 - jumps[0]
-        waiting, backward = np.zeros((2, longest)), jumps[:0:-1].copy()
+        more = beyond + np.append(jumps[:0:-1].cumsum()[::-1], 0)
+        quiet = 1 - jumps[0]
+        waiting = np.zeros((2, longest))
+        backward = jumps[:0:-1].copy()
         waiting[:, 0] = (1 - self._load) / quiet, more[0] / quiet
+
         for k in range(1, longest):
             waiting[:, k] = (
                 np.einsum("rk,k->r", waiting[:, :k], backward[-k:]) + np.array([0, more[k]])
             ) / quiet
+
         waiting[0, 0] *= jumps[0]
         return np.hstack([self._known[:, :1], waiting])
 
@@ -104,24 +120,34 @@ class GeneralSolver:
         """For k below `count`, the chance of over k arrivals in a service, ∫ sf·Poisson(k; u) du; and the later sum."""
         roots = np.arange(math.ceil(math.sqrt(count)) + 9.0) ** 2 / self._rate
         edges = np.union1d(roots, (own := self._survival.body.edges)[own < roots[-1]])
+
         # The steps of much data are so narrow that two nodes will do.
         is_narrow = (self._rate * np.diff(edges) < 1e-3) & (self._law.steps() is not None)
         parts = []
         for chosen, order in ((is_narrow, 2), (~is_narrow, 16)):
             nodes, weights = np.polynomial.legendre.leggauss(order)
-            start, half = edges[:-1][chosen, None], np.diff(edges)[chosen, None] / 2
+            start = edges[:-1][chosen, None]
+            half = np.diff(edges)[chosen, None] / 2
             parts.append([(start + half * (nodes + 1)).ravel(), (half * weights).ravel()])
+
         x, weights = (both := np.hstack(parts))[:, both[0].argsort()]
-        u, weights = np.maximum(self._rate * x, 1e-300), self._rate * weights * self._law.sf(x)
-        logs, jumps, k = np.log(u), np.empty(count), np.arange(count)
+        u = np.maximum(self._rate * x, 1e-300)
+        weights = self._rate * weights * self._law.sf(x)
+        logs = np.log(u)
+        jumps = np.empty(count)
+        k = np.arange(count)
         windows = np.searchsorted(u, np.maximum(np.sqrt(k)[:, None] + [-7, 7], 0) ** 2)
+
         for j, (first, last) in enumerate(windows.tolist()):
             jumps[j] = (
                 weights[first:last] * np.exp(j * logs[first:last] - u[first:last] - math.lgamma(j + 1))
             ).sum()
+
         beyond = (weights * special.gammainc(count, u)).sum() + self._rate * self._stop_loss.at(roots[-1:])[0]
         return jumps, float(beyond)
 
 
 def solver(model: Model) -> GeneralSolver | None:
-    return GeneralSolver(model) if model.is_mg1 else None
+    if model.is_mg1:
+        return GeneralSolver(model)
+    return None

@@ -19,7 +19,8 @@ from bernphase.queues.numerics.server_states import busy_servers
 from bernphase_kernels.arrays import Floats
 
 #: The relative residual at which results get a warning, and at which they are refused.
-_WORST_QUIET, _WORST_RESIDUAL = 1e-6, 1e-3
+_WORST_QUIET = 1e-6
+_WORST_RESIDUAL = 1e-3
 
 
 class MatrixAnalyticSolver(ChainWait):
@@ -33,14 +34,17 @@ class MatrixAnalyticSolver(ChainWait):
         alpha, gaps = used_phases(model.gaps or CF1([1], [model.arrival_rate]))
         beta, service = used_phases(model.service)
         Size(len(gaps), len(service), model.servers, model.capacity).require_fit()
-        self._model, self._no_service = model, max(1 - beta.sum(), 0)
+        self._model = model
+        self._no_service = max(1 - beta.sum(), 0)
         *few, self._all = busy_servers(beta, service, model.servers)
         self._steps: list[tuple[Floats, Floats]] = []
         returns = self._from_the_top(Inside(alpha, gaps, self._all, self._no_service))
+
         for busy in reversed(few):
             returns = self._step_down(
                 Inside(alpha, gaps, busy, self._no_service).level(True, "idle"), returns
             )
+
         empty = float(returns[0] @ SojournSolver(gaps, 0.0, model.kernels).right(np.ones(len(gaps))))
         self._from_the_bottom(empty, self._no_service * max(1 - alpha.sum(), 0))
 
@@ -51,12 +55,14 @@ class MatrixAnalyticSolver(ChainWait):
 
     def _from_the_top(self, inside: Inside) -> Floats:
         """Down to where all servers are just busy."""
-        servers, capacity = self._model.servers, self._model.capacity
+        servers = self._model.servers
+        capacity = self._model.capacity
         if capacity:
             top = inside.level(capacity == servers, "blocked")
             returns = self._step_down(top, np.eye(len(top.down_stay)))
             if capacity == servers:
                 return returns
+
         full = inside.level(False, "waiting")
         if capacity:
             for _ in range(capacity - servers - 1):
@@ -67,20 +73,28 @@ class MatrixAnalyticSolver(ChainWait):
         else:
             returns = endless_returns(full.layer)
             self._check(float(np.abs(self._step_down(full, returns) - returns).sum(axis=1).max()))
+
         return self._step_down(inside.level(True, "waiting"), returns)
 
     def _from_the_bottom(self, empty: float, unseen: float) -> None:
         """`unseen` is the chance that a job takes no time, and that the next comes at once."""
-        model, servers = self._model, self._model.servers
-        found, masses, exponents = [np.ones(1)], [empty], [0]
+        model = self._model
+        servers = self._model.servers
+        found = [np.ones(1)]
+        masses = [empty]
+        exponents = [0]
+
         for rises, stays in self._steps[::-1][: model.capacity or servers]:
-            rates, mass = found[-1] @ rises, found[-1] @ stays
+            rates = found[-1] @ rises
+            mass = found[-1] @ stays
             power = math.frexp(max(rates.max(), mass * model.arrival_rate))[1]
             found.append(np.ldexp(rates, -power))
             masses.append(math.ldexp(mass, -power))
             exponents.append(exponents[-1] + power)
+
         scales = np.ldexp(1.0, np.array(exponents) - max(exponents))
-        lengths, arrivals = np.array(masses) * scales, np.array([x.sum() for x in found]) * scales
+        lengths = np.array(masses) * scales
+        arrivals = np.array([x.sum() for x in found]) * scales
         self._found = np.array(found[servers:]) * scales[servers:, None]
         beyond = 0.0
         if not model.capacity:
@@ -89,7 +103,9 @@ class MatrixAnalyticSolver(ChainWait):
             self._later, self._later_stays = np.linalg.solve(np.eye(len(ends)) - self._rises, ends).T
             self._conditioning = float(np.abs(self._later).max())
             self._check(1e-16 * self._conditioning)  # what that subtraction may have lost
-            arrivals[-1], beyond = self._found[0] @ self._later, self._found[0] @ self._later_stays
+            arrivals[-1] = self._found[0] @ self._later
+            beyond = self._found[0] @ self._later_stays
+
         del self._steps
         total = lengths.sum() + beyond
         arrivals[:servers] /= 1 - unseen
@@ -99,7 +115,8 @@ class MatrixAnalyticSolver(ChainWait):
             float(admitted / arrivals.sum()),
             float(arrivals[-1] / arrivals.sum()) * bool(model.capacity),
         )
-        self._found, self._admitted = self._found / admitted, admitted / total
+        self._found = self._found / admitted
+        self._admitted = admitted / total
         busy = self.lengths(0)[1, :servers].sum()
         self._check(abs(arrivals.sum() / total / model.arrival_rate - 1))
         self._check(abs(busy / (self._admitted * model.mean) - 1))
@@ -133,15 +150,22 @@ class MatrixAnalyticSolver(ChainWait):
     @cached_property
     def _wait(self) -> PhaseType:
         """A job that finds j others waiting waits for j + 1 services to end. Those of no length are not counted."""
-        moves, ends = self._all.moves, self._all.ends
-        turns, skipped = ends @ self._all.starts / (1 - self._no_service), self._no_service
+        moves = self._all.moves
+        ends = self._all.ends
+        turns = ends @ self._all.starts / (1 - self._no_service)
+        skipped = self._no_service
         if self._model.capacity:
             return _counted_wait(self._found[:-1], moves, turns, skipped)
-        found, rises, later = self._found[0], self._rises, self._later
+
+        found = self._found[0]
+        rises = self._rises
+        later = self._later
         if skipped:
             later = later - skipped * rises @ later
             passed = np.linalg.inv(np.eye(len(found)) - skipped * rises).clip(0)
-            found, rises = found @ passed, (1 - skipped) * rises @ passed
+            found = found @ passed
+            rises = (1 - skipped) * rises @ passed
+
         # The density is x·e^(t·A)·(rates of ending), for A = the servers' own rates + R·turns. Weighting each state by
         # `later`, which A takes to minus those rates, makes that a chain.
         weighted = sparse.csr_array((moves + rises @ turns) * later / later[:, None])
@@ -155,8 +179,11 @@ def _counted_wait(found: Floats, moves: Any, turns: Any, skipped: float) -> Phas
         for row in found[::-1]:
             counted = skipped * counted + np.vstack([row, (1 - skipped) * counted[:-1]])
         found = counted
-    if not (count := len(np.trim_zeros(found.sum(axis=1), "b"))):
+
+    count = len(np.trim_zeros(found.sum(axis=1), "b"))
+    if not count:
         return CF1([0], [1])
+
     every = sparse.kron(sparse.eye_array(count), moves) + sparse.kron(sparse.eye_array(count, k=1), turns)
     exits = np.append(np.zeros((count - 1) * found.shape[1]), turns.sum(axis=1))
     return PH(found[:count][::-1].ravel(), Chain.of(every, exits))

@@ -16,7 +16,9 @@ class MatrixExponentialSolver(PoissonLevels):
 
     @cached_property
     def _arrivals(self) -> Arrivals:
-        rate, matrix, ones = self._arrival_rate, self._service.A, np.ones(self._service.order)
+        rate = self._arrival_rate
+        matrix = self._service.A
+        ones = np.ones(self._service.order)
         to_next = rate * np.linalg.inv(rate * np.diag(ones) - matrix)
         return lambda y: y @ to_next, 1 - rate * np.linalg.solve(matrix, ones)
 
@@ -28,14 +30,21 @@ class MatrixExponentialSolver(PoissonLevels):
 
     def _tail(self, t: Floats, with_service: bool) -> Floats:
         law = self._wait._law_on(self._kernels)
-        return law.sf(t) + law.pdf(t) / self._arrival_rate if with_service else law.sf(t)
+        if with_service:
+            return law.sf(t) + law.pdf(t) / self._arrival_rate
+        return law.sf(t)
 
 
 def solver(model: Model) -> MatrixExponentialSolver | phase_type.PhaseTypeSolver | None:
     """It works on a Markov chain if the ME is one, and else on a well-conditioned form."""
-    if not (isinstance(service := model.service, ME) and model.is_mg1):
+    service = model.service
+    if not (isinstance(service, ME) and model.is_mg1):
         return None
-    standard = service if service._markov else service.minimal(1e-15)
+    if service._markov:
+        standard = service
+    else:
+        standard = service.minimal(1e-15)
     if standard._markov:
         return phase_type.PhaseTypeSolver(standard._markov, model)
+
     return MatrixExponentialSolver(standard, model)

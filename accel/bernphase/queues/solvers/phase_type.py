@@ -39,4 +39,6 @@ class PhaseTypeSolver(PoissonLevels):
 
 def solver(model: Model) -> PhaseTypeSolver | None:
     is_ours = isinstance(model.service, PhaseType) and model.is_mg1
-    return PhaseTypeSolver(model.service, model) if is_ours else None
+    if is_ours:
+        return PhaseTypeSolver(model.service, model)
+    return None

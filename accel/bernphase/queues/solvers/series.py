@@ -21,7 +21,8 @@ class SeriesSolver(Levels):
     """N > k if a wait outlasts the age of a gap and k − 1 whole ones. So each level takes one step of the walk."""
 
     def __init__(self, gaps: tuple[Floats, Chain], service: tuple[Floats, Chain], model: Model) -> None:
-        self._walk, self._arrival_rate = Walk(gaps, service, model.kernels), model.arrival_rate
+        self._walk = Walk(gaps, service, model.kernels)
+        self._arrival_rate = model.arrival_rate
         self._ladder = ladder = self._walk.ladder_height()
         self._stop = self._walk.chance_of_no_wait(ladder)
         self._conditioning = 1 / self._stop
@@ -45,16 +46,19 @@ class SeriesSolver(Levels):
 def solver(model: Model) -> SeriesSolver | None:
     if not (model.gaps and model.servers == 1 and model.capacity is None):
         return None
+
     times: list[PhaseType] = [model.gaps, model.service]
     used = [used_phases(time) for time in times]
     if not all(chain.acyclic for _, chain in used):
         return None
+
     m, n = (len(chain) for _, chain in used)
     if m * n > MOST_PAIRS:
         raise ValueError(
             f"the model is past the limit on size: {m:,} phases between arrivals times {n:,} of service is over "
             f"{MOST_PAIRS:,}; with these arrivals, a service of up to {MOST_PAIRS // m:,} phases would fit"
         )
+
     for k, (alpha, chain) in enumerate(used):
         if chain.upper is None:
             alpha, rates = canonical_form(alpha, chain, model.kernels)
