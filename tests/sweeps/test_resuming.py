@@ -17,6 +17,7 @@ from scipy import stats
 
 import bernphase as bp
 from bernphase.orders.minimal import OrderSearch
+from bernphase.sweeps.first_release import as_released
 from bernphase.sweeps.sweep import SweepJob
 from bernphase.targets.convert import as_law
 from bernphase_kernels.threads import thread_count
@@ -185,7 +186,7 @@ def test_a_target_is_known_by_the_values_that_the_release_saw():
         (stats.fisk(8), np.geomspace(0.1, 9, 99)),
         (stats.gamma(1e6), np.linspace(99e4, 101e4, 99)),
     ):
-        assert as_law(frozen).as_released().cdf(x).tolist() == frozen.cdf(x).tolist()
+        assert as_released(as_law(frozen)).cdf(x).tolist() == frozen.cdf(x).tolist()
 
 
 def rounded_otherwise(values):

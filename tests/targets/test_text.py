@@ -1,11 +1,11 @@
-import mpmath
 import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 from scipy import stats
 
 import bernphase as bp
-from bernphase.laws.tables import raw_moment
+from bernphase.laws.moments import moment_of
+from bernphase.laws.tables import survival_table
 from bernphase.targets.catalogue import FAMILIES
 from bernphase.targets.convert import as_law
 
@@ -102,7 +102,9 @@ def test_any_text_gives_a_distribution_or_our_error(name, values):
 @pytest.mark.parametrize(("spread", "scv"), [("sd=0.03", 1e-4), ("sd=3", 1), ("scv=40", 40)])
 def test_a_mean_with_a_spread(family, spread, scv):
     law = as_law(f"{family}(mean=3, {spread})")
-    assert [raw_moment(law, 1), raw_moment(law, 2)] == pytest.approx([3, 9 * (1 + scv)], rel=1e-11)
+    assert survival_table(law).integral() == pytest.approx(3, rel=1e-11)
+    assert float(moment_of(law, 1)) == pytest.approx(3, rel=1e-11)
+    assert float(moment_of(law, 2)) == pytest.approx(9 * (1 + scv), rel=1e-11)
 
 
 @pytest.mark.parametrize(
@@ -124,7 +126,7 @@ def test_shifts_constants_and_mixtures(text, sf, moments):
     law, x = as_law(text), np.array([0, 0.5, 1, 2.5, 3, 40, np.inf])
     assert law.sf(x) == pytest.approx(1.0 * sf(x), rel=1e-13, abs=0)
     assert np.exp(law.logsf(x)) == pytest.approx(1 - law.cdf(x), abs=1e-15)
-    assert [float(law.precise_moment(mpmath.mp, k)) for k in (1, 2)] == pytest.approx(moments, rel=1e-14)
+    assert [float(moment_of(law, k)) for k in (1, 2)] == pytest.approx(moments, rel=1e-14)
     assert bp.distance(bp.BPH([0]), text) == pytest.approx(moments[0], rel=1e-10)
 
 
@@ -136,3 +138,9 @@ def test_a_shift_of_a_wavy_density():
 
 def test_a_mixture_has_its_heaviest_tail():
     assert "heavier" in bp.minimal_order("0.999*exponential + 0.001*L2", 0.1, "upper").reason
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_a_family_has_limits_for_each_of_its_parameters(name):
+    family = FAMILIES[name]
+    assert family.limits.keys() == family.parameters.keys()

@@ -39,6 +39,7 @@ class Checkpoint:
         return self._folder / f"block-{index:06}.npz"
 
     def _read(self, path: Path) -> Values | None:
+        """The values in a block's file, or None if it is missing or damaged. Another job's file is an error."""
         try:
             with path.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
                 values = {name: archive[name] for name in archive.files}
@@ -57,6 +58,7 @@ class Checkpoint:
                     f"the checkpoint {self._folder} is from a run with another {part}; use a new folder"
                 )
 
+        # A file that was renamed, or has lost a variable, is computed again.
         if header.get("file") == path.name and header.get("names") == sorted(values):
             return values
         return None

@@ -25,6 +25,9 @@ Folder = str | os.PathLike[str] | None
 
 #: In a block's values: why cells could not be computed. Such a block is not stored, so a later run tries again.
 FAILURE = "failure"
+# So many tasks wait for each of a cluster's threads, and never fewer than _FEWEST_WAITING in all.
+_TASKS_PER_THREAD = 4
+_FEWEST_WAITING = 8
 
 
 class Job(ABC):
@@ -99,16 +102,20 @@ def run_job(job: Job, client: Any, folder: Folder) -> Iterator[tuple[int, Values
         checkpoint = Checkpoint(folder, parts)
 
     for index in range(job.count):
-        if checkpoint and (values := checkpoint.read(index)):
+        values = checkpoint.read(index) if checkpoint else None
+        if values:
             yield index, values
         else:
             missing.append(index)
 
     tasks = job.tasks(missing)
-    local = run_tasks(functools.partial(_compute, job), tasks, job.at_once)
-    for index, values in itertools.chain.from_iterable(
-        _on_cluster(job, tasks, client) if client and tasks else local
-    ):
+    finished: Iterator[list[tuple[int, Values]]]
+    if client and tasks:
+        finished = _on_cluster(job, tasks, client)
+    else:
+        finished = run_tasks(functools.partial(_compute, job), tasks, job.at_once)
+
+    for index, values in itertools.chain.from_iterable(finished):
         if checkpoint and FAILURE not in values:
             checkpoint.write(index, values)
         yield index, values
@@ -138,9 +145,11 @@ def _on_cluster(job: Job, tasks: list[list[int]], client: Any) -> Iterator[list[
     under_way: set[Any] = set()
     try:
         while True:
-            room = max(4 * sum(client.nthreads().values()), 8) - len(under_way)
+            threads = sum(client.nthreads().values())
+            room = max(_TASKS_PER_THREAD * threads, _FEWEST_WAITING) - len(under_way)
             for task in itertools.islice(waiting, max(room, 0)):
-                under_way.add(future := client.submit(_compute_on_a_worker, shared, task, pure=False))
+                future = client.submit(_compute_on_a_worker, shared, task, pure=False)
+                under_way.add(future)
                 running.add(future)
             if not under_way:
                 return

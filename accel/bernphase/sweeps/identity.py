@@ -9,12 +9,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bernphase.laws.law import Law
+from bernphase.sweeps.first_release import as_released
+from bernphase.tolerances import TINY
 from bernphase_kernels.arrays import Floats
 
 _SUMS = 64
 #: Relative differences that are only rounding: in a grid's values, and in a target's curves.
 _GRID_ROUNDING = 1e-13
 _CURVE_ROUNDING = 1e-11
+# A target's digest is of its values at these multiples of its scale. Stored checkpoints depend on them.
+_DIGEST_POINTS = np.concatenate([np.geomspace(1e-12, 1e12, 500), np.geomspace(1e-2, 1e2, 1500)])
+# The logarithm of a curve reaches about this size before the curve underflows.
+_DEEPEST_LOG = 750
 
 
 class Identity(NamedTuple):
@@ -30,7 +36,7 @@ def _digest(value: object) -> str:
 
 
 def _sums(values: Floats) -> list[float]:
-    """Of neighbouring values, weighted by their places."""
+    """A short sketch of the values: the means of runs of neighbours, weighted by their places."""
     return [
         float(np.average(run, weights=np.arange(len(run)) + len(run)))
         for run in np.array_split(values, _SUMS)
@@ -38,11 +44,12 @@ def _sums(values: Floats) -> list[float]:
     ]
 
 
-def _are_close(stored: Any, sums: list[float], share: float, noise: float = 1e-300) -> bool:
+def _are_close(stored: Any, sums: list[float], share: float, noise: float = TINY) -> bool:
     return len(stored) == len(sums) and bool(np.allclose(stored, sums, share, noise))
 
 
 def _sketched(digest: str, exact: object, values: Floats, share: float) -> Identity:
+    """An identity whose sketch is a part that must match exactly, and values that may differ by this share."""
     frame = _digest(exact)
     sums = _sums(values)
     return Identity(
@@ -51,6 +58,7 @@ def _sketched(digest: str, exact: object, values: Floats, share: float) -> Ident
 
 
 def of_grid(grid: list[Any]) -> Identity:
+    """The identity of a grid. Only its axes of floats may differ by rounding."""
     axes = [part for part in grid if isinstance(part, list) and isinstance(part[0], float)]
     frame = [len(part) if any(part is axis for axis in axes) else part for part in grid]
     return _sketched(_digest(grid), frame, np.concatenate(axes), _GRID_ROUNDING)
@@ -58,39 +66,44 @@ def of_grid(grid: list[Any]) -> Identity:
 
 def of_target(law: Law) -> Identity:
     """A staircase counts by all its steps, and any other target by its values at many points, whatever its name."""
-    released = law.as_released()
+    released = as_released(law)
     steps = released.steps()
     if steps:
-        return _sketched(
-            _digest(np.concatenate(steps).tobytes()), steps[0].tobytes(), steps[1], _CURVE_ROUNDING
-        )
+        edges, levels = steps
+        return _sketched(_digest(np.concatenate(steps).tobytes()), edges.tobytes(), levels, _CURVE_ROUNDING)
 
-    x = released.scale * np.concatenate([np.geomspace(1e-12, 1e12, 500), np.geomspace(1e-2, 1e2, 1500)])
+    x = released.scale * _DIGEST_POINTS
+    digest = _digest(np.concatenate((x, released.cdf(x), released.sf(x))).tobytes())
 
-    def curves(power: int) -> list[float]:
-        """At points that every processor finds to the bit."""
-        wide, near = (
-            np.ldexp(1 + np.arange(k) / k, np.arange(-m, m)[:, None]) for k, m in ((8, 40), (96, 7))
-        )
-        points = np.ldexp(np.sort(np.append(wide, near)), power)
-        return _sums(law.cdf(points)) + _sums(law.sf(points))
+    _, power = math.frexp(law.scale)
+    sums = _curve_sums(law, power)
 
     def resembles(other: Any) -> bool:
-        if not isinstance(other[0], int) or abs(other[0] - power) > 1:
+        # A scale next to a power of two may have been rounded to its other side.
+        other_power, other_sums = other
+        if not isinstance(other_power, int) or abs(other_power - power) > 1:
             return False
-        if other[0] == power:
+        if other_power == power:
             ours = sums
         else:
-            ours = curves(other[0])
+            ours = _curve_sums(law, other_power)
 
-        return _are_close(
-            other[1],
-            ours,
-            _CURVE_ROUNDING + 750 * law.error_growth,
-            10 * max(law.cdf_noise, law.sf_noise, 1e-300),
-        )
+        share = _CURVE_ROUNDING + _DEEPEST_LOG * law.error_growth
+        noise = 10 * max(law.cdf_noise, law.sf_noise, TINY)
+        return _are_close(other_sums, ours, share, noise)
 
-    sums = curves(power := math.frexp(law.scale)[1])
-    return Identity(
-        _digest(np.concatenate((x, released.cdf(x), released.sf(x))).tobytes()), [power, sums], resembles
-    )
+    return Identity(digest, [power, sums], resembles)
+
+
+def _curve_sums(law: Law, power: int) -> list[float]:
+    """The sketch of a law's cdf and sf around 2^power, at points that every processor finds to the bit."""
+    wide = _dyadic_points(per_octave=8, octaves=40)
+    near = _dyadic_points(per_octave=96, octaves=7)
+    points = np.ldexp(np.sort(np.append(wide, near)), power)
+    return _sums(law.cdf(points)) + _sums(law.sf(points))
+
+
+def _dyadic_points(per_octave: int, octaves: int) -> Floats:
+    """Evenly spaced points in each of so many octaves on either side of 1."""
+    mantissas = 1 + np.arange(per_octave) / per_octave
+    return np.ldexp(mantissas, np.arange(-octaves, octaves)[:, None])

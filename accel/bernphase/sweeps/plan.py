@@ -11,6 +11,7 @@ from bernphase_kernels.threads import spans
 
 MAX_CELLS = 10_000_000
 
+# What the blocks under way may take in all, which leaves room under 1 GiB for the interpreter.
 _MEMORY = 600 * 2**20
 # Enough blocks to keep the cores busy, yet with enough rows each to share the cost of the basis.
 _FEWEST_BLOCKS = 16
@@ -37,6 +38,7 @@ def require_cells_fit(cells: int) -> None:
 
 
 def plan_blocks(orders: list[int], rates: int, shifts: int) -> list[Block]:
+    """The blocks of a grid with these orders, and so many rates and shifts. Stored checkpoints depend on the cuts."""
     blocks = []
     for position, n in enumerate(orders):
         rows = min(rows_per_block(n), max(rates * shifts // _FEWEST_BLOCKS, shifts, _FEWEST_ROWS))
@@ -54,11 +56,14 @@ def plan_batches(blocks: list[Block], orders: list[int]) -> list[list[int]]:
     batches: list[list[int]] = []
     for order, of_order in itertools.groupby(range(len(blocks)), lambda k: blocks[k].order):
         strips = [list(strip) for _, strip in itertools.groupby(of_order, lambda k: blocks[k].rates.start)]
-        count = _BLOCKS_IN_A_BATCH * rows_per_block(orders[order]) // sum(blocks[k].cells for k in strips[0])
-        runs = (
-            [k for strip in strips[first:last] for k in strip] for first, last in spans(len(strips), count)
-        )
-        batches += runs if count else ([k] for strip in strips for k in strip)
+        strip_cells = sum(blocks[k].cells for k in strips[0])
+        count = _BLOCKS_IN_A_BATCH * rows_per_block(orders[order]) // strip_cells
+        if not count:
+            batches += [[k] for strip in strips for k in strip]
+            continue
+
+        for first, last in spans(len(strips), count):
+            batches.append([k for strip in strips[first:last] for k in strip])
 
     return batches
 

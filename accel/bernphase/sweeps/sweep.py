@@ -113,6 +113,8 @@ def sweep(
 
 
 class SweepJob(Job):
+    """A sweep, cut into blocks of one order each."""
+
     def __init__(
         self, target: TargetLike, n: Any, rate: Any, eps: Any, side: str | None, metrics: Any, backend: str
     ) -> None:
@@ -149,7 +151,9 @@ class SweepJob(Job):
 
     def _measure(self, n: int, rates: Floats, shifts: Floats) -> Values:
         measured = [name for name in self.names if name not in VERDICTS]
-        values: Values = self._meter.measure_grid(n, rates, shifts, measured) if measured else {}
+        values: Values = {}
+        if measured:
+            values |= self._meter.measure_grid(n, rates, shifts, measured)
         if self.side and len(measured) < len(self.names):
             rows = (
                 Threshold(self.law, n, rate, shifts, self.side, select(self.backend))
@@ -187,6 +191,7 @@ class SweepJob(Job):
         return [self._block(block) for block in blocks]
 
     def _block(self, block: Block) -> Values:
+        """One block's values. A cell that fails holds NaN and its reason, and spoils no other."""
         n = self.orders[block.order]
         rates = self.rates[block.rates]
         shifts = self.shifts[block.shifts]
@@ -220,9 +225,15 @@ def _shift(eps: object, side: str | None) -> float:
 
 def _checked_metrics(metrics: Sequence[str] | str | None, law: Law, side: str | None) -> list[str]:
     if metrics is None:
-        lacking = ([] if law.has_density else ["pdf_d1", "pdf_d2"]) + ([] if side else ["holds"])
-        return [name for name in METRICS if name not in (*lacking, "stop_loss", "proved")]
+        left_out = {"stop_loss", "proved"}
+        if not law.has_density:
+            left_out |= {"pdf_d1", "pdf_d2"}
+        if not side:
+            left_out.add("holds")
+        return [name for name in METRICS if name not in left_out]
+
     names = arguments.grid(metrics, "metrics", lambda name: checked_metric(name, law, METRICS))
-    if side is None and (verdicts := [name for name in names if name in VERDICTS]):
+    verdicts = [name for name in names if name in VERDICTS]
+    if side is None and verdicts:
         raise ValueError(f"the metric {verdicts[0]!r} needs a side: 'upper' or 'lower'")
     return names

@@ -11,6 +11,9 @@ from bernphase.laws.wrapped.integrated import IntegratedDensity
 from bernphase.laws.wrapped.probed import Function, ProbedLaw, on_arrays
 from bernphase.tolerances import TYPED_SLACK
 
+# Where a cdf is looked at for mass below 0.
+_NEGATIVE_POINTS = -(2.0 ** np.arange(100, -100, -0.5))
+
 
 @dataclass(frozen=True, kw_only=True)
 class Target(HasLaw):
@@ -64,12 +67,11 @@ def _refuse_negative_support(functions: dict[str, Function], at_zero: float) -> 
 
     Only a real distribution climbs from 0 to cdf(0) on the way there.
     """
-    x = -(2.0 ** np.arange(100, -100, -0.5))
     try:
         if "cdf" in functions:
-            cdf = functions["cdf"](x)
+            cdf = functions["cdf"](_NEGATIVE_POINTS)
         else:
-            cdf = 1 - functions["sf"](x)
+            cdf = 1 - functions["sf"](_NEGATIVE_POINTS)
     except Exception:  # nobody promised that the function is defined there
         return
 

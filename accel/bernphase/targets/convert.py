@@ -3,7 +3,7 @@
 from typing import Any, TypeAlias
 
 from bernphase.inputs import arguments
-from bernphase.laws.law import HasLaw, Law
+from bernphase.laws.law import HasLaw, Law, own_law
 from bernphase.targets.from_scipy import is_scipy_distribution, scipy_law
 from bernphase.targets.observations import as_sample, is_data
 from bernphase.targets.text import parse_target
@@ -14,11 +14,12 @@ TargetLike: TypeAlias = Any
 
 
 def as_law(target: TargetLike, backend: str = "auto") -> Law:
+    """The law of anything that a user may give as a target."""
     arguments.choice(backend, "backend", NAMES)
     if isinstance(target, Law):
         return target
     if isinstance(target, HasLaw):
-        return target._law(backend)
+        return own_law(target, backend)
     if isinstance(target, str):
         return parse_target(target)
     if is_scipy_distribution(target):

@@ -3,78 +3,28 @@
 import functools
 import math
 import re
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from bernphase.laws.families import lifetimes
 from bernphase.laws.families.family import shifted
-from bernphase.laws.families.lifetimes import Beta, Burr, GeneralisedGamma
-from bernphase.laws.families.published import TruncatedExponential
-from bernphase.laws.families.standard import Gamma, Lognormal, Pareto, Uniform, Weibull
+from bernphase.laws.families.standard import Uniform
 from bernphase.laws.law import Law
 from bernphase.laws.mixed import Mixture
 from bernphase.laws.wrapped.audited import AuditedLaw
 from bernphase.laws.wrapped.integrated import IntegratedDensity
 from bernphase.laws.wrapped.probed import Function, on_arrays
+from bernphase.targets.catalogue import FAMILIES
 from bernphase.tolerances import FEW_ROUNDINGS, SUM_ERROR
 from bernphase_kernels.arrays import Floats
 
-#: By SciPy's name, without case or underscores: the names of the shapes, and our family for (shapes, scale).
-_KNOWN: dict[str, tuple[str, Callable[..., Law]]] = {
-    "expon": ("", lambda scale: Weibull(scale, 1.0)),
-    "erlang": ("a", Gamma),
-    "gamma": ("a", Gamma),
-    "chi2": ("df", lambda df, scale: Gamma(df / 2, 2 * scale)),
-    "weibullmin": ("c", lambda c, scale: Weibull(scale, c)),
-    "rayleigh": ("", lambda scale: Weibull(scale * math.sqrt(2), 2.0)),
-    "lognorm": ("s", lambda s, scale: Lognormal(math.log(scale), s)),
-    "lomax": ("c", Pareto),
-    "pareto": ("b", lambda b, scale: shifted(Pareto(b, scale), scale)),
-    "truncexpon": ("b", lambda b, scale: TruncatedExponential(1 / scale, b * scale)),
-}
-_FIRST_KNOWN = {*_KNOWN, "uniform"}  # to the first release, which took any other through its methods
-_KNOWN |= {
-    "invgauss": ("mu", lambda mu, scale: lifetimes.InverseGaussian(mu * scale, mu)),
-    "wald": ("", lambda scale: lifetimes.InverseGaussian(scale, 1.0)),
-    "fisk": ("c", lambda c, scale: Burr(c, 1.0, scale)),
-    "burr12": ("c d", Burr),
-    "burr": ("c d", lambda c, d, scale: Burr(-c, d, scale)),
-    "mielke": ("k s", lambda k, s, scale: Burr(-s, k / s, scale)),
-    "gengamma": ("a c", GeneralisedGamma),
-    "halfnorm": ("", lambda scale: lifetimes.chi(1.0, scale)),
-    "maxwell": ("", lambda scale: lifetimes.chi(3.0, scale)),
-    "chi": ("df", lifetimes.chi),
-    "nakagami": ("nu", lifetimes.nakagami),
-    "halfgennorm": ("beta", lambda beta, scale: GeneralisedGamma(1 / beta, beta, scale)),
-    "invgamma": ("a", lambda a, scale: GeneralisedGamma(a, -1.0, scale)),
-    "invweibull": ("c", lambda c, scale: GeneralisedGamma(1.0, -c, scale)),
-    "levy": ("", lambda scale: GeneralisedGamma(0.5, -1.0, scale / 2)),
-    "gompertz": ("c", lifetimes.Gompertz),
-    "fatiguelife": ("c", lifetimes.BirnbaumSaunders),
-    "genpareto": ("c", lifetimes.generalised_pareto),
-    "beta": ("a b", Beta),
-    "powerlaw": ("a", lambda a, scale: Beta(a, 1.0, scale)),
-    "arcsine": ("", lambda scale: Beta(0.5, 0.5, scale)),
-    "triang": ("c", lambda c, scale: lifetimes.triangular(0.0, c * scale, scale)),
-}
-#: What new-style objects call themselves, where that differs.
-_NEW_NAMES = {
-    "exponential": "expon",
-    "weibull": "weibullmin",
-    "lognormal": "lognorm",
-    "chisquared": "chi2",
-    "generalizedpareto": "genpareto",
-    "generalizedgamma": "gengamma",
-    "halfnormal": "halfnorm",
-    "halfgeneralizednormal": "halfgennorm",
-    "inversegamma": "invgamma",
-    "inversegammma": "invgamma",
-    "inversegaussian": "invgauss",
-    "inverseweibull": "invweibull",
-    "triangular": "triang",
-}
+#: The SciPy families that are cases of ours, by each of their names.
+_KNOWN = {name: form for family in FAMILIES.values() for form in family.scipy for name in form.names.split()}
+
+# Our formula is taken for SciPy's only if their cdfs agree at these levels, to this share.
+_COMPARED_LEVELS = np.array([0.001, 0.1, 0.5, 0.9, 0.999])
+_AGREEMENT = 1e-10
 
 _CLASSIC_METHODS = {"cdf": "cdf", "sf": "sf", "logcdf": "logcdf", "logsf": "logsf", "pdf": "pdf"}
 _NEW_METHODS = {**_CLASSIC_METHODS, "sf": "ccdf", "logsf": "logccdf"}
@@ -85,6 +35,25 @@ def is_scipy_distribution(target: object) -> bool:
 
 
 def scipy_law(distribution: Any) -> Law:
+    """Our own formula for a SciPy distribution if we have one, and otherwise its methods."""
+    ends = _checked_support(distribution)
+    name, given = _describe(distribution)
+    law = _recognise(distribution, name, given, *ends) or _integrated(distribution, *ends)
+    if law is None:
+        return law_of_methods(distribution)
+
+    law.label = _label(distribution)
+    law.origin = distribution
+    return law
+
+
+def family_name(distribution: Any) -> str:
+    """SciPy's classic name for the distribution's family, without case or underscores."""
+    name, _ = _describe(distribution)
+    return name
+
+
+def _checked_support(distribution: Any) -> tuple[float, float]:
     try:
         start, end = distribution.support()
     except TypeError:
@@ -107,15 +76,7 @@ def scipy_law(distribution: Any) -> Law:
             f"the target {label} has negative support, from {start:g}; shift or truncate it to [0, inf)"
         )
 
-    ends = float(start), float(end)
-    law = _recognise(distribution, name, given, *ends) or _integrated(distribution, *ends)
-    if law is None:
-        return _probed_law(distribution, *ends)
-    if name not in _FIRST_KNOWN:
-        law.as_released = functools.partial(_probed_law, distribution, *ends)  # type: ignore[method-assign]
-
-    law.label = label
-    return law
+    return float(start), float(end)
 
 
 def _label(distribution: Any) -> str:
@@ -143,7 +104,7 @@ def _describe(distribution: Any) -> tuple[str, dict[str, Any]]:
 
         name = _plain(str(inner).partition("(")[0])
         if name in _KNOWN:
-            shapes = _KNOWN[name][0].split()
+            shapes = _KNOWN[name].shapes.split()
         else:
             shapes = []
 
@@ -152,17 +113,21 @@ def _describe(distribution: Any) -> tuple[str, dict[str, Any]]:
             name = "truncnorm"
             given = {"loc": inner._dist.mean(), "scale": inner._dist.standard_deviation()}
 
-        given |= {"loc": distribution.loc, "scale": distribution.scale} if moved else {}
+        if moved:
+            given |= {"loc": distribution.loc, "scale": distribution.scale}
 
     return _plain(name), given
 
 
 def _plain(name: str) -> str:
     name = name.lower().replace("_", "")
-    return _NEW_NAMES.get(name, name)
+    if name in _KNOWN:
+        return _KNOWN[name].names.split()[0]
+    return name
 
 
 def _recognise(distribution: Any, name: str, given: dict[str, Any], start: float, end: float) -> Law | None:
+    """Our own law for the distribution, if it is of a family that we know."""
     law: Law
     if name == "uniform" and end < math.inf:
         law = Uniform(start, end)
@@ -177,7 +142,7 @@ def _recognise(distribution: Any, name: str, given: dict[str, Any], start: float
             return None
         law = Mixture(list(filter(None, parts)), [weight for _, weight in used])
     elif name in _KNOWN and given.get("scale", 1) > 0 and given.get("loc", 0) >= 0:
-        shapes, build = _KNOWN[name]
+        _, shapes, build = _KNOWN[name]
         if any(shape not in given for shape in shapes.split()):
             return None
         base = build(*(float(given[shape]) for shape in shapes.split()), float(given.get("scale", 1)))
@@ -186,13 +151,15 @@ def _recognise(distribution: Any, name: str, given: dict[str, Any], start: float
         return None
 
     # Anyone may reuse a name, so the values must agree too.
-    x = law.quantiles(np.array([0.001, 0.1, 0.5, 0.9, 0.999]))
-    if np.allclose(law.cdf(x), distribution.cdf(x), rtol=1e-10, atol=0):
+    x = law.quantiles(_COMPARED_LEVELS)
+    if np.allclose(law.cdf(x), distribution.cdf(x), rtol=_AGREEMENT, atol=0):
         return law
     return None
 
 
-def _probed_law(distribution: Any, start: float, end: float) -> Law:
+def law_of_methods(distribution: Any) -> Law:
+    """The law that calls the distribution's own methods."""
+    start, end = _checked_support(distribution)
     methods = _NEW_METHODS if hasattr(distribution, "ccdf") else _CLASSIC_METHODS
     present = {ours: theirs for ours, theirs in methods.items() if hasattr(distribution, theirs)}
     functions = {ours: on_arrays(getattr(distribution, theirs), ours) for ours, theirs in present.items()}

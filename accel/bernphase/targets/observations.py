@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import math
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,15 @@ from bernphase.laws.law import HasLaw
 from bernphase_kernels.arrays import Floats
 
 _LEAST_SHARE = 1e-250  # a lighter observation would underflow in a likelihood, and counts for nothing
+
+
+class Rows(NamedTuple):
+    """Checked observations, one entry each, as `Observations` describes them. The arrays are read-only."""
+
+    times: Floats
+    until: Floats
+    entry: Floats
+    weights: Floats
 
 
 class Observations(HasLaw):
@@ -46,7 +55,7 @@ class Observations(HasLaw):
     (Observations(4 observations, 2 censored), CF1(order=1, mean=6))
     """
 
-    _column: str | None = None  # of the file that they were read from
+    _column: str | None = None  # see `column_of`
 
     def __init__(
         self,
@@ -109,12 +118,15 @@ class Observations(HasLaw):
         >>> bp.Observations.from_percentiles({50: 12, 99: 80})
         Observations(2 percentiles)
         """
-        if not hasattr(percentiles, "keys") or not (given := dict(percentiles)):
+        if not hasattr(percentiles, "keys") or not dict(percentiles):
             raise ValueError("percentiles must map percentages to times, as in {50: 12, 99: 80}")
 
+        given = dict(percentiles)
         levels = as_numbers(list(given), "the percentages")
         times = as_numbers(list(given.values()), "the percentiles")
-        levels = levels[order := np.argsort(levels)]
+
+        order = np.argsort(levels)
+        levels = levels[order]
         times = times[order]
         if not (levels[0] >= 0 and 1 < levels[-1] <= 100):
             raise ValueError("percentages must lie between 0 and 100; for the median write 50, not 0.5")
@@ -125,6 +137,7 @@ class Observations(HasLaw):
                 "the times must be 0 or more, and rise with the percentage; of equal ones, keep the last"
             )
 
+        # Each stretch between two percentiles is an interval that holds its share of the mass.
         found = cls(
             np.append(0, times), until=np.append(times, math.inf), weights=np.diff([0, *levels, 100]) / 100
         )
@@ -135,12 +148,12 @@ class Observations(HasLaw):
     @property
     def times(self) -> Floats:
         """When each ended, or was last known not to have ended."""
-        return np.asarray(self._rows[0])
+        return np.asarray(self._rows.times)
 
     @property
     def until(self) -> Floats:
         """The latest that each may have ended: the time itself if it was seen, and inf if it is censored."""
-        return np.asarray(self._rows[1])
+        return np.asarray(self._rows.until)
 
     @property
     def censored(self) -> Any:
@@ -150,18 +163,28 @@ class Observations(HasLaw):
     @property
     def entry(self) -> Floats:
         """The age at which watching each began."""
-        return np.asarray(self._rows[2])
+        return np.asarray(self._rows.entry)
 
     @property
     def weights(self) -> Floats:
         """How many times each row counts."""
-        return np.asarray(self._rows[3])
+        return np.asarray(self._rows.weights)
 
     def _law(self, backend: str = "auto") -> Sample:
         return self._sample
 
     def __repr__(self) -> str:
         return f"Observations({self._sample.label})"
+
+
+def column_of(observations: Observations) -> str | None:
+    """The name of the column of a file that they were read from, if they were."""
+    return observations._column
+
+
+def note_column(observations: Observations, column: str | None) -> None:
+    """Record the column that they were read from, for plots and reports."""
+    observations._column = column
 
 
 def is_data(target: object) -> bool:
@@ -175,7 +198,7 @@ def as_sample(data: Any, name: str, weights: Any = None, censored: Any = None) -
 
 
 def as_numbers(values: Any, name: str) -> Floats:
-    """Timedeltas become seconds, and a table of one column becomes that column."""
+    """The values as floats. Timedeltas become seconds, and a table of one column becomes that column."""
     if hasattr(values, "columns") and np.ndim(values) == 2:
         width = np.shape(values)[1]
         if width != 1:
@@ -183,6 +206,7 @@ def as_numbers(values: Any, name: str) -> Floats:
                 f"{name} is a table of {width} columns; choose one, or give several to Observations"
             )
         values = np.asarray(values)[:, 0]
+
     if getattr(values, "dtype", None) == np.dtype(object):
         listed = values.tolist()
     else:
@@ -208,35 +232,35 @@ def _plain(item: Any) -> Any:
     return item
 
 
-def checked_rows(times: Any, name: str, censored: Any, until: Any, entry: Any, weights: Any) -> Floats:
-    """Read-only rows of the times, the latest ends, the entries and the weights."""
+def _ends_of_censored_data(data: Any) -> Floats:
+    """The earliest and the latest end of each row of SciPy's CensoredData, which has no public way to read them."""
+    seen = (data._uncensored, data._uncensored)
+    ended_before = (0 * data._left, data._left)
+    outlived = (data._right, data._right + math.inf)
+    return np.hstack([seen, ended_before, outlived, data._interval.T])
+
+
+def checked_rows(times: Any, name: str, censored: Any, until: Any, entry: Any, weights: Any) -> Rows:
+    """The arguments of `Observations`, checked, without their masked rows."""
     if type(times).__name__ == "CensoredData":
         if any(given is not None for given in (censored, until, entry, weights)):
             raise ValueError(
                 "CensoredData has its own order of rows, so nothing can be given beside it; use plain arrays"
             )
-        ends = [
-            (times._uncensored,) * 2,
-            (0 * times._left, times._left),
-            (times._right, times._right + math.inf),
-        ]
-        times, until = np.hstack([*ends, times._interval.T])
+        times, until = _ends_of_censored_data(times)
 
     x = as_numbers(times, name)
     if x.ndim != 1:
         raise ValueError(f"{name} must be a 1-D array of observations; got shape {x.shape}")
+
+    shown: Any = slice(None)
     if isinstance(times, np.ma.MaskedArray):
         shown = ~np.ma.getmaskarray(times)
-    else:
-        shown = slice(None)
 
-    given = {
-        "censored": (censored, 0.0),
-        "until": (until, math.nan),
-        "entry": (entry, 0.0),
-        "weights": (weights, 1.0),
-    }
-    flags, latest, ages, amounts = (_per_row(*pair, label, len(x))[shown] for label, pair in given.items())
+    flags = _per_row(censored, 0.0, "censored", len(x))[shown]
+    latest = _per_row(until, math.nan, "until", len(x))[shown]
+    ages = _per_row(entry, 0.0, "entry", len(x))[shown]
+    amounts = _per_row(weights, 1.0, "weights", len(x))[shown]
     x = x[shown]
     if not x.size:
         raise ValueError(f"{name} is empty; give at least one observation")
@@ -247,6 +271,8 @@ def checked_rows(times: Any, name: str, censored: Any, until: Any, entry: Any, w
         raise ValueError("weights must be 0 or more, with a positive and finite sum")
     if not ((flags == 0) | (flags == 1)).all():
         raise ValueError("censored must hold only True and False: True where the time is known to be longer")
+
+    # Without flags, a missing until marks a censored time.
     if censored is not None or until is None:
         is_open = flags == 1
     else:
@@ -272,22 +298,24 @@ def checked_rows(times: Any, name: str, censored: Any, until: Any, entry: Any, w
 
     rows: Floats = np.array([np.maximum(x, ages), latest, ages, amounts]) + 0.0
     rows.flags.writeable = False
-    return rows
+    return Rows(*rows)
 
 
-def sample_of(rows: Floats, name: str) -> Sample:
-    """Equal rows become one."""
+def sample_of(rows: Rows, name: str) -> Sample:
+    """The rows as a law. Equal rows become one."""
+    x, until, ages, weights = rows
+
     # Being censored on entry says nothing.
-    kept = (rows[3] > _LEAST_SHARE * rows[3].max()) & (np.isfinite(rows[1]) | (rows[0] > rows[2]))
-    if kept.all():
-        x, until, ages, weights = rows
-    else:
-        x, until, ages, weights = rows[:, kept]
+    kept = (weights > _LEAST_SHARE * weights.max()) & (np.isfinite(until) | (x > ages))
+    if not kept.all():
+        x, until, ages, weights = (column[kept] for column in rows)
 
     is_open = np.isinf(until)
     if is_open.all():
         raise ValueError(f"{name} is all censored, which leaves nothing to fit")
 
+    # Each row becomes one number, which sorts quickly: a complex pair of ends, or a time with a minus sign if
+    # censored.
     is_interval = (until > x) & ~is_open
     if is_interval.any():
         pairs, which = np.unique(np.column_stack([x, until]).view(complex)[:, 0], return_inverse=True)
@@ -299,8 +327,11 @@ def sample_of(rows: Floats, name: str) -> Sample:
         until = np.where(signed < 0, math.inf, signed)
 
     entries, entered = np.unique(ages[ages > 0], return_inverse=True)
-    sums = (np.bincount(k, w).astype(float) for k, w in ((which, weights), (entered, weights[ages > 0])))
-    sample = Sample(x, until, next(sums), entries, next(sums))
+    row_weights = np.bincount(which, weights).astype(float)
+    entry_weights = np.bincount(entered, weights[ages > 0]).astype(float)
+    sample = Sample(x, until, row_weights, entries, entry_weights)
+
+    # The label counts whole weights as observations, and otherwise counts the rows.
     if (weights % 1 == 0).all() and weights.sum() < 2**53:
         counts = weights
     else:
