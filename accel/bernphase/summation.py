@@ -14,6 +14,8 @@ def running_sum(terms: NDArray[Number]) -> NDArray[Number]:
     A plain cumsum of 100,000 equal weights is off by 2e-12.
     """
     sums: NDArray[Number] = np.cumsum(terms, axis=-1)
+
+    # Knuth's two-sum: lost = (before − (after − added)) + (term − added) is the exact error of each addition.
     with np.errstate(invalid="ignore"):
         added = sums[..., 1:] - sums[..., :-1]
         lost = sums[..., 1:] - added

@@ -58,7 +58,7 @@ def test_densities_and_moments_are_scipys(name, shapes):
     law, x = as_law(frozen), frozen.ppf([0.01, 0.3, 0.8, 0.99])
     np.testing.assert_allclose(law.pdf(x), frozen.pdf(x), rtol=1e-11)
     for k in (1, 2):
-        if (moment := law.precise_moment(mp.mp, k)) is not None and moment < math.inf:
+        if (moment := law.moment_formula(k)) is not None and moment < math.inf:
             assert float(moment) == pytest.approx(frozen.moment(k), rel=1e-9)
     ends = np.array([0, math.inf])
     assert (law.cdf(ends).tolist(), law.sf(ends).tolist()) == ([0, 1], [1, 0])

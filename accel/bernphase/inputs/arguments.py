@@ -18,6 +18,8 @@ MAX_ORDER = 2_000_000
 MAX_RESULT_VALUES = 2**30
 RATE_LIMITS = (1e-100, 1e100)
 SIDES = ("upper", "lower")
+# A grid's axis may be an endless iterator, so it is read only this far.
+_LONGEST_AXIS = 1_000_000
 
 
 def real_number(value: object, name: str) -> float:
@@ -52,14 +54,16 @@ def whole_number(value: object, name: str, least: int, most: int) -> int:
 
 
 def between(value: object, name: str, least: float, most: float, below: bool = False) -> float:
-    """A number from `least` to `most`, or to just `below` that."""
-    if not least <= (number := real_number(value, name)) <= most or (below and number == most):
-        if below:
-            span = f"be at least {least:g} and less than"
-        else:
-            span = f"lie between {least:g} and"
-        raise ValueError(f"{name} must {span} {most:g}; got {number:g}".replace("e-0", "e-"))
-    return number
+    """A number from `least` to `most`. With `below`, `most` itself is refused."""
+    number = real_number(value, name)
+    if least <= number < most or (number == most and not below):
+        return number
+
+    if below:
+        span = f"be at least {least:g} and less than"
+    else:
+        span = f"lie between {least:g} and"
+    raise ValueError(f"{name} must {span} {most:g}; got {number:g}".replace("e-0", "e-"))
 
 
 def order(value: object, name: str = "n") -> int:
@@ -93,7 +97,9 @@ def wrong_kind(value: object, remedy: str = "") -> str:
     """The end of a TypeError's message. The commonest slip is to pass a result in place of its distribution."""
     if hasattr(value, "distribution"):
         remedy = "pass its .distribution"
-    return f"got {type(value).__name__}{'; ' if remedy else ''}{remedy}"
+    if remedy:
+        return f"got {type(value).__name__}; {remedy}"
+    return f"got {type(value).__name__}"
 
 
 def seeded(seed: object) -> np.random.Generator:
@@ -144,14 +150,16 @@ def real_array(value: Any, name: str, place: Any = np) -> Floats:
     """`value` as a float64 array of the module `place`, NumPy or CuPy, with no copy if it is that already."""
     if isinstance(value, list | tuple) and array_module(*value) is not np:
         value = to_host(*value)
+
     try:
-        if is_on_device(value):
-            if place is np:
-                array = value.get()
-            else:
-                array = value
-        else:
+        if not is_on_device(value):
             array = np.asarray(value)
+        elif place is np:
+            array = value.get()
+        else:
+            array = value
+
+        # Fractions and huge integers arrive as objects.
         if array.dtype.kind == "O" and all(isinstance(item, numbers.Real) for item in array.flat):
             array = array.astype(float)
     except (ValueError, OverflowError) as error:
@@ -166,6 +174,7 @@ def vector(value: object, name: str, length: int | None = None, why: str = "", p
     """A finite 1-D array with one entry per phase or state."""
     if isinstance(value, np.ndarray) and value.size:
         order(value.size, f"the length of {name}")
+
     array = real_array(value, name, place)
     if length is not None and array.shape != (length,):
         raise ValueError(f"{name} must have {length} entries, {why}; got shape {array.shape}")
@@ -187,7 +196,9 @@ def square_matrix(value: Any, name: str, size: int, why: str) -> Floats:
     if shape != (size, size):
         raise ValueError(f"{name} must be a square matrix of {size} rows, {why}; got shape {shape}")
 
-    array = real_array(value.toarray() if hasattr(value, "toarray") else value, name)
+    if hasattr(value, "toarray"):
+        value = value.toarray()
+    array = real_array(value, name)
     require_finite(array, name)
     return array
 
@@ -201,6 +212,8 @@ def times(value: object, endless: bool = False) -> Floats:
         raise ValueError(f"t holds the negative time {array.min():g}; give times of 0 or more")
     if not endless and np.isinf(array).any():
         raise ValueError("t holds an infinite time; give finite ones")
+
+    # Adding 0 turns −0.0 into 0.0.
     return np.asarray(array + 0.0)
 
 
@@ -231,15 +244,14 @@ def require_result_fits(count: int, cause: str) -> None:
 
 def grid(values: Any, name: str, check: Callable[[object], Item]) -> list[Item]:
     """One axis of a Dataset, from a number or a flat sequence of distinct numbers."""
-    longest = 1_000_000
     if isinstance(values, str) or not np.iterable(values):
         return [check(values)]
 
     items = []
     for value in values:
         items.append(check(value))
-        if len(items) > longest:
-            raise ValueError(f"{name} has more values than the limit of {longest:,}; use fewer")
+        if len(items) > _LONGEST_AXIS:
+            raise ValueError(f"{name} has more values than the limit of {_LONGEST_AXIS:,}; use fewer")
 
     if not items:
         raise ValueError(f"{name} is empty; give at least one value")

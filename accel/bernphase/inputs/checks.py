@@ -7,6 +7,7 @@ from typing import Any
 
 from bernphase_kernels.devices import is_on_device, to_host
 
+# The checks that wait for the next transfer: whether each has failed, and its message.
 _PUT_OFF: ContextVar[list[tuple[Any, Callable[[], str]]] | None] = ContextVar("checks", default=None)
 
 
@@ -22,18 +23,24 @@ def checked_together() -> Iterator[None]:
 
 
 def forbid(faults: Any, message: Callable[[], str]) -> None:
-    if is_on_device(faults) and (waiting := _PUT_OFF.get()) is not None:
+    """Raise the message if any entry of `faults` is true, now or with the checks that are put off."""
+    waiting = _PUT_OFF.get()
+    if is_on_device(faults) and waiting is not None:
         waiting.append((faults.any(), message))
     elif faults.any():
         raise ValueError(message())
 
 
 def numbers(*scalars: Any) -> list[float]:
-    """These as floats. The checks that were put off come in the same transfer."""
-    checks = list(waiting := _PUT_OFF.get() or [])
+    """The scalars as floats. The checks that were put off come in the same transfer."""
+    waiting = _PUT_OFF.get() or []
+    checks = list(waiting)
     waiting.clear()
-    values = [float(value) for value in to_host(*scalars, *(fault for fault, _ in checks))]
-    for value, (_, message) in zip(values[len(scalars) :], checks, strict=True):
-        if value:
+
+    faults = [fault for fault, _ in checks]
+    values = [float(value) for value in to_host(*scalars, *faults)]
+
+    for has_failed, (_, message) in zip(values[len(scalars) :], checks, strict=True):
+        if has_failed:
             raise ValueError(message())
     return values[: len(scalars)]

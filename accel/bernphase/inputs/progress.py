@@ -1,4 +1,4 @@
-"""How long-running work reports their progress."""
+"""How long-running work reports its progress."""
 
 from collections.abc import Callable
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bernphase.precision import Context, Precise
 from bernphase.tolerances import FEW_ROUNDINGS
 from bernphase_kernels.arrays import Bools, Floats
 
@@ -21,6 +22,8 @@ DEEP = 1e-280
 
 #: The absolute error of a curve whose terms may underflow.
 UNDERFLOW_NOISE = 1e-295
+# A law's scale is kept within these, so that its multiples by any allowed rate stay in the floats.
+_SCALE_LIMITS = (1e-200, 1e200)
 
 
 class Curve(NamedTuple):
@@ -31,9 +34,11 @@ class Curve(NamedTuple):
     slope: float
 
     def at(self, x: float) -> float:
-        """At 0 and inf, the limit."""
+        """The curve's value, or at 0 and inf its limit."""
         if 0 < x < math.inf:
             return self.constant + self.power * math.log(x) + self.slope * x
+
+        # Far out the slope decides, and near 0 the power.
         if x:
             leading = self.slope or self.power
         else:
@@ -100,8 +105,17 @@ class Law(ABC):
     #: Nothing is known of the law beyond this time, as for censored data. What outlasts it counts as the defect.
     horizon = math.inf
 
+    #: Why its moments are no guide to those of the true times, if that is so, as for censored data.
+    unknown_moments = ""
+
+    #: For data: the age before which nobody was watched. The law is of those who outlive it.
+    start = 0.0
+
     #: Why its values can refute a claim but cannot prove one, if that is so.
     unproved = ""
+
+    #: The SciPy object that the user gave, if this law is our own formula for it.
+    origin: Any = None
 
     @abstractmethod
     def cdf(self, x: Floats) -> Floats: ...
@@ -158,10 +172,6 @@ class Law(ABC):
                 "fit a chain first, whose tail is then a guess"
             )
 
-    def as_released(self) -> "Law":
-        """As the first release computed it. Checkpoints know their target by those bits."""
-        return self
-
     def steps(self) -> tuple[Floats, Floats] | None:
         """If the survival function is a known staircase: its edges from 0, and its levels between them."""
         return None
@@ -174,12 +184,12 @@ class Law(ABC):
         """If it is a mixture of Erlangs: the weight, the stages and their rate for each. A mass at zero is left out."""
         return None
 
-    def precise_moment(self, mp: Any, k: int) -> Any:
-        """If there is a closed form: E X^k in the mpmath context `mp`. Otherwise None."""
+    def moment_formula(self, order: int) -> Precise | float | None:
+        """E X^order by a closed form or a recursion, if the law has one. Callers use `moments.moment_of`."""
         return None
 
-    def precise_cdf(self, mp: Any, x: Any) -> Any:
-        """Likewise for the cdf, just right of 0."""
+    def precise_cdf(self, mp: Context, x: Precise) -> Precise | None:
+        """The cdf just right of 0, in the mpmath context `mp`, if there is a closed form."""
         return None
 
     @cached_property
@@ -205,7 +215,7 @@ class Law(ABC):
         else:
             typical = float(self.quantiles(np.array([level]))[0])
         if typical > 0:
-            return min(max(typical, 1e-200), 1e200)
+            return min(max(typical, _SCALE_LIMITS[0]), _SCALE_LIMITS[1])
         return 1.0
 
     def quantiles(self, levels: Floats) -> Floats:
@@ -220,7 +230,13 @@ class HasLaw(ABC):
     def _law(self, backend: str = "auto") -> Law: ...
 
 
+def own_law(target: HasLaw, backend: str) -> Law:
+    """The law of one of our public objects."""
+    return target._law(backend)
+
+
 def first_reaching(rising: Callable[[Floats], Floats], levels: Floats) -> Floats:
+    """For each level, the least float x ≥ 0 with rising(x) ≥ level, or inf if there is none."""
     # Positive floats sort as their bit patterns, so cutting those into 16 needs no bracket.
     below = np.full(len(levels), -1)
     above = np.full(len(levels), np.float64(math.inf).view(np.int64))
@@ -228,6 +244,8 @@ def first_reaching(rising: Callable[[Floats], Floats], levels: Floats) -> Floats
         step = np.maximum((above - below) // 16, 1)
         trials = np.minimum(below[:, None] + step[:, None] * np.arange(1, 16), above[:, None])
         reached = rising(trials.view(float).ravel()).reshape(trials.shape) >= levels[:, None]
+
+        # The first trial that reaches the level, and the trial before it, are the new bracket.
         above = np.minimum(above, np.where(reached, trials, above[:, None]).min(axis=1))
         below = np.where(trials < above[:, None], trials, below[:, None]).max(axis=1)
 

@@ -1,7 +1,7 @@
 """A constant, and a mixture of laws."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -9,10 +9,13 @@ import numpy as np
 from scipy import special
 
 from bernphase.laws.law import Curve, Envelope, Law
+from bernphase.precision import Context, Precise, formula_context
 from bernphase_kernels.arrays import Floats
 
 
 class Constant(Law):
+    """All the mass lies at one value."""
+
     head_power = tail_rate = math.inf
 
     def __init__(self, value: float) -> None:
@@ -50,8 +53,8 @@ class Constant(Law):
             return None
         return []
 
-    def precise_moment(self, mp: Any, k: int) -> Any:
-        return mp.mpf(self._value) ** k
+    def moment_formula(self, order: int) -> Precise:
+        return formula_context().mpf(self._value) ** order
 
     def precise_cdf(self, mp: Any, x: Any) -> Any:
         return 0 * x + (not self._value)
@@ -69,19 +72,22 @@ class Mixture(Law):
         self.breakpoints = tuple(sorted({x for part in parts for x in part.breakpoints}))
         self.cdf_noise = max(p.cdf_noise for p in parts)
         self.sf_noise = max(p.sf_noise for p in parts)
+
+        # The part that rises soonest sets the head, and the one that lasts longest sets the tail.
         heads = [part.head_power for part in parts if part.head_power is not None]
         tails = [(part.tail_rate, -part.tail_power) for part in parts if part.tail_rate is not None]
         if len(heads) == len(parts):
             self.head_power = min(heads)
         if len(tails) == len(parts):
-            self.tail_rate = min(tails)[0]
-            self.tail_power = -min(tails)[1]
+            rate, negated_power = min(tails)
+            self.tail_rate = rate
+            self.tail_power = -negated_power
 
     def _mean_of(self, values: Callable[[Law], Floats]) -> Floats:
         return np.asarray(sum(w * values(part) for w, part in zip(self._weights, self._parts, strict=True)))
 
     def _chance(self, values: Callable[[Law], Floats]) -> Floats:
-        """Over the weights' own sum, so that what is sure has exactly the chance 1."""
+        """The mean over the weights' own sum, so that what is sure has exactly the chance 1."""
         return self._mean_of(values) / self._mean_of(lambda _: np.ones(1))
 
     def _log_mean_of(self, logs: Callable[[Law], Floats]) -> Floats:
@@ -124,37 +130,21 @@ class Mixture(Law):
 
     def _envelope(self, x: float, end: float) -> Envelope:
         """Each part's curve lends its shape in turn, and all parts are bounded by multiples of that shape."""
-        parts = [
-            (math.log(weight), part.tail_envelope(x) if end else part.head_envelope(x))
-            for weight, part in zip(self._weights, self._parts, strict=True)
-            if (part.support[1] > x if end else part.support[0] <= x and part.support[1] > 0)
-        ]
+        log_weights = []
+        envelopes = []
+        for weight, part in zip(self._weights, self._parts, strict=True):
+            start, stop = part.support
+            if end and stop > x:
+                envelopes.append(part.tail_envelope(x))
+            elif not end and start <= x and stop > 0:
+                envelopes.append(part.head_envelope(x))
+            else:
+                continue
+            log_weights.append(math.log(weight))
 
-        def summed(sign: int, groups: list[tuple[Curve, ...]]) -> tuple[Curve, ...]:
-            """Above for the sign 1, and below for −1."""
-
-            def level(curves: tuple[Curve, ...], shape: Curve) -> float:
-                gaps = (Curve(c, p - shape.power, k - shape.slope) for c, p, k in curves)
-                levels = (max(sign * gap.at(t) for t in gap.extremes(x, end)) for gap in gaps)
-                return sign * min(levels, default=math.inf)
-
-            groups = [tuple(c for c in curves if all(map(math.isfinite, c))) for curves in groups]
-            return tuple(
-                shape._replace(
-                    constant=float(
-                        np.logaddexp.reduce(
-                            [w + level(g, shape) for (w, _), g in zip(parts, groups, strict=True)]
-                        )
-                    )
-                )
-                for curves in groups
-                for shape in curves
-            )
-
-        return Envelope(
-            summed(-1, [tuple(one.below) for _, one in parts]),
-            summed(1, [tuple(one.above) for _, one in parts]),
-        )
+        below = _summed_curves([one.below for one in envelopes], log_weights, -1, x, end)
+        above = _summed_curves([one.above for one in envelopes], log_weights, 1, x, end)
+        return Envelope(below, above)
 
     def steps(self) -> tuple[Floats, Floats] | None:
         if any(part.steps() is None for part in self._parts):
@@ -171,14 +161,43 @@ class Mixture(Law):
             found += [(weight * share, stages, rate) for share, stages, rate in own]
         return found
 
-    def _precise(self, mp: Any, values: list[Any]) -> Any:
+    def _precise_mean(self, mp: Context, values: list[Precise | None]) -> Precise | None:
         weights = self._weights.tolist()
         if any(value is None for value in values):
             return None
         return mp.fdot(weights, values) / mp.fsum(weights)
 
-    def precise_moment(self, mp: Any, k: int) -> Any:
-        return self._precise(mp, [part.precise_moment(mp, k) for part in self._parts])
+    def moment_formula(self, order: int) -> Precise | None:
+        return self._precise_mean(formula_context(), [part.moment_formula(order) for part in self._parts])
 
     def precise_cdf(self, mp: Any, x: Any) -> Any:
-        return self._precise(mp, [part.precise_cdf(mp, x) for part in self._parts])
+        return self._precise_mean(mp, [part.precise_cdf(mp, x) for part in self._parts])
+
+
+def _summed_curves(
+    bounds: list[Iterable[Curve]], log_weights: list[float], sign: int, x: float, end: float
+) -> tuple[Curve, ...]:
+    """Bounds on a mixture's log-density between x and `end`, from those of its parts.
+
+    They lie above it for the sign 1, and below it for −1.
+    """
+    parts = [[curve for curve in curves if all(map(math.isfinite, curve))] for curves in bounds]
+
+    summed = []
+    for shape in (curve for curves in parts for curve in curves):
+        levels = [
+            log_weight + _tightest_level(curves, shape, sign, x, end)
+            for log_weight, curves in zip(log_weights, parts, strict=True)
+        ]
+        summed.append(shape._replace(constant=float(np.logaddexp.reduce(levels))))
+    return tuple(summed)
+
+
+def _tightest_level(curves: list[Curve], shape: Curve, sign: int, x: float, end: float) -> float:
+    """The best constant with which a curve of this shape bounds one of these curves, between x and `end`."""
+    best = math.inf
+    for constant, power, slope in curves:
+        difference = Curve(constant, power - shape.power, slope - shape.slope)
+        needed = max(sign * difference.at(t) for t in difference.extremes(x, end))
+        best = min(best, needed)
+    return sign * best

@@ -12,6 +12,20 @@ from bernphase_kernels.panels import NODES, TO_SERIES, panel_points
 
 _RELATIVE_ERROR = 1e-13  # a tenth of the accuracy contract
 _MOST_PANELS = 200_000
+# The relative error of a node's position, which a steep function magnifies.
+_X_ROUNDING = 1e-15
+# A narrower panel, as a share of its position, has too few floats for its nodes.
+_NARROWEST = 1e-14
+# An error under the first share of the values is noise, if halving the panel left more than the second of it.
+_NOISE = 1e-10
+_NO_PROGRESS = 0.7
+# A finished panel holds a jump if its error passes this share of its spread, and _JUMP_OF_SIZE of its size.
+_JUMP_OF_SPREAD = 1e-4
+_JUMP_OF_SIZE = 1e-9
+# A fitted exponent within this of −1 is taken for −1, where the integral diverges.
+_DIVERGES = 1e-6
+# A density blows up if it grows by this share each time that the distance is quartered.
+_POLE_GROWTH = 1e-4
 
 
 @dataclass(frozen=True)
@@ -22,7 +36,7 @@ class Piecewise:
     values: Floats
 
     def at(self, x: Floats) -> Floats:
-        """For values at the nodes. It is 0 past the last edge."""
+        """The function at any x, if it is held by its values at the nodes. It is 0 past the last edge."""
         panel = np.minimum(np.searchsorted(self.edges, x, side="right"), len(self.values)) - 1
         left = self.edges[panel]
         right = self.edges[panel + 1]
@@ -43,7 +57,7 @@ class Pole:
     def integral(self, power: int) -> float:
         """∫ density^power over the sliver."""
         growth = power * self.exponent + 1
-        if growth <= 1e-6:
+        if growth <= _DIVERGES:
             return math.inf
         return math.prod([self.right - self.left, *[self.density] * power]) / growth
 
@@ -52,10 +66,10 @@ def find_poles(density: Callable[[Floats], Floats], slivers: Iterable[tuple[floa
     """Those of the slivers (point, signed width) towards whose point the density blows up."""
     poles = []
     for point, width in slivers:
-        x = point + width * np.array([1.0, 4.0, 16.0])
+        x = point + width * np.array([1, 4, 16])
         values = density(x)
         distances = (x - point) / width
-        if math.inf > values[0] > 1.0001 * values[1] > 1.0002 * values[2] > 0:
+        if math.inf > values[0] > (1 + _POLE_GROWTH) * values[1] > (1 + 2 * _POLE_GROWTH) * values[2] > 0:
             # Fit log f = c + exponent·log d + slope·d, so that a smooth factor does not bias the exponent.
             terms = np.column_stack([np.ones(3), np.log(distances), distances])
             exponent = float(np.linalg.solve(terms, np.log(values / values[0]))[1])
@@ -70,7 +84,7 @@ def resolve(
     """Halve the panels between `edges` until the error is 1e-13 of the values, or floor(right edge)."""
     left = edges[:-1]
     right = edges[1:]
-    narrowest = edges[1] * 2.0**-100
+    narrowest = math.ldexp(edges[1], -100)
     earlier_error = np.full(len(left), math.inf)
     lefts = []
     rows = []
@@ -80,26 +94,31 @@ def resolve(
         # Stay inside the panel, so that a jump on an edge is not seen at all.
         points = np.minimum(panel_points(left, right), np.nextafter(right, 0)[:, None])
         values = function(points.ravel()).reshape(points.shape)
+
+        # The last three Chebyshev coefficients stand for the error.
         size = np.abs(values).max(axis=1)
         spread = np.ptp(values, axis=1)
         error = np.abs(np.einsum("pk,kj->pj", values, TO_SERIES[:, -3:])).sum(axis=1)
-        rounding_of_x = 1e-15 * right / (right - left) * spread
-        noisy = (error < 1e-10 * size) & (error > 0.7 * earlier_error)
-        done = (error <= _RELATIVE_ERROR * size + floor(right) + rounding_of_x) | noisy | (right < narrowest)
-        done |= right - left < 1e-14 * right
+
+        rounding_of_x = _X_ROUNDING * right / (right - left) * spread
+        is_accurate = error <= _RELATIVE_ERROR * size + floor(right) + rounding_of_x
+        is_noisy = (error < _NOISE * size) & (error > _NO_PROGRESS * earlier_error)
+        is_narrow = (right < narrowest) | (right - left < _NARROWEST * right)
+        done = is_accurate | is_noisy | is_narrow
         count += done.sum()
         if count + 2 * (~done).sum() > _MOST_PANELS:
             warn(f"the target is too rough to follow fully; it is used with errors up to {error.max():.1e}")
             done[:] = True
 
         # Across an unresolved jump a polynomial overshoots, and a straight line does not.
-        jump = done & (error > 1e-4 * spread) & (error > 1e-9 * size)
+        jump = done & (error > _JUMP_OF_SPREAD * spread) & (error > _JUMP_OF_SIZE * size)
         values[jump] = values[jump, :1] + (values[jump, -1:] - values[jump, :1]) * (NODES + 1) / 2
         lefts.append(left[done])
         rows.append(values[done])
-        left, right, middle = left[~done], right[~done], (left + right)[~done] / 2
-        left = np.concatenate([left, middle])
-        right = np.concatenate([middle, right])
+
+        middle = (left + right)[~done] / 2
+        left = np.concatenate([left[~done], middle])
+        right = np.concatenate([middle, right[~done]])
         earlier_error = np.tile(error[~done], 2)
 
     starts = np.concatenate(lefts)

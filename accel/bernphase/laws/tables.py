@@ -9,11 +9,24 @@ from numpy.polynomial import chebyshev
 from bernphase.laws.law import LARGEST_X, Law
 from bernphase.laws.piecewise import Piecewise, find_poles, resolve
 from bernphase.laws.wrapped.probed import require_monotone
+from bernphase.tolerances import TINY
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.panels import MEAN_WEIGHTS, NODES, TO_SERIES, panel_points
 
 #: ``values @ _TO_REMAINING`` are the integrals from each node to the end of a panel of width 1.
 _TO_REMAINING = TO_SERIES @ chebyshev.chebval(NODES, chebyshev.chebint(np.eye(16), lbnd=1)) / -2
+# The error that a survival table may have in the area of an octave, in units of the law's scale.
+_AREA_ERROR = 1e-16
+# The error that a density table may have in the mass of an octave.
+_MASS_ERROR = 1e-15
+# Nearer to 0 than this share of the scale, a density needs no smaller error.
+_INNERMOST = 1e-3
+# The mass has ended where x·sf(x) falls under this share of the scale.
+_NEGLIGIBLE_AREA = 1e-18
+# A survival function must be this many times its noise for the exponent of its tail to be read.
+_READABLE = 1e7
+# The least error of an exponent that was read so.
+_EXPONENT_ERROR = 1e-9
 
 
 @dataclass(frozen=True)
@@ -36,30 +49,8 @@ class Tabulation:
         return float(np.einsum("p,pk,k->", np.diff(self.body.edges), self.body.values, weights)) + self.rest
 
 
-class _PowerOfLaw(Law):
-    """(X/scale)^power."""
-
-    def __init__(self, base: Law, power: int) -> None:
-        self._base = base
-        self._power = power
-        self.label = base.label
-        self.breakpoints = tuple((x / base.scale) ** power for x in base.breakpoints)
-        self.sf_noise = base.sf_noise
-        self.scale = 1.0
-
-    def cdf(self, x: Floats) -> Floats:
-        return self._base.cdf(self._base.scale * x ** (1 / self._power))
-
-    def sf(self, x: Floats) -> Floats:
-        return self._base.sf(self._base.scale * x ** (1 / self._power))
-
-
-def raw_moment(law: Law, order: int) -> float:
-    """E X^order, as the integral of P(X^order > x). It may be inf."""
-    return survival_table(_PowerOfLaw(law, order)).integral() * law.scale**order
-
-
 def survival_table(law: Law) -> Tabulation:
+    """The survival function, by the cheapest table that resolves it."""
     steps = law.steps()
     if steps is not None:
         return Tabulation(Piecewise(steps[0], steps[1][:, None]))
@@ -69,21 +60,24 @@ def survival_table(law: Law) -> Tabulation:
         return Tabulation(resolve(law.sf, edges, lambda x: np.full(x.shape, math.inf)))
 
     edges, exponent = _octaves(law)
-    body = resolve(law.sf, edges, lambda x: 1e-16 * law.scale / np.maximum(x, law.scale) + 4 * law.sf_noise)
+    body = resolve(
+        law.sf, edges, lambda x: _AREA_ERROR * law.scale / np.maximum(x, law.scale) + 4 * law.sf_noise
+    )
     require_monotone(body.edges[:-1], -body.values[:, 0], law.label)
     if exponent is None:
         return Tabulation(body)
 
     end = float(edges[-1])
     level = float(law.sf(edges[-1:])[0])
-    unsure = 1e-9 + 100 * law.sf_noise / level
-    rest, rest_squared = (
-        math.prod([end, *[level] * power]) / (power * exponent - 1)
-        if power * exponent > 1 + unsure
-        else math.inf
-        for power in (1, 2)
-    )
-    return Tabulation(body, rest, rest_squared, exponent)
+    unsure = _EXPONENT_ERROR + 100 * law.sf_noise / level
+
+    def beyond(power: int) -> float:
+        """∫ sf^power from the end on, where sf = level·(x/end)^(−exponent)."""
+        if power * exponent > 1 + unsure:
+            return math.prod([end, *[level] * power]) / (power * exponent - 1)
+        return math.inf
+
+    return Tabulation(body, beyond(1), beyond(2), exponent)
 
 
 def remaining_areas(edges: Floats, values: Floats) -> Floats:
@@ -93,6 +87,8 @@ def remaining_areas(edges: Floats, values: Floats) -> Floats:
     else:
         weights = _TO_REMAINING
     areas: Floats = np.einsum("...k,kj->...j", values * np.diff(edges)[:, None], weights)
+
+    # The first node's area is the whole panel's, which every earlier panel adds to its own.
     areas[..., :-1, :] += np.cumsum(areas[..., :0:-1, :1], axis=-2)[..., ::-1, :]
     return areas
 
@@ -104,9 +100,9 @@ def stop_loss_table(survival: Tabulation) -> Piecewise:
     if survival.exponent is None:
         return Piecewise(edges, values)
 
-    beyond = np.ldexp(
-        edges[-1], np.arange(max(min(int(math.log2(LARGEST_X) - math.log2(edges[-1])), 200), 1))
-    )
+    # A power tail goes on for up to 200 octaves, as far as the floats allow.
+    room = int(math.log2(LARGEST_X) - math.log2(edges[-1]))
+    beyond = np.ldexp(edges[-1], np.arange(max(min(room, 200), 1)))
     tail = survival.rest * (panel_points(beyond[:-1], beyond[1:]) / edges[-1]) ** (1 - survival.exponent)
     return Piecewise(np.append(edges, beyond[1:]), np.vstack([values, tail]))
 
@@ -115,11 +111,12 @@ def _octaves(law: Law) -> tuple[Floats, float | None]:
     """Starting edges that reach the end of the mass, and the exponent of a power tail that goes on."""
     x = law.scale * 2.0 ** np.arange(-4, min(900, math.log2(LARGEST_X) - math.log2(law.scale)))
     sf = law.sf(x)
-    end = int(np.flatnonzero(np.append(True, (x * sf > 1e-18 * law.scale) & (sf > law.sf_noise)))[-1])
+    matters = (x * sf > _NEGLIGIBLE_AREA * law.scale) & (sf > law.sf_noise)
+    end = int(np.flatnonzero(np.append(True, matters))[-1])
     exponent = None
 
     # Noise hides the rest of a heavy tail, so extend it from where it can still be read.
-    readable = min(int((sf > 1e7 * law.sf_noise).sum()) - 1, len(x) - 1)
+    readable = min(int((sf > _READABLE * law.sf_noise).sum()) - 1, len(x) - 1)
     if 4 <= readable < end:
         exponent = math.log2(sf[readable - 2] / sf[readable]) / 2
         if readable == len(x) - 1 or (exponent < 4 and sf[readable + 1] > sf[readable] / 32):
@@ -132,12 +129,13 @@ def _octaves(law: Law) -> tuple[Floats, float | None]:
 
 
 def density_table(law: Law, survival: Tabulation) -> Tabulation:
-    """The survival function's panels show where the mass is, so that no narrow peak is missed."""
+    """The density. The survival function's panels show where the mass is, so that no narrow peak is missed."""
     edges = survival.body.edges
     if law.smooth_edges() is not None:
         return Tabulation(resolve(law.pdf, edges, lambda x: np.full(x.shape, math.inf)))
 
-    first = max(law.scale * 2.0**-100, 1e-300)
+    # A density may blow up at 0, or on either side of a breakpoint. Such slivers are integrated apart.
+    first = max(law.scale * 2.0**-100, TINY)
     slivers = [(point, sign * point * 2.0**-30) for point in law.breakpoints for sign in (-1, 1)]
     poles = find_poles(law.pdf, [(0.0, first), *slivers])
 
@@ -149,7 +147,10 @@ def density_table(law: Law, survival: Tabulation) -> Tabulation:
 
     ends = np.array([(pole.left, pole.right) for pole in poles]).reshape(-1, 2)
     outside = ~((ends[:, :1] < edges) & (edges < ends[:, 1:])).any(axis=0)
-    body = resolve(tame, np.union1d(edges[outside], ends), lambda x: 1e-15 / np.maximum(x, 1e-3 * law.scale))
+    body = resolve(
+        tame, np.union1d(edges[outside], ends), lambda x: _MASS_ERROR / np.maximum(x, _INNERMOST * law.scale)
+    )
+
     in_poles = float((law.cdf(ends[:, 1].copy()) - law.cdf(ends[:, 0].copy())).sum())
     beyond = max(float(law.sf(body.edges[-1:])[0]) - law.defect, 0.0)
     return Tabulation(body, in_poles + beyond, sum(pole.integral(2) for pole in poles))

@@ -6,11 +6,20 @@ import numpy as np
 import scipy
 
 from bernphase.inputs.notices import warn
+from bernphase.tolerances import TINY
 from bernphase_kernels.arrays import Bools, Floats, Ints
 
-# The least gain in a round, per observation.
 _MOST_ROUNDS = 300
+
+# Gains of a round in log-likelihood, per observation: one that ends the search, and one that is worth a warning.
 _SETTLED = 1e-12
+_UNSETTLED = 1e-8
+
+# Shares closer than this differ only by the rounding of their sums.
+_SHARE_ROUNDING = 1e-12
+
+# The steps that are tried towards the convex minorant, as shares of the way.
+_STEP_SHARES = 0.5 ** np.arange(8)
 
 
 class Estimate(NamedTuple):
@@ -25,13 +34,21 @@ class Estimate(NamedTuple):
 def kaplan_meier(
     x: Floats, weights: Floats, censored: Bools, entries: Floats, entry_weights: Floats
 ) -> Estimate:
-    """`entries` are the rising, positive ages at which watching began."""
+    """sf(t) = Π (1 − deaths/at risk) over the times up to t.
+
+    `entries` are the rising, positive ages at which watching began.
+    """
     times, which = np.unique(x, return_inverse=True)
     deaths = np.bincount(which, weights * ~censored)
+
+    # At risk are those who last until a time, less those who have not yet entered.
+    lasting = np.bincount(which, weights)[::-1].cumsum()[::-1]
     not_yet = np.append(entry_weights[::-1].cumsum()[::-1], 0)
-    at_risk = np.bincount(which, weights)[::-1].cumsum()[::-1] - not_yet[np.searchsorted(entries, times)]
-    hazards = deaths / np.maximum(at_risk, deaths + 1e-300)
-    return Estimate(times, times, np.append(0, 1 - np.cumprod(np.where(hazards > 1 - 1e-12, 0, 1 - hazards))))
+    at_risk = lasting - not_yet[np.searchsorted(entries, times)]
+
+    hazards = deaths / np.maximum(at_risk, deaths + TINY)
+    survivals = np.where(hazards > 1 - _SHARE_ROUNDING, 0, 1 - hazards)
+    return Estimate(times, times, np.append(0, 1 - np.cumprod(survivals)))
 
 
 def turnbull(x: Floats, until: Floats, weights: Floats, entries: Floats, entry_weights: Floats) -> Estimate:
@@ -52,11 +69,15 @@ def turnbull(x: Floats, until: Floats, weights: Floats, entries: Floats, entry_w
     # An entry divides by the chance of outliving it, which is a censored time of negative weight.
     first = np.append(np.searchsorted(starts, lefts), np.searchsorted(starts, entries, side="right"))
     last = np.append(np.searchsorted(ends, until, side="right"), np.full(len(entries), len(ends)))
+
+    # Observations that span the same innermost intervals become one.
     spans, which = np.unique(first * (len(ends) + 1) + last, return_inverse=True)
     shares = np.bincount(which, np.append(weights, -entry_weights)) / weights.sum()
-    (first, last) = np.divmod(spans, len(ends) + 1)
-    kept = (first < last) & (np.abs(shares) > 1e-300)
+    first, last = np.divmod(spans, len(ends) + 1)
+    kept = (first < last) & (np.abs(shares) > TINY)
     ended = _likeliest_cdf(first[kept], last[kept], shares[kept], len(ends))
+
+    # An open last interval holds what outlasts the data, so it is no stretch of the estimate.
     starts = np.where(starts < ends, np.nextafter(starts, 0), starts)
     if ends[-1] == np.inf:
         ends[-1] = starts[-1]
@@ -79,35 +100,53 @@ def _likeliest_cdf(first: Ints, last: Ints, shares: Floats, count: int) -> Float
         return -np.inf
 
     def at_ends(values: Floats, sign: int) -> Floats:
-        return np.add(
-            np.bincount(last, values, count + 1), sign * np.bincount(first, values, count + 1), dtype=float
-        )
+        """Each value added at its span's last end, and with this sign at its first."""
+        at_last = np.bincount(last, values, count + 1)
+        at_first = np.bincount(first, values, count + 1)
+        return np.add(at_last, sign * at_first, dtype=float)
+
+    def after_em_step(cdf: Floats) -> Floats:
+        """Each mass is scaled by the share that the observations ascribe to it."""
+        ratios = shares / (cdf[last] - cdf[first])
+        seen = -at_ends(ratios * is_seen, -1).cumsum()[:-1]
+        unseen = -at_ends(ratios * ~is_seen, -1).cumsum()[:-1]
+        masses = np.diff(cdf) * seen / np.maximum(max(shares.sum(), 0) - unseen, _SHARE_ROUNDING)
+
+        totals = masses.cumsum()
+        trial = np.append(0, totals / totals[-1])
+        if value(trial) >= value(cdf):
+            return trial
+        return cdf
+
+    def after_minorant_step(cdf: Floats) -> Floats:
+        """Newton's step with a diagonal Hessian, made monotone, and halved until it gains."""
+        chances = cdf[last] - cdf[first]
+        ratios = shares / chances
+        slopes = at_ends(ratios, -1)[1:-1]
+        bends = at_ends(ratios / chances * is_seen, 1)[1:-1] + _SHARE_ROUNDING
+        inner = scipy.optimize.isotonic_regression(cdf[1:-1] + slopes / bends, weights=bends).x
+        goal = np.concatenate([[0], inner.clip(0, 1), [1]])
+
+        before = value(cdf)
+        for share in _STEP_SHARES:
+            trial: Floats = cdf + share * (goal - cdf)
+            if value(trial) > before:
+                return trial
+        return cdf
 
     cdf = np.linspace(0, 1, count + 1)
-    reached = -np.inf
-    for _ in range(_MOST_ROUNDS if count > 1 and is_seen.any() else 0):
-        ratios = shares / (cdf[last] - cdf[first])
-        seen, unseen = (-at_ends(ratios * part, -1).cumsum()[:-1] for part in (is_seen, ~is_seen))
-        masses = np.diff(cdf) * seen / np.maximum(max(shares.sum(), 0) - unseen, 1e-12)
-        trial = np.append(0, (totals := masses.cumsum()) / totals[-1])
-        if value(trial) >= value(cdf):
-            cdf = trial
+    if count <= 1 or not is_seen.any():
+        return cdf
 
-        ratios = shares / (chances := cdf[last] - cdf[first])
-        bends = at_ends(ratios / chances * is_seen, 1)[1:-1] + 1e-12
-        goal = scipy.optimize.isotonic_regression(
-            cdf[1:-1] + at_ends(ratios, -1)[1:-1] / bends, weights=bends
-        ).x
-        trials = (
-            cdf + step * (np.concatenate([[0], goal.clip(0, 1), [1]]) - cdf) for step in 0.5 ** np.arange(8)
-        )
-        before = value(cdf)
-        cdf = next((trial for trial in trials if value(trial) > before), cdf)
-        gain = -reached + (reached := value(cdf))
+    reached = -np.inf
+    for _ in range(_MOST_ROUNDS):
+        cdf = after_minorant_step(after_em_step(cdf))
+        previous = reached
+        reached = value(cdf)
+        gain = reached - previous
         if gain < _SETTLED:
             break
-    else:
-        if count > 1 and is_seen.any() and gain > 1e4 * _SETTLED:
-            warn("Turnbull's estimate had not quite settled, so errors and summaries against it are rough")
 
+    if gain > _UNSETTLED:
+        warn("Turnbull's estimate had not quite settled, so errors and summaries against it are rough")
     return np.minimum(cdf, 1)

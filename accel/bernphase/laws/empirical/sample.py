@@ -12,12 +12,19 @@ from numpy.typing import ArrayLike
 from bernphase.inputs.notices import warn
 from bernphase.laws.empirical import binning, estimates
 from bernphase.laws.law import Law
+from bernphase.tolerances import TINY
 from bernphase_kernels.arrays import Bools, Floats
 
 _TIME_LIMITS = (1e-90, 1e90)  # ten decades inside those of a rate, for the search around 1/time
-_LOOSE_END = (
-    2e-3  # an estimate that ends by a larger drop, among censored times, only shows where watching stopped
-)
+
+# An estimate that ends by a larger drop, among censored times, only shows where watching stopped.
+_LOOSE_END = 2e-3
+
+# Sums of weights closer than this, as a share of either, differ only by rounding.
+_WEIGHT_ROUNDING = 1e-12
+
+# At most this share of the sample is taken to have been watched from 0, where none was.
+_ANCHOR_SHARE = 1e-3
 
 
 @dataclass(eq=False)
@@ -40,7 +47,7 @@ class Sample(Law):
     is_cut_short = False
 
     def described(self, label: str) -> "Sample":
-        """With what a target must know of itself."""
+        """This sample, with its label, support and ends filled in, so that it can serve as a target."""
         starts, ends, ended = self._estimate
         self.label = label
         if self.has_intervals:
@@ -49,25 +56,29 @@ class Sample(Law):
             knots = ends
 
         self.breakpoints = tuple(knots[knots > 0].tolist())
-        self.support = float(starts[0]), math.inf if ended[-1] < 1 else float(ends[-1])
+        self.support = (float(starts[0]), float(ends[-1]))
+
         if (starts[ends > 0][:1] == 0).any() or self.start:
             self.head_power = None
         else:
             self.head_power = math.inf
-        if ended[-1] < 1:
+
+        is_outlasted = ended[-1] < 1
+        if is_outlasted:
+            self.support = (float(starts[0]), math.inf)
             self.horizon = float(ends[-1])
         else:
             self.tail_rate = math.inf
+
         if self.has_intervals:
             self.unproved = "the data says nothing of the cdf inside its intervals"
-        if (
-            self.entries.size
-            and (last := float(ends[np.argmax(ended[1:] >= 1)])) < self.x.max()
-            and ended[-1] >= 1
-        ):
-            self.is_cut_short = True
-            self.unproved = f"nobody was being watched just after {last:g}, so the estimate drops to 0 there"
-
+        if self.entries.size and not is_outlasted:
+            last = float(ends[np.argmax(ended[1:] >= 1)])
+            if last < self.x.max():
+                self.is_cut_short = True
+                self.unproved = (
+                    f"nobody was being watched just after {last:g}, so the estimate drops to 0 there"
+                )
         return self
 
     @cached_property
@@ -91,27 +102,28 @@ class Sample(Law):
         return float(self.weights.cumsum()[-1])
 
     @cached_property
-    def start(self) -> float:
+    def start(self) -> float:  # type: ignore[override]
         """The age before which nobody was watched. The estimate is of those who outlive it."""
-        if self.entry_weights.sum() > self.count * (1 - 1e-12):
+        if self.entry_weights.sum() > self.count * (1 - _WEIGHT_ROUNDING):
             return float(self.entries[0])
         return 0.0
 
     @cached_property
-    def unknown_moments(self) -> str:
+    def unknown_moments(self) -> str:  # type: ignore[override]
         """Why the estimate's moments are no guide, if they are not."""
         ended = self._estimate.ended
         if self.defect:
             return f"nothing is known beyond {self.horizon:g}, which {self.defect:.3g} of the times outlast"
-        if self.censored.any() and 1 - ended[ended < 1][-1] > max(
-            _LOOSE_END, 3 * self.weights.max() / self.count
-        ):
+
+        last_drop = 1 - ended[ended < 1][-1]
+        usual_drop = 3 * self.weights.max() / self.count
+        if self.censored.any() and last_drop > max(_LOOSE_END, usual_drop):
             return (
                 f"few were still watched at the last end, {self.support[1]:g}, and nothing is known beyond it"
             )
-        if self.has_intervals or self.entries.size:
-            if self.has_intervals:
-                return "the times are known only within intervals"
+        if self.has_intervals:
+            return "the times are known only within intervals"
+        if self.entries.size:
             return "some were watched late"
 
         return ""
@@ -126,19 +138,21 @@ class Sample(Law):
 
     @cached_property
     def _remaining(self) -> Floats:
+        """The estimate's survival function before its first stretch, and after each."""
         if self._estimate.ends is self.x:
             return np.asarray((self.count - np.append(0, np.cumsum(self.weights))) / self.count)
         return 1 - self._estimate.ended
 
     def _curve(self, levels: Floats, x: Floats) -> Floats:
+        """The curve with these levels between the stretches, which is straight within each."""
         starts, ends, _ = self._estimate
         passed = np.searchsorted(ends, x, side="right")
         values: Floats = levels[passed]
         if self.has_intervals:
-            k = passed[is_inside := self._is_inside(x, passed)]
-            values[is_inside] += (levels[k + 1] - levels[k]) * (
-                (x[is_inside] - starts[k]) / (ends[k] - starts[k])
-            )
+            is_inside = self._is_inside(x, passed)
+            k = passed[is_inside]
+            share_passed = (x[is_inside] - starts[k]) / (ends[k] - starts[k])
+            values[is_inside] += (levels[k + 1] - levels[k]) * share_passed
 
         return values
 
@@ -155,7 +169,8 @@ class Sample(Law):
         if self.is_complete:
             return None
         passed = np.searchsorted(self._estimate.ends, x, side="right")
-        least = np.append(self._remaining, 0)[passed + (self._is_inside(x, passed) | (x > self.horizon))]
+        is_unknown = self._is_inside(x, passed) | (x > self.horizon)
+        least = np.append(self._remaining, 0)[passed + is_unknown]
         return least, self._remaining[passed]
 
     def steps(self) -> tuple[Floats, Floats] | None:
@@ -171,9 +186,11 @@ class Sample(Law):
 
     def known_points(self, most: int) -> Floats:
         """At most about so many of the times at which the estimate is known."""
-        knots = np.union1d(*self._estimate[:2])
+        knots = np.union1d(self._estimate.starts, self._estimate.ends)
         if len(knots) <= most:
             return knots
+
+        # Some are spread evenly in probability, and some evenly among the knots.
         even = np.searchsorted(self.cdf(knots), np.linspace(0, 1 - self.defect, most))
         return np.union1d(knots.take(even, mode="clip"), knots[:: len(knots) // (most // 4)])
 
@@ -204,7 +221,7 @@ class Sample(Law):
         """As if about two were watched from 0. Where none was, a likelihood leaves any mass before `start` free."""
         if not self.start:
             return self
-        share = min(2 * self.weights.min(), 1e-3 * self.count)
+        share = min(2 * self.weights.min(), _ANCHOR_SHARE * self.count)
         left = np.diff(np.maximum(self.entry_weights.cumsum() - share, 0), prepend=0)
         return replace(self, entries=self.entries[left > 0], entry_weights=left[left > 0])
 
@@ -218,11 +235,13 @@ class Sample(Law):
 
     @property
     def signed_weights(self) -> Floats:
-        """Those of a likelihood's rows. After the rows comes the chance of outliving each entry, which divides."""
+        """The weights of a likelihood's rows. After the rows comes the chance of outliving each entry, which
+        divides.
+        """
         return np.append(self.weights, -self.entry_weights)
 
     @cached_property
-    def mean(self) -> float:
+    def exponential_mean(self) -> float:
         """The mean of the likeliest exponential, which is the sample's if that is complete."""
         ends = self.weights[~self.censored].sum()
         watched = self.weights @ self.x - self.entry_weights @ self.entries
@@ -230,18 +249,18 @@ class Sample(Law):
         shares = self.weights[self.is_interval]
 
         # If no time is known to have been lived, any rate is too slow.
-        if watched <= 1e-12 * (self.weights @ self.x):
+        if watched <= _WEIGHT_ROUNDING * (self.weights @ self.x):
             return float((shares @ widths / 10 or self.weights @ self.x) / ends)
 
         def excess(mean: float) -> float:
-            """Of the time lived, as this mean would have it inside the intervals, over what it expects."""
+            """The time lived, as this mean would have it inside the intervals, less the time that it expects."""
             return float(watched + shares @ (mean - mean / scipy.special.exprel(widths / mean)) - mean * ends)
 
         if not widths.size:
             return float(watched / ends)
 
         ends_of_range = 0.5 * watched / ends, 2 * (watched + shares @ widths) / ends
-        return float(scipy.optimize.brentq(excess, *ends_of_range, xtol=1e-300))
+        return float(scipy.optimize.brentq(excess, *ends_of_range, xtol=TINY))
 
     def ranked(self, levels: ArrayLike) -> Floats:
         """The quantiles of the times, censored or not."""
@@ -252,42 +271,49 @@ class Sample(Law):
         if not (self.has_intervals or self.entries.size):
             return self
         starts, ends, ended = self._estimate
-        x = np.append((starts[:, None] + (ends - starts)[:, None] * [0.25, 0.75]).ravel(), ends[-1])
+
+        # Two times stand for each stretch, at its quarters, and a censored one for what outlasts them all.
+        quarters = starts[:, None] + (ends - starts)[:, None] * [1 / 4, 3 / 4]
+        x = np.append(quarters.ravel(), ends[-1])
         weights = np.append(np.repeat(np.diff(ended) / 2, 2), 1 - ended[-1])
-        kept = weights > 1e-12
+        kept = weights > _WEIGHT_ROUNDING
         return Sample(x[kept], np.append(x[:-1], math.inf)[kept], weights[kept])
 
     def binned(self, count: int) -> "Sample":
-        """With at most about `count` rows of each kind, for positive times."""
+        """A sample of positive times with nearly the same likelihood, and at most about `count` rows of each kind."""
         if max(len(self.x), len(self.entries)) <= count:
             return self
 
         seen = self.until == self.x
         cut = self.censored
         within = self.is_interval
-        (x, weights), (late, late_weights) = (
-            binning.binned_times(self.x[k], self.weights[k], count) for k in (seen, cut)
-        )
+        x, weights = binning.binned_times(self.x[seen], self.weights[seen], count)
+        late, late_weights = binning.binned_times(self.x[cut], self.weights[cut], count)
         intervals = binning.binned_intervals(self.x[within], self.until[within], self.weights[within], count)
-        rows = np.hstack([[x, x, weights], [late, np.full(len(late), math.inf), late_weights], intervals])
-        return Sample(
-            rows[0], rows[1], rows[2], *binning.binned_times(self.entries, self.entry_weights, count)
-        )
+        entries, entry_weights = binning.binned_times(self.entries, self.entry_weights, count)
+
+        open_ends = np.full(len(late), math.inf)
+        x, until, weights = np.hstack([[x, x, weights], [late, open_ends, late_weights], intervals])
+        return Sample(x, until, weights, entries, entry_weights)
 
     def loglik(self, fitted: Any, backend: str) -> float:
-        """Of a continuous distribution. A zero counts with the logarithm of the mass at zero."""
+        """The log-likelihood of a continuous distribution. A zero counts with the logarithm of the mass at zero."""
         seen = (self.x > 0) & (self.until == self.x)
-        zeros = float(self.weights[self.until == 0].sum())
         total = self.weights[seen] @ fitted.logpdf(self.x[seen], backend=backend)
+
         outlived = np.append(self.until > self.x, np.ones(len(self.entries), bool))
         if outlived.any():
-            total += self.signed_weights[outlived] @ fitted.logsf(
-                np.append(self.x, self.entries)[outlived], backend=backend
-            )
-        if self.has_intervals:
-            before, after = (
-                fitted.logsf(ends[self.is_interval], backend=backend) for ends in (self.x, self.until)
-            )
-            total += self.weights[self.is_interval] @ np.log(-np.expm1(np.minimum(after - before, -1e-300)))
+            ages = np.append(self.x, self.entries)[outlived]
+            total += self.signed_weights[outlived] @ fitted.logsf(ages, backend=backend)
 
-        return float(total) + (zeros * math.log(self.atom) if zeros else 0)
+        # An interval's start was counted above as outlived. That leaves the chance of ending by its end, given that.
+        if self.has_intervals:
+            before = fitted.logsf(self.x[self.is_interval], backend=backend)
+            after = fitted.logsf(self.until[self.is_interval], backend=backend)
+            chances = -np.expm1(np.minimum(after - before, -TINY))
+            total += self.weights[self.is_interval] @ np.log(chances)
+
+        zeros = float(self.weights[self.until == 0].sum())
+        if zeros:
+            total += zeros * math.log(self.atom)
+        return float(total)

@@ -3,14 +3,19 @@
 import math
 from abc import abstractmethod
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from bernphase.laws.families.terms import LogDensity
 from bernphase.laws.law import DEEP, Curve, Envelope, Law, quiet_log
 from bernphase.laws.mixed import Constant
+from bernphase.precision import Context, Precise, formula_context
 from bernphase_kernels.arrays import Floats
+
+# The relative error that x/scale and the steps after it may have.
+_ARGUMENT_ROUNDING = 4e-15
+# Under this, the cdf equals the cumulative hazard to every digit.
+_PLAIN_CDF = 1e-20
 
 
 class Family(Law):
@@ -25,7 +30,9 @@ class Family(Law):
     @cached_property
     def error_growth(self) -> float:  # type: ignore[override]
         """A narrow law magnifies the rounding of x/scale."""
-        return max(4e-15 * self.scale * float(self.pdf(np.array([self.scale]))[0]), self._least_growth)
+        return max(
+            _ARGUMENT_ROUNDING * self.scale * float(self.pdf(np.array([self.scale]))[0]), self._least_growth
+        )
 
     def pdf(self, x: Floats) -> Floats:
         finite = np.isfinite(x)
@@ -33,9 +40,11 @@ class Family(Law):
             return np.where(finite, np.exp(self.logpdf(np.where(finite, x, 1.0))), 0.0)
 
     def density_range(self, left: Floats, right: Floats) -> tuple[Floats, Floats] | None:
+        """The density is least and greatest at an interval's ends, or where it turns inside."""
         last = np.nextafter(right, left)
         turns = [self.mode, *self.breakpoints, *(math.nextafter(x, 0) for x in self.breakpoints)]
         densities = self.pdf(np.concatenate([left, last, turns]))
+
         count = len(left)
         at_left = densities[:count]
         at_right = densities[count : 2 * count]
@@ -54,7 +63,7 @@ class TermFamily(Family):
     """A family whose ends follow from the terms of its log-density."""
 
     def _describe(self, scale: float, mode: float, density: LogDensity, end: float = math.inf) -> None:
-        """The mode, where the density turns, is in units of the scale."""
+        """Set what follows from the log-density. The mode, where the density turns, is in units of the scale."""
         self._scale = scale
         self.mode = float(mode) * scale
         self._density = density
@@ -77,12 +86,16 @@ class TermFamily(Family):
     def tail_envelope(self, x: float) -> Envelope:
         return self._density.envelope(x, self._scale, False)
 
-    def precise_moment(self, mp: Any, k: int) -> Any:
-        moment = self._unit_moment(mp, k)
-        return moment and moment * mp.mpf(self._scale) ** k
+    def moment_formula(self, order: int) -> Precise | None:
+        mp = formula_context()
+        moment = self._unit_moment(mp, order)
+        if moment is None:
+            return None
+        return moment * mp.mpf(self._scale) ** order
 
-    def _unit_moment(self, mp: Any, k: int) -> Any:
-        """At the scale 1, if there is a closed form."""
+    def _unit_moment(self, mp: Context, k: int) -> Precise | None:
+        """E X^k at the scale 1, if there is a closed form."""
+        return None
 
 
 class LogFamily(TermFamily):
@@ -93,10 +106,12 @@ class LogFamily(TermFamily):
         """logcdf (left) or logsf, strictly inside the support."""
 
     def _log_z(self, x: Floats) -> Floats:
+        """log(x/scale), even where the quotient underflows or overflows."""
         z = x / self._scale
         return np.where((z > DEEP) & np.isfinite(z), np.log(z), np.log(x) - math.log(self._scale))
 
     def _logs(self, x: Floats, left: bool) -> Floats:
+        # Outside the support, a curve is 0 or 1.
         logs = np.where((x > 0) == left, 0.0, -math.inf)
         inside = (x > 0) & (x < self.support[1])
         with np.errstate(all="ignore"):
@@ -139,15 +154,15 @@ class HazardFamily(Family):
     def logcdf(self, x: Floats) -> Floats:
         cdf = self.cdf(x)
         with np.errstate(all="ignore"):
-            return np.where(cdf > 1e-20, quiet_log(cdf), self._log_small_hazard(x))
+            return np.where(cdf > _PLAIN_CDF, quiet_log(cdf), self._log_small_hazard(x))
 
 
 class Shifted(Family):
     """X + shift, for shift > 0."""
 
     def __init__(self, base: Law, shift: float) -> None:
-        self._base = base
-        self._shift = shift
+        self.base = base
+        self.shift = shift
         self.label = f"{base.label} + {shift:g}"
         self.breakpoints = (shift, *(x + shift for x in base.breakpoints))
         self.support = (base.support[0] + shift, base.support[1] + shift)
@@ -156,56 +171,58 @@ class Shifted(Family):
         self.tail_power = base.tail_power
         self.error_growth = base.error_growth
 
-    def as_released(self) -> Law:
-        return Shifted(self._base.as_released(), self._shift)
-
-    def precise_moment(self, mp: Any, k: int) -> Any:
-        moments = [1, *(self._base.precise_moment(mp, j) for j in range(1, k + 1))]
+    def moment_formula(self, order: int) -> Precise | None:
+        """E (X + s)^k = Σ C(k, j)·E X^j·s^(k − j)."""
+        moments = [1, *(self.base.moment_formula(j) for j in range(1, order + 1))]
         if any(moment is None for moment in moments):
             return None
-        return sum(math.comb(k, j) * m * mp.mpf(self._shift) ** (k - j) for j, m in enumerate(moments))
+
+        shift = formula_context().mpf(self.shift)
+        return sum(math.comb(order, j) * shift ** (order - j) * moment for j, moment in enumerate(moments))
 
     def _since(self, x: Floats) -> Floats:
-        return np.maximum(x - self._shift, 0.0)
+        return np.maximum(x - self.shift, 0.0)
 
     def cdf(self, x: Floats) -> Floats:
-        return self._base.cdf(self._since(x))
+        return self.base.cdf(self._since(x))
 
     def sf(self, x: Floats) -> Floats:
-        return self._base.sf(self._since(x))
+        return self.base.sf(self._since(x))
 
     def logcdf(self, x: Floats) -> Floats:
-        return self._base.logcdf(self._since(x))
+        return self.base.logcdf(self._since(x))
 
     def logsf(self, x: Floats) -> Floats:
-        return self._base.logsf(self._since(x))
+        return self.base.logsf(self._since(x))
 
     def logpdf(self, x: Floats) -> Floats:
-        base = self._base
+        base = self.base
         since = self._since(x)
         if isinstance(base, Family):
             logs = base.logpdf(since)
         else:
             logs = quiet_log(base.pdf(since))
-        return np.where(x < self._shift, -math.inf, logs)
+        return np.where(x < self.shift, -math.inf, logs)
 
     def density_range(self, left: Floats, right: Floats) -> tuple[Floats, Floats] | None:
-        found = self._base.density_range(self._since(left), self._since(right))
+        found = self.base.density_range(self._since(left), self._since(right))
         if found is None:
             return None
-        return np.where(left < self._shift, 0, found[0]), np.where(right <= self._shift, 0, found[1])
+
+        least, most = found
+        return np.where(left < self.shift, 0, least), np.where(right <= self.shift, 0, most)
 
     def tail_envelope(self, x: float) -> Envelope:
-        if x <= self._shift:
+        if x <= self.shift:
             return Envelope()
 
-        base = self._base.tail_envelope(x - self._shift)
+        base = self.base.tail_envelope(x - self.shift)
 
         # From x on, log(t − shift) − log t lies between this and 0.
-        lag = math.log1p(-self._shift / x)
+        lag = math.log1p(-self.shift / x)
         return Envelope(
-            tuple(Curve(c - k * self._shift + min(p * lag, 0), p, k) for c, p, k in base.below),
-            tuple(Curve(c - k * self._shift + max(p * lag, 0), p, k) for c, p, k in base.above),
+            tuple(Curve(c - k * self.shift + min(p * lag, 0), p, k) for c, p, k in base.below),
+            tuple(Curve(c - k * self.shift + max(p * lag, 0), p, k) for c, p, k in base.above),
         )
 
 

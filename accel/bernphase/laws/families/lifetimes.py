@@ -13,14 +13,21 @@ from bernphase.laws.families.standard import Pareto, Weibull
 from bernphase.laws.families.terms import Ageing, Decay, LogDensity, OneMinus, OnePlus
 from bernphase.laws.law import DEEP, Law
 from bernphase.laws.mixed import Mixture
+from bernphase.tolerances import HUGE, TINY
 from bernphase_kernels.arrays import Floats
 
 _LOG_ROOT_2PI = math.log(2 * math.pi) / 2
+# For H under e^(−40), both 1 − e^(−H) and log(1 + H) equal H to every digit.
+_LOG_NEGLIGIBLE = -40
+# The error that cancellation leaves in betaln(a, b), per unit of a + b.
+_BETALN_ROUNDING = 4e-17
+# A generalised Pareto of a smaller shape is an exponential to every digit.
+_NO_SHAPE = 1e-100
 
 
 def _log_complement(log_hazard: Floats) -> Floats:
     """log(1 − e^(−H)), from log H."""
-    return np.where(log_hazard < -40, log_hazard, np.log(-np.expm1(-np.exp(log_hazard))))
+    return np.where(log_hazard < _LOG_NEGLIGIBLE, log_hazard, np.log(-np.expm1(-np.exp(log_hazard))))
 
 
 def _bessel_ratio(mp: Any, n: int, z: Any) -> Any:
@@ -57,6 +64,7 @@ class Burr(LogFamily):
     def __init__(self, c: float, k: float, scale: float) -> None:
         self._c = c
         self._k = k
+        # The cdf starts as z^head, and the survival function ends as z^(−tail).
         if c > 0:
             size = c
             head = c
@@ -67,13 +75,16 @@ class Burr(LogFamily):
             tail = -c
 
         density = LogDensity(math.log(size * k), head - 1, OnePlus(-k - 1, size))
-        self._describe(scale, (max(head - 1, 0) / (tail + 1)) ** (1 / size), density)
+        mode = (max(head - 1, 0) / (tail + 1)) ** (1 / size)
+        self._describe(scale, mode, density)
 
     def _log_curve(self, x: Floats, left: bool) -> Floats:
         t = self._c * self._log_z(x)
         if left == (self._c < 0):
             return -self._k * np.logaddexp(0, t)
-        return _log_complement(math.log(self._k) + np.where(t < -40, t, np.log(np.logaddexp(0, t))))
+
+        log_growth = np.where(t < _LOG_NEGLIGIBLE, t, np.log(np.logaddexp(0, t)))
+        return _log_complement(math.log(self._k) + log_growth)
 
     def _unit_moment(self, mp: Any, k: int) -> Any:
         step = k / mp.mpf(self._c)
@@ -83,14 +94,23 @@ class Burr(LogFamily):
 
 
 class InverseGaussian(LogFamily):
+    """In z = x/mean, the density is e^(−(z − 1)²/(2·scv·z))/√(2π·scv·z³)."""
+
     def __init__(self, mean: float, scv: float) -> None:
-        self._steepness = steepness = 1 / scv
-        terms = Decay(steepness / 2), Decay(steepness / 2, -1)
-        density = LogDensity(steepness + math.log(steepness) / 2 - _LOG_ROOT_2PI, -1.5, *terms)
-        self._describe(mean, 1 / (math.hypot(1, 1.5 * scv) + 1.5 * scv), density)
+        steepness = 1 / scv
+        self._steepness = steepness
+
+        constant = steepness + math.log(steepness) / 2 - _LOG_ROOT_2PI
+        density = LogDensity(constant, -3 / 2, Decay(steepness / 2), Decay(steepness / 2, -1))
+        mode = 1 / (math.hypot(1, 3 / 2 * scv) + 3 / 2 * scv)
+        self._describe(mean, mode, density)
 
     def _log_curve(self, x: Floats, left: bool) -> Floats:
-        z = np.clip(x / self._scale, 1e-300, 1e300)
+        """With r = 1/√(scv·z), u = r·(z − 1) and Mills's ratio M, sf = φ(u)·(M(u) − M(u + 2r)).
+
+        Before the mean, cdf = φ(u)·(M(−u) + M(u + 2r)).
+        """
+        z = np.clip(x / self._scale, TINY, HUGE)
         root = math.sqrt(self._steepness) / np.sqrt(z)
         u = root * (z - 1)
         peak = -u * u / 2 - _LOG_ROOT_2PI
@@ -114,13 +134,19 @@ class BirnbaumSaunders(LogFamily):
         self._shape = shape
         square = shape * shape
         terms = OnePlus(1), Decay(0.5 / square), Decay(0.5 / square, -1)
-        density = LogDensity(1 / square - math.log(2 * shape) - _LOG_ROOT_2PI, -1.5, *terms)
+        density = LogDensity(1 / square - math.log(2 * shape) - _LOG_ROOT_2PI, -3 / 2, *terms)
+
+        # The density's slope has the sign of minus this cubic.
         slope = np.polynomial.Polynomial([-1, 3 * square - 1, 1 + square, 1])
-        self._describe(scale, scipy.optimize.brentq(slope, 0, 1, xtol=1e-300), density)
+        mode = scipy.optimize.brentq(slope, 0, 1, xtol=TINY)
+        self._describe(scale, mode, density)
 
     def _log_curve(self, x: Floats, left: bool) -> Floats:
-        z = np.minimum(x / self._scale, 1e300)
-        return np.asarray(special.log_ndtr((z - 1) / np.sqrt(z) / (self._shape if left else -self._shape)))
+        z = np.minimum(x / self._scale, HUGE)
+        score = (z - 1) / np.sqrt(z) / self._shape
+        if left:
+            return np.asarray(special.log_ndtr(score))
+        return np.asarray(special.log_ndtr(-score))
 
     def _unit_moment(self, mp: Any, k: int) -> Any:
         return sum(_bessel_ratio(mp, n, mp.mpf(self._shape) ** -2) for n in (k, max(k - 1, 0))) / 2
@@ -139,15 +165,16 @@ class Gompertz(LogFamily):
         growth = np.expm1(x / self._scale)
         if not left:
             return -self._shape * growth
-        return _log_complement(
-            math.log(self._shape) + np.where(growth < DEEP, self._log_z(x), np.log(growth))
-        )
+
+        log_growth = np.where(growth < DEEP, self._log_z(x), np.log(growth))
+        return _log_complement(math.log(self._shape) + log_growth)
 
 
 class TruncatedNormal(LogFamily):
     """A normal of this mean, given that it lies in (0, end)."""
 
     def __init__(self, mu: float, sigma: float, end: float) -> None:
+        # The start and the peak are standard scores. The mode is in units of sigma, from 0.
         self._start = -mu / sigma
         self._end = end
         self._mode = min(max(-self._start, 0), end / sigma)
@@ -173,6 +200,8 @@ class TruncatedNormal(LogFamily):
 
 
 class Beta(LogFamily):
+    """In z = x/scale, the density is z^(a − 1)·(1 − z)^(b − 1)/B(a, b) on (0, 1)."""
+
     def __init__(self, a: float, b: float, scale: float) -> None:
         self._a = a
         self._b = b
@@ -181,16 +210,14 @@ class Beta(LogFamily):
         else:
             turn = 0.0
         self._describe(scale, turn, LogDensity(-float(special.betaln(a, b)), a - 1, OneMinus(b - 1)), scale)
-        self._least_growth = 4e-17 * (a + b)  # for the cancellation in betaln
+        self._least_growth = _BETALN_ROUNDING * (a + b)
 
     def _log_curve(self, x: Floats, left: bool) -> Floats:
         z = x / self._scale
         rest = (self._scale - x) / self._scale
         if left:
-            parts = (self._a, self._b, z, rest)
-        else:
-            parts = (self._b, self._a, rest, z)
-        return incomplete.log_beta_integral(*parts)
+            return incomplete.log_beta_integral(self._a, self._b, z, rest)
+        return incomplete.log_beta_integral(self._b, self._a, rest, z)
 
     def _unit_moment(self, mp: Any, k: int) -> Any:
         return mp.rf(self._a, k) / mp.rf(mp.mpf(self._a) + self._b, k)
@@ -209,7 +236,8 @@ def truncated_normal(mu: float, sigma: float, a: float, b: float) -> Law:
 
 
 def generalised_pareto(shape: float, scale: float) -> Law:
-    if abs(shape) < 1e-100:
+    """sf = (1 + shape·x/scale)^(−1/shape)."""
+    if abs(shape) < _NO_SHAPE:
         return Weibull(scale, 1.0)
     if shape > 0:
         return Pareto(1 / shape, scale / shape)

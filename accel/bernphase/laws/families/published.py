@@ -7,6 +7,7 @@ import numpy as np
 
 from bernphase.laws.families.family import Family, HazardFamily
 from bernphase.laws.law import Curve, Envelope, Law, quiet_log
+from bernphase.precision import Precise, formula_context
 from bernphase_kernels.arrays import Floats
 
 
@@ -60,19 +61,20 @@ class ShiftedWeibull(HazardFamily):
         self.head_power = 1.0
         if shape == 1:
             self.tail_rate = 1 / scale
+        elif shape > 1:
+            self.tail_rate = math.inf
         else:
-            if shape > 1:
-                self.tail_rate = math.inf
-            else:
-                self.tail_rate = 0.0
+            self.tail_rate = 0.0
 
         self._at_zero = math.log(self._spent * shape / shift)
 
-    def precise_moment(self, mp: Any, k: int) -> Any:
+    def moment_formula(self, order: int) -> Precise:
+        """E (A − shift)^k by the binomial theorem, where A is the whole life, given that it passes the shift."""
+        mp = formula_context()
         scale, shape, shift = map(mp.mpf, (self._scale, self._shape, self._shift))
         spent = (shift / scale) ** shape
-        ages = (scale**j * mp.gammainc(1 + j / shape, spent) * mp.exp(spent) for j in range(k + 1))
-        return mp.fsum(math.comb(k, j) * (-shift) ** (k - j) * age for j, age in enumerate(ages))
+        ages = (scale**j * mp.gammainc(1 + j / shape, spent) * mp.exp(spent) for j in range(order + 1))
+        return mp.fsum(math.comb(order, j) * (-shift) ** (order - j) * age for j, age in enumerate(ages))
 
     def precise_cdf(self, mp: Any, x: Any) -> Any:
         return -mp.expm1(
@@ -89,9 +91,8 @@ class ShiftedWeibull(HazardFamily):
     def _slope_terms(self, x: float) -> tuple[float, float]:
         """The two terms of the log-density's slope. Each is monotone in x."""
         age = x + self._shift
-        return (self._shape - 1) / age, -self._shape * (
-            self._spent - float(self.logsf(np.array([x]))[0])
-        ) / age
+        whole_hazard = self._spent - float(self.logsf(np.array([x]))[0])
+        return (self._shape - 1) / age, -self._shape * whole_hazard / age
 
     def head_envelope(self, x: float) -> Envelope:
         terms = list(zip(self._slope_terms(0), self._slope_terms(x), strict=True))
@@ -105,7 +106,11 @@ class ShiftedWeibull(HazardFamily):
             value = float(self.logpdf(np.array([x]))[0])
             slope = sum(self._slope_terms(x))
         tangent = (Curve(value - slope * x, 0, slope),)
-        return Envelope(tangent if self._shape <= 1 else (), tangent if self._shape >= 1 else ())
+        if self._shape < 1:
+            return Envelope(below=tangent)
+        if self._shape > 1:
+            return Envelope(above=tangent)
+        return Envelope(tangent, tangent)
 
 
 class DelayedMixture(Family):
@@ -150,10 +155,15 @@ class DampedCosine(Law):
     _HEIGHT = 1 + 1 / _OMEGA**2
     _GAUSS = np.polynomial.legendre.leggauss(12)
 
-    def precise_moment(self, mp: Any, k: int) -> Any:
-        return (1 + (2 * mp.pi) ** -2) * math.factorial(k) * (1 - mp.re(mp.mpc(1, 2 * mp.pi) ** -(k + 1)))
+    def moment_formula(self, order: int) -> Precise:
+        """∫ x^k·e^(−x)·cos ωx dx is k! times the real part of (1 + iω)^(−k − 1)."""
+        mp = formula_context()
+        omega = 2 * mp.pi
+        ripple = mp.re(mp.mpc(1, omega) ** -(order + 1))
+        return (1 + omega**-2) * math.factorial(order) * (1 - ripple)
 
     def _versine(self, x: Floats) -> Floats:
+        """1 − cos ωx, with no cancellation."""
         return np.asarray(2 * np.sin(math.pi * np.modf(x)[0]) ** 2)
 
     def pdf(self, x: Floats) -> Floats:
@@ -167,7 +177,7 @@ class DampedCosine(Law):
         return np.exp(self.logsf(x))
 
     def _cdf_over_cube(self, x: Floats) -> Floats:
-        """For x ≤ 1/2, where 1 − sf cancels: Gauss's rule on the density."""
+        """cdf(x)/x³ for x ≤ 1/2, where 1 − sf cancels. It is Gauss's rule on the density."""
         nodes, weights = self._GAUSS
         share = (nodes + 1) / 2
         t = np.minimum(x, 0.5)[:, None] * share
@@ -190,11 +200,11 @@ class DampedCosine(Law):
 
     def head_envelope(self, x: float) -> Envelope:
         above = Curve(math.log(self._HEIGHT * 2 * math.pi**2), 2, -1)
-        if x < 0.5:
-            below = (Curve(above.constant + 2 * math.log(np.sinc(x)), 2, -1),)
-        else:
-            below = ()
-        return Envelope(below, (above,))
+        if x >= 0.5:
+            return Envelope(above=(above,))
+
+        below = Curve(above.constant + 2 * math.log(np.sinc(x)), 2, -1)
+        return Envelope((below,), (above,))
 
     def tail_envelope(self, x: float) -> Envelope:
         # These bound sf = (1 + ripple)·e^(−x), which unlike the density never reaches 0.

@@ -9,28 +9,36 @@ from scipy import special
 from bernphase.laws.families import incomplete
 from bernphase.laws.families.family import Family, HazardFamily, TermFamily
 from bernphase.laws.families.terms import Decay, LogDensity, LogSquare, OnePlus
-from bernphase.laws.law import DEEP, Curve, Envelope, Law, quiet_log
+from bernphase.laws.law import DEEP, Curve, Envelope, quiet_log
+from bernphase.precision import Precise, formula_context
 from bernphase_kernels.arrays import Floats
+
+# A shape that comes from an SCV may miss a whole number by this share.
+_SHAPE_ROUNDING = 1e-14
+# The relative error of log x, which a narrow lognormal magnifies.
+_LOG_ROUNDING = 5e-16
 
 
 class Gamma(TermFamily):
+    """In z = x/scale, the density is z^(shape − 1)·e^(−z)/Γ(shape)."""
+
     def __init__(self, shape: float, scale: float) -> None:
         self._shape = shape
         self._is_large = shape > incomplete.LARGE_SHAPE
         self._describe(scale, max(shape - 1, 0), LogDensity(-math.lgamma(shape), shape - 1, Decay(1)))
         self.label = f"gamma(shape={shape:g}, scale={scale:g})"
 
-    def as_released(self) -> Law:
-        plain = Gamma(self._shape, self._scale)
-        plain._is_large = False
-        return plain
+    @property
+    def parameters(self) -> tuple[float, float]:
+        """The shape and the scale."""
+        return self._shape, self._scale
 
     def _unit_moment(self, mp: Any, k: int) -> Any:
         return mp.rf(self._shape, k)
 
     def erlangs(self) -> list[tuple[float, int, float]] | None:
-        stages = round(self._shape)  # a shape that comes from an SCV may be an ulp off
-        if math.isclose(stages, self._shape, rel_tol=1e-14):
+        stages = round(self._shape)
+        if math.isclose(stages, self._shape, rel_tol=_SHAPE_ROUNDING):
             return [(1.0, stages, 1 / self._scale)]
         return None
 
@@ -44,17 +52,17 @@ class Gamma(TermFamily):
     def cdf(self, x: Floats) -> Floats:
         if self._is_large:
             return np.exp(self.logcdf(x))
-        return special.gammainc(self._shape, self._scaled(x))
+        return np.asarray(special.gammainc(self._shape, self._scaled(x)))
 
     def sf(self, x: Floats) -> Floats:
         if self._is_large:
             return np.exp(self.logsf(x))
-        return special.gammaincc(self._shape, self._scaled(x))
+        return np.asarray(special.gammaincc(self._shape, self._scaled(x)))
 
     def logpdf(self, x: Floats) -> Floats:
         z = self._scaled(x)
         a = self._shape - 1
-        if a < 100:
+        if a < incomplete.STIRLING_SHAPE:
             return np.asarray(special.xlogy(a, z) - z - math.lgamma(self._shape) - math.log(self._scale))
         return incomplete.log_poisson(a, z) - math.log(self._scale)
 
@@ -71,7 +79,7 @@ class Gamma(TermFamily):
 
 
 class Weibull(HazardFamily, TermFamily):
-    """Shape 1 is the exponential."""
+    """sf = e^(−(x/scale)^shape). Shape 1 is the exponential."""
 
     def __init__(self, scale: float, shape: float) -> None:
         self._shape = shape
@@ -123,6 +131,7 @@ class Pareto(HazardFamily, TermFamily):
         return 1 - (1 + x / self._scale) ** -self._alpha
 
     def _log_growth(self, x: Floats) -> Floats:
+        """log(1 + x/scale), even where the quotient overflows."""
         z = x / self._scale
         return np.where(np.isinf(z), np.log(x) - math.log(self._scale), np.log1p(z))
 
@@ -137,16 +146,19 @@ class Pareto(HazardFamily, TermFamily):
 
 
 class Lognormal(TermFamily):
+    """log X is normal, with the mean mu and the standard deviation sigma."""
+
     def __init__(self, mu: float, sigma: float) -> None:
         self._mu = mu
         self._sigma = sigma
         density = LogDensity(-math.log(sigma * math.sqrt(2 * math.pi)), -1, LogSquare(0.5 / sigma**2))
         self._describe(math.exp(mu), math.exp(-sigma * sigma), density)
         self.label = f"lognormal(mu={mu:g}, sigma={sigma:g})"
-        self._least_growth = 5e-16 * abs(mu) / sigma  # for the rounding of log x
+        self._least_growth = _LOG_ROUNDING * abs(mu) / sigma
 
-    def precise_moment(self, mp: Any, k: int) -> Any:
-        return mp.exp(k * mp.mpf(self._mu) + (k * mp.mpf(self._sigma)) ** 2 / 2)
+    def moment_formula(self, order: int) -> Precise:
+        mp = formula_context()
+        return mp.exp(order * mp.mpf(self._mu) + (order * mp.mpf(self._sigma)) ** 2 / 2)
 
     def _score(self, x: Floats) -> Floats:
         return (quiet_log(x) - self._mu) / self._sigma
@@ -169,6 +181,8 @@ class Lognormal(TermFamily):
 
 
 class Uniform(Family):
+    """The density is 1/(b − a) on [a, b)."""
+
     def __init__(self, a: float, b: float) -> None:
         self._a = a
         self._b = b
@@ -176,19 +190,18 @@ class Uniform(Family):
         self.support = (a, b)
         if a > 0:
             self.breakpoints = (a, b)
-        else:
-            self.breakpoints = (b,)
-        if a > 0:
             self.head_power = math.inf
         else:
+            self.breakpoints = (b,)
             self.head_power = 1.0
 
         self.tail_rate = math.inf
 
-    def precise_moment(self, mp: Any, k: int) -> Any:
+    def moment_formula(self, order: int) -> Precise:
+        mp = formula_context()
         a = mp.mpf(self._a)
         b = mp.mpf(self._b)
-        return (b ** (k + 1) - a ** (k + 1)) / ((k + 1) * (b - a))
+        return (b ** (order + 1) - a ** (order + 1)) / ((order + 1) * (b - a))
 
     def precise_cdf(self, mp: Any, x: Any) -> Any:
         if self._a:

@@ -16,21 +16,23 @@ from bernphase_kernels.arrays import Floats
 Pair = tuple[Curve | None, Curve | None]
 
 
-class Term(Protocol):
+class DensityTerm(Protocol):
+    """One term of a log-density, as a function of z."""
+
     def __call__(self, z: Floats) -> Floats: ...
 
     def head(self, z: np.float64) -> Pair:
-        """On (0, z]."""
+        """Its bounds on (0, z]."""
 
     def tail(self, z: np.float64) -> Pair:
-        """On [z, ∞)."""
+        """Its bounds on [z, ∞)."""
 
     def ends(self) -> tuple[float, float, float]:
         """What it adds to the density's power at 0, and to its rate and its power far out."""
 
 
 def _fading(value: float, power: float = 0.0) -> Pair:
-    """For power·log z, plus something that goes from `value` to 0 monotonically."""
+    """The bounds of power·log z plus something that goes from `value` to 0 monotonically."""
     return Curve(min(value, 0), power, 0), Curve(max(value, 0), power, 0)
 
 
@@ -73,14 +75,13 @@ class Decay(NamedTuple):
         return (tangent, Curve(value, 0, 0))
 
     def ends(self) -> tuple[float, float, float]:
+        if self.power < 0:
+            return math.inf, 0, 0
         if self.power > 1:
-            rate = math.inf
-        else:
-            if self.power == 1:
-                rate = self.rate
-            else:
-                rate = 0
-        return math.inf if self.power < 0 else 0, rate, 0
+            return 0, math.inf, 0
+        if self.power == 1:
+            return 0, self.rate, 0
+        return 0, 0, 0
 
 
 class OnePlus(NamedTuple):
@@ -169,9 +170,9 @@ class LogSquare(NamedTuple):
 
 
 class LogDensity:
-    """Of z: constant + power·log z + the terms."""
+    """The log-density of z, which is constant + power·log z + the terms."""
 
-    def __init__(self, constant: float, power: float, *terms: Term) -> None:
+    def __init__(self, constant: float, power: float, *terms: DensityTerm) -> None:
         self._first = Curve(constant, power, 0)
         self._terms = terms
 
@@ -186,9 +187,14 @@ class LogDensity:
         """A law's `head_power`, `tail_rate` and `tail_power`."""
         head, rate, power = map(sum, zip(*(term.ends() for term in self._terms), strict=True))
         own = self._first.power
-        return own + 1 + head, rate / scale, own + power if 0 < rate < math.inf else 0.0
+        head_power = own + 1 + head
+        if 0 < rate < math.inf:
+            return head_power, rate / scale, own + power
+        return head_power, rate / scale, 0.0
 
     def envelope(self, x: float, scale: float, is_head: bool) -> Envelope:
+        """The sum of the terms' bounds, over (0, x] or over [x, ∞), as curves in x."""
+
         def total(curves: tuple[Curve | None, ...]) -> tuple[Curve, ...]:
             if None in curves:
                 return ()
@@ -198,7 +204,13 @@ class LogDensity:
             )
 
         with np.errstate(all="ignore"):
-            if not 0 < (z := np.float64(x) / scale) < math.inf:
+            z = np.float64(x) / scale
+            if not 0 < z < math.inf:
                 return Envelope()
-            pairs = [term.head(z) if is_head else term.tail(z) for term in self._terms]
-            return Envelope(*map(total, zip(*pairs, strict=True)))
+
+            if is_head:
+                pairs = [term.head(z) for term in self._terms]
+            else:
+                pairs = [term.tail(z) for term in self._terms]
+            below, above = zip(*pairs, strict=True)
+            return Envelope(total(below), total(above))

@@ -1,6 +1,7 @@
 """A law given by its density alone."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -12,10 +13,27 @@ from bernphase_kernels.arrays import Floats, Ints
 from bernphase_kernels.panels import TO_SERIES
 
 _ERROR = 2e-13  # of the panels' integrals, all told
+# The mass of an octave that is too small to matter.
+_NEGLIGIBLE_MASS = 1e-18
+# How far from 1 the integral of a typed density may be.
+_NORMALISED = 1e-6
+# The mass is looked for at eight points to an octave.
+_SEARCH_GRID = 2.0 ** np.arange(-200, 400.1, 1 / 8)
 
 
 class NotNormalisedError(ValueError):
     """The density's integral is not 1, so it has no cdf."""
+
+
+class _Integral(NamedTuple):
+    """The integral of a density, panel by panel, divided by its total."""
+
+    edges: Floats
+    #: The Chebyshev series of each panel's antiderivative from its left edge, one column each.
+    series: Floats
+    #: The mass before the first edge, and in each panel.
+    masses: Floats
+    total: float
 
 
 class IntegratedDensity(Law):
@@ -31,7 +49,7 @@ class IntegratedDensity(Law):
     def __init__(self, density: Function, label: str) -> None:
         self._density = density
         self.label = label
-        self._grid = 2.0 ** np.arange(-200, 400.1, 1 / 8)
+        self._grid = _SEARCH_GRID
         values = density(self._grid)
         mass = np.abs(np.nan_to_num(values * self._grid, nan=0, posinf=0))
         if not mass.any():
@@ -39,7 +57,7 @@ class IntegratedDensity(Law):
             raise ValueError(f"the target's pdf is {fault} wherever we looked; give its cdf too")
 
         # Far from the mass, formulas overflow. Only NaN next to mass or within it is a fault.
-        busy = np.flatnonzero(mass > 1e-18 * mass.max())
+        busy = np.flatnonzero(mass > _NEGLIGIBLE_MASS * mass.max())
         self._grid = self._grid[max(busy[0] - 1, 0) : busy[-1] + 2]
         self.pdf(self._grid)
 
@@ -58,11 +76,12 @@ class IntegratedDensity(Law):
         return np.maximum(values, 0)
 
     @cached_property
-    def _integral(self) -> tuple[Floats, Floats, Floats, float]:
-        """Panel edges, antiderivatives from their left edges, the masses of the head and panels, and the total."""
-        table = resolve(self.pdf, self._grid, lambda x: 1e-18 / x)
+    def _integral(self) -> _Integral:
+        table = resolve(self.pdf, self._grid, lambda x: _NEGLIGIBLE_MASS / x)
         series = chebyshev.chebint(np.einsum("pk,kj->jp", table.values, TO_SERIES), lbnd=-1)
         series *= np.diff(table.edges) / 2
+
+        # Before the first edge the density is a power of x, or level.
         first = float(self._grid[0])
         poles = find_poles(self.pdf, [(0.0, first)])
         if poles:
@@ -72,17 +91,17 @@ class IntegratedDensity(Law):
 
         masses = np.append(head, series.sum(axis=0))
         total = masses.sum()
-        if abs(total - 1) > 1e-6:
+        if abs(total - 1) > _NORMALISED:
             raise NotNormalisedError(
                 f"the target's pdf integrates to {total:.8g} over [0, inf), not to 1; normalise it, "
                 "check that it has no negative support, or give its cdf too"
             )
 
-        return table.edges, series / total, masses / total, float(total)
+        return _Integral(table.edges, series / total, masses / total, float(total))
 
     def proof_noise(self, left: bool) -> float:
         """What the integral lacks of 1 may lie anywhere."""
-        return _ERROR + 2 * abs(self._integral[3] - 1)
+        return _ERROR + 2 * abs(self._integral.total - 1)
 
     def _locate(self, x: Floats) -> tuple[Ints, Floats]:
         """The panel of each x, and the mass in it up to x."""
@@ -94,10 +113,10 @@ class IntegratedDensity(Law):
 
     def cdf(self, x: Floats) -> Floats:
         panel, passed = self._locate(x)
-        cdf = np.clip(np.cumsum(self._integral[2])[panel] + passed, 0, 1)
+        cdf = np.clip(np.cumsum(self._integral.masses)[panel] + passed, 0, 1)
         return np.where(x < SMALLEST_X, 0.0, np.where(x >= self._grid[-1], 1.0, cdf))
 
     def sf(self, x: Floats) -> Floats:
         panel, passed = self._locate(x)
-        sf = np.clip(np.cumsum(self._integral[2][::-1])[::-1][panel + 1] - passed, 0, 1)
+        sf = np.clip(np.cumsum(self._integral.masses[::-1])[::-1][panel + 1] - passed, 0, 1)
         return np.where(x < SMALLEST_X, 1.0, np.where(x >= self._grid[-1], 0.0, sf))
