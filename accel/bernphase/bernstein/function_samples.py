@@ -9,6 +9,14 @@ import numpy as np
 from bernphase.inputs import arguments
 from bernphase_kernels.arrays import Floats
 
+# With fewer nodes, calling f at each is as quick as checking a call on an array.
+_FEW_NODES = 64
+# Values from an array and from single points may differ by this share.
+_AGREEMENT = 1e-9
+# f has settled once it moves by less than this share of its size, in each of _CALM_OCTAVES doublings of x.
+_CALM = 1e-15
+_CALM_OCTAVES = 8
+
 
 def sample_function(f: Callable[[Any], Any], nodes: Floats) -> Floats:
     """f at the nodes, which run along the last axis. Only the first node may be inf."""
@@ -51,7 +59,9 @@ def _pointwise(f: Callable[[Any], Any], trial: float) -> Callable[[float], Float
 
         def through_array(x: float) -> Floats:
             value = arguments.real_array(f(np.array([x])), "the value of f")
-            return value.reshape(value.shape[1:] if value.shape[:1] == (1,) else value.shape[:-1])
+            if value.shape[:1] == (1,):
+                return value.reshape(value.shape[1:])
+            return value.reshape(value.shape[:-1])
 
         return through_array
 
@@ -60,7 +70,7 @@ def _pointwise(f: Callable[[Any], Any], trial: float) -> Callable[[float], Float
 
 def _all_at_once(f: Callable[[Any], Any], at_point: Callable[[float], Floats], x: Floats) -> Floats | None:
     """f(x) in one call, if that agrees with f at single points. Its axis for x may be first or last."""
-    if len(x) < 64:
+    if len(x) < _FEW_NODES:
         return None
 
     try:
@@ -68,14 +78,16 @@ def _all_at_once(f: Callable[[Any], Any], at_point: Callable[[float], Floats], x
     except Exception:  # a real fault shows again, one point at a time
         return None
 
+    if not values.ndim:
+        return None
+
     checked = [0, len(x) // 3, len(x) // 2, len(x) - 1]
     expected = np.stack([at_point(x[k]) for k in checked], axis=-1)
-    for layout in (values, np.moveaxis(values, 0, -1)) if values.ndim else ():
-        if layout.shape == (*expected.shape[:-1], len(x)) and np.allclose(
-            layout[..., checked], expected, rtol=1e-9, atol=0, equal_nan=True
-        ):
+    for layout in (values, np.moveaxis(values, 0, -1)):
+        if layout.shape != (*expected.shape[:-1], len(x)):
+            continue
+        if np.allclose(layout[..., checked], expected, rtol=_AGREEMENT, atol=0, equal_nan=True):
             return layout
-
     return None
 
 
@@ -99,11 +111,11 @@ def _limit(at_point: Callable[[float], Floats], nodes: Floats, size: float) -> F
         value = attempt(nodes[0] + span * 2.0**octave)
         if not np.isfinite(value).all():
             break
-        if np.abs(value - previous).max() <= 1e-15 * size:
+        if np.abs(value - previous).max() <= _CALM * size:
             calm = calm + 1
         else:
             calm = 0
-        if calm == 8:
+        if calm == _CALM_OCTAVES:
             return value
         previous = value
 

@@ -56,7 +56,7 @@ class GridMeter:
         return self.survival
 
     def _norms(self, metric: str, edges: Floats, rows: Floats) -> Floats:
-        """For one set of edges and its rows, or for several."""
+        """The largest gap, its integral and that of its square, for one set of edges and its rows, or for several."""
         if edges.ndim == 2 and (metric == "stop_loss" or edges[:, -1].max() > self.law.horizon):
             return np.array([self._norms(metric, *one) for one in zip(edges, to_host(rows)[0], strict=True)])
         if metric == "stop_loss":
@@ -67,9 +67,10 @@ class GridMeter:
         if edges.max() > self.law.horizon:
             edges, rows = _up_to(self.law.horizon, edges, rows)
 
-        norms: Floats = to_host(
-            self.kernels.gap_norms(edges, rows, lasting(table.body.edges), lasting(table.body.values))
-        )[0]
+        gaps = self.kernels.gap_norms(edges, rows, lasting(table.body.edges), lasting(table.body.values))
+        norms: Floats = to_host(gaps)[0]
+
+        # Beyond its panels, the target alone counts.
         norms[..., 1:] += (table.rest, table.rest_squared)
         return norms
 
@@ -90,6 +91,7 @@ class GridMeter:
         xp = array_home(self.kernels)
         samples = np.array([NodeSamples.take(self.law, n, rate).sf for rate in rates])
         rows = survival_rows(xp.asarray(samples), shifts)
+
         if set(metrics) & set(MOMENTS):
             results = _moments(rows, rates)
         else:
@@ -102,10 +104,13 @@ class GridMeter:
             if not wanted:
                 continue
             if kind == "pdf":
+                # The density's coefficient i is i·alpha_i, in units of the rate.
                 rows[..., 1:] = np.diff(rows) * xp.arange(1, n + 1)
-            sums = self.kernels.be_sum(rows.reshape(-1, n + 1), u, _FLOOR).reshape(*rows.shape[:2], -1, 16)
+            sums = self.kernels.be_sum(rows.reshape(-1, n + 1), u, _FLOOR)
+            sums = sums.reshape(*rows.shape[:2], -1, len(NODES))
             if kind == "pdf":
                 sums *= xp.asarray(rates)[:, None, None, None]
+
             norms = self._norms(kind, edges / rates[:, None], sums)
             results |= {metric: norms[..., COLUMNS[metric]] for metric in wanted}
 
@@ -129,8 +134,15 @@ def rows_per_block(n: int) -> int:
 
 
 def _moments(rows: Floats, rates: Floats) -> dict[str, Floats]:
+    """The mean and the SCV of each BPH.
+
+    From phase i the time has the mean Σ 1/j and the variance Σ 1/j², over j ≥ i and in units of 1/rate.
+    """
+    xp = array_module(rows)
     stays = np.append(1 / np.arange(1, rows.shape[-1]), 0)
-    means, variances = (array_module(rows).asarray(remaining_sum(terms)) for terms in (stays, stays**2))
+    means = xp.asarray(remaining_sum(stays))
+    variances = xp.asarray(remaining_sum(stays**2))
+
     weights = np.diff(rows, append=1)
     mean = (weights * means).sum(axis=2)
     with np.errstate(all="ignore"):

@@ -17,7 +17,10 @@ from bernphase_kernels.arrays import Floats, Ints
 from bernphase_kernels.devices import array_module
 from bernphase_kernels.threads import run_tasks
 
+# A shorter task would cost more to hand to a thread than to run.
 _NODES_PER_TASK = 2**14
+# A panel's width in θ, times √n. That is 3σ: see `unit_panel_edges`.
+_PANEL_ANGLE = 1.5
 
 
 @functools.lru_cache(maxsize=2)
@@ -58,7 +61,7 @@ class NodeSamples:
 
     @classmethod
     def take(cls, law: Law, n: int, rate: float, part: slice = slice(None)) -> "NodeSamples":
-        """Or at a `part` of them, of which no weights can be made."""
+        """Sample the law at all the nodes, or at a `part` of them, of which no weights can be made."""
         nodes = target_nodes(law, n, rate)[part]
         split = max(int(np.count_nonzero(nodes >= law.median)), 1)
 
@@ -68,6 +71,8 @@ class NodeSamples:
         head = apply(law.cdf, nodes[split:])
         sf = np.concatenate([tail, 1 - head])
         cdf = np.concatenate([1 - tail, head])
+
+        # Rounding may leave the samples a little out of order.
         if (tail[1:] < tail[:-1]).any() or (cdf[split:] > cdf[split - 1 : -1]).any():
             require_monotone(nodes[::-1], cdf[::-1], law.label)
             sf = np.maximum.accumulate(sf)
@@ -76,9 +81,11 @@ class NodeSamples:
         return cls(sf, cdf)
 
     def weights(self, shift: float, keep_atom: bool = True) -> Floats:
-        """alpha: the steps between those coefficients, taken from the cdf where that is the smaller."""
+        """alpha: the steps between the shifted samples, taken from the cdf where that is the smaller."""
         sf = np.clip(self.sf + shift, 0, 1)
         cdf = np.clip(self.cdf - shift, 0, 1)
+
+        # The sample at infinity is never shifted. A lower bound has no mass at zero.
         sf[0] = 0
         cdf[0] = 1
         if shift < 0 or not keep_atom:
@@ -92,14 +99,16 @@ def survival_rows(sf: Floats, shifts: Floats) -> Floats:
     shifts = array_module(sf).asarray(shifts)
     rows: Floats = sf[:, None] + shifts[:, None]
     np.clip(rows, 0, 1, out=rows)
-    rows[..., 0], rows[..., -1] = 0, np.where(shifts < 0, 1, rows[..., -1])
+    rows[..., 0] = 0
+    rows[..., -1] = np.where(shifts < 0, 1, rows[..., -1])
     return rows
 
 
 def _on_threads(curve: Callable[[Floats], Floats], x: Floats) -> Floats:
     if len(x) <= _NODES_PER_TASK:
         return curve(x)
-    return np.concatenate(list(run_tasks(curve, np.array_split(x, -(-len(x) // _NODES_PER_TASK)))))
+    parts = np.array_split(x, math.ceil(len(x) / _NODES_PER_TASK))
+    return np.concatenate(list(run_tasks(curve, parts)))
 
 
 def warn_if_defective(law: Law) -> None:
@@ -124,8 +133,9 @@ def unit_panel_edges(n: int) -> Floats:
     """
     knee = math.log(max(n / 9, 1))
     angle = math.acos(math.exp(-knee / 2))
-    angles = np.linspace(0, angle, math.ceil(angle * math.sqrt(n) / 1.5) + 1)
+    angles = np.linspace(0, angle, math.ceil(angle * math.sqrt(n) / _PANEL_ANGLE) + 1)
     body = -np.log1p(-(np.sin(angles) ** 2))
+
     edges = np.concatenate([body, body[-1] + np.arange(0.5, 4, 0.5), body[-1] + np.arange(4, 48, 2)])
     edges.flags.writeable = False
     return edges

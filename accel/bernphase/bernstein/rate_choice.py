@@ -10,6 +10,7 @@ from bernphase.bernstein.rate_search import RateSearch
 from bernphase.inputs import arguments
 from bernphase.inputs.notices import warn
 from bernphase.laws.law import Law
+from bernphase.tolerances import SUM_ERROR
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend
 from bernphase_kernels.threads import run_tasks, spans
@@ -17,6 +18,12 @@ from bernphase_kernels.threads import run_tasks, spans
 # The best rate moves slowly with n, so larger orders borrow it from this one.
 _LARGEST_TRIAL_ORDER = 20_000
 _MISSED_MASS = 0.4  # the share outside the nodes from which a better rate is looked for
+# The mass is taken to start at this quantile.
+_EARLY_SHARE = 0.05
+# It is taken to end where this share, over n, is left.
+_LATE_SHARE = 0.01
+# A whole number of octaves must round the same way in every time unit.
+_OCTAVE_ROUNDING = 1e-6
 
 
 def errors_at(meter: GridMeter, n: int, rates: Floats, metric: str) -> Floats:
@@ -30,11 +37,14 @@ def errors_at(meter: GridMeter, n: int, rates: Floats, metric: str) -> Floats:
 
 def plausible_rates(law: Law, n: int) -> Floats:
     """Rates a factor of 2 apart, from where all nodes lie beyond the mass to where all lie before it."""
-    early, late = law.quantiles(law.atom + (1 - law.atom - law.defect) * np.array([0.05, 1 - 0.01 / n]))
-    spread = np.log2(np.clip(np.array([early, late]) / law.scale, 2.0**-40, 2.0**80))
-    octaves = np.arange(
-        -math.ceil(spread[1] + 1e-6) - 6, math.ceil(math.log2(math.log(n) + 2) - spread[0] + 1e-6) + 2
-    )
+    levels = np.array([_EARLY_SHARE, 1 - _LATE_SHARE / n])
+    ends = law.quantiles(law.atom + (1 - law.atom - law.defect) * levels)
+    early, late = np.log2(np.clip(ends / law.scale, 2.0**-40, 2.0**80))
+
+    # The last finite node is log(n)/rate.
+    slowest = -math.ceil(late + _OCTAVE_ROUNDING) - 6
+    fastest = math.ceil(math.log2(math.log(n) + 2) - early + _OCTAVE_ROUNDING) + 1
+    octaves = np.arange(slowest, fastest + 1)
     return np.unique(np.clip(2.0**octaves / law.scale, *arguments.RATE_LIMITS))
 
 
@@ -70,8 +80,10 @@ def warn_if_mass_is_missed(law: Law, n: int, rate: float, kernels: Backend) -> N
 
     meter = GridMeter(law, kernels)
     better = auto_rate(meter, n)
-    now, then = errors_at(meter, n, np.array([rate, better]), _steering_metric(meter))
-    if now > 2 * then + 1e-12 * (law.scale if _steering_metric(meter) == "cdf_d1" else 1):
+    metric = _steering_metric(meter)
+    now, then = errors_at(meter, n, np.array([rate, better]), metric)
+    unit = law.scale if metric == "cdf_d1" else 1
+    if now > 2 * then + SUM_ERROR * unit:
         if beyond > before:
             where = f"beyond the last node, x = {last:.3g}"
         else:

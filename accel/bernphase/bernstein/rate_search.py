@@ -33,6 +33,7 @@ class RateSearch:
         return float(self.rates[self.costs.argmin()])
 
     def add(self, rates: Floats) -> None:
+        """Measure those of these rates that are new."""
         rates = np.unique(np.clip(rates, *arguments.RATE_LIMITS))
         below, above = np.searchsorted(self.rates, [rates * (1 - _TWINS), rates * (1 + _TWINS)])
         rates = rates[below == above]
@@ -60,13 +61,18 @@ class RateSearch:
 
     def polished(self, precision: float, basins: int = 1) -> float:
         """The best rate, once Brent's method has refined each basin to this share of its rate."""
-        found = [(float(self.costs.min()), self.best)]
-        for before, rate, after in self.basins(basins):
-            least = scipy.optimize.minimize_scalar(
-                lambda z, rate=rate: min(*self._measure(np.array([rate * math.exp(z)])), _HOPELESS),
-                bounds=np.log([before / rate, after / rate]),
-                options={"xatol": precision},
-            )
-            found.append((least.fun, float(rate * math.exp(least.x))))
 
-        return min(found)[1]
+        def cost(log_factor: float, rate: float) -> float:
+            (found,) = self._measure(np.array([rate * math.exp(log_factor)]))
+            return min(found, _HOPELESS)
+
+        candidates = [(float(self.costs.min()), self.best)]
+        for before, rate, after in self.basins(basins):
+            bounds = np.log([before / rate, after / rate])
+            least = scipy.optimize.minimize_scalar(
+                cost, bounds=bounds, args=(rate,), options={"xatol": precision}
+            )
+            candidates.append((least.fun, float(rate * math.exp(least.x))))
+
+        _, best = min(candidates)
+        return best

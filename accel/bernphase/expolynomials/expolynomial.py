@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from bernphase.expolynomials import polynomials
-from bernphase.expolynomials.polynomials import Context, Precise
+from bernphase.precision import Context, Precise, context
 from bernphase_kernels.arrays import Floats
 
 
@@ -44,6 +44,7 @@ class Expolynomial:
         return Expolynomial(self.mp, tuple(terms), flat)
 
     def taken_from(self, constant: Precise, flat: int) -> "Expolynomial":
+        """The constant minus this function."""
         negated = (Term(-weight, power, pole) for weight, power, pole in self.terms)
         return Expolynomial(self.mp, (Term(self.mp.mpc(constant), 0, self.mp.mpc(0)), *negated), flat)
 
@@ -74,9 +75,12 @@ class Transform:
     @classmethod
     def of(cls, alpha: Floats, matrix: Floats, closing: Floats) -> "Transform":
         """The polynomials are exact, as floats are rational. So a repeated eigenvalue is known to be one."""
-        (entries, shift) = polynomials.as_integers(matrix)
         n = len(matrix)
-        (row, row_shift), (column, column_shift) = map(polynomials.as_integers, (alpha, closing))
+        entries, shift = polynomials.as_integers(matrix)
+        row, row_shift = polynomials.as_integers(alpha)
+        column, column_shift = polynomials.as_integers(closing)
+
+        # The denominator is the product of the characteristic polynomials of the irreducible blocks.
         count, labels = scipy.sparse.csgraph.connected_components(matrix != 0, connection="strong")
         denominator = [1]
         factors = list[list[int]]()
@@ -86,6 +90,7 @@ class Transform:
             denominator = polynomials.multiply(denominator, block)
             factors += polynomials.simple_factors(block)
 
+        # The transform is Σ alpha·A^k·closing/s^(k + 1). Times the denominator, that series ends.
         derivatives = []
         for _ in range(n):
             derivatives.append(row @ column)
@@ -96,9 +101,10 @@ class Transform:
         def in_true_units(p: list[int], extra: int = 0) -> list[Precise]:
             return [mp.ldexp(mp.mpf(coefficient), k * shift + extra) for k, coefficient in enumerate(p)]
 
-        digits = 90.0 + 6 * n
+        # How many digits are needed shows only once the poles are known.
+        digits: float = 90 + 6 * n
         while True:
-            mp = polynomials.context(digits)
+            mp = context(digits)
             found = [z for factor in factors for z in polynomials.roots(mp, in_true_units(factor))]
             poles = count_repeats(mp, found, mp.sqrt(mp.eps))
             needed = _digits_needed(mp, poles)
@@ -109,13 +115,14 @@ class Transform:
             digits = needed + 10
 
     def inverse(self) -> Expolynomial:
-        """By partial fractions. A pole that the numerator cancels leaves no term."""
+        """The function with this transform, by partial fractions. A pole that the numerator cancels leaves no term."""
         mp = self.mp
         terms = []
         for pole, repeats in self.poles.items():
             if pole.imag < 0:
                 continue
 
+            # The numerator's Taylor series about the pole. A coefficient that is all rounding counts as 0.
             series = []
             rest = self.numerator
             sizes = [abs(c) for c in self.numerator]
@@ -124,17 +131,24 @@ class Transform:
                 sizes, (size,) = polynomials.divide(sizes, [1, -abs(pole)])
                 series.append(mp.mpc(value if abs(value) > mp.sqrt(mp.eps) * size else 0))
 
+            # Divide that series by each other factor of the denominator.
             for other, times in self.poles.items():
-                for _ in range(times if other != pole else 0):
+                if other == pole:
+                    continue
+                for _ in range(times):
+                    previous = 0
                     for k in range(repeats):
-                        series[k] = (series[k] - (series[k - 1] if k else 0)) / (pole - other)
+                        series[k] = (series[k] - previous) / (pole - other)
+                        previous = series[k]
 
             while series and not series[0]:
                 series.pop(0)
-            terms += [
-                Term((2 * weight if pole.imag else mp.mpc(weight.real)) / math.factorial(power), power, pole)
-                for power, weight in enumerate(reversed(series))
-            ]
+            for power, weight in enumerate(reversed(series)):
+                if pole.imag:
+                    whole = 2 * weight
+                else:
+                    whole = mp.mpc(weight.real)
+                terms.append(Term(whole / math.factorial(power), power, pole))
 
         return Expolynomial(mp, tuple(terms))
 
@@ -143,17 +157,22 @@ def count_repeats(mp: Context, values: list[Precise], nearness: Precise) -> dict
     """The mean and the size of each cluster, in which neighbours differ by this share of their size."""
     clusters: list[list[Precise]] = []
     for z in values:
-        near = [any(abs(z - member) <= nearness * abs(z) for member in cluster) for cluster in clusters]
-        joined = [
-            member for cluster, is_near in zip(clusters, near, strict=True) if is_near for member in cluster
-        ]
-        clusters = [c for c, is_near in zip(clusters, near, strict=True) if not is_near] + [[z, *joined]]
+        joined = [z]
+        apart = []
+        for cluster in clusters:
+            if any(abs(z - member) <= nearness * abs(z) for member in cluster):
+                joined += cluster
+            else:
+                apart.append(cluster)
+        clusters = [*apart, joined]
 
-    means = [mp.mpc(mp.fsum(cluster) / len(cluster)) for cluster in clusters]
-    return {
-        mp.mpc(z.real) if abs(z.imag) <= nearness * abs(z) / 2 else z: len(cluster)
-        for z, cluster in zip(means, clusters, strict=True)
-    }
+    sizes = {}
+    for cluster in clusters:
+        mean = mp.mpc(mp.fsum(cluster) / len(cluster))
+        if abs(mean.imag) <= nearness * abs(mean) / 2:
+            mean = mp.mpc(mean.real)
+        sizes[mean] = len(cluster)
+    return sizes
 
 
 def _digits_needed(mp: Context, poles: dict[Precise, int]) -> float:

@@ -13,11 +13,24 @@ import numpy as np
 
 from bernphase.expolynomials.expolynomial import Expolynomial
 from bernphase.laws.law import quiet_log
+from bernphase.tolerances import SUM_ERROR
 from bernphase_kernels.arrays import Bools, Floats
 from bernphase_kernels.threads import spans
 
 SERIES_TERMS = 26
 _TERM_ERROR = 4 * 2.0**-52  # four units in the last place, for each step that makes a term
+# With more panels than this, an adaptive table is the cheaper.
+_MOST_EDGES = 100_000
+# A term no longer matters once its logarithm is this far under the largest, per digit of precision.
+_DEAD_PER_DIGIT = 1.2
+# Each further term of a series makes up for this much cancellation, in its logarithm.
+_CANCELLED_PER_TERM = 2.5
+# What the terms beyond those can add, as a share of the largest.
+_TRUNCATION = 1e-18
+# Later times are taken as this, so that rate × time stays in the floats.
+_LATEST = 1e280
+# The relative error allowed in a series until the function has decayed to e^(−80).
+_BODY_ERROR = 2e-12
 
 
 class Series(NamedTuple):
@@ -41,11 +54,17 @@ class Panels:
 
         #: Up to here one series about zero serves.
         self.head_end = 2.0 ** -int(mp.mag(max(abs(term.pole) for term in terms) * self.unit))
-        lags = [(lag if (lag := decay - min(decays)) > mp.sqrt(mp.eps) * decay else 0) for decay in decays]
+
+        # How much faster than the slowest each term decays. A difference that is all rounding is 0.
+        lags = []
+        for decay in decays:
+            lag = decay - min(decays)
+            lags.append(lag if lag > mp.sqrt(mp.eps) * decay else 0)
         self._precise_poles = np.array(
             [mp.mpc(-lag, term.pole.imag) * self.unit for lag, term in zip(lags, terms, strict=True)]
         )
         self._precise_weights = np.array([term.weight * mp.mpf(self.unit) ** term.power for term in terms])
+
         self.poles = self._precise_poles.astype(complex)
         self.powers = np.array([term.power for term in terms])
         self.log_weights = np.array([complex(mp.log(weight)) for weight in self._precise_weights])
@@ -64,6 +83,7 @@ class Panels:
         return function.flat, self._rounded(coeffs, function.order + SERIES_TERMS)
 
     def _rounded(self, coeffs: list[Any], kept: int) -> Series:
+        """The first `kept` coefficients as floats. The rest count as the error."""
         mp = self._function.mp
         top = max(map(abs, coeffs))
         rounded = np.array([float(coefficient / top) for coefficient in coeffs])
@@ -78,7 +98,10 @@ class Panels:
     def _live(self, x: Floats) -> Bools:
         """The terms that can matter anywhere in the octave of each x."""
         start = np.ldexp(0.5, np.frexp(x)[1])
-        floor = self._log_terms(2 * start).real.max(axis=1, keepdims=True) - 1.2 * self._function.mp.dps
+        floor = (
+            self._log_terms(2 * start).real.max(axis=1, keepdims=True)
+            - _DEAD_PER_DIGIT * self._function.mp.dps
+        )
         live: Bools = self._log_terms(start).real + self.powers >= floor
         return live
 
@@ -96,7 +119,7 @@ class Panels:
             math.log2((50 + 2 * self._per_octave) / self.decay / self.head_end)
         )
         counts = octaves / self.widths(octaves) / 2
-        if counts.sum() > 1e5:
+        if counts.sum() > _MOST_EDGES:
             return None
 
         inner = (np.linspace(x, 2 * x, int(count) + 1) for x, count in zip(octaves, counts, strict=True))
@@ -104,14 +127,17 @@ class Panels:
         return edges
 
     def series(self, left: Floats, tolerance: Floats | float) -> Series:
-        """For the panels that start at `left`, with errors within the tolerance of their largest terms."""
+        """The series of the panels that start at `left`, with errors within the tolerance of their largest terms."""
         width = self.widths(left)[:, None]
         live = self._live(left)
         logs = np.where(live, self._log_terms(left), -np.inf)
         level = logs.real.max(axis=1)
+
         poles = self.poles * live
         first = np.exp(logs - level[:, None])
         coeffs = _expand(first, poles * width, self.powers, width / left[:, None], SERIES_TERMS).real.T
+
+        # A term's relative error grows with the size of its exponent.
         exponents = np.abs(self.log_weights) + self.powers * np.abs(np.log(left))[:, None]
         error = _TERM_ERROR * (np.abs(first) * (8 + exponents + np.abs(poles) * left[:, None])).sum(axis=1)
 
@@ -120,43 +146,54 @@ class Panels:
         return Series(coeffs, level, error)
 
     def _sum_precisely(self, left: float) -> Series:
+        """One panel's series in mpmath, with as many terms as its cancellation calls for."""
         mp = self._function.mp
         at = np.array([left])
         width = float(self.widths(at)[0])
         live = self._live(at)[0]
         poles = self._precise_poles[live]
         powers = self.powers[live].astype(object)
+
         first = np.array(
             [mp.exp(pole * left) * mp.mpf(left) ** p for pole, p in zip(poles, powers, strict=True)]
         )
         first *= self._precise_weights[live]
+
         size = mp.fsum(map(abs, first))
         cancelled = float(mp.log(size / max(abs(mp.fsum(first).real), size * mp.eps)))
-        count = SERIES_TERMS + math.ceil(cancelled / 2.5)
+        count = SERIES_TERMS + math.ceil(cancelled / _CANCELLED_PER_TERM)
         sums = _expand(first, poles * width, powers, mp.mpf(width) / left, count)
         coeffs, level, error = self._rounded([value.real for value in sums], SERIES_TERMS)
-        return Series(coeffs, level, error + 1e-18)
+        return Series(coeffs, level, error + _TRUNCATION)
 
     def signed_logs(self, x: Floats, least: float = -math.inf) -> tuple[Floats, Floats]:
         """m and e such that the function is m·e^e at each finite x ≥ 0. Far below e^least, m may be 0."""
         with np.errstate(over="ignore"):
-            u = np.minimum(x / self.unit, 1e280)
+            u = np.minimum(x / self.unit, _LATEST)
         mantissa, exponent = np.zeros((2, len(u)))
+
         early = u < self.head_end
         if early.any():
-            (flat, head) = self.head
+            flat, head = self.head
             t = u[early] / self.head_end
             mantissa[early] = np.polynomial.polynomial.polyval(t, head.coeffs[0])
-            exponent[early] = head.level + (flat * quiet_log(t) if flat else 0)
+            exponent[early] = head.level
+            if flat:
+                exponent[early] += flat * quiet_log(t)
 
-        for start, stop in spans(len(later := np.flatnonzero(~early)), 2**18 // len(self.poles)):
+        later = np.flatnonzero(~early)
+        for start, stop in spans(len(later), 2**18 // len(self.poles)):
             which = later[start:stop]
             size = self._log_terms(u[which]).real.max(axis=1) - self.decay * u[which]
             which = which[size > least - 10]
+
+            # Points that share a panel share its series.
             width = self.widths(u[which])
             left, panel = np.unique(u[which] - np.fmod(u[which], width), return_inverse=True)
+
             # The accuracy contract widens below 1e-16, and a logarithm's error is relative.
-            found = self.series(left, np.where(self.decay * left < 80, 2e-12, 1e-12 * self.decay * left))
+            tolerance = np.where(self.decay * left < 80, _BODY_ERROR, SUM_ERROR * self.decay * left)
+            found = self.series(left, tolerance)
             t = (u[which] - left[panel]) / width
             mantissa[which] = np.polynomial.polynomial.polyval(t, found.coeffs[panel].T, tensor=False)
             exponent[which] = found.level[panel] - self.decay * u[which]

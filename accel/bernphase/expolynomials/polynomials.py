@@ -2,26 +2,22 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
+from bernphase.precision import Context, Precise
 from bernphase_kernels.arrays import Floats
 
-#: An mpmath context, and one of its real or complex numbers.
-Context: TypeAlias = Any
-Precise: TypeAlias = Any
-
+# Aberth's iteration is cubic at simple roots, and needs this many steps only near a cluster.
 _MOST_ITERATIONS = 5000
 
+# The seeds come from floats, so coefficients are clipped to where their products cannot overflow.
+_LARGEST_COEFFICIENT = 1e150
 
-def context(digits: float) -> Context:
-    """A context of our own, so that neither the user's precision nor another thread's is touched."""
-    import mpmath
-
-    mp = mpmath.MPContext()
-    mp.dps = math.ceil(digits)
-    return mp
+# Each seed is moved by this share of itself, and by this much in case it is 0.
+_NUDGE = 1e-9
+_LEAST_NUDGE = 1e-200
 
 
 def as_integers(values: Floats) -> tuple[Any, int]:
@@ -80,7 +76,7 @@ def simple_factors(p: list[int]) -> Iterator[list[int]]:
 
 
 def _common_factor(monic: list[int], q: list[int]) -> list[int]:
-    """Read from the digits of the integer gcd of their values at a point beyond all their coefficients."""
+    """The polynomials' gcd, read from the digits of the integer gcd of their values at a very large point."""
     base = 1 << (max(map(abs, monic + q)).bit_length() + 2 * len(monic) + 64)
     while True:
         number = math.gcd(evaluate(monic, base), evaluate(q, base))
@@ -88,6 +84,8 @@ def _common_factor(monic: list[int], q: list[int]) -> list[int]:
         while number:
             number, digit = divmod(number + base // 2, base)
             digits.insert(0, digit - base // 2)
+
+        # An unlucky point gives a false factor, and a larger one is tried.
         factor = [digit // digits[0] for digit in digits]
         if not any(divide(monic, factor)[1]) and not any(divide(q, factor)[1]):
             return factor
@@ -95,7 +93,9 @@ def _common_factor(monic: list[int], q: list[int]) -> list[int]:
 
 
 def roots(mp: Context, monic: Sequence[Precise]) -> list[Precise]:
-    """By Aberth's iteration. mpmath's own finder stops on an absolute error, which stiff roots defeat."""
+    """All the roots, by Aberth's iteration. mpmath's own finder stops on an absolute error, which stiff roots
+    defeat.
+    """
     degree = len(monic) - 1
     if not monic[-1]:
         return [mp.mpc(0), *roots(mp, monic[:-1])]
@@ -104,11 +104,12 @@ def roots(mp: Context, monic: Sequence[Precise]) -> list[Precise]:
 
     unit = mp.root(abs(monic[-1]), degree)
     scaled = np.array([float(coefficient / unit**k) for k, coefficient in enumerate(monic)])
-    seeds = np.roots(np.clip(scaled, -1e150, 1e150))
+    seeds = np.roots(np.clip(scaled, -_LARGEST_COEFFICIENT, _LARGEST_COEFFICIENT))
 
     # Off the real axis and out of conjugate pairs, as the iteration keeps both symmetries.
     turns = np.exp(1j * np.arange(1, degree + 1))
-    found = [mp.mpc(seed) * unit for seed in seeds * (1 + 1e-9 * turns) + 1e-200 * turns]
+    found = [mp.mpc(seed) * unit for seed in seeds * (1 + _NUDGE * turns) + _LEAST_NUDGE * turns]
+
     slope = derivative(monic)
     sizes = [abs(coefficient) for coefficient in monic]
     moving = set(range(degree))
@@ -117,6 +118,8 @@ def roots(mp: Context, monic: Sequence[Precise]) -> list[Precise]:
         for k in sorted(moving):
             z = found[k]
             value = evaluate(monic, found[k])
+
+            # A root is found once the value is within the rounding of its terms.
             if abs(value) <= 8 * degree * mp.eps * evaluate(sizes, abs(z)):
                 moving.remove(k)
                 continue

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 from bernphase.expolynomials import polynomials
 from bernphase.expolynomials.expolynomial import Expolynomial
-from bernphase.expolynomials.polynomials import Precise
+from bernphase.precision import Precise
 
 
 def least_transform(
@@ -28,6 +28,8 @@ def least_transform(
         list(_orthogonal_polynomials([mp.convert(mp.re(twin.integral(k, centre))) for k in range(2 * n)]))
         for twin in perturbed
     ]
+
+    # The order is the size of the last minor that the perturbations leave nearly as it is.
     steady = [
         k + 1
         for k, (minor, _) in enumerate(steps)
@@ -44,6 +46,7 @@ def least_transform(
     for pole in poles:
         denominator = polynomials.multiply(denominator, [centre - pole, -1])
 
+    # Back from powers of w to powers of s, by Horner's rule.
     numerator: list[Precise] = [mp.zero]
     for coefficient in reversed(polynomials.multiply(denominator, series)[:order]):
         numerator = polynomials.multiply(numerator, [-1, centre])
@@ -65,6 +68,8 @@ def _orthogonal_polynomials(series: list[Precise]) -> Iterator[tuple[Precise, li
         pivot = weigh(current, k)
         if not pivot:
             return
+
+        # The three-term recurrence: following = (z − shift)·current − back·older.
         minor = minor * pivot
         back = pivot / last_pivot
         shift = (weigh(current, k + 1) - back * weigh(older, k)) / pivot

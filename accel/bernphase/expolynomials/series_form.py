@@ -8,7 +8,7 @@ poles and no negative weight, this is Cumani's canonical form.
 import numpy as np
 
 from bernphase.expolynomials import polynomials
-from bernphase.expolynomials.polynomials import Context, Precise
+from bernphase.precision import Context, Precise
 from bernphase_kernels.arrays import Floats
 
 
@@ -19,6 +19,7 @@ def series_form(mp: Context, numerator: list[Precise], poles: list[Precise]) -> 
     n = len(poles)
     alpha = np.zeros(n)
     matrix = np.zeros((n, n + 1))
+    # k is the first phase of the block at hand. The sizes bound what rounding can leave in each coefficient.
     k = 0
     sizes = [abs(coefficient) for coefficient in numerator]
 

@@ -10,6 +10,7 @@ from bernphase.markov.bidiagonal import act
 from bernphase.markov.chain import Chain
 from bernphase.markov.squaring import MAX_DENSE_STATES, DensePowers, squaring_cost
 from bernphase.markov.uniformization import Uniformized
+from bernphase.tolerances import HUGE
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend
 from bernphase_kernels.poisson import poisson_reach
@@ -20,8 +21,21 @@ SF, CDF, PDF = range(3)
 #: Up to this many states, dense powers are cheap enough for any time.
 FEW_STATES = 300
 
+# The most that ticking may cost, in memory for its sequences and in time.
 _MOST_TICKS = 20_000_000
 _MOST_NANOSECONDS = 2e11
+
+# So few ticks are always cheaper than setting up a method for stiff chains.
+_FEW_TICKS = 2000
+
+# A stiff bidiagonal action costs about as much as this many ticks, times √n.
+_TICKS_PER_ROOT = 1500
+
+# A Poisson weight underflows this many standard deviations from its mean.
+_POISSON_DEVIATIONS = 45
+
+# A cdf under this is summed from the exits, as 1 − sf would lose digits.
+_SMALL_CDF = 0.05
 
 
 class Absorption:
@@ -40,30 +54,39 @@ class Absorption:
         self._lock = threading.Lock()
         self._sequences = np.empty((3, 0))
         self._ended = False
+
+        # Ticking serves while it is cheaper than the method for stiff chains.
         n = len(chain)
         if chain.upper is not None and n > FEW_STATES:
-            affordable = 1500 * math.sqrt(n)
+            affordable = _TICKS_PER_ROOT * math.sqrt(n)
+        elif n <= MAX_DENSE_STATES:
+            affordable = squaring_cost(n) / self.clock.tick_cost
         else:
-            affordable = (
-                squaring_cost(n) if n <= MAX_DENSE_STATES else _MOST_NANOSECONDS
-            ) / self.clock.tick_cost
-
-        self._most_ticks = min(max(affordable, 2000, n), _MOST_TICKS)
+            affordable = _MOST_NANOSECONDS / self.clock.tick_cost
+        self._most_ticks = min(max(affordable, _FEW_TICKS, n), _MOST_TICKS)
 
     def curve(self, kind: int, x: Floats) -> Floats:
+        """The curve SF, CDF or PDF at each x."""
         with np.errstate(over="ignore"):
             ticks = self.clock.pace * x
         values: Floats = np.full(len(x), float(kind == CDF))
         finite = np.isfinite(x)
         early = ticks <= self._most_ticks
-        wanted = ticks[early if len(self._chain) <= FEW_STATES else finite]
+
+        # A long chain ticks for late times too, in case its mass runs out on the way.
+        is_long = len(self._chain) > FEW_STATES
+        if is_long:
+            wanted = ticks[finite]
+        else:
+            wanted = ticks[early]
         sequences = self._extend(min(float(wanted.max(initial=0)), self._most_ticks))
-        if len(self._chain) > FEW_STATES and self._ended:
+        if is_long and self._ended:
             early = finite
 
         # Far past the end of the sequence, any mean gives its last value.
-        means = np.minimum(ticks[early], (math.sqrt(sequences.shape[1]) + 45) ** 2)
+        means = np.minimum(ticks[early], (math.sqrt(sequences.shape[1]) + _POISSON_DEVIATIONS) ** 2)
         values[early] = self._kernels.poisson_sums(sequences[kind], means)
+
         late = np.flatnonzero(finite & ~early)
         late = late[np.argsort(x[late])]
         for start, stop in spans(len(late), 2**22 // len(self._start)):
@@ -74,18 +97,20 @@ class Absorption:
         return np.minimum(values, 1)
 
     def _observe(self, states: Floats) -> Floats:
+        """SF, CDF, and PDF in units of the pace, for each row of state probabilities."""
         inside = states[:, :-1]
         flow = np.einsum("kj,j->k", inside, self._chain.exits / self.clock.pace)
         return np.array([inside.sum(axis=1), states[:, -1], flow])
 
     def _extend(self, mean: float) -> Floats:
+        """The three sequences, long enough for a Poisson mixture with this mean."""
         with self._lock:
             parts = [self._sequences]
             length = self._sequences.shape[1]
             try:
                 while length <= mean + poisson_reach(mean) and not self._ended:
                     parts.append(self._observe(next(self._blocks)))
-                    length = length + parts[-1].shape[1]
+                    length += parts[-1].shape[1]
                     self._ended = not parts[-1][SF, -1]
             except BaseException:  # such as Ctrl-C, which would leave a gap
                 self._blocks = self.clock.blocks(self._start)
@@ -101,11 +126,12 @@ class Absorption:
         return DensePowers(self.clock)
 
     def _stiff_states(self, times: Floats) -> Floats:
+        """The state probabilities at each time, by a method whose cost does not grow with rate × time."""
         chain = self._chain
         closed = self.clock.chain
         if len(chain) > FEW_STATES and chain.upper is not None:
             # Past the 1e300th tick nothing is left, unless the rates span more than the floats do.
-            times = np.minimum(times, 1e300 / max(self.clock.pace, 1))
+            times = np.minimum(times, HUGE / max(self.clock.pace, 1))
             if closed.upper is not None:
                 return act(self._kernels, -closed.rates, closed.upper, self._start, times)
             return self._with_side_exits(chain.upper, times)
@@ -121,16 +147,17 @@ class Absorption:
         """A bidiagonal chain with exits along the way. What has left is what is missing.
 
         These times lie far past the fastest phase, but a cdf that is still tiny there would lose digits, so
-        it is found from the exits of each phase in turn if it is under 0.05.
+        it is found from the exits of each phase in turn instead.
         """
         rates = self._chain.rates
         start = self._start[:-1]
         inside = act(self._kernels, -rates, upper, start, times)
         gone = 1 - inside.sum(axis=1)
-        tiny = gone < 0.05
+        tiny = gone < _SMALL_CDF
         if tiny.any():
             gone[tiny] = self._start[-1]
             for end in np.flatnonzero(self._chain.exits) + 1:
+                # The run of linked phases that ends at this exit, with one more state to catch what leaves.
                 first = int(np.append(0, np.flatnonzero(upper[: end - 1] == 0) + 1)[-1])
                 links = np.append(upper[first : end - 1], self._chain.exits[end - 1])
                 diag = np.append(-rates[first:end], 0)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from bernphase.inputs import arguments
 from bernphase.inputs.checks import checked_together, numbers
+from bernphase.tolerances import HUGE
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend, select
 from bernphase_kernels.devices import array_module
@@ -20,6 +21,8 @@ MAX_DENSE_ORDER = 10_000
 
 # A contraction's vector is scaled up to here, so that what passes through a fast phase does not underflow.
 _HEADROOM = 400
+# The share by which a rate that was computed as i·λ may differ from ours.
+_RATE_ROUNDING = 5e-16
 
 
 def bidiagonal_expm(
@@ -54,6 +57,7 @@ def bidiagonal_expm(
     xp = array_module(diag, upper, t)
     matrix = _Bidiagonal(diag, upper, xp)
     times = arguments.times(t)
+
     n = len(matrix.diag)
     if n > MAX_DENSE_ORDER:
         raise ValueError(
@@ -63,6 +67,7 @@ def bidiagonal_expm(
 
     arguments.require_result_fits(times.size * n * n, "diag and t")
     matrix.require_reachable(times)
+
     rate = bernstein_rate(matrix.diag, matrix.upper)
     result = xp.empty((times.size, n, n))
     with np.errstate(over="ignore", invalid="ignore"):
@@ -71,7 +76,9 @@ def bidiagonal_expm(
                 out[:] = kernels.bernstein_expm(matrix.diag, rate * time)
             else:
                 out[:] = kernels.bidiagonal_expm(matrix.diag, matrix.upper, time)
-        return matrix.restore(result, times, matrix.signs[:, None], matrix.signs).reshape(*times.shape, n, n)
+
+        result = matrix.restore(result, times, matrix.signs[:, None], matrix.signs)
+    return result.reshape(*times.shape, n, n)
 
 
 def bidiagonal_expm_action(
@@ -120,6 +127,7 @@ def bidiagonal_expm_action(
     matrix = _Bidiagonal(diag, upper, xp, v)
     times = arguments.times(t)
     right = arguments.choice(side, "side", ("left", "right")) == "right"
+
     n = len(matrix.diag)
     arguments.require_result_fits(times.size * n, "diag and t")
     matrix.require_reachable(times)
@@ -148,21 +156,28 @@ class _Bidiagonal:
         self.diag = diagonal - self.shift
         self.upper = np.abs(above)
         self._largest = max(self.shift - least, -lowest, highest)
+
+        # Flipping the sign of a phase flips the links on both sides of it.
         self.signs = xp.ones(len(diagonal))
         if self._flips:
             self.signs[1:] = xp.cumprod(xp.where(above < 0, -1.0, 1.0))
 
     def require_reachable(self, times: Floats) -> None:
-        if self._largest * float(times.max(initial=0)) > 1e300:
+        if self._largest * float(times.max(initial=0)) > HUGE:
             raise ValueError("t times the largest entry of the matrix is past the limit of 1e300")
 
     def restore(self, result: Floats, times: Floats, *signs: Floats) -> Floats:
-        for sign in signs if self._flips else ():
-            result *= sign
-        for _ in range(2 if self.shift else 0):  # in halves, as the factor alone may overflow
-            result *= arguments.beside(
-                np.exp(self.shift * times / 2).reshape(-1, *[1] * (result.ndim - 1)), result
-            )
+        """Undo the flips and the shift, in place."""
+        if self._flips:
+            for sign in signs:
+                result *= sign
+
+        # The factor e^(shift·t) comes in halves, as it alone may overflow.
+        if self.shift:
+            half = np.exp(self.shift * times / 2).reshape(-1, *[1] * (result.ndim - 1))
+            half = arguments.beside(half, result)
+            result *= half
+            result *= half
 
         if not np.isfinite(result).all():
             raise ValueError("the result overflows, as this matrix makes entries grow; use a smaller t")
@@ -177,33 +192,37 @@ def bernstein_rate(diag: Floats, upper: Floats) -> float:
 
     rates = rate * array_module(diag).arange(1.0, len(diag) + 1)
 
-    # The exact test settles the usual case in a third of the time.
-    matches = (
-        (given == wanted).all() or (np.abs(given - wanted) <= 5e-16 * wanted).all()
-        for given, wanted in ((-diag, rates), (upper, rates[:-1]))
-    )
-    if all(matches):
+    if _equal_but_for_rounding(-diag, rates) and _equal_but_for_rounding(upper, rates[:-1]):
         return rate
-
     return 0.0
+
+
+def _equal_but_for_rounding(given: Floats, wanted: Floats) -> bool:
+    # The exact test settles the usual case in a third of the time.
+    return bool((given == wanted).all() or (np.abs(given - wanted) <= _RATE_ROUNDING * wanted).all())
 
 
 def act(
     kernels: Backend, diag: Floats, upper: Floats, v: Floats, times: Floats, right: bool = False
 ) -> Floats:
     """The action at each time, for diag ≤ 0 and upper ≥ 0."""
+    # The vector is scaled by a power of two, which is exact and is undone at the end.
     least, most = numbers(v.min(), v.max())
     exponent = math.frexp(max(most, -least))[1]
     rate = bernstein_rate(diag, upper)
     if rate:
         result = kernels.bernstein_action(_times_two_to(-exponent, v), rate * times, right)
     else:
+        if not excess_growth(diag, upper):
+            exponent -= _HEADROOM
+
+        # An action from the right is one from the left with the phases in reverse.
         flip: Any = slice(None, None, -1 if right else 1)
-        exponent -= 0 if excess_growth(diag, upper) else _HEADROOM
         start = _times_two_to(-exponent, v[flip])
         result = kernels.bidiagonal_action(diag[flip].copy(), upper[flip].copy(), start, times)
-        for first, last in spans(len(times) if right else 0, 2**22 // len(v)):
-            result[first:last] = result[first:last, ::-1].copy()
+        if right:
+            for first, last in spans(len(times), 2**22 // len(v)):
+                result[first:last] = result[first:last, ::-1].copy()
 
     _times_two_to(exponent, result, out=result)
     for k in np.flatnonzero(times == 0).tolist():
@@ -215,7 +234,7 @@ def act(
 
 
 def _times_two_to(power: int, values: Floats, out: Floats | None = None) -> Floats:
-    """A product is several times as fast as ldexp, where the factor is a float."""
+    """values·2^power. A product is several times as fast as ldexp, where the factor is a float."""
     if out is None:
         out = array_module(values).empty(values.shape)
     if abs(power) < 1000:

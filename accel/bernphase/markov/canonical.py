@@ -13,6 +13,8 @@ from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend
 
 MAX_CANONICAL_ORDER = 20_000
+# The key under which the result is held, beside the phases' own numbers.
+_RESULT = -1
 
 
 def canonical_form(alpha: Floats, chain: Chain, kernels: Backend) -> tuple[Floats, Floats]:
@@ -32,23 +34,29 @@ def canonical_form(alpha: Floats, chain: Chain, kernels: Backend) -> tuple[Float
     awaited = np.bincount(chain.moves.indices, minlength=len(chain))
 
     # Phases join the series from the exit backward. Each one that is still needed is held as weights on
-    # the series so far, with a last entry for exiting at once. The key −1 holds the result.
+    # the series so far, with a last entry for exiting at once.
     series = np.empty(0)
-    held = {-1: np.zeros(1)}
+    held = {_RESULT: np.zeros(1)}
     for j in graphlib.TopologicalSorter(onward).static_order():
+        # What follows phase j: an exit, or one of the phases that have already joined.
         rate = chain.rates[j]
         after = np.append(np.zeros(len(series)), chain.exits[j] / rate)
         for target, move in zip(onward[j], chain.moves.data[bounds[j] : bounds[j + 1]], strict=True):
             awaited[target] -= 1
-            after += move / rate * (held[target] if awaited[target] else held.pop(target))
+            after += move / rate * held[target]
+            if not awaited[target]:
+                del held[target]
+
+        # Phase j joins the series at its place among the rates.
         slower, faster = np.split(series, [np.searchsorted(series, rate)])
         held = {phase: _make_room(weights, slower, rate) for phase, weights in held.items()}
         own = _prepend(after, faster, rate, kernels)
-        held[-1] += alpha[j] * own
-        held |= {j: own} if awaited[j] else {}
+        held[_RESULT] += alpha[j] * own
+        if awaited[j]:
+            held[j] = own
         series = np.concatenate([slower, [rate], faster])
 
-    return held[-1][:-1], series
+    return held[_RESULT][:-1], series
 
 
 def _make_room(weights: Floats, slower: Floats, rate: float) -> Floats:

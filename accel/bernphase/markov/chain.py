@@ -19,6 +19,8 @@ MAX_MOVES = 100_000_000
 _PRINTED = 1e-5
 _ROUGH = 5e-3
 _LEAST_EXIT = 2.5e-16  # as a share of a row's entries; a smaller exit is the rounding of its diagonal
+# A row whose sum is under this share of its entries has cancelled, and is summed again exactly.
+_CANCELLING = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,7 @@ class Chain:
 
     @classmethod
     def series(cls, rates: Floats) -> "Chain":
+        """Phases with these rates, each leading to the next, and the last leading out."""
         n = len(rates)
         moves = scipy.sparse.csr_array(
             (rates[:-1], np.arange(1, n), np.append(np.arange(n), n - 1)), shape=(n, n)
@@ -93,6 +96,7 @@ class Chain:
         else:
             graph = self.moves
 
+        # One more state leads to all the sources, so that one search serves.
         graph = scipy.sparse.vstack([graph, scipy.sparse.csr_array(sources[None] * 1.0)], format="csr")
         graph.resize((len(self) + 1,) * 2)
         found = np.zeros(len(self) + 1, bool)
@@ -104,43 +108,52 @@ def checked_chain(matrix: Any, name: str, may_exit: bool) -> Chain:
     """The chain of a user's generator, dense or sparse. Its rows sum to 0, or to less if `may_exit`."""
     entries = checked_entries(matrix, name)
     n = entries.shape[0]
-    size, sums = (np.bincount(entries.row, values, n) for values in (np.abs(entries.data), entries.data))
+    size = np.bincount(entries.row, np.abs(entries.data), n)
+    sums = np.bincount(entries.row, entries.data, n)
     if may_exit:
         faulty = sums > TYPED_SLACK * size
     else:
         faulty = _unbalanced_rows(entries, name, size, sums)
     if faulty.any():
-        row = int(faulty.argmax())
-        diagonal = entries.data[(entries.row == row) & (entries.col == row)].sum()
-        by_columns = (np.abs(np.bincount(entries.col, entries.data, n)) <= TYPED_SLACK * size.max()).all()
-        remedy = f"set {name}[{row}, {row}] to {diagonal - sums[row]:.12g}{' or less' if may_exit else ''}"
-        raise ValueError(
-            f"row {row} of {name} sums to {sums[row]:+.6g}, and must sum to 0{' or less' if may_exit else ''}; "
-            + (f"its columns sum to 0, so pass {name}.T" if by_columns else remedy)
-        )
+        raise ValueError(_row_complaint(entries, name, int(faulty.argmax()), size, sums, may_exit))
     if not may_exit:
         return Chain.of(entries, np.zeros(n))
 
     # A slow exit beside fast moves is a small difference of large numbers, so those sums are made exactly.
     rows = scipy.sparse.csr_array(entries)
-    for row in np.flatnonzero((np.abs(sums) < 1e-3 * size) & (np.diff(rows.indptr) > 2)).tolist():
+    for row in np.flatnonzero((np.abs(sums) < _CANCELLING * size) & (np.diff(rows.indptr) > 2)).tolist():
         sums[row] = math.fsum(rows.data[rows.indptr[row] : rows.indptr[row + 1]])
     return Chain.of(entries, np.where(-sums > _LEAST_EXIT * size, -sums, 0.0))
 
 
+def _row_complaint(entries: Any, name: str, row: int, size: Any, sums: Any, may_exit: bool) -> str:
+    """What is wrong with this row's sum, and how to mend it."""
+    or_less = " or less" if may_exit else ""
+    column_sums = np.bincount(entries.col, entries.data, len(size))
+    if (np.abs(column_sums) <= TYPED_SLACK * size.max()).all():
+        remedy = f"its columns sum to 0, so pass {name}.T"
+    else:
+        diagonal = entries.data[(entries.row == row) & (entries.col == row)].sum()
+        remedy = f"set {name}[{row}, {row}] to {diagonal - sums[row]:.12g}{or_less}"
+    return f"row {row} of {name} sums to {sums[row]:+.6g}, and must sum to 0{or_less}; {remedy}"
+
+
 def _unbalanced_rows(entries: Any, name: str, size: Any, sums: Any) -> Bools:
-    """A generator's diagonal is rebuilt from its rates, so it may be rounded, or left at 0."""
-    is_off = np.abs(sums) > _PRINTED * size
-    is_bare = np.bincount(entries.row, np.abs(entries.data) * (entries.row == entries.col), len(size)) == 0
-    faulty: Bools = is_off & ~is_bare & (np.abs(sums) > _ROUGH * size)
-    by_columns = np.abs(np.bincount(entries.col, entries.data, len(size))).max() <= _PRINTED * size.max()
-    if is_off.any() and not faulty.any() and not by_columns:
-        row = int(is_off.argmax())
-        steps = "; if these are chances per step, they are no rates" * bool(np.allclose(sums, 1))
-        warn(f"row {row} of {name} sums to {sums[row]:+.6g}, not to 0, so the diagonal was rebuilt{steps}")
-    if by_columns:
+    """The rows that are too far off. A generator's diagonal is rebuilt from its rates, so it may be rounded, or 0."""
+    is_off: Bools = np.abs(sums) > _PRINTED * size
+    column_sums = np.bincount(entries.col, entries.data, len(size))
+    is_transposed = np.abs(column_sums).max() <= _PRINTED * size.max()
+    if is_transposed:
         return is_off
 
+    is_bare = np.bincount(entries.row, np.abs(entries.data) * (entries.row == entries.col), len(size)) == 0
+    faulty: Bools = is_off & ~is_bare & (np.abs(sums) > _ROUGH * size)
+    if is_off.any() and not faulty.any():
+        row = int(is_off.argmax())
+        message = f"row {row} of {name} sums to {sums[row]:+.6g}, not to 0, so the diagonal was rebuilt"
+        if np.allclose(sums, 1):
+            message += "; if these are chances per step, they are no rates"
+        warn(message)
     return faulty
 
 
@@ -161,11 +174,11 @@ def checked_entries(matrix: Any, name: str) -> Any:
         arguments.require_result_fits(shape[0] ** 2, f"a dense {name}")
         entries = scipy.sparse.coo_array(arguments.real_array(matrix, name))
 
+    is_off_diagonal = entries.row != entries.col
     faults = {
         "is not finite; give a number": ~np.isfinite(entries.data),
         "is past the limit of 1e100; change the time unit": np.abs(entries.data) > arguments.RATE_LIMITS[1],
-        "is negative; rates off the diagonal must be 0 or more": (entries.data < 0)
-        & (entries.row != entries.col),
+        "is negative; rates off the diagonal must be 0 or more": (entries.data < 0) & is_off_diagonal,
     }
 
     for fault, found in faults.items():

@@ -6,7 +6,8 @@ relative error, however stiff the chain.
 """
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -15,20 +16,34 @@ from numpy.typing import NDArray
 from bernphase.markov.chain import Chain
 from bernphase_kernels.arrays import Bools
 
+# The dense inverse takes n² memory and n³ time.
 _MOST_DENSE_STATES = 5000
+# Up to this size a plain loop is quicker than products of blocks.
 _BLOCK = 32
+# Sparse elimination ends at so few states, or once the moves pass this share of all pairs, or this number.
 _FEW_STATES = 200
-# Beyond either, sparse elimination ends.
 _DENSE_SHARE = 0.05
 _MOST_MOVES = 20_000_000
 
 Solve = Callable[[NDArray[Any]], NDArray[Any]]
 
 
+class _Round(NamedTuple):
+    """States that were taken out together, and what is needed to bring them back."""
+
+    gone: Bools
+    #: Their mean times per visit.
+    stays: Any
+    #: The rates from the kept states into them, and their chances of going on to each kept state.
+    into: Any
+    onward: Any
+
+
 def dense_stays(moves: NDArray[Any], exits: NDArray[Any]) -> NDArray[Any]:
     """The inverse: from each state, the time in each other. The diagonal of `moves` is ignored."""
     n = len(exits)
     if n <= _BLOCK:
+        # Gauss–Jordan on [moves | exits | I], with each pivot the sum of the rates that remain in its row.
         work = np.column_stack([moves, exits, np.eye(n)])
         for k in range(n):
             row = work[k, k + 1 :] / work[k, k + 1 : n + 1].sum()
@@ -36,6 +51,8 @@ def dense_stays(moves: NDArray[Any], exits: NDArray[Any]) -> NDArray[Any]:
             work[k, k + 1 :] = row
         return work[:, n + 1 :]
 
+    # Invert the first half, as if moves to the second were exits. Then invert the second, with its detours through
+    # the first.
     a = slice(n // 2)
     b = slice(n // 2, n)
     first = dense_stays(moves[a, a], exits[a] + moves[a, b].sum(axis=1))
@@ -47,7 +64,7 @@ def dense_stays(moves: NDArray[Any], exits: NDArray[Any]) -> NDArray[Any]:
 
 
 def dense_solves(chain: Chain, shift: complex = 0.0) -> tuple[Solve, Solve]:
-    """From the left and from the right, for a vector or for columns."""
+    """Solves with the dense inverse, from the left and from the right, for a vector or for columns."""
     with np.errstate(all="ignore"):
         stays = dense_stays(chain.moves.toarray(), chain.exits + shift)
     return lambda v: stays.T @ v, lambda c: stays @ c
@@ -67,40 +84,53 @@ def sparse_solves(chain: Chain, last_resort: Callable[[Chain], tuple[Solve, Solv
         kept = chain.moves[~gone]
         into = kept[:, gone]
         onward = scipy.sparse.diags_array(stays) @ chain.moves[gone][:, ~gone]
-        rounds.append((gone, stays, into, onward))
-        chain = Chain.of(
-            kept[:, ~gone] + into @ onward, chain.exits[~gone] + into @ (stays * chain.exits[gone])
-        )
+        rounds.append(_Round(gone, stays, into, onward))
+
+        # A move into a state that is gone goes on at once to where that state leads.
+        moves = kept[:, ~gone] + into @ onward
+        exits = chain.exits[~gone] + into @ (stays * chain.exits[gone])
+        chain = Chain.of(moves, exits)
 
     if len(chain) <= _MOST_DENSE_STATES:
-        rest = dense_solves(chain)
+        rest_from_left, rest_from_right = dense_solves(chain)
     else:
-        rest = last_resort(chain)
+        rest_from_left, rest_from_right = last_resort(chain)
 
-    def solve(x: NDArray[Any], right: bool) -> NDArray[Any]:
-        own = []
-        for gone, stays, into, onward in rounds:
-            own.append((x[gone].T * stays).T)
-            x = x[~gone] + (into @ own[-1] if right else onward.T @ x[gone])
+    return partial(_solve, rounds, rest_from_left, False), partial(_solve, rounds, rest_from_right, True)
 
-        x = rest[right](x)
-        for (gone, stays, into, onward), part in zip(rounds[::-1], own[::-1], strict=True):
-            whole = np.empty((len(gone), *x.shape[1:]), x.dtype)
-            whole[~gone] = x
-            whole[gone] = part + (onward @ x if right else ((into.T @ x).T * stays).T)
-            x = whole
 
-        return x
+def _solve(rounds: list[_Round], solve_rest: Solve, right: bool, x: NDArray[Any]) -> NDArray[Any]:
+    """Fold x onto the states that were kept, solve there, and bring the others back in reverse."""
+    own_parts = []
+    for gone, stays, into, onward in rounds:
+        own = (x[gone].T * stays).T
+        own_parts.append(own)
+        if right:
+            x = x[~gone] + into @ own
+        else:
+            x = x[~gone] + onward.T @ x[gone]
 
-    return lambda v: solve(v, False), lambda c: solve(c, True)
+    x = solve_rest(x)
+
+    for (gone, stays, into, onward), own in zip(rounds[::-1], own_parts[::-1], strict=True):
+        whole = np.empty((len(gone), *x.shape[1:]), x.dtype)
+        whole[~gone] = x
+        if right:
+            whole[gone] = own + onward @ x
+        else:
+            whole[gone] = own + ((into.T @ x).T * stays).T
+        x = whole
+    return x
 
 
 def _cheap_and_apart(chain: Chain) -> Bools:
-    """Those that would add fewer moves than any of their neighbours. Ties are broken at random, but repeatably."""
+    """The states that would add fewer moves than any of their neighbours. Ties are broken at random, but repeatably."""
     moves = chain.moves.tocoo()
     n = len(chain)
     cost = np.bincount(moves.row, minlength=n) * np.bincount(moves.col, minlength=n)
     rank = cost + np.random.default_rng(0).permutation(n) / n
+
+    # Of the two ends of each move, the costlier stays.
     chosen = cost <= 2 * np.median(cost)
     chosen[np.where(rank[moves.row] > rank[moves.col], moves.row, moves.col)] = False
     return np.asarray(chosen)

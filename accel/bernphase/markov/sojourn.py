@@ -10,6 +10,11 @@ from bernphase.markov.elimination import Solve, dense_solves, sparse_solves
 from bernphase_kernels.arrays import Complexes, Floats
 from bernphase_kernels.backends import Backend
 
+# Complex shifts come by the thousand, so only chains this small get the slower method without subtraction.
+_FEW_STATES = 300
+# SuperLU leaves the diagonal if its pivot is under this share of the column's largest entry.
+_PIVOT_THRESHOLD = 0.1
+
 
 class SojournSolver:
     """`left(v)` is v·(s·I − T)^(−1) and `right(c)` is (s·I − T)^(−1)·c. Without `kernels`, they take columns too.
@@ -22,13 +27,13 @@ class SojournSolver:
     right: Solve
 
     def __init__(self, chain: Chain, shift: complex, kernels: Backend | None) -> None:
+        upper = chain.upper
         if isinstance(shift, complex):
-            # These come by the thousand, so only small chains get the slower method.
-            if shift.real >= 0 and len(chain) <= 300 and not chain.acyclic:
+            if shift.real >= 0 and len(chain) <= _FEW_STATES and not chain.acyclic:
                 self.left, self.right = dense_solves(chain, shift)
             else:
                 self.left, self.right = _plain_solves(chain, shift)
-        elif kernels and (upper := chain.upper) is not None:
+        elif kernels and upper is not None:
             diag = -chain.rates
             flipped = diag[::-1].copy(), upper[::-1].copy()
             self.left = lambda v: kernels.bidiagonal_solve(diag, upper, np.ascontiguousarray(v), shift)
@@ -40,15 +45,22 @@ class SojournSolver:
 
 
 def _plain_solves(chain: Chain, shift: Any = 0.0) -> tuple[Solve, Solve]:
-    # With pivots on the diagonal, only a cycle can bring a subtraction.
+    """Solves by a sparse LU factorisation. With pivots on the diagonal, only a cycle can bring a subtraction."""
     matrix = scipy.sparse.csc_array(scipy.sparse.diags_array(chain.rates + shift) - chain.moves)
+
+    # A triangular matrix has no fill-in as it stands.
     ordering = "COLAMD" if scipy.sparse.tril(chain.moves).nnz else "NATURAL"
-    factors = scipy.sparse.linalg.splu(
-        matrix, ordering, diag_pivot_thresh=0.0 if shift.real >= 0 or chain.acyclic else 0.1
-    )
-    return lambda v: factors.solve(v.astype(matrix.dtype), "T"), lambda c: factors.solve(
-        c.astype(matrix.dtype)
-    )
+    keeps_the_diagonal = shift.real >= 0 or chain.acyclic
+    threshold = 0.0 if keeps_the_diagonal else _PIVOT_THRESHOLD
+    factors = scipy.sparse.linalg.splu(matrix, ordering, diag_pivot_thresh=threshold)
+
+    def from_left(v: Any) -> Any:
+        return factors.solve(v.astype(matrix.dtype), "T")
+
+    def from_right(c: Any) -> Any:
+        return factors.solve(c.astype(matrix.dtype))
+
+    return from_left, from_right
 
 
 def transforms(chain: Chain, start: Floats, weights: Floats, s: Complexes, kernels: Backend) -> Complexes:

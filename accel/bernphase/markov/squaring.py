@@ -13,12 +13,18 @@ import numpy as np
 import scipy
 
 from bernphase.markov.uniformization import Uniformized
+from bernphase.tolerances import HUGE
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.stepping import TAYLOR_TERMS
 
 MAX_DENSE_STATES = 5000
 
+# The powers are kept for later calls, up to 128 MiB.
 _KEPT_VALUES = 2**24
+# A power has reached its limit once squaring moves no entry by more than this share.
+_SETTLED = 1e-14
+# Entries this small have too few digits to compare.
+_SUBNORMAL = 1e-310
 
 
 def squaring_cost(states: int) -> float:
@@ -38,6 +44,7 @@ class DensePowers:
         self._kept: tuple[Floats, ...] = ()
 
     def _first(self) -> Floats:
+        """e^(pace·step) times the transition matrix over one step, by Horner's rule on Taylor's series."""
         chain = self._clock.chain
         pace = self._clock.pace
         jumps = (chain.moves + scipy.sparse.diags_array(pace - chain.rates)) * self._step
@@ -51,6 +58,7 @@ class DensePowers:
         return matrix
 
     def _levels(self) -> Iterator[Floats]:
+        """The transition matrices over 1, 2, 4, … steps."""
         kept = self._kept
         yield from kept
         if kept:
@@ -61,26 +69,32 @@ class DensePowers:
         for level in itertools.count(len(kept)):
             matrix /= matrix.sum(axis=1, keepdims=True)
             if (level + 1) * matrix.size <= _KEPT_VALUES:
-                self._kept = kept = (*kept, matrix)
+                kept = (*kept, matrix)
+                self._kept = kept
             yield matrix
             matrix = matrix @ matrix
 
     def advance(self, x: Floats, times: Floats) -> Floats:
         """x·e^(tQ), one row per time: Taylor's series for what is left of t, then a power per binary digit."""
         with np.errstate(over="ignore"):
-            digits = np.floor(np.minimum(times / self._step, 1e300))
+            digits = np.floor(np.minimum(times / self._step, HUGE))
+
         ticks = self._clock.pace * np.fmod(times, self._step)[:, None]
         weights = np.cumprod(np.hstack([np.exp(-ticks), ticks / np.arange(1, TAYLOR_TERMS + 1)]), axis=1)
         result = weights @ self._clock.history(x, TAYLOR_TERMS)
+
         previous = None
 
         for matrix in self._levels():
             # While any slow move is still to come, its entry doubles with each level.
-            settled = previous is not None and (np.abs(matrix - previous) <= 1e-14 * matrix + 1e-310).all()
+            settled = (
+                previous is not None and (np.abs(matrix - previous) <= _SETTLED * matrix + _SUBNORMAL).all()
+            )
             if settled:
                 due = digits > 0
             else:
                 due = np.fmod(digits, 2) == 1
+
             result[due] = result[due] @ matrix
             digits = np.floor(digits / 2)
             previous = matrix

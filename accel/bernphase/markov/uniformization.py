@@ -12,15 +12,20 @@ from bernphase_kernels.devices import lasting
 from bernphase_kernels.poisson import poisson_weights
 from bernphase_kernels.threads import spans
 
+# A block of states takes at most 4 MiB, so that it stays in the cache.
 _HISTORY_VALUES = 2**19
 _TIMES_AT_ONCE = 256
 
 
 class Uniformized:
+    """x·e^(tQ) = Σ Poisson(k; pace·t)·x·P^k, where P = I + Q/pace has no negative entry."""
+
     def __init__(self, chain: Chain, kernels: Backend) -> None:
         self.chain = chain
         self._kernels = kernels
         self.pace = float(chain.rates.max()) or 1.0
+
+        # The kernel gathers each state's inflow, so it takes the moves by columns.
         inward = scipy.sparse.csc_array(chain.moves)
         starts = inward.indptr.astype(np.int64)
         sources = inward.indices.astype(np.int64)
@@ -36,6 +41,7 @@ class Uniformized:
 
     def blocks(self, x: Floats) -> Iterator[Floats]:
         """x and its successors without end, a block of rows at a time."""
+        # Blocks start short, as many times need few ticks.
         ticks = 32
         most = max(_HISTORY_VALUES // len(x), 1)
         while True:
@@ -54,7 +60,9 @@ class Uniformized:
             since = times[stop - 1]
 
     def _mix(self, x: Floats, means: Floats, tol: float) -> Floats:
-        """Stop when the Poisson weight that is left is under tol times the least entry, or underflows."""
+        """The Poisson mixtures with these means. Each ends when the weight that is left is under tol times its
+        least entry.
+        """
         windows = [poisson_weights(mean) for mean in means]
         result = np.zeros((len(means), len(x)))
         unfinished = list(range(len(means)))
@@ -64,7 +72,9 @@ class Uniformized:
         while unfinished:
             block = next(blocks)
             begin = done
-            done = done + len(block)
+            done += len(block)
+
+            # Each mixture's weights on this block's ticks, and the weight that it has left after them.
             active = [k for k in unfinished if windows[k][0] < done]
             weights = np.zeros((len(active), len(block)))
             left = np.empty(len(active))

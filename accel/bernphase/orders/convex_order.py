@@ -33,13 +33,14 @@ class HullSums:
         self._left = left
         self._kernels = kernels
         self._sign = 1 if above else -1
-        hull = kernels.concave_majorant(table := self._sign * table)
+        table = self._sign * table
+        hull = kernels.concave_majorant(table)
         self._hull = self._sign * (hull + max(float((table - hull).max()), 0))
 
     def _leak(self, first: int) -> float:
         """(2 + s)·P, doubled for the rounding in its exponents."""
         hull = self._hull
-        (start, stop) = self._window
+        start, stop = self._window
         if self._left:
             z = -math.expm1(-self._u)
         else:
@@ -65,9 +66,9 @@ class HullSums:
         low = first
         high = last
         at_low, at_high = shortfalls([low, high])
-        if at_high > 0 or not at_low > 0:
-            if at_high > 0:
-                return last + 1
+        if at_high > 0:
+            return last + 1
+        if not at_low > 0:
             return first
 
         while high - low > 1:

@@ -7,6 +7,7 @@ import numpy as np
 
 from bernphase.bernstein.nodes import NodeSamples
 from bernphase.distributions.bph import BPH
+from bernphase.distributions.continuous import law_on, with_claim
 from bernphase.inputs import arguments
 from bernphase.laws.law import Law
 from bernphase.orders.refutation import OrderRefuter
@@ -122,7 +123,9 @@ class OrderSearch:
             reason = f"no order gives {'an upper' if self._side == 'upper' else 'a lower'} bound: {reason}"
             return MinimalOrder(None, True, reason, None)
 
-        self._eps, self._first = eps, self._first if eps <= self._eps else 1
+        if eps > self._eps:
+            self._first = 1
+        self._eps = eps
         shift = arguments.shift(eps, self._side)
         batch = 0
         refuter = OrderRefuter(self._law, self._rate, shift, self._kernels)
@@ -155,9 +158,8 @@ class OrderSearch:
         leap_from = 0
         while 2 * leap_from < self._first <= self._last:
             if leap_from:
-                self._witnesses[0] = refuter.worst_near(self._witnesses[0], min(4 * leap_from, self._first))[
-                    1
-                ]
+                trial_order = min(4 * leap_from, self._first)
+                _, self._witnesses[0] = refuter.worst_near(self._witnesses[0], trial_order)
             leap_from = self._first
             self._first = refuter.past_a_range(self._witnesses[0], self._first, self._last)
 
@@ -169,7 +171,8 @@ class OrderSearch:
         untried = self._witnesses[:1]
         while orders.size:
             if scan and untried:
-                fails = refuter.fail_at(witness := untried.pop(0), orders)
+                witness = untried.pop(0)
+                fails = refuter.fail_at(witness, orders)
                 if fails.any():
                     orders = orders[~fails]
                     self._put_first(witness)
@@ -184,11 +187,11 @@ class OrderSearch:
                     continue
 
             candidate = BPH(NodeSamples.take(self._law, n, self._rate).weights(shift), self._rate)
-            verdict, failures = decide(candidate._law_on(self._kernels), self._law, self._side)
+            verdict, failures = decide(law_on(candidate, self._kernels), self._law, self._side)
             if verdict.holds:
                 self._first = n
                 smaller = "every smaller order fails, and " if n > 1 else ""
-                bound = candidate._claiming(Claim(self._side), verdict.proved)
+                bound = with_claim(candidate, Claim(self._side), verdict.proved)
                 return MinimalOrder(n, verdict.proved, f"{smaller}at order {n} {verdict.reason}", bound)
 
             failures = tuple(x for x in failures if 0 < x < math.inf)

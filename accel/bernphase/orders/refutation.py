@@ -88,14 +88,15 @@ class OrderRefuter:
     def fail_at(self, witness: float, orders: Ints) -> Bools:
         """The orders, given in rising order, that are sure to fail at x = witness."""
         u, left, shift = self._frame(witness)
-        window = _window(centre := self._centre(u, left, shift), int(orders[0]), _REACH)
+        centre = self._centre(u, left, shift)
+        window = _window(centre, int(orders[0]), _REACH)
         table = self._table(window, self._density(centre, int(orders[-1]), left), left, above=shift > 0)
 
         # The kernel carries the table's ends on beyond its range.
         if shift > 0:
-            table[-1 if shift > 0 else 0] = max(table[-1], 1)
+            table[-1] = max(table[-1], 1)
         else:
-            table[-1 if shift > 0 else 0] = min(table[0], 0)
+            table[0] = min(table[0], 0)
 
         logs = self._kernels.log_tabulated_sums(table + shift, *window, orders, u, left)
         return self._shortfalls(np.array([witness]), logs, left, shift)[0]
@@ -142,7 +143,8 @@ class OrderRefuter:
             rising[:begin] = rising[begin]
             rising[end:] = 1
         else:
-            rising[:begin], rising[end:] = (0, rising[end - 1])
+            rising[:begin] = 0
+            rising[end:] = rising[end - 1]
 
         rising[0] = 0
         rising[n] = 1
@@ -224,8 +226,8 @@ class OrderRefuter:
 
         slack = np.maximum(np.append(at_start, 0), np.append(0, at_end)) + _SAMPLE_ERROR * values + noise
         if above:
-            return np.maximum.accumulate(values + slack)
-        return np.minimum.accumulate((values - slack)[::-1])[::-1].copy()
+            return np.asarray(np.maximum.accumulate(values + slack))
+        return np.array(np.minimum.accumulate((values - slack)[::-1])[::-1])
 
     def _chord_errors(self, z: Floats, x: Floats, values: Floats, left: bool) -> Floats:
         """How far the target may stray from its chord in each cell."""
@@ -239,7 +241,7 @@ class OrderRefuter:
             bends = np.pad(np.abs(np.diff(values, 2)), 1, mode="edge")
             if self._target.steps() or self._ends_close:
                 return rises
-            return np.minimum(rises, bends[:-1] + bends[1:])
+            return np.asarray(np.minimum(rises, bends[:-1] + bends[1:]))
 
         # The slope in z is the density over rate·y. Between limits m and M, the error is at most (M − m)·Δz/4.
         if left:

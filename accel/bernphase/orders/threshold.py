@@ -9,6 +9,7 @@ import numpy as np
 
 from bernphase.bernstein.nodes import NodeSamples
 from bernphase.distributions.bph import BPH
+from bernphase.distributions.continuous import law_on
 from bernphase.laws.law import Law
 from bernphase.orders.refutation import OrderRefuter
 from bernphase.proofs.existence import obstacle
@@ -25,7 +26,8 @@ class Threshold:
 
         @functools.cache
         def decision(shift: float) -> Decision:
-            return decide(BPH(samples().weights(shift), rate)._law_on(kernels), law, side)
+            approximant = BPH(samples().weights(shift), rate)
+            return decide(law_on(approximant, kernels), law, side)
 
         self._shifts = shifts
         self._decision = decision
@@ -38,11 +40,13 @@ class Threshold:
         sizes = np.abs(self._shifts)
         is_plain = self.holds & (sizes == 0)
         if is_plain.any():
-            proved[is_plain] = self._decision(0.0)[0].proved
+            proved[is_plain] = self._decision(0.0).verdict.proved
 
         rising = sorted(self._shifts[self.holds & ~is_plain].tolist(), key=abs)
-        if rising and not self._decision(rising[0])[0].proved:
-            rising = rising[bisect.bisect_left(rising, True, key=lambda one: self._decision(one)[0].proved) :]
+        if rising and not self._decision(rising[0]).verdict.proved:
+            rising = rising[
+                bisect.bisect_left(rising, True, key=lambda one: self._decision(one).verdict.proved) :
+            ]
         return proved | np.isin(self._shifts, rising)
 
 
@@ -60,7 +64,7 @@ def _verdicts(
 
     # With no shift the mass at zero is kept, which a lower bound leaves out. So that cell stands alone.
     if not shifts.all():
-        holds[shifts == 0] = decision(0.0)[0].holds
+        holds[shifts == 0] = decision(0.0).verdict.holds
     rising = sorted(shifts[shifts != 0].tolist(), key=abs)
     if not rising or obstacle(law, side, rate):
         return holds
@@ -83,18 +87,18 @@ def _verdicts(
             else:
                 k = (low + high) // 2
 
-            checks = checks + 1
+            checks += 1
             verdict, found = decision(rising[k])
             if verdict.holds:
-                low = low
                 high = k
                 witness = 0.0
             else:
                 low = k + 1
-                high = high
                 witness = found[0]
 
-    return holds | (np.abs(shifts) >= abs(rising[low]) if low < len(rising) else False)
+    if low < len(rising):
+        holds |= np.abs(shifts) >= abs(rising[low])
+    return holds
 
 
 def _most_biased(law: Law, rate: float, side: str) -> float:

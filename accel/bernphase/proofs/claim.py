@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from bernphase.inputs import arguments
 
 SENSES = ("usual", "convex")
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
@@ -40,10 +41,9 @@ class Claim:
 
     def __str__(self) -> str:
         start, end = self.x_range
-        return (
-            f"{self.side} bound, {self.sense} sense, slack {self.slack:.15g}, range {start:.15g} to {end:.15g}, "
-            + ("proved" if self.proved else "not proved")
-        )
+        proof = "proved" if self.proved else "not proved"
+        kind = f"{self.side} bound, {self.sense} sense"
+        return f"{kind}, slack {self.slack:.15g}, range {start:.15g} to {end:.15g}, {proof}"
 
 
 def checked_claim(side: Any, sense: Any, slack: Any, x_range: Any, proved: bool = False) -> Claim:
@@ -52,3 +52,10 @@ def checked_claim(side: Any, sense: Any, slack: Any, x_range: Any, proved: bool 
     sense = arguments.choice(sense, "sense", SENSES)
     slack = arguments.between(slack, "slack", 0, 1, below=True)
     return Claim(side, sense, slack, x_range, proved)
+
+
+def larger_and_smaller(side: str, approximant: Item, target: Item) -> tuple[Item, Item]:
+    """The two in the order that a bound of this side claims."""
+    if side == "upper":
+        return approximant, target
+    return target, approximant

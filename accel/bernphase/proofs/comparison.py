@@ -6,11 +6,12 @@ way the claim reads top ≥ bottom, for two monotone functions that are small wh
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from bernphase.laws.law import DEEP, Law, quiet_log
-from bernphase.tolerances import DENSITY_ERROR, SUM_ERROR
+from bernphase.tolerances import DENSITY_ERROR, LEAST_FLOAT, SUM_ERROR, TINY
 from bernphase_kernels.arrays import Bools, Floats
 
 #: The range of x that is searched. With any allowed rate, rate·x neither underflows nor overflows.
@@ -20,13 +21,31 @@ FARTHEST = 1e200
 # The rows of `HalfAxis.evaluate`.
 X, TOP_LOW, TOP, TOP_HIGH, BOTTOM_LOW, BOTTOM, BOTTOM_HIGH = range(7)
 
+# A starting grid has eight points to an octave near the target's scale, and ever fewer further out.
 _FAR_OCTAVES = np.concatenate([np.arange(9, 32), 32 * 1.25 ** np.arange(14)])
 _SCALES = 2.0 ** np.concatenate([-_FAR_OCTAVES, np.arange(-8, 8.01, 1 / 8), _FAR_OCTAVES])
 _LOG_DEEP = math.log(DEEP)
 _LOG_GROWTH = 1.5e-13  # per unit of a logarithm, which meets the contract of 1e-10 at 1e-290
-_DENSITY_GROWTH = (
-    1e4  # in units of a law's own: logarithms reach 700, and the terms of a narrow density cancel
-)
+
+# A density's error, in units of its law's own: logarithms reach 700, and the terms of a narrow density cancel.
+_DENSITY_GROWTH = 1e4
+
+# A law with less noise than this has a true log form.
+_LOG_FORM_NOISE = 1e-320
+
+# Densities are plain floats, so they help only where a curve's logarithm is above this.
+_LEAST_LOG_FOR_SLOPES = -600
+
+# An interval that starts at 0 is cut geometrically from this share of its end.
+_DEEPEST_CUT = 1e-100
+
+
+class LogInterval(NamedTuple):
+    """A computed logarithm, between sure limits on the true one."""
+
+    low: Floats
+    value: Floats
+    high: Floats
 
 
 def rounding(logs: Floats, growth: float = 0.0) -> Floats:
@@ -34,40 +53,46 @@ def rounding(logs: Floats, growth: float = 0.0) -> Floats:
     return SUM_ERROR + growth + (_LOG_GROWTH + growth) * np.where(np.isfinite(logs), np.abs(logs), 0)
 
 
-def log_interval(
-    law: Law, x: Floats, left: bool, rough: Bools | None = None
-) -> tuple[Floats, Floats, Floats]:
+def log_interval(law: Law, x: Floats, left: bool, rough: Bools | None = None) -> LogInterval:
     """logcdf (left) or logsf, between sure lower and upper limits. At `rough` points, a tiny value is only bounded."""
-    logs = law.rough_logs(x, left, np.zeros(len(x), bool) if rough is None else rough)
+    if rough is None:
+        rough = np.zeros(len(x), bool)
+    logs = law.rough_logs(x, left, rough)
+
+    # The relative error.
     error = rounding(logs, law.error_growth)
-    noise = law.proof_noise(left)
     low = logs - error
     high = logs + error
-    if rough is not None and (tiny := rough & (logs <= _LOG_DEEP)).any():
+    tiny = rough & (logs <= _LOG_DEEP)
+    if tiny.any():
         low[tiny] = -math.inf
         high[tiny] = _LOG_DEEP + 1
+
+    # The absolute error, which a curve does not have outside the support.
+    noise = law.proof_noise(left)
     if noise:
         if left:
-            empty = x < law.support[0]
+            doubtful = x >= law.support[0]
         else:
-            empty = x >= law.support[1]
-        # The least noise marks a true log form, of which only −inf is in doubt.
-        doubtful = ~empty & (np.isneginf(logs) if noise < 1e-320 else True)
+            doubtful = x < law.support[1]
+        if noise < _LOG_FORM_NOISE:
+            doubtful &= np.isneginf(logs)
+
         with np.errstate(all="ignore"):
-            low = np.where(doubtful, low + np.log1p(-np.minimum(np.exp(math.log(noise) - low), 1)), low)
+            share_lost = np.minimum(np.exp(math.log(noise) - low), 1)
+            low = np.where(doubtful, low + np.log1p(-share_lost), low)
         high = np.where(doubtful, np.logaddexp(high, math.log(noise)), high)
 
+    # What the data leaves open.
     limits = law.sf_limits(x)
     if limits:
+        least, most = limits
         if left:
-            least = 1 - limits[1]
-            most = 1 - limits[0]
-        else:
-            least, most = limits
+            least, most = 1 - most, 1 - least
         low = np.minimum(low, quiet_log(least))
         high = np.maximum(high, quiet_log(most))
 
-    return low, logs, high
+    return LogInterval(low, logs, high)
 
 
 @dataclass(frozen=True)
@@ -83,12 +108,16 @@ class HalfAxis:
     slack: float = 0.0
 
     def evaluate(self, x: Floats) -> Floats:
-        """The bottom need not be followed far below underflow, unless the top goes there too."""
-        top = np.array(log_interval(self.top, x, self.left))
+        """Both curves at each x, as columns."""
+        top = log_interval(self.top, x, self.left)
         if self.slack:
-            top = np.logaddexp(top, math.log(self.slack))
-            top[::2] += np.outer([-1, 1], rounding(top[1]))
-        return np.array([x, *top, *log_interval(self.bottom, x, self.left, top[0] > _LOG_DEEP + 50)])
+            low, value, high = np.logaddexp(top, math.log(self.slack))
+            error = rounding(value)
+            top = LogInterval(low - error, value, high + error)
+
+        # The bottom need not be followed far below underflow, unless the top goes there too.
+        bottom = log_interval(self.bottom, x, self.left, rough=top.low > _LOG_DEEP + 50)
+        return np.array([x, *top, *bottom])
 
     def swapped(self) -> "HalfAxis":
         return HalfAxis(self.bottom, self.top, self.left)
@@ -104,30 +133,40 @@ class HalfAxis:
 
         # First order: the least of the top is above the most of the bottom.
         proved: Bools = small[TOP_LOW] >= large[BOTTOM_HIGH]
-        hopeful = ~proved & clearly_holds(start) & clearly_holds(end) & (large[TOP_HIGH] > -600)
+        hopeful = (
+            ~proved & clearly_holds(start) & clearly_holds(end) & (large[TOP_HIGH] > _LEAST_LOG_FOR_SLOPES)
+        )
         if hopeful.any():
             proved[hopeful] = self._second_order(small[:, hopeful], large[:, hopeful])
         return proved
 
     def _second_order(self, small: Floats, large: Floats) -> Bools:
-        """With the gap's slope in [least, most], the gap lies above a V through its values at the ends."""
+        """Which intervals are settled by the range of the densities.
+
+        The gap is top − bottom. With its slope in [least, most], it lies above a V through its values at the ends.
+        The tip of that V is positive if first·most − last·least + least·most > 0, on an interval of width 1.
+        """
         left = np.minimum(small[X], large[X])
         right = np.maximum(small[X], large[X])
-        top = self.top.density_range(left, right)
-        bottom = self.bottom.density_range(left, right)
-        if top is None or bottom is None:
+        top_range = self.top.density_range(left, right)
+        bottom_range = self.bottom.density_range(left, right)
+        if top_range is None or bottom_range is None:
             return np.zeros(len(left), bool)
+        top_least, top_most = top_range
+        bottom_least, bottom_most = bottom_range
 
+        # All is in units of the top's largest value, so that nothing underflows.
         unit = large[TOP_HIGH]
-        first, last = (np.exp(p[TOP_LOW] - unit) - np.exp(p[BOTTOM_HIGH] - unit) for p in (small, large))
+        first = np.exp(small[TOP_LOW] - unit) - np.exp(small[BOTTOM_HIGH] - unit)
+        last = np.exp(large[TOP_LOW] - unit) - np.exp(large[BOTTOM_HIGH] - unit)
+
         with np.errstate(all="ignore"):
             share = DENSITY_ERROR + _DENSITY_GROWTH * (self.top.error_growth + self.bottom.error_growth)
+            doubt = share * (top_most + bottom_most) + TINY
             width = (right - left) * np.exp(-unit)
-            doubt = share * (top[1] + bottom[1]) + 1e-300
-            least = np.minimum(top[0] - bottom[1] - doubt, 0) * width
-            most = np.maximum(top[1] - bottom[0] + doubt, 0) * width
+            least = np.minimum(top_least - bottom_most - doubt, 0) * width
+            most = np.maximum(top_most - bottom_least + doubt, 0) * width
             proved: Bools = (first * most - last * least + least * most > 0) & np.isfinite(most - least)
-
         return proved
 
 
@@ -169,12 +208,16 @@ def starting_grid(approximant: Law, target: Law, start: float, end: float) -> Fl
                 step = 1 / 64
             else:
                 step = 1 / 4
-            features.append(np.interp(np.arange(0, len(edges) - 0.99, step), np.arange(len(edges)), edges))
+            places = np.arange(0, len(edges) - 1 + step / 2, step)
+            features.append(np.interp(places, np.arange(len(edges)), edges))
 
     with np.errstate(over="ignore"):
         grid = np.concatenate([target.scale * _SCALES, *features])
     grid = grid[(max(start, NEAREST) < grid) & (grid < min(end, FARTHEST))]
-    return np.unique(np.append(grid, [start, end if end < math.inf else max(FARTHEST, 2 * start)]))
+
+    if end == math.inf:
+        end = max(FARTHEST, 2 * start)
+    return np.unique(np.append(grid, [start, end]))
 
 
 def subdivide(left: Floats, right: Floats, parts: int) -> Floats:
@@ -182,6 +225,8 @@ def subdivide(left: Floats, right: Floats, parts: int) -> Floats:
     shares = np.arange(1, parts) / parts
     left = left[:, None]
     right = right[:, None]
-    base = np.maximum(left, np.minimum(right, 1) * 1e-100 + 5e-324)
-    spread = np.exp(np.log(base) + shares * (np.log(right) - np.log(base)))
-    return np.clip(np.where(right > 4 * left, spread, left + shares * (right - left)), left, right)
+
+    even = left + shares * (right - left)
+    base = np.maximum(left, np.minimum(right, 1) * _DEEPEST_CUT + LEAST_FLOAT)
+    geometric = np.exp(np.log(base) + shares * (np.log(right) - np.log(base)))
+    return np.clip(np.where(right > 4 * left, geometric, even), left, right)

@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from bernphase.expolynomials.polynomials import context
 from bernphase.laws.law import Law, first_reaching, nearly_equal
+from bernphase.laws.piecewise import Piecewise
 from bernphase.laws.tables import stop_loss_table, survival_table
 from bernphase.proofs import ends
-from bernphase.proofs.claim import Claim
+from bernphase.proofs.claim import Claim, larger_and_smaller
 from bernphase.proofs.proof import Decision, Stretch, decide, ruled_out_by_the_ends, settle
 from bernphase.tolerances import LEAST_DEFECT, SUM_ERROR
 from bernphase_kernels.arrays import Floats
@@ -31,25 +31,22 @@ class StopLoss(Law):
         self._law = law
         self.label = law.label
         self.mean = table.integral()
-        exact = _exact_mean(law)
         require_finite_mean(law, self.mean)
         self.unit = unit or self.mean or 1.0
+        self._table: Piecewise | None = None
         if self.mean:
             self._table = stop_loss_table(table)
-        else:
-            self._table = None
 
         self.scale = law.scale
         self.support = (0.0, law.support[1])
         self.breakpoints = law.breakpoints
 
         # The table is checked against the mean in closed form.
-        if exact is None:
-            miss = 0.0
-            self.mean = self.mean
-        else:
-            miss = abs(self.mean - exact)
-            self.mean = exact
+        miss = 0.0
+        exact = law.moment_formula(1)
+        if exact is not None:
+            miss = abs(self.mean - float(exact))
+            self.mean = float(exact)
 
         self.sf_noise = ((SUM_ERROR + 100 * law.error_growth) * self.mean + 10 * miss) / self.unit
         if law.steps() is None and not law.has_density_range:
@@ -69,6 +66,7 @@ class StopLoss(Law):
         return self._law.sf(np.nextafter(right, left)) / self.unit, self._law.sf(left) / self.unit
 
     def falls_to(self, level: float) -> float:
+        """The least x at which the curve is at most this level."""
         return float(first_reaching(lambda x: -self.sf(x), np.array([-level]))[0])
 
 
@@ -80,28 +78,20 @@ def require_finite_mean(law: Law, mean: float) -> None:
         )
 
 
-def _exact_mean(law: Law) -> float | None:
-    if hasattr(law, "raw_moment"):
-        mean = law.raw_moment(1)
-    else:
-        mean = law.precise_moment(context(40), 1)
-    if mean is None:
-        return None
-    return float(mean)
-
-
 def decide_claim(approximant: Law, target: Law, claim: Claim) -> Decision:
+    """Whether the approximant bounds the target as claimed, in either sense."""
     side = claim.side
     slack = claim.slack
-    (start, end) = claim.x_range
+    start, end = claim.x_range
     if claim.sense == "usual":
         return decide(approximant, target, side, start, end, slack)
 
     wanted = StopLoss(target)
     ours = StopLoss(approximant, wanted.unit)
-    step = 1 if side == "upper" else -1
-    (larger, smaller) = (approximant, target)[::step]
-    (top, bottom) = (ours, wanted)[::step]
+    larger, smaller = larger_and_smaller(side, approximant, target)
+    top, bottom = larger_and_smaller(side, ours, wanted)
+
+    # Only the tails can rule the convex order out. The heads say nothing of it.
     if slack:
         ruled_out = None
     else:
@@ -113,6 +103,7 @@ def decide_claim(approximant: Law, target: Law, claim: Claim) -> Decision:
         # With equal means, the difference is the integral of that of the cdfs from 0.
         first = min(ends.close_head(smaller, larger, target.scale) or 0, end)
 
+    # Where the stop-loss is too faint to compare, the usual order of the tails implies it.
     failures: tuple[float, ...] = ()
     faint = top.falls_to(FAINT)
     if not ruled_out and not (slack and last) and faint < min(end, last or math.inf):
@@ -122,7 +113,6 @@ def decide_claim(approximant: Law, target: Law, claim: Claim) -> Decision:
     if last is None and end < math.inf:
         last = end
 
-    verdict, found = settle(
-        ours, wanted, Stretch(side, start, end, slack, first, last, "stop-loss"), ruled_out
-    )
-    return verdict, found or failures
+    stretch = Stretch(side, start, end, slack, first, last, "stop-loss")
+    verdict, witnesses = settle(ours, wanted, stretch, ruled_out)
+    return Decision(verdict, witnesses or failures)

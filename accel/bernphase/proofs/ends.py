@@ -11,6 +11,7 @@ from bernphase.laws.law import Curve, Envelope, Law, nearly_equal
 from bernphase.proofs.comparison import FARTHEST, NEAREST, log_interval
 from bernphase.tolerances import FEW_ROUNDINGS, SUM_SAFETY
 
+# An end is tried at so many octaves from the unit, nearest first.
 _OCTAVES = (0, 1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 24, 32, 48, 64, 128, 256, 512)
 _CURVE_ERROR = 1e-13  # of a difference of curves, as a share of the magnitudes of its terms
 
@@ -37,6 +38,9 @@ def close_head(larger: Law, smaller: Law, unit: float, slack: float = 0.0) -> fl
         x = unit * 2.0**-octave
         if x < NEAREST:
             break
+
+        # The larger law's cdf stays under the smaller's mass at zero, or at 0, or its density is the lower all the
+        # way.
         room = smaller.atom + slack
         if room and _most(larger, x, True) < room * (1 - SUM_SAFETY):
             return x
@@ -65,7 +69,8 @@ def close_tail(larger: Law, smaller: Law, unit: float, slack: float = 0.0) -> fl
 
 
 def _most(law: Law, x: float, left: bool) -> float:
-    return math.exp(log_interval(law, np.array([x]), left)[2][0])
+    """The most that the cdf (left) or sf can be at x."""
+    return math.exp(log_interval(law, np.array([x]), left).high[0])
 
 
 def _above(top: Envelope, bottom: Envelope, x: float, end: float) -> bool:
@@ -74,6 +79,7 @@ def _above(top: Envelope, bottom: Envelope, x: float, end: float) -> bool:
 
 
 def _curve_above(high: Curve, low: Curve, x: float, end: float) -> bool:
+    """Whether one curve is at least the other between x and `end`, beyond the rounding of their terms."""
     if not all(map(math.isfinite, (*high, *low))):
         return False
 
@@ -81,6 +87,8 @@ def _curve_above(high: Curve, low: Curve, x: float, end: float) -> bool:
     constant, power, slope = (0.0 if nearly_equal(a, b) else a - b for a, b in zip(high, low, strict=True))
     if abs(constant) < FEW_ROUNDINGS:
         constant = 0.0
+
+    # At the end itself, the terms decide in order of their growth.
     if end == 0:
         leading = (-power, constant, slope)
     else:
@@ -88,9 +96,15 @@ def _curve_above(high: Curve, low: Curve, x: float, end: float) -> bool:
     if leading < (0, 0, 0):
         return False
 
-    for t in Curve(constant, power, slope).extremes(x, end)[:-1]:
-        terms = zip((constant, power, slope), high, low, (1, math.log(t), t), strict=True)
-        parts = [(gap * factor, (abs(a) + abs(b)) * abs(factor)) for gap, a, b, factor in terms if gap]
-        if not sum(value for value, _ in parts) >= _CURVE_ERROR * sum(size for _, size in parts):
+    # The difference is least at x, or where it turns.
+    difference = Curve(constant, power, slope)
+    for t in difference.extremes(x, end)[:-1]:
+        value = 0.0
+        size = 0.0
+        for coefficient, a, b, factor in zip(difference, high, low, (1, math.log(t), t), strict=True):
+            if coefficient:
+                value += coefficient * factor
+                size += (abs(a) + abs(b)) * abs(factor)
+        if not value >= _CURVE_ERROR * size:
             return False
     return True

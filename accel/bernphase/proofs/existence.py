@@ -9,7 +9,11 @@ from bernphase.tolerances import LEAST_DEFECT
 def obstacle(target: Law, side: str, rate: float) -> str | None:
     """Why no shifted BPH of this rate can bound the target, if that is known."""
     head, tail = phase_type_obstacle(target, side)
-    return tail or head or (_upper_obstacle(target, rate) if side == "upper" else _lower_obstacle(target))
+    if tail or head:
+        return tail or head
+    if side == "upper":
+        return _upper_obstacle(target, rate)
+    return _lower_obstacle(target)
 
 
 def phase_type_obstacle(target: Law, side: str) -> tuple[str, str]:
@@ -21,6 +25,7 @@ def phase_type_obstacle(target: Law, side: str) -> tuple[str, str]:
         elif target.tail_rate == math.inf:
             tail = "the target's tail is lighter than any exponential, so it ends below every phase-type tail"
         return head, tail
+
     if target.head_power == math.inf and target.atom == 0:
         head = "the target's cdf is flatter at 0 than any power of x, so every phase-type cdf starts above it"
     if target.defect > target.sf_noise + LEAST_DEFECT and target.horizon == math.inf:
@@ -34,12 +39,17 @@ def phase_type_obstacle(target: Law, side: str) -> tuple[str, str]:
 def _upper_obstacle(target: Law, rate: float) -> str | None:
     # The bound has weight on phase 1, so its tail falls as e^(−rate·x) at every order.
     decay = target.tail_rate
-    if decay is not None and (target.tail_power > 0 if nearly_equal(decay, rate) else decay < rate):
-        remedy = "below" if target.tail_power > 0 else "of at most"
-        return (
-            f"the target's tail is heavier than the bound's, exp(-{rate:g} x); use a rate {remedy} {decay:g}"
-        )
-    return None
+    if decay is None:
+        return None
+    if nearly_equal(decay, rate):
+        is_heavier = target.tail_power > 0
+    else:
+        is_heavier = decay < rate
+    if not is_heavier:
+        return None
+
+    remedy = "below" if target.tail_power > 0 else "of at most"
+    return f"the target's tail is heavier than the bound's, exp(-{rate:g} x); use a rate {remedy} {decay:g}"
 
 
 def _lower_obstacle(target: Law) -> str | None:

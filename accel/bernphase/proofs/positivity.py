@@ -14,36 +14,49 @@ import scipy
 
 from bernphase.expolynomials.panels import Panels, Series
 from bernphase.proofs.verdict import Verdict
+from bernphase.tolerances import SUM_ERROR
 from bernphase_kernels.arrays import Bools, Floats
 from bernphase_kernels.threads import spans
 
+# Past this many panels in all, each further octave is only sampled, by so many.
 _MOST_PANELS = 100_000
 _PANELS_SAMPLED = 64
+# A panel halved this often is as narrow as the floats allow.
 _MOST_HALVINGS = 50
 _BASIS_ERROR = 4e-15  # of the change to the Bernstein basis, as a share of the magnitudes summed
+# Series this accurate settle most panels. Ties are examined again in full precision.
+_ROUGH_SERIES = 1e-9
+# With no proof left to seek, the search ends where the slowest term has decayed by this exponent.
+_UNDERFLOWED = 800
+# A point stands for a dip if nothing in its panel is deeper by more than this factor.
+_NEAR_BOTTOM = 1.1
 
 
 def decide(panels: Panels, survives_rounding: Callable[[Floats], Bools]) -> Verdict:
-    """`survives_rounding` tells which of some negative values the rounding of the inputs cannot explain."""
+    """Whether the function is nonnegative.
+
+    `survives_rounding` tells which of some negative values the rounding of the inputs cannot explain.
+    """
     doubt = ""
     for left, width, complete in _stretches(panels):
         start = float(left[0])
         if start and _tail_is_settled(panels, start):
             break
-        if doubt and panels.decay * start > 800:
+        if doubt and panels.decay * start > _UNDERFLOWED:
             break
 
-        dips, ties = _examine(panels.series(left, 1e-9) if start else panels.head[1], left, width)
-        if start and ties.size and not doubt:
-            left = np.unique(left[np.searchsorted(left, ties, "right") - 1])[:_PANELS_SAMPLED]
-            more, ties = _examine(panels.series(left, 0.0), left, width)
-            dips = np.append(dips, more)
-        if not start and panels.head[0]:
-            # The series leaves out a factor x^m, so a negative start shows only just after 0.
-            dips = np.append(dips[dips > 0], width * 2.0 ** -np.arange(60.0) if 0 in dips else [])
-        if dips.size and (sure := dips[survives_rounding(dips * panels.unit)] * panels.unit).size:
-            return _refuted(panels, sure)
-        if not doubt and (unsure := np.append(dips, ties)).size:
+        if start:
+            dips, ties = _examine_panels(panels, left, width, seek_proof=not doubt)
+        else:
+            dips, ties = _examine_head(panels)
+
+        if dips.size:
+            sure = dips[survives_rounding(dips * panels.unit)]
+            if sure.size:
+                return _refuted(panels, sure * panels.unit)
+
+        unsure = np.append(dips, ties)
+        if not doubt and unsure.size:
             doubt = f"the density is within rounding of 0 near x = {unsure.min() * panels.unit:.6g}"
         if not doubt and not complete:
             doubt = (
@@ -59,7 +72,29 @@ def decide(panels: Panels, survives_rounding: Callable[[Floats], Bools]) -> Verd
     return Verdict(True, True, None, reason)
 
 
+def _examine_head(panels: Panels) -> tuple[Floats, Floats]:
+    """The dips and ties in the panel that starts at 0."""
+    flat, series = panels.head
+    dips, ties = _examine(series, np.zeros(1), panels.head_end)
+
+    # The series leaves out a factor x^flat, so a negative start shows only just after 0.
+    if flat and 0 in dips:
+        dips = np.append(dips[dips > 0], panels.head_end * 2.0 ** -np.arange(60))
+    return dips, ties
+
+
+def _examine_panels(panels: Panels, left: Floats, width: float, seek_proof: bool) -> tuple[Floats, Floats]:
+    """The dips and ties in later panels. For a proof, some with ties are summed again in full precision."""
+    dips, ties = _examine(panels.series(left, _ROUGH_SERIES), left, width)
+    if ties.size and seek_proof:
+        tied = np.unique(left[np.searchsorted(left, ties, "right") - 1])[:_PANELS_SAMPLED]
+        more, ties = _examine(panels.series(tied, 0.0), tied, width)
+        dips = np.append(dips, more)
+    return dips, ties
+
+
 def _refuted(panels: Panels, dips: Floats) -> Verdict:
+    """The verdict that names the deepest of these dips."""
     mantissa, exponent = panels.signed_logs(dips)
     k = int((np.log(-mantissa) + exponent).argmax())
     value = mantissa[k] * math.exp(exponent[k])
@@ -102,9 +137,10 @@ def _tail_is_settled(panels: Panels, start: float) -> bool:
     if ((excess > 0) & (lag == 0)).any():
         return False
 
+    # Over the leading term, each other is greatest at the start, or where x^excess·e^(−lag·x) peaks.
     peak = np.maximum(start, np.maximum(excess, 0) / np.where(lag > 0, lag, 1))
     logs = log_weights.real[~harmless] + excess * np.log(peak) - lag * peak
-    return not logs.size or bool(scipy.special.logsumexp(logs) < log_weights[lead].real - 1e-12)
+    return not logs.size or bool(scipy.special.logsumexp(logs) < log_weights[lead].real - SUM_ERROR)
 
 
 def _examine(series: Series, left: Floats, width: float) -> tuple[Floats, Floats]:
@@ -116,13 +152,15 @@ def _examine(series: Series, left: Floats, width: float) -> tuple[Floats, Floats
     ties = [np.empty(0)]
 
     for _ in range(_MOST_HALVINGS):
+        # The first and last Bernstein coefficients are the values at the ends. Take the lower of them.
         lowest = (values - errors).min(axis=1)
         rows = np.arange(len(values))
         end = np.where(values[:, 0] <= values[:, -1], 0, -1)
         value = values[rows, end]
         error = errors[rows, end]
         where = left - width * end
-        is_dip = (value < -2 * error) & (values.min(axis=1) >= 1.1 * value)
+
+        is_dip = (value < -2 * error) & (values.min(axis=1) >= _NEAR_BOTTOM * value)
         is_tie = (lowest <= 0) & (np.abs(value) <= 2 * error) & (values + 3 * errors >= 0).all(axis=1)
         dips.append(where[is_dip])
         ties.append(where[is_tie])
@@ -130,7 +168,8 @@ def _examine(series: Series, left: Floats, width: float) -> tuple[Floats, Floats
         if not pending.any():
             break
 
-        values, errors = (np.vstack([rows[pending] @ half for half in halves]) for rows in (values, errors))
+        values = np.vstack([values[pending] @ half for half in halves])
+        errors = np.vstack([errors[pending] @ half for half in halves])
         width /= 2
         left = np.append(left[pending], left[pending] + width)
     else:

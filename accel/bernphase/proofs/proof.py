@@ -8,6 +8,7 @@ import numpy as np
 from bernphase.laws.law import Law
 from bernphase.laws.wrapped.probed import require_monotone
 from bernphase.proofs import comparison, ends
+from bernphase.proofs.claim import larger_and_smaller
 from bernphase.proofs.comparison import (
     BOTTOM,
     BOTTOM_LOW,
@@ -19,16 +20,24 @@ from bernphase.proofs.comparison import (
     clearly_holds,
 )
 from bernphase.proofs.verdict import Verdict
+from bernphase.tolerances import HUGE
 from bernphase_kernels.arrays import Bools, Floats
 
+# An open interval is cut into at least and at most so many parts.
 _PARTS = 4
 _MOST_PARTS = 32
 _POINTS_PER_ROUND = 500  # a round costs about as much as this many points, so few intervals are cut finely
 #: Open intervals beyond which a proof is given up, and beyond which the search stops altogether.
 _PROOF_BUDGET = 60_000
 _SEARCH_BUDGET = 120_000
-#: A verdict, with points where the order fails, the plainest first. They may lie beyond the floats.
-Decision = tuple[Verdict, tuple[float, ...]]
+
+
+class Decision(NamedTuple):
+    """A verdict, with the points that bear it out."""
+
+    verdict: Verdict
+    #: Points where the order fails, the plainest first. They may lie beyond the floats.
+    witnesses: tuple[float, ...] = ()
 
 
 class Stretch(NamedTuple):
@@ -46,44 +55,31 @@ class Stretch(NamedTuple):
 def decide(
     approximant: Law, target: Law, side: str, start: float = 0.0, end: float = math.inf, slack: float = 0.0
 ) -> Decision:
-    """In the usual order: the larger law's sf, plus the slack, is at least the smaller's on [start, end]."""
-    if side == "upper":
-        larger = approximant
-        smaller = target
-    else:
-        larger = target
-        smaller = approximant
-    if slack:
-        ruled_out = None
-    else:
+    """Whether the larger law's sf, plus the slack, is at least the smaller's on [start, end]."""
+    larger, smaller = larger_and_smaller(side, approximant, target)
+    ruled_out = None
+    if not slack:
         ruled_out = ruled_out_by_the_ends(larger, smaller, side, start, end)
+
+    first = None
     if start:
         first = start
-    else:
-        if ruled_out:
-            first = None
-        else:
-            first = ends.close_head(larger, smaller, target.scale, slack)
+    elif not ruled_out:
+        first = ends.close_head(larger, smaller, target.scale, slack)
+
+    last = None
     if end < math.inf:
         last = end
-    else:
-        if ruled_out:
-            last = None
-        else:
-            last = ends.close_tail(larger, smaller, target.scale, slack)
+    elif not ruled_out:
+        last = ends.close_tail(larger, smaller, target.scale, slack)
 
     return settle(approximant, target, Stretch(side, start, end, slack, first, last), ruled_out)
 
 
 def settle(approximant: Law, target: Law, stretch: Stretch, ruled_out: Decision | None) -> Decision:
-    """The part between the ends."""
+    """Decide the claim between its ends: scan a grid for a crossing, and then cut intervals until each is settled."""
     side, start, end, slack, first, last, curve = stretch
-    if side == "upper":
-        larger = approximant
-        smaller = target
-    else:
-        larger = target
-        smaller = approximant
+    larger, smaller = larger_and_smaller(side, approximant, target)
 
     # An end that is closed needs no points, and those far out cost the most.
     low = max(first or 0, start)
@@ -109,7 +105,8 @@ def settle(approximant: Law, target: Law, stretch: Stretch, ruled_out: Decision 
     doubts = [law.unproved for law in (approximant, target) if law.unproved]
     if first is None and scans:
         doubts.append(f"nothing settles the order as x → 0, so it was checked from x = {_told(scans)[0]:.3g}")
-        scans[0] = scans[0][0], scans[0][1][:, 1:]
+        half, points = scans[0]
+        scans[0] = (half, points[:, 1:])
     if end > target.horizon:
         doubts.append(f"nothing is known of the target beyond x = {target.horizon:.6g}")
     elif last is None and scans:
@@ -120,11 +117,12 @@ def settle(approximant: Law, target: Law, stretch: Stretch, ruled_out: Decision 
         witnesses = search.run(points)
         if witnesses:
             return _refuted(witnesses, side, curve)
-        doubts += [search.doubt] if search.doubt else []
+        if search.doubt:
+            doubts.append(search.doubt)
 
     if doubts:
-        return Verdict(True, False, None, "no crossing was found, but " + "; ".join(doubts)), ()
-    return Verdict(True, True, None, f"every x in [{start:g}, {end:g}] is covered by an inequality"), ()
+        return Decision(Verdict(True, False, None, "no crossing was found, but " + "; ".join(doubts)))
+    return Decision(Verdict(True, True, None, f"every x in [{start:g}, {end:g}] is covered by an inequality"))
 
 
 def _told(scans: list[tuple[HalfAxis, Floats]]) -> Floats:
@@ -153,7 +151,7 @@ def ruled_out_by_the_ends(larger: Law, smaller: Law, side: str, start: float, en
 def _refuted(witnesses: tuple[float, ...], side: str, curve: str = "", reason: str = "") -> Decision:
     where = "below" if side == "upper" else "above"
     reason = reason or f"the approximant's {curve} is {where} the target's at x = {witnesses[0]:.6g}"
-    return Verdict(False, True, witnesses[0], reason), witnesses
+    return Decision(Verdict(False, True, witnesses[0], reason), witnesses)
 
 
 class _IntervalSearch:
@@ -166,17 +164,19 @@ class _IntervalSearch:
 
     def run(self, points: Floats) -> tuple[float, ...]:
         """The witnesses of a crossing between these points, if there is one."""
-        chains = points[:, None, :]
-        while chains.shape[2] > 1:
-            if clearly_fails(chains).any():
-                return _witnesses([(self._half, np.unique(chains.reshape(len(chains), -1), axis=1))])
+        # A run is a row of neighbouring points, from one interval that was cut. The axes are (curve, run, point).
+        runs = points[:, None, :]
+        while runs.shape[2] > 1:
+            if clearly_fails(runs).any():
+                return _witnesses([(self._half, np.unique(runs.reshape(len(runs), -1), axis=1))])
 
-            start = chains[:, :, :-1].reshape(len(chains), -1)
-            end = chains[:, :, 1:].reshape(len(chains), -1)
+            start = runs[:, :, :-1].reshape(len(runs), -1)
+            end = runs[:, :, 1:].reshape(len(runs), -1)
             pending = ~self._half.proved_between(start, end)
             if not pending.any():
                 break
 
+            # Cutting cannot settle an interval whose ends are both within rounding, or are neighbouring floats.
             tied = pending & ~clearly_holds(start) & ~clearly_holds(end)
             tied |= pending & (end[X] <= np.nextafter(start[X], math.inf))
             if tied.any():
@@ -185,12 +185,13 @@ class _IntervalSearch:
             pending &= ~tied
             if pending.sum() > _PROOF_BUDGET:
                 self._give_up(f"they are too close to tell apart near x = {start[X][pending][0]:.6g}")
-            if not self._seek_proof and chains.shape[2] == _PARTS + 1:
-                pending &= ~_looks_clear(chains).ravel()
+            if not self._seek_proof and runs.shape[2] == _PARTS + 1:
+                pending &= ~_looks_clear(runs).ravel()
 
             start = start[:, pending]
             end = end[:, pending]
-            if not 0 < (count := start.shape[1]) <= _SEARCH_BUDGET:
+            count = start.shape[1]
+            if not 0 < count <= _SEARCH_BUDGET:
                 break
             if self._seek_proof:
                 parts = min(max(_POINTS_PER_ROUND // count, _PARTS), _MOST_PARTS)
@@ -198,7 +199,7 @@ class _IntervalSearch:
                 parts = _PARTS
 
             inner = self._half.evaluate(comparison.subdivide(start[X], end[X], parts).ravel())
-            chains = np.dstack([start, inner.reshape(len(inner), -1, parts - 1), end])
+            runs = np.dstack([start, inner.reshape(len(inner), -1, parts - 1), end])
 
         return ()
 
@@ -208,10 +209,10 @@ class _IntervalSearch:
             self.doubt = doubt
 
 
-def _looks_clear(chains: Floats) -> Bools:
-    """Whether each interval's gap is large beside the bends in its chain. This is evidence, and no proof."""
+def _looks_clear(runs: Floats) -> Bools:
+    """Whether each interval's gap is large beside the bends in its run. This is evidence, and no proof."""
     with np.errstate(all="ignore"):
-        gaps = np.nan_to_num(chains[TOP] - chains[BOTTOM], posinf=1e300, neginf=-1e300)
+        gaps = np.nan_to_num(runs[TOP] - runs[BOTTOM], posinf=HUGE, neginf=-HUGE)
     bend = np.abs(np.diff(gaps, 2)).max(axis=1, keepdims=True)
     clear: Bools = np.minimum(gaps[:, :-1], gaps[:, 1:]) > bend
     return clear
@@ -229,6 +230,8 @@ def _witnesses(scans: list[tuple[HalfAxis, Floats]]) -> tuple[float, ...]:
             continue
 
         outermost = points[X, failing[0] if half.left else failing[-1]]
+
+        # Close in on the worst point.
         for _ in range(3):
             worst = int(_log_excess(points).argmax())
             around = points[X, [max(worst - 1, 0), worst, min(worst + 1, points.shape[1] - 1)]]
