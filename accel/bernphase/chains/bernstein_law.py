@@ -15,13 +15,17 @@ from bernphase.chains.phase_law import PhaseLaw, series_shape
 from bernphase.chains.sums import log_sums, scaled_time
 from bernphase.laws.law import Curve, Envelope
 from bernphase.summation import remaining_sum, running_sum
-from bernphase.tolerances import SUM_SAFETY
+from bernphase.tolerances import HUGE, SUM_SAFETY
 from bernphase_kernels.arrays import Bools, Floats
 from bernphase_kernels.backends import Backend
 from bernphase_kernels.devices import lasting
 from bernphase_kernels.threads import spans
 
 _LOG_ERROR = 1e-13  # of a logarithm, as a share of its size
+# Under this a density in units of the rate has lost digits, which a large rate would bring into view.
+_LOST_DENSITY = 1e-290
+# What each term of a plain running sum may add to its relative error.
+_ADDITION_ERROR = 2.3e-16
 
 
 def _log_leading(alpha: Floats, rate: float, i: int) -> float:
@@ -52,28 +56,26 @@ class BernsteinLaw(PhaseLaw):
         self._n = len(alpha)
         self.atom = atom
         self.label = f"BPH(order={self._n}, rate={rate:g})"
+
+        # The first phase that is entered sets the tail, and the last sets the head. They are numbered from 1.
         entered = alpha > 0
-        ends = int(entered.argmax()) + 1, self._n - int(entered[::-1].argmax())
         if entered.any():
-            self._first, self._last = ends
+            self._first = int(entered.argmax()) + 1
+            self._last = self._n - int(entered[::-1].argmax())
+            self.head_power = self._n - self._last + 1
+            self.tail_rate = self._first * rate
         else:
             self._first = 0
             self._last = 0
-
-        self.support = (0.0, math.inf if self._first else 0.0)
-        if self._first:
-            self.head_power = self._n - self._last + 1
-        else:
+            self.support = (0.0, 0.0)
             self.head_power = math.inf
-        if self._first:
-            self.tail_rate = self._first * rate
-        else:
             self.tail_rate = math.inf
 
         self._log_leading = functools.cache(functools.partial(_log_leading, alpha, rate))
 
     @cached_property
     def _sf_row(self) -> Floats:
+        """Coefficient i is alpha_1 + … + alpha_i."""
         sums = np.minimum(running_sum(self._alpha), 1)
         if not self.atom:
             sums[self._last - 1 :] = 1
@@ -81,13 +83,14 @@ class BernsteinLaw(PhaseLaw):
 
     @cached_property
     def _cdf_row(self) -> Floats:
+        """Coefficient i is the weight of the later phases, with the mass at zero."""
         sums: Floats = np.minimum(remaining_sum(np.append(self._alpha, self.atom)), 1)
         sums[: max(self._first, 1)] = 1
         return lasting(sums[None])
 
     @cached_property
     def _pdf_row(self) -> Floats:
-        """In units of the rate."""
+        """Coefficient i is i·alpha_i, for the density in units of the rate."""
         return lasting(np.concatenate([[0.0], np.arange(1, self._n + 1) * self._alpha])[None])
 
     def _sums(self, rows: Floats, x: Floats) -> Floats:
@@ -105,7 +108,7 @@ class BernsteinLaw(PhaseLaw):
 
     def pdf(self, x: Floats) -> Floats:
         density = self._sums(self._pdf_row, x).ravel()
-        lost = (density < 1e-290) & (self._rate > 1)
+        lost = (density < _LOST_DENSITY) & (self._rate > 1)
         density *= self._rate
         if lost.any():
             density[lost] = np.exp(self.logpdf(x[lost]))
@@ -140,16 +143,22 @@ class BernsteinLaw(PhaseLaw):
         return lasting(rows)
 
     def density_range(self, left: Floats, right: Floats) -> tuple[Floats, Floats]:
-        # A sum with monotone coefficients is monotone, so the density moves by no more than those sums do.
-        is_last = np.append(right[:-1] != left[1:], True)[: len(left)]  # the others end where the next begins
+        """A sum with monotone coefficients is monotone, so the density moves by no more than those sums do."""
+        # Most intervals end where the next begins, and share its values.
+        is_last = np.append(right[:-1] != left[1:], True)[: len(left)]
         sums = self._sums(self._variation_rows, np.concatenate([left, right[is_last]]))
         at_left = sums[:, : len(left)]
         at_right = sums[:, 1 : len(left) + 1].copy()
         at_right[:, is_last] = sums[:, len(left) :]
-        safety = 1 + SUM_SAFETY + self._n * 2.3e-16  # the last is for the plain running sums
-        movement = np.minimum(at_left[1] * safety - at_right[1], at_right[2] * safety - at_left[2])
-        middle = at_left[0] + at_right[0]
-        return self._rate * np.maximum(middle - movement, 0) / 2, self._rate * (middle + movement) / 2
+
+        density_left, falling_left, rising_left = at_left
+        density_right, falling_right, rising_right = at_right
+        safety = 1 + SUM_SAFETY + self._n * _ADDITION_ERROR
+        movement = np.minimum(falling_left * safety - falling_right, rising_right * safety - rising_left)
+
+        # A function with these ends and this total movement stays within half of it from their mean.
+        both_ends = density_left + density_right
+        return self._rate * np.maximum(both_ends - movement, 0) / 2, self._rate * (both_ends + movement) / 2
 
     def _log_excess(self, i: int, leading: float, x: float) -> float:
         """An upper bound on the logarithm of the density at x over its term i."""
@@ -174,18 +183,21 @@ class BernsteinLaw(PhaseLaw):
         leading = self._log_leading(j)
         constant = leading + m * math.log(self._rate)
         slope = -j * self._rate
+
+        # From below, R is at least its first term, and the convex logarithm at least its tangent at 0.
         row = self._pdf_row[0]
-        next_term = min(float(row[j - 1]) * j * u / (m + 1), 1e300 * float(row[j])) / float(row[j])
+        next_term = min(float(row[j - 1]) * j * u / (m + 1), HUGE * float(row[j])) / float(row[j])
         below = Curve(constant, m, slope - m * self._rate / 2 + math.log1p(next_term) / x)
+
+        # From above, each convex part is at most its chord.
         slope += m * math.log(-math.expm1(-u) / u) / x
 
         def above() -> tuple[Curve, ...]:
             excess = self._log_excess(j, leading, x)
+            level = Curve(constant + excess, m, slope)
             if excess < 1:
-                sharp_at_zero = (Curve(constant, m, slope + math.expm1(excess) / x),)
-            else:
-                sharp_at_zero = ()
-            return Curve(constant + excess, m, slope), *sharp_at_zero
+                return level, Curve(constant, m, slope + math.expm1(excess) / x)
+            return (level,)
 
         return Envelope((below,), _OnDemand(above))
 
@@ -193,6 +205,7 @@ class BernsteinLaw(PhaseLaw):
         """Over its first term, the density falls to 1 as x grows."""
         if not self._first:
             return Envelope()
+
         i = self._first
         leading = self._log_leading(i)
         slope = -i * self._rate
@@ -200,7 +213,7 @@ class BernsteinLaw(PhaseLaw):
         above = _OnDemand(lambda: (Curve(leading + self._log_excess(i, leading, x), 0, slope),))
         return Envelope((Curve(leading + shortfall, 0, slope),), above)
 
-    def raw_moment(self, order: int) -> float:
+    def moment_formula(self, order: int) -> float:
         if order == 0 or not self._first:
             return float(order == 0)
 
@@ -213,7 +226,7 @@ class BernsteinLaw(PhaseLaw):
             moments = remaining_sum(moments * stays) * (k / self._rate)
             power = math.frexp(moments[0])[1]
             moments = np.ldexp(moments, -power)
-            exponent = exponent + power
+            exponent += power
 
         with np.errstate(over="ignore"):
             return float(np.ldexp((entered * moments).sum(), exponent))
@@ -222,9 +235,13 @@ class BernsteinLaw(PhaseLaw):
         return series_shape(self._alpha, self.atom, 1 / np.arange(1, self._n + 1), 1 / self._rate)
 
     def laplace(self, s: NDArray[Any]) -> NDArray[Any]:
+        """From phase i, the transform is Π rate_j/(rate_j + s) over j ≥ i."""
         values = np.full(s.shape, self.atom, s.dtype)
-        rates = self._rate * np.arange(max(self._first, 1), self._n + 1)
-        for start, stop in spans(len(s) if self._first else 0, 2**18 // len(rates)):
+        if not self._first:
+            return values
+
+        rates = self._rate * np.arange(self._first, self._n + 1)
+        for start, stop in spans(len(s), 2**18 // len(rates)):
             with np.errstate(all="ignore"):
                 # NumPy's log1p loses digits on small complex numbers.
                 passages = np.exp(-remaining_sum(scipy.special.log1p(s[start:stop, None] / rates)))

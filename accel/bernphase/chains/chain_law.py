@@ -15,11 +15,14 @@ from bernphase.markov.absorption import CDF, PDF, SF, Absorption
 from bernphase.markov.chain import Chain
 from bernphase.markov.deep_tails import deep_logs
 from bernphase.markov.sojourn import SojournSolver, discounted_time, transforms
-from bernphase.tolerances import DENSITY_ERROR, FEW_ROUNDINGS
+from bernphase.tolerances import DENSITY_ERROR, FEW_ROUNDINGS, HUGE
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend
 
+# A variate that takes more jumps than this is quicker found by inverting the cdf.
 _MOST_SIMULATED_JUMPS = 500
+# Chernoff's bound is taken at decays that fall short of the tail's by these shares.
+_CHERNOFF_MARGINS = (0.5, 0.1, 1e-2, 1e-4)
 
 
 class ChainLaw(PhaseLaw):
@@ -34,6 +37,7 @@ class ChainLaw(PhaseLaw):
         self._chain = chain.within(kept)
         self._kernels = kernels
         self._absorption = Absorption(self._alpha, atom, self._chain, kernels)
+
         self.atom = atom
         self.label = f"PH(order={len(alpha)})"
         self.head_power, self._log_head = self._shortest_paths()
@@ -62,7 +66,10 @@ class ChainLaw(PhaseLaw):
     def full_log(self, name: str, x: Floats) -> Floats:
         kind = {"sf": SF, "cdf": CDF, "pdf": PDF}[name]
         values = self._absorption.curve(kind, x)
-        floor = DEEP * (max(self._absorption.clock.pace, 1) if kind == PDF else 1)
+        floor = DEEP
+        if kind == PDF:
+            floor *= max(self._absorption.clock.pace, 1)
+
         logs = quiet_log(values)
         deep = (values < floor) & (x > 0) & np.isfinite(x)
         if deep.any():
@@ -81,27 +88,31 @@ class ChainLaw(PhaseLaw):
     def quantiles(self, levels: Floats) -> Floats:
         return quantiles(self, levels, 1 - levels)
 
-    def raw_moment(self, order: int) -> float:
+    def moment_formula(self, order: int) -> float:
         return self._moment_in_units(order, 1.0)
 
     def _moment_in_units(self, order: int, unit: float) -> float:
+        """E (X/unit)^k = k!·alpha·(−unit·T)^(−k)·1. A power of two is kept apart, so that no step overflows."""
+        if not order:
+            return 1.0
+
         x = self._alpha
         exponent = 0
         for k in range(1, order + 1):
             x = self._sojourn.left(x) * (k / unit)
-            power = math.frexp(x.max())[1]
+            _, power = math.frexp(x.max())
             x = np.ldexp(x, -power)
-            exponent = exponent + power
+            exponent += power
 
         with np.errstate(over="ignore"):
-            if order:
-                return float(np.ldexp(x.sum(), exponent))
-            return 1.0
+            return float(np.ldexp(x.sum(), exponent))
 
     def shape(self) -> tuple[float, float, float]:
-        unit = self.raw_moment(1)
+        unit = self.moment_formula(1)
         if self._is_series:
             return series_shape(self._alpha, self.atom, 1 / (self._chain.rates * unit), unit)
+
+        # The central moments, from the raw ones in units of the mean.
         m2, m3, m4 = (self._moment_in_units(order, unit) for order in (2, 3, 4))
         spread = m2 - 1
         third = m3 - 3 * m2 + 2
@@ -113,6 +124,7 @@ class ChainLaw(PhaseLaw):
         values = self.atom + transforms(self._chain, self._alpha, exits, s.astype(complex), self._kernels)[0]
         if np.iscomplexobj(s):
             return np.asarray(values)
+
         diverges = [point < 0 and math.isinf(self._discounted_time(point)) for point in s.tolist()]
         return np.where(diverges, math.inf, values.real)
 
@@ -133,12 +145,14 @@ class ChainLaw(PhaseLaw):
         ladder = np.cumsum(moves.data / np.repeat(chain.rates, np.diff(moves.indptr[:-1])))
         times = np.zeros(count)
         phases = self._entries.draw(count, rng)
-        inside = np.arange(count)
-        while (inside := inside[phases[inside] < n]).size:
+
+        inside = np.flatnonzero(phases < n)
+        while inside.size:
             here = phases[inside]
             times[inside] += rng.standard_exponential(len(here)) / chain.rates[here]
             rung = np.searchsorted(ladder, here + rng.random(len(here)))
             phases[inside] = moves.indices[np.clip(rung, moves.indptr[here], moves.indptr[here + 1] - 1)]
+            inside = inside[phases[inside] < n]
 
         return times
 
@@ -151,9 +165,9 @@ class ChainLaw(PhaseLaw):
         # e^(pace·x) times the density never falls.
         with np.errstate(over="ignore"):
             growth = np.exp(np.minimum(self._absorption.clock.pace * (right - left), 700))
-            return self.pdf(left) / growth, np.where(
-                growth < 1e300, (self.pdf(right) + UNDERFLOW_NOISE) * growth, math.inf
-            )
+            least = self.pdf(left) / growth
+            most = np.where(growth < HUGE, (self.pdf(right) + UNDERFLOW_NOISE) * growth, math.inf)
+            return least, most
 
     def _shortest_paths(self) -> tuple[float, float]:
         """m and log c, such that the density starts as c·x^(m−1). c is NaN unless the phases are in series."""
@@ -177,16 +191,15 @@ class ChainLaw(PhaseLaw):
             return Envelope()
 
         level = math.log(density) - power * math.log(x) + pace * x
+
         if power:
             first = self._log_head
         else:
             first = float(quiet_log(self.pdf(np.zeros(1)))[0])
-        if math.isfinite(first):
-            below = (Curve(first - DENSITY_ERROR, power, -pace),)
-        else:
-            below = ()
-
-        return Envelope(below, (Curve(level + DENSITY_ERROR, power, -pace),))
+        above = (Curve(level + DENSITY_ERROR, power, -pace),)
+        if not math.isfinite(first):
+            return Envelope(above=above)
+        return Envelope((Curve(first - DENSITY_ERROR, power, -pace),), above)
 
     def tail_envelope(self, x: float) -> Envelope:
         """sf is at least the chance of a long stay in the slowest phase, and at most Chernoff's bound."""
@@ -195,13 +208,14 @@ class ChainLaw(PhaseLaw):
 
         slowest = int(self._chain.rates.argmin())
         visits = max(float(self._stays[slowest]) * self.tail_rate, 0.0)
+        below = []
         if visits > DEEP:
-            below = (Curve(math.log(visits * self.tail_rate) - DENSITY_ERROR, 0, -self.tail_rate),)
-        else:
-            below = ()
+            below.append(Curve(math.log(visits * self.tail_rate) - DENSITY_ERROR, 0, -self.tail_rate))
 
-        decays = [self.tail_rate * (1 - share) for share in (0.5, 0.1, 1e-2, 1e-4)]
-        above = (
-            Curve(math.log(d * (1 + d * self._discounted_time(-d))) + DENSITY_ERROR, 0, -d) for d in decays
-        )
-        return Envelope(below, tuple(above))
+        # sf(x) ≤ E e^(decay·X)·e^(−decay·x), which is the tail integral of decay times that.
+        above = []
+        for margin in _CHERNOFF_MARGINS:
+            decay = self.tail_rate * (1 - margin)
+            transform = 1 + decay * self._discounted_time(-decay)
+            above.append(Curve(math.log(decay * transform) + DENSITY_ERROR, 0, -decay))
+        return Envelope(tuple(below), tuple(above))

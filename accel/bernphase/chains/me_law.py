@@ -12,14 +12,17 @@ from bernphase.chains.quantiles import quantiles
 from bernphase.chains.weights import LEAST_ATOM
 from bernphase.expolynomials.expolynomial import Expolynomial, Transform
 from bernphase.expolynomials.panels import Panels
-from bernphase.expolynomials.polynomials import Precise, evaluate
+from bernphase.expolynomials.polynomials import evaluate
 from bernphase.laws.law import UNDERFLOW_NOISE, quiet_log
+from bernphase.precision import Precise
 from bernphase.proofs.positivity import decide
 from bernphase.proofs.verdict import Verdict
 from bernphase.tolerances import SUM_ERROR
 from bernphase_kernels.arrays import Bools, Floats
 
 _ENTRY_ERROR = 2.0**-49  # how far each entry is taken to be from what was meant, as a share of it
+# A negative value is no artefact of rounding if perturbed copies agree on it to this share.
+_TWIN_AGREEMENT = 0.2
 
 
 class MELaw(PhaseLaw):
@@ -43,9 +46,15 @@ class MELaw(PhaseLaw):
         flat = _vanishing_derivatives(alpha, matrix, closing)
         self.density = self.survival.slope(-1, flat)
         self.head_power = flat + 1.0
+
+        # With no mass at zero, the cdf starts one power flatter than the density.
+        if self.atom:
+            cdf = self.survival.taken_from(1, 0)
+        else:
+            cdf = self.survival.taken_from(self._mass, flat + 1)
         self._functions = {
             "sf": self.survival,
-            "cdf": self.survival.taken_from(*((1, 0) if self.atom else (self._mass, flat + 1))),
+            "cdf": cdf,
             "pdf": self.density,
         }
         self.tail_rate = min((-float(term.pole.real) for term in self.survival.terms), default=math.inf)
@@ -111,7 +120,7 @@ class MELaw(PhaseLaw):
             return (-1) ** (k + 1) * self.density.derivatives_at_zero(-k)[-1]
         return self._mass
 
-    def raw_moment(self, order: int) -> float:
+    def moment_formula(self, order: int) -> float:
         if order:
             return float(self.reduced_moment(order) * math.factorial(order))
         return 1.0
@@ -143,9 +152,13 @@ class MELaw(PhaseLaw):
             above, below = (evaluate(p, point) for p in self.rational)
             if below:
                 values.append(complex(above / below))
+                continue
+
+            # An eigenvalue is a pole only if the numerator does not cancel it.
+            if any(point in (term.pole, mp.conj(term.pole)) for term in self.survival.terms):
+                values.append(math.inf)
             else:
-                is_pole = any(point in (term.pole, mp.conj(term.pole)) for term in self.survival.terms)
-                values.append(math.inf if is_pole else complex(1 - point * self.survival.integral(0, point)))
+                values.append(complex(1 - point * self.survival.integral(0, point)))
 
         result = np.array(values, complex)
         if np.iscomplexobj(s):
@@ -176,24 +189,27 @@ class MELaw(PhaseLaw):
     def unproved(self) -> str:  # type: ignore[override]
         if self.verdict.holds and self.verdict.proved:
             return ""
-        return (
-            f"the ME is {'not known to be' if self.verdict else 'not'} a distribution ({self.verdict.reason})"
-        )
+        if self.verdict:
+            return f"the ME is not known to be a distribution ({self.verdict.reason})"
+        return f"the ME is not a distribution ({self.verdict.reason})"
 
     @cached_property
     def verdict(self) -> Verdict:
+        """Whether the density is nonnegative."""
         if not self.survival.terms:
             return Verdict(True, True, None, "all the mass is at zero")
 
         twins: list[Panels] = []
 
         def survives_rounding(x: Floats) -> Bools:
-            twins[:] = twins or map(Panels, self._twins)
+            if not twins:
+                twins.extend(map(Panels, self._twins))
             mantissa, exponent = self._signed_logs("pdf", x)
             survives = mantissa < 0
             for twin_mantissa, twin_exponent in (twin.signed_logs(x) for twin in twins):
                 with np.errstate(all="ignore"):
-                    survives &= np.abs(twin_mantissa * np.exp(twin_exponent - exponent) / mantissa - 1) < 0.2
+                    ratio = twin_mantissa * np.exp(twin_exponent - exponent) / mantissa
+                    survives &= np.abs(ratio - 1) < _TWIN_AGREEMENT
             return survives
 
         return decide(self._panels_of("pdf"), survives_rounding)
@@ -208,6 +224,9 @@ def _vanishing_derivatives(alpha: Floats, matrix: Floats, closing: Floats) -> in
         sizes = np.abs(matrix) @ sizes
         if abs(alpha @ column) > _ENTRY_ERROR * (k + 2) * (np.abs(alpha) @ sizes):
             return k
-        column, sizes = (np.ldexp(part, -math.frexp(sizes.max())[1]) for part in (column, sizes))
+
+        _, power = math.frexp(sizes.max())
+        column = np.ldexp(column, -power)
+        sizes = np.ldexp(sizes, -power)
 
     return 0

@@ -30,7 +30,7 @@ class PhaseLaw(Law):
         """The logarithm of "sf", "cdf" or "pdf", however far below underflow and whatever it costs."""
 
     @abstractmethod
-    def raw_moment(self, order: int) -> float: ...
+    def moment_formula(self, order: int) -> float: ...
 
     @abstractmethod
     def shape(self) -> tuple[float, float, float]:

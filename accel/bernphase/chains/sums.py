@@ -10,9 +10,15 @@ from numpy.typing import ArrayLike
 
 from bernphase.inputs import arguments
 from bernphase.laws.law import DEEP, quiet_log
+from bernphase.tolerances import TINY
 from bernphase_kernels.arrays import Bools, Floats
 from bernphase_kernels.backends import Backend, select
 from bernphase_kernels.devices import array_module
+
+# Past this u, the odds e^(−u) underflow. Under TINY, their inverse overflows.
+_LAST_ODDS = 700
+# No allowed rate makes rate·x overflow up to here.
+_SAFE_X = 1e200
 
 
 def be_sum(coeffs: ArrayLike, x: ArrayLike, rate: float = 1.0, *, backend: str = "auto") -> Any:
@@ -50,7 +56,8 @@ def be_sum(coeffs: ArrayLike, x: ArrayLike, rate: float = 1.0, *, backend: str =
     if not u.size or math.isnan(sums[0, 0] if len(sums) == 1 else sums[:, 0].sum()):
         arguments.require_finite(arguments.real_array(coeffs, "coeffs", array_module(coeffs)), "coeffs")
         for r in np.flatnonzero(np.isnan(sums).any(axis=1)).tolist():
-            gain, loss = (kernels.log_be_sum(quiet_log(np.maximum(c, 0)), u) for c in (rows[r], -rows[r]))
+            gain = kernels.log_be_sum(quiet_log(np.maximum(rows[r], 0)), u)
+            loss = kernels.log_be_sum(quiet_log(np.maximum(-rows[r], 0)), u)
             sums[r] = np.exp(gain) - np.exp(loss)
     return sums.reshape(shape)[()]
 
@@ -91,21 +98,27 @@ def log_sums(kernels: Backend, rows: Floats, u: Floats, rough: Bools | None = No
     """Logarithms from the plain kernel where it suffices, as it is the faster by far, and at any `rough` points."""
     sums = _plain_sums(kernels, rows, u, *_extremes(u))
     logs = quiet_log(sums)
+
     deep = ~(sums > DEEP)
     if rough is not None:
         deep &= ~rough
-    for r in np.flatnonzero(deep.any(axis=1)).tolist() if deep.any() else ():
+    if not deep.any():
+        return logs
+
+    for r in np.flatnonzero(deep.any(axis=1)).tolist():
         logs[r][deep[r]] = kernels.log_be_sum(quiet_log(rows[r]), u[deep[r]])
     return logs
 
 
 def _plain_sums(kernels: Backend, rows: Floats, u: Floats, least: float, most: float) -> Floats:
-    """For u in this range. Where the odds leave the floats, two terms are left; a huge coefficient makes both count."""
+    """The sums for u in this range. Where the odds leave the floats, only two terms are left, and they are added
+    here.
+    """
     sums = kernels.be_sum(rows, u)
     n = rows.shape[1] - 1
-    if n and (least < 1e-300 or most > 700):
-        early = u < 1e-300
-        late = u > 700
+    if n and (least < TINY or most > _LAST_ODDS):
+        early = u < TINY
+        late = u > _LAST_ODDS
         rows = array_module(u).asarray(rows)
         with np.errstate(all="ignore"):
             root = np.exp(-u[late] / 2)
@@ -124,7 +137,7 @@ def scaled_time(x: Floats, rate: float) -> Floats:
 
 
 def _extremes(x: Floats) -> tuple[float, float]:
-    """NaN if any entry is. On few entries, argmin takes a third of the time of min."""
+    """The least and the greatest entry, or NaN if any is. On few entries, argmin takes a third of the time of min."""
     if x.size:
         return (float(x[x.argmin()]), float(x[x.argmax()]))
     return (1.0, 1.0)
@@ -145,7 +158,8 @@ def _prepare(
     if table is not coeffs or points is not x:
         _require_sizes_fit(table.shape, points.size)
 
-    least, most = _extremes(flat := points.ravel())
+    flat = points.ravel()
+    least, most = _extremes(flat)
     if not least >= 0:
         if math.isnan(least):
             fault = "NaN"
@@ -154,7 +168,7 @@ def _prepare(
         raise ValueError(f"x holds {fault}; every x must lie in [0, inf]")
 
     rows = place.ascontiguousarray(table.reshape(-1, table.shape[-1]))
-    if least > 0 and most < 1e200:
+    if least > 0 and most < _SAFE_X:
         u = flat * rate
     else:
         u = scaled_time(flat, rate)

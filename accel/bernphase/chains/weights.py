@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bernphase.inputs import arguments
-from bernphase.tolerances import TYPED_SLACK
+from bernphase.tolerances import HUGE, TYPED_SLACK
 from bernphase_kernels.arrays import Floats, Ints
 
 LEAST_ATOM = 1e-13  # a smaller shortfall is rounding, and as a mass at zero would bury the left tail
@@ -20,12 +20,14 @@ def checked_weights(alpha: ArrayLike) -> tuple[Floats, float]:
             f"alpha[{weights.argmin()}] = {weights.min():g} is negative; weights are probabilities"
         )
 
-    total = float(np.minimum(weights, 1e300).sum())
+    total = float(np.minimum(weights, HUGE).sum())
     if total > 1 + TYPED_SLACK:
         raise ValueError(f"alpha sums to {total:.12g}, which is more than 1; divide it by its sum")
 
     weights.flags.writeable = False
-    return weights, 1 - total if 1 - total > LEAST_ATOM else 0.0
+    if 1 - total > LEAST_ATOM:
+        return weights, 1 - total
+    return weights, 0.0
 
 
 def first_entered(alpha: Floats) -> int:

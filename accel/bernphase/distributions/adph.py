@@ -19,19 +19,28 @@ from bernphase.chains.discrete.batch import (
     require_chances,
     tally,
 )
-from bernphase.chains.discrete.lattice import MAX_STEPS, Lattice, require_affordable
-from bernphase.chains.discrete.lattice_law import LatticeLaw
+from bernphase.chains.discrete.lattice import MAX_STEPS, DiscreteCurves, require_affordable
+from bernphase.chains.discrete.lattice_law import NEGLIGIBLE_TAIL, LatticeLaw
 from bernphase.chains.discrete.z_domain import ZDomainResult, z_domain
 from bernphase.chains.weights import EntrySampler, checked_weights
 from bernphase.distributions.conventions import Distribution, generator_of, variate_shape
 from bernphase.inputs import arguments
 from bernphase.inputs.checks import checked_together
 from bernphase.laws.law import Law
+from bernphase.tolerances import LEAST_FLOAT, TINY
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import select
 from bernphase_kernels.devices import array_module, is_on_device
 
+# Beyond this, Stirling's numbers overflow.
 _HIGHEST_MOMENT = 150
+# A time within this share of a whole number of steps is that number.
+_STEP_ROUNDING = 1e-14
+# Variates are summed phase by phase for so few phases, unless a stay is too long for NumPy's geometric.
+_FEW_PHASES = 200
+_LEAST_GEOMETRIC = 1e-15
+# An expectation is summed until this share of its range's mass is left, as the function may grow.
+_EXPECT_DEPTH = 1e-60
 
 
 class ADPH(Distribution):
@@ -96,39 +105,48 @@ class ADPH(Distribution):
         """The least and the greatest value."""
         lengths = self.order - np.flatnonzero(self._alpha)
         longest = int(lengths.max(initial=0))
-        bounded = (self._p[self.order - longest :] == 1).all()
-        if self._atom:
-            start = 0.0
-        else:
+        start = 0.0
+        if not self._atom:
             start = int(lengths.min()) * self._step
-        return start, longest * self._step if bounded else math.inf
 
-    def _lattice(self, backend: str, *given: object) -> Lattice:
-        return Lattice(self._alpha, self._atom, self._p, select(backend, *given))
+        is_bounded = (self._p[self.order - longest :] == 1).all()
+        if is_bounded:
+            return start, longest * self._step
+        return start, math.inf
+
+    def _curves(self, backend: str, *given: object) -> DiscreteCurves:
+        return DiscreteCurves(self._alpha, self._atom, self._p, select(backend, *given))
 
     def _in_steps(self, k: ArrayLike, place: Any = np) -> Floats:
-        """A time such as 0.3 with step 0.1 is a whole number of steps but for rounding."""
+        """Times as numbers of steps. A time such as 0.3 with step 0.1 is a whole number of steps but for rounding."""
         times = arguments.real_array(k, "k", place)
         if self._step == 1:
             return times
         with np.errstate(all="ignore"):
             steps = times / self._step
-            return np.where(np.abs(steps - np.rint(steps)) <= 1e-14 * steps, np.rint(steps), steps)
+            return np.where(np.abs(steps - np.rint(steps)) <= _STEP_ROUNDING * steps, np.rint(steps), steps)
 
     def _evaluate(self, name: str, k: ArrayLike, backend: str, log: bool) -> Any:
+        """The curve "pmf", "cdf" or "sf" at any times, or its logarithm."""
         steps = self._in_steps(k)
-        lattice = self._lattice(backend, k)
         whole = np.floor(steps)
-        outside = float(name == "sf")
-        inside = (whole >= 0) & (whole == steps if name == "pmf" else True)
+        inside = whole >= 0
+        if name == "pmf":
+            inside &= whole == steps
+
+        # Before 0, sf is 1. The others are 0 there, and so is the pmf between the steps.
+        curves = self._curves(backend, k)
         if log:
-            look_up = lattice.logs
+            look_up = curves.logs
+            outside = 0.0 if name == "sf" else -math.inf
         else:
-            look_up = lattice.values
+            look_up = curves.values
+            outside = float(name == "sf")
+
         if inside.all():
             values = look_up(name, whole.ravel()).reshape(whole.shape)
         else:
-            values = np.where(np.isnan(steps), math.nan, (0.0 if outside else -math.inf) if log else outside)
+            values = np.where(np.isnan(steps), math.nan, outside)
             values[inside] = look_up(name, whole[inside])
 
         return arguments.beside(values[()], k)
@@ -238,7 +256,7 @@ class ADPH(Distribution):
         # As in SciPy, the level 0 gives the point before the support.
         values = np.select([below == 0, above == 0], [start - self._step, end], math.nan)
         inside = (below > 0) & (above > 0)
-        steps = self._lattice(backend).first_step(below[inside], above[inside], 2 * self.mean() / self._step)
+        steps = self._curves(backend).first_step(below[inside], above[inside], 2 * self.mean() / self._step)
         values[inside] = steps * self._step
         return values[()]
 
@@ -259,17 +277,20 @@ class ADPH(Distribution):
         shape = variate_shape(size)
         rng = generator_of(random_state)
         count = math.prod(shape)
-        if self.order > 200 or self._p.min() < 1e-15:
+        if self.order > _FEW_PHASES or self._p.min() < _LEAST_GEOMETRIC:
             above = 1 - rng.random(count)
-            steps = self._lattice("auto").first_step(1 - above + 5e-324, above, 2 * self.mean() / self._step)
+            steps = self._curves("auto").first_step(
+                1 - above + LEAST_FLOAT, above, 2 * self.mean() / self._step
+            )
         else:
             entries = EntrySampler(self._alpha, self._atom).draw(count, rng)
             steps = np.zeros(count)
             for phase, chance in enumerate(self._p):
                 steps[entries <= phase] += rng.geometric(chance, np.count_nonzero(entries <= phase))
 
-        whole = self._step == 1 and steps.max(initial=0) < 2**63
-        return (steps.astype(np.int64) if whole else steps * self._step).reshape(shape)[()]
+        if self._step == 1 and steps.max(initial=0) < 2**63:
+            return steps.astype(np.int64).reshape(shape)[()]
+        return (steps * self._step).reshape(shape)[()]
 
     def moment(self, order: int) -> float:
         """E X^order.
@@ -327,7 +348,7 @@ class ADPH(Distribution):
 
     def _masses(self, backend: str, least: float) -> Floats:
         """The pmf from step 0 to where less than `least` is left."""
-        return self._lattice(backend).table("pmf", round(self.isf(least, backend=backend) / self._step))
+        return self._curves(backend).table("pmf", round(self.isf(least, backend=backend) / self._step))
 
     def entropy(self, *, backend: str = "auto") -> float:
         """−Σ pmf·log pmf.
@@ -341,7 +362,7 @@ class ADPH(Distribution):
         -------
         float
         """
-        return float(scipy.special.entr(self._masses(backend, 1e-19)).sum())
+        return float(scipy.special.entr(self._masses(backend, NEGLIGIBLE_TAIL)).sum())
 
     def expect(
         self,
@@ -380,14 +401,18 @@ class ADPH(Distribution):
         else:
             last = float(self._in_steps(arguments.real_number(ub, "ub")))
 
-        masses = self._masses(backend, max(1e-60 * self.sf(first * self._step, backend=backend), 1e-300))
+        mass_from_first = self.sf(first * self._step, backend=backend)
+        masses = self._masses(backend, max(_EXPECT_DEPTH * mass_from_first, TINY))
         steps = np.flatnonzero(masses)
         steps = steps[(first <= steps) & (steps <= last)]
-        total = (masses[steps] * (func or np.asarray)(steps * self._step)).sum()
-        if conditional:
-            return float(total / masses[steps].sum() if steps.size else math.nan)
 
-        return float(total)
+        weigh = func or np.asarray
+        total = (masses[steps] * weigh(steps * self._step)).sum()
+        if not conditional:
+            return float(total)
+        if not steps.size:
+            return math.nan
+        return float(total / masses[steps].sum())
 
     def pmf_jacobian(self, k: ArrayLike, *, backend: str = "auto") -> tuple[Floats, Floats]:
         """The partial derivatives of pmf(k) in alpha and in p.
@@ -411,6 +436,8 @@ class ADPH(Distribution):
         steps = checked_steps(self._in_steps(k, xp), 0, place=xp)
         require_affordable(self.order, last_step(steps))
         arguments.require_result_fits(2 * steps.size * self.order, "k and the order")
+
+        # The kernel takes distinct steps from 1. Step 0 is the mass at zero.
         distinct, rows = xp.unique(xp.where(steps < 1, 1, steps).ravel(), return_inverse=True)
         d_alpha, d_p = kernels.adph_jacobian(self._alpha, self._p, distinct)
         if distinct.shape != steps.shape or (distinct != steps).any():
@@ -449,6 +476,8 @@ class ADPH(Distribution):
         alpha = xp.asarray(self._alpha[None])
         p = xp.asarray(self._p[None])
         (value,), (d_alpha,), (d_p,) = gradient(kernels, alpha, p, counts[1:])
+
+        # A zero counts with the mass at zero, which is 1 − Σ alpha.
         if counts[0]:
             with np.errstate(all="ignore"):
                 value = value + counts[0] * np.log(self._atom)

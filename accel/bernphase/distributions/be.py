@@ -18,6 +18,9 @@ from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import NAMES
 from bernphase_kernels.devices import array_module
 
+# Grids such as start + k·step may pass an end of the interval by this share.
+_OVERSHOOT = 1e-15
+
 
 class _Approximant(ABC):
     """A BE sum after a change of variable."""
@@ -67,9 +70,11 @@ class _Approximant(ABC):
         points = arguments.real_array(x, "x", array_module(x))
         start, end = self._interval
 
-        # Grids such as start + k·step overshoot by rounding.
-        slack = 1e-15 * max(abs(start), abs(end) if end < math.inf else 0)
-        outside = ~((points >= start - slack) & (points <= end + slack))
+        largest = abs(start)
+        if end < math.inf:
+            largest = max(largest, abs(end))
+        margin = _OVERSHOOT * largest
+        outside = ~((points >= start - margin) & (points <= end + margin))
         if outside.any():
             if np.isnan(points).any():
                 fault = "NaN"
@@ -79,6 +84,8 @@ class _Approximant(ABC):
 
         with np.errstate(divide="ignore", over="ignore"):
             u = self._unit_time(np.clip(points, start, end))
+
+        # The sums have the axes of one value first, and the result has them last.
         value_axes = list(range(self._coeffs.ndim - 1))
         sums = be_sum(self._coeffs, u, backend=backend)
         return np.moveaxis(sums, value_axes, [points.ndim + axis for axis in value_axes])[()]
@@ -238,6 +245,7 @@ def _finite(interval: tuple[float, float]) -> tuple[float, float]:
 
 
 def _exponential_nodes(n: int, rate: float, start: float, end: float) -> Floats:
+    """The nodes whose e^(−rate·x) are evenly spaced over the interval, from its end to its start."""
     if end == math.inf:
         return start + unit_nodes(n) / rate
     i = np.arange(1, n + 1)

@@ -16,7 +16,7 @@ from bernphase.chains.bernstein_law import BernsteinLaw
 from bernphase.distributions.phase_type import PhaseType
 from bernphase.inputs import arguments
 from bernphase.laws.law import Law
-from bernphase.laws.tables import survival_table
+from bernphase.laws.moments import moment_of
 from bernphase.laws.wrapped.integrated import NotNormalisedError
 from bernphase.markov.chain import Chain
 from bernphase.targets.convert import TargetLike, as_law
@@ -94,7 +94,10 @@ class BPH(PhaseType):
         chosen = _choose_rate(rate, law, n, kernels)
         if isinstance(rate, str) and shift > 0 and law.tail_rate:
             # An upper bound's tail falls at its rate, which therefore must not outrun the target's.
-            chosen = min(chosen, law.tail_rate * (1.0 if law.tail_power <= 0 else 0.5))
+            fastest = law.tail_rate
+            if not law.tail_power <= 0:
+                fastest /= 2
+            chosen = min(chosen, fastest)
 
         alpha = NodeSamples.take(law, n, chosen).weights(shift, keep_atom)
         warn_if_defective(law)
@@ -139,6 +142,8 @@ class BPH(PhaseType):
         kernels = select(backend)
         law = as_law(target, backend)
         chosen = _choose_rate(rate, law, n, kernels)
+
+        # The density's coefficient i is i·alpha_i.
         weights = _density_samples(law, n, chosen) / np.arange(1, n + 1)
         if not weights.any():
             raise ValueError(
@@ -155,7 +160,7 @@ class BPH(PhaseType):
         if not match_mean:
             return fitted
 
-        mean = survival_table(law).integral()
+        mean = float(moment_of(law, 1))
         if math.isinf(mean):
             raise ValueError(f"match_mean needs a finite mean, and the target ({law.label}) has none")
         return cls(fitted.alpha, chosen * fitted.mean() / mean)

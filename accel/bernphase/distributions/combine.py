@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from bernphase.distributions.phase_type import PH, PhaseType, require_phase_type
+from bernphase.distributions.phase_type import PH, PhaseType, chain_of, require_phase_type
 from bernphase.inputs import arguments
 from bernphase.markov.chain import MAX_MOVES, Chain
 from bernphase.tolerances import TYPED_SLACK
@@ -41,12 +41,14 @@ def mixture(distributions: Sequence[PhaseType], weights: ArrayLike) -> PH:
     if chances.min() < 0 or abs(chances.sum() - 1) > TYPED_SLACK:
         raise ValueError(f"weights must not be negative, and must sum to 1; got {chances.tolist()}")
 
-    _require_room(sum(part.order for part in parts), sum(part._chain.moves.nnz for part in parts))
-    alpha = np.concatenate(
-        [chance * part.alpha for chance, part in zip(chances / chances.sum(), parts, strict=True)]
-    )
-    moves = sparse.block_diag([part._chain.moves for part in parts])
-    return PH(alpha, Chain.of(moves, np.concatenate([part._chain.exits for part in parts])))
+    chains = [chain_of(part) for part in parts]
+    _require_room(sum(map(len, chains)), sum(chain.moves.nnz for chain in chains))
+
+    chances = chances / chances.sum()
+    alpha = np.concatenate([chance * part.alpha for chance, part in zip(chances, parts, strict=True)])
+    moves = sparse.block_diag([chain.moves for chain in chains])
+    exits = np.concatenate([chain.exits for chain in chains])
+    return PH(alpha, Chain.of(moves, exits))
 
 
 def convolution(*distributions: PhaseType) -> PH:
@@ -110,10 +112,10 @@ def maximum(*distributions: PhaseType) -> PH:
 
 
 def _checked(given: tuple[Any, ...]) -> list[PhaseType]:
+    """The distributions, which may have been given one by one or as one list."""
+    listed = list(given)
     if len(given) == 1 and np.iterable(given[0]):
         listed = list(given[0])
-    else:
-        listed = given
     if not listed:
         raise ValueError("distributions is empty; give at least one")
     return [require_phase_type(part, "each distribution") for part in listed]
@@ -141,10 +143,12 @@ def _column(values: Floats) -> Any:
 
 
 def _one_after_another(a: PH, b: PhaseType) -> PH:
+    """The exits of the first chain enter the second, or leave at once by its mass at zero."""
     first = a._chain
     second = b._chain
     links = int(np.count_nonzero(first.exits)) * int(np.count_nonzero(b.alpha))
     _require_room(a.order + b.order, first.moves.nnz + second.moves.nnz + links)
+
     moves = sparse.block_array(
         [[first.moves, _column(first.exits) @ _column(b.alpha).T], [None, second.moves]]
     )
@@ -157,25 +161,30 @@ def _side_by_side(a: PH, b: PhaseType, extra_phases: int) -> Any:
     first = a._chain.moves
     second = b._chain.moves
     _require_room(a.order * b.order + extra_phases, first.nnz * b.order + second.nnz * a.order)
-    return sparse.kron(first, sparse.eye_array(b.order), "csr") + sparse.kron(
-        sparse.eye_array(a.order), second, "csr"
-    )
+
+    first_moves = sparse.kron(first, sparse.eye_array(b.order), "csr")
+    second_moves = sparse.kron(sparse.eye_array(a.order), second, "csr")
+    return first_moves + second_moves
 
 
 def _first_to_end(a: PH, b: PhaseType) -> PH:
     moves = _side_by_side(a, b, 0)
-    return PH(_pairs(a.alpha, b.alpha), Chain.of(moves, np.add.outer(a._chain.exits, b._chain.exits).ravel()))
+    exits = np.add.outer(a._chain.exits, b._chain.exits).ravel()
+    return PH(_pairs(a.alpha, b.alpha), Chain.of(moves, exits))
 
 
 def _last_to_end(a: PH, b: PhaseType) -> PH:
+    """The phases are the pairs while both run, then the first's alone, and then the second's alone."""
     both = _side_by_side(a, b, a.order + b.order)
     first = a._chain
     second = b._chain
+
     second_ends = sparse.kron(sparse.eye_array(a.order), _column(second.exits), "csr")
     first_ends = sparse.kron(_column(first.exits), sparse.eye_array(b.order), "csr")
     moves = sparse.block_array(
         [[both, second_ends, first_ends], [None, first.moves, None], [None, None, second.moves]]
     )
+
     alpha = np.concatenate([_pairs(a.alpha, b.alpha), a.alpha * b._atom, a._atom * b.alpha])
     exits = np.concatenate([np.zeros(a.order * b.order), first.exits, second.exits])
     return PH(alpha, Chain.of(moves, exits))

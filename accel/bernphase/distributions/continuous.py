@@ -7,7 +7,7 @@ import itertools
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any, TypeVar
 
 import numpy as np
 import scipy
@@ -18,6 +18,7 @@ from bernphase.chains.quantiles import quantiles
 from bernphase.distributions.conventions import Distribution, generator_of, variate_shape
 from bernphase.distributions.scipy_adapter import ScipyAdapter
 from bernphase.inputs import arguments
+from bernphase.laws.moments import moment_of
 from bernphase.laws.piecewise import resolve
 from bernphase.laws.tables import Tabulation, survival_table
 from bernphase.proofs.claim import Claim
@@ -26,6 +27,12 @@ from bernphase_kernels.backends import Backend, select
 from bernphase_kernels.devices import array_module
 
 _HIGHEST_MOMENT = 10_000
+# The error that the entropy may take from each octave of x.
+_ENTROPY_ERROR = 1e-14
+# An expectation's integral is cut where these shares are left on the right, and the first five on the left.
+_CUT_LEVELS = np.array([0.4, 0.1, 1e-2, 1e-4, 1e-8, 1e-16, 1e-40, 1e-100, 1e-200, 1e-300])
+# Each part gets a relative error, however small it is. The full output keeps quad from warning.
+_QUAD_OPTIONS = {"epsabs": 0.0, "epsrel": 1e-10, "limit": 200, "full_output": 1}
 
 
 class Continuous(Distribution):
@@ -44,10 +51,6 @@ class Continuous(Distribution):
         """In what way it bounds its target, if it was found as a bound."""
         return self._claim
 
-    def _claiming(self, claim: Claim, proved: bool) -> Self:
-        self._claim = dataclasses.replace(claim, proved=proved)
-        return self
-
     def __reduce__(self) -> tuple[Any, ...]:
         return *super().__reduce__(), {"_claim": self._claim}
 
@@ -55,12 +58,7 @@ class Continuous(Distribution):
     def _make_law(self, kernels: Backend) -> PhaseLaw: ...
 
     def _law(self, backend: str = "auto") -> PhaseLaw:
-        return self._law_on(select(backend))
-
-    def _law_on(self, kernels: Backend) -> PhaseLaw:
-        if kernels not in self._laws:
-            self._laws[kernels] = self._make_law(kernels)
-        return self._laws[kernels]
+        return law_on(self, select(backend))
 
     def support(self) -> tuple[float, float]:
         """The ends of the support."""
@@ -69,7 +67,8 @@ class Continuous(Distribution):
     def _on_the_axis(
         self, function: Callable[[PhaseLaw, Floats], Floats], x: ArrayLike, left_of_zero: float, backend: str
     ) -> Any:
-        law = self._law_on(select(backend, x))
+        """Apply one of the law's functions to x of any shape, with this value for x < 0."""
+        law = law_on(self, select(backend, x))
         points = arguments.real_array(x, "x", array_module(x) if law.works_on_device else np)
         arguments.require_result_fits(points.size, "x")
         flat = points.ravel()
@@ -183,7 +182,7 @@ class Continuous(Distribution):
         )
 
     def _quantiles(self, below: Floats, above: Floats, backend: str, given: object) -> Any:
-        x = quantiles(self._law_on(select(backend, given)), below.ravel(), above.ravel())
+        x = quantiles(law_on(self, select(backend, given)), below.ravel(), above.ravel())
         return arguments.beside(x.reshape(below.shape)[()], given)
 
     def _shape(self) -> tuple[float, float, float]:
@@ -218,7 +217,8 @@ class Continuous(Distribution):
         -------
         float
         """
-        return self._law().raw_moment(arguments.whole_number(order, "order", 0, _HIGHEST_MOMENT))
+        order = arguments.whole_number(order, "order", 0, _HIGHEST_MOMENT)
+        return float(moment_of(self._law(), order))
 
     def laplace(self, s: ArrayLike) -> Any:
         """The Laplace–Stieltjes transform E e^(−sX).
@@ -262,9 +262,8 @@ class Continuous(Distribution):
         """
         law = self._law(backend)
         edges = survival_table(law).body.edges
-        return Tabulation(
-            resolve(lambda x: scipy.special.entr(law.pdf(x)), edges, lambda x: 1e-14 / x)
-        ).integral()
+        table = resolve(lambda x: scipy.special.entr(law.pdf(x)), edges, lambda x: _ENTROPY_ERROR / x)
+        return Tabulation(table).integral()
 
     def expect(
         self,
@@ -299,23 +298,20 @@ class Continuous(Distribution):
         """
         law = self._law(backend)
         weigh = func or (lambda x: x)
-        if lb is None:
-            start = 0.0
-        else:
+
+        start = 0.0
+        if lb is not None:
             start = arguments.real_number(lb, "lb")
-        if ub is None:
-            end = math.inf
-        else:
+        end = math.inf
+        if ub is not None:
             end = arguments.real_number(ub, "ub")
         if lb is not None and start > end:
             raise ValueError(f"lb must not exceed ub; got {start:g} and {end:g}")
+
+        atom = 0.0
         if start <= 0 <= end:
             atom = law.atom
-        else:
-            atom = 0.0
-
-        start = max(start, 0.0)
-        end = max(end, 0.0)
+        ends = np.maximum([start, end], 0.0)
 
         def integrand(x: float) -> float:
             density = float(law.pdf(np.array([x]))[0])
@@ -323,26 +319,50 @@ class Continuous(Distribution):
                 return weigh(x) * density
             return 0.0
 
-        # Cut at quantiles, and where the curve bends, so that no part of the mass is too narrow for quad to notice.
-        tails = np.array([0.4, 0.1, 1e-2, 1e-4, 1e-8, 1e-16, 1e-40, 1e-100, 1e-200, 1e-300])
-        cuts = np.concatenate([self.ppf(tails[:5], backend=backend), self.isf(tails, backend=backend)])
-        bends = survival_table(law).body.edges
-        cuts = np.unique(np.clip([0.0, *cuts, *bends[:: len(bends) // 200 + 1]], start, end))
-        options = {"epsabs": 0.0, "epsrel": 1e-10, "limit": 200, "full_output": 1} | quad_options
+        options = _QUAD_OPTIONS | quad_options
+        cuts = np.unique(np.clip(self._cuts(backend), *ends))
         total = sum(scipy.integrate.quad(integrand, a, b, **options)[0] for a, b in itertools.pairwise(cuts))
-        total += atom * weigh(0.0) if atom else 0.0
+        if atom:
+            total += atom * weigh(0.0)
         if not conditional:
             return float(total)
 
-        ends = np.array([start, end])
-        mass = atom + np.diff(law.cdf(ends) if law.cdf(ends)[0] < 0.5 else -law.sf(ends))[0]
+        # The mass of the range comes from whichever curve is the smaller at its start.
+        first, last = law.cdf(ends)
+        if first >= 0.5:
+            first, last = -law.sf(ends)
+        mass = atom + (last - first)
         if mass > 0:
             return float(total / mass)
         return math.nan
 
+    def _cuts(self, backend: str) -> Floats:
+        """Quantiles, and points where the curve bends, so that no part of the mass is too narrow for quad to notice."""
+        left = self.ppf(_CUT_LEVELS[:5], backend=backend)
+        right = self.isf(_CUT_LEVELS, backend=backend)
+        bends = survival_table(self._law(backend)).body.edges
+        return np.concatenate([[0.0], left, right, bends[:: len(bends) // 200 + 1]])
+
     def scipy_adapter(self) -> ScipyAdapter:
         """An object for `scipy.stats.make_distribution`, which gives SciPy's new-style interface."""
         return ScipyAdapter(self)
+
+
+Bound = TypeVar("Bound", bound=Continuous)
+
+
+def law_on(distribution: Continuous, kernels: Backend) -> PhaseLaw:
+    """The distribution's law on these kernels, which is made once and kept."""
+    laws = distribution._laws
+    if kernels not in laws:
+        laws[kernels] = distribution._make_law(kernels)
+    return laws[kernels]
+
+
+def with_claim(distribution: Bound, claim: Claim, proved: bool) -> Bound:
+    """The same object, which from now on says in what way it bounds its target."""
+    distribution._claim = dataclasses.replace(claim, proved=proved)
+    return distribution
 
 
 def law_of_approximant(approx: object, backend: str) -> PhaseLaw:
@@ -354,6 +374,7 @@ def law_of_approximant(approx: object, backend: str) -> PhaseLaw:
 
 
 def _log_probability(logs: Floats, complement: Callable[[Floats], Floats], x: Floats) -> Floats:
+    """These logarithms, with those of a probability near 1 taken from its complement."""
     near_one = logs > -0.5
     logs[near_one] = np.log1p(-complement(x[near_one])) + 0.0
     return logs

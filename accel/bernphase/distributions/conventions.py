@@ -155,14 +155,20 @@ class Distribution(HasLaw):
         return type(self), tuple(getattr(self, name) for name in self._FIELDS)
 
 
+def constructor_fields(kind: type[Any]) -> tuple[str, ...]:
+    """The arguments of a distribution's or approximant's constructor, which are its attributes too."""
+    return tuple(kind._FIELDS)
+
+
 def variate_shape(size: int | tuple[int, ...] | None) -> tuple[int, ...]:
+    """The shape that SciPy's `size` stands for."""
+    lengths: tuple[int, ...]
     if size is None:
         lengths = ()
+    elif isinstance(size, tuple | list):
+        lengths = tuple(size)
     else:
-        if isinstance(size, tuple | list):
-            lengths = tuple(size)
-        else:
-            lengths = (size,)
+        lengths = (size,)
 
     shape = tuple(arguments.whole_number(k, "size", 0, arguments.MAX_RESULT_VALUES) for k in lengths)
     arguments.require_result_fits(math.prod(shape), "size")

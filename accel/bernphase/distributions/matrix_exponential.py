@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from bernphase.chains.me_law import MELaw
 from bernphase.chains.phase_law import PhaseLaw
-from bernphase.distributions.continuous import Continuous
+from bernphase.distributions.continuous import Continuous, law_on
 from bernphase.expolynomials.reduction import least_transform
 from bernphase.expolynomials.series_form import series_form
 from bernphase.inputs import arguments
@@ -26,6 +26,12 @@ MAX_ME_ORDER = 100
 
 _MOST_EXCESS = 1e-4  # published vectors are rounded to five or six digits
 _MOST_DERIVATIVES = 1000
+# The least rate that is allowed anywhere.
+_SLOWEST_DECAY = 1e-100
+# A closing vector within this share of its terms from ones is ones.
+_CLOSING_ROUNDING = 1e-15
+# Entries are never surer than rounding, and beyond a thousandth no order is clear.
+_TOL_LIMITS = (1e-15, 1e-3)
 
 
 class MatrixExponential(Continuous):
@@ -52,17 +58,19 @@ class MatrixExponential(Continuous):
 
         mass = math.fsum(self._alpha * self._closing)
         if not 0 <= mass <= 1 + _MOST_EXCESS:
+            what = "alpha sums to" if closing is None else "alpha·closing is"
             raise ValueError(
-                f"{'alpha sums to' if closing is None else 'alpha·closing is'} {mass:.12g}, and as P(X > 0) it "
-                "must lie between 0 and 1; divide alpha by that number"
+                f"{what} {mass:.12g}, and as P(X > 0) it must lie between 0 and 1; divide alpha by that number"
             )
+
+        # Entries that are those of a Markov chain get its methods, which have no limit on the order.
         if (self._closing == 1).all():
             self._markov = self._as_phase_type()
         else:
             self._markov = None
         if self._markov is None:
             slowest = max(self._algebra.transform.poles, key=lambda pole: pole.real)
-            if slowest.real > -1e-100:
+            if slowest.real > -_SLOWEST_DECAY:
                 raise ValueError(
                     f"A has the eigenvalue {complex(slowest):.6g}, so the survival function need not decay; "
                     "every eigenvalue must have a negative real part"
@@ -79,7 +87,7 @@ class MatrixExponential(Continuous):
     def _make_law(self, kernels: Backend) -> PhaseLaw:
         if self._markov is None:
             return self._algebra
-        return self._markov._law_on(kernels)
+        return law_on(self._markov, kernels)
 
     @property
     def alpha(self) -> Floats:
@@ -172,9 +180,12 @@ class MatrixExponential(Continuous):
         rows = np.abs(change).max(axis=1, keepdims=True)
         if not rows.all() or np.linalg.matrix_rank(change / rows) < self.order:
             raise ValueError("S is singular; a similarity transform needs a matrix that can be inverted")
+
         moved = np.linalg.solve(change.T, np.vstack([self._alpha, change @ self._matrix]).T).T
         closing = change @ self._closing
-        is_standard = (np.abs(closing - 1) <= 1e-15 * (np.abs(change) @ np.abs(self._closing))).all()
+        is_standard = (
+            np.abs(closing - 1) <= _CLOSING_ROUNDING * (np.abs(change) @ np.abs(self._closing))
+        ).all()
         return type(self)(moved[0], moved[1:], None if is_standard else closing)
 
     def minimal(self, tol: float = 1e-12) -> Self:
@@ -189,7 +200,7 @@ class MatrixExponential(Continuous):
         -------
         the same class
         """
-        tol = arguments.between(tol, "tol", 1e-15, 1e-3)
+        tol = arguments.between(tol, "tol", *_TOL_LIMITS)
         density = self._algebra.density
         if not density.terms:
             return type(self)([0.0], [[-1.0]])
@@ -212,6 +223,11 @@ class MatrixExponential(Continuous):
 
     def __repr__(self) -> str:
         return f"ME(order={self.order}, mean={self.mean():.6g})"
+
+
+def algebra_of(me: MatrixExponential) -> MELaw:
+    """The ME's poles and transform in many digits, even if its entries are those of a Markov chain."""
+    return me._algebra
 
 
 def check_density(me: Continuous, *, backend: str = "auto") -> Verdict:

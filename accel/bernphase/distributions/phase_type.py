@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from bernphase.chains.bernstein_law import BernsteinLaw
 from bernphase.chains.chain_law import ChainLaw
 from bernphase.chains.phase_law import PhaseLaw
-from bernphase.chains.weights import checked_weights
+from bernphase.chains.weights import LEAST_ATOM, checked_weights
 from bernphase.distributions.continuous import Continuous
 from bernphase.distributions.matrix_exponential import MatrixExponential
 from bernphase.inputs import arguments
@@ -25,9 +25,12 @@ from bernphase.tolerances import TYPED_SLACK
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend, select
 
+# A row's sum may be positive by this share of its entries, through rounding alone.
+_ROW_ROUNDING = 4e-16
+
 
 class PhaseType(Continuous):
-    """Whatever alpha lacks of 1 is a mass at zero."""
+    """What every Markov chain shares. Whatever alpha lacks of 1 is a mass at zero."""
 
     def __init__(self, alpha: ArrayLike) -> None:
         super().__init__()
@@ -44,6 +47,7 @@ class PhaseType(Continuous):
         return self._make_chain()
 
     def _make_law(self, kernels: Backend) -> PhaseLaw:
+        """Chains with Bernstein's rates get the BE sums, whatever their class."""
         chain = self._chain
         if chain.upper is None:
             rate = 0.0
@@ -232,12 +236,11 @@ class PH(PhaseType):
         return type(self)(self._alpha, Chain(self._chain.moves / factor, self._chain.exits / factor))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        bare = Chain(self._chain.moves, self._chain.exits)
-        return (
-            type(self),
-            (self._alpha, bare if self._dense is None else self._dense),
-            {"_claim": self._claim},
-        )
+        if self._dense is None:
+            rates: Any = Chain(self._chain.moves, self._chain.exits)
+        else:
+            rates = self._dense
+        return type(self), (self._alpha, rates), {"_claim": self._claim}
 
 
 class ME(MatrixExponential):
@@ -267,7 +270,8 @@ class ME(MatrixExponential):
         alpha = self._alpha
         matrix = self._matrix
         # PH forgives a row sum that is positive by a typing error. Here that is a negative exit.
-        if alpha.sum() <= 1 + 1e-13 and (matrix.sum(axis=1) <= 4e-16 * np.abs(matrix).sum(axis=1)).all():
+        has_no_negative_exit = (matrix.sum(axis=1) <= _ROW_ROUNDING * np.abs(matrix).sum(axis=1)).all()
+        if alpha.sum() <= 1 + LEAST_ATOM and has_no_negative_exit:
             with contextlib.suppress(ValueError):
                 return PH(alpha, matrix)
         return None
@@ -279,6 +283,20 @@ class ME(MatrixExponential):
                 "these entries are not those of a Markov chain; minimal() may give ones that are"
             )
         return self._markov
+
+
+def chain_of(distribution: PhaseType) -> Chain:
+    """The distribution's moves and exits, which keep digits that its matrix would round away."""
+    return distribution._chain
+
+
+def markov_form(value: object) -> PhaseType | None:
+    """The value as a Markov chain: itself if it is one, an ME's `PH` if it has one, and otherwise None."""
+    if isinstance(value, PhaseType):
+        return value
+    if isinstance(value, ME):
+        return value._markov
+    return None
 
 
 def require_phase_type(value: object, name: str) -> PhaseType:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bernphase.bernstein.grid_meter import COLUMNS, GridMeter
-from bernphase.distributions.continuous import Continuous, law_of_approximant
+from bernphase.distributions.continuous import Continuous, law_of_approximant, law_on
 from bernphase.inputs import arguments
 from bernphase.laws.empirical.sample import Sample
 from bernphase.laws.law import Law
@@ -14,6 +14,7 @@ from bernphase.targets.convert import TargetLike, as_law
 from bernphase_kernels.backends import select
 
 DISTANCES = tuple(COLUMNS)
+# An estimate from data is compared at no more than about this many of its points.
 _MOST_POINTS = 20_000
 
 
@@ -71,15 +72,20 @@ class GapMeter(GridMeter):
         return self.measure_table(GapMeter(approximant, self.kernels).table_for(metric).body, metric)
 
     def measure_table(self, body: Piecewise, metric: str) -> float:
+        """One distance, for an approximant that is already tabulated."""
         return float(self._norms(metric, body.edges, body.values[None])[0, COLUMNS[metric]])
 
     def cdf_error(self, fitted: Continuous) -> float:
         """The largest error in the cdf, where the data can tell it, and among those who outlive its first entry."""
         law = self.law
-        ours = fitted._law_on(self.kernels)
+        ours = law_on(fitted, self.kernels)
         if not (isinstance(law, Sample) and (law.has_intervals or law.entries.size)):
             return self.measure(ours, "cdf_max")
+
+        # The estimate jumps at its points, so both sides of each count.
         x = law.known_points(_MOST_POINTS)
         x = np.append(x, np.nextafter(x[x > 0], 0))
-        sf = ours.sf(x) / (ours.sf(np.array([law.start]))[0] if law.start else 1)
+        sf = ours.sf(x)
+        if law.start:
+            sf = sf / ours.sf(np.array([law.start]))[0]
         return float(np.abs(sf - law.sf(x)).max())

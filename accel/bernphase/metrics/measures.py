@@ -7,8 +7,11 @@ import numpy as np
 
 from bernphase.distributions.adph import ADPH
 from bernphase.laws.law import Law
-from bernphase.laws.tables import raw_moment
+from bernphase.laws.moments import moment_of
 from bernphase_kernels.arrays import Floats
+
+# A central moment under this share of the mean's power is 0 but for rounding.
+_ZERO_MOMENT = 1e-11
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,8 @@ class FitMeasures:
 
 
 def moments_of_law(law: Law) -> tuple[float, float, float]:
-    m1, m2, m3 = (raw_moment(law, order) for order in (1, 2, 3))
+    """The mean, and the second and third central moments."""
+    m1, m2, m3 = (float(moment_of(law, order)) for order in (1, 2, 3))
     return m1, m2 - m1 * m1, m3 - 3 * m1 * m2 + 2 * m1 * m1 * m1
 
 
@@ -56,18 +60,29 @@ def moments_of_data(values: Floats, weights: Floats) -> tuple[float, float, floa
 
 
 def measure(fit: ADPH, shares: Floats, wanted: tuple[float, float, float], backend: str) -> FitMeasures:
-    """`shares` are the data's masses at steps 0, 1, 2, and so on."""
+    """The measures of a fit. `shares` are the data's masses at steps 0, 1, 2, and so on."""
     mean, variance, skewness = fit.stats("mvs")
-    got = mean, variance, skewness * variance**1.5 if variance else 0.0
-    e1, e2, e3 = (
-        abs(ours - theirs) / (abs(theirs) if abs(theirs) > 1e-11 * wanted[0] ** order else 1.0)
-        if math.isfinite(theirs)
-        else math.nan
-        for order, (ours, theirs) in enumerate(zip(got, wanted, strict=True), 1)
-    )
+    third = 0.0
+    if variance:
+        third = skewness * variance ** (3 / 2)
+
+    wanted_mean, wanted_variance, wanted_third = wanted
+    mean_error = _moment_error(mean, wanted_mean, wanted_mean)
+    variance_error = _moment_error(variance, wanted_variance, wanted_mean**2)
+    third_error = _moment_error(third, wanted_third, wanted_mean**3)
+
     times = np.arange(len(shares)) * fit.step
-    seen = shares > 0
     area = np.abs(fit.pmf(times, backend=backend) - shares).sum() + fit.sf(times[-1], backend=backend)
-    return FitMeasures(
-        e1, e2, e3, float(area), 0.0 - float((shares[seen] * fit.logpmf(times[seen], backend=backend)).sum())
-    )
+
+    seen = shares > 0
+    cross_entropy = 0.0 - float((shares[seen] * fit.logpmf(times[seen], backend=backend)).sum())
+    return FitMeasures(mean_error, variance_error, third_error, float(area), cross_entropy)
+
+
+def _moment_error(ours: float, theirs: float, unit: float) -> float:
+    """The relative error, or the absolute one if their moment is 0 beside the unit."""
+    if not math.isfinite(theirs):
+        return math.nan
+    if abs(theirs) > _ZERO_MOMENT * unit:
+        return abs(ours - theirs) / abs(theirs)
+    return abs(ours - theirs)

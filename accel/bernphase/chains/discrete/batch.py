@@ -46,7 +46,7 @@ def adph_pmf(alpha: ArrayLike, p: ArrayLike, k: ArrayLike, *, backend: str = "au
     kernels = select(backend, alpha, p, k)
     xp = array_module(alpha, p, k)
     with checked_together():
-        (starts, chances, shape) = _parameter_sets(alpha, p, xp)
+        starts, chances, shape = _parameter_sets(alpha, p, xp)
         steps = checked_steps(k, 1, place=xp)
         last = require_affordable(chances.shape[1], last_step(steps))
 
@@ -100,21 +100,24 @@ def gradient(kernels: Backend, alpha: Floats, p: Floats, counts: Floats) -> tupl
     value, d_alpha, d_p = kernels.adph_gradient(alpha, p, counts)
     lost = np.isnan(value)
     if lost.any():
-        on_host = (arguments.real_array(part, "") for part in (alpha[lost], p[lost], counts))
-        redone = (arguments.beside(part, value) for part in select("numpy").adph_gradient(*on_host))
-        value[lost], d_alpha[lost], d_p[lost] = redone
+        on_host = [arguments.real_array(part, "") for part in (alpha[lost], p[lost], counts)]
+        redone = select("numpy").adph_gradient(*on_host)
+        for whole, part in zip((value, d_alpha, d_p), redone, strict=True):
+            whole[lost] = arguments.beside(part, value)
     return value, d_alpha, d_p
 
 
 def checked_steps(k: ArrayLike, least: int, name: str = "k", remedy: str = "", place: Any = np) -> Ints:
+    """Whole numbers of steps, from `least` to the limit."""
     values = arguments.real_array(k, name, place)
     arguments.require_finite(values, name)
     forbid(
         values < 0,
         lambda: f"{name} holds the negative value {float(values.min()):g}; steps are counted from {least}",
     )
+    broken = values != np.floor(values)
     forbid(
-        broken := values != np.floor(values),
+        broken,
         lambda: f"{name} holds the fraction {float(values[broken][0]):g}; it must be whole numbers{remedy}",
     )
     forbid(values < least, lambda: f"{name} holds 0; steps are counted from {least}")
@@ -145,13 +148,17 @@ def tally(steps: Ints, weights: ArrayLike | None, n: int) -> Floats:
         given < 0,
         lambda: f"weights holds the negative value {float(given.min()):g}; weights must be 0 or more",
     )
-    last = require_affordable(n, last_step(steps := xp.where(given > 0, steps, 0).ravel()))
-    return select("numpy" if xp is np else "cupy").step_totals(steps, given.ravel(), last + 1)
+
+    steps = xp.where(given > 0, steps, 0).ravel()
+    last = require_affordable(n, last_step(steps))
+    kernels = select("numpy" if xp is np else "cupy")
+    return kernels.step_totals(steps, given.ravel(), last + 1)
 
 
 def require_chances(p: Floats) -> None:
+    stray = (p < _LEAST_CHANCE) | (p > 1)
     forbid(
-        stray := (p < _LEAST_CHANCE) | (p > 1),
+        stray,
         lambda: (
             f"p{np.argwhere(stray)[0].tolist()} = {float(p[stray][0]):g}; every p must lie in (0, 1], from 1e-100"
         ),
@@ -159,6 +166,7 @@ def require_chances(p: Floats) -> None:
 
 
 def _parameter_sets(alpha: ArrayLike, p: ArrayLike, xp: Any) -> tuple[Floats, Floats, tuple[int, ...]]:
+    """alpha and p, checked and broadcast to one row per chain, and their common shape."""
     starts = arguments.real_array(alpha, "alpha", xp)
     chances = arguments.real_array(p, "p", xp)
     if not starts.ndim or starts.shape[-1:] != chances.shape[-1:]:
@@ -178,5 +186,7 @@ def _parameter_sets(alpha: ArrayLike, p: ArrayLike, xp: Any) -> tuple[Floats, Fl
         (starts < 0) | (starts > 2),
         lambda: "alpha holds a negative value, or one far above 1; its entries are probabilities",
     )
-    rows = [np.broadcast_to(a, shape).reshape(-1, shape[-1]).copy() for a in (starts, chances)]
-    return rows[0], rows[1], shape
+
+    starts = np.broadcast_to(starts, shape).reshape(-1, shape[-1]).copy()
+    chances = np.broadcast_to(chances, shape).reshape(-1, shape[-1]).copy()
+    return starts, chances, shape

@@ -11,6 +11,7 @@ from bernphase_kernels.arrays import Bools, Floats
 from bernphase_kernels.backends import Backend
 from bernphase_kernels.threads import spans
 
+# A table takes 8 bytes for each step, and time for each phase in each step.
 MAX_STEPS = 50_000_000
 _MAX_WORK = 1e12
 
@@ -20,6 +21,10 @@ _SURE_STEPS = 1000
 # Short chains leap to later steps by matrix powers.
 _FEW_PHASES = 200
 _MANY_STEPS = 2**22
+# Above this, a probability's logarithm is taken from its complement.
+_NEAR_ONE = 0.6
+# A level that a cdf meets exactly must not be missed by this much rounding.
+_LEVEL_ROUNDING = 1e-13
 
 
 def require_affordable(n: int, steps: float) -> int:
@@ -35,8 +40,8 @@ def past_the_limits(n: int, steps: float) -> str:
     )
 
 
-class Lattice:
-    """`name` is "pmf", "cdf" or "sf", and k holds whole numbers from 0 to inf, as floats."""
+class DiscreteCurves:
+    """The curves of one chain. `name` is "pmf", "cdf" or "sf", and k holds whole numbers from 0 to inf, as floats."""
 
     def __init__(self, alpha: Floats, atom: float, p: Floats, kernels: Backend) -> None:
         first = first_entered(alpha)
@@ -70,7 +75,7 @@ class Lattice:
         return np.minimum(result, 1)
 
     def table(self, name: str, last: float) -> Floats:
-        """For steps 0..last. A phase further than that from the exit cannot yet matter."""
+        """The curve at steps 0..last. A phase further than that from the exit cannot yet matter."""
         steps = require_affordable(len(self._p), last)
         out_of_reach = max(len(self._p) - max(steps, 1), 0)
         (pmf,), (left,) = self._kernels.adph_pmf(
@@ -85,13 +90,21 @@ class Lattice:
         return running_sum(masses)
 
     def logs(self, name: str, k: Floats) -> Floats:
+        """The curve's logarithms, however small."""
         values = self.values(name, k)
         logs = quiet_log(values)
+
+        if name != "pmf":
+            large = values > _NEAR_ONE
+            if large.any():
+                complement = "sf" if name == "cdf" else "cdf"
+                logs[large] = np.log1p(-self.values(complement, k[large])) + 0.0
+
+        # Values that have underflowed are found again in logarithms. Before the shortest path ends, 0 is exact.
         deep = (values < DEEP) & np.isfinite(k)
-        if name != "pmf" and (large := values > 0.6).any():
-            logs[large] = np.log1p(-self.values("sf" if name == "cdf" else "cdf", k[large])) + 0.0
-        if name != "sf":  # before the shortest path ends, 0 is exact
-            deep &= k >= len(self._p) - np.flatnonzero(np.append(1, self._alpha))[-1] + 1
+        if name != "sf":
+            shortest_path = len(self._p) - np.flatnonzero(np.append(1, self._alpha))[-1] + 1
+            deep &= k >= shortest_path
 
         far = deep & self._leaps(k)
         if far.any():
@@ -105,7 +118,9 @@ class Lattice:
             if name == "sf":
                 from_the_end = np.append(np.logaddexp.reduce(log_state), log_pmf[::-1])
                 table = np.logaddexp.accumulate(from_the_end)[::-1]
-            logs[near] = (np.logaddexp.accumulate(table) if name == "cdf" else table)[k[near].astype(int)]
+            elif name == "cdf":
+                table = np.logaddexp.accumulate(table)
+            logs[near] = table[k[near].astype(int)]
 
         return logs
 
@@ -117,6 +132,7 @@ class Lattice:
             matrix = np.log(np.diag(self._p, 1))
             x = np.tile(np.log(np.append(self._alpha, self._atom)), (len(k), 1))
 
+        # The pmf at k is the flow out of the last phase at k − 1.
         digits = k - (name == "pmf")
         while digits.any():
             np.fill_diagonal(matrix, stays)
@@ -131,15 +147,15 @@ class Lattice:
         if name == "sf":
             return np.asarray(np.logaddexp.reduce(x[:, :n], axis=1))
         if name == "cdf":
-            return x[:, n]
-        return x[:, n - 1] + math.log(self._p[-1])
+            return np.asarray(x[:, n])
+        return np.asarray(x[:, n - 1] + math.log(self._p[-1]))
 
     def first_step(self, below: Floats, above: Floats, guess: float) -> Floats:
         """The least k with cdf ≥ below and sf ≤ above, judged by the smaller. `above` must be positive."""
-        # A level that a cdf meets exactly should not be missed by rounding.
         left = below <= 0.5
-        below = below * (1 - 1e-13)
-        above = above * (1 + 1e-13)
+        below = below * (1 - _LEVEL_ROUNDING)
+        above = above * (1 + _LEVEL_ROUNDING)
+
         last = math.ceil(guess) + 1.0
         while self.values("sf", np.array([last]))[0] > above.min(initial=0.5):
             last *= 2
@@ -150,6 +166,7 @@ class Lattice:
             steps = np.where(left, np.searchsorted(rising, below), np.searchsorted(-falling, -above))
             return steps.astype(float)
 
+        # Too many steps for a table: bisect.
         low = np.full(len(below), -1.0)
         high = np.full(len(below), last)
         for _ in range(math.ceil(math.log2(last)) + 1):

@@ -8,8 +8,13 @@ import numpy as np
 from bernphase.laws.law import UNDERFLOW_NOISE, Law
 from bernphase_kernels.arrays import Floats
 
+# A tail with less mass than this changes no sum over the steps.
+NEGLIGIBLE_TAIL = 1e-19
+
 
 class LatticeLaw(Law):
+    """A discrete chain's staircase, in true time."""
+
     has_density = False
     head_power = math.inf
     cdf_noise = sf_noise = UNDERFLOW_NOISE
@@ -30,7 +35,7 @@ class LatticeLaw(Law):
         return np.asarray(np.maximum(self._distribution.ppf(levels, backend=self._backend), 0))
 
     def steps(self) -> tuple[Floats, Floats]:
-        edges = (
-            np.arange(len(self._distribution._masses(self._backend, 1e-19)) + 1.0) * self._distribution.step
-        )
+        step = self._distribution.step
+        last = round(self._distribution.isf(NEGLIGIBLE_TAIL, backend=self._backend) / step)
+        edges = np.arange(last + 2) * step
         return edges, self.sf(edges[:-1])

@@ -28,10 +28,10 @@ def factorial_moments(alpha: Floats, p: Floats, highest: int) -> Floats:
 
 
 def raw_moment(alpha: Floats, p: Floats, order: int) -> float:
+    """E X^k = Σ S(k, r)·E X(X−1)…(X−r+1), with Stirling's numbers of the second kind."""
     stirling = special.stirling2(order, np.arange(order + 1), exact=True)
-    return sum(
-        float(s) * m for s, m in zip(stirling, factorial_moments(alpha, p, order).tolist(), strict=True) if s
-    )
+    factorial = factorial_moments(alpha, p, order).tolist()
+    return sum(float(count) * moment for count, moment in zip(stirling, factorial, strict=True) if count)
 
 
 def shape(alpha: Floats, atom: float, p: Floats) -> tuple[float, float, float]:
@@ -47,6 +47,7 @@ def shape(alpha: Floats, atom: float, p: Floats) -> tuple[float, float, float]:
 
 
 def generating_function(alpha: Floats, atom: float, p: Floats, z: NDArray[Any]) -> NDArray[Any]:
+    """E z^X. From phase i it is Π p·z/(1 − q·z) over that phase and the later ones."""
     first = first_entered(alpha)
     alpha = alpha[first:][::-1]
     p = p[first:][::-1]

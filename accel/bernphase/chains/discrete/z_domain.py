@@ -16,6 +16,8 @@ from bernphase_kernels.arrays import Floats, Ints
 
 MAX_ORDER = 40
 _RELIABLE = 1e-8  # half the digits are left
+# The relative error that each phase adds to a term.
+_ROUNDING = 2.2e-16
 
 
 @dataclass(frozen=True)
@@ -61,22 +63,30 @@ def z_domain(alpha: Floats, p: Floats, k: Ints) -> ZDomainResult:
     c = np.zeros((2, len(distinct), n + 2))
     c[:, pole_of[-1], 1] = p[-1]
     with np.errstate(all="ignore"):
+        # The transform from each phase to the exit; their weighted sums up to each phase; and those delayed by it.
         paths = [c]
         for i in range(n - 2, -1, -1):
             paths.insert(0, _add_phase(paths[0], distinct, pole_of[i]))
         upto = np.cumsum(alpha[:, None, None, None] * np.array(paths), axis=0)
         delayed = np.array([_add_phase(upto[j], distinct, pole_of[j]) for j in range(n)])
+
+        # 1/(1/z − q)^l is the transform of C(k − 1, l − 1)·q^(k − l).
         power = np.arange(n + 2)
         steps = k[:, None, None]
         inverse = special.comb(steps - 1, power - 1) * (1 - distinct[:, None]) ** np.maximum(steps - power, 0)
-        f, g, h = (np.einsum("kjl,isjl->ski", inverse, parts) for parts in (np.array(paths), upto, delayed))
-        error = float(np.nan_to_num(n * 2.2e-16 * g[1].max(initial=0), nan=np.inf))
-        reliable = bool(n * 2.2e-16 * (f[1] + h[1]).max(initial=0) <= _RELIABLE * f[0].max(initial=0))
-        result = ZDomainResult(g[0, :, -1], f[0], (g[0] - h[0]) / p, error, reliable)
+        f, f_sizes = np.einsum("kjl,isjl->ski", inverse, np.array(paths))
+        g, g_sizes = np.einsum("kjl,isjl->ski", inverse, upto)
+        h, h_sizes = np.einsum("kjl,isjl->ski", inverse, delayed)
+
+        error = float(np.nan_to_num(n * _ROUNDING * g_sizes.max(initial=0), nan=np.inf))
+        reliable = bool(n * _ROUNDING * (f_sizes + h_sizes).max(initial=0) <= _RELIABLE * f.max(initial=0))
+        result = ZDomainResult(g[:, -1], f, (g - h) / p, error, reliable)
 
     if not reliable:
-        gap = np.diff(distinct).min(initial=1)
-        warn(f"the z-domain route is unreliable here: its terms cancel, as the closest p are {gap:.2g} apart")
+        spacing = np.diff(distinct).min(initial=1)
+        warn(
+            f"the z-domain route is unreliable here: its terms cancel, as the closest p are {spacing:.2g} apart"
+        )
     return result
 
 
@@ -88,13 +98,13 @@ def _add_phase(c: Floats, distinct: Floats, pole: int) -> Floats:
     product = np.zeros_like(c)
     product[:, pole, 1:] = c[:, pole, :-1]
     others = np.arange(len(distinct)) != pole
-    gaps = distinct[pole] - distinct[others]
-    gaps = np.array([gaps, np.abs(gaps)])
+    spacings = distinct[pole] - distinct[others]
+    spacings = np.array([spacings, np.abs(spacings)])
     signs = np.array([[-1], [1]])
-    carried = np.zeros_like(gaps)
+    carried = np.zeros_like(spacings)
 
     for power in range(c.shape[2] - 1, 0, -1):
-        product[:, others, power] = (c[:, others, power] + carried) / gaps
+        product[:, others, power] = (c[:, others, power] + carried) / spacings
         carried = signs * product[:, others, power]
 
     product[:, pole, 1] += carried.sum(axis=1)
