@@ -1,1 +1,1 @@
-"""Searches for stochastic bounds: the papers' shifted ones, and optimised ones."""
+"""Optimised bounds of few phases, and the checks of a bound that users call."""

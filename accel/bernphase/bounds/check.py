@@ -50,4 +50,4 @@ def check_bound(
     True
     """
     claim = checked_claim(side, sense, slack, x_range)
-    return decide_claim(law_of_approximant(approx, backend), as_law(target, backend), claim)[0]
+    return decide_claim(law_of_approximant(approx, backend), as_law(target, backend), claim).verdict

@@ -13,8 +13,11 @@ from bernphase.proofs.comparison import BOTTOM, TOP, HalfAxis, X, clearly_fails,
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase_kernels.arrays import Floats
 
+# An interval that could hide a crossing is halved at most so many times, while there are at most so many.
 _ROUNDS = 14
 _MOST_INTERVALS = 100_000
+# A crossing is found once its bracket is this narrow, as a share of its place.
+_X_ROUNDING = 4e-16
 
 
 def crossings(
@@ -55,14 +58,17 @@ def crossings(
     parts = comparison.halves(
         approximant, law, law.median, comparison.starting_grid(approximant, law, start, end)
     )
+
+    # A crossing lies between two decided points of opposite sign. Bisection finds it.
     x, above = np.hstack([_decided_points(half, half.evaluate(grid)) for half, grid in parts])
     change = np.flatnonzero(np.diff(above))
     before = x[change]
     after = x[change + 1]
 
-    while ((middle := comparison.subdivide(before, after, 2)[:, 0]) > before).any() and (
-        after - before > 4e-16 * after
-    ).any():
+    while (after - before > _X_ROUNDING * after).any():
+        middle = comparison.subdivide(before, after, 2)[:, 0]
+        if not (middle > before).any():
+            break
         is_above = np.empty(len(middle), bool)
         for half, grid in parts:
             mine = (grid[0] <= middle) & (middle <= grid[-1])
@@ -81,17 +87,19 @@ def _decided_points(half: HalfAxis, points: Floats) -> Floats:
     start = points[:, :-1]
     end = points[:, 1:]
     for _ in range(_ROUNDS):
-        hiding = ~half.proved_between(start, end) & ~half.swapped().proved_between(
-            swap_rows(start), swap_rows(end)
-        )
+        is_above = half.proved_between(start, end)
+        is_below = half.swapped().proved_between(swap_rows(start), swap_rows(end))
+        hiding = ~is_above & ~is_below
         hiding &= clearly_holds(start) | clearly_fails(start) | clearly_holds(end) | clearly_fails(end)
         if not 0 < hiding.sum() <= _MOST_INTERVALS:
             break
+
         start = start[:, hiding]
         end = end[:, hiding]
-        found.append(half.evaluate(comparison.subdivide(start[X], end[X], 2).ravel()))
-        start = np.hstack([start, found[-1]])
-        end = np.hstack([found[-1], end])
+        middle = half.evaluate(comparison.subdivide(start[X], end[X], 2).ravel())
+        found.append(middle)
+        start = np.hstack([start, middle])
+        end = np.hstack([middle, end])
 
     points = np.hstack(found)
     points = points[:, np.argsort(points[X])]

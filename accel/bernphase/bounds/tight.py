@@ -1,32 +1,36 @@
 """Bounds of few phases: the weights come from a linear program, and `decide_claim` proves the result."""
 
-import bisect
 import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
-from bernphase.bounds.bound_program import BoundProgram
-from bernphase.bounds.free_program import FreeProgram
+from bernphase.bounds.fixed_rates import FixedRateProgram
+from bernphase.bounds.free_rates import FreeRateProgram
+from bernphase.bounds.obstacles import obstacle_to_any_bound
+from bernphase.bounds.program import BoundProgram
 from bernphase.distributions.bph import BPH
+from bernphase.distributions.continuous import law_on, with_claim
 from bernphase.distributions.phase_type import CF1
-from bernphase.fitting.weights.bph_fit import MAX_FITTED_ORDER
 from bernphase.inputs import arguments
-from bernphase.laws.law import Law
 from bernphase.metrics.distance import GapMeter
-from bernphase.optimize.grid import Grid, order_ladder
+from bernphase.optimize.grid import Grid
+from bernphase.optimize.least_order import MAX_FITTED_ORDER, Bisection, least_order
 from bernphase.orders.minimal import MinimalOrder
 from bernphase.proofs.claim import Claim, checked_claim
 from bernphase.proofs.convex import decide_claim, require_finite_mean
-from bernphase.proofs.existence import phase_type_obstacle
+from bernphase.proofs.verdict import Verdict
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase_kernels.backends import select
 
 DEFAULT_MAX_ORDER = 200
 
+# A chain is solved for again, with the witnesses against it, at most so many times.
 _MOST_ROUNDS = 12
+# A narrower gap would need more phases than the programs can take.
+_LEAST_GAP = 1e-6
+# The slack that is suggested where no bound is found.
+_USUAL_SLACK = 1e-6
 
 
 @dataclass(frozen=True)
@@ -100,7 +104,7 @@ def tight_bound(
     (True, True)
     """
     claim = checked_claim(side, sense, slack, x_range)
-    gap = arguments.between(gap, "gap", 1e-6, 1, below=True)
+    gap = arguments.between(gap, "gap", _LEAST_GAP, 1, below=True)
     max_order = arguments.whole_number(max_order, "max_order", 1, MAX_FITTED_ORDER)
     law = as_law(target, backend)
     meter = GapMeter(law, select(backend))
@@ -109,141 +113,96 @@ def tight_bound(
         require_finite_mean(law, meter.mean)
 
     rest = 1 - law.atom
-    if rest <= (0 if is_convex else gap if side == "lower" else min(gap, claim.slack)):
+    if rest <= _negligible_mass(claim, gap):
         return TightBound(
-            1, True, "all the mass at zero is near enough", BPH([0])._claiming(claim, True), rest
+            1, True, "all the mass at zero is near enough", with_claim(BPH([0]), claim, True), rest
         )
 
     grid = Grid(law)
-    none = _none_exists(grid, claim, gap)
-    if none:
-        return none
+    obstacle = obstacle_to_any_bound(grid, claim, gap)
+    if obstacle:
+        return TightBound(None, obstacle.is_proof, obstacle.reason, None, None, obstacle.offered_range)
+
+    program: BoundProgram
     if is_convex or claim.slack:
-        program = FreeProgram(meter, claim, gap)
+        program = FreeRateProgram(meter, claim, gap)
     else:
-        program = BoundProgram(grid, claim, gap)
-
-    return _least_order(program, meter, max_order)
-
-
-def _none_exists(grid: Grid, claim: Claim, gap: float) -> TightBound | None:
-    law = grid.law
-    side = claim.side
-    (start, end) = claim.x_range
-    is_convex = claim.sense == "convex"
-    if end > law.horizon:
-        reason = f"nothing is known of the data beyond {law.horizon:.6g}, so a bound needs a range, such as x_range="
-        return TightBound(
-            None, False, f"{reason}({start:.6g}, {law.horizon:.6g})", None, None, (start, law.horizon)
-        )
-
-    is_slack_short = 0 < claim.slack < law.defect and side == "upper" and end == math.inf
-    if law.horizon == math.inf and (law.defect > gap or is_slack_short):
-        reason = f"the target has a mass of {law.defect:.3g} at infinity, more than the "
-        return TightBound(None, True, reason + ("slack" if is_slack_short else "gap"), None)
-    if not is_convex and (jump := _largest_jump(law, start, end)) > gap + claim.slack:
-        reason = f"the target's cdf jumps by {jump:.3g}, so no chain stays on one side within {gap:g}"
-        return TightBound(None, True, f"{reason}; use a larger gap, or sense='convex'", None)
-    if claim.slack:
-        head = ""
-        tail = ""
-    else:
-        head, tail = phase_type_obstacle(law, side)
-    if not (start <= law.support[0] and not is_convex):
-        head = ""
-    if not (end >= law.support[1]):
-        tail = ""
-    if not (head or tail):
-        return None
-
-    first, last = (float(f"{x:.3g}") for x in grid.quantiles(np.array([gap / 10, 1 - gap / 10])))
-    offer = (
-        max(first, law.support[0] + gap * law.scale / 10) if head else start,
-        min(last, law.support[1] - gap * law.scale / 10) if tail else end,
-    )
-    if is_convex:
-        ways = "slack=1e-6"
-    else:
-        ways = (
-            "slack=1e-6, in the usual sense or with sense='convex'"
-            if tail
-            else "slack=1e-6 or sense='convex'"
-        )
-
-    reason = (
-        f"no phase-type {side} bound exists: {tail or head}; there can be one with {ways}, or on a range, such as "
-        f"x_range=({offer[0]:.6g}, {offer[1]:.6g})"
-    )
-    return TightBound(None, True, reason, None, None, offer)
+        program = FixedRateProgram(grid, claim, gap)
+    return _smallest_bound(program, meter, max_order) or _none_found(claim, gap, max_order)
 
 
-def _largest_jump(law: Law, start: float, end: float) -> float:
-    x = np.array(law.breakpoints)
-    x = x[(start < x) & (x <= end)]
-    # An infinite density can put much mass within one rounding of x, and that is no jump.
-    if law.has_density or law.smooth_edges() is not None:
+def _negligible_mass(claim: Claim, gap: float) -> float:
+    """The most mass past 0 that a target may have, and still be bounded by a mass at zero alone."""
+    if claim.sense == "convex":
         return 0.0
-    return float((law.sf(np.nextafter(x, 0)) - law.sf(x)).max(initial=0))
+    if claim.side == "lower":
+        return gap
+    return min(gap, claim.slack)
 
 
-def _least_order(program: BoundProgram | FreeProgram, meter: GapMeter, max_order: int) -> TightBound:
-    """More phases can do all that fewer can, so the order is found by bisection.
+def _smallest_bound(program: BoundProgram, meter: GapMeter, max_order: int) -> TightBound | None:
+    """The program alone nearly always finds the order. Only if that fails its proof does each higher one get one."""
+    attempt = functools.cache(lambda n: _attempt(program, meter, n))
 
-    The program alone nearly always finds it. Only if that order cannot be proved does each higher one get a proof.
-    """
-    at = functools.cache(lambda n: _attempt(program, meter, n))
-    n = _first(program.is_promising, 0, max_order)
-    if n and (found := at(n) or ((n := _first(at, n, max_order)) and at(n))):
-        return found
+    n = least_order(program.is_promising, range(1, max_order + 1), Bisection())
+    if n is not None and not attempt(n):
+        n = least_order(attempt, range(n + 1, max_order + 1), Bisection())
+    if n is None:
+        return None
+    return attempt(n)
 
-    reason = (
-        f"no bound within {program.gap:g} was found up to max_order = {max_order}; raise gap or max_order"
-    )
-    others = ["slack=1e-6"] * (program.claim.slack < 1e-6) + ["sense='convex'"] * (
-        program.claim.sense == "usual"
-    )
-    reason += f", or try {' or '.join(others)}" if others else ""
+
+def _none_found(claim: Claim, gap: float, max_order: int) -> TightBound:
+    others = []
+    if claim.slack < _USUAL_SLACK:
+        others.append("slack=1e-6")
+    if claim.sense == "usual":
+        others.append("sense='convex'")
+
+    reason = f"no bound within {gap:g} was found up to max_order = {max_order}; raise gap or max_order"
+    if others:
+        reason += f", or try {' or '.join(others)}"
     return TightBound(None, False, reason, None)
 
 
-def _first(suits: Callable[[int], object], failed: int, max_order: int) -> int:
-    """The least order above `failed` that suits, or 0."""
-    for n in (n for n in order_ladder(max_order) if n > failed):
-        if suits(n):
-            return bisect.bisect_left(range(n), True, lo=failed + 1, key=lambda k: bool(suits(k)))
-        failed = n
-    return 0
-
-
-def _attempt(program: BoundProgram | FreeProgram, meter: GapMeter, n: int) -> TightBound | None:
-    """Solve the program, add the places where its solution fails, and repeat."""
+def _attempt(program: BoundProgram, meter: GapMeter, n: int) -> TightBound | None:
+    """The first of the program's chains of order n that holds, and is within the gap."""
     for make in program.makers(n):
-        for last_round in [False] * (_MOST_ROUNDS - 1) + [True]:
-            bound = make()
-            if bound is None:
-                break
+        checked = _checked_chain(make, program, meter)
+        if checked is None:
+            continue
 
-            law = bound._law_on(meter.kernels)
-            verdict, witnesses = decide_claim(law, meter.law, program.claim)
+        bound, verdict = checked
+        if program.claim.sense == "usual":
+            width = meter.cdf_error(bound)
+        else:
+            width = meter.measure(law_on(bound, meter.kernels), "stop_loss")
+        if width > program.gap:
+            continue
 
-            # Witnesses beside a verdict that holds show what stands in the way of its proof.
-            if program.add_witnesses(witnesses) and not (last_round and verdict.holds):
-                continue
-            if not verdict.holds:
-                break
-            if program.claim.sense == "usual":
-                width = meter.cdf_error(bound)
-            else:
-                width = meter.measure(law, "stop_loss")
-            if width > program.gap:
-                break
-            if isinstance(bound, BPH):
-                rate = f" and the rate {bound.rate:.6g}"
-            else:
-                rate = ""
+        where = f"at order {bound.order}"
+        if isinstance(bound, BPH):
+            where += f" and the rate {bound.rate:.6g}"
+        bound = with_claim(bound, program.claim, verdict.proved)
+        return TightBound(bound.order, verdict.proved, f"{where}, {verdict.reason}", bound, width)
 
-            reason = f"at order {bound.order}{rate}, {verdict.reason}"
-            bound = bound._claiming(program.claim, verdict.proved)
-            return TightBound(bound.order, verdict.proved, reason, bound, width)
+    return None
 
+
+def _checked_chain(
+    make: Callable[[], BPH | CF1 | None], program: BoundProgram, meter: GapMeter
+) -> tuple[BPH | CF1, Verdict] | None:
+    """Solve the program, add the places where its solution fails, and repeat until a chain holds."""
+    for _ in range(_MOST_ROUNDS):
+        bound = make()
+        if bound is None:
+            return None
+
+        # Witnesses beside a verdict that holds show what stands in the way of its proof.
+        verdict, witnesses = decide_claim(law_on(bound, meter.kernels), meter.law, program.claim)
+        if not program.add_witnesses(witnesses):
+            break
+
+    if bound is not None and verdict.holds:
+        return bound, verdict
     return None

@@ -11,7 +11,13 @@ from bernphase.distributions.combine import mixture
 from bernphase.distributions.phase_type import PH
 from bernphase.laws.empirical.sample import Sample
 from bernphase.summation import remaining_sum
+from bernphase.tolerances import TINY
 from bernphase_kernels.arrays import Floats
+
+# Larger values of rate·x are taken as this, so that their multiples by the order stay finite.
+_LATEST = 1e250
+# An interval is given at least this share of the chance of reaching it, as less is rounding.
+_LEAST_FALL = 1e-15
 
 
 @dataclass(frozen=True)
@@ -31,11 +37,13 @@ class Basis:
         return np.asarray(gammaln(self.n + 1) - gammaln(i + 1) - gammaln(self.n + 1 - i))
 
     def _log_binomial(self, x: Floats) -> Floats:
+        """log(C(n, i)·y^i·(1 − y)^(n − i)) for y = e^(−rate·x), with a column for each i."""
         i = np.arange(self.n + 1)
-        u = np.clip(self.rate * x, 1e-300, 1e250)[:, None]
+        u = np.clip(self.rate * x, TINY, _LATEST)[:, None]
         return np.asarray(self._log_choices - i * u + (self.n - i) * np.log(-np.expm1(-u)))
 
     def sf(self, x: Floats) -> Floats:
+        """From phase i, the chain outlasts x with the chance that Binomial(n, y) ≥ i."""
         chances = np.exp(np.maximum(self._log_binomial(x), -700))
         tails = np.cumsum(chances[:, :0:-1], axis=1)[:, ::-1]
         if self.extra.size:
@@ -50,22 +58,23 @@ class Basis:
         return np.asarray(np.logaddexp.accumulate(self._log_binomial(x)[:, :-1], axis=1))
 
     def log_likelihoods(self, points: Sample) -> Floats:
-        """A row for each of the `signed_weights`."""
+        """The log-likelihood of each phase, with a row for each of the sample's `signed_weights`."""
         chain = self._log_binomial(points.x)[:, 1:] + np.log(self.rate * np.arange(1, self.n + 1))
         logs = np.hstack([chain, np.log(self.extra) - np.outer(points.x, self.extra)])
+
+        # A censored time counts by its chance of being outlived, and an interval by the fall across it.
         is_later = points.until > points.x
         logs[is_later] = self.logsf(points.x[is_later])
         falls = self.logsf(points.until[points.is_interval]) - logs[points.is_interval]
-        logs[points.is_interval] += np.log(-np.expm1(np.minimum(falls, -1e-15)))
+        logs[points.is_interval] += np.log(-np.expm1(np.minimum(falls, -_LEAST_FALL)))
         return np.vstack([logs, self.logsf(points.entries)])
 
     def moments(self) -> tuple[Floats, Floats]:
         """The first and second raw moment from each phase."""
         stays = 1 / (self.rate * np.arange(1, self.n + 1))
         means = remaining_sum(stays)
-        return np.append(means, 1 / self.extra), np.append(
-            means**2 + remaining_sum(stays**2), 2 / self.extra**2
-        )
+        seconds = means**2 + remaining_sum(stays**2)
+        return np.append(means, 1 / self.extra), np.append(seconds, 2 / self.extra**2)
 
     def nodes(self, per_phase: int = 3) -> Floats:
         """Points that crowd where the chain's curves can turn, as Chebyshev's do in e^(−rate·x)."""
@@ -76,9 +85,9 @@ class Basis:
     def distribution(self, weights: Floats) -> BPH | PH:
         if not self.extra.size:
             return BPH(weights, self.rate)
+
         total = weights.sum()
-        parts = np.split(weights, [self.n])
-        body, tail = (part * (total / (part.sum() or 1)) for part in parts)
-        return mixture(
-            [BPH(body, self.rate), PH(tail, np.diag(-self.extra))], [part.sum() / total for part in parts]
-        )
+        body, tail = np.split(weights, [self.n])
+        chain = BPH(body * (total / (body.sum() or 1)), self.rate)
+        exponentials = PH(tail * (total / (tail.sum() or 1)), np.diag(-self.extra))
+        return mixture([chain, exponentials], [body.sum() / total, tail.sum() / total])

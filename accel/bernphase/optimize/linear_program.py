@@ -29,26 +29,21 @@ def solve(
     """
     import highspy
 
+    statuses = highspy.HighsModelStatus
+
+    # The last column is t.
     matrix = np.column_stack([rows, -np.broadcast_to(slack, len(rows))])
     width = len(least) + 1
+    lower = np.append(least, 0)
+    upper = np.append(np.broadcast_to(most, width - 1), math.inf)
     sums = np.broadcast_to(totals, len(equalities)).astype(float)
-    statuses = highspy.HighsModelStatus
     if not max(np.abs(matrix).max(), np.abs(equalities).max()) < _LARGEST_ENTRY:
         return None
 
-    for solver, stride in (("simplex", max(len(rows) // (_ROWS_PER_COLUMN * width), 1)), ("ipm", 1)):
-        model: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-        options = {
-            "output_flag": False,
-            "presolve": "off",
-            "solver": solver,
-            "primal_feasibility_tolerance": _FEASIBLE,
-        }
-
-        for name, value in (options | {f"{solver}_iteration_limit": 40 * (width + 20)}).items():
-            model.setOptionValue(name, value)
-        model.addVars(width, np.append(least, 0), np.append(np.broadcast_to(most, width - 1), math.inf))
-        model.changeColCost(width - 1, 1)
+    # The simplex method starts from a few of the rows. If it stalls, the interior-point method gets them all.
+    first_stride = max(len(rows) // (_ROWS_PER_COLUMN * width), 1)
+    for solver, stride in (("simplex", first_stride), ("ipm", 1)):
+        model = _new_model(solver, lower, upper)
         _add_rows(model, np.pad(equalities, [(0, 0), (0, 1)]), sums, sums)
         fresh = np.arange(0, len(rows), stride)
         is_used = np.zeros(len(rows), bool)
@@ -60,6 +55,7 @@ def solve(
             status = model.getModelStatus()
             if status != statuses.kOptimal:
                 break
+
             found = np.array(model.getSolution().col_value)
             fresh = peaks(np.where(is_used, 0, matrix @ found - limits), _FEASIBLE)
             if not fresh.size:
@@ -69,6 +65,23 @@ def solve(
             break
 
     return None
+
+
+def _new_model(solver: str, lower: Floats, upper: Floats) -> Any:
+    """A quiet HiGHS model with no rows yet, which minimises its last variable."""
+    import highspy
+
+    width = len(lower)
+    model: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+    model.setOptionValue("output_flag", False)
+    model.setOptionValue("presolve", "off")
+    model.setOptionValue("solver", solver)
+    model.setOptionValue("primal_feasibility_tolerance", _FEASIBLE)
+    model.setOptionValue(f"{solver}_iteration_limit", 40 * (width + 20))
+
+    model.addVars(width, lower, upper)
+    model.changeColCost(width - 1, 1)
+    return model
 
 
 def _add_rows(model: Any, rows: Floats, least: Floats, most: Floats) -> None:

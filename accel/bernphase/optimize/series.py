@@ -29,9 +29,9 @@ def stop_losses(
 ) -> tuple[Floats, Floats]:
     """From the survival functions and their slopes: E(X − x)⁺ over the unit, and its slopes."""
     lead = len(alpha)
-    return from_each_phase(sf, rates * unit), (slopes - (sf[:, :lead] * alpha).cumsum(axis=1)) / (
-        rates[:lead] * unit
-    )
+    losses = from_each_phase(sf, rates * unit)
+    entered = (sf[:, :lead] * alpha).cumsum(axis=1)
+    return losses, (slopes - entered) / (rates[:lead] * unit)
 
 
 def moments(rates: Floats, alpha: Floats, count: int) -> tuple[Floats, Floats]:
@@ -43,6 +43,8 @@ def moments(rates: Floats, alpha: Floats, count: int) -> tuple[Floats, Floats]:
     slope = np.zeros(lead)
 
     for k in range(1, count + 1):
-        slopes[k - 1] = slope = k * (slope - (alpha * own[:lead]).cumsum()) / rates[:lead]
-        values[k - 1] = own = k * from_each_phase(own, rates)
+        slope = k * (slope - (alpha * own[:lead]).cumsum()) / rates[:lead]
+        own = k * from_each_phase(own, rates)
+        slopes[k - 1] = slope
+        values[k - 1] = own
     return values, slopes

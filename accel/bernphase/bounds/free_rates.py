@@ -14,13 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from bernphase.bernstein.rate_search import peaks
-from bernphase.bounds.bound_program import may_have_atom
+from bernphase.bounds.program import may_have_atom
 from bernphase.distributions.phase_type import CF1
-from bernphase.fitting.rates import starts
-from bernphase.fitting.rates.closeness import Curves
 from bernphase.metrics.distance import GapMeter
-from bernphase.optimize import series
+from bernphase.optimize import series, starts
+from bernphase.optimize.curves import TargetCurves
+from bernphase.optimize.grid import FARTHEST_FACTOR
 from bernphase.optimize.linear_program import solve
+from bernphase.optimize.trust_region import LocalModel, Schedule, Step, descend
 from bernphase.proofs.claim import Claim
 from bernphase.proofs.convex import FAINT
 from bernphase_kernels.arrays import Floats
@@ -38,22 +39,39 @@ _NEAR_GOAL = 0.99
 # Under this level, so many starts get a full descent.
 _HOPEFUL = 3.0
 _MOST_TRIES = 4
+# No row's slope counts for more than this.
 _STEEP = 1e4
-_MEAN_GAPS = (
-    10  # an upper bound's mean may be high by so many gaps, so that no absurdly slow phase makes its tail
-)
+# An upper bound's mean may be high by so many gaps, so that no absurdly slow phase makes its tail.
+_MEAN_GAPS = 10
 _DEEPEST = 1e-80  # how far the tails are kept in order, where no slack closes them
 _MOST_STEPS = 60
 _MOST_EXCHANGES = 8
 _LOG_RATE_LIMIT = 70.0
+# Weights are scaled so that no column of the program is larger than this.
+_LARGEST_COLUMN = 1e3
+# The trust region is a box in the log-rates. It starts at the first radius, and the descent ends under the least.
+_RADIUS = Schedule(after_good=2, after_poor=0.4, after_loss=0.4, after_no_step=1 / 4, most=1)
+_FIRST_RADIUS = 0.2
+_LEAST_RADIUS = 1e-4
+# A step that promises less than this share of the level ends a descent.
+_STALLED = 1e-4
 
 
-class Trial(NamedTuple):
-    """In units of the target's median. The last weight is the mass at zero."""
+class BoundCandidate(NamedTuple):
+    """A chain in units of the target's median. The last weight is the mass at zero."""
 
-    level: float
+    #: The level t that it needs.
+    loss: float
     weights: Floats
     rates: Floats
+
+
+class Solution(NamedTuple):
+    """What the linear program gives."""
+
+    weights: Floats
+    log_rate_changes: Floats
+    level: float
 
 
 class Rows(NamedTuple):
@@ -64,7 +82,9 @@ class Rows(NamedTuple):
     points: Floats
 
 
-class FreeProgram:
+class FreeRateProgram:
+    """A `BoundProgram` for a CF1."""
+
     def __init__(self, meter: GapMeter, claim: Claim, gap: float) -> None:
         self.claim = claim
         self.gap = gap
@@ -72,25 +92,31 @@ class FreeProgram:
         self._may_have_atom = may_have_atom(meter.law, claim)
         self._is_convex = claim.sense == "convex"
         self._sign = 1 if claim.side == "upper" else -1
-        self._curves = curves = Curves(meter, self._is_convex)
         self._margin = _MARGIN if self._is_convex or meter.law.has_density_range else _WIDE_MARGIN
+
+        curves = TargetCurves(meter, self._is_convex)
+        self._curves = curves
         self._start, self._end = (x / curves.unit for x in claim.x_range)
         self._depth = max(min(claim.slack / 4, gap / 10), 10 * _LEAST_SIZE)
-        self._ends = np.array([1e-30, *(x for x in (self._start, self._end) if 0 < x < math.inf)])
-        self._fine = np.union1d(curves.x[curves.chosen(1500, self._depth)], self._ends)
+
+        # Points that every grid has.
+        finite_ends = [x for x in (self._start, self._end) if 0 < x < math.inf]
+        self._ends = np.array([1 / FARTHEST_FACTOR, *finite_ends])
+
+        # Where the stop-loss grows faint, a proof turns to the usual order of the tails, so that must hold there.
         self._faint = math.inf
         if self._is_convex and not claim.slack and meter.law.support[1] == self._end == math.inf:
             self._faint = float(curves.x[np.argmax(self._wanted(curves.x) < 100 * FAINT)])
-            self._ends = np.append(
-                self._ends, curves.x[(curves.x >= self._faint) & (curves.sf > _DEEPEST)][:60:3]
-            )
-            self._fine = np.union1d(self._fine, self._ends)
+            tail = curves.x[(curves.x >= self._faint) & (curves.sf > _DEEPEST)]
+            self._ends = np.append(self._ends, tail[:60:3])
+        self._fine = np.union1d(curves.x[curves.chosen(1500, self._depth)], self._ends)
 
         self._witnesses = np.empty(0)
         self._points = curves.as_points()
-        self._known: dict[int, Trial] = {}
+        self._known: dict[int, BoundCandidate] = {}
 
     def _wanted(self, x: Floats) -> Floats:
+        """The target's curve that the claim is about."""
         meter = self._meter
         times = x * self._curves.unit
         if self._is_convex:
@@ -98,11 +124,12 @@ class FreeProgram:
         return meter.law.sf(times)
 
     def _rows(self, x: Floats, rates: Floats, weights: Floats = series.NO_ALPHA) -> Rows:
-        """There are slopes only if there are weights."""
+        """The conditions at these points. There are slopes only if there are weights."""
         x = x[x * self._curves.unit <= self._meter.law.horizon]
         alpha = weights[:-1]
         mean = self._meter.mean / self._curves.unit
         slack = self.claim.slack
+
         table, slopes, logs = series.densities(self._meter.kernels, rates, alpha, x)
         sizes = np.exp(np.maximum(logs, -400))[:, None]
         wanted = self._wanted(x)
@@ -110,14 +137,17 @@ class FreeProgram:
         is_weight = np.arange(len(rates) + 1 + len(alpha)) <= len(rates)
 
         def excess(values: Floats, slopes: Floats, goal: Floats) -> Floats:
+            """How far a curve is on the claim's side of the goal. The mass at zero adds nothing to the curve."""
             return np.asarray(self._sign * np.column_stack([values - goal[:, None], -goal, slopes]))
 
-        above = excess(*(series.stop_losses(*sf, rates, alpha, mean) if self._is_convex else sf), wanted)
         if self._is_convex:
+            above = excess(*series.stop_losses(*sf, rates, alpha, mean), wanted)
             size = wanted
         else:
+            above = excess(*sf, wanted)
             size = np.minimum(wanted, 1 - wanted)
 
+        # The surplus in the order, in its own unit.
         unit = np.minimum(_GAP_UNIT * self.gap, _CURVE_UNIT * (size + max(slack, _LEAST_SIZE)))
         order = (above + slack * is_weight) / unit[:, None]
         is_far = x >= self._faint
@@ -132,6 +162,8 @@ class FreeProgram:
 
         # Understating a large surplus is safe, and keeps the weight that answers for a tail above rounding.
         order = np.clip(order, -(_STEEP**3), _STEEP / self.gap)
+
+        # The rows are the order, the gap, the gap on the other side where the order does not hold it, and the mean.
         is_inside = (self._start <= x) & (x <= self._end)
         is_loose = ~is_inside | (slack > self.gap / 2)
         parts = [
@@ -148,12 +180,13 @@ class FreeProgram:
         points = np.concatenate([x[is_inside], x, x[is_loose], x[:1]])
         return Rows(rows[:, is_weight], rows[:, ~is_weight], points[: len(rows)])
 
-    def _solve(self, rows: Rows, radius: float = 0.0) -> tuple[Floats, Floats, float] | None:
-        """The weights, the changes in the log-rates, and their level."""
+    def _solve(self, rows: Rows, radius: float = 0.0) -> Solution | None:
+        """The least level, for weights that sum to 1 and changes in the log-rates of at most the radius."""
         width = rows.values.shape[1]
         lead = rows.slopes.shape[1]
-        sizes = np.maximum(rows.values.max(axis=0) / 1e3, 1)
+        sizes = np.maximum(rows.values.max(axis=0) / _LARGEST_COLUMN, 1)
         used = np.append(np.ones(width - 1, bool), self._may_have_atom)
+
         matrix = np.column_stack([(rows.values / sizes)[:, used], radius * rows.slopes])
         sums = np.append(1 / sizes[used], np.zeros(lead))
         least = np.append(np.zeros(used.sum()), -np.ones(lead))
@@ -167,52 +200,45 @@ class FreeProgram:
         change = radius * found[used.sum() :]
         weights[used] = np.maximum(found[: used.sum()], 0) / sizes[used]
         weights /= weights.sum()
-        return weights, change, float((rows.values @ weights + rows.slopes @ change).max())
+        return Solution(weights, change, float((rows.values @ weights + rows.slopes @ change).max()))
 
-    def _weighted(self, x: Floats, rates: Floats) -> Trial:
+    def _with_best_weights(self, x: Floats, rates: Floats) -> BoundCandidate:
         rates = np.exp(np.clip(np.log(np.sort(rates)), -_LOG_RATE_LIMIT, _LOG_RATE_LIMIT))
-        found = self._solve(self._rows(x, rates))
-        if found:
-            return Trial(found[2], found[0], rates)
-        return Trial(math.inf, np.eye(len(rates) + 1)[0], rates)
+        solution = self._solve(self._rows(x, rates))
+        if solution is None:
+            return BoundCandidate(math.inf, np.eye(len(rates) + 1)[0], rates)
+        return BoundCandidate(solution.level, solution.weights, rates)
 
-    def _descend(self, x: Floats, best: Trial, steps: int, goal: float) -> Trial:
-        """It ends at the goal, or when its pace shows that to be far off."""
-        radius = 0.2
-        levels = [best.level]
-        rows = None
-        for _ in range(steps):
-            if best.level <= goal or radius < 1e-4:
-                break
+    def _descend(self, x: Floats, start: BoundCandidate, goal: float) -> BoundCandidate:
+        """Move the rates until the level reaches the goal, or its pace shows that to be far off."""
 
-            rows = rows or self._rows(x, best.rates, best.weights)
-            found = self._solve(rows, radius)
-            if found is None:
-                radius /= 4
-                continue
+        def model_at(here: BoundCandidate) -> LocalModel[BoundCandidate]:
+            rows = self._rows(x, here.rates, here.weights)
 
-            trial = self._weighted(x, best.rates * np.exp(found[1]))
-            promise = best.level - found[2]
-            if promise > 1e-4 * best.level:
-                kept = (best.level - trial.level) / promise
-            else:
-                kept = -math.inf
+            def step(radius: float) -> Step[BoundCandidate] | None:
+                solution = self._solve(rows, radius)
+                if solution is None:
+                    return None
+                gain = here.loss - solution.level
+                rates = here.rates * np.exp(solution.log_rate_changes)
+                return Step(gain, not gain > _STALLED * here.loss, lambda: self._with_best_weights(x, rates))
 
-            radius = min(radius * (2 if kept > 0.6 else 1 if kept > 0.25 else 0.4), 1)
-            if trial.level < best.level:
-                best = trial
-                rows = None
-            else:
-                best = best
-                rows = rows
+            return step
 
-            levels.append(best.level)
-            if kept == -math.inf or (len(levels) > 4 and best.level * (best.level / levels[-5]) ** 5 > goal):
-                break
+        def is_done(levels: list[float], radius: float) -> bool:
+            # It is too slow if twenty more steps, at the pace of the last four, would not reach the goal.
+            level = levels[-1]
+            is_too_slow = len(levels) > 4 and level * (level / levels[-5]) ** 5 > goal
+            return level <= goal or radius < _LEAST_RADIUS or is_too_slow
 
-        return best
+        descent = descend(start, model_at, _FIRST_RADIUS, _RADIUS, _MOST_STEPS, is_done)
+        if descent.negligible_step:
+            # The new rates get their own best weights, which may gain more than the step foretold.
+            return min(descent.best, descent.negligible_step.take(), key=_level)
+        return descent.best
 
     def _starts(self, n: int) -> Iterator[Floats]:
+        """Rates to start from: shaped after the target, and taken from the nearest orders that were solved."""
         yield from starts.delayed(self._points, n)
         if n > 1:
             # The slowest phase must outlast the tail, down to the slack.
@@ -237,7 +263,6 @@ class FreeProgram:
         return np.unique(np.concatenate([x, self._ends, self._witnesses]))
 
     def add_witnesses(self, witnesses: Iterable[float]) -> bool:
-        """Whether any of them is new."""
         fresh = np.setdiff1d([x / self._curves.unit for x in witnesses if 0 < x < math.inf], self._witnesses)
         self._witnesses = np.append(self._witnesses, fresh)
         return bool(fresh.size)
@@ -245,15 +270,15 @@ class FreeProgram:
     def is_promising(self, n: int) -> bool:
         if n not in self._known:
             x = self._grid(n)
-            field = sorted((self._weighted(x, rates) for rates in self._starts(n)), key=lambda one: one.level)
+            field = sorted((self._with_best_weights(x, rates) for rates in self._starts(n)), key=_level)
             best = field[0]
             for tried, start in enumerate(field[:_MOST_TRIES]):
-                if best.level <= _GOAL or (tried > 1 and best.level > _HOPEFUL):
+                if best.loss <= _GOAL or (tried > 1 and best.loss > _HOPEFUL):
                     break
-                best = min(best, self._descend(x, start, _MOST_STEPS, _GOAL), key=lambda one: one.level)
+                best = min(best, self._descend(x, start, _GOAL), key=_level)
             self._known[n] = best
 
-        return self._known[n].level <= 1
+        return self._known[n].loss <= 1
 
     def makers(self, n: int) -> list[Callable[[], CF1 | None]]:
         if self.is_promising(n):
@@ -265,13 +290,19 @@ class FreeProgram:
         best = self._known[n]
         for _ in range(_MOST_EXCHANGES):
             x = self._grid(n)
-            best = self._descend(x, self._weighted(x, best.rates), _MOST_STEPS, _NEAR_GOAL)
-            if best.level > 1:
+            best = self._descend(x, self._with_best_weights(x, best.rates), _NEAR_GOAL)
+            if best.loss > 1:
                 return None
             rows = self._rows(self._fine, best.rates)
             if not self.add_witnesses(rows.points[peaks(rows.values @ best.weights, 1)] * self._curves.unit):
                 break
 
         self._known[n] = best
+
+        # Phases before the first that is entered are dropped.
         first = int((best.weights > 0).argmax()) % n
         return CF1(best.weights[first:-1], best.rates[first:] / self._curves.unit)
+
+
+def _level(candidate: BoundCandidate) -> float:
+    return candidate.loss

@@ -1,4 +1,7 @@
-"""Rates from which to start a descent: grown from a smaller fit, or shaped after the target."""
+"""Rates from which to start a descent: grown from a smaller fit, or shaped after the target.
+
+The factors and shares here only spread the starts. No result's accuracy rests on them.
+"""
 
 import math
 from collections.abc import Iterator
@@ -7,13 +10,20 @@ import numpy as np
 from scipy import special
 
 from bernphase.laws.empirical.sample import Sample
+from bernphase.tolerances import TINY
 from bernphase_kernels.arrays import Floats
 
 _RUN = 1.2  # neighbouring rates within this ratio belong to one run
-# Of hyper-Erlangs.
+# Hyper-Erlangs have up to so many branches. So many are tried, and so many kept.
 _BRANCHES = 4
 _TRIES = 32
 _KEPT = 3
+# A phase that leaves for a rate of its own takes one of these multiples of a run's rate.
+_NEW_RATE_FACTORS = [0.2, 0.45, 2.2, 5]
+# The shares with which a bump is mixed in.
+_MIXED_SHARES = (0.001, 0.005, 0.03, 0.15)
+# This is taken from the log-likelihood of a branch that a mixture does not have.
+_UNUSED = 1e30
 
 
 def _runs(rates: Floats) -> list[Floats]:
@@ -21,7 +31,9 @@ def _runs(rates: Floats) -> list[Floats]:
 
 
 def spread(rates: Floats) -> Floats:
-    """With each run fanned out at the same length. Equal rates may be a saddle, which a descent cannot see."""
+    """The rates with each run fanned out at the same length. Equal rates may be a saddle, which a descent cannot
+    see.
+    """
     fans = ((run, 2 ** np.linspace(0, 1, len(run))) for run in _runs(np.sort(rates)))
     return np.concatenate([fan * (1 / fan).sum() / (1 / run).sum() for run, fan in fans])
 
@@ -36,7 +48,7 @@ def jumped(rates: Floats, rng: np.random.Generator) -> Floats:
     if goal != source and rng.random() < 0.5:
         own = []
     else:
-        own = [runs[goal][0] * rng.choice([0.2, 0.45, 2.2, 5])]
+        own = [runs[goal][0] * rng.choice(_NEW_RATE_FACTORS)]
 
     counts[source] -= 1
     counts[goal] += not own
@@ -44,7 +56,7 @@ def jumped(rates: Floats, rng: np.random.Generator) -> Floats:
 
 
 def grown(known: Floats, n: int) -> Iterator[Floats]:
-    """From the rates of a lower order."""
+    """Starts of order n from the rates of a lower order."""
     extra = n - len(known)
     logs = np.log(known)
     runs = _runs(known)
@@ -60,7 +72,10 @@ def grown(known: Floats, n: int) -> Iterator[Floats]:
         counts = np.diff(np.round(np.cumsum([0, *map(len, runs)]) * n / len(known))).astype(int)
         yield np.repeat([count / (1 / run).sum() for count, run in zip(counts, runs, strict=True)], counts)
 
+    # The log-rates are resampled, and spread a little wider.
     yield np.exp(stretched + np.linspace(-1, 1, n) * extra * np.ptp(logs) / len(known) / 4)
+
+    # The new phases go beyond either end, or into the widest spaces.
     if extra < 5:
         further = 3.0 ** np.arange(1, extra + 1)
     else:
@@ -76,13 +91,13 @@ def grown(known: Floats, n: int) -> Iterator[Floats]:
 
 
 def delayed(points: Sample, n: int) -> Iterator[Floats]:
-    """Good chains tend to be a few slow phases, and a run of equal ones that makes up a delay."""
+    """Starts of a few slow phases and a run of equal ones that makes up a delay, as good chains tend to be."""
     early, late = points.ranked([0.05, 0.9999])
-    yield np.full(n, n / points.mean)
+    yield np.full(n, n / points.exponential_mean)
     yield np.geomspace(2 / late, 2 / early, n)
     for slow, level in dict.fromkeys([(1, 0.3), (2, 0.1), (max(n // 4, 2), 0.3), (max(n // 3, 3), 0.05)]):
         if slow < n:
-            stays = np.geomspace(points.mean / 2, max(late / 5, points.mean), slow)
+            stays = np.geomspace(points.exponential_mean / 2, max(late / 5, points.exponential_mean), slow)
             yield 1 / np.append(stays, np.full(n - slow, points.ranked([level])[0] / (n - slow)))
 
 
@@ -91,8 +106,9 @@ def hyper_erlang(points: Sample, n: int, rng: np.random.Generator) -> list[Float
 
     The canonical form of such a mixture has the same rates. A censored time is taken for a seen one.
     """
+    # The arrays run over (try, branch, time). Each try shares out the n phases among its branches at random.
     used = np.arange(_BRANCHES) < rng.integers(2, min(n, _BRANCHES) + 1, _TRIES)[:, None]
-    chances = rng.exponential(size=used.shape) ** 2 * used + 1e-300 * used
+    chances = rng.exponential(size=used.shape) ** 2 * used + TINY * used
     shapes = used + rng.multinomial(n - used.sum(axis=1), chances / chances.sum(axis=1, keepdims=True))
     order = np.maximum(shapes, 1)[..., None]
     x = points.x
@@ -102,9 +118,10 @@ def hyper_erlang(points: Sample, n: int, rng: np.random.Generator) -> list[Float
 
     for _ in range(8):
         rates = order / means
-        logs = (
-            fixed + (order * np.log(rates) + np.log(weights + 1e-300) - 1e30 * ~used[..., None]) - rates * x
-        )
+        log_factors = order * np.log(rates) + np.log(weights + TINY) - _UNUSED * ~used[..., None]
+        logs = fixed + log_factors - rates * x
+
+        # Each time is shared among the branches, which then take the weights and means of their shares.
         top = logs.max(axis=1, keepdims=True)
         shares = np.exp(np.maximum(logs - top, -100))
         totals = shares.sum(axis=1, keepdims=True)
@@ -112,6 +129,7 @@ def hyper_erlang(points: Sample, n: int, rng: np.random.Generator) -> list[Float
         weights = shares.sum(axis=2, keepdims=True)
         means = (shares @ x)[..., None] / weights
 
+    # The likeliest of each pattern of shapes is kept.
     values = (np.log(totals) + top)[:, 0] @ points.weights
     found: dict[tuple[int, ...], Floats] = {}
     for k in np.argsort(-values.round(9), kind="stable"):
@@ -127,5 +145,5 @@ def bump(points: Sample, log_fit: Floats, phases: int) -> tuple[float, Floats]:
     rates = phases / x[:: 1 + len(x) // 60, None]
     logs = phases * np.log(rates) + (phases - 1) * np.log(x) - rates * x - math.lgamma(phases)
     excess = np.exp(np.clip(logs - log_fit, -30, 30)) - 1
-    gains = np.max([np.log1p(part * excess) @ shares for part in (0.001, 0.005, 0.03, 0.15)], axis=0)
+    gains = np.max([np.log1p(part * excess) @ shares for part in _MIXED_SHARES], axis=0)
     return float(gains.max()), np.full(phases, rates[gains.argmax(), 0])
