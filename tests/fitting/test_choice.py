@@ -63,10 +63,13 @@ def test_errors_name_arguments_and_not_flags(options, message):
 def test_a_new_fitter_takes_one_module_and_one_line(monkeypatch):
     chain = bp.CF1([1, 0, 0], [3, 3, 3])
     monkeypatch.setattr(auto_fit, "FITTERS", ["guess", "cf1"])
-    offer = fitters.Entry(range(3, 4), lambda n: fitters.Offer(chain, "a guess"))
-    plain = fitters.Fitter(lambda target: bp.Fit(chain, 0.0, "guess", ""), entry=lambda problem: offer)
+    offer = fitters.ChainsByOrder(range(3, 4), lambda n: fitters.OfferedChain(chain, "a guess"))
+    plain = fitters.Fitter(
+        lambda target, hunch=None: bp.Fit(chain, 0.0, "guess", ""), chains=lambda request: offer
+    )
     monkeypatch.setitem(sys.modules, "bernphase.fitting.guess", types.SimpleNamespace(FITTER=plain))
-    monkeypatch.setitem(fitters.FITTERS, "guess", "guess")
+    monkeypatch.setitem(fitters.FITTERS, "guess", fitters.Listing("guess", implied_by=("hunch",)))
+    assert bp.choose_fit("W1", hunch=1).distribution is chain
     assert bp.choose_fit("W1", "guess").distribution is chain
     assert bp.fit("erlang(k=3)", 1e-12).distribution is chain
 

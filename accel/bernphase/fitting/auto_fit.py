@@ -3,31 +3,27 @@
 from __future__ import annotations
 
 import functools
-import math
 from collections.abc import Callable
 
 import numpy as np
 
-from bernphase.bernstein.nodes import warn_if_defective
 from bernphase.distributions.phase_type import CF1, PhaseType
-from bernphase.fitting.fitters import FITTERS, Entry, Problem, fitter
-from bernphase.fitting.goals import Goal, Trial, goal_for
+from bernphase.fitting.fitters import FITTERS, ChainsByOrder, FitRequest, fitter
+from bernphase.fitting.goals import Goal, MeasuredChain, goal_for
 from bernphase.fitting.kept_moments import KeptMoments
+from bernphase.fitting.objectives import objective_for
 from bernphase.fitting.result import Fit
 from bernphase.fitting.target_conditions import measures_of
-from bernphase.fitting.weights.bph_fit import MAX_FITTED_ORDER
 from bernphase.inputs import arguments
 from bernphase.inputs.notices import counted
 from bernphase.inputs.progress import Progress, checked_progress
-from bernphase.laws.empirical.sample import Sample
 from bernphase.metrics.distance import GapMeter
-from bernphase.optimize.grid import EVERY_ORDER
+from bernphase.optimize.least_order import MAX_FITTED_ORDER, Secant, least_order
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase_kernels.backends import select
 
-# A search gives up when twice the phases gain less than a tenth, unless it has yet to find the shape at all.
-_STALLED = 0.9
-_SHAPELESS = 0.2
+# A smaller tolerance would be lost in the error of the distances themselves.
+_LEAST_TOL = 1e-12
 
 
 def fit(
@@ -75,89 +71,80 @@ def fit(
     >>> service.order <= 7, round(bp.MG1(service, arrival_rate=0.5).mean_waiting_time(), 3)
     (True, 10.517)
     """
-    tol = arguments.between(tol, "tol", 1e-12, 1, below=True)
+    tol = arguments.between(tol, "tol", _LEAST_TOL, 1, below=True)
     max_order = arguments.whole_number(max_order, "max_order", 1, MAX_FITTED_ORDER)
     law = as_law(target, backend)
     report = checked_progress(progress)
+
     meter = GapMeter(law, select(backend))
     moments = KeptMoments(law, keep_moments, max_order)
-    if isinstance(law, Sample):
-        points = law.positive("target")
-    else:
-        points = None
-    if points is None:
-        warn_if_defective(law)
+    objective = objective_for(meter, backend)
+    request = FitRequest(objective, tol, moments)
+    goal = goal_for(request)
 
-    problem = Problem(meter, tol, moments, backend, points)
-    goal = goal_for(problem)
+    chain: PhaseType
     if moments.is_constant or (moments.is_too_regular and moments.asked > 1):
-        mass = 1 - law.atom
+        chain = _erlang_like(meter, max_order)
         method = "cf1"
-        chain: PhaseType = CF1(
-            mass * np.eye(1, max_order)[0], np.full(max_order, max_order * mass / meter.mean)
-        )
         error = meter.cdf_error(chain)
         reason = f"an Erlang of {counted(max_order, 'phase')}: the least variable chain within `max_order`"
     else:
-        best = _best_trial(problem, goal, max_order, report)
+        best = _best_of_the_fitters(request, goal, max_order, report)
         chain = best.offer.chain
         method = best.method
         error = best.cdf_error
         reason = f"{best.offer.what}{moments.in_words(chain)}: {goal.verdict(best)}"
 
     moments.warn_of_the_rest(chain)
-    if isinstance(law, Sample):
-        loglik = law.loglik(chain, backend)
-    else:
-        loglik = None
-    return Fit(chain, error, method, reason.replace("`", ""), loglik, wanted=measures_of(law))
+    return Fit(
+        chain, error, method, reason.replace("`", ""), objective.loglik(chain), wanted=measures_of(law)
+    )
 
 
-def _best_trial(problem: Problem, goal: Goal, most: int, report: Progress) -> Trial:
+def _erlang_like(meter: GapMeter, n: int) -> CF1:
+    """The Erlang of n phases with the target's mean and mass at zero."""
+    mass = 1 - meter.law.atom
+    return CF1(mass * np.eye(1, n)[0], np.full(n, n * mass / meter.mean))
+
+
+def _best_of_the_fitters(request: FitRequest, goal: Goal, most: int, report: Progress) -> MeasuredChain:
     """Each fitter in turn tries to get by with fewer phases than those before it."""
 
-    def trial(method: str, entry: Entry, n: int) -> Trial:
+    def measured(method: str, chains: ChainsByOrder, n: int) -> MeasuredChain:
         report(n, most)
-        return Trial(goal, entry.at(n), method.replace("-", "_"))
+        return MeasuredChain(goal, chains.at(n), method.replace("-", "_"))
 
-    trials: list[Trial] = []
+    finalists: list[MeasuredChain] = []
+    to_beat = most + 1
     for method in FITTERS:
-        stop = min([most + 1, *(one.offer.chain.order for one in trials if one.miss <= goal.tol)])
-        if stop > problem.moments.least_order:
-            entry = fitter(method).entry(problem)
-        else:
-            entry = None
-        if entry and (orders := range(entry.orders.start, min(stop, entry.orders.stop))):
-            trials.append(_least_order(functools.partial(trial, method, entry), goal, orders))
-
-    return min(trials, key=lambda one: (max(one.miss, goal.tol), one.offer.chain.order))
-
-
-def _least_order(at: Callable[[int], Trial], goal: Goal, orders: range) -> Trial:
-    """Up the orders until the goal is met or the error stalls. High orders are reached by the secant method."""
-    tried = dict[int, Trial]()
-    n = orders[0]
-    while True:
-        tried[n] = at(n)
-        misses = {k: math.log(max(one.miss, 1e-300) / goal.tol) for k, one in sorted(tried.items())}
-        high = min((k for k in misses if misses[k] <= 0), default=math.inf)
-        *before, low = orders[0] - 1, *(k for k in misses if k < high)
-        if high < math.inf:
-            if high - low <= 1 + high // 64:
-                return goal.refined(tried[int(high)], at, range(int(high) + 1, orders.stop))
-            share = min(max(misses[low] / (misses[low] - misses[int(high)]), 0.25), 0.75)
-            n = min(math.ceil(low + share * (high - low)), int(high) - 1)
+        if to_beat <= request.moments.least_order:
+            break
+        chains = fitter(method).chains(request)
+        if chains is None:
+            continue
+        orders = range(chains.orders.start, min(to_beat, chains.orders.stop))
+        if not orders:
             continue
 
-        earlier = min((one.miss for k, one in tried.items() if k <= n // 2), default=math.inf)
-        if n == orders[-1] or (n >= 32 and _STALLED * earlier < tried[n].miss < _SHAPELESS):
-            return goal.closest(list(tried.values()))
-        if n < EVERY_ORDER:
-            stride = 1.0
-        else:
-            stride = n / 4
-        if n >= EVERY_ORDER and len(before) > 1:
-            fall = (misses[before[-1]] - misses[n]) / (n - before[-1])
-            stride = min(max(1.2 * misses[n] / max(fall, 1e-9), n / 16), n if n >= 24 else n / 3)
+        best = _fewest_phases(functools.partial(measured, method, chains), goal, orders)
+        finalists.append(best)
+        if best.miss <= goal.tol:
+            to_beat = min(to_beat, best.offer.chain.order)
 
-        n = min(n + math.ceil(stride), orders[-1])
+    return min(finalists, key=lambda one: (max(one.miss, goal.tol), one.offer.chain.order))
+
+
+def _fewest_phases(at: Callable[[int], MeasuredChain], goal: Goal, orders: range) -> MeasuredChain:
+    """One fitter's smallest chain that meets the goal, or else its closest."""
+    tried: dict[int, MeasuredChain] = {}
+    misses: dict[int, float] = {}
+
+    def suits(n: int) -> bool:
+        tried[n] = at(n)
+        misses[n] = tried[n].miss
+        return misses[n] <= goal.tol
+
+    n = least_order(suits, orders, Secant(misses, goal.tol))
+    if n is None:
+        return goal.closest(list(tried.values()))
+    return goal.refined(tried[n], at, range(n + 1, orders.stop))

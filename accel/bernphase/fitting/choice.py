@@ -5,12 +5,12 @@ from __future__ import annotations
 import inspect
 import logging
 import warnings
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from bernphase.fitting.auto_fit import fit
-from bernphase.fitting.fitters import FITTERS, Fitter, fitter
+from bernphase.fitting.fitters import FITTERS, Fitter, Listing, fitter
 from bernphase.fitting.goals import sampling_noise
 from bernphase.fitting.kept_moments import warn_if_moments_are_off
 from bernphase.fitting.result import Fit
@@ -76,74 +76,127 @@ def choose_fit(
     """
     if method == "heavy_tail":
         method = "heavy-tail"
-    else:
-        method = arguments.choice(method, "method", ["auto", *FITTERS])
+    method = arguments.choice(method, "method", ["auto", *FITTERS])
 
     given = {name: value for name, value in options.items() if value is not None and value is not False}
     common = {"n": n, "seed": seed, "backend": backend, "progress": checked_progress(progress)}
-    if (target is None) != ("moments" in given) and (target is not None or "at_zero" not in given):
-        raise ValueError("give a target to fit or `moments`, and not both")
-    if n is not None and (target is None or method == "aph"):
-        raise ValueError("the conditions fix the order, so leave out `n`")
+    _require_target_or_conditions(target, method, n, given)
 
     is_continuous = given.pop("continuous", False)
-    if is_continuous and (method == "adph" or "step" in given):
+    is_discrete = _asks_for_discrete(method, given)
+    if is_continuous and is_discrete:
         raise ValueError("`continuous` rules out a discrete chain; leave out one or the other")
-    if is_data(target) or isinstance(target, Observations):
-        sample = as_law(target)
-    else:
-        sample = None
-    if not (sample is None or method == "adph" or "step" in given):
-        target = sample
-    if method == "auto" and isinstance(sample, Sample) and not given and not is_continuous:
-        is_whole = sample.is_complete and not (sample.x % 1).any()
-        if is_whole and (n is not None or sample.x[-1] <= _LARGEST_COUNT):
-            _LOG.info("whole numbers, so a discrete chain is tried; for rounded durations, give `continuous`")
-        if is_whole and n is None and (found := _if_discrete_suits(sample, common)):
-            return _with_a_word_on_moments(found)
-        if is_whole and n is not None:
-            method = "adph"
-    if method == "auto":
-        implied = {"moments": "me", "at_zero": "me", "step": "adph", "rate": "bph", "match_mean": "bph"}
-        if n is None:
-            by_order = "auto"
-        else:
-            by_order = "cf1" if sample or "keep_moments" in given else "bph"
-        method = next((implied[name] for name in implied if name in given), by_order)
 
+    # A discrete fit places the observations on its steps itself, so it gets them as they came.
+    sample = _sample_in(target)
+    if sample and not is_discrete:
+        target = sample
+
+    if method == "auto" and sample and not given and not is_continuous and _is_whole(sample):
+        if n is not None or sample.x[-1] <= _LARGEST_COUNT:
+            _LOG.info("whole numbers, so a discrete chain is tried; for rounded durations, give `continuous`")
+        if n is not None:
+            method = _discrete_method()
+        else:
+            discrete = _if_discrete_suits(sample, common)
+            if discrete:
+                return _with_a_word_on_moments(discrete, _discrete_method())
+
+    if method == "auto":
+        method = _implied_method(set(given), has_order=n is not None, has_observations=sample is not None)
     found = _call(method, target, common, given)
 
     # Where moments were to be kept, the fit has said what it lost.
     is_told = method == "auto" or given.get("keep_moments", 0) > 1
     if is_told or target is None:
         return found
-    return _with_a_word_on_moments(found)
+    return _with_a_word_on_moments(found, method)
 
 
-def _with_a_word_on_moments(found: Fit[Any]) -> Fit[Any]:
-    remedies = {
-        "cf1": "`keep_moments=2` keeps both",
-        "adph": "likelihood alone chooses a discrete chain; `method='cf1'` with `keep_moments=2` keeps both",
-    }
-    remedy = "`method='cf1'` frees the rates, and `keep_moments=2` then keeps both"
-    warn_if_moments_are_off(found.distribution, found.wanted, remedies.get(found.method, remedy))
+def _listing(method: str) -> Listing:
+    """The method's line in the list of fitters. `fit` itself has the defaults."""
+    return FITTERS.get(method, Listing("auto_fit"))
+
+
+def _require_target_or_conditions(target: TargetLike, method: str, n: Any, given: dict[str, Any]) -> None:
+    if target is None:
+        is_clear = "moments" in given or "at_zero" in given
+    else:
+        is_clear = "moments" not in given
+    if not is_clear:
+        raise ValueError("give a target to fit or `moments`, and not both")
+
+    if n is not None and (target is None or not _listing(method).takes_order):
+        raise ValueError("the conditions fix the order, so leave out `n`")
+
+
+def _discrete_method() -> str:
+    return next(method for method, listing in FITTERS.items() if listing.is_discrete)
+
+
+def _asks_for_discrete(method: str, given: dict[str, Any]) -> bool:
+    """Whether the method, or one of the options, calls for a discrete chain."""
+    options = FITTERS[_discrete_method()].implied_by
+    return _listing(method).is_discrete or any(name in given for name in options)
+
+
+def _sample_in(target: TargetLike) -> Sample | None:
+    """The target as a sample, if it is observations."""
+    if is_data(target) or isinstance(target, Observations):
+        return cast(Sample, as_law(target))
+    return None
+
+
+def _is_whole(sample: Sample) -> bool:
+    return sample.is_complete and not (sample.x % 1).any()
+
+
+def _implied_method(options: set[str], has_order: bool, has_observations: bool) -> str:
+    """The method that follows from what was given, or "auto" for `fit`."""
+    for method, listing in reversed(FITTERS.items()):
+        if options.intersection(listing.implied_by):
+            return method
+    if not has_order:
+        return "auto"
+
+    facts = options | {"observations" if has_observations else "distribution"}
+    return next(
+        method for method, listing in FITTERS.items() if facts.intersection(listing.implied_with_order)
+    )
+
+
+def _with_a_word_on_moments(found: Fit[Any], method: str) -> Fit[Any]:
+    warn_if_moments_are_off(found.distribution, found.wanted, FITTERS[method].remedy)
     return found
 
 
 def _call(method: str, target: TargetLike, common: dict[str, Any], given: dict[str, Any]) -> Fit[Any]:
+    """Call the method's fitter with the options that were given, and with those of the common ones that it takes."""
     chosen = _fitter(method)
     taken = inspect.signature(chosen.fit).parameters
-    for name in sorted(given.keys() - taken.keys()):
-        takers = [m for m in ("auto", *FITTERS) if name in inspect.signature(_fitter(m).fit).parameters]
-        with_what = " or ".join(takers).replace("auto", "auto and no `n`")
-        goes = f"`{name}` goes with `method` {with_what}, not with {method}"
-        raise ValueError(goes if takers else f"no method takes {name}")
+    refused = sorted(given.keys() - taken.keys())
+    if refused:
+        raise ValueError(_whose_option(refused[0], method))
 
-    if np.ndim(common["n"]) and method != "adph":
-        raise ValueError("only `method='adph'` compares several orders; give one `n`")
+    if np.ndim(common["n"]) and not _listing(method).compares_orders:
+        comparers = " or ".join(f"`method={name!r}`" for name, one in FITTERS.items() if one.compares_orders)
+        raise ValueError(f"only {comparers} compares several orders; give one `n`")
 
-    common = common | {"n": chosen.n if common["n"] is None else common["n"]}
+    if common["n"] is None:
+        common = common | {"n": chosen.n}
     return chosen.fit(target, **given, **{name: value for name, value in common.items() if name in taken})
+
+
+def _whose_option(name: str, method: str) -> str:
+    """The message for an option that this method does not take."""
+    takers = [
+        other for other in ("auto", *FITTERS) if name in inspect.signature(_fitter(other).fit).parameters
+    ]
+    if not takers:
+        return f"no method takes {name}"
+
+    with_what = " or ".join(takers).replace("auto", "auto and no `n`")
+    return f"`{name}` goes with `method` {with_what}, not with {method}"
 
 
 def _fitter(method: str) -> Fitter:
@@ -158,7 +211,7 @@ def _if_discrete_suits(data: Sample, common: dict[str, Any]) -> Fit[Any] | None:
         return None
 
     with warnings.catch_warnings(record=True, action="always") as caught:
-        found = _call("adph", data, common, {})
+        found = _call(_discrete_method(), data, common, {})
     if found.error > max(_KOLMOGOROV * sampling_noise(data), _CLOSE_ENOUGH):
         return None
 

@@ -9,7 +9,6 @@ from bernphase.distributions.phase_type import PhaseType
 from bernphase.fitting.target_conditions import TargetConditions
 from bernphase.inputs import arguments
 from bernphase.inputs.notices import counted, warn
-from bernphase.laws.empirical.sample import Sample
 from bernphase.laws.law import Law
 from bernphase.tolerances import KEPT_MOMENT
 from bernphase_kernels.arrays import Floats
@@ -31,42 +30,38 @@ class KeptMoments:
         self.asked = arguments.whole_number(asked, "keep_moments", 0, MOST_KEPT_MOMENTS)
         self._law = law
         self._most = most
-        if isinstance(law, Sample):
-            self._unknown = law.unknown_moments
-        else:
-            self._unknown = ""
-        if self._unknown:
-            self._finite = []
-        else:
+        self._unknown = law.unknown_moments
+        self._finite: list[float] = []
+        if not self._unknown:
             self._finite = self._moments(max(self.asked, 2))
 
-        first = [1, *self._scaled(law.scale, len(self._finite)).tolist()]
-        if len(first) > 2 and first[1]:
-            self.scv = max(first[2] / first[1] / first[1] - 1, 0)
-        else:
-            self.scv = math.inf
+        # The moments of the positive times, from the 0th.
+        raw = [1, *self._scaled(law.scale, len(self._finite)).tolist()]
+        self.scv = math.inf
+        if len(raw) > 2 and raw[1]:
+            self.scv = max(raw[2] / raw[1] / raw[1] - 1, 0)
 
-        # An Erlang's SCV may be rounded to just under 1/n.
+        # No chain of n phases has an SCV under 1/n. An Erlang's may be rounded to just under that.
+        self._needed = 1
         if self.scv < 1:
             self._needed = math.ceil(1 / (self.scv + KEPT_MOMENT / 10))
-        else:
-            self._needed = 1
 
-        near = next(
-            (k - 1 for k in range(1, len(first)) if not first[k] < _FARTHEST * first[k - 1]), len(first) - 1
-        )
-        self.count = min(self.asked, near, 1 if self._needed > most else near)
-        if self.count > 1:
-            self.least_order = self._needed
-        else:
-            self.least_order = 1
+        within_reach = 0
+        while within_reach + 1 < len(raw) and raw[within_reach + 1] < _FARTHEST * raw[within_reach]:
+            within_reach += 1
+        self.count = min(self.asked, within_reach)
+        if self.is_too_regular:
+            self.count = min(self.count, 1)
+
+        self.least_order = self._needed if self.count > 1 else 1
 
     def _moments(self, count: int) -> list[float]:
-        """In units of the median."""
+        """The target's finite raw moments, in units of its median."""
         found = TargetConditions(self._law, "auto").moments(count)
         return [math.prod([1 / self._law.scale] * k, start=value) for k, value in enumerate(found, 1)]
 
     def _scaled(self, unit: float, count: int) -> Floats:
+        """The raw moments of the positive times, in this unit."""
         ratio = self._law.scale / unit
         mass = 1 - self._law.atom or 1
         return np.array(
@@ -74,7 +69,7 @@ class KeptMoments:
         )
 
     def in_units(self, unit: float) -> Floats:
-        """Those to keep, of the positive times."""
+        """The moments to keep, of the positive times and in this unit."""
         return self._scaled(unit, self.count)
 
     @property
@@ -86,21 +81,28 @@ class KeptMoments:
         return self._needed > self._most
 
     def _ratio(self, chain: PhaseType, k: int) -> float:
+        """The chain's moment k over the target's."""
         return float(chain.scaled(1 / self._law.scale).moment(k) / self._finite[k - 1])
 
     def held_by(self, chain: PhaseType) -> int:
+        """How many of the moments that were asked for the chain has, from the first on."""
         count = min(self.asked, len(self._finite))
-        return next((k for k in range(count) if not abs(self._ratio(chain, k + 1) - 1) < KEPT_MOMENT), count)
+        for k in range(1, count + 1):
+            if not abs(self._ratio(chain, k) - 1) < KEPT_MOMENT:
+                return k - 1
+        return count
 
     def in_words(self, chain: PhaseType) -> str:
+        """A clause on what the chain keeps, to follow its description."""
         if self._unknown:
             if self.asked:
                 return f", with no moment kept, as {self._unknown}"
             return tail_in_words(self._law)
+
         held = self.held_by(chain)
-        return ["", ", with the mean kept", ", with the mean and SCV kept", f", with {held} moments kept"][
-            min(held, 3)
-        ]
+        if held > 2:
+            return f", with {held} moments kept"
+        return ("", ", with the mean kept", ", with the mean and SCV kept")[held]
 
     def warn_of_the_rest(self, chain: PhaseType) -> None:
         """Says what a model built on the chain will get wrong."""
@@ -117,26 +119,31 @@ class KeptMoments:
                 f"varies where the truth does not, and its M/G/1 mean wait is {self._ratio(chain, 2) - 1:.2%} too long"
             )
         elif lost <= self.asked:
-            kept = ["no moment is", "only the mean is", f"only the first {lost - 1} moments are"][
-                min(lost - 1, 2)
-            ]
+            kept = {1: "no moment is", 2: "only the mean is"}.get(
+                lost, f"only the first {lost - 1} moments are"
+            )
             warn(f"{self._cause(lost)}, so {kept} kept; {self._harm(lost, chain)}")
 
     def _warn_of_guesses(self, chain: PhaseType) -> None:
         law = self._law
-        assert isinstance(law, Sample)
-        if self.asked and "beyond" in self._unknown:
+        if not self.asked:
+            return
+
+        if "beyond" in self._unknown:
             warn(
                 f"{self._unknown}, so no moment is kept; the fit's mean, and that of any model built on it, rest on "
                 "a guess at the tail"
             )
-        if self.asked and law.start and (early := float(chain.cdf(law.start))) > _MEAN_SLACK:
-            warn(
-                f"nobody was watched before {law.start:g}, so the {early:.0%} that the fit puts there is a guess"
-            )
+        if law.start:
+            early = float(chain.cdf(law.start))
+            if early > _MEAN_SLACK:
+                warn(
+                    f"nobody was watched before {law.start:g}, so the {early:.0%} that the fit puts there is a guess"
+                )
 
     def _cause(self, k: int) -> str:
-        name = ["mean", "variance", f"moment {k}"][min(k - 1, 2)]
+        """Why moment k is lost."""
+        name = {1: "mean", 2: "variance"}.get(k, f"moment {k}")
         law = self._law
         if k > len(self._finite):
             return f"the target ({law.label}) has an infinite {name}"
@@ -148,6 +155,7 @@ class KeptMoments:
         return f"no chain of up to {counted(self._most, 'phase')} was found with the target's {name}"
 
     def _harm(self, k: int, chain: PhaseType) -> str:
+        """What a queue gets wrong for the loss of moment k."""
         if k > 2:
             return f"in a queue built on the fit, moment {k - 1} of the wait is wrong"
         if k <= len(self._finite):
@@ -167,19 +175,22 @@ def tail_in_words(law: Law) -> str:
 
 
 def warn_if_moments_are_off(chain: Distribution, wanted: tuple[float, ...], remedy: str) -> None:
-    """For a chain whose order was given. `wanted` starts with the target's mean and SCV."""
-    (mean, scv) = wanted[:2]
-    ours = (chain.mean(), chain.scv())
+    """Warn if a chain whose order was given misses the target's mean or SCV, with which `wanted` starts."""
+    mean, scv = wanted[:2]
+    our_mean = chain.mean()
+    our_scv = chain.scv()
     if math.isnan(mean) or not mean:
         return
 
-    is_close = abs(ours[0] / mean - 1) <= _MEAN_SLACK and abs(ours[1] - scv) <= _SCV_SLACK * scv < math.inf
-    if not is_close:
-        if mean < math.inf:
-            theirs = f"{mean:.4g} and {scv:.4g}"
-        else:
-            theirs = "an infinite mean"
-        warn(
-            f"the chain has the mean {ours[0]:.4g} and the SCV {ours[1]:.4g}, where the target has {theirs}, so the "
-            f"means of a model built on it will be off; {remedy}"
-        )
+    is_mean_close = abs(our_mean / mean - 1) <= _MEAN_SLACK
+    is_scv_close = abs(our_scv - scv) <= _SCV_SLACK * scv < math.inf
+    if is_mean_close and is_scv_close:
+        return
+
+    theirs = "an infinite mean"
+    if mean < math.inf:
+        theirs = f"{mean:.4g} and {scv:.4g}"
+    warn(
+        f"the chain has the mean {our_mean:.4g} and the SCV {our_scv:.4g}, where the target has {theirs}, so the "
+        f"means of a model built on it will be off; {remedy}"
+    )

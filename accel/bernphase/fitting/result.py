@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from bernphase.distributions.conventions import Distribution
 from bernphase.fitting.target_conditions import MEASURES, PERCENTILES
@@ -45,10 +45,6 @@ class Fit(Generic[Fitted]):
     loglik: float | None = None
     wanted: tuple[float, ...] = field(default=_UNKNOWN, kw_only=True, repr=False, compare=False)
 
-    def _compared(self) -> dict[str, tuple[float, float]]:
-        ours = self.distribution.mean(), self.distribution.scv(), *self.distribution.ppf(PERCENTILES).tolist()
-        return dict(zip(MEASURES, zip(self.wanted, ours, strict=True), strict=True))
-
     def summary(self) -> str:
         """The target beside the fit in mean, SCV and the 50th, 90th and 99th percentiles.
 
@@ -68,7 +64,7 @@ class Fit(Generic[Fitted]):
         99th percentile      3.31918      3.31918     0.0%
         """
         lines = [f"{'':<15}  {'target':>11}  {'fit':>11}  {'off by':>7}"]
-        for name, (theirs, ours) in self._compared().items():
+        for name, (theirs, ours) in compared(self).items():
             if math.isnan(theirs):
                 shown = "unknown"
             else:
@@ -93,3 +89,10 @@ class LikelihoodFit(Fit[Fitted]):
     error: float = math.nan
     method: str = ""
     reason: str = ""
+
+
+def compared(fit: Fit[Any]) -> dict[str, tuple[float, float]]:
+    """For each of the MEASURES, the target's value and the fit's."""
+    chain = fit.distribution
+    ours = (chain.mean(), chain.scv(), *chain.ppf(PERCENTILES).tolist())
+    return dict(zip(MEASURES, zip(fit.wanted, ours, strict=True), strict=True))

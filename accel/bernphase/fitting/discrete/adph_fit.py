@@ -29,6 +29,7 @@ from bernphase_kernels.backends import select
 
 _MOST_PHASES = 1000
 _USUAL_ORDERS = (1, 2, 3, 4, 6, 8)
+# In phases × steps, which is the cost of one evaluation of the likelihood.
 _MOST_WORK = 20_000_000
 
 
@@ -103,9 +104,7 @@ def fit_adph(
     n = arguments.whole_number(n, "n", 1, _MOST_PHASES)
     kernels = select(backend)
     rng = arguments.seeded(seed)
-    if step is None:
-        step = None
-    else:
+    if step is not None:
         step = arguments.rate(step, "step")
     if isinstance(data, Observations | Sample) or type(data).__name__ == "CensoredData":
         given = as_law(data)
@@ -115,8 +114,10 @@ def fit_adph(
             )
         data = given.x
         weights = given.weights
+
     if is_data(data):
-        counts, moments = _from_observations(data := as_numbers(data, "data"), weights, step, n)
+        data = as_numbers(data, "data")
+        counts, moments = _from_observations(data, weights, step, n)
         law: Law = as_sample(data, "data", weights)
     elif step is None or weights is not None:
         as_law(data, backend)
@@ -125,7 +126,8 @@ def fit_adph(
         )
     else:
         counts = np.append(0, discretize(data, step, backend=backend))
-        moments = moments_of_law(law := as_law(data, backend))
+        law = as_law(data, backend)
+        moments = moments_of_law(law)
 
     counts = np.trim_zeros(counts, "b")
     if n * len(counts) > _MOST_WORK and n > 1:
@@ -143,12 +145,16 @@ def fit_adph(
     starts = arguments.whole_number(starts, "starts", 1, 10_000)
     found = maximise(counts[1:] / counts[1:].sum(), n, starts, rng, kernels)
     fitted = ADPH(found.alpha * shares[1:].sum(), found.p, step or 1.0)
+
     measures = measure(fitted, shares, moments, backend)
     loglik = 0.0 - total * measures.cross_entropy
     times = np.arange(len(shares)) * fitted.step
     error = np.abs(fitted.cdf(times, backend=backend) - np.cumsum(shares)).max()
+
     about: dict[str, Any] = {"method": "adph", "error": float(error), "wanted": measures_of(law)}
     reason = f"{counted(n, 'discrete phase')}, by maximum likelihood"
+
+    # The free parameters are n values of p, n − 1 weights, and any mass at zero.
     aic = 2 * (2 * n - 1 + bool(shares[0])) - 2 * loglik
     return ADPHFit(fitted, loglik, found.converged, aic, measures, reason=reason, **about)
 
@@ -156,9 +162,12 @@ def fit_adph(
 def _from_observations(
     data: TargetLike, weights: ArrayLike | None, step: float | None, n: int
 ) -> tuple[Floats, tuple[float, float, float]]:
+    """The total weight at each step, and the data's mean and central moments."""
     values = arguments.real_array(data, "data")
     if values.ndim != 1 or not values.size:
         raise ValueError(f"data must be a 1-D array that is not empty; got shape {values.shape}")
+
+    # A time goes to the nearest step from 1. A negative one is left for the check to name.
     if step is None:
         placed = values
     else:
@@ -170,21 +179,26 @@ def _from_observations(
     if not counts[1:].any():
         raise ValueError("the data is all zeros, which leaves nothing to fit")
 
-    return counts, moments_of_data(
-        values, np.ones(len(values)) if weights is None else np.asarray(weights, float)
-    )
+    if weights is None:
+        weights = np.ones(len(values))
+    return counts, moments_of_data(values, np.asarray(weights, float))
 
 
 def _best_order(
     target: Any, n: Any, seed: Any, backend: str, progress: Progress, step: Any = None
 ) -> ADPHFit:
+    """The best fit among the orders n, with all that were tried."""
     orders = arguments.grid(_USUAL_ORDERS if n is None else n, "n", arguments.order)
     fits = list[ADPHFit]()
     for order in orders:
         progress(order, max(orders))
         fits.append(fit_adph(target, order, seed=seed, step=step, backend=backend))
+
     # A named distribution is no sample, so there is nothing to overfit.
-    best = min(fits, key=lambda fit: -fit.loglik if isinstance(target, str) else fit.aic)
+    if isinstance(target, str):
+        best = max(fits, key=lambda fit: fit.loglik)
+    else:
+        best = min(fits, key=lambda fit: fit.aic)
     return dataclasses.replace(best, tried=tuple(fits))
 
 

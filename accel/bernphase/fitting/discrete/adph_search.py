@@ -15,11 +15,15 @@ from bernphase_kernels.backends import Backend
 #: How many candidates stay in each round, as a share of the starts, and how many EM cycles they get.
 _ROUNDS = ((1, 25), (1 / 2, 35), (1 / 6, 60))
 _FINALISTS = 5
+# Up to this many phases × steps, an evaluation is cheap. Beyond, the starts and the cycles are cut back.
+_START_WORK = 200_000
+# Mean log-likelihoods this close are taken for the same maximum.
+_SAME_PEAK = 1e-7
 
 
 def default_starts(n: int, steps: int) -> int:
     """Fewer where each evaluation is slow, in whole groups of 16."""
-    return 16 * int(np.clip(2e5 // (n * steps), 1, min(2 * n, 12)))
+    return 16 * int(np.clip(_START_WORK // (n * steps), 1, min(2 * n, 12)))
 
 
 def maximise(shares: Floats, n: int, starts: int, rng: np.random.Generator, kernels: Backend) -> LocalMaximum:
@@ -30,11 +34,10 @@ def maximise(shares: Floats, n: int, starts: int, rng: np.random.Generator, kern
     alpha, p = _random_starts(shares, n, starts, rng)
     value = np.zeros(starts)
     for share, cycles in _ROUNDS:
+        best = list(range(starts))
         if share < 1:
             best = _leaders(value, max(round(starts * share), 1))
-        else:
-            best = np.arange(starts)
-        count = max(cycles // (1 + n * len(shares) // 200_000), 3)
+        count = max(cycles // (1 + n * len(shares) // _START_WORK), 3)
         value, alpha, p = kernels.adph_climb(alpha[best], p[best], shares, count)
 
     finalists = _leaders(value, _FINALISTS if starts > 16 else 2)
@@ -49,21 +52,27 @@ def _closed_form(shares: Floats, n: int, kernels: Backend) -> LocalMaximum:
     else:
         alpha = np.ones(1)
         p = np.minimum(1 / (shares * np.arange(1, len(shares) + 1)).sum(keepdims=True), 1)
-    return LocalMaximum(alpha, p, float(gradient(kernels, alpha[None], p[None], shares)[0][0]), True)
+    (value,), _, _ = gradient(kernels, alpha[None], p[None], shares)
+    return LocalMaximum(alpha, p, float(value), converged=True)
 
 
 def _leaders(value: Floats, count: int) -> list[int]:
     """The best candidates, with those that have only reached another's peak put last."""
     order = np.argsort(-value, kind="stable")
     with np.errstate(invalid="ignore"):
-        repeats = np.append(False, -np.diff(value[order]) < 1e-7)
+        repeats = np.append(False, -np.diff(value[order]) < _SAME_PEAK)
     return [int(k) for k in np.concatenate([order[~repeats], order[repeats]])[:count]]
 
 
 def _random_starts(shares: Floats, n: int, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """Chains of about the data's mean, from Erlang-like to widely spread, entered early or anywhere."""
+    """Chains of about the data's mean, from Erlang-like to widely spread, entered early or anywhere.
+
+    The ranges of the draws only spread the starts. No result's accuracy rests on them.
+    """
     mean = (shares * np.arange(1, len(shares) + 1)).sum()
     longest = len(shares)
+
+    # Weights are even or lumpy, and lean toward either end of the chain.
     weights = rng.gamma(rng.choice([0.3, 1, 5], (count, 1)), size=(count, n)) + 1e-3
     weights *= np.exp(rng.uniform(-6, 3, (count, 1)) * np.linspace(0, 1, n))
 
@@ -71,8 +80,12 @@ def _random_starts(shares: Floats, n: int, count: int, rng: np.random.Generator)
     jumps = rng.exponential(size=(count, n)) * (rng.random((count, n)) < rng.uniform(0, 3 / n, (count, 1)))
     spread = np.log(longest / mean + 2) * rng.uniform(0.2, 1.5, (count, 1))
     stays = np.exp(np.minimum(np.cumsum(jumps + 0.01, axis=1) * spread, 30))[:, ::-1]
+
+    # Slow phases tend to be entered rarely.
     weights *= stays ** -rng.random((count, 1))
     alpha = weights / weights.sum(axis=1, keepdims=True)
+
+    # The waits are scaled so that, with one step for each phase that is visited, they give the data's mean.
     visits = np.cumsum(alpha, axis=1)
     spare = np.maximum(mean - visits.sum(axis=1, keepdims=True), 0.2 * mean)
     waits = stays * spare / (visits * stays).sum(axis=1, keepdims=True)

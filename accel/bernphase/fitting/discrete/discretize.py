@@ -15,6 +15,10 @@ from bernphase_kernels.arrays import Floats
 
 #: Where, in steps past k, the bin of k ends.
 RULES = {"midpoint": 0.5, "right": 0.0}
+# An SCV that is the least possible may be rounded to this share under it.
+_SCV_ROUNDING = 1e-12
+# An order that is whole but for this much rounding is not rounded up.
+_ORDER_ROUNDING = 1e-14
 
 
 def discretize(
@@ -66,6 +70,8 @@ def discretize(
     points = np.asarray(law.breakpoints)
     nearest = np.clip(np.rint(points / step - reach) - 1, 0, count - 1).astype(int)
     snap_to_breakpoints(edges, nearest, points)
+
+    # Each mass is a difference of whichever curve is the smaller, so that it keeps its digits.
     cdf = np.append(0, law.cdf(edges))
     sf = np.append(1, law.sf(edges))
     require_monotone(edges, cdf[1:], law.label)
@@ -110,9 +116,11 @@ def step_bounds(mean: float, scv: float, n: int) -> tuple[float, float]:
     >>> bp.step_bounds(mean=1, scv=0.25, n=2)
     (0.25, 1.0)
     """
-    (mean, scv) = _mean_and_scv(mean, scv)
+    mean, scv = _mean_and_scv(mean, scv)
     n = arguments.order(n)
-    return max(1 / n - scv, 0.0) * mean, mean / (n - 1) if n > 1 else mean
+    least = max(1 / n - scv, 0.0) * mean
+    most = mean / max(n - 1, 1)
+    return least, most
 
 
 def least_phases(mean: float, scv: float, step: float = 1.0) -> int:
@@ -136,15 +144,18 @@ def least_phases(mean: float, scv: float, step: float = 1.0) -> int:
     >>> bp.least_phases(mean=10, scv=0.1)
     5
     """
-    (mean, scv) = _mean_and_scv(mean, scv)
+    mean, scv = _mean_and_scv(mean, scv)
     step = arguments.rate(step, "step")
     steps = float(f"{mean / step:.15g}")
     if steps < 1:
         raise ValueError(f"mean = {mean:g} is less than one step of {step:g}; use a smaller step")
 
+    # The least SCV is that of the two whole numbers next to the mean.
     least = steps % 1 * (1 - steps % 1) / steps**2
-    if scv < least * (1 - 1e-12):
+    if scv < least * (1 - _SCV_ROUNDING):
         raise ValueError(
             f"no distribution on these steps with this mean has an scv under {least:.6g}; change the step"
         )
-    return math.ceil(steps / (scv * steps + 1) * (1 - 1e-14))
+
+    # n equal geometric phases have the SCV 1/n − 1/steps.
+    return math.ceil(steps / (scv * steps + 1) * (1 - _ORDER_ROUNDING))

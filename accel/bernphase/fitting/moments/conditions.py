@@ -12,13 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from bernphase.expolynomials.polynomials import Context, Precise, context
+from bernphase.inputs import arguments
+from bernphase.precision import Context, Precise, context
 
 MAX_CONDITIONS = 59
 
+# The precision that a value is taken to have: a float, a whole number or fraction, and anything at most.
 _FLOAT_BITS = 53
 _EXACT_BITS = 250
 _MOST_BITS = 2000
+# The work takes twice the digits of the values, and a bit is 0.3 digits.
+_DIGITS_PER_BIT = 0.6
+_BITS_PER_DIGIT = 3.3
 
 
 @dataclass(frozen=True)
@@ -39,12 +44,16 @@ class Conditions:
                 f"moments and at_zero hold {len(values)} values; give from 1 to the limit of {MAX_CONDITIONS}"
             )
 
+        # Hankel systems lose about three digits for each condition, and twice that is allowed for.
         bits = _significant_bits(values)
-        mp = context(100 + bits * 0.6 + 6 * len(values))
-        converted = [tuple(_finite(mp, x, f"{key}[{k}]") for k, x in enumerate(given[key])) for key in given]
-        conditions = cls(mp, converted[0], converted[1], max(mp.ldexp(1, 1 - bits), mp.mpf(rounding)))
+        mp = context(100 + bits * _DIGITS_PER_BIT + 6 * len(values))
+        precise_moments = tuple(_finite(mp, x, f"moments[{k}]") for k, x in enumerate(given["moments"]))
+        precise_at_zero = tuple(_finite(mp, x, f"at_zero[{k}]") for k, x in enumerate(given["at_zero"]))
+        conditions = cls(mp, precise_moments, precise_at_zero, max(mp.ldexp(1, 1 - bits), mp.mpf(rounding)))
+
         sizes = [abs(value) for value in conditions.sequence() if value]
-        if not 1e-100 < conditions.unit < 1e100 or max(sizes) > mp.mpf(10) ** 1000 * min(sizes):
+        least_rate, most_rate = arguments.RATE_LIMITS
+        if not least_rate < conditions.unit < most_rate or max(sizes) > mp.mpf(10) ** 1000 * min(sizes):
             raise ValueError(
                 "the conditions call for rates outside the limits of 1e-100 and 1e100; check them"
             )
@@ -98,6 +107,7 @@ class Conditions:
                     f"{float(value - m[1] ** 2):.6g} is not positive; give raw moments E X^k, starting at k = 1"
                 )
 
+            # The matrix that ends at m_k, scaled to a unit diagonal, must be positive but for rounding.
             rows = range(k // 2 + 1)
             roots = [mp.sqrt(m[2 * i + k % 2]) for i in rows]
             hankel = mp.matrix([[m[i + j + k % 2] / (roots[i] * roots[j]) for j in rows] for i in rows])
@@ -125,11 +135,16 @@ def _listed(values: Any, name: str) -> list[Any]:
 
 
 def _significant_bits(values: list[Any]) -> int:
-    """Those of the coarsest kind of number among the values."""
+    """The bits of the coarsest kind of number among the values."""
     floats = [np.finfo(type(x)).nmant + 1 for x in values if isinstance(x, float | np.floating) and x]
     long = [value._mpf_[3] for value in values if hasattr(value, "_mpf_")]
-    long += [int(3.3 * len(x.as_tuple().digits)) for x in values if isinstance(x, decimal.Decimal)]
-    return int(min(*floats, max(_FLOAT_BITS, *long) if long else _EXACT_BITS, _MOST_BITS))
+    long += [
+        int(_BITS_PER_DIGIT * len(x.as_tuple().digits)) for x in values if isinstance(x, decimal.Decimal)
+    ]
+    others = _EXACT_BITS
+    if long:
+        others = max(_FLOAT_BITS, *long)
+    return int(min(*floats, others, _MOST_BITS))
 
 
 def _finite(mp: Context, value: Any, name: str) -> Precise:

@@ -8,6 +8,9 @@ from bernphase.fitting.moments.conditions import Conditions
 from bernphase.fitting.moments.pade import exact_recurrence, lower_recurrence
 from bernphase.inputs import arguments
 
+# An SCV this near to 1/2 or to 1 is taken for that value.
+_SCV_ROUNDING = 1e-15
+
 
 @dataclass(frozen=True)
 class ImpliedConditions:
@@ -113,14 +116,14 @@ def me2_bounds(m1: float, m2: float) -> ME2Bounds:
     m1 = arguments.rate(m1, "m1")
     m2 = arguments.positive(m2, "m2")
     scv = m2 / m1 / m1 - 1
-    if scv < 0.5 - 1e-15:
+    if scv < 0.5 - _SCV_ROUNDING:
         raise ValueError(f"no ME(2) has an SCV below 1/2, and m2/m1^2 - 1 is {scv:.6g}; use a higher order")
-    if scv > 1 + 1e-15:
-        return ME2Bounds((1.5 * m2 * m2 / m1, math.inf), (1 / m1, math.inf))
+    if scv > 1 + _SCV_ROUNDING:
+        return ME2Bounds((3 / 2 * m2 * m2 / m1, math.inf), (1 / m1, math.inf))
 
     # At the least m3 the two rates are equal, with the mean stay m1·(1 − root/2).
     root = min(math.sqrt(2 * max(1 - scv, 0)), 1.0)
     least = 3 * m1**3 * (3 * scv - 1 + root**3 / 2)
-    if scv > 1 - 1e-15:
+    if scv > 1 - _SCV_ROUNDING:
         return ME2Bounds((least, least), (1 / m1, 1 / m1))
     return ME2Bounds((least, 6 * m1**3 * scv), (0.0, (1 - root) / (1 - root / 2) ** 2 / m1))

@@ -8,16 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from bernphase.distributions.continuous import law_on
 from bernphase.fitting.fitters import Fitter
 from bernphase.fitting.moments.conditions import MAX_CONDITIONS, Conditions
 from bernphase.fitting.moments.me_solution import MEFit, mismatch, solve_conditions
 from bernphase.fitting.target_conditions import TargetConditions, measures_of
 from bernphase.inputs import arguments
 from bernphase.inputs.notices import warn
+from bernphase.laws.law import HasLaw
 from bernphase.metrics.distance import GapMeter
 from bernphase.targets.convert import as_law
 from bernphase.tolerances import EXACT_FIT
-from bernphase_kernels.backends import select
+from bernphase_kernels.backends import Backend, select
 
 _MOST_SEARCHED_ORDER = 12
 _LINE = "; the values at zero come from a line through the density's first stretch"
@@ -54,12 +56,10 @@ def fit_me(moments: Any, at_zero: Any = (), *, n: int | None = None, backend: st
     True
     """
     kernels = select(backend)
-    if n is None:
-        n = None
-    else:
+    if n is not None:
         n = arguments.whole_number(n, "n", 1, MAX_CONDITIONS // 2 + 1)
     if n is None or _are_conditions(moments, at_zero, n):
-        if isinstance(moments, str) or hasattr(moments, "cdf") or hasattr(moments, "_law"):
+        if isinstance(moments, str | HasLaw) or hasattr(moments, "cdf"):
             raise TypeError("moments is a distribution, so give the order too, as in fit_me(target, n=3)")
         conditions = Conditions.checked(moments, at_zero)
         if n is not None and len(conditions) != 2 * n - 1:
@@ -69,6 +69,7 @@ def fit_me(moments: Any, at_zero: Any = (), *, n: int | None = None, backend: st
         source = TargetConditions(moments, backend)
         conditions, remark = _take(source, n, at_zero)
         fit = _measured(solve_conditions(conditions), GapMeter(source.law, kernels), remark)
+
     if fit.distribution.order < (len(conditions) + 1) // 2:
         warn(fit.reason)
     if not fit.check.holds:
@@ -112,20 +113,33 @@ def search_me(moments: Any, at_zero: Any = (), *, n: int | None = None, backend:
             for fit in _valid_fits(given, most, 0)
         ]
     else:
-        source = TargetConditions(moments, backend)
-        meter = GapMeter(source.law, kernels)
-        finite = source.moments(2 * most - 1)
-        fits = []
-        true_start = next(filter(None, map(source.at_zero, range(2 * most - 1, 0, -1))), [])
-        starts = [(true_start, "", 0)] + ([(source.line(), _LINE, 1)] if source.is_steep(2) else [])
-        for values, remark, least in (
-            starts if isinstance(at_zero, tuple) and not at_zero else [(at_zero, "", 0)]
-        ):
-            if finite or len(values):
-                valid = _valid_fits(Conditions.checked(finite, values, source.rounding), most, least)
-                fits += [_measured(fit, meter, remark) for fit in valid]
+        fits = _fits_to_a_target(TargetConditions(moments, backend), at_zero, most, kernels)
 
     return sorted(fits, key=lambda fit: (max(fit.error, EXACT_FIT), fit.distribution.order))
+
+
+def _fits_to_a_target(source: TargetConditions, at_zero: Any, most: int, kernels: Backend) -> list[MEFit]:
+    """The valid fits up to this order, each with its error in the cdf."""
+    meter = GapMeter(source.law, kernels)
+    finite = source.moments(2 * most - 1)
+
+    # As many true values at zero as are finite.
+    true_values = next(filter(None, map(source.at_zero, range(2 * most - 1, 0, -1))), [])
+    is_steep = source.is_steep(2)
+
+    # Each choice is some values at zero, a remark on them, and the fewest of them that a fit must take.
+    choices: list[tuple[Any, str, int]] = [(true_values, "", 0)]
+    if is_steep:
+        choices.append((source.line(), _LINE, 1))
+    if not isinstance(at_zero, tuple) or at_zero:
+        choices = [(at_zero, "", 0)]
+
+    fits = []
+    for values, remark, least in choices:
+        if finite or len(values):
+            valid = _valid_fits(Conditions.checked(finite, values, source.rounding), most, least)
+            fits += [_measured(fit, meter, remark) for fit in valid]
+    return fits
 
 
 def _are_conditions(values: Any, at_zero: Any, n: int) -> bool:
@@ -143,6 +157,7 @@ def _are_conditions(values: Any, at_zero: Any, n: int) -> bool:
 
 
 def _take(source: TargetConditions, n: int, at_zero: Any) -> tuple[Conditions, str]:
+    """The target's 2n − 1 conditions, and a remark on where its values at zero come from."""
     remark = ""
     label = source.law.label
     if isinstance(at_zero, str) and arguments.choice(at_zero, "at_zero", ["line"]):
@@ -153,8 +168,12 @@ def _take(source: TargetConditions, n: int, at_zero: Any) -> tuple[Conditions, s
         if count <= 2 and source.is_steep(count):
             at_zero = source.line()[:count]
             remark = _LINE
-        elif (at_zero := source.at_zero(count)) is None:
-            raise ValueError(f"the target ({label}) has no {count} finite values at zero; ask for 2 at most")
+        else:
+            at_zero = source.at_zero(count)
+            if at_zero is None:
+                raise ValueError(
+                    f"the target ({label}) has no {count} finite values at zero; ask for 2 at most"
+                )
 
     wanted = 2 * n - 1 - len(at_zero)
     if wanted < 0:
@@ -171,7 +190,7 @@ def _take(source: TargetConditions, n: int, at_zero: Any) -> tuple[Conditions, s
 
 
 def _measured(fit: MEFit, meter: GapMeter, remark: str) -> MEFit:
-    error = meter.measure(fit.distribution._law(), "cdf_max")
+    error = meter.measure(law_on(fit.distribution, meter.kernels), "cdf_max")
     return dataclasses.replace(fit, error=error, reason=fit.reason + remark, wanted=measures_of(meter.law))
 
 
@@ -186,6 +205,7 @@ def _valid_fits(given: Conditions, most_order: int, least_at_zero: int) -> Itera
 
 
 def _chosen(target: Any, n: int | None, backend: str, moments: Any = (), at_zero: Any = ()) -> MEFit:
+    """What `choose_fit` calls: the fit to the given conditions, or the best valid one to a target."""
     if target is None:
         return fit_me(moments, at_zero)
     if np.iterable(target):

@@ -8,19 +8,28 @@ from typing import Any
 
 import numpy as np
 
-from bernphase.distributions.matrix_exponential import check_density
+from bernphase.distributions.matrix_exponential import algebra_of, check_density
 from bernphase.distributions.phase_type import ME
 from bernphase.expolynomials.expolynomial import count_repeats
 from bernphase.fitting.moments.conditions import Conditions
 from bernphase.fitting.moments.pade import Recurrence, exact_recurrence, lower_recurrence
 from bernphase.fitting.result import Fit
 from bernphase.fitting.target_conditions import measures_of_moments
+from bernphase.inputs.arguments import RATE_LIMITS
 from bernphase.inputs.notices import counted
 from bernphase.proofs.verdict import Verdict
 
 # In units of the conditions' rounding: what is surely noise, and what may be if the full order is no density.
 _SURE_NOISE = 8
 _LIKELY_NOISE = 1e5
+# An ME is held in floats, so it meets no condition better than this.
+_FLOAT_ROUNDING = 2e-16
+# Poles within this share of each other may be merged in a density, and within the next in one that is none.
+_NEAR_POLES = 0.03
+_FAR_POLES = 0.3
+# A weight may be dropped if it is under the conditions' rounding to this power, and under the next.
+_DROPPED_POWER = 0.4
+_LARGEST_DROPPED = 1e-3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,6 +76,7 @@ class MEFit(Fit[ME]):
 
 
 def solve_conditions(conditions: Conditions) -> MEFit:
+    """The ME of the least order that meets the conditions, or an error that says why there is none."""
     if len(conditions) % 2 == 0:
         raise ValueError(
             f"moments and at_zero hold {len(conditions)} conditions, an even count; an ME of order n takes "
@@ -98,6 +108,7 @@ def solve_conditions(conditions: Conditions) -> MEFit:
 
 
 def _lower_order(conditions: Conditions, slack: float) -> MEFit | None:
+    """An ME of less than the full order that meets the conditions to `slack` times their rounding."""
     found = lower_recurrence(conditions, slack)
     has_atom = not found and not conditions.at_zero
     if has_atom:
@@ -124,24 +135,26 @@ def _realised(recurrence: Recurrence, has_atom: bool = False) -> MEFit | None:
     form is taken if it meets the conditions as well, or nearly as well and is the only density.
     """
     conditions = recurrence.conditions
-    if max(pole.real for pole in recurrence.poles) > -1e-100:
+    if max(pole.real for pole in recurrence.poles) > -RATE_LIMITS[0]:
         return None
 
     plain = _described(ME(*recurrence.representation(recurrence.poles, has_atom)), conditions)
+    slack: float = _LIKELY_NOISE
+    widest = _FAR_POLES
     if plain.check.holds:
         slack = _SURE_NOISE
-        widest = 0.03
-    else:
-        slack = _LIKELY_NOISE
-        widest = 0.3
+        widest = _NEAR_POLES
 
     for me in _tidied(recurrence, has_atom, widest):
-        if mismatch(me, conditions) <= slack * max(conditions.rounding, 2e-16) and check_density(me):
+        if mismatch(me, conditions) <= slack * max(conditions.rounding, _FLOAT_ROUNDING) and check_density(
+            me
+        ):
             return _described(me, conditions)
     return plain
 
 
 def _tidied(recurrence: Recurrence, has_atom: bool, widest: float) -> Iterator[ME]:
+    """Forms with close poles merged and tiny weights dropped, from the boldest to the most cautious."""
     conditions = recurrence.conditions
     tried = list[int]()
     for nearness in widest * 0.1 ** np.arange(8):
@@ -153,27 +166,33 @@ def _tidied(recurrence: Recurrence, has_atom: bool, widest: float) -> Iterator[M
         alpha, matrix = recurrence.representation(
             [z for z, times in clusters.items() for _ in range(times)], has_atom
         )
-        kept = np.where(np.abs(alpha) < min(float(conditions.rounding) ** 0.4, 1e-3), 0, alpha)
+
+        least_weight = min(float(conditions.rounding) ** _DROPPED_POWER, _LARGEST_DROPPED)
+        kept = np.where(np.abs(alpha) < least_weight, 0, alpha)
         if (kept != alpha).any():
             me = ME(kept * (math.fsum(alpha) / math.fsum(kept)), matrix)
-            if me.mean() > 0:
-                yield me.scaled(float(conditions.unit) / me.mean()) if conditions.moments else me
+            if me.mean() > 0 and conditions.moments:
+                yield me.scaled(float(conditions.unit) / me.mean())
+            elif me.mean() > 0:
+                yield me
         if len(clusters) < recurrence.order:
             yield ME(alpha, matrix)
 
 
 def _described(me: ME, conditions: Conditions) -> MEFit:
-    moments, at_zero = (tuple(map(float, part)) for part in (conditions.moments, conditions.at_zero))
+    moments = tuple(map(float, conditions.moments))
+    at_zero = tuple(map(float, conditions.at_zero))
     reason = f"order {me.order} meets {counted(len(moments), 'moment')} and {counted(len(at_zero), 'value')} at zero"
     return MEFit(me, check_density(me), mismatch(me, conditions), moments, at_zero, reason)
 
 
 def mismatch(me: ME, conditions: Conditions) -> float:
+    """The largest relative error with which the ME meets a condition."""
     mp = conditions.mp
     unit = conditions.unit
     wanted = zip(conditions.sequence(), conditions.sizes(), strict=True)
     return max(
-        float(abs(mp.convert(me._algebra.reduced_moment(i)) / unit**i - value) / size)
+        float(abs(mp.convert(algebra_of(me).reduced_moment(i)) / unit**i - value) / size)
         for i, (value, size) in enumerate(wanted, -len(conditions.at_zero))
         if i
     )

@@ -9,10 +9,13 @@ from functools import cached_property
 
 from bernphase.expolynomials import polynomials
 from bernphase.expolynomials.expolynomial import count_repeats
-from bernphase.expolynomials.polynomials import Precise
 from bernphase.expolynomials.series_form import series_form
 from bernphase.fitting.moments.conditions import Conditions
+from bernphase.precision import Precise
 from bernphase_kernels.arrays import Floats
+
+# Roots further apart than this share are never taken for one repeated pole.
+_SAME_POLE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -43,14 +46,14 @@ class Recurrence:
 
     @cached_property
     def poles(self) -> list[Precise]:
-        """In the true unit of time."""
+        """The poles, in the true unit of time."""
         mp = self.conditions.mp
         found = [-1 / (z * self.conditions.unit) for z in polynomials.roots(mp, self.b[::-1])]
-        clusters = count_repeats(mp, found, min(mp.root(mp.eps, 2 * self.order), 1e-10))
+        clusters = count_repeats(mp, found, min(mp.root(mp.eps, 2 * self.order), _SAME_POLE))
         return [pole for pole, times in clusters.items() for _ in range(times)]
 
     def representation(self, poles: list[Precise], has_atom: bool = False) -> tuple[Floats, Floats]:
-        """The transform is Σ r_i·(−s)^i, and times the denominator that series ends."""
+        """(alpha, A) with these poles. The transform is Σ r_i·(−s)^i, and times the denominator that series ends."""
         mp = self.conditions.mp
         unit = self.conditions.unit
         denominator = [1]
@@ -94,6 +97,8 @@ def _nearest(
     """A recurrence of this order with the nearest sequence that obeys it, if that is near enough."""
     mp = conditions.mp
     rows = range(len(r) - order)
+
+    # The values in the middle give a first recurrence, which must nearly hold for all.
     middle = (len(r) - 2 * order) // 2
     window = r[middle : middle + 2 * order]
     b = _solve(

@@ -5,7 +5,6 @@ Erlang and one more phase in series, where the first of the two may be skipped.
 """
 
 import bisect
-import contextlib
 import math
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
@@ -15,18 +14,20 @@ import numpy as np
 
 from bernphase.distributions.phase_type import CF1
 from bernphase.expolynomials import polynomials
-from bernphase.expolynomials.polynomials import Context, Precise
-from bernphase.fitting.fitters import Entry, Fitter, Offer, Problem
+from bernphase.fitting.fitters import ChainsByOrder, FitRequest, Fitter, OfferedChain
 from bernphase.fitting.moments.conditions import Conditions
 from bernphase.fitting.result import Fit
 from bernphase.fitting.target_conditions import TargetConditions, measures_of, measures_of_moments
 from bernphase.inputs.notices import counted
+from bernphase.precision import Context, Precise
 from bernphase.targets.convert import as_law
 
 _MOST_PHASES = 10_000
 
 # Moments on the edge of an order's range, as an Erlang's are, may be rounded to just outside it.
 _SLACK = 1e-13
+# A shorter stay, in units of the mean, would take a rate past the limits.
+_LEAST_STAY = 1e-90
 
 
 @dataclass(frozen=True)
@@ -84,8 +85,12 @@ def fit_aph(moments: Any, *, backend: str = "auto") -> APHFit:
     if len(given) not in (2, 3):
         raise ValueError(f"moments must be two or three values: m1, m2 and perhaps m3; got {len(given)}")
 
-    best = (_with_two(given) if len(given) == 2 else _with_three(given)).to_cf1(backend=backend)
-    reason = f"{counted(best.order, 'phase')} matched to {'two' if len(given) == 2 else 'three'} moments"
+    if len(given) == 2:
+        best = _with_two(given).to_cf1(backend=backend)
+        reason = f"{counted(best.order, 'phase')} matched to two moments"
+    else:
+        best = _with_three(given).to_cf1(backend=backend)
+        reason = f"{counted(best.order, 'phase')} matched to three moments"
     if source:
         wanted = measures_of(source.law)
     else:
@@ -95,8 +100,9 @@ def fit_aph(moments: Any, *, backend: str = "auto") -> APHFit:
 
 
 def _with_two(given: Conditions) -> CF1:
+    """Two exponentials with balanced means for an SCV over 1, and else an Erlang whose first phase may be skipped."""
     mp = given.mp
-    (mean, second) = given.moments
+    mean, second = given.moments
     scv = second / mean**2 - 1
     if scv > 1 + _SLACK:
         slow = (1 - mp.sqrt((scv - 1) / (scv + 1))) / 2
@@ -120,7 +126,7 @@ def _with_two(given: Conditions) -> CF1:
 
 def _with_three(given: Conditions) -> CF1:
     mp = given.mp
-    (mean, *higher) = given.moments
+    mean, *higher = given.moments
     m2, m3 = (value / mean**k for k, value in enumerate(higher, 2))
     least = bisect.bisect_left(
         range(_MOST_PHASES + 1), True, lo=3, key=lambda n: _is_within(mp, n, m2, m3 / m2)
@@ -150,6 +156,7 @@ def _is_within(mp: Context, n: int, n2: Precise, n3: Precise) -> bool:
     if n2 * n < n + 1:
         return False
 
+    # The paper's lower and upper bounds on n3. Each has its own formula only where n2 is small.
     least = n2 * (n + 1) / n * (1 + 2 * _SLACK)
     most = mp.inf
     if n2 * (n + 1) < n + 4 and n2 < 2:
@@ -171,7 +178,9 @@ def _series(mp: Context, n: int, m2: Precise, m3: Precise) -> Iterator[tuple[Any
     order k that may be skipped: (k + 1)·y1·y3 = (k + 2)·y2², which is a polynomial in the first part's stay.
     """
     yield np.eye(1, n)[0], np.full(n, 1 / n)
-    for always, k in {(1, n - 1), (n - 1, 1)} if n > 1 else ():
+
+    shapes = {(1, n - 1), (n - 1, 1)} if n > 1 else set()
+    for always, k in shapes:
         # Dividing by the Erlang's moment generating function is multiplying by (1 − stay·s)^always.
         raw = [1, 1, m2, m3]
         y1, y2, y3 = (
@@ -183,27 +192,39 @@ def _series(mp: Context, n: int, m2: Precise, m3: Precise) -> Iterator[tuple[Any
             np.trim_zeros(np.array([mp.mpf((k + 1) * a - (k + 2) * b) for a, b in products]), "f")
         )
 
-        for root in polynomials.roots(mp, [c / equation[0] for c in equation]) if equation else ():
+        if not equation:
+            continue
+
+        for root in polynomials.roots(mp, [c / equation[0] for c in equation]):
             first, second = (polynomials.evaluate(y, root.real) for y in (y1, y2))
-            if min(root.real, first, second) > 1e-90:
+            if min(root.real, first, second) > _LEAST_STAY:
                 stay = second / (first * (k + 1))
                 chance = min(first / (k * stay), 1)
                 alpha = np.zeros(n)
-                alpha[[0, k]] = float(chance), float(1 - chance)
+                alpha[0] = float(chance)
+                alpha[k] = float(1 - chance)
                 yield alpha, np.repeat([float(stay), float(root.real)], [k, always])
 
 
-def _entry(problem: Problem) -> Entry | None:
-    with contextlib.suppress(ValueError):  # the moments may be infinite, or need too many phases
-        if not (problem.points or problem.meter.law.atom):
-            found = fit_aph(problem.meter.law, backend=problem.backend)
-            n = found.distribution.order
-            return Entry(range(n, n + 1), lambda _: Offer(found.distribution, found.reason))
-    return None
+def _chains(request: FitRequest) -> ChainsByOrder | None:
+    """One chain, for a distribution. A sample's third moment is mostly noise."""
+    objective = request.objective
+
+    def matched() -> ChainsByOrder | None:
+        if objective.law.atom:
+            return None
+        try:
+            found = fit_aph(objective.law, backend=objective.backend)
+        except ValueError:  # the moments may be infinite, or need too many phases
+            return None
+        n = found.distribution.order
+        return ChainsByOrder(range(n, n + 1), lambda _: OfferedChain(found.distribution, found.reason))
+
+    return objective.pursued(closest=matched, likeliest=lambda points: None)
 
 
 def _chosen(target: Any, backend: str, moments: Any = None) -> APHFit:
     return fit_aph(as_law(target, backend) if moments is None else moments, backend=backend)
 
 
-FITTER = Fitter(_chosen, entry=_entry)
+FITTER = Fitter(_chosen, chains=_chains)

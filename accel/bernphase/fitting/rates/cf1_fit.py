@@ -8,19 +8,19 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bernphase.bernstein.nodes import warn_if_defective
 from bernphase.distributions.phase_type import CF1
-from bernphase.fitting.fitters import Entry, Fitter, Offer, Problem
+from bernphase.fitting.fitters import ChainsByOrder, FitRequest, Fitter, OfferedChain
 from bernphase.fitting.kept_moments import KeptMoments
-from bernphase.fitting.rates.growth import Closest, Growth, Likeliest
+from bernphase.fitting.objectives import Objective, objective_for
+from bernphase.fitting.rates.growth import ClosestGrowth, Growth, LikeliestGrowth
 from bernphase.fitting.result import LikelihoodFit
 from bernphase.fitting.target_conditions import measures_of
-from bernphase.fitting.weights.bph_fit import MAX_FITTED_ORDER
 from bernphase.inputs import arguments
 from bernphase.inputs.notices import counted
 from bernphase.inputs.progress import Progress, checked_progress
 from bernphase.laws.empirical.sample import Sample
 from bernphase.metrics.distance import GapMeter
+from bernphase.optimize.least_order import MAX_FITTED_ORDER
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.observations import as_sample, is_data
 from bernphase_kernels.backends import select
@@ -112,46 +112,56 @@ def fit_cf1(
     law = as_law(data, backend)
     meter = GapMeter(law, kernels)
     moments = KeptMoments(law, keep_moments, n)
-    growth: Growth
-    if isinstance(law, Sample):
-        growth = Likeliest(law.positive("data"), meter, moments, rng)
-    else:
-        warn_if_defective(law)
-        growth = Closest(meter, moments, rng)
+    objective = objective_for(meter, backend, "data")
 
+    growth = _growth(objective, moments, rng)
     best = growth.grown_to(n, report)
     fitted = growth.chain(best)
-    loglik = None
+
+    loglik = objective.loglik(fitted)
     aic = math.nan
-    if isinstance(law, Sample):
-        loglik = law.loglik(fitted, backend)
+    aim = f"for {objective.aim}"
+    if loglik is not None:
+        # The free parameters are n rates, n − 1 weights, and any mass at zero.
         aic = 2 * (2 * n - 1 + bool(law.atom)) - 2 * loglik
+        aim = "by maximum likelihood"
 
     moments.warn_of_the_rest(fitted)
-    aim = "for the least error in the cdf" if loglik is None else "by maximum likelihood"
-    reason = f"{counted(n, 'free phase')}, {aim}{moments.in_words(fitted)}"
-    shared = {"method": "cf1", "reason": reason, "error": meter.cdf_error(fitted), "wanted": measures_of(law)}
-    return CF1Fit(fitted, loglik, best.converged, aic, **shared)  # type: ignore[arg-type]
+    return CF1Fit(
+        fitted,
+        loglik,
+        best.converged,
+        aic,
+        method="cf1",
+        reason=f"{counted(n, 'free phase')}, {aim}{moments.in_words(fitted)}",
+        error=meter.cdf_error(fitted),
+        wanted=measures_of(law),
+    )
 
 
-def _entry(problem: Problem) -> Entry:
-    meter = problem.meter
-    moments = problem.moments
-    rng = np.random.default_rng(0)
-    points = problem.points
-    if points is None:
-        growth = Closest(meter, moments, rng, problem.tol)
-    else:
-        growth = Likeliest(points, meter, moments, rng)
+def _growth(objective: Objective, moments: KeptMoments, rng: np.random.Generator, tol: float = 0.0) -> Growth:
+    def closest() -> Growth:
+        return ClosestGrowth(objective.meter, moments, rng, tol)
 
-    def at(n: int) -> Offer:
+    def likeliest(points: Sample) -> Growth:
+        return LikeliestGrowth(points, objective.meter, moments, rng)
+
+    return objective.pursued(closest, likeliest)
+
+
+def _chains(request: FitRequest) -> ChainsByOrder:
+    growth = _growth(request.objective, request.moments, np.random.default_rng(0), request.tol)
+
+    def at(n: int) -> OfferedChain:
         found = growth.at(n)
+        chain = growth.chain(found)
         what = counted(n, "free phase")
-        if points is None:
-            return Offer(growth.chain(found), what, found.loss)
-        return Offer(growth.chain(found), f"{what}, by maximum likelihood")
+        return request.objective.pursued(
+            closest=lambda: OfferedChain(chain, what, miss=found.loss),
+            likeliest=lambda points: OfferedChain(chain, f"{what}, by maximum likelihood"),
+        )
 
-    return Entry(range(moments.least_order, MAX_FITTED_ORDER + 1), at)
+    return ChainsByOrder(range(request.moments.least_order, MAX_FITTED_ORDER + 1), at)
 
 
-FITTER = Fitter(fit_cf1, 8, _entry)
+FITTER = Fitter(fit_cf1, 8, _chains)

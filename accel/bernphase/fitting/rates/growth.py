@@ -8,14 +8,15 @@ import numpy as np
 
 from bernphase.distributions.phase_type import CF1
 from bernphase.fitting.kept_moments import KeptMoments
-from bernphase.fitting.rates import starts
-from bernphase.fitting.rates.closeness import Closeness, Curves
-from bernphase.fitting.rates.descent import Candidate, Objective, descend, with_exact_moments
+from bernphase.fitting.rates.closeness import Closeness
+from bernphase.fitting.rates.descent import Candidate, RateLoss, descend, with_exact_moments
 from bernphase.fitting.rates.likelihood import Likelihood
 from bernphase.inputs.progress import Progress
 from bernphase.laws.empirical.sample import Sample
 from bernphase.metrics.distance import GapMeter
-from bernphase.optimize.grid import order_ladder, rising_orders
+from bernphase.optimize import starts
+from bernphase.optimize.curves import TargetCurves
+from bernphase.optimize.least_order import order_ladder, rising_orders
 from bernphase.tolerances import EXACT_FIT
 from bernphase_kernels.arrays import Floats
 
@@ -23,10 +24,21 @@ from bernphase_kernels.arrays import Floats
 Heats = Sequence[tuple[int, int]]
 _QUICK: Heats = [(2, 2), (1, 8)]
 _SMALL = 32  # up to this order a step is cheap, and local optima lie far apart
+# A further phase that gains less than this in the loss is left unused.
+_NO_GAIN = 1e-9
+# The tails are followed to a tenth of the last order's error, within these limits.
+_DEPTHS = (1e-14, 1e-3)
+# The tolerance of a race in least squares, whose winner is levelled afterwards.
+_RACE_TOL = 1e-3
 
 
-def _race(objective: Objective, rates: list[Floats], heats: Heats, tol: float) -> Candidate:
-    field = [objective.started(starts.spread(one) if len(one) <= _SMALL // 2 else one) for one in rates]
+def _race(objective: RateLoss, rates: list[Floats], heats: Heats, tol: float) -> Candidate:
+    """The best chain from these starting rates. Each heat keeps the leaders, and lets them descend further."""
+    field = []
+    for one in rates:
+        if len(one) <= _SMALL // 2:
+            one = starts.spread(one)
+        field.append(objective.started(one))
     for places, steps in heats:
         field = sorted(field, key=lambda one: one.loss)[:places]
         field = [one if one.converged else descend(objective, one, steps, tol) for one in field]
@@ -52,17 +64,18 @@ class Growth(ABC):
         self._known: dict[int, Candidate] = {}
 
     def _below(self, n: int) -> Candidate | None:
+        """The known chain of the highest order under n."""
         return self._known.get(max((k for k in self._known if k < n), default=0))
 
     def _starts(self, points: Sample, n: int, fresh: bool) -> list[Floats]:
+        """Rates grown from the chain below, and with `fresh` also some that are shaped after the points."""
         if n == 1:
-            return [np.array([1 / points.mean])]
+            return [np.array([1 / points.exponential_mean])]
 
         below = self._below(n)
-        if below is None:
-            rates = []
-        else:
-            rates = list(starts.grown(below.rates, n))
+        rates: list[Floats] = []
+        if below is not None:
+            rates += starts.grown(below.rates, n)
         if fresh or below is None:
             rates += [*starts.delayed(points, n), *starts.hyper_erlang(points, n, self._rng)]
 
@@ -73,14 +86,14 @@ class Growth(ABC):
 
     @abstractmethod
     def at(self, n: int) -> Candidate:
-        """From whichever lower orders are known."""
+        """The best chain of order n, grown from whichever lower orders are known."""
 
     @abstractmethod
     def grown_to(self, n: int, report: Progress) -> Candidate:
-        """By way of lower orders."""
+        """The best chain of order n, by way of the lower orders."""
 
 
-class Likeliest(Growth):
+class LikeliestGrowth(Growth):
     """Starts race on a coarse binning of the data. The winner is refined on a finer one, and judged on the finest."""
 
     _THOROUGH: Heats = ((8, 3), (3, 6), (1, 30))
@@ -90,8 +103,8 @@ class Likeliest(Growth):
     def __init__(
         self, points: Sample, meter: GapMeter, moments: KeptMoments, rng: np.random.Generator
     ) -> None:
-        super().__init__(points.mean, meter, moments, rng)
-        self._points = points.anchored().binned(4000).in_units(points.mean)
+        super().__init__(points.exponential_mean, meter, moments, rng)
+        self._points = points.anchored().binned(4000).in_units(points.exponential_mean)
         self._judge = Likelihood(self._points, self._moments, self._kernels)
         self._fine = Likelihood(self._points.binned(600), self._moments, self._kernels)
 
@@ -105,7 +118,10 @@ class Likeliest(Growth):
         below = self._below(n)
         points = self._points.binned(min(100 + 4 * n, 400))
         coarse = Likelihood(points, self._moments, self._kernels)
-        thorough = n <= 12 or below is None or len(below.rates) < n - 1 or n in order_ladder(2 * n)
+
+        # Searching widely at every order would cost much and gain little, so high orders take turns.
+        has_skipped = below is None or len(below.rates) < n - 1
+        thorough = n <= 12 or has_skipped or n in order_ladder(2 * n)
         shape = points.stand_ins()
         if shape is points:
             rates = self._starts(points, n, thorough) + self._with_a_bump(coarse, points, n)
@@ -119,7 +135,7 @@ class Likeliest(Growth):
         best = self._fine.weighted(best.rates, best.alpha)._replace(damping=best.damping)
         best = with_exact_moments(self._fine, descend(self._fine, best, 20, self._TOL / 100))
         best = best._replace(loss=self._judge.loss(best))
-        if below is not None and not len(self._moments) and best.loss > below.loss - 1e-9:
+        if below is not None and not len(self._moments) and best.loss > below.loss - _NO_GAIN:
             best = _padded(below, n)
 
         self._known[n] = best
@@ -136,6 +152,7 @@ class Likeliest(Growth):
         return [rates for _, rates in sorted(promised, key=lambda one: one[0])[:2]]
 
     def _after_jumps(self, objective: Likelihood, best: Candidate) -> Candidate:
+        """Try moving single phases between runs, which a descent cannot do."""
         for _ in range(self._JUMPS):
             start = objective.started(starts.spread(starts.jumped(best.rates, self._rng)))
             trial = descend(objective, start, 5, self._TOL)
@@ -144,14 +161,14 @@ class Likeliest(Growth):
         return best
 
     def grown_to(self, n: int, report: Progress) -> Candidate:
-        """Through every order, so that none can be less likely than the one before."""
+        """Go through every order, so that none can be less likely than the one before."""
         for k in range(self._least_order, n + 1):
             report(k, n)
             best = self.at(k)
         return best
 
 
-class Closest(Growth):
+class ClosestGrowth(Growth):
     """Starts race in least squares, and the winner's errors are levelled. Its loss is then the largest of them.
 
     With a `tol` the stop-loss counts beside the cdf, and levelling ends once it is clear whether `tol` is met.
@@ -162,27 +179,32 @@ class Closest(Growth):
     def __init__(
         self, meter: GapMeter, moments: KeptMoments, rng: np.random.Generator, tol: float = 0.0
     ) -> None:
-        self._curves = Curves(meter, bool(tol) and math.isfinite(meter.mean))
+        self._curves = TargetCurves(meter, bool(tol) and math.isfinite(meter.mean))
         super().__init__(self._curves.unit, meter, moments, rng)
         self._tol = tol
         self._points = self._curves.as_points()
 
     def _least_squares(self, n: int) -> tuple[Closeness, Candidate]:
         below = self._below(n)
-        depth = max(1e-3 if below is None else min(math.sqrt(below.loss) / 10, 1e-3), self._tol / 10, 1e-14)
+        deepest, shallowest = _DEPTHS
+        depth = shallowest
+        if below is not None:
+            depth = min(math.sqrt(below.loss) / 10, shallowest)
+        depth = max(depth, self._tol / 10, deepest)
         objective = Closeness(self._curves, n, depth, self._moments, self._kernels)
         if below is not None and below.loss < EXACT_FIT**2:
             best = _padded(below, n)
         else:
             rates = self._starts(self._points, n, fresh=n <= 4)
-            best = _race(objective, rates, self._THOROUGH if n <= _SMALL else _QUICK, 1e-3)
+            best = _race(objective, rates, self._THOROUGH if n <= _SMALL else _QUICK, _RACE_TOL)
 
         self._known[n] = best
         return objective, best
 
     def at(self, n: int) -> Candidate:
         objective, best = self._least_squares(n)
-        best = with_exact_moments(objective, objective.levelled(best, 30 if n <= _SMALL else 8, self._tol))
+        rounds = 30 if n <= _SMALL else 8
+        best = with_exact_moments(objective, objective.levelled(best, rounds, self._tol))
         return best._replace(loss=float(objective.misses(best).max()))
 
     def grown_to(self, n: int, report: Progress) -> Candidate:

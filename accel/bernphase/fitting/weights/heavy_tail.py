@@ -6,6 +6,7 @@ are not found one by one, but with the body's in one convex program.
 
 import itertools
 import math
+import operator
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -13,17 +14,19 @@ import numpy as np
 
 from bernphase.distributions.phase_type import PhaseType
 from bernphase.fitting.fitters import Fitter
+from bernphase.fitting.objectives import objective_for
 from bernphase.fitting.result import Fit
 from bernphase.fitting.target_conditions import measures_of
-from bernphase.fitting.weights.bph_fit import FINE_BINS, MAX_FITTED_ORDER
+from bernphase.fitting.weights.bph_fit import FINE_BINS
 from bernphase.inputs import arguments
 from bernphase.inputs.notices import counted
 from bernphase.laws.empirical.sample import Sample
 from bernphase.laws.law import LARGEST_X, Law
-from bernphase.laws.tables import raw_moment
+from bernphase.laws.moments import moment_of
 from bernphase.metrics.distance import GapMeter
 from bernphase.optimize.basis import Basis
-from bernphase.optimize.grid import Grid
+from bernphase.optimize.grid import FARTHEST_FACTOR, Grid
+from bernphase.optimize.least_order import MAX_FITTED_ORDER
 from bernphase.optimize.programs import least_squares, likeliest, minimax
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.tolerances import LEAST_DEFECT
@@ -32,7 +35,23 @@ from bernphase_kernels.backends import select
 
 # The SCV's error is a few times the moments'.
 _MOMENT_WEIGHT = 4.0
-_FARTHEST = 1e30  # in medians: how far out the exponentials go
+
+_DEPTH_LIMITS = (1e-14, 0.1)
+
+# The shares of the phases that are tried as exponentials.
+_TAIL_SHARES = np.array([0.15, 0.3, 0.5, 0.8, 0.95])
+
+# Errors under this are all rounding.
+_ERROR_FLOOR = 1e-12
+
+# A moment is followed to this many times the depth's end. A time carries it while x^k·sf(x) is over the next share.
+_MOMENT_REACH = 1e6
+_CARRYING = 1e-3
+
+# The fastest exponential lies at this quantile for data. For a distribution it is the next over n², up to the last.
+_FIRST_DATA_LEVEL = 0.02
+_FIRST_LEVEL = 2.5
+_LATEST_FIRST_LEVEL = 0.2
 
 
 @dataclass(frozen=True)
@@ -82,20 +101,20 @@ def fit_heavy_tail(target: TargetLike, n: int, *, depth: float = 1e-6, backend: 
     """
     n = arguments.whole_number(n, "n", 2, MAX_FITTED_ORDER)
     law = as_law(target, backend)
-    depth = arguments.between(depth, "depth", 1e-14, 0.1)
+    depth = arguments.between(depth, "depth", *_DEPTH_LIMITS)
     if law.defect > law.sf_noise + LEAST_DEFECT and law.horizon == math.inf:
         raise ValueError(f"the target ({law.label}) is defective, so no chain can follow its tail")
 
     meter = GapMeter(law, select(backend))
     grid = Grid(law)
-    loglik = None
-    if isinstance(law, Sample):
-        basis, weights = _likeliest(grid, law.positive("target"), n)
-        loglik = law.loglik(basis.distribution(weights * grid.mass), backend)
-    else:
-        basis, weights = _relatively_closest(grid, n, depth)
+    objective = objective_for(meter, backend)
+    basis, weights = objective.pursued(
+        closest=lambda: _relatively_closest(grid, n, depth),
+        likeliest=lambda points: _likeliest(grid, points, n),
+    )
 
     fitted = basis.distribution(weights * grid.mass)
+    loglik = objective.loglik(fitted)
     tail_error = _tail_error(grid, basis, weights, depth)
     error = meter.cdf_error(fitted)
     reason = _described(basis)
@@ -103,7 +122,7 @@ def fit_heavy_tail(target: TargetLike, n: int, *, depth: float = 1e-6, backend: 
 
 
 def _tail_error(grid: Grid, basis: Basis, weights: Floats, depth: float) -> float:
-    """On a grid that has both sides of each step, and then on finer ones around the worst places."""
+    """The largest relative error in sf: on a grid with both sides of each step, and then around the worst places."""
     law = grid.law
     worst = 0.0
     end = min(_reach(law, depth * grid.mass), law.horizon)
@@ -149,32 +168,39 @@ def _layouts(grid: Grid, n: int, shortest: float, longest: float) -> Iterator[Ba
     else:
         starts = [scale, math.sqrt(shortest * scale), shortest]
 
-    for count in (
-        np.unique(np.clip(np.round(n * np.array([0.15, 0.3, 0.5, 0.8, 0.95])), 1, n - 1)).astype(int).tolist()
-    ):
-        for stay, first, last in itertools.product(
-            scale * 2.0 ** np.arange(-1, 5), starts, (longest / 8, longest)
-        ):
-            stays = np.geomspace(max(last, 2 * scale), max(first, stay) if first == scale else first, count)
-            yield Basis(n - count, 1 / stay, 1 / stays)
+    counts = np.unique(np.clip(np.round(n * _TAIL_SHARES), 1, n - 1)).astype(int).tolist()
+    body_stays = scale * 2.0 ** np.arange(-1, 5)
+    for count, stay, first, last in itertools.product(counts, body_stays, starts, (longest / 8, longest)):
+        if first == scale:
+            first = max(first, stay)
+        stays = np.geomspace(max(last, 2 * scale), first, count)
+        yield Basis(n - count, 1 / stay, 1 / stays)
+
+
+def _rank(error: float) -> float:
+    """An error's logarithm to six digits, so that rounding does not choose between equal layouts."""
+    return round(math.log(error), 6)
 
 
 def _best(layouts: Iterator[Basis], errors_of: Callable[[Basis], Floats]) -> list[Basis]:
+    """The three layouts that do best in least squares."""
+
     def rough(basis: Basis) -> float:
         errors = errors_of(basis)
-        return round(math.log(max(float(np.abs(errors @ least_squares(errors)).max()), 1e-12)), 6)
+        worst = float(np.abs(errors @ least_squares(errors)).max())
+        return _rank(max(worst, _ERROR_FLOOR))
 
     return sorted(layouts, key=rough)[:3]
 
 
 def _relatively_closest(grid: Grid, n: int, depth: float) -> tuple[Basis, Floats]:
     law = grid.law
-    end = min(_reach(law, depth * grid.mass), _FARTHEST * law.scale)
-    moments = [raw_moment(law, k) / grid.mass for k in (1, 2)]
+    end = min(_reach(law, depth * grid.mass), FARTHEST_FACTOR * law.scale)
+    moments = [float(moment_of(law, k)) / grid.mass for k in (1, 2)]
 
     # The moments may lie beyond that depth, but are dropped if they lie beyond all reason.
-    beyond = np.geomspace(end, 1e6 * end, 61)
-    carried = [beyond**k * law.sf(beyond) > 1e-3 * value for k, value in enumerate(moments, 1)]
+    beyond = np.geomspace(end, _MOMENT_REACH * end, 61)
+    carried = [beyond**k * law.sf(beyond) > _CARRYING * value for k, value in enumerate(moments, 1)]
     wanted = [k for k, value in enumerate(moments) if math.isfinite(value) and not carried[k][-1]]
     longest = max([end, *(beyond[carried[k]].max(initial=0) for k in wanted)])
     tail = np.geomspace(law.scale, end, 20 + 3 * min(n, 60))
@@ -186,22 +212,27 @@ def _relatively_closest(grid: Grid, n: int, depth: float) -> tuple[Basis, Floats
         return np.vstack([grid.errors(basis, x) / law.sf(x)[:, None], *rows])
 
     def solved(basis: Basis) -> tuple[float, Basis, Floats]:
-        weights = minimax(errors := errors_of(basis))
-        return round(math.log(np.abs(errors @ weights).max() + 1e-12), 6), basis, weights
+        errors = errors_of(basis)
+        weights = minimax(errors)
+        return _rank(np.abs(errors @ weights).max() + _ERROR_FLOOR), basis, weights
 
-    layouts = _layouts(grid, n, _shortest(grid, 2.5 / n**2), longest)
-    return min(map(solved, _best(layouts, errors_of)), key=lambda found: found[0])[1:]
+    layouts = _layouts(grid, n, _shortest(grid, _FIRST_LEVEL / n**2), longest)
+    _, basis, weights = min(map(solved, _best(layouts, errors_of)), key=operator.itemgetter(0))
+    return basis, weights
 
 
 def _shortest(grid: Grid, level: float) -> float:
-    return max(float(grid.quantiles(np.array([min(level, 0.2)]))[0]), 1e-30 * grid.law.scale)
+    (quantile,) = grid.quantiles(np.array([min(level, _LATEST_FIRST_LEVEL)]))
+    return max(float(quantile), grid.law.scale / FARTHEST_FACTOR)
 
 
 def _likeliest(grid: Grid, points: Sample, n: int) -> tuple[Basis, Floats]:
-    coarse, fine = (points.anchored().binned(count) for count in (200 + n, FINE_BINS))
-    layouts = _layouts(grid, n, _shortest(grid, 0.02), float(coarse.middles.max()))
-    basis = max(layouts, key=lambda one: likeliest(one.log_likelihoods(coarse), coarse.signed_weights)[1])
-    return basis, likeliest(basis.log_likelihoods(fine), fine.signed_weights)[0]
+    coarse = points.anchored().binned(200 + n)
+    layouts = _layouts(grid, n, _shortest(grid, _FIRST_DATA_LEVEL), float(coarse.middles.max()))
+    basis = max(layouts, key=lambda one: likeliest(one.log_likelihoods(coarse), coarse.signed_weights).value)
+
+    fine = points.anchored().binned(FINE_BINS)
+    return basis, likeliest(basis.log_likelihoods(fine), fine.signed_weights).weights
 
 
 FITTER = Fitter(fit_heavy_tail, 30)
