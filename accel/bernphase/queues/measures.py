@@ -9,21 +9,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bernphase.distributions.phase_type import ME, PhaseType
 from bernphase.inputs import arguments
 from bernphase.inputs.notices import warn
 from bernphase.laws.law import LARGEST_X
 from bernphase.queues.numerics.model import Model
-from bernphase.queues.solver_list import Solver
+from bernphase.queues.solver_list import Solution, Solver
 from bernphase.targets.convert import TargetLike
 from bernphase.tolerances import SUM_ERROR
 from bernphase_kernels.arrays import Floats
 
 MAX_LENGTH = 1_000_000
 _LOOSE_TAIL = 0.1  # a quantile warns if its tail is enclosed no better than this share of it
+# The relative error of a quantile's time.
+_QUANTILE_ERROR = 1e-13
+# A quantile's bracket starts at this share of the mean service time, off the jump that a constant has there.
+_FIRST_RUNG = 0.9
 
 
 class QueueMeasures:
+    """The measures of a solved queue."""
+
     _service: TargetLike
     _model: Model
     _solver: Solver
@@ -41,24 +46,26 @@ class QueueMeasures:
     @property
     def utilization(self) -> float:
         """The share of time that a server is busy."""
-        return min(self._model.load * self._solver.shares[0], 1.0)
+        return min(self._model.load * self._solver.admitted, 1.0)
 
     @property
     def blocking_probability(self) -> float:
         """The share of arrivals that find no room, and are lost."""
-        return self._solver.shares[1]
+        return self._solver.blocked
 
     def mean_waiting_time(self) -> float:
-        """The mean time from arrival to the start of service. It is inf if the service time has no variance."""
+        """The mean time from arrival to the start of service. It may be inf if the service's variance is infinite."""
+        if self._model.waits_without_end:
+            return math.inf
         return self._solver.mean_waiting_time()
 
     def mean_response_time(self) -> float:
         """The mean time from arrival to departure."""
-        return self.mean_waiting_time() + self._model.mean
+        return self.mean_waiting_time() + self._model.service.mean
 
     def mean_queue_length(self) -> float:
         """The mean number of jobs present."""
-        return self.arrival_rate * self._solver.shares[0] * self.mean_response_time()
+        return self.arrival_rate * self._solver.admitted * self.mean_response_time()
 
     def queue_length_pmf(self, k: ArrayLike) -> Any:
         """P(N = k).
@@ -101,7 +108,7 @@ class QueueMeasures:
         -------
         float or ndarray
         """
-        return _at_times(lambda times: self._solver.waiting_time(times)[1], t)
+        return _at_times(self._waiting_time_sf, t)
 
     def waiting_time_bounds(self, t: ArrayLike) -> tuple[Any, Any]:
         """Bounds on P(W > t), at most `tol` apart.
@@ -144,7 +151,7 @@ class QueueMeasures:
         -------
         float or ndarray
         """
-        return self._quantiles(lambda times: self._solver.waiting_time(times)[1], q)
+        return self._quantiles(self._waiting_time_sf, q)
 
     def response_time_quantile(self, q: ArrayLike) -> Any:
         """The least t within which the share q of jobs has left.
@@ -158,7 +165,16 @@ class QueueMeasures:
         -------
         float or ndarray
         """
-        return self._quantiles(self._solver.response_time_sf, q)
+        if not self._model.service.is_constant:
+            return self._quantiles(self._solver.response_time_sf, q)
+
+        # The jobs that do not wait all leave at one time, which a search would only come near.
+        waits = self.waiting_time_quantile(q)
+        return np.where(arguments.real_array(q, "q") > 0, waits + self._model.service.mean, 0.0)[()]
+
+    def _waiting_time_sf(self, t: Floats) -> Floats:
+        _, values, _ = self._solver.waiting_time(t)
+        return np.asarray(values)
 
     def _quantiles(self, sf: Callable[[Floats], Floats], q: ArrayLike) -> Any:
         from scipy.optimize.elementwise import find_root
@@ -171,38 +187,49 @@ class QueueMeasures:
         is_positive = tails < sf(np.zeros(1))[0] * (1 - SUM_ERROR)
         times = np.where(is_positive, math.inf, 0)
         sought = is_positive & (tails > 0)
-        if sought.any():
-            ladder = [0.0]
-            reached = [1.0]
-            while reached[-1] > tails[sought].min():
-                ladder.append(min(max(4 * ladder[-1], 0.9 * self._model.mean), LARGEST_X))
-                reached.append(min(reached[-1], sf(np.array(ladder[-1:]))[0]))
-            rung = np.searchsorted(-np.array(reached), -tails[sought])
-            ends = np.take(ladder, rung - 1), np.take(ladder, rung)
-            found = find_root(
-                lambda t, tail: sf(t) - tail, ends, args=(tails[sought],), tolerances={"xrtol": 1e-13}
-            )
-            times[sought] = np.where(ends[1] < LARGEST_X, found.x, math.inf)
-            self._warn_if_loose(times[sought], tails[sought])
+        if not sought.any():
+            return times.reshape(levels.shape)[()]
 
+        # Times that grow fourfold bracket each level.
+        ladder = [0.0]
+        reached = [1.0]
+        while reached[-1] > tails[sought].min():
+            ladder.append(min(max(4 * ladder[-1], _FIRST_RUNG * self._model.service.mean), LARGEST_X))
+            reached.append(min(reached[-1], sf(np.array(ladder[-1:]))[0]))
+        rung = np.searchsorted(-np.array(reached), -tails[sought])
+        before = np.take(ladder, rung - 1)
+        after = np.take(ladder, rung)
+
+        tolerances = {"xrtol": _QUANTILE_ERROR}
+        found = find_root(
+            lambda t, tail: sf(t) - tail, (before, after), args=(tails[sought],), tolerances=tolerances
+        )
+        times[sought] = np.where(after < LARGEST_X, found.x, math.inf)
+        if self._solver.enclosure:
+            self._warn_if_loose(times[sought], tails[sought])
         return times.reshape(levels.shape)[()]
 
     def _warn_if_loose(self, times: Floats, tails: Floats) -> None:
-        if not isinstance(self._model.service, PhaseType | ME):
-            low, _, high = self._solver.waiting_time(times)
-            loose = high - low > _LOOSE_TAIL * tails
-            if loose.any():
-                warn(
-                    f"the quantile at q = {1 - tails[loose].max():.15g} may be off, as the tail there is known only "
-                    f"within {(high - low)[loose].max():.0e}; use a smaller tol"
-                )
+        low, _, high = self._solver.waiting_time(times)
+        loose = high - low > _LOOSE_TAIL * tails
+        if loose.any():
+            warn(
+                f"the quantile at q = {1 - tails[loose].max():.15g} may be off, as the tail there is known only "
+                f"within {(high - low)[loose].max():.0e}; use a smaller tol"
+            )
 
     def _look_up(self, row: int, lengths: Floats, below_zero: float) -> Floats:
+        """Entries of one row of the solver's `lengths`. Past its end they are 0."""
         if np.isnan(lengths).any():
             raise ValueError("k holds NaN; give whole numbers")
         longest = math.floor(lengths.max(initial=0, where=np.isfinite(lengths)))
         values = np.append(self._solver.lengths(arguments.whole_number(longest, "k", 0, MAX_LENGTH))[row], 0)
         return np.where(lengths < 0, below_zero, values[np.clip(lengths, 0, len(values) - 1).astype(int)])
+
+
+def solution_of(queue: QueueMeasures) -> Solution:
+    """The model that was solved for a queue, and its solver."""
+    return Solution(queue._model, queue._solver)
 
 
 def _at_times(measure: Callable[[Floats], Floats], t: ArrayLike) -> Any:

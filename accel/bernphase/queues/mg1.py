@@ -2,29 +2,18 @@
 
 from __future__ import annotations
 
-import dataclasses
-import math
 from functools import partial
 from typing import Any
 
-from bernphase.distributions.bph import BPH
-from bernphase.distributions.matrix_exponential import check_density
 from bernphase.distributions.phase_type import ME, PhaseType
-from bernphase.fitting.target_conditions import TargetConditions
 from bernphase.inputs import arguments
-from bernphase.inputs.notices import warn
-from bernphase.laws.law import Law
-from bernphase.queues.measures import QueueMeasures
-from bernphase.queues.numerics.model import Model
-from bernphase.queues.solver_list import solve
-from bernphase.targets.convert import TargetLike, as_law
-from bernphase.tolerances import LEAST_DEFECT
-from bernphase_kernels.backends import select
-
-LEAST_TOL = 1e-8
+from bernphase.queues.numerics.model import ENCLOSURE, Model, interarrival_and_rate
+from bernphase.queues.numerics.times import QueueTime
+from bernphase.queues.queue import LEAST_TOL, Queue
+from bernphase.targets.convert import TargetLike
 
 
-class MG1(QueueMeasures):
+class MG1(Queue):
     """One server, first come first served, with Poisson arrivals, in its steady state.
 
     The queue's length counts the job in service. The waiting time ends when service starts.
@@ -50,41 +39,21 @@ class MG1(QueueMeasures):
     """
 
     def __init__(
-        self, service: TargetLike, arrival_rate: float, *, tol: float = 1e-4, backend: str = "auto"
+        self, service: TargetLike, arrival_rate: float, *, tol: float = ENCLOSURE, backend: str = "auto"
     ) -> None:
-        self._service = service
-        self._backend = backend
-        law = as_law(service, backend)
-        rate = arguments.rate(arrival_rate, "arrival_rate")
+        # Only a chain that is given as one is solved as one. The lattice's cost does not grow with an Erlang's order.
+        work = QueueTime(service, backend, find_erlangs=False)
+        interarrival, rate = interarrival_and_rate(arguments.rate(arrival_rate, "arrival_rate"), backend)
         tol = arguments.between(tol, "tol", LEAST_TOL, 1, below=True)
-        law.require_known_tail("a queue")
-        mean, second = (partial(moment_of, service, law, order) for order in (1, 2))
-        self._model = model = Model(service, law, mean(), second, rate, tol, select(backend))
-        model.require_stable()
-        if isinstance(service, PhaseType | ME) and not (verdict := check_density(service)):
-            warn(f"the service time is not a distribution, so results may be negative: {verdict.reason}")
-
-        self._solver = solve(model if model.mean else dataclasses.replace(model, service=BPH([0])))
+        self._solve(arrival_rate, Model(interarrival, work, rate, backend, enclosure=tol))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(MG1, tol=self._model.tol, backend=self._backend), (self._service, self.arrival_rate)
+        model = self._given
+        return partial(MG1, tol=model.enclosure, backend=model.backend), (self._service, self.arrival_rate)
 
     def __repr__(self) -> str:
         if isinstance(self._service, PhaseType | ME):
             service = repr(self._service)
         else:
-            service = self._model.law.label
+            service = self._given.service.law.label
         return f"MG1({service}, arrival_rate={self.arrival_rate:g}, utilization={self.utilization:.6g})"
-
-
-def moment_of(time: TargetLike, law: Law, order: int) -> float:
-    if isinstance(time, PhaseType | ME):
-        return time.moment(order)
-    if law.defect > LEAST_DEFECT:
-        moments = []
-    else:
-        moments = TargetConditions(law, "auto").moments(order)
-    if len(moments) == order:
-        return float(moments[-1])
-
-    return math.inf

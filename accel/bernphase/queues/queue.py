@@ -3,28 +3,25 @@
 from __future__ import annotations
 
 import math
-import numbers
-from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from bernphase.distributions.phase_type import CF1, PhaseType
+from bernphase.distributions.phase_type import PhaseType
 from bernphase.inputs import arguments
 from bernphase.inputs.notices import warn
 from bernphase.queues.measures import QueueMeasures
-from bernphase.queues.mg1 import LEAST_TOL, MG1
-from bernphase.queues.numerics.model import Model
+from bernphase.queues.numerics.model import ENCLOSURE, FIT_TOL, Model, interarrival_and_rate
+from bernphase.queues.numerics.stand_ins import stand_ins
+from bernphase.queues.numerics.times import QueueTime
 from bernphase.queues.solver_list import solve
-from bernphase.queues.solvers.birth_death import is_exponential
-from bernphase.queues.stand_ins import Time, in_words, stand_ins
 from bernphase.targets.convert import TargetLike
-from bernphase_kernels.backends import select
 
 MAX_SERVERS = 10_000
 MAX_CAPACITY = 100_000
-_ENCLOSURE = 1e-4  # MG1's own default, which costs too little to loosen
+#: A closer enclosure or fit than this would be lost in rounding.
+LEAST_TOL = 1e-8
 
 
 class Queue(QueueMeasures):
@@ -34,7 +31,8 @@ class Queue(QueueMeasures):
     at a random time. Waits are those of the jobs that are admitted.
 
     Chains, exponentials, Erlangs and their mixtures are solved exactly. So is any service time with Poisson arrivals,
-    at one server with unlimited room or where there is no room to wait. Any other target is replaced by a chain from
+    at one server with unlimited room or where there is no room to wait. With unlimited room, so are any arrivals with
+    exponential service, and Poisson arrivals with constant service. Any other target is replaced by a chain from
     `fit`, with a warning that says so.
 
     Parameters
@@ -68,53 +66,28 @@ class Queue(QueueMeasures):
         servers: int = 1,
         capacity: int | None = None,
         *,
-        tol: float = 1e-3,
+        tol: float = FIT_TOL,
         backend: str = "auto",
     ) -> None:
+        servers = arguments.whole_number(servers, "servers", 1, MAX_SERVERS)
+        capacity = _checked_capacity(capacity, servers)
+        tol = arguments.between(tol, "tol", LEAST_TOL, 1, below=True)
+        interarrival, rate = interarrival_and_rate(arrivals, backend)
+        work = QueueTime(service, backend)
+
+        # An enclosure costs too little to loosen.
+        enclosure = min(tol, ENCLOSURE)
+        self._solve(arrivals, Model(interarrival, work, rate, backend, servers, capacity, tol, enclosure))
+
+    def _solve(self, arrivals: float | TargetLike, given: Model) -> None:
+        given.require_stable()
         self._arrivals = arrivals
-        self._service = service
-        self._backend = backend
-        self._remark = ""
-        self._servers = servers = arguments.whole_number(servers, "servers", 1, MAX_SERVERS)
-        self._capacity = capacity = _checked_capacity(capacity, servers)
-        self._tol = tol = arguments.between(tol, "tol", LEAST_TOL, 1, below=True)
-        gaps, rate = gaps_and_rate(arrivals, backend)
-        work = Time(service, backend)
-        is_poisson = is_exponential(gaps.exact)
-        self._chains = (None if is_poisson else gaps.exact, work.exact)
-        self._waits_without_end = False
-        if (is_poisson and servers == 1 and capacity is None) or not work.mean:
-            direct = MG1(work.exact or service, rate, tol=min(tol, _ENCLOSURE), backend=backend)
-            self._model = direct._model
-            self._solver = direct._solver
-            return
+        self._service = given.service.target
+        self._given = given
 
-        self._model = Model(
-            service,
-            work.law,
-            work.mean,
-            work.second_moment,
-            rate,
-            tol,
-            select(backend),
-            None,
-            servers,
-            capacity,
-        )
-        self._model.require_stable()
-        if not (is_poisson and capacity == servers):
-            found = stand_ins((gaps, work), servers, capacity, tol)
-            between, chain = (one.chain for one in found)
-            self._chains = None if is_poisson else between, chain
-            self._model = replace(self._model, service=chain, law=chain._law(backend), gaps=self._chains[0])
-            self._remark = in_words((gaps, work), found, servers)
-            # One long job is enough to swamp the rest of the servers.
-            is_tight = capacity is None and rate * work.mean > servers - 1
-            self._waits_without_end = is_tight and not work.exact and work.second_moment() == math.inf
-
-        self._solver = solve(self._model)
-        if self._remark:
-            warn(self._remark)
+        self._model, self._solver = solve(given)
+        if self._model.remark:
+            warn(self._model.remark)
 
     @property
     def arrivals(self) -> float | TargetLike:
@@ -124,38 +97,55 @@ class Queue(QueueMeasures):
     @property
     def servers(self) -> int:
         """How many jobs can be served at once."""
-        return self._servers
+        return self._given.servers
 
     @property
     def capacity(self) -> int | None:
         """The most jobs present, or None for unlimited room."""
-        return self._capacity
+        return self._given.capacity
+
+    @cached_property
+    def _chains(self) -> tuple[PhaseType | None, PhaseType | None]:
+        """The chains for the time between arrivals and for the service, which may have to be fitted first."""
+        model = self._model
+        needs_none = (
+            model.is_mg1 or (model.is_poisson and model.capacity == model.servers) or not model.service.mean
+        )
+        if needs_none or (model.interarrival.chain and model.service.chain):
+            return model.interarrival.chain, model.service.chain
+
+        interarrival, service = stand_ins(model, must_fit=False)
+        return interarrival.chain, service.chain
 
     @property
     def arrival_chain(self) -> PhaseType | None:
-        """The chain that was used for the time between arrivals, or None for Poisson arrivals."""
-        return self._chains[0]
+        """A chain for the time between arrivals, or None for Poisson arrivals.
+
+        It is the one that was used. Where the exact answer needed none, it is fitted when it is first asked for.
+        """
+        if self._given.is_poisson:
+            return None
+        interarrival, _ = self._chains
+        return interarrival
 
     @property
     def service_chain(self) -> PhaseType | None:
-        """The chain that was used for the service time, or None if none was needed."""
-        return self._chains[1]
+        """A chain for the service time, found as `arrival_chain` is.
+
+        It is None for a target that is no chain in M/G/1, or with Poisson arrivals and no room to wait.
+        """
+        _, service = self._chains
+        return service
 
     @property
     def approximate(self) -> bool:
         """Whether a fitted chain stands in for a target."""
-        return bool(self._remark)
+        return bool(self._model.remark)
 
     @property
     def reason(self) -> str:
         """Which chains stand in for the targets, and how far they are off."""
-        return self._remark or "no target was replaced by a fit"
-
-    def mean_waiting_time(self) -> float:
-        """The mean time from arrival to the start of service. A service time with no variance can make it inf."""
-        if self._waits_without_end:
-            return math.inf
-        return super().mean_waiting_time()
+        return self._model.remark or "no target was replaced by a fit"
 
     def waiting_time_bounds(self, t: ArrayLike) -> tuple[Any, Any]:
         """Bounds on P(W > t). If the answer is approximate they hold only for the fitted chains, and it warns.
@@ -169,40 +159,31 @@ class Queue(QueueMeasures):
         -------
         low, high : float or ndarray
         """
-        if self._remark:
+        if self.approximate:
             warn(
                 "these bounds hold for the fitted chains, not for the true queue; queue_bounds bounds one server"
             )
         return super().waiting_time_bounds(t)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        given = self._arrivals, self._service, self._servers, self._capacity
-        return partial(Queue, tol=self._tol, backend=self._backend), given
+        given = (self._arrivals, self._service, self.servers, self.capacity)
+        return partial(Queue, tol=self._given.fit_tol, backend=self._given.backend), given
 
     def __repr__(self) -> str:
-        gaps, service = self._chains
-        return (
-            f"Queue({gaps or format(self.arrival_rate, 'g')}, {service or self._model.law.label}, "
-            f"servers={self._servers}, capacity={self._capacity}, utilization={self.utilization:.6g}"
-            f"{', approximate' * self.approximate})"
-        )
-
-
-def is_rate(arrivals: object) -> bool:
-    return isinstance(arrivals, numbers.Number) or getattr(arrivals, "ndim", None) == 0
-
-
-def gaps_and_rate(arrivals: float | TargetLike, backend: str) -> tuple[Time, float]:
-    if is_rate(arrivals):
-        rate = arguments.rate(arrivals, "the arrival rate")
-        return Time(CF1([1], [rate]), backend), rate
-
-    gaps = Time(arrivals, backend)
-    if not 0 < gaps.mean < math.inf:
-        raise ValueError(
-            f"the time between arrivals ({gaps.law.label}) has the mean {gaps.mean:g}; it must be positive and finite"
-        )
-    return gaps, 1 / gaps.mean
+        interarrival = self._model.interarrival
+        service = self._model.service
+        parts = [
+            f"{self.arrival_rate:g}"
+            if self._given.is_poisson
+            else f"{interarrival.chain or interarrival.law.label}",
+            f"{service.chain or service.law.label}",
+            f"servers={self.servers}",
+            f"capacity={self.capacity}",
+            f"utilization={self.utilization:.6g}",
+        ]
+        if self.approximate:
+            parts.append("approximate")
+        return f"Queue({', '.join(parts)})"
 
 
 def _checked_capacity(capacity: object, servers: int) -> int | None:

@@ -1,27 +1,31 @@
-"""Bounds on a queue of one server, from the chains that bound its service time and its gaps."""
+"""Bounds on a queue of one server, from the chains that bound its service time and its time between arrivals."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bernphase.bounds.tight import DEFAULT_MAX_ORDER, tight_bound
-from bernphase.fitting.weights.bph_fit import MAX_FITTED_ORDER
+from bernphase.distributions.phase_type import PhaseType
 from bernphase.inputs import arguments
 from bernphase.inputs.notices import warn
 from bernphase.laws.law import Law
-from bernphase.laws.tables import survival_table
-from bernphase.orders.minimal import MinimalOrder, OrderSearch
+from bernphase.optimize.least_order import MAX_FITTED_ORDER
+from bernphase.orders.minimal import MinimalOrder, minimal_order
 from bernphase.queues.mg1 import MG1
-from bernphase.queues.queue import Queue, gaps_and_rate, is_rate
-from bernphase.queues.solvers.birth_death import is_exponential
-from bernphase.targets.convert import TargetLike, as_law
+from bernphase.queues.numerics.model import Model, interarrival_and_rate, is_rate, is_stable
+from bernphase.queues.numerics.times import QueueTime
+from bernphase.queues.queue import Queue
+from bernphase.targets.convert import TargetLike
+from bernphase.tolerances import TINY
 
 _DEFAULT_MAX_ORDER = 100_000
+# A bound's mean is off by about eps·log(1/eps), so this share of the eps that would just do is suggested.
+_SAFE_SHARE = 0.3
 
 
 class NoChainBoundsError(ValueError):
@@ -65,13 +69,14 @@ class QueueBounds:
     label: str = field(default="", kw_only=True, repr=False, compare=False)
 
     def _pair(self, method: str, trivial_upper: float, *points: ArrayLike) -> tuple[Any, Any]:
-        low, high = (
-            None if queue is None else getattr(queue, method)(*points) for queue in (self.lower, self.upper)
-        )
-        return (
-            np.zeros_like(high)[()] if low is None else low,
-            np.full_like(low, trivial_upper)[()] if high is None else high,
-        )
+        if self.lower and self.upper:
+            return getattr(self.lower, method)(*points), getattr(self.upper, method)(*points)
+        if self.lower:
+            low = getattr(self.lower, method)(*points)
+            return low, np.full_like(low, trivial_upper)[()]
+
+        high = getattr(self.upper, method)(*points)
+        return np.zeros_like(high)[()], high
 
     def queue_length_sf(self, k: ArrayLike) -> tuple[Any, Any]:
         """Bounds on P(N > k), where N counts the job in service.
@@ -166,83 +171,108 @@ def queue_bounds(
     if is_rate(arrival_rate):
         arguments.rate(arrival_rate, "arrival_rate")
 
-    gaps, arrival_rate = gaps_and_rate(arrival_rate if arrivals is None else arrivals, backend)
-    if gap is None:
-        name = "eps"
-        size = arguments.eps(eps)
-    else:
-        name = "gap"
-        size = arguments.real_number(gap, "gap")
-
-    max_order = arguments.order(max_order, "max_order")
-    law = as_law(service, backend)
-    law.require_known_tail("a queue")
-    mean = survival_table(law).integral()
-    if not 0 < arrival_rate * mean < 1 - 1e-12:
+    interarrival, arrival_rate = interarrival_and_rate(
+        arrival_rate if arrivals is None else arrivals, backend
+    )
+    search = _Search.checked(eps, gap, max_order, backend)
+    model = Model(interarrival, QueueTime(service, backend, find_erlangs=False), arrival_rate, backend)
+    model.require_stable()
+    if not model.service.mean:
         raise ValueError(
-            f"the queue is {'unstable' if mean else 'always empty'}: arrival_rate × mean service time is "
-            f"{arrival_rate * mean:.6g}, and must lie between 0 and 1"
+            "the queue is always empty: arrival_rate × mean service time is 0, and must lie between 0 and 1"
         )
-    if gap is not None and max_order > MAX_FITTED_ORDER:
-        if max_order != _DEFAULT_MAX_ORDER:
-            warn(f"with a gap, `max_order` is cut from {max_order:,} to the limit of {MAX_FITTED_ORDER}")
-        max_order = DEFAULT_MAX_ORDER if max_order == _DEFAULT_MAX_ORDER else MAX_FITTED_ORDER
-    if isinstance(rate, str) and arguments.choice(rate, "rate", ["auto"]):
-        rate = _first_rate(law, mean)
 
-    def bound(time: Law, side: str, first_rate: float | str) -> MinimalOrder:
-        if gap is None:
-            return OrderSearch(time, side, arguments.rate(first_rate), max_order, backend).at(
-                arguments.eps(size)
-            )
-        return tight_bound(time, side, gap, max_order=max_order, backend=backend)
+    if isinstance(rate, str):
+        arguments.choice(rate, "rate", ["auto"])
+        rate = _first_rate(model.service)
+    upper = _one_side(model, "upper", search, rate)
+    lower = _one_side(model, "lower", search, rate)
 
-    chains = {}
-    reasons = {}
-    proved = True
-    for side, opposite in (("upper", "lower"), ("lower", "upper")):
-        searches = [bound(law, side, rate)]
-        if searches[0].n and not gaps.exact:
-            searches.append(bound(gaps.law, opposite, _first_rate(gaps.law, gaps.mean)))
-
-        reasons[side] = "; for the gaps, ".join(found.reason for found in searches)
-        work = searches[0].distribution
-        between = gaps.exact or searches[-1].distribution
-        if work and between:
-            chains[side] = (between, work)
-            proved = proved and all(found.proved for found in searches)
-            load = work.mean() / (between.mean() or 1e-300)
-            if load >= 1:
-                # A bound's mean is off by about eps·log(1/eps).
-                smaller = 0.3 * size * (1 - arrival_rate * mean) / (load - arrival_rate * mean)
-                raise NoChainBoundsError(
-                    f"the upper bound's queue is unstable: at {name} = {size:g} its utilization is {load:.4g}, against "
-                    f"the true {arrival_rate * mean:.4g}; use a smaller {name}, such as {smaller:.1g}"
-                )
-
-    reason = f"lower: {reasons['lower']}; upper: {reasons['upper']}"
-    is_poisson = is_exponential(gaps.exact)
-    if not chains:
-        what = "service time" if gaps.exact else "queue"
-        remedy = "MG1 solves the queue without one" if is_poisson else "Queue gives an approximate answer"
+    reason = f"lower: {lower.reason}; upper: {upper.reason}"
+    if not (lower.queue or upper.queue):
+        what = "service time" if interarrival.chain else "queue"
+        remedy = (
+            "MG1 solves the queue without one" if model.is_poisson else "Queue gives an approximate answer"
+        )
         raise NoChainBoundsError(f"the {what} has no bound on either side ({reason}); {remedy}")
 
-    for side in reasons.keys() - chains.keys():
-        warn(f"the queue has only the trivial {side} bound: {reasons[side]}")
-    queues = {
-        side: MG1(work, arrival_rate, backend=backend)
-        if is_poisson
-        else Queue(between, work, backend=backend)
-        for side, (between, work) in chains.items()
-    }
-    return QueueBounds(
-        queues.get("lower"),
-        queues.get("upper"),
-        proved,
-        reason,
-        label=f"{law.label}, arrival rate {arrival_rate:g}",
-    )
+    for name, side in (("lower", lower), ("upper", upper)):
+        if not side.queue:
+            warn(f"the queue has only the trivial {name} bound: {side.reason}")
+
+    label = f"{model.service.law.label}, arrival rate {arrival_rate:g}"
+    return QueueBounds(lower.queue, upper.queue, lower.proved and upper.proved, reason, label=label)
 
 
-def _first_rate(law: Law, mean: float) -> float:
-    return float(f"{min(1 / mean, (law.tail_rate or math.inf) / (2 if law.tail_power else 1)):.15g}")
+class _Search(NamedTuple):
+    """How chains are sought: by shifting samples by "eps", or by a program within a "gap"."""
+
+    name: str
+    size: float
+    max_order: int
+    backend: str
+
+    @classmethod
+    def checked(cls, eps: float | None, gap: float | None, max_order: int, backend: str) -> _Search:
+        if gap is None:
+            return cls("eps", arguments.eps(eps), arguments.order(max_order, "max_order"), backend)
+
+        size = arguments.real_number(gap, "gap")
+        max_order = arguments.order(max_order, "max_order")
+        if max_order == _DEFAULT_MAX_ORDER:
+            max_order = DEFAULT_MAX_ORDER
+        elif max_order > MAX_FITTED_ORDER:
+            warn(f"with a gap, `max_order` is cut from {max_order:,} to the limit of {MAX_FITTED_ORDER}")
+            max_order = MAX_FITTED_ORDER
+        return cls("gap", size, max_order, backend)
+
+    def bound(self, law: Law, side: str, rate: float) -> MinimalOrder:
+        if self.name == "gap":
+            return tight_bound(law, side, self.size, max_order=self.max_order, backend=self.backend)
+        return minimal_order(law, self.size, side, rate, self.max_order, backend=self.backend)
+
+
+class _Side(NamedTuple):
+    """One bounding queue, if there is one. The trivial bound that takes its place needs no proof."""
+
+    queue: Queue | None
+    proved: bool
+    reason: str
+
+
+def _one_side(model: Model, side: str, search: _Search, rate: float) -> _Side:
+    """Longer service and shorter times between arrivals give the upper queue, and the opposite the lower."""
+    found = search.bound(model.service.law, side, rate)
+    service = found.distribution
+    proved = found.proved
+    reason = found.reason
+
+    interarrival: PhaseType | None = model.interarrival.chain
+    if service and not interarrival:
+        opposite = "lower" if side == "upper" else "upper"
+        found = search.bound(model.interarrival.law, opposite, _first_rate(model.interarrival))
+        interarrival = found.distribution
+        proved = proved and found.proved
+        reason += f"; for the gaps, {found.reason}"
+    if not (service and interarrival):
+        return _Side(None, True, reason)
+
+    load = service.mean() / (interarrival.mean() or TINY)
+    if not is_stable(load):
+        smaller = _SAFE_SHARE * search.size * (1 - model.load) / (load - model.load)
+        raise NoChainBoundsError(
+            f"the upper bound's queue is unstable: at {search.name} = {search.size:g} its utilization is {load:.4g}, "
+            f"against the true {model.load:.4g}; use a smaller {search.name}, such as {smaller:.1g}"
+        )
+
+    if model.is_poisson:
+        return _Side(MG1(service, model.arrival_rate, backend=model.backend), proved, reason)
+    return _Side(Queue(interarrival, service, backend=model.backend), proved, reason)
+
+
+def _first_rate(time: QueueTime) -> float:
+    """The inverse of the mean, unless an upper bound's tail must be slower. It is rounded so that it reads well."""
+    fastest = time.law.tail_rate or math.inf
+    if time.law.tail_power:
+        fastest /= 2
+    return float(f"{min(1 / time.mean, fastest):.15g}")

@@ -1,10 +1,14 @@
 """The list of queue solvers, and what each provides."""
 
-from typing import Protocol
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
 
 from bernphase.queues.numerics.model import Model
 from bernphase.queues.solvers import (
     birth_death,
+    constant_service,
+    exponential_service,
+    fitted,
     general,
     matrix_analytic,
     matrix_exponential,
@@ -13,31 +17,51 @@ from bernphase.queues.solvers import (
 )
 from bernphase_kernels.arrays import Floats
 
-#: Each takes a `Model`, and gives a `Solver` or None. The first to give one is used.
-SOLVERS = (
-    phase_type.solver,
-    matrix_exponential.solver,
-    general.solver,
-    birth_death.solver,
-    series.solver,
-    matrix_analytic.solver,
-)
-
 
 class Solver(Protocol):
-    """The measures that all queues share.
+    """The measures from which all others follow."""
 
-    `shares` are those of the arrivals that are admitted and turned away. `lengths` has the rows P(N = k) and P(N > k),
-    which may end at underflow. `waiting_time` has P(W > t) in its middle row, between a lower and an upper bound.
-    """
+    #: The shares of the arrivals that are admitted, and that are turned away.
+    admitted: float
+    blocked: float
 
-    shares: tuple[float, float]
+    #: How far apart the bounds of `waiting_time` may be, or None if its values are exact but for rounding.
+    enclosure: float | None
 
     def mean_waiting_time(self) -> float: ...
-    def lengths(self, longest: int) -> Floats: ...
-    def waiting_time(self, t: Floats) -> Floats: ...
+
+    def lengths(self, longest: int) -> Floats:
+        """The rows P(N = k) and P(N > k) from k = 0, which may end at underflow."""
+
+    def waiting_time(self, t: Floats) -> Floats:
+        """Three rows: a lower bound on P(W > t), its value, and an upper bound."""
+
     def response_time_sf(self, t: Floats) -> Floats: ...
 
 
-def solve(model: Model) -> Solver:
-    return next(filter(None, (solver(model) for solver in SOLVERS)))
+#: Each is asked in turn. It gives a `Solver`, or None for a queue that it cannot solve, or a `Model` to solve instead.
+SOLVERS: tuple[Callable[[Model], Solver | Model | None], ...] = (
+    phase_type.solver,
+    matrix_exponential.solver,
+    constant_service.solver,
+    general.solver,
+    birth_death.solver,
+    exponential_service.solver,
+    series.solver,
+    matrix_analytic.solver,
+    fitted.solver,
+)
+
+
+class Solution(NamedTuple):
+    """A solver, with the model that it solves."""
+
+    model: Model
+    solver: Solver
+
+
+def solve(model: Model) -> Solution:
+    found = next(filter(None, (solver(model) for solver in SOLVERS)))
+    if isinstance(found, Model):
+        return solve(found)
+    return Solution(model, found)

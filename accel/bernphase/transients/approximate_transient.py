@@ -20,6 +20,10 @@ from bernphase_kernels.arrays import Floats
 _SETTLED = 1e-4  # of all its movement: a chain with less to come no longer sways the choice of a rate
 _LARGEST_TRIAL_ORDER = 1000
 _MOST_TRIAL_STATES = 32
+# The survey only steers the choice of a rate, so it needs no more accuracy than this.
+_SURVEY_TOL = 1e-8
+# A movement under this share of the largest probability is rounding.
+_ROUNDING = 1e-13
 
 
 def approximate_transient(
@@ -71,30 +75,35 @@ def approximate_transient(
 
 def _survey(started: StartedChain) -> tuple[Floats, Floats]:
     """Times from 0 to inf that cover all that happens, and the curves of the states that move most."""
-    ends = started.at(np.array([0, math.inf]))
+    first, last = started.at(np.array([0, math.inf]))
     times = [np.zeros(1)]
-    curves = [ends[:1]]
-    moved = np.abs(ends[0] - ends[1]).max()
+    curves = [first[None]]
+    moved = np.abs(first - last).max()
+
+    # Two octaves at a time, until the last of them stays near the limit.
     for octave in range(-8, 300, 2):
         times.append(2 ** (octave + np.arange(0, 2, 1 / 6)) / started.pace)
-        curves.append(started.at(times[-1], tol=1e-8))
-        away = np.abs(curves[-1] - ends[1]).max(axis=1)
+        curves.append(started.at(times[-1], tol=_SURVEY_TOL))
+        away = np.abs(curves[-1] - last).max(axis=1)
         moved = max(moved, away.max())
-        if octave >= 0 and away[-6:].max() <= _SETTLED * moved + 1e-13 * ends[1].max():
+        if octave >= 0 and away[-6:].max() <= _SETTLED * moved + _ROUNDING * last.max():
             break
 
-    table = np.vstack([*curves, ends[1]])
+    table = np.vstack([*curves, last])
     busiest = np.argsort(-np.ptp(table, axis=0), kind="stable")[:_MOST_TRIAL_STATES]
     return np.concatenate([*times, [math.inf]]), table[:, busiest].T
 
 
 def _best_rate(times: Floats, curves: Floats, n: int, backend: str) -> float:
+    """The rate with the least largest error on the survey. A spline through it stands in for the chain at the nodes."""
     inner = times[1:-1]
     spline = scipy.interpolate.CubicSpline(np.log(inner), curves[:, 1:-1], axis=1)
 
     def error(rate: float) -> float:
         nodes = unit_nodes(n) / rate
         coeffs = spline(np.log(np.clip(nodes, inner[0], inner[-1])))
+
+        # Before the survey the curves are straight, and after it they are at their limits.
         coeffs += (curves[:, :1] - curves[:, 1:2]) * np.maximum(1 - nodes / inner[0], 0)
         coeffs[:, nodes > inner[-1]] = curves[:, -1:]
         return float(np.abs(be_sum(coeffs, times, rate, backend=backend) - curves).max())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,19 @@ from bernphase.distributions.phase_type import PH
 from bernphase.markov.chain import Chain
 from bernphase.markov.sojourn import SojournSolver
 from bernphase.transients.transient import checked_model, checked_states
+
+# From here on, a chance reads better as 1 less its complement.
+_NEARLY_SURE = 0.999
+# States with a smaller chance of getting there cannot be weighted by it, and are dropped.
+_LEAST_CHANCE = 1e-290
+
+
+class Passage(NamedTuple):
+    #: The time of the runs that get there, if any do.
+    time: PH | None
+    #: Their share, and that of the others if there are any.
+    reached: float
+    missed: float | None
 
 
 def first_passage(Q: Any, p0: ArrayLike, states: ArrayLike, *, if_reached: bool = False) -> PH:
@@ -45,7 +58,7 @@ def first_passage(Q: Any, p0: ArrayLike, states: ArrayLike, *, if_reached: bool 
     if time is None:
         raise ValueError("those states are never reached from this start; choose others")
     if missed is not None and not if_reached:
-        if reached < 0.999:
+        if reached < _NEARLY_SURE:
             chance = f"{reached:.6g}"
         else:
             chance = f"1 − {missed:.3g}"
@@ -57,38 +70,43 @@ def first_passage(Q: Any, p0: ArrayLike, states: ArrayLike, *, if_reached: bool 
     return time
 
 
-def passage(Q: Any, p0: ArrayLike, states: ArrayLike) -> tuple[PH | None, float, float | None]:
-    """The time of the runs that get there, if any do; their share; and that of the others, if there are any."""
+def passage(Q: Any, p0: ArrayLike, states: ArrayLike) -> Passage:
+    """How long the chain takes to enter the states, and how likely it is to."""
     if states is None:
         raise ValueError("states must be a list of row numbers of Q")
 
     whole, start = checked_model(Q, p0)
     start = start / start.sum()
     is_goal = np.isin(np.arange(len(whole)), checked_states(states, len(whole)))
+
+    # With the goals made absorbing: the states that are seen on the way there, and those from which there is no way.
     stopped = Chain.of(sparse.diags_array(1.0 * ~is_goal) @ whole.moves, whole.exits)
     seen = stopped.reachable(start > 0)
     hopeful = stopped.reachable(is_goal, backward=True)
     inside = seen & hopeful & ~is_goal
     lost = seen & ~hopeful
+
     at_once = float(start[is_goal].sum())
+    no_time = PH([0], [[-1]]) if at_once else None
     if not inside.any():
-        return PH([0], [[-1]]) if at_once else None, at_once, float(start[lost].sum()) if lost.any() else None
+        missed = float(start[lost].sum()) if lost.any() else None
+        return Passage(no_time, at_once, missed)
 
     chain = whole.within(inside)
     if not lost.any():
-        return PH(start[inside], chain), 1.0, None
+        return Passage(PH(start[inside], chain), 1.0, None)
 
     # Weighting each state by its chance of getting there leaves the chain of the runs that do.
     flows = np.column_stack([whole.moves[inside] @ (1.0 * end) for end in (is_goal, lost)])
     chances, misses = SojournSolver(chain, 0.0, None).right(flows).T
     reached = at_once + start[inside] @ chances
-    missed = start[lost].sum() + start[inside] @ misses
-    kept = chances > 1e-290
+    missed = float(start[lost].sum() + start[inside] @ misses)
+    kept = chances > _LEAST_CHANCE
     if not kept.any() or not reached:
-        return PH([0], [[-1]]) if at_once else None, at_once, float(missed)
+        return Passage(no_time, at_once, missed)
 
     chances = chances[kept]
     moves = chain.within(kept).moves
     moves = sparse.diags_array(1 / chances) @ moves @ sparse.diags_array(chances)
     weighted = Chain.of(moves, flows[kept, 0] / chances)
-    return PH(start[inside][kept] * chances / reached, weighted), float(reached), float(missed)
+    return Passage(PH(start[inside][kept] * chances / reached, weighted), float(reached), missed)

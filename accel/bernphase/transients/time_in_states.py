@@ -18,6 +18,8 @@ from bernphase_kernels.backends import select
 
 _TRICKLE = 2.0**-56  # the share of a source that has left it by the longest time, which is below rounding
 _OCTAVES = 30  # of times that share one source
+# The source's rate must stay within this factor of 1 and of the chain's own rates.
+_RATE_RANGE = 1e290
 
 
 def time_in_states(
@@ -49,11 +51,13 @@ def time_in_states(
     [[0.0751981, 0.0248019], [0.1666667, inf]]
     """
     times = arguments.times(t, endless=True)
-    (chain, start) = checked_model(Q, p0)
+    chain, start = checked_model(Q, p0)
     kernels = select(backend)
     wanted = checked_states(states, len(chain))
     flat = times.ravel()
     arguments.require_result_fits(len(flat) * len(wanted), "t and the states")
+
+    # In the long run, a state that the chain keeps coming back to has an endless time.
     result = np.zeros((len(flat), len(wanted)))
     left = (flat > 0) & np.isfinite(flat)
     if np.isinf(flat).any():
@@ -65,8 +69,10 @@ def time_in_states(
         longest = float(flat[left].max())
         members = left & (flat >= math.ldexp(longest, -_OCTAVES))
         rate = _TRICKLE / longest
-        if not rate / (chain.rates.max() or rate) > 1e-290 or rate > 1e290:
+        if not rate / (chain.rates.max() or rate) > 1 / _RATE_RANGE or rate > _RATE_RANGE:
             raise ValueError(f"t = {longest:g} is too far from this chain's own times; use 0 or inf")
+
+        # The source is a new state 0.
         source = sparse.csr_array(np.append(0, rate * start)[None])
         moves = sparse.vstack([source, sparse.hstack([sparse.csr_array((len(chain), 1)), chain.moves])])
         fed = StartedChain(

@@ -13,14 +13,17 @@ from bernphase.markov.chain import Chain, checked_chain
 from bernphase.markov.long_run import long_run
 from bernphase.markov.squaring import MAX_DENSE_STATES, DensePowers, squaring_cost
 from bernphase.markov.uniformization import Uniformized
-from bernphase.tolerances import TYPED_SLACK
+from bernphase.tolerances import HUGE, TYPED_SLACK
 from bernphase_kernels.arrays import Floats, Ints
 from bernphase_kernels.backends import select
 from bernphase_kernels.threads import spans
 
 DEFAULT_TOL = 1e-14
 _LEAST_TOL = 1e-15
+# A call that would take longer than this is refused.
 _MOST_NANOSECONDS = 1e12
+# So few ticks are cheaper than any method for stiff chains.
+_FEW_TICKS = 3000
 
 
 def transient(
@@ -74,7 +77,7 @@ class StartedChain:
 
     def __init__(self, Q: Any, p0: ArrayLike, states: ArrayLike | None, backend: str) -> None:
         self._kernels = select(backend)
-        (whole, start) = checked_model(Q, p0)
+        whole, start = checked_model(Q, p0)
         reached = whole.reachable(start > 0)
         self._start = start[reached]
         self._chain = whole.within(reached)
@@ -87,6 +90,9 @@ class StartedChain:
         self.pace = self._clock.pace
 
     def at(self, times: Floats, tol: float = DEFAULT_TOL) -> Floats:
+        """The wanted states' probabilities, one row per time. Early times tick, late ones leap, and inf is the
+        long run.
+        """
         arguments.require_result_fits(len(times) * len(self.columns), "t and the states")
         order = np.argsort(times)
         rising = times[order]
@@ -97,6 +103,7 @@ class StartedChain:
         done = 0
 
         def keep(block: Floats, count: int) -> None:
+            """Put the next rows in their places, scaled back to the start's total."""
             nonlocal done
             picked = block[:, self.columns] * (self._start.sum() / block.sum(axis=1, keepdims=True))
             result[order[done : done + count]] = np.where(self.columns < 0, 0.0, picked)
@@ -118,7 +125,7 @@ class StartedChain:
         n = len(self._chain)
         longest = float(times.max(initial=0, where=np.isfinite(times)))
         cost = self.pace * longest * self._clock.tick_cost
-        few_ticks = max(3000, n) / self.pace
+        few_ticks = max(_FEW_TICKS, n) / self.pace
         if self._chain.upper is not None or (n <= MAX_DENSE_STATES and cost > squaring_cost(n)):
             return few_ticks
         if cost > _MOST_NANOSECONDS:
@@ -132,7 +139,7 @@ class StartedChain:
     def _stiff(self, times: Floats) -> Floats:
         if self._chain.upper is None:
             return self._powers.advance(self._start, times)
-        times = np.minimum(times, 1e300 / max(self.pace, 1))
+        times = np.minimum(times, HUGE / max(self.pace, 1))
         return act(self._kernels, -self._chain.rates, self._chain.upper, self._start, times)
 
 
@@ -151,21 +158,15 @@ def checked_model(Q: Any, p0: ArrayLike) -> tuple[Chain, Floats]:
 
 
 def checked_states(states: ArrayLike | None, count: int) -> Ints:
+    """Row numbers of a chain with so many states. None stands for all."""
+    if states is None:
+        return np.arange(count)
     if isinstance(states, set | frozenset):
-        listed = sorted(states)
-    else:
-        listed = states
-    if listed is None:
-        chosen = np.arange(count)
-    else:
-        chosen = np.atleast_1d(listed)
-    if (
-        chosen.dtype.kind not in "iu"
-        or chosen.ndim != 1
-        or not chosen.size
-        or chosen.min() < 0
-        or chosen.max() >= count
-    ):
+        states = sorted(states)
+
+    chosen = np.atleast_1d(states)
+    is_list_of_rows = chosen.dtype.kind in "iu" and chosen.ndim == 1 and chosen.size
+    if not is_list_of_rows or chosen.min() < 0 or chosen.max() >= count:
         raise ValueError(f"states must be a list of row numbers of Q, from 0 to {count - 1}")
 
     return chosen.astype(np.int64)

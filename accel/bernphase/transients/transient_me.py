@@ -9,13 +9,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bernphase.inputs import arguments
-from bernphase.tolerances import TYPED_SLACK
+from bernphase.tolerances import HUGE, TYPED_SLACK
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import NAMES
 
 MAX_STATES = 3000
 
+# A step's matrix has a norm of at most 1/2, so this many terms of Taylor's series reach rounding.
 _TERMS = 18
+# Powers that pass this size are taken to grow for ever.
+_UNBOUNDED = 1e100
+# The relative error that each term adds to a product of matrices.
+_ROUNDING = 1e-15
 
 
 def transient_me(
@@ -86,7 +91,9 @@ def _checked_generator(matrix: Floats) -> Floats:
 
 
 def _conserving(matrix: Floats) -> Floats:
-    """With the diagonal set so that rows sum to 0. Otherwise the rounding of that sum doubles with each squaring."""
+    """The matrix with its diagonal set so that rows sum to 0. Otherwise that sum's rounding doubles with each
+    squaring.
+    """
     np.fill_diagonal(matrix, 0)
     np.fill_diagonal(matrix, -matrix.sum(axis=1))
     return matrix
@@ -99,10 +106,12 @@ def _advance(matrix: Floats, start: Floats, times: Floats) -> Floats:
     """
     step = 2.0 ** -math.frexp(2 * np.abs(matrix).sum(axis=1).max())[1]
     with np.errstate(over="ignore"):
-        digits = np.floor(np.minimum(times / step, 1e300))
+        digits = np.floor(np.minimum(times / step, HUGE))
 
     shares = np.fmod(np.where(np.isinf(times), 0, times), step) / step
     jump = matrix * step
+
+    # The terms of the start's series, and e^(step·Q) − I by Horner's rule.
     terms = [start]
     change = np.zeros_like(jump)
     for k in range(1, _TERMS + 1):
@@ -111,13 +120,15 @@ def _advance(matrix: Floats, start: Floats, times: Floats) -> Floats:
 
     result: Floats = np.vander(shares, _TERMS + 1, increasing=True) @ np.array(terms)
     while digits.any():
-        if not np.abs(change).max() < 1e100:
+        if not np.abs(change).max() < _UNBOUNDED:
             raise ValueError("e^(tQ) grows without bound, as Q has an eigenvalue with a positive real part")
         due = np.fmod(digits, 2) == 1
         digits = np.floor(digits / 2)
         result[due] += result[due] @ _conserving(change)
+
+        # (I + C)² − I = C + (C + C²). Once the last part is all rounding, the powers have reached their limit.
         growth = change + change @ change
-        if (np.abs(growth) <= 1e-15 * len(start) * (np.abs(change) @ np.abs(change))).all():
+        if (np.abs(growth) <= _ROUNDING * len(start) * (np.abs(change) @ np.abs(change))).all():
             result[digits > 0] += result[digits > 0] @ change
             break
         change += growth

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bernphase.distributions.combine import convolution
+from bernphase.distributions.continuous import law_on
 from bernphase.distributions.phase_type import PhaseType
 from bernphase.laws.law import Law
 from bernphase.queues.numerics.levels import Levels
@@ -15,6 +16,8 @@ from bernphase_kernels.arrays import Floats
 
 
 class ChainWait(Levels):
+    """A solver that gives its wait as a chain. Unless nobody waits, its service must be one too."""
+
     def __init__(self, model: Model, first: Floats, state: Any = None) -> None:
         super().__init__(first, state)
         self._model = model
@@ -25,15 +28,16 @@ class ChainWait(Levels):
 
     @cached_property
     def _response(self) -> Law:
-        if not self._wait.alpha.any():
-            return self._model.law
-        return convolution(self._wait, self._model.service)._law_on(self._model.kernels)
+        service = self._model.service
+        if service.chain is None or not self._wait.alpha.any():
+            return service.law
+        return law_on(convolution(self._wait, service.chain), self._model.kernels)
 
     def _tail(self, t: Floats, with_service: bool) -> Floats:
         if with_service:
             law = self._response
         else:
-            law = self._wait._law_on(self._model.kernels)
+            law = law_on(self._wait, self._model.kernels)
         is_finite = np.isfinite(t)
         values = np.zeros(len(t))
         values[is_finite] = law.sf(t[is_finite])
@@ -42,4 +46,5 @@ class ChainWait(Levels):
 
 def with_tails(masses: Floats, beyond: float = 0.0) -> Floats:
     """The rows P(N = k) and P(N > k), from the first and from what lies past its end."""
-    return np.array([masses, np.minimum(np.append(masses[:0:-1].cumsum()[::-1], 0) + beyond, 1)])
+    later = np.append(masses[:0:-1].cumsum()[::-1], 0)
+    return np.array([masses, np.minimum(later + beyond, 1)])

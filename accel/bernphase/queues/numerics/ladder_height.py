@@ -1,11 +1,12 @@
 """The ladder height of a PH/PH/1 queue whose two chains are bidiagonal.
 
-Let the gaps be (α, S) and the service (β, T), with the exits s and t. The wait is the maximum of a random walk with
-the steps service − gap. It passes each level in some phase of a service, and η_j is the chance that it passes 0 in
-phase j. With M = T + t·η, η is the least solution of η = β·E e^(M·gap), which is α·X for the X of `ladder_step`.
+Let the arrivals be (α, S) and the service (β, T), with the exits s and t. The wait is the maximum of a random walk with
+the steps service − A, with A the time between arrivals. It passes each level in some phase of a service, and η_j is
+the chance that it passes 0 in phase j. With M = T + t·η, η is the least solution of η = β·E e^(M·A), which is α·X for
+the X of `ladder_step`.
 
 Plain steps slow down as the load nears 1, where roots of mass 1 come close. At the right root, the time a = α·(−S)^(−1)
-in the phases of a gap gives a·X = β·(−T)^(−1), and at those others it does not. So each step adds κ times the
+in the phases of A gives a·X = β·(−T)^(−1), and at those others it does not. So each step adds κ times the
 difference. With κ the inverse mean of the descending ladder height, that is Newton's step for the slowest modes. What
 is left goes to Anderson's acceleration.
 """
@@ -21,29 +22,39 @@ from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend
 
 _MOST_STEPS = 600
-_MEMORY = 40
+_MEMORY = 40  # the steps that Anderson's acceleration mixes
 #: The relative change that ends the search at once; and that per phase which will do, if rounding allows no less.
 _CONVERGED = 2e-14
 _GOOD_ENOUGH = 1e-14
+# A larger relative error gets a warning.
 _WORST_QUIET = 1e-5
+# A chance of no wait under this has lost digits as a difference. Its slope is taken over the next share of it.
 _SMALL_CHANCE = 1e-5
+_DIFFERENCE = 0.001
+# Chances under this are taken as 0, and directions under the next share of the largest as rounding.
 _NEGLIGIBLE = 1e-280
+_RANK_ERROR = 1e-14
 
 
 class Walk:
-    """`gaps` and `service` are each the entry weights and a chain. Either may have a mass at zero."""
+    """Each of the two times is its entry weights and a chain. Either may have a mass at zero."""
 
-    def __init__(self, gaps: tuple[Floats, Chain], service: tuple[Floats, Chain], kernels: Backend) -> None:
-        (alpha, arrivals) = gaps
-        (self._beta, chain) = service
+    def __init__(
+        self, interarrival: tuple[Floats, Chain], service: tuple[Floats, Chain], kernels: Backend
+    ) -> None:
+        alpha, arrivals = interarrival
+        self._beta, chain = service
         self._kernels = kernels
         self._tables = _table(arrivals), _table(chain)
-        self._no_gap = max(1 - alpha.sum(), 0)
+        self._at_once = max(1 - alpha.sum(), 0)
         self._no_service = max(1 - self._beta.sum(), 0)
-        in_gap = SojournSolver(arrivals, 0.0, kernels)
+
+        until_arrival = SojournSolver(arrivals, 0.0, kernels)
+        self._stays = until_arrival.left(alpha)
+        self._later_stays = until_arrival.left(self._stays)
+        self._weights = np.array([alpha, self._stays])
+
         self._sojourn = SojournSolver(chain, 0.0, kernels)
-        self._weights = np.array([alpha, stays := in_gap.left(alpha)])
-        self._later_stays = in_gap.left(stays)
         self._in_service = self._sojourn.left(self._beta)
         self.remaining = self._sojourn.right(np.ones(len(chain)))
 
@@ -51,15 +62,17 @@ class Walk:
         """Where a response time starts. After a service of no length, that is with the wait."""
         return np.asarray(self._beta + self._no_service * ladder)
 
-    def through_a_gap(self, entry: Floats, ladder: Floats, stop: float) -> tuple[Floats, Floats, Floats]:
-        """entry·E e^(M·gap); its integral over the gap; and X·t."""
-        gaps, service = self._tables
-        (after, during), ends = self._kernels.ladder_step(gaps, self._weights, service, entry, ladder, stop)
-        return after + self._no_gap * entry, during, ends
+    def to_next_arrival(self, entry: Floats, ladder: Floats, stop: float) -> tuple[Floats, Floats, Floats]:
+        """entry·E e^(M·A); its integral over A; and X·t."""
+        arrivals, service = self._tables
+        (after, during), ends = self._kernels.ladder_step(
+            arrivals, self._weights, service, entry, ladder, stop
+        )
+        return after + self._at_once * entry, during, ends
 
     def _descent(self, ends: Floats) -> float:
         """The mean of the descending ladder height."""
-        return float(self._later_stays @ ends + self._no_service * self._weights[1].sum())
+        return float(self._later_stays @ ends + self._no_service * self._stays.sum())
 
     def chance_of_no_wait(self, ladder: Floats) -> float:
         """1 − Σ η. Where that difference has lost digits, Wald's identity gives it from the walk's drift."""
@@ -67,18 +80,22 @@ class Walk:
         if stop > _SMALL_CHANCE:
             return stop
 
-        drift = float(self._weights[1].sum() - self._in_service.sum())
-        here, beside = (
-            drift / self._descent(self.through_a_gap(self.entry(ladder), ladder, stop * factor)[2])
-            for factor in (1, 1.001)
-        )
-        return stop + (here - stop) / (1 - (beside - here) / (0.001 * stop))  # one step of Newton's
+        drift = float(self._stays.sum() - self._in_service.sum())
+
+        def by_wald(guess: float) -> float:
+            _, _, ends = self.to_next_arrival(self.entry(ladder), ladder, guess)
+            return drift / self._descent(ends)
+
+        # One step of Newton's method on stop = by_wald(stop).
+        here = by_wald(stop)
+        slope = (by_wald(stop * (1 + _DIFFERENCE)) - here) / (_DIFFERENCE * stop)
+        return stop + (here - stop) / (1 - slope)
 
     def _step(self, ladder: Floats) -> tuple[Floats, float]:
         """The next iterate, and the relative residual of the equation itself."""
-        after, during, ends = self.through_a_gap(self.entry(ladder), ladder, 1 - ladder.sum())
+        after, during, ends = self.to_next_arrival(self.entry(ladder), ladder, 1 - ladder.sum())
         # Two forms of one difference. For each phase, that with the smaller terms loses less to rounding.
-        unfinished = 1 - self._no_service - self._weights[1] @ ends
+        unfinished = 1 - self._no_service - self._stays @ ends
         by_residual = self._sojourn.left(after - ladder + unfinished * ladder)
         is_rare = self._sojourn.left(np.maximum(after, ladder)) < self._in_service
         step = after + np.where(is_rare, by_residual, self._in_service - during) / self._descent(ends)
@@ -95,6 +112,7 @@ class Walk:
         )
 
     def ladder_height(self) -> Floats:
+        """η, by accelerated steps until they stop gaining."""
         ladder = np.zeros(len(self._beta))
         steps: list[Floats] = []
         changes: list[Floats] = []
@@ -112,10 +130,11 @@ class Walk:
             if size < least / 2:
                 stalled = 0
             else:
-                stalled = stalled + 1
+                stalled += 1
             if size < least:
                 best = ladder
                 least = size
+
             if least <= _CONVERGED or (least <= good_enough and stalled >= 5):
                 error = least / (1 - best.sum())
                 if error > _WORST_QUIET:
@@ -124,11 +143,15 @@ class Walk:
                     )
                 return best
 
+            # Anderson's step: the mix of the last steps whose changes come nearest to cancelling.
             steps = [*steps[-_MEMORY:], step]
             changes = [*changes[-_MEMORY:], step - ladder]
             scaled = np.array(changes) * self._scales(np.maximum(step, ladder))
-            mix = np.linalg.lstsq(np.diff(scaled, axis=0).T, scaled[-1], rcond=1e-14)[0]
+            mix = np.linalg.lstsq(np.diff(scaled, axis=0).T, scaled[-1], rcond=_RANK_ERROR)[0]
             mixed = np.maximum(step - mix @ np.diff(steps, axis=0), 0)
+
+            # The chances must sum to less than 1. Failing that, take the plain step, or go half the way to a sum of
+            # 1.
             if not mixed.sum() < 1:
                 steps = []
                 changes = []
@@ -145,5 +168,6 @@ class Walk:
 
 
 def _table(chain: Chain) -> Floats:
+    """A bidiagonal chain as the kernel takes it."""
     assert chain.upper is not None
     return np.array([chain.rates, np.append(chain.upper, 0), chain.exits])

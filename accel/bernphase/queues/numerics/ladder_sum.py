@@ -14,6 +14,7 @@ from bernphase.markov.sojourn import discounted_time, transforms
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend
 
+# The direct method serves up to this cost, and up to this many moves that start a new run.
 _DIRECT_NANOSECONDS = 2e9
 _MOST_RESTARTS = 4_000_000
 
@@ -24,6 +25,12 @@ _MOST_TERMS = 2**17
 # Between two sums: the change that ends the doubling, and that warns.
 _SETTLED = 1e-10
 _WORST_QUIET = 1e-8
+# The tail's decay is sought down to this share of the slowest rate.
+_SLOWEST_DECAY = 1e-40
+# Chernoff's bound is taken at tilts that fall by this ratio.
+_TILT_RATIO = 0.7
+# Larger values of tilt × time are taken as this, which is past underflow.
+_LARGEST_EXPONENT = 1e3
 
 
 class LadderSum:
@@ -43,7 +50,7 @@ class LadderSum:
         self._terms: dict[float, Any] = {}
 
     def after(self, alpha: Floats) -> "LadderSum":
-        """With a whole service before it."""
+        """The same sum with a whole service before it, which is the response time."""
         longer = LadderSum(self._chain, self._ladder, self._stop, self._kernels)
         atom = max(1 - alpha.sum(), 0)
         longer._start = alpha + atom * self._ladder
@@ -54,15 +61,16 @@ class LadderSum:
         if not self._positive:
             return np.zeros(len(t))
 
+        # The time up to which the direct method is affordable.
         chain = self._chain
         restarts = int(np.count_nonzero(chain.exits)) * len(chain)
         ticks = _DIRECT_NANOSECONDS / (chain.moves.nnz + restarts + 3 * len(chain)) - 300
-        if restarts <= _MOST_RESTARTS:
+        if len(chain) <= FEW_STATES:
+            reach = math.inf
+        elif restarts <= _MOST_RESTARTS:
             reach = ticks / chain.rates.max()
         else:
             reach = 0
-        if len(chain) <= FEW_STATES:
-            reach = math.inf
 
         values = np.where(t == 0, self._positive, 0.0)
         direct = (t > 0) & (t <= reach)
@@ -89,14 +97,12 @@ class LadderSum:
     def _decay(self) -> float:
         """Just under the η at which E e^(η·height) reaches 1. Then P(W > t) ≤ e^(−ηt)."""
         high = float(self._chain.rates.min())
-        low = high * 1e-40
+        low = high * _SLOWEST_DECAY
         for _ in range(26):
             middle = math.sqrt(low) * math.sqrt(high)
             if self._gain(self._ladder, middle) < self._stop:
                 low = middle
-                high = high
             else:
-                low = low
                 high = middle
 
         return low
@@ -104,13 +110,15 @@ class LadderSum:
     @cached_property
     def _chernoff(self) -> tuple[Floats, Floats]:
         """Tilts θ, each with a c for which the tail is at most c·e^(−θt)."""
-        tilts = self._decay * 0.7 ** np.arange(20)
+        tilts = self._decay * _TILT_RATIO ** np.arange(20)
         return tilts, np.array([self._positive + self._gain(self._start, tilt) for tilt in tilts.tolist()])
 
     def _invert(self, t: Floats) -> Floats:
+        """The tail, by one Fourier series for each group of times within a factor of 4."""
         values = np.zeros(len(t))
-        (tilts, sizes) = self._chernoff
-        matters = (np.log(sizes) - np.minimum(t[:, None], 1e3 / tilts) * tilts).min(axis=1) > -750
+        tilts, sizes = self._chernoff
+        log_bounds = np.log(sizes) - np.minimum(t[:, None], _LARGEST_EXPONENT / tilts) * tilts
+        matters = log_bounds.min(axis=1) > -750
         groups = np.ceil((np.log(t) + math.log(self._decay)) / math.log(4))
         for group in np.unique(groups[matters]):
             members = matters & (groups == group)
@@ -122,6 +130,7 @@ class LadderSum:
         return values
 
     def _transform(self, s: Any) -> Any:
+        """The Laplace transform of the tail."""
         weights = np.array([self._chain.exits, np.ones(len(self._chain))])
         ends, stays = transforms(self._chain, self._ladder, weights, s, self._kernels)
         if self._start is self._ladder:
@@ -143,13 +152,15 @@ class LadderSum:
             k = np.arange(count)
             if count > len(terms):
                 s = (_DAMPING + 2j * math.pi * k[len(terms) :]) / period - tilt
-                self._terms[longest] = terms = np.append(terms, self._transform(s) / size)
+                terms = np.append(terms, self._transform(s) / size)
+                self._terms[longest] = terms
 
             windowed = terms[:count] * np.where(k, special.erfc(12 * (k / count - 0.5)), 1.0)
             sums = np.array(
                 [(windowed * np.exp(2j * math.pi * share * k)).real.sum() for share in t / period]
             )
             values: Floats = sums * np.exp(_DAMPING * t / period) / period
+
             change = float(np.abs(values - previous).max())
             if change <= _SETTLED or count >= _MOST_TERMS:
                 if change > _WORST_QUIET:

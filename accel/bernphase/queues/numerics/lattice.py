@@ -18,6 +18,7 @@ import scipy
 
 from bernphase.laws.law import Law
 from bernphase.laws.piecewise import Piecewise
+from bernphase.tolerances import TINY
 from bernphase_kernels.arrays import Floats, Ints
 
 # So e^(−21) of the tail wraps round, and rounding grows by e^7.
@@ -25,9 +26,11 @@ _PADDING = 3
 _DAMPING = 21.0
 _WRAPPED = 1e-9
 _ROUNDING = 2e-12  # of the stop-loss table and the FFT, before the queue magnifies it
+# A cell is taken to hold no more arrivals than this, so that products with it stay finite.
+_LONGEST_STEP = 1e100
 
 
-class Lattice:
+class WaitEnclosure:
     """P(W > t) for t up to `reach`."""
 
     def __init__(
@@ -39,19 +42,24 @@ class Lattice:
         self._load = load
         self._step = reach / cells
         self._cells = cells
+
+        # The load in each cell, and the part of it that lies above the cell's least density.
         x: Floats = self._step * np.arange(cells + 2, dtype=np.float64)
         self._losses = stop_loss.at(x)
         self._masses = rate * np.maximum(-np.diff(self._losses), 0)
         levels = rate * (self._step * law.sf(x))
         moved = np.maximum(self._masses - levels[1:], 0)
+
+        # The first row has that part moved a cell to the left, and the second has it where it is.
         masses = np.array([self._masses[:-1] - moved[:-1] + moved[1:], self._masses[:-1]])
         low, high = self._tails(masses, 1 - np.array([[moved[0]], [0]]))
         low[1:] += (1 - load) * moved[1:]  # the term of one residual life is known exactly
 
         # The upper bound's share of the error is 1/6 where sf is straight, and 0 where it drops at a cell's end.
-        ends = np.minimum(moved / (levels[:-1] - levels[1:]).clip(1e-300), 1)
-        share = (moved * (1 - ends)).sum() / (3 * moved.sum() + 1e-300)
+        ends = np.minimum(moved / (levels[:-1] - levels[1:]).clip(TINY), 1)
+        share = (moved * (1 - ends)).sum() / (3 * moved.sum() + TINY)
         self._best = np.minimum.accumulate(np.clip(high - share * (high - low), 0, load))
+
         error = _ROUNDING / (1 - load)
         self._low = np.maximum(low * (1 - _WRAPPED) - error, 0)
         self._high = np.minimum(high + error, load)
@@ -60,9 +68,13 @@ class Lattice:
         self._densest = float((self._high[:-2] - self._low[2:]).max())
 
     def _tails(self, masses: Floats, past_zero: Floats) -> Floats:
-        """A residual life of 0 only thins the geometric sum."""
+        """P(W > t) at the edges, by the formula above, for each row of masses. A residual life of 0 only thins
+        the sum.
+        """
         size = _PADDING * self._cells
         tilt = np.exp(-_DAMPING / size * np.arange(self._cells))
+
+        # u is 1 − z on the damped circle.
         u = -np.expm1(-(_DAMPING + 2j * np.pi * np.arange(size // 2 + 1)) / size)
         s = scipy.fft.rfft(masses * tilt, size) / past_zero
         series = 1 / u - (1 - self._load) / past_zero / (u + np.expm1(-s * u))
@@ -71,13 +83,16 @@ class Lattice:
 
     def width(self, start: float) -> float:
         """The most that the bounds are apart, from `start` on."""
-        gaps = self._high - self._low
+        widths = self._high - self._low
         falls = self._high[:-1] - self._low[1:]
-        curved = np.maximum(gaps[:-1], gaps[1:]) + self._bend(0.5) * (falls + self._densest)
+        curved = np.maximum(widths[:-1], widths[1:]) + self._bend(0.5) * (falls + self._densest)
         return float(np.minimum(falls, curved)[int(start / self._step) :].max())
 
     def _bend(self, share: Floats | float) -> Floats | float:
-        return min(self._rate * self._step, 1e100) * share * (1 - share)
+        """How far the smooth part may stray from its chord at this share of a cell, per unit of change in the
+        density.
+        """
+        return min(self._rate * self._step, _LONGEST_STEP) * share * (1 - share)
 
     def _locate(self, t: Floats) -> tuple[Ints, Floats, Floats]:
         """The cell, the share of it, and how far the term of one residual life lies above its chord."""
@@ -89,9 +104,11 @@ class Lattice:
     def waiting_time(self, t: Floats) -> Floats:
         """The rows are a lower bound, the best value and an upper bound."""
         cell, share, kink = self._locate(t)
-        low, best, high = (
-            _chord(values, cell, share) + kink for values in (self._low, self._best, self._high)
-        )
+        low = _chord(self._low, cell, share) + kink
+        best = _chord(self._best, cell, share) + kink
+        high = _chord(self._high, cell, share) + kink
+
+        # The tail lies near its chord, and between its values at the cell's ends.
         least = self._low[cell + 1]
         most = self._high[cell]
         bend = self._bend(share)

@@ -22,7 +22,9 @@ Arrivals = tuple[Callable[[Floats], Floats], Floats]
 class Levels(ABC):
     """`first` has P(N = k) and P(N > k) for the lowest levels, and the later ones follow from `state`."""
 
-    shares = 1.0, 0.0
+    admitted = 1.0
+    blocked = 0.0
+    enclosure: float | None = None
     #: By how much the model magnifies rounding.
     _conditioning = 1.0
 
@@ -82,7 +84,9 @@ class PoissonLevels(Levels):
 
     @cached_property
     def _first_arrival(self) -> tuple[Floats, float]:
-        first = self._arrivals[0](self._alpha)
+        """Where a service is at its first arrival, and the chance that it has none."""
+        carry, _ = self._arrivals
+        first = carry(self._alpha)
         return first, 1 - first.sum()
 
     def mean_waiting_time(self) -> float:
@@ -95,8 +99,8 @@ class PoissonLevels(Levels):
         balance, so P(no arrival in a service)·π_k = y_k·1, where y_1 = π_0·αR and y_(k+1) = (y_k + π_k·αR)·R.
         Summing over later levels gives (1 − ρ)·P(N > k) = y_(k+1)·(1 + λ·(−T)^(−1)·1).
         """
-        (carry, crossings) = self._arrivals
-        (first, quiet) = self._first_arrival
+        carry, crossings = self._arrivals
+        first, quiet = self._first_arrival
         idle = 1 - self._load
         if state is None:
             y = idle * first

@@ -1,68 +1,111 @@
-"""What a solver is told about its queue."""
+"""What a solver is told about its queue, and the one rule for whether that is stable."""
 
 import math
-from collections.abc import Callable
+import numbers
 from dataclasses import dataclass
-from typing import Any
 
-from bernphase.distributions.phase_type import PhaseType
-from bernphase.laws.law import Law
-from bernphase.markov.chain import Chain
-from bernphase_kernels.arrays import Floats
-from bernphase_kernels.backends import Backend
+from bernphase.distributions.phase_type import CF1
+from bernphase.inputs import arguments
+from bernphase.queues.numerics.times import QueueTime
+from bernphase.targets.convert import TargetLike
+from bernphase_kernels.backends import Backend, select
 
-_HIGHEST_LOAD = 1 - 1e-14  # above it, the load is 1 but for rounding
+# Above this, the load is 1 but for rounding.
+_HIGHEST_LOAD = 1 - 1e-14
+
+#: How closely a fit follows a target, and how closely a lattice encloses P(wait > t), unless the user says.
+FIT_TOL = 1e-3
+ENCLOSURE = 1e-4
 
 
 @dataclass(frozen=True)
 class Model:
-    """The law, the mean and the second moment are those of `service`, which is a chain, an ME or another target.
+    """A queue with the user's own targets, unless `remark` says that fits have replaced them."""
 
-    `gaps` is the time between arrivals, or None if they are Poisson's. `capacity` is None for unlimited room.
-    """
-
-    service: Any
-    law: Law
-    mean: float
-    second_moment: Callable[[], float]
+    interarrival: QueueTime
+    service: QueueTime
     arrival_rate: float
-    tol: float
-    kernels: Backend
-    gaps: PhaseType | None = None
+    backend: str
     servers: int = 1
+    #: The most jobs present, or None for unlimited room.
     capacity: int | None = None
+    fit_tol: float = FIT_TOL
+    enclosure: float = ENCLOSURE
+
+    #: Which chains stand in for the targets, and what that may do to the answer.
+    remark: str = ""
+    #: Whether the true mean wait is infinite, though that of the stand-ins is not.
+    waits_without_end: bool = False
+
+    @property
+    def kernels(self) -> Backend:
+        return select(self.backend)
 
     @property
     def load(self) -> float:
-        """What each server is offered."""
-        return self.arrival_rate * self.mean / self.servers
+        """The work that each server is offered per unit of time."""
+        return self.arrival_rate * self.service.mean / self.servers
+
+    @property
+    def is_poisson(self) -> bool:
+        return self.interarrival.is_exponential
+
+    @property
+    def is_single(self) -> bool:
+        """Whether it has one server and unlimited room."""
+        return self.servers == 1 and self.capacity is None
 
     @property
     def is_mg1(self) -> bool:
-        return self.gaps is None and self.servers == 1 and self.capacity is None
+        return self.is_poisson and self.is_single
 
     @property
     def notation(self) -> str:
-        """Kendall's."""
-        return f"{'GI' if self.gaps else 'M'}/G/{self.servers}" + (
-            f"/{self.capacity}" if self.capacity else ""
-        )
+        """The model in Kendall's notation, such as M/G/2/10."""
+        parts = ["M" if self.is_poisson else "GI", "G", str(self.servers)]
+        if self.capacity:
+            parts.append(str(self.capacity))
+        return "/".join(parts)
 
     def require_stable(self) -> None:
-        if self.mean < math.inf and (self.capacity or self.load <= _HIGHEST_LOAD):
+        if is_stable(self.load, self.capacity):
             return
 
-        remedy = f"use an arrival_rate below {self.servers / self.mean:.6g}"
-        if self.servers > 1 and self.mean < math.inf:
-            remedy += f", or {math.floor(self.load * self.servers / _HIGHEST_LOAD) + 1:,} servers"
+        offered = self.load * self.servers
+        if self.service.mean == math.inf:
+            remedy = "the service time has no finite mean"
+        else:
+            remedy = f"use an arrival_rate below {self.servers / self.service.mean:.6g}"
+            if self.servers > 1:
+                remedy += f", or {math.floor(offered / _HIGHEST_LOAD) + 1:,} servers"
 
         raise ValueError(
-            f"the queue is unstable: arrival_rate × mean service time is {self.load * self.servers:.6g}, and must be "
-            f"under {self.servers:,}; {remedy if self.mean < math.inf else 'the service time has no finite mean'}"
+            f"the queue is unstable: arrival_rate × mean service time is {offered:.6g}, and must be "
+            f"under {self.servers:,}; {remedy}"
         )
 
 
-def used_phases(time: PhaseType) -> tuple[Floats, Chain]:
-    """The entry weights and the chain, without phases that are never reached."""
-    kept = time._chain.reachable(time.alpha > 0) | (not time.alpha.any())
-    return time.alpha[kept], time._chain.within(kept)
+def is_stable(load: float, capacity: int | None = None) -> bool:
+    """Whether a queue has a steady state. With limited room, any finite load will do."""
+    if capacity:
+        return load < math.inf
+    return load <= _HIGHEST_LOAD
+
+
+def is_rate(arrivals: object) -> bool:
+    """Whether the arrivals are given as a Poisson rate, and not as the time between them."""
+    return isinstance(arrivals, numbers.Number) or getattr(arrivals, "ndim", None) == 0
+
+
+def interarrival_and_rate(arrivals: float | TargetLike, backend: str) -> tuple[QueueTime, float]:
+    """The time between arrivals and their rate, from either."""
+    if is_rate(arrivals):
+        rate = arguments.rate(arrivals, "the arrival rate")
+        return QueueTime(CF1([1], [rate]), backend), rate
+
+    time = QueueTime(arrivals, backend)
+    if not 0 < time.mean < math.inf:
+        raise ValueError(
+            f"the time between arrivals ({time.law.label}) has the mean {time.mean:g}; it must be positive and finite"
+        )
+    return time, 1 / time.mean

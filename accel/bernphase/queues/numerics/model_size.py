@@ -12,13 +12,16 @@ MOST_WAYS = 4000
 MOST_ENTRIES = 200_000_000
 
 
-class Size(NamedTuple):
-    gap_phases: int
+class ModelSize(NamedTuple):
+    """The numbers that decide how much work a model is."""
+
+    interarrival_phases: int
     service_phases: int
     servers: int
     capacity: int | None
 
     def _server_states(self, busy: int) -> int:
+        """The number of ways to spread so many busy servers over the service's phases."""
         n = self.service_phases
         # Past this, the exact figure would take long, and say no more.
         if min(n - 1, busy) <= 60:
@@ -27,13 +30,13 @@ class Size(NamedTuple):
 
     @property
     def states(self) -> int:
-        return self.gap_phases * self._server_states(self.servers)
+        return self.interarrival_phases * self._server_states(self.servers)
 
     def fits(self, most_ways: int = MOST_WAYS) -> bool:
         if self.states > MOST_STATES:
             return False
         counts = [self._server_states(k) for k in range(self.servers + 1)]
-        ways = [counts[k] + self.gap_phases * counts[k - 1] for k in range(1, len(counts))]
+        ways = [counts[k] + self.interarrival_phases * counts[k - 1] for k in range(1, len(counts))]
         waiting = (self.capacity or self.servers) - self.servers
         entries = sum(w * w for w in ways) + waiting * counts[-1] * ways[-1]
         return ways[-1] <= most_ways and entries <= MOST_ENTRIES * (most_ways / MOST_WAYS) ** 2
@@ -48,17 +51,18 @@ class Size(NamedTuple):
             return
 
         m, n, servers, capacity = self
-        options = [
-            f"{counted(most, 'phase')} {what}"
-            for field, what in (("service_phases", "of service"), ("gap_phases", "between arrivals"))
-            if (most := self.most(field))
-        ]
+        options = []
+        for field, what in (("service_phases", "of service"), ("interarrival_phases", "between arrivals")):
+            most = self.most(field)
+            if most:
+                options.append(f"{counted(most, 'phase')} {what}")
         same = bisect.bisect(
-            range(1, MOST_WAYS), False, key=lambda k: not Size(k, k, servers, capacity).fits()
+            range(1, MOST_WAYS), False, key=lambda k: not ModelSize(k, k, servers, capacity).fits()
         )
         remedy = f"up to {', or '.join(options or [counted(same, 'phase') + ' in each'])} would fit"
         if capacity and self._replace(capacity=None).fits():
             remedy += ", as would less room or unlimited room"
+
         if self.states < 10**15:
             states = counted(self.states, "state")
         else:

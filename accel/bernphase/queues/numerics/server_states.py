@@ -10,7 +10,7 @@ from bernphase.markov.chain import Chain
 from bernphase_kernels.arrays import Floats
 
 
-class Busy(NamedTuple):
+class BusyServers(NamedTuple):
     """For k busy servers: the rates among their states, those of ending a service, and the chances of starting one.
 
     `ends` leads to the states of k − 1 servers, and `starts` comes from them. Every move of a service that goes
@@ -22,8 +22,8 @@ class Busy(NamedTuple):
     starts: Any
 
 
-def busy_servers(beta: Floats, service: Chain, most: int) -> Iterator[Busy]:
-    """For 1 to `most` servers."""
+def busy_servers(beta: Floats, service: Chain, most: int) -> Iterator[BusyServers]:
+    """The matrices for 1 to `most` busy servers."""
     fewer = np.zeros((1, len(service)), np.int32)
     moves = service.moves.tocoo()
     for _ in range(most):
@@ -33,20 +33,21 @@ def busy_servers(beta: Floats, service: Chain, most: int) -> Iterator[Busy]:
         crowd = fewer + 1.0
         below = np.broadcast_to(np.arange(len(fewer))[:, None], joined.shape)
 
-        def matrix(values: Any, rows: Any, columns: Any, shape: tuple[int, int]) -> Any:
-            kept = (values := np.broadcast_to(values, rows.shape)) != 0
-            return sparse.csr_array((values[kept], (rows[kept], columns[kept])), shape=shape)
-
         many = len(counts)
         few = len(fewer)
-        yield Busy(
-            matrix(
-                crowd[:, moves.row] * moves.data, joined[:, moves.row], joined[:, moves.col], (many, many)
-            ),
-            matrix(crowd * service.exits, joined, below, (many, few)),
-            matrix(beta, below, joined, (few, many)),
+        rates = crowd[:, moves.row] * moves.data
+        yield BusyServers(
+            moves=_matrix(rates, joined[:, moves.row], joined[:, moves.col], (many, many)),
+            ends=_matrix(crowd * service.exits, joined, below, (many, few)),
+            starts=_matrix(beta, below, joined, (few, many)),
         )
         fewer = counts
+
+
+def _matrix(values: Any, rows: Any, columns: Any, shape: tuple[int, int]) -> Any:
+    values = np.broadcast_to(values, rows.shape)
+    kept = values != 0
+    return sparse.csr_array((values[kept], (rows[kept], columns[kept])), shape=shape)
 
 
 def _one_more(fewer: Any) -> tuple[Any, Any]:
@@ -63,10 +64,13 @@ def _one_more(fewer: Any) -> tuple[Any, Any]:
         else:
             table[:, depth] = np.arange(len(table))
 
+    # One more server in a phase raises the counts past each earlier phase.
     depths = np.arange(n - 1, 0, -1)
     own = table[past, depths]
     raised = table[past + 1, depths]
     joined = own.sum(axis=1, keepdims=True) + np.pad((raised - own).cumsum(axis=1), ((0, 0), (1, 0)))
+
+    # Each new state is built from the first pair of state and phase that gives it.
     _, first = np.unique(joined, return_index=True)
     counts = fewer[first // n]
     counts[np.arange(len(first)), first % n] += 1

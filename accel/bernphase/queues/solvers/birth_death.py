@@ -11,6 +11,8 @@ from bernphase.queues.numerics.model import Model
 
 
 class BirthDeathSolver(ChainWait):
+    """The length is a birth-and-death chain: P(N = k) = P(N = k − 1)·offered load/min(k, c)."""
+
     def __init__(self, model: Model) -> None:
         c = model.servers
         load = model.load
@@ -24,17 +26,21 @@ class BirthDeathSolver(ChainWait):
         else:
             beyond = masses[-1] * load / (1 - load)
 
-        masses = masses / (total := masses.sum() + beyond)
+        total = masses.sum() + beyond
+        masses = masses / total
         beyond = beyond / total
         super().__init__(model, with_tails(masses, beyond), masses[-1])
+
         if model.capacity:
-            self.shares = float(masses[:-1].sum()), float(masses[-1])
+            self.admitted = float(masses[:-1].sum())
+            self.blocked = float(masses[-1])
             # A job that finds j others waiting waits for j + 1 departures.
-            self._entries = masses[c:-1][::-1] / self.shares[0]
-            self._pace = c / (model.mean or 1)
+            self._entries = masses[c:-1][::-1] / self.admitted
+            self._pace = c / (model.service.mean or 1)
         else:
+            # A geometric number of departures takes an exponential time.
             self._entries = masses[-1:] + beyond
-            self._pace = c / model.mean * (1 - load)
+            self._pace = c / model.service.mean * (1 - load)
 
     def mean_waiting_time(self) -> float:
         return float(self._entries @ np.arange(len(self._entries), 0, -1) / self._pace)
@@ -52,11 +58,6 @@ class BirthDeathSolver(ChainWait):
 
 
 def solver(model: Model) -> BirthDeathSolver | None:
-    is_ours = model.gaps is None and (model.capacity == model.servers or is_exponential(model.service))
-    if is_ours:
+    if model.is_poisson and (model.capacity == model.servers or model.service.is_exponential):
         return BirthDeathSolver(model)
     return None
-
-
-def is_exponential(time: object) -> bool:
-    return isinstance(time, PhaseType) and time.order == 1 and time.alpha[0] == 1

@@ -11,8 +11,9 @@ from bernphase.inputs.notices import warn
 from bernphase.laws.law import LARGEST_X
 from bernphase.laws.piecewise import Piecewise
 from bernphase.laws.tables import Tabulation, stop_loss_table, survival_table
-from bernphase.queues.numerics.lattice import Lattice
+from bernphase.queues.numerics.lattice import WaitEnclosure
 from bernphase.queues.numerics.model import Model
+from bernphase.queues.numerics.poisson_counts import gauss_rule, poisson_edges, poisson_integrals
 from bernphase_kernels.arrays import Floats
 
 _SPAN = 8.0  # each lattice serves times up to this multiple of its first
@@ -20,17 +21,24 @@ _FEWEST_CELLS = 2**12
 _MOST_CELLS = 2**22
 _LAST_SUMMED = 20_000  # the recursion for the length is quadratic
 _UNSEEN_SHARE = 1e-5  # of the second moment, beyond which a tail that cannot be read gives a warning
+# A survival function with more noise than this comes from a subtraction. It can be read down to the next multiple.
+_COMPLEMENT_NOISE = 1e-20
+_READABLE = 1e3
 
 
 class GeneralSolver:
-    shares = 1.0, 0.0
+    """Pollaczek and Khinchine's formula for the mean, a lattice for the wait, and a recursion for the length."""
+
+    admitted = 1.0
+    blocked = 0.0
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        self._law = model.law
+        self.enclosure: float | None = model.enclosure
+        self._law = model.service.law
         self._rate = model.arrival_rate
         self._load = model.load
-        self._lattices: dict[int, Lattice] = {}
+        self._lattices: dict[int, WaitEnclosure] = {}
         self._known = np.array([[1 - model.load], [model.load]])
 
     @cached_property
@@ -43,9 +51,9 @@ class GeneralSolver:
 
     def mean_waiting_time(self) -> float:
         law = self._law
-        second = self._model.second_moment()
-        if law.sf_noise > 1e-20 and law.support[1] == math.inf:
-            level = 1e3 * law.sf_noise
+        second = self._model.service.second_moment
+        if law.sf_noise > _COMPLEMENT_NOISE and law.support[1] == math.inf:
+            level = _READABLE * law.sf_noise
             if level * law.quantiles(np.array([1 - level]))[0] ** 2 > _UNSEEN_SHARE * second:
                 warn(
                     "the mean wait depends on the service time's tail beyond what can be read of it, which was "
@@ -54,17 +62,21 @@ class GeneralSolver:
 
         return self._rate * second / (2 * (1 - self._load))
 
-    def _lattice(self, group: int) -> Lattice:
-        """It depends on the queue alone, so no result depends on which times were asked for."""
+    def _lattice(self, group: int) -> WaitEnclosure:
+        """The enclosure for one group of times. It depends on the queue alone, and not on which times were asked
+        for.
+        """
         if group not in self._lattices:
-            reach = self._model.mean * _SPAN ** (group + 1)
-            tol = self._model.tol
+            reach = self._model.service.mean * _SPAN ** (group + 1)
+            tol = self._model.enclosure
             cells = _FEWEST_CELLS
             while True:
-                lattice = Lattice(self._law, self._stop_loss, self._rate, self._load, reach, cells)
+                lattice = WaitEnclosure(self._law, self._stop_loss, self._rate, self._load, reach, cells)
                 width = lattice.width(reach / _SPAN if group else 0)
                 if width <= tol or cells == _MOST_CELLS:
                     break
+
+                # The width falls with the square of the cells' size.
                 cells = min(cells << math.ceil(math.log2(width / tol) / 2), _MOST_CELLS)
 
             if width > tol:
@@ -76,21 +88,23 @@ class GeneralSolver:
 
         return self._lattices[group]
 
-    def _on_lattices(self, measure: Callable[[Lattice, Floats], Floats], t: Floats, values: Floats) -> Floats:
-        octaves = np.log2(np.maximum(t, self._model.mean)) - math.log2(self._model.mean)
+    def _on_lattices(
+        self, measure: Callable[[WaitEnclosure, Floats], Floats], t: Floats, values: Floats
+    ) -> Floats:
+        octaves = np.log2(np.maximum(t, self._model.service.mean)) - math.log2(self._model.service.mean)
         groups = np.where(t < LARGEST_X, np.minimum(octaves, 1000) // math.log2(_SPAN), -1).astype(int)
         for group in np.unique(groups[groups >= 0]).tolist():
             values[..., groups == group] = measure(self._lattice(group), t[groups == group])
         return values
 
     def waiting_time(self, t: Floats) -> Floats:
-        return self._on_lattices(Lattice.waiting_time, t, np.zeros((3, len(t))))
+        return self._on_lattices(WaitEnclosure.waiting_time, t, np.zeros((3, len(t))))
 
     def response_time_sf(self, t: Floats) -> Floats:
-        return self._on_lattices(Lattice.response_time_sf, t, np.zeros(len(t)))
+        return self._on_lattices(WaitEnclosure.response_time_sf, t, np.zeros(len(t)))
 
     def lengths(self, longest: int) -> Floats:
-        if longest >= self._known.shape[1] <= _LAST_SUMMED:
+        if self._known.shape[1] <= min(longest, _LAST_SUMMED):
             self._known = self._summed(min(longest, _LAST_SUMMED))
         if longest <= _LAST_SUMMED:
             return self._known
@@ -118,33 +132,17 @@ class GeneralSolver:
 
     def _arrivals(self, count: int) -> tuple[Floats, float]:
         """For k below `count`, the chance of over k arrivals in a service, ∫ sf·Poisson(k; u) du; and the later sum."""
-        roots = np.arange(math.ceil(math.sqrt(count)) + 9.0) ** 2 / self._rate
-        edges = np.union1d(roots, (own := self._survival.body.edges)[own < roots[-1]])
+        far_edges = poisson_edges(count) / self._rate
+        own_edges = self._survival.body.edges
+        edges = np.union1d(far_edges, own_edges[own_edges < far_edges[-1]])
 
-        # The steps of much data are so narrow that two nodes will do.
-        is_narrow = (self._rate * np.diff(edges) < 1e-3) & (self._law.steps() is not None)
-        parts = []
-        for chosen, order in ((is_narrow, 2), (~is_narrow, 16)):
-            nodes, weights = np.polynomial.legendre.leggauss(order)
-            start = edges[:-1][chosen, None]
-            half = np.diff(edges)[chosen, None] / 2
-            parts.append([(start + half * (nodes + 1)).ravel(), (half * weights).ravel()])
+        x, weights = gauss_rule(self._law, edges, self._rate)
+        u = self._rate * x
+        weights *= self._law.sf(x)
 
-        x, weights = (both := np.hstack(parts))[:, both[0].argsort()]
-        u = np.maximum(self._rate * x, 1e-300)
-        weights = self._rate * weights * self._law.sf(x)
-        logs = np.log(u)
-        jumps = np.empty(count)
-        k = np.arange(count)
-        windows = np.searchsorted(u, np.maximum(np.sqrt(k)[:, None] + [-7, 7], 0) ** 2)
-
-        for j, (first, last) in enumerate(windows.tolist()):
-            jumps[j] = (
-                weights[first:last] * np.exp(j * logs[first:last] - u[first:last] - math.lgamma(j + 1))
-            ).sum()
-
-        beyond = (weights * special.gammainc(count, u)).sum() + self._rate * self._stop_loss.at(roots[-1:])[0]
-        return jumps, float(beyond)
+        past_the_edges = self._rate * self._stop_loss.at(edges[-1:])[0]
+        beyond = (weights * special.gammainc(count, u)).sum() + past_the_edges
+        return poisson_integrals(u, weights, count), float(beyond)
 
 
 def solver(model: Model) -> GeneralSolver | None:

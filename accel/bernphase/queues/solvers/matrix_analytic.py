@@ -12,15 +12,20 @@ from bernphase.inputs.notices import warn
 from bernphase.markov.chain import Chain
 from bernphase.markov.sojourn import SojournSolver
 from bernphase.queues.numerics.chain_wait import ChainWait, with_tails
-from bernphase.queues.numerics.layers import Inside, Level, endless_returns, under
-from bernphase.queues.numerics.model import Model, used_phases
-from bernphase.queues.numerics.model_size import Size
+from bernphase.queues.numerics.layers import Level, LevelChain, endless_returns, under
+from bernphase.queues.numerics.model import Model
+from bernphase.queues.numerics.model_size import ModelSize
 from bernphase.queues.numerics.server_states import busy_servers
+from bernphase.queues.numerics.times import used_phases
 from bernphase_kernels.arrays import Floats
 
 #: The relative residual at which results get a warning, and at which they are refused.
 _WORST_QUIET = 1e-6
 _WORST_RESIDUAL = 1e-3
+# Levels whose returns differ by less than this share are taken as all alike.
+_SETTLED = 1e-15
+# The relative error of one subtraction.
+_ROUNDING = 1e-16
 
 
 class MatrixAnalyticSolver(ChainWait):
@@ -30,31 +35,33 @@ class MatrixAnalyticSolver(ChainWait):
     from the top level down. With unlimited room they are the same at every level above the number of servers.
     """
 
-    def __init__(self, model: Model) -> None:
-        alpha, gaps = used_phases(model.gaps or CF1([1], [model.arrival_rate]))
-        beta, service = used_phases(model.service)
-        Size(len(gaps), len(service), model.servers, model.capacity).require_fit()
+    def __init__(self, model: Model, interarrival: PhaseType, service_time: PhaseType) -> None:
+        alpha, between = used_phases(interarrival)
+        beta, service = used_phases(service_time)
+        ModelSize(len(between), len(service), model.servers, model.capacity).require_fit()
+
         self._model = model
         self._no_service = max(1 - beta.sum(), 0)
         *few, self._all = busy_servers(beta, service, model.servers)
         self._steps: list[tuple[Floats, Floats]] = []
-        returns = self._from_the_top(Inside(alpha, gaps, self._all, self._no_service))
+        returns = self._from_the_top(LevelChain(alpha, between, self._all, self._no_service))
 
         for busy in reversed(few):
             returns = self._step_down(
-                Inside(alpha, gaps, busy, self._no_service).level(True, "idle"), returns
+                LevelChain(alpha, between, busy, self._no_service).level(True, "idle"), returns
             )
 
-        empty = float(returns[0] @ SojournSolver(gaps, 0.0, model.kernels).right(np.ones(len(gaps))))
+        empty = float(returns[0] @ SojournSolver(between, 0.0, model.kernels).right(np.ones(len(between))))
         self._from_the_bottom(empty, self._no_service * max(1 - alpha.sum(), 0))
 
     def _step_down(self, level: Level, returns: Floats) -> Floats:
+        """Record R and τ for this level, and give how the length returns to the one below."""
         rises, lower_returns = under(level.layer, returns)
         self._steps.append((rises, level.up_stay + rises @ (returns @ level.down_stay)))
         return np.asarray(lower_returns / lower_returns.sum(axis=1, keepdims=True))
 
-    def _from_the_top(self, inside: Inside) -> Floats:
-        """Down to where all servers are just busy."""
+    def _from_the_top(self, inside: LevelChain) -> Floats:
+        """The levels from the top down to where all servers are just busy."""
         servers = self._model.servers
         capacity = self._model.capacity
         if capacity:
@@ -66,8 +73,9 @@ class MatrixAnalyticSolver(ChainWait):
         full = inside.level(False, "waiting")
         if capacity:
             for _ in range(capacity - servers - 1):
-                returns, earlier = self._step_down(full, returns), returns
-                if (np.abs(returns - earlier) <= 1e-15 * returns).all():
+                earlier = returns
+                returns = self._step_down(full, earlier)
+                if (np.abs(returns - earlier) <= _SETTLED * returns).all():
                     self._steps += self._steps[-1:] * (capacity - servers - len(self._steps))
                     break
         else:
@@ -77,13 +85,18 @@ class MatrixAnalyticSolver(ChainWait):
         return self._step_down(inside.level(True, "waiting"), returns)
 
     def _from_the_bottom(self, empty: float, unseen: float) -> None:
-        """`unseen` is the chance that a job takes no time, and that the next comes at once."""
+        """The rates x_k from the bottom up, and from them the lengths and the shares that are admitted.
+
+        `empty` is the mean idle time. `unseen` is the chance that a job takes no time, and that the next comes at
+        once.
+        """
         model = self._model
         servers = self._model.servers
         found = [np.ones(1)]
         masses = [empty]
         exponents = [0]
 
+        # A power of two is kept apart at each level, as they may span more than the floats do.
         for rises, stays in self._steps[::-1][: model.capacity or servers]:
             rates = found[-1] @ rises
             mass = found[-1] @ stays
@@ -96,13 +109,15 @@ class MatrixAnalyticSolver(ChainWait):
         lengths = np.array(masses) * scales
         arrivals = np.array([x.sum() for x in found]) * scales
         self._found = np.array(found[servers:]) * scales[servers:, None]
+
+        # With unlimited room, the levels above the servers sum as a geometric series in R.
         beyond = 0.0
         if not model.capacity:
             self._rises, self._stays = self._steps[0]
             ends = np.column_stack([np.ones(len(self._stays)), self._stays])
             self._later, self._later_stays = np.linalg.solve(np.eye(len(ends)) - self._rises, ends).T
             self._conditioning = float(np.abs(self._later).max())
-            self._check(1e-16 * self._conditioning)  # what that subtraction may have lost
+            self._check(_ROUNDING * self._conditioning)  # what that subtraction may have lost
             arrivals[-1] = self._found[0] @ self._later
             beyond = self._found[0] @ self._later_stays
 
@@ -111,15 +126,16 @@ class MatrixAnalyticSolver(ChainWait):
         arrivals[:servers] /= 1 - unseen
         admitted = arrivals[: model.capacity].sum()
         ChainWait.__init__(self, model, with_tails(lengths / total, beyond / total), self._found[0] / total)
-        self.shares = (
-            float(admitted / arrivals.sum()),
-            float(arrivals[-1] / arrivals.sum()) * bool(model.capacity),
-        )
+        self.admitted = float(admitted / arrivals.sum())
+        if model.capacity:
+            self.blocked = float(arrivals[-1] / arrivals.sum())
         self._found = self._found / admitted
-        self._admitted = admitted / total
+        self._admitted_rate = admitted / total
+
+        # The arrival rate, and Little's law for the servers, are checks that the solution does not use.
         busy = self.lengths(0)[1, :servers].sum()
         self._check(abs(arrivals.sum() / total / model.arrival_rate - 1))
-        self._check(abs(busy / (self._admitted * model.mean) - 1))
+        self._check(abs(busy / (self._admitted_rate * model.service.mean) - 1))
 
     def _check(self, residual: float) -> None:
         if not residual < _WORST_RESIDUAL:
@@ -139,10 +155,10 @@ class MatrixAnalyticSolver(ChainWait):
 
     @cached_property
     def _mean_wait(self) -> float:
-        """By Little's law."""
+        """The mean wait, by Little's law."""
         known = self._levels[0]
         if self._model.capacity:
-            return float(known[1, self._model.servers :].sum() / self._admitted)
+            return float(known[1, self._model.servers :].sum() / self._admitted_rate)
         return float(
             self._found[0] @ np.linalg.solve(np.eye(len(self._rises)) - self._rises, self._later_stays)
         )
@@ -189,5 +205,7 @@ def _counted_wait(found: Floats, moves: Any, turns: Any, skipped: float) -> Phas
     return PH(found[:count][::-1].ravel(), Chain.of(every, exits))
 
 
-def solver(model: Model) -> MatrixAnalyticSolver:
-    return MatrixAnalyticSolver(model)
+def solver(model: Model) -> MatrixAnalyticSolver | None:
+    if model.interarrival.chain and model.service.chain:
+        return MatrixAnalyticSolver(model, model.interarrival.chain, model.service.chain)
+    return None

@@ -4,15 +4,21 @@ from functools import cached_property
 
 import numpy as np
 
-from bernphase.distributions.phase_type import ME
+from bernphase.distributions.continuous import law_on
+from bernphase.distributions.matrix_exponential import check_density
+from bernphase.distributions.phase_type import ME, markov_form
+from bernphase.inputs.notices import warn
 from bernphase.queues.numerics.levels import Arrivals, PoissonLevels
 from bernphase.queues.numerics.model import Model
 from bernphase.queues.solvers import phase_type
 from bernphase_kernels.arrays import Floats
 
+# Only what the rounding of the entries explains is dropped from an ME.
+_ENTRY_ERROR = 1e-15
+
 
 class MatrixExponentialSolver(PoissonLevels):
-    """For a closing vector of ones."""
+    """The formulas of M/PH/1 hold for an ME with a closing vector of ones."""
 
     @cached_property
     def _arrivals(self) -> Arrivals:
@@ -29,22 +35,24 @@ class MatrixExponentialSolver(PoissonLevels):
         return ME(entry, matrix - np.outer(matrix.sum(axis=1), entry))
 
     def _tail(self, t: Floats, with_service: bool) -> Floats:
-        law = self._wait._law_on(self._kernels)
+        law = law_on(self._wait, self._kernels)
         if with_service:
             return law.sf(t) + law.pdf(t) / self._arrival_rate
         return law.sf(t)
 
 
 def solver(model: Model) -> MatrixExponentialSolver | phase_type.PhaseTypeSolver | None:
-    """It works on a Markov chain if the ME is one, and else on a well-conditioned form."""
-    service = model.service
+    """An ME is solved in a well-conditioned form, which may turn out to be a Markov chain."""
+    service = model.service.target
     if not (isinstance(service, ME) and model.is_mg1):
         return None
-    if service._markov:
-        standard = service
-    else:
-        standard = service.minimal(1e-15)
-    if standard._markov:
-        return phase_type.PhaseTypeSolver(standard._markov, model)
 
+    verdict = check_density(service)
+    if not verdict:
+        warn(f"the service time is not a distribution, so results may be negative: {verdict.reason}")
+
+    standard = service.minimal(_ENTRY_ERROR)
+    chain = markov_form(standard)
+    if chain:
+        return phase_type.PhaseTypeSolver(chain, model)
     return MatrixExponentialSolver(standard, model)

@@ -4,11 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
+from bernphase.distributions.bph import BPH
 from bernphase.distributions.phase_type import PhaseType
 from bernphase.markov.sojourn import SojournSolver
 from bernphase.queues.numerics.ladder_sum import LadderSum
 from bernphase.queues.numerics.levels import Arrivals, PoissonLevels
-from bernphase.queues.numerics.model import Model, used_phases
+from bernphase.queues.numerics.model import Model
+from bernphase.queues.numerics.times import used_phases
 from bernphase_kernels.arrays import Floats
 
 
@@ -29,6 +31,7 @@ class PhaseTypeSolver(PoissonLevels):
 
     @cached_property
     def _sums(self) -> tuple[LadderSum, LadderSum]:
+        """The wait and the response time."""
         ladder = self._arrival_rate * self._sojourn.left(self._alpha)
         wait = LadderSum(self._chain, ladder, 1 - self._load, self._kernels)
         return wait, wait.after(self._alpha)
@@ -38,7 +41,9 @@ class PhaseTypeSolver(PoissonLevels):
 
 
 def solver(model: Model) -> PhaseTypeSolver | None:
-    is_ours = isinstance(model.service, PhaseType) and model.is_mg1
-    if is_ours:
-        return PhaseTypeSolver(model.service, model)
+    # Where service takes no time, no queue forms, whatever the arrivals, the servers and the room.
+    if not model.service.mean:
+        return PhaseTypeSolver(BPH([0]), model)
+    if model.service.chain and model.is_mg1:
+        return PhaseTypeSolver(model.service.chain, model)
     return None

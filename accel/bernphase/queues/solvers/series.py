@@ -4,30 +4,38 @@ from typing import Any
 
 import numpy as np
 
-from bernphase.distributions.phase_type import PhaseType
 from bernphase.markov.canonical import canonical_form
 from bernphase.markov.chain import Chain
 from bernphase.queues.numerics.ladder_height import Walk
 from bernphase.queues.numerics.ladder_sum import LadderSum
 from bernphase.queues.numerics.levels import Levels
-from bernphase.queues.numerics.model import Model, used_phases
+from bernphase.queues.numerics.model import Model
+from bernphase.queues.numerics.times import used_phases
 from bernphase_kernels.arrays import Floats
+from bernphase_kernels.backends import Backend
 
-#: Of the gaps' phases times the service's.
+#: The most phases between arrivals, times phases of service.
 MOST_PAIRS = 10**9
 
 
 class SeriesSolver(Levels):
-    """N > k if a wait outlasts the age of a gap and k − 1 whole ones. So each level takes one step of the walk."""
+    """N > k if a wait outlasts the time since the last arrival and k − 1 whole ones. Each level is a step of the
+    walk.
+    """
 
-    def __init__(self, gaps: tuple[Floats, Chain], service: tuple[Floats, Chain], model: Model) -> None:
-        self._walk = Walk(gaps, service, model.kernels)
+    def __init__(
+        self, interarrival: tuple[Floats, Chain], service: tuple[Floats, Chain], model: Model
+    ) -> None:
+        self._walk = Walk(interarrival, service, model.kernels)
         self._arrival_rate = model.arrival_rate
-        self._ladder = ladder = self._walk.ladder_height()
+        ladder = self._walk.ladder_height()
+        self._ladder = ladder
         self._stop = self._walk.chance_of_no_wait(ladder)
         self._conditioning = 1 / self._stop
-        wait = LadderSum(service[1], ladder, self._stop, model.kernels)
-        self._sums = wait, wait.after(service[0])
+
+        beta, chain = service
+        wait = LadderSum(chain, ladder, self._stop, model.kernels)
+        self._sums = wait, wait.after(beta)
         super().__init__(np.array([[1 - model.load], [model.load]]), (ladder, model.load))
 
     def mean_waiting_time(self) -> float:
@@ -38,29 +46,36 @@ class SeriesSolver(Levels):
 
     def _next_level(self, state: Any) -> tuple[float, float, Any]:
         entry, before = state
-        after, during, _ = self._walk.through_a_gap(entry, self._ladder, self._stop)
+        after, during, _ = self._walk.to_next_arrival(entry, self._ladder, self._stop)
         beyond = min(self._arrival_rate * during.sum(), before)
         return before - beyond, beyond, (after, beyond)
 
 
 def solver(model: Model) -> SeriesSolver | None:
-    if not (model.gaps and model.servers == 1 and model.capacity is None):
+    if not (model.interarrival.chain and model.service.chain and model.is_single):
         return None
 
-    times: list[PhaseType] = [model.gaps, model.service]
-    used = [used_phases(time) for time in times]
-    if not all(chain.acyclic for _, chain in used):
+    alpha, between = used_phases(model.interarrival.chain)
+    beta, service = used_phases(model.service.chain)
+    if not (between.acyclic and service.acyclic):
         return None
 
-    m, n = (len(chain) for _, chain in used)
+    m = len(between)
+    n = len(service)
     if m * n > MOST_PAIRS:
         raise ValueError(
             f"the model is past the limit on size: {m:,} phases between arrivals times {n:,} of service is over "
             f"{MOST_PAIRS:,}; with these arrivals, a service of up to {MOST_PAIRS // m:,} phases would fit"
         )
 
-    for k, (alpha, chain) in enumerate(used):
-        if chain.upper is None:
-            alpha, rates = canonical_form(alpha, chain, model.kernels)
-            used[k] = alpha, Chain.series(rates)
-    return SeriesSolver(used[0], used[1], model)
+    return SeriesSolver(
+        _bidiagonal(alpha, between, model.kernels), _bidiagonal(beta, service, model.kernels), model
+    )
+
+
+def _bidiagonal(alpha: Floats, chain: Chain, kernels: Backend) -> tuple[Floats, Chain]:
+    """The same time, with every move going to the next phase."""
+    if chain.upper is not None:
+        return alpha, chain
+    weights, rates = canonical_form(alpha, chain, kernels)
+    return weights, Chain.series(rates)
