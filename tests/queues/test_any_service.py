@@ -11,6 +11,8 @@ from scipy import stats
 
 import bernphase as bp
 from bernphase.cli.main import main
+from bernphase.queues import solver_list
+from bernphase.queues.solvers import general
 
 
 def constant_wait_sf(rate, t):
@@ -66,15 +68,14 @@ def test_enclosures_of_smooth_services(service, load):
 
 @pytest.mark.parametrize("tol", [1e-2, 1e-4, 1e-6])
 @pytest.mark.parametrize(("service", "unit"), [("constant(value=1e-6)", 1e-6), ([3e6] * 4, 3e6)])
-def test_a_constant(service, unit, tol):
-    queue, times = (
-        bp.MG1(service, 0.9 / unit, tol=tol),
-        np.array([0, 0.3, 0.9999, 1, 1.0001, 2, 5, 8, 8.001, 47.7]),
-    )
+def test_a_constant_on_the_lattice(service, unit, tol, monkeypatch):
+    monkeypatch.setattr(solver_list, "SOLVERS", (general.solver,))
+    queue = bp.MG1(service, 0.9 / unit, tol=tol)
+    times = np.array([0, 0.3, 0.9999, 1, 1.0001, 2, 5, 8, 8.001, 47.7])
     low, high = queue.waiting_time_bounds(times * unit)
     exact = np.array([constant_wait_sf(0.9, t) for t in times])
     assert ((low <= exact) & (exact <= high + 1e-15) & (high - low <= tol)).all()
-    assert queue.waiting_time_sf(5 * unit) == pytest.approx(0.33129, abs=1e-5)
+    assert queue.waiting_time_sf(5 * unit) == pytest.approx(exact[6], abs=1e-5)
     assert queue.mean_waiting_time() == pytest.approx(4.5 * unit, rel=1e-13)
     assert queue.response_time_sf(6 * unit) == pytest.approx(exact[6], abs=1e-5)
     assert queue.response_time_quantile([0.05, 1 - exact[6]]) == pytest.approx([unit, 6 * unit], rel=1e-5)

@@ -217,7 +217,9 @@ def test_poisson_arrivals_at_one_server_go_to_mg1(arrivals):
     ids=["constant", "uniform", "gamma", "data"],
 )
 def test_fitted_gaps_give_nearly_the_true_wait(gaps, transform):
-    waits, queue = optimize.brentq(lambda x: transform(1 - x) - x, 0, 0.99), fitted(gaps, erlang(1))
+    # Two phases of one rate, of which the first is never entered, are an exponential that is not known as one.
+    queue = fitted(gaps, bp.CF1([0, 1], [1, 1]))
+    waits = optimize.brentq(lambda x: transform(1 - x) - x, 0, 0.99)
     assert queue.mean_waiting_time() == approx(waits / (1 - waits), rel=0.01)
     assert f"{queue.arrival_chain.order:,} phases" in queue.reason
     with pytest.warns(bp.BernphaseWarning, match="not for the true queue"):
@@ -225,7 +227,8 @@ def test_fitted_gaps_give_nearly_the_true_wait(gaps, transform):
 
 
 def test_a_fit_gets_the_phases_that_there_is_room_for_and_says_what_that_costs():
-    queue = fitted(2.4, "constant(value=1)", 3)
+    # With unlimited room it would be solved exactly. This much room changes the wait by under 1e-30.
+    queue = fitted(2.4, "constant(value=1)", 3, 200)
     n = np.arange(1, 999)  # Crommelin's series
     truth = (stats.poisson.sf(3 * n - 1, 2.4 * n) - stats.poisson.sf(3 * n, 2.4 * n) / 0.8).sum()
     stated = float(queue.reason.partition("mean wait about ")[2].partition("%")[0]) / 100
