@@ -13,9 +13,10 @@ from bernphase.inputs import arguments
 from bernphase.laws.law import Law
 from bernphase.proofs.claim import Claim
 from bernphase.proofs.convex import StopLoss
-from bernphase.queues.measures import QueueMeasures
+from bernphase.queues.measures import QueueMeasures, solution_of
 from bernphase.queues.queue_bounds import QueueBounds
 from bernphase.targets.convert import TargetLike, as_law
+from bernphase.targets.observations import Observations, column_of
 from bernphase.transients.transient import checked_states, transient as probabilities
 from bernphase_kernels.arrays import Floats
 
@@ -27,6 +28,24 @@ __all__ = ["approximation", "band", "heat_map", "orders", "queue", "transient"]
 _CURVES = {"cdf": "P(X ≤ x)", "pdf": "density", "tail": "P(X > x)"}
 _COLOURS = {"lower": "#0072B2", "upper": "#D55E00", "approximation": "#0072B2"}
 _TARGET_STYLE = {"color": "black", "linestyle": "--", "linewidth": 1.2, "label": "target"}
+# The size of new axes, in inches.
+_FIGURE_SIZE = (7, 4.2)
+_GRID_ALPHA = 0.25
+# A curve is drawn up to this quantile, and a tail up to the next. A logarithmic x runs between the last two.
+_BODY_LEVEL = 0.99
+_TAIL_LEVEL = 1 - 1e-6
+_FIRST_LOG_LEVEL = 1e-3
+_LAST_LOG_LEVEL = 0.999
+# The factors by which an axis goes on past those quantiles.
+_LOG_MARGIN = 1.5
+_MARGIN = 1.1
+# A logarithmic x starts no further than this factor below the median, and spans at most its square.
+_LOG_REACH = 1e12
+# The foot of a logarithmic y.
+_LOWEST_TAIL = 1e-7
+# A queue's axis is scaled by the first quantile of its response time, or with a logarithmic x by the second.
+_TYPICAL_LEVEL = 0.9
+_FAR_LEVEL = 0.9999
 
 
 def _axes(ax: Any) -> Any:
@@ -36,46 +55,53 @@ def _axes(ax: Any) -> Any:
         from matplotlib import pyplot
     except ImportError:
         raise RuntimeError("plots need matplotlib; install bernphase with the extra 'plot'") from None
-    return pyplot.subplots(figsize=(7, 4.2), layout="constrained")[1]
+    return pyplot.subplots(figsize=_FIGURE_SIZE, layout="constrained")[1]
 
 
 def _finish(ax: Any, title: str, x_label: str, y_label: str, log_x: bool = False) -> Any:
-    ax.set_title(
-        textwrap.fill(title, 56), parse_math=False, fontsize="medium"
-    )  # a target's name is users' text
-    ax.set(xlabel=x_label, ylabel=y_label, **({"xscale": "log"} if log_x else {}))
+    # A target's name is users' text, so it is never read as mathematics.
+    ax.set_title(textwrap.fill(title, 56), parse_math=False, fontsize="medium")
+    ax.set(xlabel=x_label, ylabel=y_label)
+    if log_x:
+        ax.set(xscale="log")
     if ax.get_legend_handles_labels()[0]:
         ax.legend(edgecolor="none", fontsize="small")
-        ax.grid(alpha=0.25)
+        ax.grid(alpha=_GRID_ALPHA)
     return ax
 
 
 def _named(target: TargetLike) -> str:
-    """Data is known by its column, if it has one."""
-    column = getattr(target, "_column", None) or getattr(target, "name", None)
+    """The target's label. Data is known by its column too, if it has one."""
+    if isinstance(target, Observations):
+        column = column_of(target)
+    else:
+        column = getattr(target, "name", None)
+
     label = as_law(target).label
-    return (f"{column}: " if isinstance(column, str) and column != label else "") + label
+    if isinstance(column, str) and column != label:
+        return f"{column}: {label}"
+    return label
 
 
 def _span(kind: str, log_x: bool, *laws: Law) -> Floats:
-    if arguments.choice(kind, "kind", list(_CURVES)) == "tail":
-        level = 1 - 1e-6
-    else:
-        level = 0.99
-    if log_x:
-        both = np.array(
-            [
-                law.quantiles(law.atom + (1 - law.defect - law.atom) * np.array([1e-3, max(level, 0.999)]))
-                for law in laws
-            ]
-        )
-        start = max(both[:, 0].min(), 1e-12 * laws[0].scale)
-        return np.geomspace(start / 1.5, 1.5 * np.clip(both[:, 1].max(), start, 1e24 * start), 601)
+    """The x at which to draw these laws."""
+    is_tail = arguments.choice(kind, "kind", list(_CURVES)) == "tail"
+    level = _TAIL_LEVEL if is_tail else _BODY_LEVEL
 
+    if log_x:
+        levels = np.array([_FIRST_LOG_LEVEL, max(level, _LAST_LOG_LEVEL)])
+        starts, ends = np.transpose(
+            [law.quantiles(law.atom + (1 - law.defect - law.atom) * levels) for law in laws]
+        )
+        start = max(starts.min(), laws[0].scale / _LOG_REACH)
+        end = np.clip(ends.max(), start, _LOG_REACH**2 * start)
+        return np.geomspace(start / _LOG_MARGIN, _LOG_MARGIN * end, 601)
+
+    # A heavy tail must not squeeze the body into a corner.
     ends = [
         min(float(law.quantiles(np.array([level * (1 - law.defect)]))[0]), 200 * law.scale) for law in laws
     ]
-    return np.linspace(0, 1.1 * min(max(ends), 2 * min(ends)) or 1.0, 601)
+    return np.linspace(0, _MARGIN * min(max(ends), 2 * min(ends)) or 1.0, 601)
 
 
 def _curve(law: Law, kind: str, x: Floats) -> Floats:
@@ -84,7 +110,7 @@ def _curve(law: Law, kind: str, x: Floats) -> Floats:
 
 
 def _shade_range(ax: Any, chain: Any, x: Floats) -> None:
-    """Where a bound makes no claim."""
+    """Hatch the x at which a bound makes no claim."""
     claim = getattr(chain, "claim", None)
     if claim:
         start, end = claim.x_range
@@ -99,7 +125,10 @@ def _shade_range(ax: Any, chain: Any, x: Floats) -> None:
 
 def _described(chain: Any, name: str) -> str:
     claim = getattr(chain, "claim", None)
-    return f"{name}, {chain.order:,} phases" + (f"\n{str(claim).removeprefix(name + ', ')}" if claim else "")
+    words = f"{name}, {chain.order:,} phases"
+    if claim:
+        words += "\n" + str(claim).removeprefix(f"{name}, ")
+    return words
 
 
 def _draw_target(ax: Any, law: Law, kind: str, x: Floats) -> None:
@@ -147,14 +176,15 @@ def approximation(
     if kind == "pdf" and isinstance(approx, ADPH):
         edges = (np.arange(int(x[-1] / approx.step) + 2) - 0.5) * approx.step
         ax.stairs(np.diff(law.cdf(edges[1:]), prepend=0), edges, fill=True, color="0.8", label="target")
-        ax.plot(centres := edges[1:] - approx.step / 2, approx.pmf(centres), "o", markersize=3, label=label)
+        centres = edges[1:] - approx.step / 2
+        ax.plot(centres, approx.pmf(centres), "o", markersize=3, label=label)
         return _finish(ax, title, "x", "probability", log_x)
 
     ax.plot(x, _curve(ours, kind, x), color=_COLOURS["approximation"], label=label)
     if target is not None:
         _draw_target(ax, law, kind, x)
     if kind == "tail":
-        ax.set(yscale="log", ylim=(1e-7, 2))
+        ax.set(yscale="log", ylim=(_LOWEST_TAIL, 2))
 
     _shade_range(ax, approx, x)
     return _finish(ax, title, "x", _CURVES[kind], log_x)
@@ -228,7 +258,7 @@ def band(
             top = max(values[0] for values in curves.values())
         else:
             top = 1
-        ax.set(yscale="log", ylim=(1e-7 * top, 2 * top) if top else None)
+        ax.set(yscale="log", ylim=(_LOWEST_TAIL * top, 2 * top) if top else None)
 
     title = "Stochastic bounds" + ("" if target is None else f" on {_named(target)}")
     return _finish(ax, title, "x", "E(X − x)⁺" if is_convex else _CURVES["tail"], log_x)
@@ -258,10 +288,8 @@ def heat_map(data: xarray.Dataset, metric: str = "cdf_d1", n: int | None = None,
     """
     from matplotlib.colors import LogNorm
 
-    values = data[
-        arguments.choice(metric, "metric", [str(name) for name in data if name != "reason"])
-    ].astype(float)
-    values = values.sortby(["rate", "eps"])
+    metric = arguments.choice(metric, "metric", [str(name) for name in data if name != "reason"])
+    values = data[metric].astype(float).sortby(["rate", "eps"])
     ax = _axes(ax)
     title = str(data.attrs.get("target", ""))
     if n is not None and n not in values.n:
@@ -275,6 +303,7 @@ def heat_map(data: xarray.Dataset, metric: str = "cdf_d1", n: int | None = None,
         ax.set_xscale("log", base=2)
         ax.set_yscale("log" if logarithmic else "linear")
         return _finish(ax, title, "rate λ", metric)
+
     if n is None:
         order = int(values.n.max())
     else:
@@ -356,62 +385,59 @@ def queue(
     --------
     >>> ax = bp.plot.queue(bp.MG1(bp.BPH([1]), 0.5), "wait")
     """
+    sides: dict[str, QueueMeasures | None]
     if isinstance(model, QueueMeasures):
         sides = {"approximation": model}
+        subject = f"{as_law(model.service).label}, arrival rate {model.arrival_rate:g}"
     else:
         sides = {"upper": model.upper, "lower": model.lower}
+        subject = model.label
 
     queues = {side: one for side, one in sides.items() if one}
-    ax = _axes(ax)
     longest = next(iter(queues.values()))
-    by_length = arguments.choice(kind, "kind", ("length", "wait")) == "length"
-    typical = min(
-        longest.mean_response_time(), float(longest.response_time_quantile(0.9))
-    )  # the mean may be inf
-    lengths = np.unique(
-        np.linspace(
-            0, min(12 * longest.arrival_rate * typical + 5, longest._model.capacity or 1e5), 200
-        ).round()
-    )
-    if by_length:
-        x = lengths
-    else:
-        x = np.linspace(0, 10 * typical, 200)
-    if log_x:
-        far = max(float(longest.response_time_quantile(0.9999)), 10 * typical)
-        most = min(2 * longest.arrival_rate * far + 5, longest._model.capacity or 1e4)
-        if by_length:
-            x = np.unique(np.geomspace(1, most, 100).round())
-        else:
-            x = np.geomspace(typical / 100, far, 200)
+    ax = _axes(ax)
 
-    tails = {
-        side: one.queue_length_sf(x) if by_length else one.waiting_time_sf(x) for side, one in queues.items()
-    }
+    by_length = arguments.choice(kind, "kind", ("length", "wait")) == "length"
+    x = _queue_span(longest, by_length, log_x)
+    if by_length:
+        tails = {side: one.queue_length_sf(x) for side, one in queues.items()}
+        names = ("k", "P(length > k)")
+    else:
+        tails = {side: one.waiting_time_sf(x) for side, one in queues.items()}
+        names = ("t", "P(wait > t)")
+
     if len(tails) == 2:
         ax.fill_between(x, *tails.values(), color="0.88")
-
     for side, tail in tails.items():
-        order = getattr(queues[side].service, "order", None)
-        fitted = "approximate" if getattr(queues[side], "approximate", False) else "direct"
-        if side == "approximation":
-            label = fitted
+        if side != "approximation":
+            label = f"{side} bound, {queues[side].service.order:,} phases"
+        elif solution_of(queues[side]).model.remark:
+            label = "approximate"
         else:
-            label = f"{side} bound, {order:,} phases"
+            label = "direct"
         ax.plot(x, tail, ".-" if by_length else "-", color=_COLOURS[side], label=label)
 
     ax.set_yscale("log" if any(tail.any() for tail in tails.values()) else "linear")
-    if by_length:
-        names = ("k", "P(length > k)")
-    else:
-        names = ("t", "P(wait > t)")
-    if isinstance(model, QueueMeasures):
-        service = as_law(model.service).label
-    else:
-        service = model.label
+    return _finish(ax, f"{solution_of(longest).model.notation} queue with service {subject}", *names, log_x)
 
-    rate = f", arrival rate {longest.arrival_rate:g}" * isinstance(model, QueueMeasures)
-    return _finish(ax, f"{longest._model.notation} queue with service {service}{rate}", *names, log_x)
+
+def _queue_span(queue: QueueMeasures, by_length: bool, log_x: bool) -> Floats:
+    """The lengths or the times at which to draw a queue's tail."""
+    capacity = solution_of(queue).model.capacity
+
+    # The mean may be inf.
+    typical = min(queue.mean_response_time(), float(queue.response_time_quantile(_TYPICAL_LEVEL)))
+    if not log_x and by_length:
+        most = min(12 * queue.arrival_rate * typical + 5, capacity or 100_000)
+        return np.unique(np.linspace(0, most, 200).round())
+    if not log_x:
+        return np.linspace(0, 10 * typical, 200)
+
+    far = max(float(queue.response_time_quantile(_FAR_LEVEL)), 10 * typical)
+    if by_length:
+        most = min(2 * queue.arrival_rate * far + 5, capacity or 10_000)
+        return np.unique(np.geomspace(1, most, 100).round())
+    return np.geomspace(typical / 100, far, 200)
 
 
 def transient(Q: Any, p0: ArrayLike, t: ArrayLike, states: ArrayLike | None = None, *, ax: Any = None) -> Any:
@@ -442,6 +468,10 @@ def transient(Q: Any, p0: ArrayLike, t: ArrayLike, states: ArrayLike | None = No
     ax = _axes(ax)
     curves = probabilities(Q, p0, times, states=states)
     names = checked_states(states, np.size(p0))
-    for k in sorted(np.argsort(-curves.max(axis=0), kind="stable")[: 8 if states is None else None]):
+
+    shown = np.argsort(-curves.max(axis=0), kind="stable")
+    if states is None:
+        shown = shown[:8]
+    for k in sorted(shown):
         ax.plot(times, curves[:, k], label=f"state {names[k]}")
     return _finish(ax, f"A Markov chain of {np.size(p0):,} states", "t", "probability")

@@ -9,7 +9,7 @@ from typing import Any
 
 import bernphase as bp
 from bernphase.cli.chains import parameters
-from bernphase.cli.options import about_target, add_target, read_law
+from bernphase.cli.options import about_target, add_target, read_law, read_sides
 from bernphase.cli.output import in_words, print_json, print_table, progress_bar, say
 from bernphase.cli.results import add_files, save_plot
 
@@ -34,42 +34,53 @@ def run(options: argparse.Namespace) -> None:
     law = read_law(options)
     claim = {"sense": options.sense, "slack": options.slack}
     limits = claim | {"x_range": options.range, "max_order": options.max_order, "backend": options.backend}
+    sides = read_sides(options)
     with progress_bar("Searching"):
-        if options.side:
-            sides = [options.side]
-        else:
-            sides = ["upper", "lower"]
         found = {side: bp.tight_bound(law, side, options.gap, **limits) for side in sides}
 
-    chains = {side: bound.distribution for side, bound in found.items() if bound.distribution}
-    rows = [
-        {"side": side, "n": bound.n, "rate": getattr(bound.distribution, "rate", None)}
-        | {"gap": bound.gap, "proved": bound.proved}
-        for side, bound in found.items()
-    ]
     if options.json:
-        results = [
-            row
-            | {"reason": bound.reason, "offered_range": bound.offered_range and list(bound.offered_range)}
-            | (parameters(bound.distribution) if bound.distribution else {})
-            for row, bound in zip(rows, found.values(), strict=True)
-        ]
+        results = [_as_json(side, bound) for side, bound in found.items()]
         print_json(about_target(options) | {"range": list(options.range)} | claim | {"results": results})
     else:
-        terms = "{sense} sense, slack {slack:.15g}, range {0:.15g} to {1:.15g}".format(
-            *options.range, **claim
-        )
-        if options.slack or options.sense == "convex":
-            rows = [{name: value for name, value in row.items() if name != "rate"} for row in rows]
-        print_table(f"Tight bounds on {law.label}: {terms}", [in_words(row) for row in rows])
-        for side, bound in found.items():
-            if bound.offered_range:
-                start, end = bound.offered_range
-                say(f"{side}: {_in_flags(bound.reason.partition('x_range')[0])}--range {start:.6g} {end:.6g}")
-            elif not (bound.n and bound.proved):
-                say(f"{side}: {_in_flags(bound.reason)}")
+        _print_bounds(found, law, options)
+
+    chains = {side: bound.distribution for side, bound in found.items() if bound.distribution}
 
     _save(options, chains, law)
+
+
+def _row(side: str, bound: Any) -> dict[str, Any]:
+    rate = getattr(bound.distribution, "rate", None)
+    return {"side": side, "n": bound.n, "rate": rate, "gap": bound.gap, "proved": bound.proved}
+
+
+def _as_json(side: str, bound: Any) -> dict[str, Any]:
+    fields = _row(side, bound)
+    fields["reason"] = bound.reason
+    fields["offered_range"] = bound.offered_range and list(bound.offered_range)
+    if bound.distribution:
+        fields |= parameters(bound.distribution)
+    return fields
+
+
+def _print_bounds(found: dict[str, Any], law: Any, options: argparse.Namespace) -> None:
+    rows = [_row(side, bound) for side, bound in found.items()]
+
+    # A chain with free rates has no one rate to show.
+    if options.slack or options.sense == "convex":
+        for row in rows:
+            del row["rate"]
+
+    start, end = options.range
+    terms = f"{options.sense} sense, slack {options.slack:.15g}, range {start:.15g} to {end:.15g}"
+    print_table(f"Tight bounds on {law.label}: {terms}", [in_words(row) for row in rows])
+
+    for side, bound in found.items():
+        if bound.offered_range:
+            start, end = bound.offered_range
+            say(f"{side}: {_in_flags(bound.reason.partition('x_range')[0])}--range {start:.6g} {end:.6g}")
+        elif not (bound.n and bound.proved):
+            say(f"{side}: {_in_flags(bound.reason)}")
 
 
 def _file_for(side: str, options: argparse.Namespace) -> Any:
@@ -79,7 +90,7 @@ def _file_for(side: str, options: argparse.Namespace) -> Any:
 
 
 def files_beside(options: argparse.Namespace) -> list[Any]:
-    """All that --output stands for."""
+    """The files that --output stands for."""
     return list(dict.fromkeys(_file_for(side, options) for side in ("upper", "lower")))
 
 
@@ -91,8 +102,9 @@ def _save(options: argparse.Namespace, chains: dict[str, Any], law: Any) -> None
     if not chains and (options.output or options.plot):
         raise ValueError("there is no bound to save or draw")
 
-    for side, chain in chains.items() if options.output else ():
-        bp.save(chain, _file_for(side, options))
+    if options.output:
+        for side, chain in chains.items():
+            bp.save(chain, _file_for(side, options))
     pair = chains.get("lower"), chains.get("upper")
     save_plot(
         options,

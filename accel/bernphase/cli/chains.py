@@ -49,7 +49,7 @@ def print_entries(title: str, chain: Any) -> None:
 
 
 def coxian(chain: Any) -> dict[str, Any]:
-    """`entered` is less than 1 by the mass at zero."""
+    """The chain's Coxian form. `entered` is less than 1 by the mass at zero."""
     if isinstance(chain, bp.ME | bp.ADPH):
         raise ValueError(f"--coxian needs a continuous chain, and the fit is {chain!r}; give --method cf1")
     series = chain.to_cf1()
@@ -63,10 +63,10 @@ def print_coxian(title: str, chain: Any) -> None:
     _print_columns(
         title, {"phase": range(1, len(rates) + 1), "rate": rates, "chance of going on": [*onward, 0.0]}
     )
-    say(
-        "It starts in phase 1"
-        + (f" with the chance {entered:.6g}, and else takes no time." if entered < 1 else ".")
-    )
+    if entered < 1:
+        say(f"It starts in phase 1 with the chance {entered:.6g}, and else takes no time.")
+    else:
+        say("It starts in phase 1.")
 
 
 def _print_columns(title: str, columns: dict[str, Any]) -> None:

@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def files_beside(options: argparse.Namespace) -> list[Path]:
-    """All that --output stands for, which must name a format."""
+    """The files that --output stands for. It must name a format."""
     path = options.output
     if path.is_dir() or (path.suffix.lower() == ".json" and not options.format):
         return [path]
@@ -59,12 +59,14 @@ def run(options: argparse.Namespace) -> None:
         written = {"files": list(map(str, files)), "claim": claim and dataclasses.asdict(claim)}
         print_json(about_target(options) | {"n": chain.order, "mean": chain.mean()} | written)
     else:
-        say(f"Wrote {chain!r}{f' ({claim})' if claim else ''} to {' and '.join(map(str, files))}")
+        claimed = f" ({claim})" if claim else ""
+        say(f"Wrote {chain!r}{claimed} to {' and '.join(map(str, files))}")
 
     save_comparison(options, chain, target)
 
 
 def _distribution(target: Any, options: argparse.Namespace) -> Any:
+    """The chain to write: sampled at a given order, the least bound, the target itself if it is one, or a fit."""
     is_bound = bool(options.side or options.eps)
     if options.rate is None:
         rate = 1.0
@@ -89,7 +91,9 @@ def _distribution(target: Any, options: argparse.Namespace) -> Any:
 
 
 def _shifted(target: Any, rate: float, options: argparse.Namespace) -> Any:
-    """At the order given, which need not make it a bound."""
+    """The shifted chain of the order given, which need not be a bound."""
+    from bernphase.distributions.continuous import with_claim
+
     chain = bp.BPH.from_cdf(target, options.n, rate, options.eps, options.side, backend=options.backend)
     verdict = bp.check_bound(chain, target, options.side, backend=options.backend)
     if not verdict:
@@ -97,4 +101,4 @@ def _shifted(target: Any, rate: float, options: argparse.Namespace) -> Any:
             f"at this order it is no {options.side} bound: {verdict.reason}; leave out --n for the least that is"
         )
         return chain
-    return chain._claiming(bp.Claim(options.side), verdict.proved)
+    return with_claim(chain, bp.Claim(options.side), verdict.proved)

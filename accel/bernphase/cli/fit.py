@@ -72,24 +72,32 @@ def run(options: argparse.Namespace) -> None:
 
     orders = read_grid(options.n, "--n", [], whole=True)
     given = {name: getattr(options, name) for name in _OPTIONS}
+    n = orders[0] if len(orders) == 1 else orders or None
     with progress_bar("Fitting order {done}") as report:
-        if len(orders) == 1:
-            n = orders[0]
-        else:
-            n = orders or None
         fit = bp.choose_fit(target, options.method, n, progress=report, **given)
 
     chain = fit.distribution
     save_output(options, lambda: chain)
     save_comparison(options, chain, target)
     if options.json:
-        shared = {name: getattr(fit, name) for name in ("method", "reason", "error", "loglik")}
-        shared |= {"mean": chain.mean(), "scv": chain.scv()}
-        shared["summary"] = {name: {"target": a, "fit": b} for name, (a, b) in fit._compared().items()}
-        shared |= {"coxian": coxian(chain)} if options.coxian else {}
-        print_json(about_target(options) | parameters(chain) | shared | _own_fields(fit))
+        print_json(about_target(options) | _as_json(fit, options))
     else:
         _print_fit(fit, options)
+
+
+def _as_json(fit: Any, options: argparse.Namespace) -> dict[str, Any]:
+    from bernphase.fitting.result import compared
+
+    chain = fit.distribution
+    fields = parameters(chain)
+    fields |= {name: getattr(fit, name) for name in ("method", "reason", "error", "loglik")}
+    fields |= {"mean": chain.mean(), "scv": chain.scv()}
+    fields["summary"] = {
+        name: {"target": theirs, "fit": ours} for name, (theirs, ours) in compared(fit).items()
+    }
+    if options.coxian:
+        fields["coxian"] = coxian(chain)
+    return fields | _own_fields(fit)
 
 
 def _print_fit(fit: Any, options: argparse.Namespace) -> None:
@@ -111,9 +119,14 @@ def _print_fit(fit: Any, options: argparse.Namespace) -> None:
             else:
                 likelihood = f"; log-likelihood {fit.loglik:.6f}"
             say(f"Largest error in the cdf {fit.error:.3g}; SCV {chain.scv():.4g}{likelihood}")
+
     if isinstance(fit, bp.MEFit):
-        doubt = f"It is not {'proved to be ' if fit.check else ''}a distribution: {fit.check.reason}."
-        say("It is proved to be a distribution." if fit.check and fit.check.proved else doubt)
+        if not fit.check:
+            say(f"It is not a distribution: {fit.check.reason}.")
+        elif fit.check.proved:
+            say("It is proved to be a distribution.")
+        else:
+            say(f"It is not proved to be a distribution: {fit.check.reason}.")
 
     say()
     for line in fit.summary().splitlines():
@@ -121,6 +134,7 @@ def _print_fit(fit: Any, options: argparse.Namespace) -> None:
 
 
 def _own_fields(fit: Any) -> dict[str, Any]:
+    """The JSON keys that only one kind of fit has."""
     if isinstance(fit, bp.MEFit):
         return {"moments": fit.moments, "at_zero": fit.at_zero, "density": dataclasses.asdict(fit.check)}
     if not isinstance(fit, bp.ADPHFit):

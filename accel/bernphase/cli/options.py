@@ -42,9 +42,8 @@ def add_grid(parser: Any, flags: str, meaning: str, required: bool = False) -> N
 def read_target(options: argparse.Namespace) -> Any:
     """The text as it is, or the observations or distribution in the file that it names."""
     text = options.target
-    looks_like_path = (
-        not re.search("[=*]", text) and re.search(r"[/\\]|\.[A-Za-z]\w*$", text) and not text.endswith(")")
-    )
+    is_formula = re.search("[=*]", text) or text.endswith(")")
+    looks_like_path = not is_formula and re.search(r"[/\\]|\.[A-Za-z]\w*$", text)
     roles = {role: getattr(options, role) for role in _ROLES}
     if not text.lower().endswith(".json") and (looks_like_path or text == "-" or os.path.isfile(text)):
         return _read_data(options, roles)
@@ -59,7 +58,7 @@ def read_target(options: argparse.Namespace) -> Any:
 
 
 def _read_data(options: argparse.Namespace, roles: dict[str, Any]) -> Any:
-    """It leaves what was read in `options.source`, for the command to report."""
+    """The observations in the file. What was read is left in `options.source`, for the command to report."""
     from bernphase.io.samples import as_observations, read_data
 
     found = read_data(options.target, options.column, roles, options.decimal, options.encoding, options.sheet)
@@ -85,7 +84,10 @@ def read_grid(words: list[str] | None, flag: str, default: list[float], whole: b
             numbers = []
         if len(numbers) not in (1, 3):
             raise ValueError(f"{flag} takes {GRID_HELP}; got {word!r}")
-        values += numbers if len(numbers) == 1 else _geometric(flag, whole, *numbers)
+        if len(numbers) == 1:
+            values += numbers
+        else:
+            values += _geometric(flag, whole, *numbers)
 
     return list(dict.fromkeys(values)) or default
 
@@ -101,10 +103,20 @@ def _geometric(flag: str, whole: bool, start: float, stop: float, count: float) 
         )
 
     values = np.geomspace(start, stop, int(count))
-    return [float(f"{value:.14g}") for value in (np.rint(values) if whole else values)]
+    if whole:
+        values = np.rint(values)
+
+    # Rounding makes 0.1 of what came out as 0.09999999999999999.
+    return [float(f"{value:.14g}") for value in values]
 
 
 def read_law(options: argparse.Namespace, target: Any = None) -> Any:
     from bernphase.targets.convert import as_law
 
     return as_law(read_target(options) if target is None else target, options.backend)
+
+
+def read_sides(options: argparse.Namespace) -> list[str]:
+    if options.side:
+        return [options.side]
+    return ["upper", "lower"]

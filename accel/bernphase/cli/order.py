@@ -9,7 +9,7 @@ import math
 from typing import Any
 
 import bernphase as bp
-from bernphase.cli.options import about_target, add_grid, add_target, read_grid, read_law
+from bernphase.cli.options import about_target, add_grid, add_target, read_grid, read_law, read_sides
 from bernphase.cli.output import in_words, print_json, print_table, progress_bar, say
 from bernphase.cli.results import add_files, add_scaling, dask_client, save_output, save_plot
 
@@ -30,10 +30,7 @@ def run(options: argparse.Namespace) -> None:
     sizes = read_grid(options.eps, "--eps", [0.1, 0.01, 0.001])
     rates = read_grid(options.rate, "--rate", [1.0])
     law = read_law(options)
-    if options.side:
-        sides = [options.side]
-    else:
-        sides = ["upper", "lower"]
+    sides = read_sides(options)
 
     jobs = [OrderJob(law, sizes, side, rates, options.max_order, options.backend) for side in sides]
     found: list[tuple[OrderJob, Any]] = []

@@ -63,7 +63,9 @@ def _cell(value: Any) -> str:
 def in_words(row: dict[str, Any]) -> dict[str, Any]:
     """A search's outcome as a row of a table, which says what it means if there is no order."""
     shown = {name: "" if value is None else value for name, value in row.items() if name != "reason"}
-    return shown | {"n": row["n"] or ("none exists" if row["proved"] else "none found")}
+    if row["n"]:
+        return shown
+    return shown | {"n": "none exists" if row["proved"] else "none found"}
 
 
 @contextlib.contextmanager

@@ -19,6 +19,7 @@ from bernphase.cli.results import add_files, save_plot
 
 _REMEDY = "the direct answer has no such error, and `bernphase fit` gives a chain that keeps both"
 _PERCENTILES = (50, 90, 99)
+_USUAL_EPS = 0.01
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -58,11 +59,14 @@ def run(options: argparse.Namespace) -> None:
     )
     arrivals = _read_arrivals(options)
     with progress_bar("Solving"):
+        # A chain goes in as it is, so that it is solved as one.
         service = target if hasattr(target, "generator") and not isinstance(target, bp.ADPH) else law
         direct = _solved(arrivals, service, options)
         chains, bounds, remark = _chains(direct, arrivals, law, options)
         queues = {"direct": direct} | chains
-        results = {name: queue and _results(queue, lengths, times) for name, queue in queues.items()}
+        results = {
+            name: queue and _results(queue, lengths, times, options.json) for name, queue in queues.items()
+        }
 
     shown = bounds or chains.get("approximation") or direct
     save_plot(
@@ -76,10 +80,10 @@ def run(options: argparse.Namespace) -> None:
         given = about_target(options) | {
             "arrival_rate": direct.arrival_rate,
             "arrivals": options.arrivals,
-            "servers": int(options.servers),
-            "capacity": getattr(direct, "capacity", None),
-            "approximate": getattr(direct, "approximate", False),
-            "reason": getattr(direct, "reason", ""),
+            "servers": direct.servers,
+            "capacity": direct.capacity,
+            "approximate": direct.approximate,
+            "reason": "" if isinstance(direct, bp.MG1) else direct.reason,
             "lengths": lengths,
             "times": times,
         }
@@ -87,19 +91,30 @@ def run(options: argparse.Namespace) -> None:
         return
 
     found = {name: _labelled(result, lengths, times) for name, result in results.items() if result}
-    labels = [label for label in found["direct"] if any(one[label] != "" for one in found.values())]
-    if not getattr(direct, "capacity", None):
-        labels.remove("blocking probability")
-
-    rows = [{"measure": label} | {name: found[name][label] for name in found} for label in labels]
-    gaps = f"arrival rate {direct.arrival_rate:g}" + (f" ({options.arrivals})" if options.arrivals else "")
-    print_table(f"{direct._model.notation} queue with service {law.label} and {gaps}", rows)
-    if getattr(direct, "approximate", False):
-        say(f"T{direct.reason[1:]}.")
-    elif direct._model.is_mg1 and direct._model.service is law:
-        say(f"The direct means are exact, and each P(wait > t) is within {direct._model.tol:g}.")
+    _print_measures(direct, found, law, options)
     if remark:
         say(remark)
+
+
+def _print_measures(direct: Any, found: dict[str, Any], law: Any, options: argparse.Namespace) -> None:
+    """A column for each queue, and a word on how exact the direct one is."""
+    from bernphase.queues.measures import solution_of
+
+    model, solver = solution_of(direct)
+    labels = [label for label in found["direct"] if any(one[label] != "" for one in found.values())]
+    if not direct.capacity:
+        labels.remove("blocking probability")
+    rows = [{"measure": label} | {name: found[name][label] for name in found} for label in labels]
+
+    title = f"{model.notation} queue with service {law.label} and arrival rate {direct.arrival_rate:g}"
+    if options.arrivals:
+        title += f" ({options.arrivals})"
+    print_table(title, rows)
+
+    if direct.approximate:
+        say(f"T{direct.reason[1:]}.")
+    elif solver.enclosure:
+        say(f"The direct means are exact, and each P(wait > t) is within {solver.enclosure:g}.")
 
 
 def _read_arrivals(options: argparse.Namespace) -> Any:
@@ -114,11 +129,13 @@ def _read_arrivals(options: argparse.Namespace) -> Any:
     if options.arrivals == options.target == "-":
         raise ValueError("standard input can give the service times or the gaps, but not both")
 
+    # The file of arrivals is read as if it were the target, with none of the service time's other columns.
     own = dict.fromkeys(("status", "until", "entry", "count", "source"))
     own |= {"target": options.arrivals, "column": options.arrivals_column}
     own |= {"sheet": options.sheet if options.arrivals == options.target else None}
+    reader = argparse.Namespace(**vars(options) | own)
     try:
-        gaps = read_target(reader := argparse.Namespace(**vars(options) | own))
+        interarrival = read_target(reader)
     except ValueError as error:
         raise ValueError(re.sub(r"`column`|--column", "--arrivals-column", f"--arrivals: {error}")) from None
 
@@ -126,11 +143,13 @@ def _read_arrivals(options: argparse.Namespace) -> Any:
         logging.getLogger("bernphase").info(
             "read {values:,} gaps between arrivals from the column {column!r}".format(**reader.source)
         )
-    return gaps
+    return interarrival
 
 
 def _solved(arrivals: Any, service: Any, options: argparse.Namespace) -> Any:
-    settings = {"backend": options.backend} | ({} if options.tol is None else {"tol": options.tol})
+    settings = {"backend": options.backend}
+    if options.tol is not None:
+        settings["tol"] = options.tol
     if isinstance(arrivals, float) and options.servers == 1 and options.capacity is None:
         return bp.MG1(service, arrivals, **settings)
     with warnings.catch_warnings():
@@ -142,29 +161,27 @@ def _chains(
     direct: Any, arrivals: Any, law: Any, options: argparse.Namespace
 ) -> tuple[dict[str, Any], Any, str]:
     """The queues that stand beside the direct one, the `QueueBounds` if any, and what to say of them."""
+    from bernphase.queues.numerics.model import is_stable
     from bernphase.queues.queue_bounds import NoChainBoundsError
 
     if options.n is not None:
         chain = sampled_chain(law, options, _REMEDY)
         load = direct.arrival_rate * chain.mean() / options.servers
-        if load >= 1 and not options.capacity:
+        if not is_stable(load, direct.capacity):
             return (
                 {"approximation": None},
                 None,
                 f"The approximation's queue is unstable, at a load of {load:.6g}.",
             )
         return {"approximation": _solved(arrivals, chain, options)}, None, ""
-    if options.servers > 1 or getattr(direct, "capacity", None):
+    if direct.servers > 1 or direct.capacity:
         if options.eps or options.gap:
             raise ValueError("--eps and --gap give bounds, which need one server and unlimited room")
         return {"lower": None, "upper": None}, None, ""
-    if options.gap is None:
-        if options.eps is None:
-            eps = 0.01
-        else:
-            eps = options.eps
-    else:
-        eps = None
+
+    eps = options.eps
+    if eps is None and options.gap is None:
+        eps = _USUAL_EPS
 
     settings = arrivals, eps, "auto" if options.rate is None else options.rate, options.max_order
     try:
@@ -176,15 +193,39 @@ def _chains(
             f"There are no bounds by chains: {error.brief}.",
         )
 
-    remark = f"The bounds are {'proved' if bounds.proved else f'checked, but not proved ({bounds.reason})'}."
+    remark = "The bounds are proved."
+    if not bounds.proved:
+        remark = f"The bounds are checked, but not proved ({bounds.reason})."
     return {"lower": bounds.lower, "upper": bounds.upper}, bounds, remark
 
 
-def _results(queue: Any, lengths: list[float], times: list[float]) -> dict[str, Any]:
+def _phases(queue: Any, is_json: bool) -> tuple[int | None, int | None]:
+    """The orders of the chains for the service and for the arrivals.
+
+    A table shows only chains that were used. JSON has a number wherever the queue has a chain to give.
+    """
+    from bernphase.queues.measures import solution_of
+
+    if isinstance(queue, bp.MG1):
+        return getattr(queue.service, "order", None), None
+
+    model, _ = solution_of(queue)
+    service = model.service.chain
+    interarrival = None if model.is_poisson else model.interarrival.chain
+    if is_json or queue.approximate:
+        # What a fit misses says nothing of an answer that does not rest on it.
+        with warnings.catch_warnings(action="ignore", category=bp.BernphaseWarning):
+            service = queue.service_chain
+            interarrival = queue.arrival_chain
+    return getattr(service, "order", None), getattr(interarrival, "order", None)
+
+
+def _results(queue: Any, lengths: list[float], times: list[float], is_json: bool) -> dict[str, Any]:
     levels = [percentile / 100 for percentile in _PERCENTILES]
+    phases, arrival_phases = _phases(queue, is_json)
     return {
-        "phases": getattr(getattr(queue, "service_chain", queue.service), "order", None),
-        "arrival_phases": getattr(getattr(queue, "arrival_chain", None), "order", None),
+        "phases": phases,
+        "arrival_phases": arrival_phases,
         "utilization": queue.utilization,
         "blocking_probability": queue.blocking_probability,
         "mean_queue_length": queue.mean_queue_length(),
@@ -198,6 +239,7 @@ def _results(queue: Any, lengths: list[float], times: list[float]) -> dict[str, 
 
 
 def _labelled(result: dict[str, Any], lengths: list[float], times: list[float]) -> dict[str, Any]:
+    """One queue's results as a column of a table, by the label of each row."""
     lists = {
         "waiting_time_percentiles": [f"wait, {p}th percentile" for p in _PERCENTILES],
         "response_time_percentiles": [f"response, {p}th percentile" for p in _PERCENTILES],

@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import importlib.util
+import math
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -12,6 +13,9 @@ from typing import Any
 import bernphase as bp
 
 _PICTURES = (".png", ".svg", ".pdf")
+# The size of one panel, in inches.
+_PANEL_WIDTH = 4.5
+_PANEL_HEIGHT = 4.2
 
 
 def add_output(parser: argparse.ArgumentParser, kind: Any, meaning: str, required: bool = False) -> None:
@@ -29,7 +33,7 @@ def add_files(parser: argparse.ArgumentParser, suffixes: Sequence[str] = (), log
 
 
 def _writable(suffixes: Sequence[str]) -> Callable[[str], Path]:
-    """Checked while parsing, so that hours of work are not lost to a slip in a name."""
+    """A type for a path with one of these suffixes. It is checked while parsing, so that no work is lost to a slip."""
 
     def check(text: str) -> Path:
         path = Path(text)
@@ -45,9 +49,15 @@ def _writable(suffixes: Sequence[str]) -> Callable[[str], Path]:
 
 
 def require_safe_outputs(options: argparse.Namespace) -> None:
-    """Before any work: that every file can be written, and that none is the input or another of them."""
-    output, plot = (getattr(options, name, None) for name in ("output", "plot"))
-    paths: list[Any] = [*(options.beside(options) if output and options.beside else [output]), plot]
+    """Check, before any work, that every file can be written, and that none is the input or another of them."""
+    paths = []
+    output = getattr(options, "output", None)
+    if output and options.beside:
+        paths += options.beside(options)
+    elif output:
+        paths.append(output)
+    if getattr(options, "plot", None):
+        paths.append(options.plot)
     read = {}
     for target in (getattr(options, name, None) for name in ("target", "arrivals", "file")):
         with contextlib.suppress(OSError, ValueError):  # a target need not be a file
@@ -56,16 +66,15 @@ def require_safe_outputs(options: argparse.Namespace) -> None:
             else:
                 read[target] = os.stat(target or "")
 
-    for k, path in enumerate(paths := list(filter(None, paths))):
+    for k, path in enumerate(paths):
         if path.is_dir():
             raise ValueError(f"cannot write {path}: it is a folder; give the name of a file")
 
         folder = path.resolve().parent
-        if not folder.is_dir() or not os.access(folder, os.W_OK):
-            raise ValueError(
-                f"cannot write {path}: "
-                + ("its folder is read-only" if folder.is_dir() else "there is no such folder")
-            )
+        if not folder.is_dir():
+            raise ValueError(f"cannot write {path}: there is no such folder")
+        if not os.access(folder, os.W_OK):
+            raise ValueError(f"cannot write {path}: its folder is read-only")
 
         for target, status in read.items():
             if path.exists() and os.path.samestat(path.stat(), status):
@@ -81,34 +90,35 @@ def save_output(options: argparse.Namespace, result: Callable[[], Any]) -> None:
 
 
 def save_plot(options: argparse.Namespace, *panels: Callable[[Any], Any]) -> None:
-    """Each panel is a function of the axes."""
-    if options.plot:
-        from matplotlib.figure import Figure
+    """Draw the panels, three to a row, if a plot was asked for. Each panel is a function of the axes."""
+    if not options.plot:
+        return
 
-        from bernphase.atomic import replacing
+    from matplotlib.figure import Figure
 
-        rows = -(-len(panels) // 3)
-        columns = min(len(panels), 3)
-        figure = Figure(figsize=(2 + 4.5 * columns, 4.2 * rows), layout="constrained")
-        for panel, ax in zip(panels, figure.subplots(rows, columns, squeeze=False).flat, strict=True):
-            panel(ax)
-            if options.source and ax.get_xlabel() == "x":
-                ax.set_xlabel(str(options.source["column"]), parse_math=False)
+    from bernphase.atomic import replacing
 
-        file = getattr(options, "file", None) or (options.source and options.target)
-        if file:
-            figure.suptitle(os.path.basename(file), parse_math=False)
+    rows = math.ceil(len(panels) / 3)
+    columns = min(len(panels), 3)
+    figure = Figure(figsize=(2 + _PANEL_WIDTH * columns, _PANEL_HEIGHT * rows), layout="constrained")
+    for panel, ax in zip(panels, figure.subplots(rows, columns, squeeze=False).flat, strict=True):
+        panel(ax)
+        if options.source and ax.get_xlabel() == "x":
+            ax.set_xlabel(str(options.source["column"]), parse_math=False)
 
-        with replacing(options.plot) as stream:
-            figure.savefig(stream, format=options.plot.suffix[1:].lower(), dpi=120)
+    file = getattr(options, "file", None) or (options.source and options.target)
+    if file:
+        figure.suptitle(os.path.basename(file), parse_math=False)
+
+    with replacing(options.plot) as stream:
+        figure.savefig(stream, format=options.plot.suffix[1:].lower(), dpi=120)
 
 
 def save_comparison(options: argparse.Namespace, chain: Any, target: Any) -> None:
     """The cdf, density and tail of a distribution, beside its target if there is one."""
+    kinds = ["cdf", "pdf", "tail"]
     if isinstance(chain, bp.ADPH):
-        kinds = ("pdf",)
-    else:
-        kinds = ("cdf", "pdf", "tail")
+        kinds = ["pdf"]
 
     save_plot(
         options,

@@ -42,12 +42,9 @@ def run(options: argparse.Namespace) -> None:
         say(f"Saved {math.prod(data.sizes.values()):,} cells to {options.output}")
     else:
         _show(data, options)
-    if "cdf_d1" in data:
-        shown = "cdf_d1"
-    else:
-        shown = next(iter(data))
 
-    save_plot(options, lambda ax: bp.plot.heat_map(data, str(shown), ax=ax))
+    shown = "cdf_d1" if "cdf_d1" in data else str(next(iter(data)))
+    save_plot(options, lambda ax: bp.plot.heat_map(data, shown, ax=ax))
 
 
 def _show(data: Any, options: argparse.Namespace) -> None:

@@ -44,40 +44,37 @@ def run(options: argparse.Namespace) -> None:
 
     start[first] = 1
     stay = float(f"{1 / (-Q.diagonal()[first[0]] or 1):.1g}")
-    times = read_grid(options.times, "--times", [0.1 * stay, stay, 10 * stay, 100 * stay, math.inf])
+    times = read_grid(options.times, "--times", [stay / 10, stay, 10 * stay, 100 * stay, math.inf])
     if options.states:
         states = _read_states(options.states, "--states", count)
     else:
         states = list(range(count))
 
     goal = _read_states(options.reach or [], "--reach", count)
+    time = None
+    passage = None
     with progress_bar("Solving"):
-        chances, stays = (
-            measure(Q, start, times, states=states, backend=options.backend)
-            for measure in (bp.transient, bp.time_in_states)
-        )
+        chances = bp.transient(Q, start, times, states=states, backend=options.backend)
+        stays = bp.time_in_states(Q, start, times, states=states, backend=options.backend)
         if goal:
             time, passage = _passage(Q, start, goal, times, options.backend)
-        else:
-            time = None
-            passage = None
 
-    likeliest = np.argsort(-chances.max(axis=0), kind="stable")
     span = np.linspace(0, max((t for t in times if 0 < t < math.inf), default=10 * stay), 301)
     panels = [lambda ax: bp.plot.transient(Q, start, span, states if options.states else None, ax=ax)]
-    panels += (
-        [lambda ax: bp.plot.approximation(time, ax=ax).set(title="Passage time", xlabel="t")] if time else []
-    )
+    if time:
+        panels.append(lambda ax: bp.plot.approximation(time, ax=ax).set(title="Passage time", xlabel="t"))
     save_plot(options, *panels)
+
     if options.json:
         given = {"file": options.file, "start": first[0], "times": times, "states": states}
         print_json(
             given | {"probabilities": chances.tolist(), "time_in_states": stays.tolist(), "passage": passage}
         )
         return
-    if options.states:
-        shown = range(len(states))
-    else:
+
+    shown = list(range(len(states)))
+    if not options.states:
+        likeliest = np.argsort(-chances.max(axis=0), kind="stable")
         shown = sorted(likeliest[:_MOST_SHOWN].tolist())
 
     for title, values in (
@@ -100,8 +97,11 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _read_states(words: list[str], flag: str, count: int) -> list[int]:
+    if not words:
+        return []
+
     states: list[int] = []
-    for word in ",".join(words).split(",") if words else ():
+    for word in ",".join(words).split(","):
         match = re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", word.strip())
         if not match or not int(match[1]) <= int(match[2] or match[1]) < count:
             raise ValueError(f"{flag} takes {_STATES}, up to {count - 1} in this chain; got {word!r}")
@@ -112,7 +112,7 @@ def _read_states(words: list[str], flag: str, count: int) -> list[int]:
 def _passage(
     Q: Any, start: Any, goal: list[int], times: list[float], backend: str
 ) -> tuple[Any, dict[str, Any]]:
-    """The mean and the percentiles are those of the runs that get there."""
+    """The passage time, and its JSON. The mean and the percentiles are those of the runs that get there."""
     from bernphase.transients.first_passage import passage
 
     time, reached, missed = passage(Q, start, goal)

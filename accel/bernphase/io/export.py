@@ -48,15 +48,17 @@ def export(
             f"distribution must be a BPH, CF1, PH, ME or ADPH; {arguments.wrong_kind(distribution)}"
         )
 
-    kind = _format_of(path := Path(path), format)
+    path = Path(path)
+    kind = _format_of(path, format)
     claim = getattr(distribution, "claim", None)
     if isinstance(distribution, ME) and (distribution.closing != 1).any():
         distribution = distribution.minimal()
 
+    about = f"bernphase {__version__}, export format {EXPORT_VERSION}: {distribution!r}"
+    if claim:
+        about += f" ({claim})"
+
     # On one line of plain characters, users' text cannot leave its comment.
-    about = f"bernphase {__version__}, export format {EXPORT_VERSION}: {distribution!r}" + (
-        f" ({claim})" if claim else ""
-    )
     about = ascii(f"{about} {comment}".strip())[1:-1]
     files = [path]
     with replacing(path) as stream:
@@ -69,7 +71,7 @@ def export(
 
 
 def files_of(path: Path, format: str | None) -> list[Path]:
-    """Those that `export` would write."""
+    """The files that `export` would write."""
     return [path, *(_beside(path, part) for part in getattr(_format_of(path, format), "PARTS", ()))]
 
 

@@ -11,6 +11,8 @@ from pathlib import Path
 from bernphase.io.format_list import Format, formats_for
 
 MAX_BYTES = 2**30
+# gzip shrinks nothing by more than this factor.
+_GREATEST_PACKING = 1100
 
 
 class MissingFileError(FileNotFoundError, ValueError):
@@ -36,7 +38,7 @@ def reading(path: Path, job: str) -> Iterator[tuple[Format, bytes]]:
 
 @contextlib.contextmanager
 def parsing(kind: str) -> Iterator[None]:
-    """Around a library's parser, which a damaged file makes fail in many ways."""
+    """Wraps a library's parser, which a damaged file makes fail in many ways."""
     try:
         yield
     except Exception as error:
@@ -54,8 +56,11 @@ def _read_bytes(path: Path) -> bytes:
                 content = stream.read()
             else:
                 content = stream.read(MAX_BYTES + 1)
+
     if content.startswith(b"\x1f\x8b"):
-        require_size(int.from_bytes(content[-4:], "little") if len(content) > MAX_BYTES // 1100 else 0)
+        # The last four bytes give the unpacked size, so a file that may be too large is refused at once.
+        if len(content) > MAX_BYTES // _GREATEST_PACKING:
+            require_size(int.from_bytes(content[-4:], "little"))
         try:
             content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
         except (OSError, EOFError, zlib.error) as error:

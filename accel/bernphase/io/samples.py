@@ -11,7 +11,7 @@ import numpy as np
 from bernphase.inputs import arguments
 from bernphase.io.reading import reading
 from bernphase.io.tabular.columns import Columns, Request
-from bernphase.targets.observations import Observations
+from bernphase.targets.observations import Observations, note_column
 from bernphase_kernels.arrays import Floats
 
 Column = str | int | None
@@ -121,7 +121,7 @@ def read_data(
     encoding: str | None,
     sheet: str | None,
 ) -> Columns:
-    """Without the rows that lack what they need."""
+    """The file's columns, without the rows that lack what they need."""
     if decimal is not None:
         arguments.choice(decimal, "decimal", (".", ","))
     named = {role: str(name) for role, name in roles.items() if name is not None}
@@ -131,14 +131,12 @@ def read_data(
         times = found.values["times"]
         arguments.require_finite(np.nan_to_num(times, posinf=np.inf, neginf=np.inf), "the value ")
 
+    # R leaves the start empty for an end before the first look.
     if "until" in named:
-        times[np.isnan(times) & np.isfinite(found.values["until"])] = (
-            0  # as R writes an end before the first look
-        )
+        times[np.isnan(times) & np.isfinite(found.values["until"])] = 0
 
-    missing = np.isnan(
-        [found.values[role] for role in ("times", "status", "count") if role in found.values]
-    ).any(axis=0)
+    needed = [found.values[role] for role in ("times", "status", "count") if role in found.values]
+    missing = np.isnan(needed).any(axis=0)
     if missing.all():
         raise ValueError(f"{path} holds no observations")
     if not missing.any():
@@ -150,39 +148,39 @@ def read_data(
 
 
 def as_observations(found: Columns, path: str | os.PathLike[str]) -> Observations:
-    times, seen, until = (found.values.get(role) for role in ("times", "status", "until"))
-    assert times is not None
     try:
-        if seen is not None and not ((seen == 0) | (seen == 1)).all():
-            raise ValueError("a status must be 1 where the end was seen, and 0 where it was not")
-        if seen is not None:
-            censored = seen == 0
-        else:
-            if until is None:
-                censored = np.zeros(len(times), bool)
-            else:
-                censored = np.isnan(until)
-
-        sides = found.sides
-        if sides is not None:
-            if ((sides > 0) & (seen == 1)).any() or ((sides < 0) & (seen == 0)).any():
-                raise ValueError(
-                    f"a cell such as that on {found.first_marked} contradicts its status; mend one"
-                )
-            until = np.where(sides < 0, times, np.nan if until is None else until)
-            times = np.where(sides < 0, 0, times)
-            censored = np.where(sides, sides > 0, censored)
-
-        ages = found.values.get("entry")
-        if ages is not None:
-            entry = np.where(np.isnan(ages), 0, ages)
-        else:
-            entry = None
-
-        observations = Observations(
-            times, censored=censored, until=until, entry=entry, weights=found.values.get("count")
-        )
-        observations._column = found.name
-        return observations
+        observations = _observations_in(found)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+
+    note_column(observations, found.name)
+    return observations
+
+
+def _observations_in(found: Columns) -> Observations:
+    times = found.values["times"]
+    seen = found.values.get("status")
+    until = found.values.get("until")
+    if seen is not None and not ((seen == 0) | (seen == 1)).all():
+        raise ValueError("a status must be 1 where the end was seen, and 0 where it was not")
+
+    if seen is not None:
+        censored = seen == 0
+    elif until is not None:
+        censored = np.isnan(until)
+    else:
+        censored = np.zeros(len(times), bool)
+
+    # A cell such as >5 is censored, and one such as <5 is the interval from 0 to 5.
+    sides = found.sides
+    if sides is not None:
+        if ((sides > 0) & (seen == 1)).any() or ((sides < 0) & (seen == 0)).any():
+            raise ValueError(f"a cell such as that on {found.first_marked} contradicts its status; mend one")
+        until = np.where(sides < 0, times, np.nan if until is None else until)
+        times = np.where(sides < 0, 0, times)
+        censored = np.where(sides, sides > 0, censored)
+
+    entry = found.values.get("entry")
+    if entry is not None:
+        entry = np.where(np.isnan(entry), 0, entry)
+    return Observations(times, censored=censored, until=until, entry=entry, weights=found.values.get("count"))

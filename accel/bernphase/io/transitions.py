@@ -1,14 +1,18 @@
 """What the model checkers' files share: a kind of model, and a list of moves."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 
 from bernphase.markov.chain import require_room
 
-#: The line, the source, the target and the rate.
-Move = tuple[int, int, int, float]
+
+class Move(NamedTuple):
+    line: int
+    source: int
+    target: int
+    rate: float
 
 
 def require_ctmc(kind: str) -> None:
@@ -19,7 +23,7 @@ def require_ctmc(kind: str) -> None:
 
 
 def as_matrix(moves: list[Move], states: int | None) -> Any:
-    """Without a number of states, the highest that is named is the last."""
+    """The moves as a sparse matrix. Without a number of states, the highest that is named is the last."""
     if states is None:
         states = 1 + max((max(source, target) for _, source, target, _ in moves), default=0)
     require_room(states, len(moves))

@@ -11,6 +11,8 @@ import bernphase as bp
 from bernphase.fitting.target_conditions import TargetConditions
 
 Quantities = dict[str, Any]
+# A third central moment under this is that of a symmetric target.
+_ZERO_SKEW = 1e-9
 
 
 def _scv(target: str, n: int) -> Quantities:
@@ -60,15 +62,14 @@ def _density_fit(target: str, n: int, median: float | None = None) -> Quantities
     # A symmetric target has no relative error, so the table gives the fit's own third moment.
     return {
         "e2": abs(variance / true["variance"] - 1),
-        "e3": abs(third / true["third"] - 1 if true["third"] > 1e-9 else third),
+        "e3": abs(third / true["third"] - 1 if true["third"] > _ZERO_SKEW else third),
     }
 
 
 def _raw_moments(target: str, n: int = 0, at_zero: int = 0, **line: float) -> Quantities:
+    source: Any = target
     if n:
         source = bp.fit_me(target, list(line.values()) or at_zero, n=n).distribution
-    else:
-        source = target
     return {f"m{k}": float(value) for k, value in enumerate(TargetConditions(source, "auto").moments(5), 1)}
 
 

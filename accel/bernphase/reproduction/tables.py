@@ -18,10 +18,12 @@ ERRATA = {
     "square-for-cube": "the paper undoes its time scale with a square in place of a cube",
     "unknown-convention": "the paper's way of discretising is not known, and 16 that were tried do not give these",
 }
+# One unit in the last printed place, with room for the rounding of the difference.
+_ONE_UNIT = 1.0001
 
 
 @dataclass(frozen=True)
-class Entry:
+class PrintedValue:
     """`status` is "agrees", "erratum" for a known difference, or "differs" for any other."""
 
     table: str
@@ -36,10 +38,10 @@ class Entry:
 
 def choose_tables(words: list[str]) -> list[str]:
     """The tables that these names, or names of papers, stand for."""
-    if words:
-        chosen = []
-    else:
-        chosen = [name for name in RECIPES if name != SLOW_TABLE]
+    if not words:
+        return [name for name in RECIPES if name != SLOW_TABLE]
+
+    chosen = []
 
     for word in words:
         matches = [name for name in RECIPES if word in (name, name.partition(":")[0], "all")]
@@ -52,7 +54,9 @@ def choose_tables(words: list[str]) -> list[str]:
     return list(dict.fromkeys(chosen))
 
 
-def entries(table: str) -> Iterator[Entry]:
+def entries(table: str) -> Iterator[PrintedValue]:
+    """Each of the table's printed values, beside its recomputation."""
+
     @functools.cache
     def recompute(target: str, settings: str) -> dict[str, float | None]:
         pairs = (setting.split("=") for setting in settings.split())
@@ -60,16 +64,17 @@ def entries(table: str) -> Iterator[Entry]:
 
     printed = resources.files(__package__).joinpath("printed.csv").read_text(encoding="utf-8")
     for row in csv.DictReader(printed.splitlines()):
-        if row["table"] == table:
-            value = recompute(row["target"], row["settings"])[row["quantity"]]
-            erratum = row.pop("erratum")
-            if _agrees(row["printed"], value):
-                status = "agrees"
-            else:
-                status = "erratum" if erratum else "differs"
-            yield Entry(
-                **row, recomputed=value, status=status, note=ERRATA[erratum] if status == "erratum" else ""
-            )
+        if row["table"] != table:
+            continue
+
+        value = recompute(row["target"], row["settings"])[row["quantity"]]
+        erratum = row.pop("erratum")
+        if _agrees(row["printed"], value):
+            yield PrintedValue(**row, recomputed=value, status="agrees", note="")
+        elif erratum:
+            yield PrintedValue(**row, recomputed=value, status="erratum", note=ERRATA[erratum])
+        else:
+            yield PrintedValue(**row, recomputed=value, status="differs", note="")
 
 
 def _parsed(text: str) -> int | float | str:
@@ -84,4 +89,4 @@ def _agrees(printed: str, value: float | None) -> bool:
     """The papers often chop digits, so one unit in the last place is allowed, except in a count."""
     if printed == "none" or value is None or isinstance(value, int):
         return printed == str(value).lower()
-    return abs(value - float(printed)) <= 1.0001 * 10.0 ** int(Decimal(printed).as_tuple().exponent)
+    return abs(value - float(printed)) <= _ONE_UNIT * 10.0 ** int(Decimal(printed).as_tuple().exponent)

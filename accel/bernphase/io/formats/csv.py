@@ -65,31 +65,36 @@ def load(content: bytes) -> xarray.Dataset:
     require_version(version, VERSION)
     try:
         layout = json.loads(rows[0][-1])
-        parts = {}
         if not text.endswith("\n") or any(len(row) != len(header) for row in rows):
             raise ValueError("a row is cut short")
-
-        for k, (name, (dims, kind, is_coord)) in enumerate(layout["variables"].items()):
-            full = xarray.Variable(
-                list(layout["sizes"]),
-                _column([row[k] for row in rows], kind).reshape(tuple(layout["sizes"].values())),
-            )
-            parts[name] = (
-                full.isel({dim: 0 for dim in layout["sizes"] if dim not in dims}).transpose(*dims),
-                is_coord,
-            )
-            if not parts[name][0].set_dims(layout["sizes"]).equals(full):
-                raise ValueError("its rows have been reordered or edited")
-
-        variables, coords = (
-            {name: part for name, (part, flag) in parts.items() if flag == wanted} for wanted in (False, True)
-        )
-        return xarray.Dataset(variables, coords, layout["attributes"])
+        return _dataset(rows, layout)
     except (ValueError, KeyError, TypeError, IndexError, AttributeError) as error:
         raise ValueError(f"its CSV is damaged ({error})") from None
 
 
+def _dataset(rows: list[list[str]], layout: dict[str, Any]) -> xarray.Dataset:
+    """Each column was spread over all dimensions, and is cut back to its own."""
+    sizes = layout["sizes"]
+    variables = {}
+    coords = {}
+
+    for k, (name, (dims, kind, is_coord)) in enumerate(layout["variables"].items()):
+        values = _column([row[k] for row in rows], kind)
+        full = xarray.Variable(list(sizes), values.reshape(tuple(sizes.values())))
+        own = full.isel({dim: 0 for dim in sizes if dim not in dims}).transpose(*dims)
+        if not own.set_dims(sizes).equals(full):
+            raise ValueError("its rows have been reordered or edited")
+
+        if is_coord:
+            coords[name] = own
+        else:
+            variables[name] = own
+
+    return xarray.Dataset(variables, coords, layout["attributes"])
+
+
 def _column(cells: list[str], kind: str) -> Any:
+    """The cells as an array of this NumPy kind."""
     if kind in "OU":
         return np.array([cell.removeprefix("'") for cell in cells], object if kind == "O" else str)
     if kind == "b":

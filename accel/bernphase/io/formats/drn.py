@@ -3,7 +3,7 @@
 import math
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from bernphase.io.tabular.delimited import decode
 from bernphase.io.tabular.numerals import whole_numeral
@@ -11,6 +11,15 @@ from bernphase.io.transitions import Move, as_matrix, require_ctmc
 from bernphase.markov.chain import require_room
 
 _TYPE = re.compile(r"(?<!\S)@type:\s*(\w+)")
+# Rates are printed to about six digits, so their sum may miss by this share.
+_PRINTED = 1e-4
+
+
+class _State(NamedTuple):
+    line: int
+    number: int
+    exit_rate: float | None
+    moves: list[Move]
 
 
 def recognises(content: bytes, path: Path) -> bool:
@@ -28,30 +37,41 @@ def read_ctmc(content: bytes) -> Any:
     if not count:
         raise ValueError("it has no @nr_states, so it is damaged")
 
-    require_room(states := int(count[1]), 0)
-    blocks: list[tuple[int, int, float | None, list[Move]]] = []
-    for number, line in enumerate(model.splitlines(), len((head + ".").splitlines())):
+    states = int(count[1])
+    require_room(states, 0)
+    listed = _read_states(model, first_line=len((head + ".").splitlines()))
+    if len(listed) != states:
+        raise ValueError(f"it announces {states:,} states and lists {len(listed):,}")
+
+    return as_matrix([move for state in listed for move in _with_rates(state)], states)
+
+
+def _read_states(model: str, first_line: int) -> list[_State]:
+    states: list[_State] = []
+    for number, line in enumerate(model.splitlines(), first_line):
         line = line.partition("//")[0].strip()
         if not line or line.startswith("action"):
             continue
+
         state = re.match(r"state (\d+)(?:.*?!(\S+))?", line)
+        move = re.fullmatch(r"(\d+)\s*:\s*(\S+)", line)
         if state:
-            blocks.append((number, int(state[1]), whole_numeral(state[2], number) if state[2] else None, []))
-        elif blocks and (move := re.fullmatch(r"(\d+)\s*:\s*(\S+)", line)):
-            blocks[-1][3].append((number, blocks[-1][1], int(move[1]), whole_numeral(move[2], number)))
+            exit_rate = whole_numeral(state[2], number) if state[2] else None
+            states.append(_State(number, int(state[1]), exit_rate, []))
+        elif states and move:
+            source = states[-1]
+            source.moves.append(Move(number, source.number, int(move[1]), whole_numeral(move[2], number)))
         else:
             raise ValueError(f"line {number} is not 'state k', 'action k' or 'target : rate'")
 
-    if len(blocks) != states:
-        raise ValueError(f"it announces {states:,} states and lists {len(blocks):,}")
+    return states
 
-    moves = []
-    for number, _, exit_rate, its_moves in blocks:
-        total = math.fsum(move[3] for move in its_moves)
-        # The values may be the chances of the moves, in place of their rates.
-        is_rates = exit_rate is None or math.isclose(total, exit_rate, rel_tol=1e-4)
-        if not (is_rates or math.isclose(total, 1, rel_tol=1e-4)):
-            raise ValueError(f"line {number}: the state's rates sum to {total:g}, and not to its exit rate")
-        moves += [(*move[:3], move[3] * (1 if is_rates else exit_rate or 0)) for move in its_moves]
 
-    return as_matrix(moves, states)
+def _with_rates(state: _State) -> list[Move]:
+    """The state's moves. Their values may have been listed as chances, in place of rates."""
+    total = math.fsum(move.rate for move in state.moves)
+    if state.exit_rate is None or math.isclose(total, state.exit_rate, rel_tol=_PRINTED):
+        return state.moves
+    if not math.isclose(total, 1, rel_tol=_PRINTED):
+        raise ValueError(f"line {state.line}: the state's rates sum to {total:g}, and not to its exit rate")
+    return [move._replace(rate=move.rate * state.exit_rate) for move in state.moves]

@@ -11,8 +11,9 @@ from scipy import sparse
 from bernphase.distributions.adph import ADPH
 from bernphase.distributions.be import BE, BernsteinPolynomial
 from bernphase.distributions.bph import BPH
-from bernphase.distributions.continuous import Continuous
-from bernphase.distributions.phase_type import CF1, ME, PH
+from bernphase.distributions.continuous import Continuous, with_claim
+from bernphase.distributions.conventions import constructor_fields
+from bernphase.distributions.phase_type import CF1, ME, PH, chain_of
 from bernphase.inputs import arguments
 from bernphase.io.format_list import require_version
 from bernphase.markov.chain import Chain, checked_entries
@@ -35,14 +36,15 @@ def holds(obj: object) -> bool:
 
 
 def arguments_of(obj: Any, dense: bool = False) -> dict[str, Any]:
-    """Those that build it again, as JSON. Unless `dense`, a sparse T stays so."""
-    found = {name: getattr(obj, name) for name in obj._FIELDS}
+    """The arguments that build it again, as JSON. Unless `dense`, a sparse T stays so."""
+    found = {name: getattr(obj, name) for name in constructor_fields(type(obj))}
     if "interval" in found:
         found["interval"] = _stored_interval(obj.interval)
     if sparse.issparse(found.get("T")):
         # The diagonal would round away an exit that is slow beside the moves.
-        moves = obj._chain.moves.tocoo()
-        parts = {"rows": moves.row, "columns": moves.col, "rates": moves.data, "exits": obj._chain.exits}
+        chain = chain_of(obj)
+        moves = chain.moves.tocoo()
+        parts = {"rows": moves.row, "columns": moves.col, "rates": moves.data, "exits": chain.exits}
         if dense:
             found["T"] = found["T"].toarray()
         else:
@@ -83,9 +85,10 @@ def load(content: bytes) -> Any:
         raise ValueError(f"its kind {document.get('kind')!r} is unknown; it may need a newer bernphase")
 
     try:
-        obj = kind(*(_argument(name, document[name]) for name in kind._FIELDS))
+        obj = kind(*(_argument(name, document[name]) for name in constructor_fields(kind)))
         if document["format_version"] > 1 and isinstance(obj, Continuous):
-            obj._claim = _claim(document["claim"])
+            claim = _claim(document["claim"])
+            obj = with_claim(obj, claim, claim.proved)
     except KeyError as error:
         raise ValueError(f"it is damaged, or from a newer bernphase: the field {error} is missing") from None
     except (ValueError, TypeError, IndexError, OverflowError) as error:
@@ -102,6 +105,7 @@ def _claim(fields: dict[str, Any]) -> Claim:
 
 
 def _argument(name: str, value: Any) -> Any:
+    """A stored field, as the constructor takes it."""
     if name == "interval":
         start, end = value
         return start, np.inf if end is None else end

@@ -26,6 +26,7 @@ def read_columns(content: bytes, request: Request) -> Columns:
 
     with parsing("MATLAB file"):
         listed = scipy.io.whosmat(io.BytesIO(content))
+
     names = [name for name, _, _ in listed]
     sizes = [int(np.prod(shape, dtype=float)) for _, shape, _ in listed]
     numeric = ("double", "single", "int", "uint")
@@ -43,7 +44,9 @@ def read_columns(content: bytes, request: Request) -> Columns:
         request.warn(f"using {names[times]!r}, by far its longest vector; `column` chooses another")
 
     def take(k: int) -> Any:
-        if k not in vectors and not (listed[k][2] == "logical" and sizes[k] in listed[k][1]):
+        _, shape, kind = listed[k]
+        is_logical_vector = kind == "logical" and sizes[k] in shape
+        if k not in vectors and not is_logical_vector:
             raise _no_vector(*listed[k])
         require_size(8 * sizes[k])
         with parsing("MATLAB file"):

@@ -29,9 +29,10 @@ def read_columns(content: bytes, request: Request) -> Columns:
         names = ["1"]
         columns = [array]
         request = request._replace(column=None)
-    if (
-        shape := columns[times := only_or_named(names, request, list(range(len(names))))].shape
-    ) and math.prod(shape) not in (*shape, 1):
+
+    times = only_or_named(names, request, list(range(len(names))))
+    shape = columns[times].shape
+    if math.prod(shape) not in (*shape, 1):
         raise ValueError(
             f"it holds an array of shape {shape}, which is no column of real numbers; save one column"
         )

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from bernphase.distributions.adph import ADPH
-from bernphase.distributions.phase_type import ME
+from bernphase.distributions.phase_type import ME, chain_of
 from bernphase.inputs.notices import warn
 from bernphase.io.tabular.delimited import decode
 from bernphase.io.tabular.numerals import whole_numeral
@@ -37,11 +37,11 @@ def read_ctmc(content: bytes) -> Any:
     lines = [
         (k, line.split()) for k, line in enumerate(text.splitlines(), 1) if line.strip()[:1] not in ("", "#")
     ]
+    head: list[str] = []
     if lines:
-        head = lines.pop(0)[1]
-    else:
-        head = []
+        _, head = lines.pop(0)
 
+    # MRMC gives its two counts on two lines, and numbers the states from 1.
     first = 0
     if head[:1] == ["STATES"] and lines and lines[0][1][:1] == ["TRANSITIONS"]:
         head = [*head[1:], *lines.pop(0)[1][1:]]
@@ -50,10 +50,10 @@ def read_ctmc(content: bytes) -> Any:
     is_storm = [word.lower() for word in head] == ["ctmc"]
     if not is_storm and not (len(head) == 2 and all(word.isdecimal() for word in head)):
         is_mdp = len(head) == 3 and all(word.isdecimal() for word in head) and lines and len(lines[0][1]) > 3
+        if is_mdp:
+            raise ValueError("it has choices, as an MDP does; export a CTMC")
         raise ValueError(
-            "it has choices, as an MDP does; export a CTMC"
-            if is_mdp
-            else "it must start with %%MatrixMarket, with ctmc, or with the numbers of states and of transitions"
+            "it must start with %%MatrixMarket, with ctmc, or with the numbers of states and of transitions"
         )
     if not is_storm:
         require_room(*map(int, head))
@@ -63,17 +63,15 @@ def read_ctmc(content: bytes) -> Any:
         raise ValueError(f"it announces {int(head[1]):,} transitions and lists {len(moves):,}")
 
     matrix = as_matrix(moves, None if is_storm else int(head[0]))
-    if (
-        not named
-        and (matrix.diagonal().any() or (matrix.data < 1).any())
-        and np.allclose(matrix.sum(axis=1), 1)
-    ):
+    may_be_chances = matrix.diagonal().any() or (matrix.data < 1).any()
+    if not named and may_be_chances and np.allclose(matrix.sum(axis=1), 1):
         warn("the entries of each state sum to 1, so this may be a DTMC; they were read as rates")
 
     return matrix
 
 
 def _moves(line: int, words: list[str], first: int) -> list[Move]:
+    """The moves on one line, in a file whose states are numbered from `first`."""
     is_row = len(words) == 1 or ":" in words[1]
     if is_row:
         pairs = [word.split(":")[:2] for word in words[1:]]
@@ -90,14 +88,16 @@ def _moves(line: int, words: list[str], first: int) -> list[Move]:
         raise ValueError(f"line {line} is not 'source target rate', nor 'source rate:target ...'")
 
     return [
-        (line, int(words[0]) - first, int(target) - first, whole_numeral(rate, line))
+        Move(line, int(words[0]) - first, int(target) - first, whole_numeral(rate, line))
         for rate, target in pairs
     ]
 
 
 def export(chain: Any, stream: BinaryIO, about: str) -> None:
-    """PRISM starts in one state. State 0 stands for the mixture alpha until the first tick of a clock as fast as the
-    fastest phase, and then moves as that mixture would. This is exact.
+    """Write a module whose time to reach "done" has the chain's distribution, exactly.
+
+    PRISM starts in one state. State 0 stands for the mixture alpha until the first tick of a clock as fast as the
+    fastest phase, and then moves as that mixture would.
     """
     if isinstance(chain, ME):
         chain = chain.to_ph()
@@ -116,8 +116,8 @@ def export(chain: Any, stream: BinaryIO, about: str) -> None:
         first = chain.alpha @ moves
         reward = chain.step
     else:
-        moves = chain._chain.closed().moves[:n]
-        rates = chain._chain.rates
+        moves = chain_of(chain).closed().moves[:n]
+        rates = chain_of(chain).rates
         reward = 1.0
         first = chain.alpha @ moves + np.append(chain.alpha * (rates.max() - rates), 0)
 

@@ -36,7 +36,11 @@ def export(chain: Any, stream: BinaryIO, about: str) -> None:
 
 def _at_most_one(alpha: Floats) -> Floats:
     """actuar gives NaN if the weights exceed 1 by a rounding, whether added in turn or exactly."""
-    alpha, largest = alpha.copy(), alpha.argmax()
-    while (excess := max(alpha.cumsum()[-1] - 1, math.fsum([*alpha, -1]))) > 0:
+    alpha = alpha.copy()
+    largest = alpha.argmax()
+    while True:
+        excess = max(alpha.cumsum()[-1] - 1, math.fsum([*alpha, -1]))
+        if not excess > 0:
+            break
         alpha[largest] = np.nextafter(alpha[largest] - excess, 0)
     return alpha

@@ -31,12 +31,15 @@ def read_columns(content: bytes, request: Request) -> Columns:
             page.reset_dimensions()  # some programs write wrong ones
             if sheet is None or page.title.strip().casefold() == sheet.strip().casefold():
                 rows = [[_as_text(cell, decimal) for cell in row] for row in page.iter_rows(values_only=True)]
-                tables |= {page.title: rows} if any(map(any, rows)) else {}
+                if any(map(any, rows)):
+                    tables[page.title] = rows
 
     if len(tables) != 1:
         listing = ", ".join(map(repr, book.sheetnames))
         raise ValueError(f"choose a sheet that has data, with `sheet`; its sheets are {listing}")
-    return read_table(enumerate(tables.popitem()[1], 1), request._replace(decimal=decimal), "")
+
+    _, rows = tables.popitem()
+    return read_table(enumerate(rows, 1), request._replace(decimal=decimal), "")
 
 
 def _as_text(cell: object, decimal: str) -> str:

@@ -21,7 +21,10 @@ _SPLIT_NUMBER = re.compile(r"\s*[+-]?\d+(,\d+)?([eE][+-]?\d+)?\s*")
 
 
 def decode(content: bytes, encoding: str | None = None) -> str:
-    """Digits are the same in every Windows code page, so a wrong guess at one can only spoil names."""
+    """The text, in the encoding given or in one that is guessed.
+
+    Digits are the same in every Windows code page, so a wrong guess at one can only spoil names.
+    """
     opening = content[:2000]
     if encoding is None and opening.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
@@ -49,6 +52,8 @@ def decode(content: bytes, encoding: str | None = None) -> str:
 def split_text(text: str, column: str | None, decimal: str | None) -> tuple[str, Rows]:
     """The delimiter, which is "" for a single column, and the rows."""
     declared = re.match(r'"?sep=([^\r\n"])"?[\r\n]', text)
+
+    # The delimiter is guessed from the first lines, without what is quoted, fenced or a comment.
     lines = re.split(r"\r\n?|\n", re.sub(r'"[^"]*"', '""', text[:200_000]))[:200]
     lines = [
         line for line in lines if line.strip() and not re.match(r"```|#(?!([\w-]*\d[\w-]*)?[,;|\t])", line)
@@ -109,6 +114,7 @@ def read_in_bulk(
     except ValueError:
         return None
 
+    # NumPy takes rows with extra fields, and infinities, without a word.
     regular = rest.count(delimiter or ";") == values.shape[1] * (width - 1)
     if regular and np.isfinite(values[[k not in special for k in parsers]]).all():
         return values
@@ -125,6 +131,7 @@ def _guess_delimiter(lines: list[str], column: str | None, decimal: str | None) 
     if _is_one_column_with_units(lines, column):
         return ""
 
+    # Spaces part the columns if all lines have as many words, and no comma stands between those.
     words = [line.split() for line in body]
     aligned = (
         len({len(line) for line in words}) == 1 and len(words[0]) > 1 and not all(map(is_number, body[-5:]))
@@ -179,7 +186,7 @@ def _is_one_column_with_units(lines: list[str], column: str | None) -> bool:
 
 
 def _words(line: str) -> list[str]:
-    """R quotes its text, and a comment's mark belongs to its first word."""
+    """The cells of a line that spaces part. R quotes its text, and a comment's mark belongs to its first word."""
     if '"' not in line and "#" not in line:
         return line.split()
     return [word.strip('"') for word in re.findall(r'^\s*#\s+\S+|"[^"]*"|\S+', line)]

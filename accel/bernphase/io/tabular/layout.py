@@ -19,17 +19,19 @@ _EXTREMES = r"max|min|maximum|minimum"
 _SUMMARY = re.compile(rf"(?:{_TOTALS}|{_STATISTICS}|({_EXTREMES}))\.?(?: ?\(.*\))? ?[:=]?")
 _LONG_SUMMARY = re.compile(rf".+ (?:{_TOTALS}|average|count|(max|min)):?|(?:{_TOTALS}|average|mean)[ :].+")
 _STEMS = "tota sum gesamt aver avg mean median count std sd dev varia mittel moyen max min".split()  # noqa: SIM905
+# A value within this share of a sum or a mean is taken for it.
+_SUM_ROUNDING = 1e-9
 
 
 def is_blank(cells: list[str]) -> bool:
-    """Or the fence that a pasted table comes with, or the rule under its header."""
+    """Whether the row is empty, or is the fence that a pasted table comes with, or the rule under its header."""
     return not any(map(str.strip, cells)) or bool(
         re.match(r"\s*(```|[-+=:|\s]*(---|===)[-+=:|\s]*$)", "".join(cells))
     )
 
 
 def is_comment(cells: list[str]) -> bool:
-    """#N/A and its like are values, and so is #101 if more cells follow."""
+    """Whether the row starts with #. But #N/A and its like are values, and so is #101 if more cells follow."""
     first = cells[0].strip()
     is_label = re.fullmatch(r"#[\w-]*\d[\w-]*", first) and any(map(quantity, cells[1:]))
     return bool(re.match(r"#(?![A-Z/0]+[!?]?$)(?!$)", first)) and not is_label
@@ -40,7 +42,7 @@ def uncommented(cells: list[str]) -> list[str]:
 
 
 def _is_numeric(cell: str) -> bool:
-    """Or meant to be."""
+    """Whether the cell is a number, or was meant to be."""
     return bool(quantity(cell) or (re.fullmatch(r"[\W\d]*\d[\W\d]*", cell) and not _is_date(cell)))
 
 
@@ -50,33 +52,11 @@ def _is_date(cell: str) -> bool:
 
 def first_data_row(rows: Sequence[list[str]], request: Request) -> int:
     """The row after the header, or 0 if there is none."""
-    column = request.column or next(iter(request.roles.values()), None)
-    named = [
-        k
-        for k, cells in enumerate(rows[:50])
-        if column
-        and plain_name(column) in map(plain_name, cells)
-        and not (is_number(column) and len(cells) >= int(column[:9] if column.isdecimal() else 10**9))
-    ]
+    header = _row_that_names(request.column or next(iter(request.roles.values()), None), rows)
+    if header is not None:
+        return header + 1
 
-    # A title may be the column's name too, but is narrower than the table.
-    named = [k for k in named if len(rows[k]) >= len(rows[-1]) - 1][:2]
-    if named:
-        return (named[-1] if named[-1] == named[0] + 1 else named[0]) + 1
-
-    later = [cells for cells in rows[len(rows) // 2 :] if not any(map(_summary_kind, cells))] or rows
-    numeric = {k for cells in later for k, cell in enumerate(cells) if quantity(cell)}
-
-    # A few numbers among labels, as in #101 and 102, do not make a column that the first row must fill.
-    numeric = {
-        k
-        for k in numeric
-        if not any(
-            cells[k].strip().startswith("#") and not is_missing(cells[k]) and re.search(r"\d$", cells[k])
-            for cells in rows
-            if k < len(cells)
-        )
-    }
+    numeric = _numeric_columns(rows)
 
     def is_data(cells: list[str]) -> bool:
         wanted = [cells[k] for k in numeric if k < len(cells)]
@@ -93,6 +73,39 @@ def first_data_row(rows: Sequence[list[str]], request: Request) -> int:
             break
         start -= 1
     return start
+
+
+def _row_that_names(column: str | None, rows: Sequence[list[str]]) -> int | None:
+    """The early row that has the wanted column's name among its cells, if there is one."""
+    if not column:
+        return None
+
+    named = []
+    for k, cells in enumerate(rows[:50]):
+        # A number may be the column's position, and a title may be its name but is narrower than the table.
+        is_position = is_number(column) and column.isdecimal() and len(cells) >= int(column[:9])
+        is_wide = len(cells) >= len(rows[-1]) - 1
+        if plain_name(column) in map(plain_name, cells) and is_wide and not is_position:
+            named.append(k)
+    if not named:
+        return None
+
+    # Of two in a row, the first is a title.
+    if named[0] + 1 in named:
+        return named[0] + 1
+    return named[0]
+
+
+def _numeric_columns(rows: Sequence[list[str]]) -> set[int]:
+    """The columns that hold numbers in the later rows, which a row of data must fill."""
+    later = [cells for cells in rows[len(rows) // 2 :] if not any(map(_summary_kind, cells))] or rows
+    numeric = {k for cells in later for k, cell in enumerate(cells) if quantity(cell)}
+
+    # A few numbers among labels, as in #101 and 102, do not make such a column.
+    def is_label(cell: str) -> bool:
+        return cell.strip().startswith("#") and not is_missing(cell) and bool(re.search(r"\d$", cell))
+
+    return {k for k in numeric if not any(is_label(cells[k]) for cells in rows if k < len(cells))}
 
 
 def is_numeric_header(rows: Sequence[list[str]]) -> bool:
@@ -135,6 +148,7 @@ def may_hold_summaries(text: str) -> bool:
 
 @functools.lru_cache(maxsize=2**12)
 def _summary_kind(cell: str, is_first: bool = False) -> str:
+    """ "extreme" for a cell that says max or min, "other" for any other summary's label, and otherwise nothing."""
     name = plain_name(cell).strip("* ")
     found = _SUMMARY.fullmatch(name) or (is_first and _LONG_SUMMARY.fullmatch(name))
     if not found:
@@ -159,7 +173,8 @@ class Summaries:
     def is_labelled(self, cells: list[str], value: float, earlier: Sequence[float]) -> bool:
         """Max and Min are names too, so those count only beside a value that came before."""
         labels = [cells[k] for k in self._labels if k < len(cells) and cells[k][:1] not in "0123456789"]
-        labels += [cells[0]] * bool(self._labels[:1] == [0] and cells[0][-1:].isalpha())
+        if self._labels[:1] == [0] and cells[0][-1:].isalpha():
+            labels.append(cells[0])
         for k, cell in enumerate(labels):
             kind = _summary_kind(cell, not k)
             if kind == "other" or (kind and value in earlier[-100_000:]):
@@ -170,21 +185,22 @@ class Summaries:
         return False
 
     def is_unlabelled(self, cells: list[str], value: float) -> bool:
-        """A row that lacks its first cell, and has the sum or the mean of those before it."""
+        """Whether the row lacks its first cell, and has the sum or the mean of those before it."""
         if self._has_first_cell and not cells[0].strip() and self._count > 1 and value:
             sums = (
                 self._total,
                 self._subtotal * (self._run > 1),
                 self._total / self._count * (self._count > 3),
             )
-            if any(math.isclose(value, one, rel_tol=1e-9) for one in sums):
+            if any(math.isclose(value, one, rel_tol=_SUM_ROUNDING) for one in sums):
                 self._run = 0
                 self._subtotal = 0.0
                 return True
-        if value == value:
-            self._count = self._count + 1
-            self._run = self._run + 1
-            self._total = self._total + value
-            self._subtotal = self._subtotal + value
+
+        if not math.isnan(value):
+            self._count += 1
+            self._run += 1
+            self._total += value
+            self._subtotal += value
 
         return False

@@ -31,6 +31,7 @@ def is_missing(cell: str) -> bool:
 
 
 def _readings(cell: str) -> list[str]:
+    """The decimal marks with which the cell is a number."""
     return [decimal for decimal, form in _FORMS.items() if form.fullmatch(tidy(cell))]
 
 
@@ -41,8 +42,10 @@ def is_number(cell: str) -> bool:
 def parse(cell: str, decimal: str, line: int) -> float:
     """The cell's value, or NaN if it is missing."""
     text = tidy(cell)
-    if _FORMS[decimal].fullmatch(text) and math.isfinite(value := float(text.translate(_PLAIN[decimal]))):
-        return value
+    if _FORMS[decimal].fullmatch(text):
+        value = float(text.translate(_PLAIN[decimal]))
+        if math.isfinite(value):
+            return value
     if text.lower() in _MISSING:
         return math.nan
 
@@ -73,11 +76,11 @@ def whole_numeral(word: str, line: int) -> float:
 def decimal_mark(
     own: list[tuple[int, str]], others: Iterable[str], delimiter: str, is_money: bool = False
 ) -> str:
-    """From a column's first cells, or else the other columns'. A cell such as 1,234 alone settles nothing."""
+    """The mark, from a column's first cells or else the other columns'. A cell such as 1,234 alone settles nothing."""
     cells = [cell for _, cell in own]
     unclear = [(line, cell) for line, cell in own if re.search("[.,]", cell) and len(_readings(cell)) == 2]
     for evidence in (cells, others if unclear else ()):
-        marks = [readings[0] for cell in evidence if len(readings := _readings(cell)) == 1]
+        marks = [readings[0] for readings in map(_readings, evidence) if len(readings) == 1]
         if marks:
             return max(".,", key=marks.count)
 

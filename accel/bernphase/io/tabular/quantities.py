@@ -66,23 +66,27 @@ class Quantity(NamedTuple):
 
 @functools.lru_cache(maxsize=2**14)
 def quantity(cell: str) -> Quantity | None:
+    """What the cell holds, or None if it is no number of any kind."""
     if is_number(cell):
         return Quantity(cell)
-    if len(cell) > 80 or not (marked := _MARKED.fullmatch(tidy(cell).lower())):
+    if len(cell) > 80:
+        return None
+    marked = _MARKED.fullmatch(tidy(cell).lower())
+    if not marked:
         return None
 
     mark, text, plus = marked.groups()
-    if is_number(text):
-        found = Quantity(text)
-    else:
-        found = _with_a_unit(text)
+    found = Quantity(text) if is_number(text) else _with_a_unit(text)
     if found is None or not is_number(found.numeral) or (mark and plus):
         return None
 
-    return found._replace(side=-1 if mark in ("<", "≤") else int(bool(mark or plus)))
+    if mark in ("<", "≤"):
+        return found._replace(side=-1)
+    return found._replace(side=int(bool(mark or plus)))
 
 
 def _with_a_unit(text: str) -> Quantity | None:
+    """A price or a measure, or a time such as 1h 30m, PT90S or 0:01:30."""
     price = _PRICE.fullmatch(text)
     if price:
         if price[2]:
@@ -95,13 +99,17 @@ def _with_a_unit(text: str) -> Quantity | None:
 
     parts = []
     at = 0
-    while (part := _PART.match(text, at)) and part[2] in TIME_UNITS:
+    while True:
+        part = _PART.match(text, at)
+        if not part or part[2] not in TIME_UNITS:
+            break
         parts.append((part[1], TIME_UNITS[part[2]]))
         at = part.end()
 
     if at == len(text) and len(parts) == 1:
         return Quantity(*parts[0])
 
+    # Several parts, or a clock after them, add up to seconds.
     clock = _TIME.fullmatch(text, at)
     if not (clock or (parts and at == len(text))) or not all(
         re.fullmatch(r"\d+([.,]\d+)?", n) for n, _ in parts
@@ -178,7 +186,8 @@ def to_one_unit(columns: Sequence[tuple[TimeCells, Floats]], say: Callable[[str]
 
 def status(cell: str, line: int) -> float:
     """1 if the end was seen, 0 if not, and NaN if the cell is missing."""
-    value = _STATUS.get(word := tidy(cell).lower())
+    word = tidy(cell).lower()
+    value = _STATUS.get(word)
     if value is not None:
         return value
     if re.fullmatch(r"[01]([.,]0*)?(e[+-]?0+)?", word) or is_missing(word):

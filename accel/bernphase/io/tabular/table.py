@@ -18,7 +18,12 @@ from bernphase.io.tabular.numerals import decimal_mark, is_missing, parse
 from bernphase.io.tabular.quantities import TIME_UNITS, TimeCells, quantity, status, to_one_unit
 from bernphase_kernels.arrays import Floats
 
+# The layout is worked out from so many rows at the start.
 _OPENING_ROWS = 2000
+# A last value within this share of the others' sum may be their total.
+_SUM_ROUNDING = 1e-9
+# Values under this share of the total could not show in that comparison.
+_SIZABLE = 1e-7
 
 
 def read_table(rows: Rows, request: Request, delimiter: str, text: str = "") -> Columns:
@@ -101,12 +106,11 @@ def _split(
 
 
 def _decimal(request: Request, body: list[Row], chosen: dict[str, int], delimiter: str) -> str:
-    found = [
-        (line, one)
-        for line, cells in body
-        for role, k in chosen.items()
-        if role != "status" and k < len(cells) and (one := quantity(cells[k]))
-    ]
+    """The decimal mark that was given, or else the one that the chosen columns' cells show."""
+    columns = [k for role, k in chosen.items() if role != "status"]
+    read = [(line, quantity(cells[k])) for line, cells in body for k in columns if k < len(cells)]
+    found = [(line, one) for line, one in read if one]
+
     own = [(line, one.numeral) for line, one in found]
     others = (cell for _, cells in body for cell in cells)
     return request.decimal or decimal_mark(own, others, delimiter, any(one.is_money for _, one in found))
@@ -133,18 +137,11 @@ class _Reader:
         self._numeric = {chosen["times"], *(k for k, column in enumerate(cells) if quantity(column[0]))}
         self._left_out: dict[str, list[int]] = {}
 
-        # Mixed units may stand in a column of their own.
-        units = {cell.strip().lower() for column in cells[chosen["times"] + 1 :][:1] for cell in column} - {
-            ""
-        }
-        is_named = chosen["times"] + 1 < len(names) and re.search(
-            "(?i)unit|^\\d+$", names[chosen["times"] + 1]
-        )
-        self._has_units = (
-            bool(is_named) and units <= TIME_UNITS.keys() and len({TIME_UNITS[unit] for unit in units}) > 1
-        )
+        after = chosen["times"] + 1
+        self._has_units = after < len(names) and _holds_mixed_units(names[after], cells[after])
 
     def note_lookalikes(self, rows: Iterable[Row], why: str) -> None:
+        """Note those of these rows that are left out for this reason, though they look like data."""
         for line, cells in rows:
             cells = layout.uncommented(cells)
             if len(cells) == self._width and all(quantity(cells[k]) for k in self._numeric):
@@ -213,13 +210,14 @@ class _Reader:
                 column.append(value)
 
     def _forget(self, position: int) -> None:
+        """Drop what was noted of the cells at this position, whose row is left out."""
         for cells in self._times.values():
             for positions in (*cells.units.values(), *cells.sides.values()):
                 if positions and positions[-1] == position:
                     positions.pop()
 
     def read_in_bulk(self, text: str, delimiter: str, after_line: int) -> bool:
-        """Whether all later lines were regular enough."""
+        """Read all later lines at once, if they are regular enough. It returns whether they were."""
         if self._has_units:
             return False
 
@@ -232,9 +230,12 @@ class _Reader:
         parsers = {k: special.get(role) for role, k in self._chosen.items()}
         found = read_in_bulk(text, delimiter, after_line, parsers, self._width, self._decimal)
 
-        for column, values in zip(self._values.values(), () if found is None else found, strict=False):
+        if found is None:
+            return False
+
+        for column, values in zip(self._values.values(), found, strict=True):
             column.frombytes(values.tobytes())
-        return found is not None
+        return True
 
     def finished(self) -> Columns:
         values = {role: np.frombuffer(column).copy() for role, column in self._values.items()}
@@ -245,20 +246,19 @@ class _Reader:
 
         to_one_unit([(cells, values[role]) for role, cells in self._times.items()], self._request.warn)
         for why, lines in self._left_out.items():
-            listing = ", ".join(map(str, lines[:5])) + (
-                f" and {len(lines) - 5:,} more" if len(lines) > 5 else ""
-            )
+            listing = ", ".join(map(str, lines[:5]))
+            if len(lines) > 5:
+                listing += f" and {len(lines) - 5:,} more"
             if not why and len(lines) == 1:
                 self._request.warn(f"line {listing} is a row of totals or statistics, and was left out")
             else:
                 self._request.warn(f"lines that {why or 'are totals or statistics'} were left out: {listing}")
 
-        if marked := next(
-            (cells for role, cells in self._times.items() if role != "times" and cells.sides), None
-        ):
-            raise ValueError(
-                f"{marked.first_marked} is censored, which only the times can be; for an open end, leave it empty"
-            )
+        for role, cells in self._times.items():
+            if role != "times" and cells.sides:
+                raise ValueError(
+                    f"{cells.first_marked} is censored, which only the times can be; for an open end, leave it empty"
+                )
 
         times = self._times["times"]
         sides = np.zeros(len(values["times"]))
@@ -267,12 +267,22 @@ class _Reader:
         return Columns(self._name, values, sides if sides.any() else None, times.first_marked)
 
 
-def _ends_in_its_sum(values: Floats) -> bool:
-    """Beyond chance, which a few small whole numbers would leave."""
-    total = float(np.nansum(values[:-1]))
-    if not (len(values) > 3 and math.isclose(total, values[-1], rel_tol=1e-9)):
+def _holds_mixed_units(name: str, cells: list[str]) -> bool:
+    """Whether this column gives the units of the times before it, and they are not all the same."""
+    units = {cell.strip().lower() for cell in cells} - {""}
+    if not re.search(r"(?i)unit|^\d+$", name) or not units <= TIME_UNITS.keys():
         return False
-    sizable = np.unique(values[:-1][values[:-1] > 1e-7 * total])
-    return (len(sizable) > 3 and (total >= 50 or bool((sizable % 1).any()))) or (
-        len(sizable) > 2 and total >= 1000
-    )
+    return len({TIME_UNITS[unit] for unit in units}) > 1
+
+
+def _ends_in_its_sum(values: Floats) -> bool:
+    """Whether the last value is the sum of the others, beyond the chance that a few small whole numbers have."""
+    total = float(np.nansum(values[:-1]))
+    if not (len(values) > 3 and math.isclose(total, values[-1], rel_tol=_SUM_ROUNDING)):
+        return False
+
+    sizable = np.unique(values[:-1][values[:-1] > _SIZABLE * total])
+    has_fractions = bool((sizable % 1).any())
+    if len(sizable) > 3:
+        return total >= 50 or has_fractions
+    return len(sizable) > 2 and total >= 1000
