@@ -45,7 +45,7 @@ class Backend(Protocol):
     ) -> Complexes: ...
 
     def ladder_step(
-        self, gaps: Floats, weights: Floats, service: Floats, entry: Floats, ladder: Floats, stop: float
+        self, arrivals: Floats, weights: Floats, service: Floats, entry: Floats, ladder: Floats, stop: float
     ) -> tuple[Floats, Floats]: ...
 
     def series_basis(self, rates: Floats, alpha: Floats, x: Floats) -> tuple[Floats, Floats]: ...
@@ -87,7 +87,7 @@ def array_home(kernels: Backend) -> Any:
 
 
 def resolve(name: str, *arrays: object) -> str:
-    """The name for "auto" is "cupy" if any array is CuPy's, or else what BERNPHASE_BACKEND says, or else "numba"."""
+    """The back end's true name. "auto" is "cupy" if any array is CuPy's, or else BERNPHASE_BACKEND, or else "numba"."""
     on_device = array_module(*arrays) is not np
     source = "backend"
     if isinstance(name, str) and name == "auto" and not on_device:
@@ -95,6 +95,7 @@ def resolve(name: str, *arrays: object) -> str:
         source = "BERNPHASE_BACKEND"
     if not isinstance(name, str) or name not in NAMES:
         raise ValueError(f"{source} must be one of {', '.join(map(repr, NAMES))}; got {name!r}")
+
     if name == "auto":
         name = "cupy" if on_device else "numba"
     if on_device and name != "cupy":

@@ -36,6 +36,7 @@ def lasting(array: Array) -> Array:
 
 
 def kept_copy(array: object, device: object, copy: Callable[[], Any]) -> Any:
+    """The device's copy of a lasting array, which is made once. Any other array is copied each time."""
     copies = _COPIES.get(id(array), {})
     if device not in copies:
         copies[device] = copy()
@@ -47,8 +48,11 @@ def to_host(*arrays: Any) -> list[Any]:
     remote = [array.ravel() for array in arrays if is_on_device(array)]
     if not remote:
         return list(arrays)
-    whole = (remote[0] if len(remote) == 1 else array_module(*remote).concatenate(remote)).get()
-    parts = iter(np.split(whole, np.cumsum([array.size for array in remote])))
+
+    joined = remote[0]
+    if len(remote) > 1:
+        joined = array_module(*remote).concatenate(remote)
+    parts = iter(np.split(joined.get(), np.cumsum([array.size for array in remote])))
     return [next(parts).reshape(array.shape) if is_on_device(array) else array for array in arrays]
 
 

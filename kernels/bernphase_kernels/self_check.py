@@ -7,9 +7,18 @@ import numpy as np
 
 from bernphase_kernels import reference
 
+# The accuracy contract's widest relative error. The norms of a gap promise only the second.
+_RELATIVE_ERROR = 1e-10
+_NORM_ERROR = 1e-8
+# Where terms cancel, a value may be off by this share of the largest.
+_ABSOLUTE_ERROR = 1e-12
+
 
 def small_cases() -> Iterator[tuple[str, tuple[Any, ...]]]:
-    """Every kernel, at sizes that cross a block's edge."""
+    """The name and the arguments of a call of every kernel, at sizes that cross a block's edge.
+
+    The numbers are arbitrary, but for those sizes.
+    """
     rng = np.random.default_rng(0)
     rows = rng.random((5, 300))
     u = np.append(rng.exponential(size=130), [0, np.inf])
@@ -20,6 +29,8 @@ def small_cases() -> Iterator[tuple[str, tuple[Any, ...]]]:
     p = 0.1 + 0.9 * rows[2:4, :140]
     times = np.array([0.7, 0, 0.1])
     long = (rng.random((1, 1030)) / 1030, rng.uniform(0.5, 1, (1, 1030)))
+
+    # The sums.
     yield "be_sum", (rows, u)
     yield "log_be_sum", (np.log(rows[0]), np.array([0, 1e-3, 0.7, 100, np.inf]))
     yield (
@@ -28,6 +39,8 @@ def small_cases() -> Iterator[tuple[str, tuple[Any, ...]]]:
     )
     yield "log_tabulated_sums", (np.linspace(-0.1, 1, 9), 0.0, 1.0, np.array([1, 70, 900]), 0.7, True)
     yield "concave_majorant", (rows[0] + np.sin(np.arange(300) / 100) * 1e4,)
+
+    # The exponentials and solves.
     yield "bernstein_expm", (np.arange(1.0, 21), 0.7)
     yield from (("bernstein_action", (rows[0], times, right)) for right in (False, True))
     yield "bidiagonal_expm", (-stiff, stiff[:-1], 0.7)
@@ -35,14 +48,16 @@ def small_cases() -> Iterator[tuple[str, tuple[Any, ...]]]:
     yield "bidiagonal_action", (-stiff, stiff[:-1], np.ones(9), times)
     yield "bidiagonal_solve", (*chain, 0.5)
     yield "bidiagonal_transforms", (*chain, rows[:2, :260].copy(), np.array([1j, 2.0]))
-    gaps, service = (rates[:n] * np.array([[1], [0.9], [0.1]]) for n in (5, 260))
+    arrivals, service = (rates[:n] * np.array([[1], [0.9], [0.1]]) for n in (5, 260))
     yield (
         "ladder_step",
-        (gaps, rows[:2, :5].copy(), service, *(rows[:2, :260] / 260), 1 - rows[1, :260].mean()),
+        (arrivals, rows[:2, :5].copy(), service, *(rows[:2, :260] / 260), 1 - rows[1, :260].mean()),
     )
     yield "series_basis", (stiff, alpha[0, :9].copy(), u[:130])
     yield "chain_steps", (np.arange(4), np.array([2, 0, 1]), np.full(3, 0.5), np.full(3, 0.5), rows[0, :3], 5)
     yield "poisson_sums", (rows[0], u[:130] * 50)
+
+    # The discrete chains, short and long.
     yield "adph_pmf", (alpha, p, 1030)
     yield "adph_log_pmf", (alpha[0], p[0], 31)
     yield "adph_jacobian", (alpha[0], p[0], np.array([1, 9, 40]))
@@ -56,11 +71,20 @@ def small_cases() -> Iterator[tuple[str, tuple[Any, ...]]]:
 
 def check_against_reference(backend: Any) -> None:
     for name, arguments in small_cases():
-        results = (getattr(kernels, name)(*arguments) for kernels in (backend, reference))
-        for got, expected in zip(*(r if isinstance(r, tuple) else (r,) for r in results), strict=True):
-            slack = 1e-12 * np.abs(expected[np.isfinite(expected)]).max()
-            if not np.allclose(got, expected, rtol=1e-8 if name == "gap_norms" else 1e-10, atol=slack):
+        ours = _as_tuple(getattr(backend, name)(*arguments))
+        theirs = _as_tuple(getattr(reference, name)(*arguments))
+        relative = _NORM_ERROR if name == "gap_norms" else _RELATIVE_ERROR
+
+        for got, expected in zip(ours, theirs, strict=True):
+            absolute = _ABSOLUTE_ERROR * np.abs(expected[np.isfinite(expected)]).max()
+            if not np.allclose(got, expected, rtol=relative, atol=absolute):
                 raise RuntimeError(
                     f"CuPy's self-check failed: {name} gives a wrong result on this GPU, so nothing was computed; "
                     "use backend='numba', and please report the output of `bernphase info`"
                 )
+
+
+def _as_tuple(result: Any) -> tuple[Any, ...]:
+    if isinstance(result, tuple):
+        return result
+    return (result,)

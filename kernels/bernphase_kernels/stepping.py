@@ -24,6 +24,8 @@ STAGES = 16
 
 #: Above this rate × step, a phase is near equilibrium with its inflow, and is computed as a change from that.
 FAST_PHASE = 8.0
+# A link may pass its phase's rate by this share through rounding alone.
+_RATE_ROUNDING = 1e-15
 
 
 def _radau_matrix() -> Floats:
@@ -43,9 +45,10 @@ def excess_growth(diag: Floats, upper: Floats) -> float:
     """0 if A is a sub-generator by rows or by columns, and otherwise a bound on how fast e^(tA) can grow."""
     if not len(upper):
         return 0.0
-    return max(
-        float(min(to_host(*((upper * (1 - 1e-15) + part).max() for part in (diag[:-1], diag[1:]))))), 0.0
-    )
+
+    by_rows = (upper * (1 - _RATE_ROUNDING) + diag[:-1]).max()
+    by_columns = (upper * (1 - _RATE_ROUNDING) + diag[1:]).max()
+    return max(float(min(to_host(by_rows, by_columns))), 0.0)
 
 
 def collocation_steps(n: int, pace: float, growth: float, t: float) -> int:
@@ -71,7 +74,8 @@ def march(
     growth = excess_growth(diag, upper)
     result = np.empty((len(times), len(v)))
     stride = max(math.isqrt(len(times)), 64)
-    anchor = latest = (0.0, v)
+    anchor = (0.0, v)
+    latest = anchor
 
     for count, k in enumerate(np.argsort(times).tolist(), 1):
         since, x = anchor if count % stride == 0 or growth else latest
@@ -82,6 +86,7 @@ def march(
                 x = collocate(diag, upper, x, t, steps)
             else:
                 x = uniformize(diag, upper, x, t)
+
         result[k] = x
         latest = (times[k], x)
         if count % stride == 0 and not growth:

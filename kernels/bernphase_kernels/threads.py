@@ -96,7 +96,8 @@ def run_all(
 ) -> None:
     """Run tasks that write their own results. The caller joins in, which spares a hand-over for each."""
     if len(tasks) == 1:
-        return work(tasks[0])
+        work(tasks[0])
+        return
 
     threads = _threads_for(tasks)
     queue = deque(tasks)
@@ -121,8 +122,6 @@ def run_all(
         for helper in helpers:
             if not helper.cancel():
                 helper.result()
-
-    return None
 
 
 def run_waves(work: Callable[[int, int], None], stages: int, chunks: int) -> None:

@@ -27,14 +27,19 @@ _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _COUNT - 1))
 _LANE_NUMBERS = np.arange(float(WIDTH))
 
 _LEAST_VARIANCE = 2048  # a·(1−y). From here on, the weights underflow before t comes near a
-_NARROWEST = 128
+_NARROWEST = 128  # a narrower panel would cost more than its entries
 _HALVINGS = 2  # of a panel that fails its check
+
+# A walk ends when what is left is under this share of its sum, or the second share of its weights.
 _CUT = 2.0**-52
 _UNDERFLOW = 1e-312
 
+# Means under this have lost digits to underflow, and are held to an absolute error.
+_LEAST_MEAN = 1e-305
+
 
 def fill_panels(v: Floats, u: float, right: bool, result: Floats) -> Bools:
-    """For |v| ≤ 1. Returns which entries are still to be computed."""
+    """Fill the entries that panels can serve, for |v| ≤ 1, and return which are still to be computed."""
     missed = np.ones(len(v), bool)
     y = math.exp(-u)
     rest = -math.expm1(-u)
@@ -45,6 +50,7 @@ def fill_panels(v: Floats, u: float, right: bool, result: Floats) -> Bools:
     if rest * end <= _LEAST_VARIANCE + _NARROWEST or not y:
         return missed
 
+    # Panels are about 5σ wide, and come in runs of one width.
     starts = []
     widths = []
     a = math.ceil(_LEAST_VARIANCE / rest)
@@ -65,7 +71,9 @@ def fill_panels(v: Floats, u: float, right: bool, result: Floats) -> Bools:
         again = missed[firsts] & (sizes > _NARROWEST)
         firsts = np.append(firsts[again], firsts[again] + sizes[again] // 2)
         sizes = np.tile(sizes[again] // 2, 2)
-        firsts, sizes = firsts[firsts < end], sizes[firsts < end]
+        is_inside = firsts < end
+        firsts = firsts[is_inside]
+        sizes = sizes[is_inside]
 
     return missed
 
@@ -84,7 +92,10 @@ def _ratio(a: Lanes, t: int, factor: float, right: bool, upward: bool) -> Lanes:
 
 @helper
 def _means(v: Floats, u: float, right: bool, a: Lanes, middle: float) -> tuple[Lanes, Lanes]:
-    """Of v and of |v|, for 16 indices near `middle`. Ratios fall outward, which bounds what a walk leaves out."""
+    """The weighted means of v and of |v|, for 16 indices near `middle`.
+
+    The walk goes down from the mode and then up. Ratios fall outward, which bounds what it leaves out.
+    """
     y = math.exp(-u)
     rest = -math.expm1(-u)
     if right:
@@ -144,7 +155,8 @@ def _panels(
         half = widths[panel] / 2
         for at in range(0, _COUNT, WIDTH):
             a = fma(load(_NODES, at), splat(half), splat(first + half))
-            signed, size = _means(v, u, right, a, first + half * (0.5 if at == 0 else 1.5))
+            middle = first + half * (1 / 2 if at == 0 else 3 / 2)
+            signed, size = _means(v, u, right, a, middle)
             store(values, at, signed)
             store(sizes, at, size)
 
@@ -157,20 +169,22 @@ def _panels(
             for j in range(_COUNT):
                 series[k] += _TO_SERIES[k, j] * (values[j] - values[0])
 
-        least = sizes.min() + 1e-305 / TOLERANCE
+        least = sizes.min() + _LEAST_MEAN / TOLERANCE
         if sizes.max() > MOST_VARIATION**4 * least:
             widths[panel] = 0  # too steep for halving to help
-        if not (
-            sizes.max() <= MOST_VARIATION * least
-            and max(abs(series[-3]), abs(series[-2]), abs(series[-1])) <= TOLERANCE * least
-        ):
+        tail = max(abs(series[-3]), abs(series[-2]), abs(series[-1]))
+        if not (sizes.max() <= MOST_VARIATION * least and tail <= TOLERANCE * least):
             continue
 
+        # Clenshaw's recurrence, for a vector of entries at a time.
         for start in range(first, min(first + widths[panel], len(v)), WIDTH):
             x = (load(_LANE_NUMBERS, 0) + splat(start - first - half)) * splat(1 / half)
-            latest = before = splat(0.0)
+            latest = splat(0.0)
+            before = splat(0.0)
             for k in range(_COUNT - 1, 0, -1):
-                latest, before = fma(x + x, latest, splat(series[k]) - before), latest
+                following = fma(x + x, latest, splat(series[k]) - before)
+                before = latest
+                latest = following
             store(lanes, 0, fma(x, latest, splat(series[0]) - before))
             for lane in range(min(WIDTH, len(v) - start)):
                 result[start + lane] = lanes[lane]

@@ -31,20 +31,27 @@ from bernphase_kernels.cpu._jit import helper, kernel
 from bernphase_kernels.cpu._lanes import WIDTH, first_lane, fma, load, shift_down, store
 from bernphase_kernels.threads import run_waves, spans
 
+# A tile of so many rows stays in the L1 cache, with its history.
 _TILE_ROWS = 64
 _KEPT_VALUES = 2**23
 
 #: Below this pmf, the fixed scaling would lose digits.
 _LEAST_PMF = 1e-250
+# The adjoint is kept under the first, and flushed to 0 under the second, which keeps subnormal numbers out.
+_LARGEST_ADJOINT = 1e290
+_LEAST_ADJOINT = 1e-300
 
 
 def adjoint_gradient(alpha: Floats, p: Floats, weights: Floats) -> tuple[float, Floats, Floats]:
-    """The value is NaN if the pmf is too small at a step that has weight."""
+    """The log-likelihood and its derivatives. The value is NaN if the pmf is too small at a step that has weight."""
     tiles = fold(alpha, p, _TILE_ROWS)
     steps = len(weights) + -len(weights) % PASS
     stride = PASS * max(math.isqrt(steps) // PASS, 1)
     size = tiles[0, STATE].size
-    chunks = spans(-(-steps // stride), -(-(8192 if len(tiles) > 1 else 2**16) // stride))
+
+    # A task is a chunk of strides. With several tiles it is short, so that the pipeline fills.
+    steps_per_task = 8192 if len(tiles) > 1 else 2**16
+    chunks = spans(math.ceil(steps / stride), math.ceil(steps_per_task / stride))
     slopes = np.zeros((len(tiles), 2, *tiles.shape[2:]))
     value = math.nan
     unit = 1.0
@@ -86,7 +93,7 @@ def adjoint_gradient(alpha: Floats, p: Floats, weights: Floats) -> tuple[float, 
 
         def backward(stage: int, chunk: int) -> None:
             r = count - 1 - stage
-            (start, stop) = chunks[-1 - chunk]
+            start, stop = chunks[-1 - chunk]
             span = slice(start * stride, stop * stride)
             _backward(
                 tiles[first + r],
@@ -103,11 +110,8 @@ def adjoint_gradient(alpha: Floats, p: Floats, weights: Floats) -> tuple[float, 
     differentiate(0, len(tiles), np.zeros(steps), None)
     with np.errstate(over="ignore", invalid="ignore"):
         d_alpha = unfold(slopes[:, 0] * tiles[:, SCALE], len(p)) * unit
-        return (
-            value,
-            d_alpha,
-            np.cumsum(alpha * d_alpha) / p - unfold(slopes[:, 1], len(p)) / MODE_WEIGHT * unit,
-        )
+        d_p = np.cumsum(alpha * d_alpha) / p - unfold(slopes[:, 1], len(p)) / MODE_WEIGHT * unit
+        return value, d_alpha, d_p
 
 
 def _seed(flow: Floats, weights: Floats) -> tuple[float, float, Floats]:
@@ -119,7 +123,7 @@ def _seed(flow: Floats, weights: Floats) -> tuple[float, float, Floats]:
         return math.nan, 1.0, costate
 
     top = float(weights.max(initial=0)) or 1.0
-    lift = min(LARGEST_SCALE, 1e290 * least)
+    lift = min(LARGEST_SCALE, _LARGEST_ADJOINT * least)
     costate[: len(weights)] = weights / top * lift / pmf
     return float((weights * np.log(pmf)).sum()), top / lift, costate
 
@@ -157,7 +161,7 @@ def _backward(
     if not (slopes[0].any() or costate.any()):
         return
 
-    (stay, link) = factors(tile)
+    stay, link = factors(tile)
     rows = tile.shape[1]
     history = aligned_rows((stride // 2 + 1) * (rows + 1))
     slot = (rows + 1) * WIDTH
@@ -167,6 +171,8 @@ def _backward(
     for block in range(len(checkpoints) - 1, -1, -1):
         first = block * stride
         pairs = min(stride, len(inflow) - first) // 2
+
+        # Each block's states are recomputed from its checkpoint, and then the adjoint goes back through them.
         for at in range(0, stay.size, WIDTH):
             store(history, WIDTH + at, load(checkpoints, block * stay.size + at))
         for pair in range(pairs):
@@ -175,7 +181,7 @@ def _backward(
             two_steps(history, source, source + slot, stay, link, inflow[k], inflow[k + 1])
         for pair in range(pairs - 1, -1, -1):
             _two_steps_back(history, WIDTH + pair * slot, stay, link, b, visits, costate, first + 2 * pair)
-        flush_rows(b, 1e-300)
+        flush_rows(b, _LEAST_ADJOINT)
 
     for at in range(0, stay.size, WIDTH):
         store(slopes, at, load(b, at))

@@ -9,6 +9,10 @@ import math
 from bernphase_kernels.cpu._jit import helper
 
 _LOG_TWO_PI = math.log(2 * math.pi)
+# Within this of the mean, as a share of k + mean, the deviance cancels and its series serves.
+_NEAR_MEAN = 0.2
+# A smaller mean has lost digits, so its logarithm is used.
+_LEAST_MEAN = 1e-290
 
 
 @helper
@@ -16,6 +20,8 @@ def _stirling_error(k: int) -> float:
     """log k! − log(√(2πk)·(k/e)^k)."""
     if k < 16:
         return math.lgamma(k + 1.0) - (k + 0.5) * math.log(k) + k - _LOG_TWO_PI / 2
+
+    # Stirling's series, which from here on is exact to rounding.
     s = 1 / (float(k) * k)
     return (1 / 12 - (1 / 360 - (1 / 1260 - (1 / 1680 - s / 1188) * s) * s) * s) / k
 
@@ -24,13 +30,14 @@ def _stirling_error(k: int) -> float:
 def _deviance(k: int, mean: float, log_mean: float) -> float:
     """k·log(k/mean) + mean − k."""
     v = (k - mean) / (k + mean)
-    if abs(v) > 0.2:
-        if mean > 1e-290:
+    if abs(v) > _NEAR_MEAN:
+        if mean > _LEAST_MEAN:
             log_ratio = math.log(k / mean)
         else:
             log_ratio = math.log(k) - log_mean
         return k * log_ratio + mean - k
 
+    # With v = (k − mean)/(k + mean), log(k/mean) = 2·(v + v³/3 + v⁵/5 + …).
     series = 0.0
     for power in range(25, 1, -2):
         series = (series + 1 / power) * v * v

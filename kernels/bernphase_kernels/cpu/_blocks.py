@@ -17,7 +17,8 @@ def row_pair_products(
     """
     at0 = top * coeffs.shape[1] + first
     at1 = min(top + 1, len(coeffs) - 1) * coeffs.shape[1] + first
-    sum0 = sum1 = splat(0.0)
+    sum0 = splat(0.0)
+    sum1 = splat(0.0)
     for k in range(count):
         weight = load(band, (start + k) * WIDTH)
         sum0 = fma(weight, splat_at(coeffs, at0 + k), sum0)
@@ -37,7 +38,7 @@ def aligned_rows(rows: int) -> Floats:
 
 @helper
 def aligned_copy(rows: Floats, spare: int) -> Floats:
-    """With `spare` rows of zeros in front."""
+    """An aligned copy of the rows, with `spare` rows of zeros in front."""
     copy = aligned_rows(spare + len(rows))
     for row in range(len(copy)):
         store(copy, row * WIDTH, splat(0.0) if row < spare else load(rows, (row - spare) * WIDTH))

@@ -38,9 +38,13 @@ LARGEST_SCALE = 1e100
 
 #: The steps in a pass. Flows and strides are multiples of it.
 PASS = 4
+# The values of s at which Chernoff's bound is tried. Its products are capped, which only weakens it.
+_TILTS = (0.01, 0.04, 0.15, 0.5)
+_LARGEST_PRODUCT = 1e300
 
 
 def should_fold(chains: int, n: int) -> bool:
+    """Whether chains are better folded one by one than run side by side, a lane to each."""
     return n > 256 or 4 * chains < min(n, WIDTH * 2)
 
 
@@ -50,8 +54,9 @@ def fold(alpha: Floats, p: Floats, most_rows: int) -> Floats:
     Any p from 1e-100 on leaves room for the two rows that a lane needs.
     """
     while True:
-        count = -(-len(p) // (most_rows * WIDTH))
-        tiles = np.empty((count, 3, max(-(-len(p) // (count * WIDTH)), min(most_rows, PASS)), WIDTH))
+        count = math.ceil(len(p) / (most_rows * WIDTH))
+        rows = max(math.ceil(len(p) / (count * WIDTH)), min(most_rows, PASS))
+        tiles = np.empty((count, 3, rows, WIDTH))
         if _fill(alpha, p, tiles):
             return tiles
         most_rows = max(tiles.shape[2] * 2 // 3, 2)
@@ -62,11 +67,17 @@ def deadlines(tiles: Floats, steps: int) -> list[int]:
 
     By Chernoff's bound, m steps cross some phases with a chance of at most e^(s·m)/Π(1 + (e^s − 1)/p), for any s > 0.
     """
+    if len(tiles) == 1:
+        return [steps]
+
+    # The fewest steps in which the phases after each tile can be crossed: at least one for each.
     fewest = np.arange(len(tiles) - 1, 0, -1.0) * tiles[0, STATE].size
-    for s in (0.01, 0.04, 0.15, 0.5) if len(fewest) else ():
+    for s in _TILTS:
         with np.errstate(over="ignore"):
-            logs = np.log(np.minimum((1 + math.expm1(s) / tiles[1:, CHANCE]).prod(axis=1), 1e300)).sum(axis=1)
+            products = (1 + math.expm1(s) / tiles[1:, CHANCE]).prod(axis=1)
+        logs = np.log(np.minimum(products, _LARGEST_PRODUCT)).sum(axis=1)
         fewest = np.maximum(fewest, (logs[::-1].cumsum()[::-1] - 750) / s)
+
     return [*(steps - int(count) // PASS * PASS for count in fewest), steps]
 
 
@@ -77,7 +88,7 @@ def unfold(part: Floats, n: int) -> Floats:
 
 @kernel("f1 f1 f4!")
 def _fill(alpha: Floats, p: Floats, tiles: Floats) -> bool:
-    """Whether the scales stay in range."""
+    """Fill the tiles, and return whether the scales stay in range."""
     j = len(p) - len(tiles) * tiles.shape[2] * WIDTH
     for tile in range(len(tiles)):
         for lane in range(WIDTH):
@@ -194,12 +205,14 @@ def advance(tile: Floats, flow: Floats, stride: int, checkpoints: Floats) -> Non
         return
 
     z = aligned_copy(tile[STATE], 1)
-    (stay, link) = factors(tile)
+    stay, link = factors(tile)
     inflows = aligned_rows(PASS)
+
     for block, first in enumerate(range(0, len(flow), stride)):
         flush_rows(z, FLUSH)
-        for at in range(0, stay.size if len(checkpoints) else 0, WIDTH):
-            store(checkpoints, block * stay.size + at, load(z, WIDTH + at))
+        if len(checkpoints):
+            for at in range(0, stay.size, WIDTH):
+                store(checkpoints, block * stay.size + at, load(z, WIDTH + at))
         stop = min(first + stride, len(flow))
         if len(stay) >= PASS:
             for k in range(first, stop, PASS):

@@ -39,6 +39,7 @@ _BIAS = 1023
 def interpolated_sums(
     coeffs: Floats, u: Floats, direct: Callable[[Floats, Floats], Floats], floor: float
 ) -> Floats:
+    """`be_sum`, by series on the panels that are crowded and pass the check, and by `direct` elsewhere."""
     splits, starts, edges = _panels(coeffs.shape[1] - 1)
     parts = spans(len(u), 2**18)
     counts = np.zeros((len(parts), len(edges)), np.int64)
@@ -61,10 +62,13 @@ def interpolated_sums(
     # The first value is taken out, so that a constant comes back exactly.
     series = np.einsum("kj,rpj->rpk", _TO_SERIES, values - values[:, :, :1])
     series[:, :, 0] += values[:, :, 0]
+
     least = sizes.min(axis=2) + floor / TOLERANCE
-    passed = (sizes.max(axis=2) <= MOST_VARIATION * least) & (
-        np.abs(series[:, :, -3:]).max(axis=2) <= TOLERANCE * least
-    )
+    is_level = sizes.max(axis=2) <= MOST_VARIATION * least
+    is_resolved = np.abs(series[:, :, -3:]).max(axis=2) <= TOLERANCE * least
+    passed = is_level & is_resolved
+
+    # Each panel's place among the series, or −1 if it has none that serves every row.
     slots = np.full(len(edges), -1)
     slots[crowded] = np.where(passed.all(axis=0), np.arange(len(crowded)), -1)
     sums = np.empty((len(coeffs), len(u)))
@@ -128,8 +132,16 @@ def _evaluate(
             slot = np.uint64(max(slots[panel], 0))
             missed[k] = slots[panel] < 0
             twice = 4 * t * t - 2
-            even = odd = even_before = odd_before = 0.0
+            even = 0.0
+            odd = 0.0
+            even_before = 0.0
+            odd_before = 0.0
+
             for j in range(_DEGREE - 1, -1, -2):
-                even, even_before = (series[r, slot, j] - even_before) + twice * even, even
-                odd, odd_before = (series[r, slot, j + 1] - odd_before) + twice * odd, odd
+                even_next = (series[r, slot, j] - even_before) + twice * even
+                odd_next = (series[r, slot, j + 1] - odd_before) + twice * odd
+                even_before = even
+                odd_before = odd
+                even = even_next
+                odd = odd_next
             sums[r, k] = (even - twice / 2 * even_before) + t * (odd - odd_before)

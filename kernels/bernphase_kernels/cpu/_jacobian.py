@@ -45,18 +45,16 @@ def adph_jacobian(alpha: Floats, p: Floats, steps: Ints) -> tuple[Floats, Floats
     tiles = fold(np.eye(1, len(p))[0], p[::-1].copy(), _TILE_ROWS)
     count = len(tiles)
     size = tiles[0, STATE].size
-    weights = (
-        np.append(np.zeros(count * size - len(p)), (alpha * p)[::-1])
-        .reshape(count, WIDTH, -1)
-        .transpose(0, 2, 1)
-    )
+
+    # Each phase's alpha·p, folded as the tiles are.
+    padded = np.append(np.zeros(count * size - len(p)), (alpha * p)[::-1])
+    weights = padded.reshape(count, WIDTH, -1).transpose(0, 2, 1)
     sums = np.zeros((count, 2, *tiles.shape[2:]))
     sums[:, _WEIGHT] = weights * (LARGEST_SCALE / tiles[:, SCALE])
     groups = spans(count, _TILES_PER_TASK)
 
-    for start, stop in spans(
-        int(steps[-1]) if len(steps) else 0, min(_STEPS_PER_ROUND, _MOST_TOTALS // count + 1)
-    ):
+    last_step = int(steps.max(initial=0))
+    for start, stop in spans(last_step, min(_STEPS_PER_ROUND, _MOST_TOTALS // count + 1)):
         # For each step of this round, the row of the result that it fills, or −1.
         rows = np.full(stop - start, -1)
         wanted = np.arange(*np.searchsorted(steps, [start + 1, stop + 1]))
@@ -69,6 +67,7 @@ def adph_jacobian(alpha: Floats, p: Floats, steps: Ints) -> tuple[Floats, Floats
 def _round(
     tiles: Floats, sums: Floats, groups: list[tuple[int, int]], rows: Ints, d_alpha: Floats, d_p: Floats
 ) -> None:
+    """Both sweeps, over as many steps as there are entries of `rows`."""
     # Row t of `totals` is tile t's share of G, and then the share of all the tiles from t on.
     flow = np.zeros(len(rows))
     totals = np.zeros((len(tiles) + 1, len(rows)))
@@ -95,7 +94,7 @@ def _round(
 
 @helper
 def _add_row(tile: Floats, values: Floats, top: int, out: Floats) -> None:
-    """From (row, lane) to phases, which count down from `top`. Those past the end are idle."""
+    """Add values over (row, lane) to the phases, which count down from `top`. Those past the end are idle."""
     rows = tile.shape[1]
     for lane in range(WIDTH):
         for row in range(max(top - lane * rows - len(out) + 1, 0), rows):
@@ -104,6 +103,7 @@ def _add_row(tile: Floats, values: Floats, top: int, out: Floats) -> None:
 
 @helper
 def _slope(tile: Floats, at: int, g: Lanes, h: Lanes) -> Lanes:
+    """∂f/∂p = (G − H)/p, with the scales taken out."""
     p = load(tile[CHANCE], at)
     return (g - p * h) * (splat(_UNSCALE) / p)
 
@@ -127,7 +127,7 @@ def _own_terms(
     z = aligned_copy(tile[STATE], 1)
     h = aligned_copy(delayed, 0)
     weight = aligned_copy(weights, 0)
-    (stay, link) = factors(tile)
+    stay, link = factors(tile)
     lanes = aligned_rows(1)
     values = aligned_rows(len(weights))
     last = stay.size - WIDTH
@@ -135,12 +135,15 @@ def _own_terms(
 
     for at in range(0, stay.size, WIDTH):
         shares = fma(load(weight, at), load(z, WIDTH + at), shares)
+
     for k in range(len(flow)):
         # Each lane's G starts from the shares of the lanes after it.
         store(lanes, 0, shares)
         total = 0.0
         for lane in range(WIDTH - 1, -1, -1):
-            lanes[0, lane], total = total, total + lanes[0, lane]
+            later_lanes = total
+            total += lanes[0, lane]
+            lanes[0, lane] = later_lanes
 
         totals[k] = total
         if rows[k] >= 0:
@@ -151,17 +154,12 @@ def _own_terms(
 
             _add_row(tile, values, top, d_p[rows[k]])
             for at in range(0, stay.size, WIDTH):
-                store(
-                    values,
-                    at,
-                    load(z, WIDTH + at)
-                    / load(tile[SCALE], at)
-                    * load(tile[CHANCE], at)
-                    * splat(1 / MODE_WEIGHT),
-                )
+                f = load(z, WIDTH + at) / load(tile[SCALE], at) * load(tile[CHANCE], at)
+                store(values, at, f * splat(1 / MODE_WEIGHT))
 
             _add_row(tile, values, top, d_alpha[rows[k]])
 
+        # One step of f and of H, from the last row to the first.
         here = load(z, WIDTH + last)
         out = here * load(link, 0)
         store(z, 0, shift_up(out, flow[k]))
@@ -177,7 +175,8 @@ def _own_terms(
             store(h, at, fma(factor, load(h, at), g))
             here = fma(factor, here, before)
             store(z, WIDTH + at, here)
-            here, shares = before, fma(share, here, shares)
+            shares = fma(share, here, shares)
+            here = before
 
         if k % _STEPS_PER_FLUSH == 0:
             flush_rows(z, FLUSH)
@@ -196,7 +195,7 @@ def _delay(tile: Floats, delayed: Floats, g: Floats, rows: Ints, top: int, d_p: 
         return
 
     h = aligned_copy(delayed, 0)
-    stay = factors(tile)[0]
+    stay, _ = factors(tile)
     values = aligned_rows(len(delayed))
     first = 0
     while first < len(g):

@@ -24,6 +24,8 @@ if numba.config.DISABLE_JIT:
 
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 _TYPES = {"f": numba.float64, "i": numba.int64, "b": numba.boolean}
+# A lost Ctrl-C is sent again after this long, by when the callback has returned.
+_RESEND_SECONDS = 0.05
 
 
 def helper(function: Function) -> Function:
@@ -81,7 +83,7 @@ def _interruptible() -> Iterator[None]:
 
     def send_again(lost: Any) -> None:
         if lost.exc_type is KeyboardInterrupt:
-            threading.Timer(0.05, _thread.interrupt_main).start()
+            threading.Timer(_RESEND_SECONDS, _thread.interrupt_main).start()
         else:
             report(lost)
 

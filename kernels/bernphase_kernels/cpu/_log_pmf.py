@@ -25,8 +25,16 @@ _RANGE_BITS = 900
 _SHORTEST_BLOCK = 4
 _LONGEST_BLOCK = 128
 _TILE = 64 * WIDTH  # with the phases that it carries
-_SEGMENT = 2500
+_SEGMENT = 2500  # the fewest phases that are worth a thread
 _STEPS_PER_TASK = 512
+
+# The bias of a float's exponent. Adding 2^52 as well leaves a whole number in the low bits.
+_BIAS = 1023.0
+_BIASED_WHOLE = _BIAS + 2.0**52
+
+# An r is kept between 1e-300 and 2^1000. At either, no block is possible anyway.
+_LEAST_GAIN = 1e-300
+_MOST_GAIN_BITS = 1000.0
 
 
 def adph_log_pmf(alpha: Floats, p: Floats, steps: int) -> tuple[Floats, Floats]:
@@ -46,6 +54,7 @@ def adph_log_pmf(alpha: Floats, p: Floats, steps: int) -> tuple[Floats, Floats]:
     after = state.copy()
 
     def work(segment: tuple[int, int]) -> None:
+        """Advance one segment, which carries the phases that could reach it within the chunk."""
         first, last = segment
         lead = max(first - len(chunk) - 1, 0)
         own = state[:, lead:last].copy()
@@ -65,8 +74,8 @@ def adph_log_pmf(alpha: Floats, p: Floats, steps: int) -> tuple[Floats, Floats]:
 @helper
 def _power_of_two(exponent: float) -> float:
     """For a whole exponent up to 1023. It is 0 below −1022."""
-    # Adding 2^52 leaves the whole number in the low bits, with no conversion that AVX2 lacks.
-    biased = np.float64(max(exponent, -1023.0) + (1023.0 + 2.0**52)).view(np.int64)
+    # This needs no conversion to an integer, which AVX2 lacks.
+    biased = np.float64(max(exponent, -_BIAS) + _BIASED_WHOLE).view(np.int64)
     return float(np.int64(biased << 52).view(np.float64))
 
 
@@ -74,13 +83,14 @@ def _power_of_two(exponent: float) -> float:
 def _split(value: float, exponent: float) -> tuple[float, float]:
     """value·2^exponent, with its fraction in [1, 2)."""
     bits = np.float64(value).view(np.int64)
-    more = np.int64(bits >> 52 | 0x4330000000000000).view(np.float64) - (1023.0 + 2.0**52)
+    more = np.int64(bits >> 52 | 0x4330000000000000).view(np.float64) - _BIASED_WHOLE
     fraction = np.int64(bits & 0xFFFFFFFFFFFFF | 0x3FF0000000000000).view(np.float64)
     return (float(fraction) if value > 0 else 0.0), (float(exponent + more) if value > 0 else NO_EXPONENT)
 
 
 @helper
 def _exact_step(x: Floats, exponents: Floats, p: Floats, new_x: Floats, new_exponents: Floats) -> None:
+    """One step in which each phase takes its own exponent."""
     for k in range(len(p) - 1):
         j = k + 1
         if p[j] < 0.5:
@@ -114,14 +124,17 @@ def _plan_block(x: Floats, exponents: Floats, p: Floats, units: Floats, gains: F
         else:
             unit = inflow
         if is_fed:
-            gain = fraction * _power_of_two(min(inflow - unit, 1000.0))
+            gain = fraction * _power_of_two(min(inflow - unit, _MOST_GAIN_BITS))
         else:
             gain = 0.0
 
         units[j] = unit
         gains[j] = gain
         most = max(most, gain)
-        least = min(least, 1 - p[j] if p[j] < 1 else max(gain, 1e-300) if is_fed else 1.0)
+        if p[j] < 1:
+            least = min(least, 1 - p[j])
+        elif is_fed:
+            least = min(least, max(gain, _LEAST_GAIN))
 
     return int(_RANGE_BITS / (math.log2(1 + most) - math.log2(least)))
 
@@ -134,6 +147,8 @@ def _run_tile(
     size = -(-(last - first) // WIDTH) * WIDTH
     at_stay = WIDTH + _TILE
     at_gain = WIDTH + 2 * _TILE
+
+    # `local` holds y, then 1 − p, then r. They are 0 outside these phases.
     for k in range(-1, size):
         j = np.uint64(first + k)
         is_real = 0 <= k < last - first
@@ -159,6 +174,7 @@ def _run_tile(
 
 @kernel("f2! f1 f1!")
 def _advance(state: Floats, p: Floats, logs: Floats) -> None:
+    """Take the state through a step for each of `logs`, which get the log pmf."""
     n = len(p)
     done = 0
     now = state.copy()
@@ -172,7 +188,7 @@ def _advance(state: Floats, p: Floats, logs: Floats) -> None:
         if steps < _SHORTEST_BLOCK:
             for _ in range(min(_SHORTEST_BLOCK**2, len(logs) - done)):
                 logs[done] = math.log(p[-1] * now[0, -1]) + now[1, -1] * math.log(2)
-                done = done + 1
+                done += 1
                 _exact_step(now[0], now[1], p, after[0], after[1])
                 now, after = after, now
             continue
@@ -180,6 +196,8 @@ def _advance(state: Floats, p: Floats, logs: Floats) -> None:
         exits = logs[done : done + min(steps, _LONGEST_BLOCK)]
         last = n
         exits[:] = 0.0
+
+        # Tiles go from the last phase back, so that each reads its lead before that is overwritten.
         while last > 1:
             first = max(last - _TILE, 0)
             if first:

@@ -13,4 +13,5 @@ def side_by_side(chains: Floats) -> Floats:
 
 
 def apart(lanes: Floats, count: int) -> Floats:
+    """The inverse of `side_by_side`, for so many chains."""
     return lanes.transpose(0, 2, 1).reshape(len(lanes) * WIDTH, lanes.shape[1])[:count]

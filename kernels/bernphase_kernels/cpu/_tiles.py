@@ -48,7 +48,9 @@ def sort_into_tiles(n: int, growth: Floats, order: Ints, bounds: Ints) -> int:
         order[ends[buckets[k]]] = k
         ends[buckets[k]] += 1
 
-    tiles = first = 0
+    # A tile ends when it is full, or when it would span too many buckets.
+    tiles = 0
+    first = 0
     while bounds[tiles] < len(growth):
         while ends[first] <= bounds[tiles]:
             first += 1

@@ -24,6 +24,8 @@ _TILE = 48 * WIDTH
 _SEGMENTS = 4
 _LEAST_SHARE = 400  # of the steps of collocation, which must outweigh solving each system again
 _CUT = 2.0**-48
+# Entries under this share of the largest are flushed to 0, which keeps subnormal numbers out.
+_FLUSH = 1e-306
 
 
 def bidiagonal_action(diag: Floats, upper: Floats, v: Floats, times: Floats) -> Floats:
@@ -32,28 +34,31 @@ def bidiagonal_action(diag: Floats, upper: Floats, v: Floats, times: Floats) -> 
 
 
 def _uniformize(diag: Floats, upper: Floats, v: Floats, t: float) -> Floats:
+    """Σ_k Poisson(k; pace·t)·v·P^k, with P = I + A/pace."""
     pace = -diag.min()
     n = len(v)
     first, weights = poisson_weights(pace * t)
     weights = np.append(np.zeros(first), weights)
+
+    # The rows are those of `_sweep`.
     state = np.zeros((4, n + -n % WIDTH))
     state[0, :n] = v
     state[1, :n] = diag / pace
     state[2, 1:n] = upper / pace
-    floor = np.abs(v).max() * 1e-306
+    floor = np.abs(v).max() * _FLUSH
+
     chunk = max(256, 2**22 // n)
     segments = spans(state.shape[1], WIDTH * max(-(-n // (WIDTH * max(_SEGMENTS, n >> 15))), 64))
 
     def advance(weights: Floats) -> None:
         edge = np.zeros(len(weights))
         chunks = spans(len(weights), chunk)
-        run_waves(
-            lambda s, k: _sweep(
-                state, *segments[s], weights[slice(*chunks[k])], edge[slice(*chunks[k])], floor
-            ),
-            len(segments),
-            len(chunks),
-        )
+
+        def work(segment: int, part: int) -> None:
+            steps = slice(*chunks[part])
+            _sweep(state, *segments[segment], weights[steps], edge[steps], floor)
+
+        run_waves(work, len(segments), len(chunks))
 
     done = 0
     while done < len(weights):
@@ -89,7 +94,9 @@ def _sweep(state: Floats, first: int, last: int, weights: Floats, edge: Floats, 
                 store(local, WIDTH + row * _TILE + j, load(state, row * state.shape[1] + start + j))
 
         for k, weight in enumerate(weights):
-            local[at_x - 1], edge[k] = edge[k], local[at_x + size - 1]
+            inflow = edge[k]
+            edge[k] = local[at_x + size - 1]
+            local[at_x - 1] = inflow
             for j in range(size - WIDTH, -1, -WIDTH):
                 x = load(local, at_x + j)
                 if weight:
@@ -107,6 +114,7 @@ def _sweep(state: Floats, first: int, last: int, weights: Floats, edge: Floats, 
 
 @kernel("f2 f f")
 def _is_complete(state: Floats, remaining: float, floor: float) -> bool:
+    """Whether the Poisson weight that remains can change no entry."""
     upstream = 0.0
     for j in range(state.shape[1]):
         # Nothing passes a zero on the superdiagonal.
@@ -145,6 +153,7 @@ def _solve_stages(z: float, system: Floats, solution: Floats) -> Lanes:
             else:
                 solution[i, j] = RADAU[i, j]
 
+    # Gauss–Jordan elimination with partial pivoting, a row to a vector.
     for column in range(WIDTH):
         best = column
         for i in range(column, WIDTH):
@@ -182,7 +191,7 @@ def _keep_variation(stages: Floats, step: int, varying: Floats) -> None:
 def _end_step(
     stages: Floats, step: int, x: float, z: float, gain: float, to_constant: Floats, response: Lanes
 ) -> float:
-    """From the response to the inflow's variation. A fast phase has its gain over z."""
+    """Finish a step from the response to the inflow's variation, and give its end. A fast phase has its gain over z."""
     inflow = gain * stages[np.uint64(step), WIDTH - 1]
     if z > FAST_PHASE:
         base = inflow
@@ -214,7 +223,10 @@ def _collocate_phases(decays: Floats, gains: Floats, v: Floats, stages: Floats) 
         store(to_constant, 0, _solve_stages(z, system, solution))
         for i in range(WIDTH):
             for k in range(WIDTH):
-                solution[i, k] = gain * ((i == k) - solution[i, k] if z > FAST_PHASE else solution[i, k])
+                if z > FAST_PHASE:
+                    solution[i, k] = gain * ((i == k) - solution[i, k])
+                else:
+                    solution[i, k] *= gain
 
         _keep_variation(stages, 0, varying)
         _keep_variation(stages, 1, varying)

@@ -45,10 +45,9 @@ def adph_pmf(alpha: Floats, p: Floats, steps: int) -> tuple[Floats, Floats]:
         return flows[:, :steps] / MODE_WEIGHT, left / MODE_WEIGHT
 
     # What stays is x − p·x, or (1 − p)·x where that factor is exact. So nothing cancels, fused or not.
-    factors = np.stack(
-        [side_by_side(part) for part in (p, np.where(p < 0.5, 1.0, 0.0), np.where(p < 0.5, -p, 1 - p))],
-        axis=2,
-    )
+    is_small = p < 0.5
+    parts = (p, np.where(is_small, 1.0, 0.0), np.where(is_small, -p, 1 - p))
+    factors = np.stack([side_by_side(part) for part in parts], axis=2)
     x = side_by_side(alpha * MODE_WEIGHT).copy()
     factors = factors.reshape(len(factors), -1, WIDTH).copy()
     flows = np.empty((len(x), steps, WIDTH))
@@ -67,7 +66,7 @@ def _run_folded(tiles: Floats, flow: Floats) -> float:
     last_steps = deadlines(tiles, len(flow))
 
     def work(tile: int, chunk: int) -> None:
-        (start, stop) = chunks[chunk]
+        start, stop = chunks[chunk]
         last = last_steps[tile]
         if start < last:
             advance(tiles[tile], flow[start : min(stop, last)], _STEPS_PER_FLUSH, _NO_CHECKPOINTS)
@@ -78,6 +77,7 @@ def _run_folded(tiles: Floats, flow: Floats) -> float:
 
 @kernel("f2! f2 f2!")
 def _advance_side_by_side(state: Floats, chances: Floats, flow: Floats) -> None:
+    """One step for each row of `flow`. Each phase has three rows of `chances`: p, and the two factors of what stays."""
     x = aligned_copy(state, 0)
     factors = aligned_copy(chances, 0)
     for k in range(len(flow)):

@@ -28,6 +28,8 @@ _LEAST_PMF = 2.0**-700
 # A row of phases keeps its six quantities together.
 _ALPHA, _P, _F, _H, _D_ALPHA, _D_P = range(0, 6 * WIDTH, WIDTH)
 _ROW = 6 * WIDTH
+# Above this, a scaled pmf can be divided by its scale without underflow.
+_SAFE_QUOTIENT = 1e-150
 
 
 def step_totals(steps: Ints, weights: Floats, count: int) -> Floats:
@@ -43,7 +45,7 @@ def adph_climb(alpha: Floats, p: Floats, shares: Floats, cycles: int) -> tuple[F
 def adph_gradient(alpha: Floats, p: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
     """See the reference."""
     value = np.full(len(p), math.nan)
-    (d_alpha, d_p) = np.empty((2, *p.shape))
+    d_alpha, d_p = np.empty((2, *p.shape))
     if should_fold(*p.shape):
 
         def one_chain(r: int) -> None:
@@ -58,6 +60,7 @@ def adph_gradient(alpha: Floats, p: Floats, weights: Floats) -> tuple[Floats, Fl
 
 
 def _by_lanes(alpha: Floats, p: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
+    """The forward recursions, with one chain to a lane."""
     count, n = p.shape
     state = np.zeros((-(-count // WIDTH), n, 6, WIDTH))
     state[:, :, 0] = side_by_side(alpha)
@@ -82,14 +85,13 @@ def _rescale(local: Floats, scratch: Floats, log_scale: Floats) -> Lanes:
 
     store(scratch, 0, size)
     for lane in range(WIDTH):
+        power = 0
         if 0 < scratch[lane] < 2.0**470:
             power = min(500 - math.frexp(scratch[lane])[1], 1000)
-        else:
-            power = 0
+
+        scratch[lane] = 1.0
         if power:
             scratch[lane] = math.ldexp(1.0, power)
-        else:
-            scratch[lane] = 1.0
         log_scale[lane] -= power * math.log(2)
 
     factor = load(scratch, 0)
@@ -106,7 +108,8 @@ def _rescale(local: Floats, scratch: Floats, log_scale: Floats) -> Lanes:
 @helper
 def _step(local: Floats, share: Lanes) -> Lanes:
     """Add share·f and share·(G − H) to the derivatives, and go on by one step. Returns each lane's Σ alpha·f."""
-    g = sums = splat(0.0)
+    g = splat(0.0)
+    sums = splat(0.0)
     for at in range(0, local.size, _ROW):
         alpha = load(local, at + _ALPHA)
         p = load(local, at + _P)
@@ -131,7 +134,7 @@ def _step(local: Floats, share: Lanes) -> Lanes:
 
 @helper
 def _log_unscaled(pmf: float) -> float:
-    if pmf > 1e-150:
+    if pmf > _SAFE_QUOTIENT:
         return math.log(pmf / MODE_WEIGHT)
     if pmf > _LEAST_PMF:
         return math.log(pmf) - math.log(MODE_WEIGHT)
@@ -146,13 +149,19 @@ def _accumulate(state: Floats, weights: Floats, logs: Floats) -> None:
     for group in range(len(state)):
         for at in range(0, local.size, WIDTH):
             store(local, at, load(state, group * local.size + at))
+
         sums = splat(0.0)
         for k, weight in enumerate(weights):
             if k % _STEPS_PER_RESCALE == 0:
                 sums = _rescale(local, scratch, logs[group, 1])
-            store(scratch, 0, sums)
-            for lane in range(WIDTH if weight else 0):
-                logs[group, 0, lane] += weight * (_log_unscaled(scratch[lane]) + logs[group, 1, lane])
-            sums = _step(local, splat(weight) / sums if weight else splat(0.0))
+
+            share = splat(0.0)
+            if weight:
+                store(scratch, 0, sums)
+                for lane in range(WIDTH):
+                    logs[group, 0, lane] += weight * (_log_unscaled(scratch[lane]) + logs[group, 1, lane])
+                share = splat(weight) / sums
+            sums = _step(local, share)
+
         for at in range(0, local.size, WIDTH):
             store(state, group * local.size + at, load(local, at))

@@ -16,7 +16,12 @@ from bernphase_kernels.cpu._jit import helper, kernel
 from bernphase_kernels.cpu._lanes import WIDTH, fma, load, splat, splat_at, store
 from bernphase_kernels.threads import run_all, run_tasks, spans
 
+# A window ends at the first weight, where weights underflow. Weights that only add to its sum end at the second.
 _NEGLIGIBLE = MODE_WEIGHT * 1e-308
+_BELOW_ROUNDING = MODE_WEIGHT * 1e-21
+
+# A smaller y is taken as this in sizing the tasks, so that no quotient overflows.
+_LEAST_Y = 1e-100
 _GROUPS_PER_TASK = 128
 
 
@@ -44,9 +49,8 @@ def _action(v: Floats, u: float, right: bool) -> Floats:
         direct = np.zeros(len(v) + 3 * WIDTH)
         tasks = _tasks(missed, u, right)
         if right:
-            for (_, _, lowest), share in zip(
-                tasks, run_tasks(lambda task: _share_of(padded, u, *task), tasks), strict=True
-            ):
+            shares = run_tasks(lambda task: _share_of(padded, u, *task), tasks)
+            for (_, _, lowest), share in zip(tasks, shares, strict=True):
                 direct[lowest : len(share)] += share[lowest:]
         else:
             run_all(lambda task: _gather_columns(padded, u, *task[:2], direct), tasks)
@@ -58,7 +62,7 @@ def _action(v: Floats, u: float, right: bool) -> Floats:
 def _tasks(missed: Bools, u: float, right: bool) -> list[tuple[int, int, int]]:
     """Spans of whole groups of columns that cover what these entries need, each with the first entry that needs it."""
     n = len(missed)
-    y = max(math.exp(-u), 1e-100)
+    y = max(math.exp(-u), _LEAST_Y)
     lowest = np.full(-(-n // WIDTH), n)
     for first, last in reversed(_runs(missed)):
         # Bernstein's inequality puts a weight under 1e-308 once |i − j·y| is past this.
@@ -100,7 +104,8 @@ def _fill_window(m: int, u: float, window: Floats, lowest: int) -> tuple[int, in
     growth = math.expm1(u)
     odds = 1 / growth
     mode = min(int((m + 1) / (1 + growth)), m)
-    mass = window[WIDTH + mode] = MODE_WEIGHT
+    window[WIDTH + mode] = MODE_WEIGHT
+    mass = MODE_WEIGHT
     last = mode
     weight = MODE_WEIGHT
 
@@ -112,7 +117,7 @@ def _fill_window(m: int, u: float, window: Floats, lowest: int) -> tuple[int, in
 
     first = mode
     weight = MODE_WEIGHT
-    while first > 0 and weight > (_NEGLIGIBLE if first > lowest else MODE_WEIGHT * 1e-21):
+    while first > 0 and weight > (_NEGLIGIBLE if first > lowest else _BELOW_ROUNDING):
         weight *= first / (m - first + 1) * growth
         first -= 1
         window[np.uint64(WIDTH + first)] = weight
@@ -133,6 +138,7 @@ def _fill_columns(u: float, start: int, stop: int, matrix: Floats) -> None:
 
 @kernel("f1 f i i f1!")
 def _gather_columns(v: Floats, u: float, start: int, stop: int, result: Floats) -> None:
+    """The action from the left, for these columns."""
     window = np.empty(stop + WIDTH)
     sums = np.zeros(WIDTH + 1)
     y = math.exp(-u)
@@ -143,6 +149,8 @@ def _gather_columns(v: Floats, u: float, start: int, stop: int, result: Floats) 
         for i in range(first, last + 1):
             shifted = fma(splat_at(window, WIDTH + i), load(v, i), shifted)
         store(sums, 0, shifted)
+
+        # Each round of de Casteljau's rule gives the next column.
         for column in range(m, m + WIDTH):
             result[column] = sums[0] / mass * y
             store(sums, 0, fma(splat(y), load(sums, 1), splat(rest) * load(sums, 0)))
@@ -150,6 +158,7 @@ def _gather_columns(v: Floats, u: float, start: int, stop: int, result: Floats) 
 
 @kernel("f1 f i i i f1!")
 def _scatter_columns(v: Floats, u: float, start: int, stop: int, lowest: int, share: Floats) -> None:
+    """The action from the right, for these columns: `_gather_columns` transposed."""
     window = np.empty(stop + 3 * WIDTH)
     taps = np.empty(WIDTH + 1)
     y = math.exp(-u)
@@ -158,10 +167,12 @@ def _scatter_columns(v: Floats, u: float, start: int, stop: int, lowest: int, sh
         first, last, mass = _fill_window(m, u, window, lowest - WIDTH)
         window[first : WIDTH + first] = 0.0
         window[WIDTH + last + 1 : 3 * WIDTH + last] = 0.0
+
         taps[:] = 0.0
         for column in range(m + WIDTH - 1, m - 1, -1):
             store(taps, 1, fma(splat(y), load(taps, 0), splat(rest) * load(taps, 1)))
             taps[1] += v[column]
+
         for i in range(max(first, lowest), last + WIDTH, WIDTH):
             smeared = splat(0.0)
             for shift in range(WIDTH):

@@ -10,8 +10,12 @@ from bernphase_kernels.arrays import MODE_WEIGHT, Floats, Ints
 from bernphase_kernels.cpu._jit import kernel
 from bernphase_kernels.threads import run_all, spans
 
+# A walk ends where its weights underflow, or are under the second share of its sum.
 _NEGLIGIBLE = MODE_WEIGHT * 1e-306
 _CUT = 2.0**-60
+
+# Subnormal numbers are slow, and never decay, so smaller values are flushed to 0.
+_FLUSH = 1e-307
 
 
 def chain_steps(starts: Ints, sources: Ints, chances: Floats, leave: Floats, x: Floats, steps: int) -> Floats:
@@ -32,7 +36,7 @@ def _steps(starts: Ints, sources: Ints, chances: Floats, leave: Floats, history:
             for e in range(np.uint64(starts[j]), np.uint64(starts[j + 1])):
                 gained += chances[e] * x[np.uint64(sources[e])]
             value = x[j] - leave[j] * x[j] + gained
-            following[j] = value if value > 1e-307 else 0.0  # subnormal numbers are slow, and never decay
+            following[j] = value if value > _FLUSH else 0.0
 
 
 def poisson_sums(sequence: Floats, means: Floats) -> Floats:
@@ -49,6 +53,7 @@ def _mix(sequence: Floats, means: Floats, sums: Floats) -> None:
         mode = int(mean)
         mass = MODE_WEIGHT
         total = MODE_WEIGHT * sequence[min(mode, last)]
+
         for step in (1, -1):
             k = mode
             weight = MODE_WEIGHT

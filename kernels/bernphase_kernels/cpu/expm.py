@@ -32,7 +32,8 @@ def bidiagonal_expm(diag: Floats, upper: Floats, t: float) -> Floats:
         np.fill_diagonal(matrix, np.exp(diag * step))
         # The band never narrows, so each square overwrites all that is left in its buffer.
         band = max(band, *run_tasks(functools.partial(_square, matrix, band, square), tasks))
-        matrix, square, step = square, matrix, 2 * step
+        matrix, square = square, matrix
+        step *= 2
 
     np.fill_diagonal(matrix, np.exp(diag * t))
     return matrix[:, :n].copy()
@@ -40,6 +41,7 @@ def bidiagonal_expm(diag: Floats, upper: Floats, t: float) -> Floats:
 
 @kernel("f1 f1 f f2!")
 def _taylor(diag: Floats, upper: Floats, step: float, matrix: Floats) -> None:
+    """e^(step·A), row by row, by Horner's rule on the series of A + pace·I, which has no negative entry."""
     n = len(diag)
     pace = -diag.min()
     for i in range(n):

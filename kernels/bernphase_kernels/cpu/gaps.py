@@ -19,9 +19,18 @@ from bernphase_kernels.threads import run_all, spans
 
 _AT_LEFT_END = (-1.0) ** np.arange(WIDTH)
 _SLOPE_BOUNDS = np.arange(WIDTH) ** 2.0
+# A stretch is halved at most so often.
 _DEEPEST = 24
+
+# A stretch that bends by less than this share of its slope is cut at its chord's root. The error goes with the square.
 _STRAIGHT = 5e-5
+
+# The rounding of a difference, as a share of the target's size, and the least that is allowed for.
 _NOISE = 8e-16
+_LEAST_NOISE = 1e-305
+
+# The relative error of the maximum.
+_PEAK_ERROR = 1e-9
 
 
 def gap_norms(edges: Floats, rows: Floats, target_edges: Floats, target: Floats) -> Floats:
@@ -41,7 +50,8 @@ def gap_norms(edges: Floats, rows: Floats, target_edges: Floats, target: Floats)
 @helper
 def _transform(values: Floats, start: int, matrix: Floats) -> Lanes:
     """The 16 values from flat index `start`, times a 16 × 16 matrix."""
-    even = odd = splat(0.0)
+    even = splat(0.0)
+    odd = splat(0.0)
     for k in range(0, WIDTH, 2):
         even = fma(splat_at(values, start + k), load(matrix, k * WIDTH), even)
         odd = fma(splat_at(values, start + k + 1), load(matrix, (k + 1) * WIDTH), odd)
@@ -52,15 +62,18 @@ def _transform(values: Floats, start: int, matrix: Floats) -> Lanes:
 def _at_gauss(series: Floats, start: int, left: float, right: float) -> Lanes:
     """The series at flat index `start`, at the Gauss points of [left, right] ⊂ [−1, 1], by Clenshaw's rule."""
     t = fma(load(GAUSS_NODES, 0), splat((right - left) / 2), splat((right + left) / 2))
-    latest = previous = splat(0.0)
+    latest = splat(0.0)
+    previous = splat(0.0)
     for k in range(WIDTH - 1, 0, -1):
-        latest, previous = fma(t + t, latest, splat_at(series, start + k) - previous), latest
+        following = fma(t + t, latest, splat_at(series, start + k) - previous)
+        previous = latest
+        latest = following
     return fma(t, latest, splat_at(series, start) - previous)
 
 
 @helper
 def _area(at_gauss: Lanes) -> float:
-    """|Mean| over the stretch."""
+    """The size of the mean over the stretch."""
     return abs(float(total(at_gauss * load(GAUSS_WEIGHTS, 0)))) / 2
 
 
@@ -87,8 +100,10 @@ def _settle(gap: Lanes, noise: float, peak: float, stack: Floats, series: Floats
         reach = total(magnitude(c))
         peak = max(peak, abs(total(c)), abs(total(c * load(_AT_LEFT_END, 0))))
         final = not reach - level > noise or share < 2.0**-_DEEPEST
+
+        # The part's area is known if d keeps its sign there, or is nearly straight.
         if owed and (final or reach <= 2 * level):
-            mean = mean + share * _area(load(stack, at))
+            mean += share * _area(load(stack, at))
             owed = False
         elif owed and reach - level - slope <= _STRAIGHT * slope + noise:
             if level < slope:
@@ -96,10 +111,14 @@ def _settle(gap: Lanes, noise: float, peak: float, stack: Floats, series: Floats
             else:
                 root = 1.0
             mean += share * (1 + root) / 2 * _area(_at_gauss(series, 0, -1.0, root))
-            mean = mean + share * (1 - root) / 2 * _area(_at_gauss(series, 0, root, 1.0))
+            mean += share * (1 - root) / 2 * _area(_at_gauss(series, 0, root, 1.0))
             owed = False
+
+        # Its peak is known if it cannot pass the peak so far, or if d is monotone.
         if not owed and (
-            final or reach <= peak * (1 + 1e-9) or total(magnitude(c) * load(_SLOPE_BOUNDS, 0)) <= 2 * slope
+            final
+            or reach <= peak * (1 + _PEAK_ERROR)
+            or total(magnitude(c) * load(_SLOPE_BOUNDS, 0)) <= 2 * slope
         ):
             top -= 1
             continue
@@ -121,13 +140,15 @@ def _local(edges: Floats, panel: int, x: float) -> float:
 
 @kernel("f1 f3 f1 f2 f2!")
 def _merge_panels(edges: Floats, rows: Floats, target_edges: Floats, target: Floats, norms: Floats) -> None:
+    """Walk along both sets of edges at once. p is the rows' panel, and q the target's."""
     panels = len(edges) - 1
     target_panels = len(target_edges) - 1
     row_series = np.empty((len(rows), WIDTH))
     target_series = np.empty(WIDTH)
     stack = np.empty((_DEEPEST + 3, WIDTH + 2))
     series = np.empty(WIDTH)
-    p = q = 0
+    p = 0
+    q = 0
     left = edges[0]
 
     while p < panels or q < target_panels:
@@ -151,7 +172,7 @@ def _merge_panels(edges: Floats, rows: Floats, target_edges: Floats, target: Flo
             )
 
         # Among subnormal numbers, halving a stretch no longer shrinks the noise.
-        noise = _NOISE * total(magnitude(wanted)) / 4 + 1e-305
+        noise = _NOISE * total(magnitude(wanted)) / 4 + _LEAST_NOISE
         for r in range(len(rows)):
             gap = splat(0.0) - wanted
             if p < panels:

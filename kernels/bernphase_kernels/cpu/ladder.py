@@ -21,30 +21,29 @@ _FIRST_SUM, _SECOND_SUM, _X, _AGAIN, _SHARE = range(5)
 
 
 def ladder_step(
-    gaps: Floats, weights: Floats, service: Floats, entry: Floats, ladder: Floats, stop: float
+    arrivals: Floats, weights: Floats, service: Floats, entry: Floats, ladder: Floats, stop: float
 ) -> tuple[Floats, Floats]:
     """See the reference."""
     n = len(entry)
-    ends = np.empty(gaps.shape[1])
+    ends = np.empty(arrivals.shape[1])
     planes = np.zeros((5, n + -n % WIDTH))
     planes[_RATE] = 1
     planes[_INFLOW, 1:n] = service[1, :-1]
-    planes[_RATE, :n], planes[_EXIT, :n], planes[_ENTRY, :n], planes[_LADDER, :n] = (
-        *service[::2],
-        entry,
-        ladder,
-    )
+    planes[_RATE, :n] = service[0]
+    planes[_EXIT, :n] = service[2]
+    planes[_ENTRY, :n] = entry
+    planes[_LADDER, :n] = ladder
     folded = np.ascontiguousarray(planes.reshape(5, WIDTH, -1).transpose(2, 0, 1))
     work = np.zeros(folded.shape)
 
     for first, last in reversed(spans(len(ends), _CELLS_AT_ONCE // n)):
-        _rows(gaps, weights, folded, stop, first, last, work, ends)
+        _rows(arrivals, weights, folded, stop, first, last, work, ends)
     return work[:, :_X].transpose(1, 2, 0).reshape(2, -1)[:, :n], ends
 
 
 @kernel("f2 f2 f3 f i i f3! f1!")
 def _rows(
-    gaps: Floats,
+    arrivals: Floats,
     weights: Floats,
     chain: Floats,
     stop: float,
@@ -53,14 +52,22 @@ def _rows(
     work: Floats,
     ends: Floats,
 ) -> None:
+    """Rows first to last of X, from the last back. `direct` and `again` are the reference's two solves."""
     edges = np.empty((3, WIDTH))
     floor = splat(_FLOOR)
     for i in range(last - 1, first - 1, -1):
-        rate = splat(gaps[0, i])
-        onward = splat(gaps[1, i])
-        leaving = splat(gaps[2, i])
-        direct = again = direct_out = again_sum = share_out = share_sum = splat(0.0)
+        rate = splat(arrivals[0, i])
+        onward = splat(arrivals[1, i])
+        leaving = splat(arrivals[2, i])
+
+        # The first pass, with the sums that the formula of Sherman and Morrison needs.
+        direct = splat(0.0)
+        again = splat(0.0)
         share = splat(1.0)
+        direct_out = splat(0.0)
+        again_sum = splat(0.0)
+        share_out = splat(0.0)
+        share_sum = splat(0.0)
 
         for at in range(0, chain.size, 5 * WIDTH):
             stay = splat(1.0) / (rate + load(chain, at + _RATE * WIDTH))
@@ -78,19 +85,26 @@ def _rows(
             store(work, at + _AGAIN * WIDTH, again)
             store(work, at + _SHARE * WIDTH, share)
 
+        # What flows into each stretch is what the one before gives of its own, and passes on.
         store(edges, 0, direct)
         store(edges, WIDTH, again)
         store(edges, 2 * WIDTH, share)
-        into_direct = into_again = 0.0
+        into_direct = 0.0
+        into_again = 0.0
         for lane in range(WIDTH):
-            edges[0, lane], into_direct = into_direct, edges[0, lane] + edges[2, lane] * into_direct
-            edges[1, lane], into_again = into_again, edges[1, lane] + edges[2, lane] * into_again
+            next_direct = edges[0, lane] + edges[2, lane] * into_direct
+            next_again = edges[1, lane] + edges[2, lane] * into_again
+            edges[0, lane] = into_direct
+            edges[1, lane] = into_again
+            into_direct = next_direct
+            into_again = next_again
 
         direct = load(edges, 0)
         again = load(edges, WIDTH)
         ends[i] = total(fma(direct, share_out, direct_out)) / (stop + total(fma(again, share_sum, again_sum)))
 
-        restarts = splat(ends[i] / gaps[0, i])
+        # The second pass.
+        restarts = splat(ends[i] / arrivals[0, i])
         inflow = fma(restarts, again, direct)
         for at in range(0, chain.size, 5 * WIDTH):
             x = fma(restarts, load(work, at + _AGAIN * WIDTH), load(work, at + _X * WIDTH))

@@ -63,6 +63,7 @@ def _log_block(log_coeffs: Floats, block: int, mode: int, u: float, terms: Float
 
 @kernel("f1 f1 f1 f1!")
 def _log_sums(log_coeffs: Floats, tops: Floats, points: Floats, logs: Floats) -> None:
+    """`tops` has each block's largest coefficient."""
     n = len(log_coeffs) - 1
     blocks = len(tops)
 
@@ -94,9 +95,10 @@ def _log_sums(log_coeffs: Floats, tops: Floats, points: Floats, logs: Floats) ->
             if bounds[b] > bounds[best]:
                 best = b
 
-        total = -math.inf
-        for b in range(-1, blocks):
-            if b < 0 or (b != best and bounds[b] > total - _NEGLIGIBLE):
-                total = np.logaddexp(total, _log_block(log_coeffs, best if b < 0 else b, mode, u, terms))
+        # The most promising block comes first, so that most others can be left out.
+        total = _log_block(log_coeffs, best, mode, u, terms)
+        for b in range(blocks):
+            if b != best and bounds[b] > total - _NEGLIGIBLE:
+                total = np.logaddexp(total, _log_block(log_coeffs, b, mode, u, terms))
 
         logs[k] = total

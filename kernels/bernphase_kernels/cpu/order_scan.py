@@ -39,6 +39,7 @@ def concave_majorant(values: Floats) -> Floats:
 
 @kernel("f1 f1!")
 def _wrap(values: Floats, hull: Floats) -> None:
+    """Andrew's monotone chain: a corner is dropped while the next point lies on or above its side."""
     corners = np.zeros(len(values), np.int64)
     slopes = np.full(len(values), math.inf)
     top = 0
@@ -85,6 +86,8 @@ def _scan(
     for k in range(len(orders)):
         n = orders[k]
         spacing = cells_per_unit / n
+
+        # Bisect for the first positive coefficient.
         zero = 0
         first = n
         while first - zero > 1:
@@ -96,6 +99,7 @@ def _scan(
 
         anchor = min(max(int((n + 1) / (1 + inverse_odds)), first), n)
 
+        # Walk up from the anchor, and then down.
         total = _coefficient(table, origin, spacing, n, anchor)
         weight = 1.0
         for i in range(anchor, n):

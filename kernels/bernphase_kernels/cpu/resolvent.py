@@ -20,11 +20,13 @@ def bidiagonal_solve(diag: Floats, upper: Floats, v: Floats, shift: float) -> Fl
 
 @kernel("f1 f1 f1 f f1!")
 def _solve(diag: Floats, upper: Floats, v: Floats, shift: float, x: Floats) -> None:
-    latest = x[0] = v[0] / (shift - diag[0])
+    latest = v[0] / (shift - diag[0])
+    x[0] = latest
     for j in range(1, len(v)):
         # Neither division waits for the previous phase.
         pivot = shift - diag[j]
-        latest = x[j] = v[j] / pivot + upper[j - 1] / pivot * latest
+        latest = v[j] / pivot + upper[j - 1] / pivot * latest
+        x[j] = latest
 
 
 def bidiagonal_transforms(diag: Floats, upper: Floats, v: Floats, weights: Floats, s: Complexes) -> Complexes:
@@ -56,19 +58,27 @@ def _transforms(
     for at in range(start, stop, WIDTH):
         a = load(real, at)
         b = load(imaginary, at)
-        flow_re = flow_im = first_re = first_im = second_re = second_im = splat(0.0)
+        flow_re = splat(0.0)
+        flow_im = splat(0.0)
+        first_re = splat(0.0)
+        first_im = splat(0.0)
+        second_re = splat(0.0)
+        second_im = splat(0.0)
         for j in range(n):
+            # x = (v + flow)/(s − diag), with s = a + i·b.
             pivot = a - splat_at(diag, j)
             top = flow_re + splat_at(v, j)
             scale = splat(1.0) / fma(pivot, pivot, b * b)
             x_re = fma(top, pivot, flow_im * b) * scale
             x_im = (flow_im * pivot - top * b) * scale
+
             first = splat_at(weights, j)
             second = splat_at(weights, n + j)
             first_re = fma(first, x_re, first_re)
             first_im = fma(first, x_im, first_im)
             second_re = fma(second, x_re, second_re)
             second_im = fma(second, x_im, second_im)
+
             flow_re = x_re * splat_at(onward, j)
             flow_im = x_im * splat_at(onward, j)
 

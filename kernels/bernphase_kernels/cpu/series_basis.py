@@ -22,10 +22,11 @@ _WORK_PER_TASK = 2**24
 def series_basis(rates: Floats, alpha: Floats, x: Floats) -> tuple[Floats, Floats]:
     """See the reference."""
     size = len(alpha) + len(rates)
-    (terms, levels) = series_plan(rates, x)
+    terms, levels = series_plan(rates, x)
     powers = np.zeros((levels, size, size + -size % WIDTH))
     power_logs = np.empty(levels)
     _powers(rates, alpha, terms, powers, power_logs)
+
     values = np.empty((len(x), size))
     logs = np.empty(len(x))
 
@@ -82,6 +83,7 @@ def _times(power: Floats, lead: int, rows: int, tile: Floats, product: Floats) -
 
 @kernel("f1 f1 i f3! f1!")
 def _powers(rates: Floats, alpha: Floats, terms: int, powers: Floats, power_logs: Floats) -> None:
+    """The matrix over 2^level steps for each level, scaled to a sum of 1, and the logarithms of the scales."""
     lead = len(alpha)
     size = powers.shape[1]
     width = powers.shape[2]
@@ -116,6 +118,7 @@ def _powers(rates: Floats, alpha: Floats, terms: int, powers: Floats, power_logs
         else:
             power_log = 0.0
 
+        # An exact diagonal keeps the rounding of a slow rate from doubling at each level.
         step = 2.0**level / pace
         for i in range(size):
             power[i, i] = math.exp((slowest - rates[i - lead if i >= lead else i]) * step - power_log)
@@ -133,6 +136,7 @@ def _powers(rates: Floats, alpha: Floats, terms: int, powers: Floats, power_logs
 
 @helper
 def _scale(tile: Floats, sums: Floats, logs: Floats) -> None:
+    """Bring each lane of the tile to a sum of 1, and add the logarithm of that sum to `logs`."""
     size = splat(SERIES_FLOOR**2)
     for at in range(0, tile.size, WIDTH):
         size = size + load(tile, at)
@@ -175,6 +179,8 @@ def _points(
             own[lane] = math.log(rates[-1]) - rest[lane] - steps[lane] * (slowest / pace)
 
         _taylor(rates, alpha, terms, start, rest, tile)
+
+        # Each binary digit of a lane's whole steps takes one power.
         for level in range(len(powers)):
             if not steps.max():
                 break

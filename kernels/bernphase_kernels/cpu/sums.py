@@ -59,6 +59,7 @@ def be_sum(coeffs: Floats, u: Floats, floor: float = 0.0) -> Floats:
 
 
 def _walk_all(coeffs: Floats, u: Floats, floor: float) -> Floats:
+    """The sums at every point, by tiles. Small calls take one kernel, and large ones are cut into tasks."""
     rows = coeffs.shape[0]
     n = coeffs.shape[1] - 1
     sums = np.empty((rows, len(u)))
@@ -154,17 +155,16 @@ def _walk(
     # No walk can stop within seven standard deviations of the mode, so the first test waits until then.
     first_stride = max(int(7 * math.sqrt(mode * (n - mode) / max(n, 1))), _STRIDE)
     for upward in range(2):
-        step = 2 * upward - 1
         if upward:
+            step = 1
             odds = splat(1.0) / growth
-        else:
-            odds = growth
-
-        at = mode
-        if upward:
             k = mode
         else:
+            step = -1
+            odds = growth
             k = n - mode
+
+        at = mode
 
         weight = splat(MODE_WEIGHT)
 
@@ -182,6 +182,7 @@ def _walk(
                 weighted = fma(weight, splat_at(row, at), weighted)
                 mass = mass + weight
 
+            # Stop once the weights that are left can change neither the mass nor the sum.
             k = stop
             ratio = load(spare, (k & 1) * WIDTH) * splat_at(ratios, k)
             rest = weight * ratio
@@ -201,22 +202,23 @@ def _fill_band(band: Floats, ratios: Floats, growth: Lanes, mode: int) -> tuple[
     middle = len(band) // 2
     mass = splat(MODE_WEIGHT)
     store(band, middle * WIDTH, mass)
-    first = at = mode
+    first = mode
+    at = mode
 
     for upward in range(2):
-        step = 2 * upward - 1
         if upward:
+            step = 1
             odds = splat(1.0) / growth
+            begin = mode
         else:
+            step = -1
             odds = growth
+            begin = n - mode
 
+        # The way down comes first, so on the way up this is where it ended.
         first = at
         at = mode
         weight = splat(MODE_WEIGHT)
-        if upward:
-            begin = mode
-        else:
-            begin = n - mode
 
         for k in range(begin, min(n, begin + middle)):
             ratio = odds * splat_at(ratios, k)
@@ -309,12 +311,15 @@ def _sum_tiles(
         count = last - first + 1
         mass = _band_mass(band, start, count)
         for r in range(rows):
+            # A row that is too large, or holds NaN, stays NaN.
             result = splat(math.nan)
             settled = not ceilings[r, 1, 0] <= LARGEST_COEFFICIENT
             if banded and r % _ROWS_AT_ONCE == 0:
                 row_pair_products(coeffs, r, first, band, start, count, products)
             if banded and not settled:
                 result = load(products, r % _ROWS_AT_ONCE * WIDTH) / mass
+
+                # What the band cut off is at most its cut times the largest coefficient beyond it.
                 if first > 0:
                     below = ceilings[r, 0, first // _BLOCK]
                 else:

@@ -63,7 +63,7 @@ def upload(array: Any) -> Any:
 
 
 def rows_of(array: Any, start: int, stop: int) -> Any:
-    """On the device. All of a lasting array is there already."""
+    """These rows, on the device. All of a lasting array is there already."""
     return upload(array if stop - start == len(array) else array[start:stop])
 
 

@@ -33,20 +33,24 @@ def bidiagonal_action(diag: Floats, upper: Floats, v: Floats, times: Floats) -> 
     pace = -float(diag.min())
     growth = excess_growth(diag, upper)
     place = place_of(diag, upper, v)
-    chain = (upload(diag), upload(upper), upload(v))
+    diag, upper, v = map(upload, (diag, upper, v))
     result = cupy().empty((len(times), n))
-    result[:] = chain[2]
+    result[:] = v
+
+    # Each time is 0, or early enough for uniformization, or late.
     steps = np.array([collocation_steps(n, pace, growth, t) if t else -1 for t in times.tolist()])
     early = np.flatnonzero(steps == 0)
     late = np.flatnonzero(steps > 0)
-    ticks = int(mean := pace * times[early].max(initial=0)) + poisson_reach(mean)
 
+    mean = pace * times[early].max(initial=0)
+    ticks = int(mean) + poisson_reach(mean)
     for start, stop in in_launches(len(early), 3000 * n, _MOST_WEIGHTS // ticks):
-        result[upload(early[start:stop])] = _uniformize(*chain, pace, times[early[start:stop]])
+        result[upload(early[start:stop])] = _uniformize(diag, upper, v, pace, times[early[start:stop]])
+
     count = int(steps.max(initial=1))
     flops = 860 * _CHUNK * min(n, _PHASES * blocks(count, _CHUNK))
     for start, stop in in_launches(len(late), flops, min(items_that_fit(count * STAGES), MOST_GRID_ROWS)):
-        result[upload(late[start:stop])] = _collocate(*chain, times[late[start:stop]], count)
+        result[upload(late[start:stop])] = _collocate(diag, upper, v, times[late[start:stop]], count)
 
     return deliver(result, place)
 
@@ -59,7 +63,7 @@ def _uniformize(diag: Any, upper: Any, v: Any, pace: float, times: Floats) -> An
         row[first : first + len(window)] = window
 
     sums = xp.zeros((len(weights), len(v)))
-    (state, losses, gains) = xp.zeros((3, len(weights) // TIMES, len(v)))
+    state, losses, gains = xp.zeros((3, len(weights) // TIMES, len(v)))
     state[:] = v
     losses[:] = -diag / pace
     gains[:, :-1] = upper / pace

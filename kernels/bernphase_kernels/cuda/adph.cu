@@ -7,7 +7,17 @@
 typedef long long whole;
 
 constexpr int MOST_THREADS = 128;
-constexpr double SCALE = 0x1p500, LOG_TWO = 0.6931471805599453;
+constexpr double LOG_TWO = 0.6931471805599453;
+
+// f and H are kept times this, so that their small entries do not underflow.
+constexpr double SCALE = 0x1p500;
+// Once their sum falls below RESCALE_BELOW, both are multiplied by RESCALE_BY, which is exact.
+constexpr double RESCALE_BELOW = 0x1p436;
+constexpr double RESCALE_BY = 0x1p64;
+// A scaled pmf above this is still a normal number when it is divided by SCALE.
+constexpr double SAFE_TO_UNSCALE = 1e-150;
+// A scaled pmf below this may have lost terms to underflow, so the value becomes NaN.
+constexpr double LEAST_TRUSTED_PMF = 0x1p-700;
 
 // The planes of `state`.
 enum { ALPHA, P, F, H, D_ALPHA, D_P, PLANES };
@@ -20,26 +30,38 @@ extern "C" __global__ void adph_derivatives(const double* alphas, const double* 
                                             whole rows, whole n, whole jacobian_rows, whole first, whole last) {
     __shared__ double pmf_parts[MOST_THREADS], sizes[MOST_THREADS], firsts[MOST_THREADS];
 
-    const whole plane = rows * blockDim.x, first_phase = threadIdx.x * rows - (plane - n);
+    const whole plane = rows * blockDim.x;
+    const whole first_phase = threadIdx.x * rows - (plane - n);
     double* own = state + blockIdx.x * PLANES * plane + threadIdx.x;
     found += blockIdx.x * (2 * n + 2);
-    double value = found[2 * n], log_scale = found[2 * n + 1], pmf_part = 0, size = 0;
+    double value = found[2 * n];
+    double log_scale = found[2 * n + 1];
+    double pmf_part = 0;
+    double size = 0;
+
+    // Set up the state at the first launch, and sum this thread's part of the pmf.
     for (whole at = 0, phase = first_phase; at < plane; at += blockDim.x, ++phase) {
         if (first == 0) {
             own[ALPHA * plane + at] = phase < 0 ? 0 : alphas[blockIdx.x * n + phase];
             own[P * plane + at] = phase < 0 ? 1 : ps[blockIdx.x * n + phase];
             own[F * plane + at] = phase == n - 1 ? own[P * plane + at] * SCALE : 0;
-            own[H * plane + at] = own[D_ALPHA * plane + at] = own[D_P * plane + at] = 0;
+            own[H * plane + at] = 0;
+            own[D_ALPHA * plane + at] = 0;
+            own[D_P * plane + at] = 0;
         }
         pmf_part = fma(own[ALPHA * plane + at], own[F * plane + at], pmf_part);
         size += own[F * plane + at] + own[H * plane + at];
     }
+
     for (whole k = first; k < last; ++k) {
+        // G is the running sum of alpha f over the phases, and its last value is the pmf.
         pmf_parts[threadIdx.x] = pmf_part;
         sizes[threadIdx.x] = size;
         firsts[threadIdx.x] = own[F * plane];
         __syncthreads();
-        double g = 0, pmf = 0, whole_size = 0;
+        double g = 0;
+        double pmf = 0;
+        double whole_size = 0;
         for (unsigned t = 0; t < blockDim.x; ++t) {
             if (t == threadIdx.x) g = pmf;
             pmf += pmf_parts[t];
@@ -48,20 +70,27 @@ extern "C" __global__ void adph_derivatives(const double* alphas, const double* 
         const double beyond = threadIdx.x + 1 < blockDim.x ? firsts[threadIdx.x + 1] : 0;
         __syncthreads();
 
-        const double weight = weights ? weights[k] : 0, share = weight ? weight / pmf : 0;
+        // This step's term of the log-likelihood.
+        const double weight = weights ? weights[k] : 0;
+        const double share = weight ? weight / pmf : 0;
         if (weight) {
-            const double log_pmf = pmf > 1e-150 ? log(pmf / SCALE) : log(pmf) - 500 * LOG_TWO;
-            value += pmf > 0x1p-700 ? weight * (log_pmf + log_scale) : nan("");
+            const double log_pmf = pmf > SAFE_TO_UNSCALE ? log(pmf / SCALE) : log(pmf) - 500 * LOG_TWO;
+            value += pmf > LEAST_TRUSTED_PMF ? weight * (log_pmf + log_scale) : nan("");
         }
-        const bool rescale = weights && whole_size < 0x1p436;
-        const double factor = rescale ? 0x1p64 : 1;
+
+        const bool rescale = weights && whole_size < RESCALE_BELOW;
+        const double factor = rescale ? RESCALE_BY : 1;
         if (rescale) log_scale -= 64 * LOG_TWO;
         const whole slot = slots ? slots[k] : -1;
 
-        pmf_part = size = 0;
+        // Add to the derivatives, and take the step.
+        pmf_part = 0;
+        size = 0;
         for (whole r = 0, at = 0; r < rows; ++r, at += blockDim.x) {
-            const double alpha = own[ALPHA * plane + at], p = own[P * plane + at];
-            const double f = own[F * plane + at], h = own[H * plane + at];
+            const double alpha = own[ALPHA * plane + at];
+            const double p = own[P * plane + at];
+            const double f = own[F * plane + at];
+            const double h = own[H * plane + at];
             const whole phase = first_phase + r;
             g = fma(alpha, f, g);
             if (weight) {
@@ -72,12 +101,17 @@ extern "C" __global__ void adph_derivatives(const double* alphas, const double* 
                 jacobian[slot * n + phase] = f / SCALE;
                 jacobian[(jacobian_rows + slot) * n + phase] = (g - h) / p / SCALE;
             }
+
             const double following = r + 1 < rows ? own[F * plane + at + blockDim.x] : beyond;
-            const double later_f = own[F * plane + at] = fma(p, following, (1 - p) * f) * factor;
-            size += later_f + (own[H * plane + at] = fma(p, g, (1 - p) * h) * factor);
+            const double later_f = fma(p, following, (1 - p) * f) * factor;
+            const double later_h = fma(p, g, (1 - p) * h) * factor;
+            own[F * plane + at] = later_f;
+            own[H * plane + at] = later_h;
+            size += later_f + later_h;
             pmf_part = fma(alpha, later_f, pmf_part);
         }
     }
+
     for (whole at = 0, phase = first_phase; at < plane; at += blockDim.x, ++phase) {
         if (phase < 0) continue;
         found[phase] = own[D_ALPHA * plane + at];

@@ -47,7 +47,7 @@ def adph_log_pmf(alpha: Floats, p: Floats, steps: int) -> tuple[Any, Any]:
     state[0, 1] = xp.where(alpha > 0, exponent.astype(float), NO_EXPONENT)
     halo = HALO if n > TILE_THREADS else 0
     threads = min(32 * blocks(n, 32), TILE_THREADS)
-    (now, after) = state
+    now, after = state
 
     for start, stop in spans(steps, halo or 2**18):
         arrays = now, after, p, logs[start:stop]

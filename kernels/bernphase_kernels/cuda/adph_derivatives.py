@@ -100,7 +100,7 @@ def _chains_at_once(count: int, n: int) -> list[tuple[int, int]]:
 def _recur(alpha: Any, p: Any, weights: Any, slots: Any = None, jacobian: Any = None) -> Any:
     """For each chain: ∂/∂alpha, ∂/∂p, the value and a scale. With `slots` in place of weights, it fills `jacobian`."""
     xp = cupy()
-    (count, n) = p.shape
+    count, n = p.shape
     steps = len(slots if weights is None else weights)
     found = xp.zeros((count, 2 * n + 2))
     if jacobian is None:
@@ -117,7 +117,7 @@ def _recur(alpha: Any, p: Any, weights: Any, slots: Any = None, jacobian: Any = 
         return found
 
     tiles = blocks(n, TILE_THREADS - HALO)
-    (f, later, h) = xp.zeros((3, count, n))
+    f, later, h = xp.zeros((3, count, n))
     totals = xp.empty((count, tiles, HALO + 1))
     f[:, -1] = p[:, -1] * MODE_WEIGHT
     for span in spans(steps, HALO):

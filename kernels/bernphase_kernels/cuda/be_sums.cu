@@ -32,13 +32,17 @@ extern "C" __global__ void be_sums(const double* coeffs, const double* ceilings,
     __shared__ double ratios[THREADS], tile[ROWS][THREADS];
     __shared__ whole scratch[THREADS];
 
-    const whole slot = (whole)blockIdx.x * THREADS + threadIdx.x, top = (whole)blockIdx.y * ROWS;
+    const whole slot = (whole)blockIdx.x * THREADS + threadIdx.x;
+    const whole top = (whole)blockIdx.y * ROWS;
     const whole point = order[slot < points ? slot : points - 1];
     const int count = rows - top < ROWS ? (int)(rows - top) : ROWS;
+
+    // The weights are Binomial(n, y) with y = 1 / (1 + growth), relative to the one at the mode.
     const double growth = expm1(u[point]);
     const whole mode = growth < 1 ? n - (whole)(n * growth / (1 + growth)) : (whole)(n / (1 + growth));
 
-    double mass = MODE_WEIGHT, weighted[ROWS];
+    double mass = MODE_WEIGHT;
+    double weighted[ROWS];
 #pragma unroll
     for (int r = 0; r < ROWS; ++r) weighted[r] = r < count ? MODE_WEIGHT * coeffs[(top + r) * (n + 1) + mode] : 0;
 
@@ -65,8 +69,11 @@ extern "C" __global__ void be_sums(const double* coeffs, const double* ceilings,
 #pragma unroll
                     for (int r = 0; r < ROWS; ++r) weighted[r] = fma(weight, tile[r][k - base], weighted[r]);
                 }
+
+                // The weights fall faster from here on, so a geometric series bounds what is left.
                 const double ratio = odds * ((double)(n - k) / (double)(k + 1));
-                const double rest = weight * ratio, room = 1 - ratio;
+                const double rest = weight * ratio;
+                const double room = 1 - ratio;
                 bool done = rest <= CUT * mass * room;
 #pragma unroll
                 for (int r = 0; r < ROWS; ++r)

@@ -18,34 +18,52 @@ extern "C" __global__ void collocation_wave(const double* decays, const double* 
     __shared__ double values[2][PHASES][STAGES], edge[CHUNK][STAGES];
 
     stages += blockIdx.y * steps * STAGES;
-    const int stage = threadIdx.x % STAGES, place = threadIdx.x / STAGES;
-    const whole tile = first_tile + blockIdx.x, first = (wave - tile) * CHUNK;
+    const int stage = threadIdx.x % STAGES;
+    const int place = threadIdx.x / STAGES;
+    const whole tile = first_tile + blockIdx.x;
+    const whole first = (wave - tile) * CHUNK;
     const int count = steps - first < CHUNK ? (int)(steps - first) : CHUNK;
     const int phases = n - tile * PHASES < PHASES ? (int)(n - tile * PHASES) : PHASES;
     const whole phase = blockIdx.y * n + tile * PHASES + (place < phases ? place : 0);
+
     for (int k = place; k < count; k += PHASES) edge[k][stage] = stages[(first + k) * STAGES + stage];
-    double column[STAGES], to_constant = 0, x = ends[phase];
+    double column[STAGES];
+    double to_constant = 0;
+    double x = ends[phase];
 #pragma unroll
-    for (int k = 0; k < STAGES; ++k) to_constant += column[k] = solutions[(phase * STAGES + k) * STAGES + stage];
-    const double z = decays[phase], gain = gains[phase];
+    for (int k = 0; k < STAGES; ++k) {
+        column[k] = solutions[(phase * STAGES + k) * STAGES + stage];
+        to_constant += column[k];
+    }
+    const double z = decays[phase];
+    const double gain = gains[phase];
 
     for (int tick = 0; tick < count + phases; ++tick) {
         __syncthreads();
-        const int step = tick - place, now = tick % 2;
+        const int step = tick - place;
+        const int now = tick % 2;
         if (place >= phases || step < 0 || step > count) continue;
         if (step > 0) x = values[1 - now][place][STAGES - 1];
         if (step == count) continue;
+
+        // The inflow is its last value, `level`, and a part that varies over the step.
         const double* before = place ? values[1 - now][place - 1] : edge[step];
         const double level = before[STAGES - 1];
         double varying = 0;
 #pragma unroll
         for (int k = 0; k < STAGES; ++k) varying = fma(before[k] - level, column[k], varying);
-        const double value = z > FAST_PHASE ? fma(x - gain / z * level, to_constant, gain / z * (before[stage] - varying))
-                                            : x + fma(gain * level - z * x, to_constant, gain * varying);
+        double value;
+        if (z > FAST_PHASE) {
+            // A fast phase follows its inflow, so only its distance from that is solved for.
+            value = fma(x - gain / z * level, to_constant, gain / z * (before[stage] - varying));
+        } else {
+            value = x + fma(gain * level - z * x, to_constant, gain * varying);
+        }
         values[now][place][stage] = value;
         if (place == phases - 1) stages[(first + step) * STAGES + stage] = value;
     }
     if (place < phases && stage == 0) ends[phase] = x;
+
 }
 
 constexpr int TAYLOR_TERMS = 18;
@@ -76,13 +94,18 @@ extern "C" __global__ void bidiagonal_solve(const double* diag, const double* up
                                             double shift) {
     __shared__ double own[THREADS], link[THREADS];
     double latest = 0;
+
     for (whole base = 0; base < n; base += THREADS) {
         const whole j = base + threadIdx.x;
         own[threadIdx.x] = j < n ? v[j] / (shift - diag[j]) : 0;
         link[threadIdx.x] = j < n && j > 0 ? upper[j - 1] / (shift - diag[j]) : 0;
         __syncthreads();
-        if (threadIdx.x == 0)
-            for (int k = 0; k < THREADS; ++k) own[k] = latest = fma(link[k], latest, own[k]);
+        if (threadIdx.x == 0) {
+            for (int k = 0; k < THREADS; ++k) {
+                latest = fma(link[k], latest, own[k]);
+                own[k] = latest;
+            }
+        }
         __syncthreads();
         if (j < n) x[j] = own[threadIdx.x];
     }
@@ -94,8 +117,12 @@ extern "C" __global__ void bidiagonal_transforms(const double* diag, const doubl
                                                  double* parts, whole n, whole count) {
     __shared__ double tile[5][THREADS];
     const whole slot = (whole)blockIdx.x * THREADS + threadIdx.x;
-    const double a = slot < count ? real[slot] : 0, b = slot < count ? imaginary[slot] : 1;
-    double flow_re = 0, flow_im = 0, sums[4] = {0, 0, 0, 0};
+    const double a = slot < count ? real[slot] : 0;
+    const double b = slot < count ? imaginary[slot] : 1;
+    double flow_re = 0;
+    double flow_im = 0;
+    double sums[4] = {0, 0, 0, 0};
+
     for (whole base = 0; base < n; base += THREADS) {
         const whole j = base + threadIdx.x;
         __syncthreads();
@@ -107,9 +134,14 @@ extern "C" __global__ void bidiagonal_transforms(const double* diag, const doubl
             tile[4][threadIdx.x] = weights[n + j];
         }
         __syncthreads();
+
+        // x_k = (flow + v_k) / (s - diag_k) with s = a + ib, and then flow = x_k upper_k.
         for (int k = 0; k < THREADS && base + k < n; ++k) {
-            const double pivot = a - tile[0][k], top = flow_re + tile[2][k], scale = 1 / fma(pivot, pivot, b * b);
-            const double re = fma(top, pivot, flow_im * b) * scale, im = (flow_im * pivot - top * b) * scale;
+            const double pivot = a - tile[0][k];
+            const double top = flow_re + tile[2][k];
+            const double scale = 1 / fma(pivot, pivot, b * b);
+            const double re = fma(top, pivot, flow_im * b) * scale;
+            const double im = (flow_im * pivot - top * b) * scale;
 #pragma unroll
             for (int part = 0; part < 4; ++part) sums[part] = fma(tile[3 + part % 2][k], part < 2 ? re : im, sums[part]);
             flow_re = re * tile[1][k];

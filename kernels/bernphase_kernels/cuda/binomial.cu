@@ -25,6 +25,8 @@ __device__ static double stirling_error(double k) {
 // k log(k/mean) + mean - k
 __device__ static double deviance(double k, double mean, double log_mean) {
     const double v = (k - mean) / (k + mean);
+
+    // Near k = mean the two terms cancel, so there it is summed as a series in v.
     if (fabs(v) > 0.2) return k * (mean > 1e-290 ? log(k / mean) : log(k) - log_mean) + mean - k;
     double series = 0;
 #pragma unroll
@@ -77,6 +79,8 @@ __device__ static double block_log_total(LogSum own) {
 
 constexpr int GROUP = 64;
 constexpr double NEGLIGIBLE = 55;
+// A margin for the rounding of large logarithms, as a share of them.
+constexpr double LOG_ROUNDING = 1e-9;
 
 // A block per point, and a thread per group of terms. `peaks` has the place of each group's largest coefficient. Those
 // terms alone bound the sum from below. A group is left out if that coefficient, times the group's weight nearest the
@@ -89,6 +93,7 @@ extern "C" __global__ void log_be_sums(const double* log_coeffs, const whole* pe
         if (threadIdx.x == 0) logs[blockIdx.x] = log_coeffs[time == 0 ? n : 0];
         return;
     }
+
     const Binomial weights((double)n, time);
     const whole mode = (whole)fmin((n + 1) * weights.y, (double)n);
     LogSum sum = {-LARGEST, 0};
@@ -96,6 +101,7 @@ extern "C" __global__ void log_be_sums(const double* log_coeffs, const whole* pe
         const whole i = first + peaks[first / GROUP];
         if (log_coeffs[i] > -LARGEST) sum.add(log_coeffs[i] + weights.log_weight((double)i), 1);
     }
+
     const double bound = block_log_total(sum);
     if (threadIdx.x == 0) least = bound - NEGLIGIBLE;
     __syncthreads();
@@ -104,7 +110,8 @@ extern "C" __global__ void log_be_sums(const double* log_coeffs, const whole* pe
     for (whole first = threadIdx.x * GROUP; first <= n; first += THREADS * GROUP) {
         const whole last = first + GROUP <= n ? first + GROUP - 1 : n;
         const whole nearest = mode < first ? first : mode > last ? last : mode;
-        if (log_coeffs[first + peaks[first / GROUP]] + weights.log_weight((double)nearest) < least - 1e-9 * fabs(least)) continue;
+        const double largest_term = log_coeffs[first + peaks[first / GROUP]] + weights.log_weight((double)nearest);
+        if (largest_term < least - LOG_ROUNDING * fabs(least)) continue;
         for (whole i = first; i <= last; ++i)
             if (log_coeffs[i] > -LARGEST) sum.add(log_coeffs[i] + weights.log_weight((double)i), 1);
     }
@@ -123,8 +130,11 @@ __device__ static double tabulated(const double* table, whole cells, double orig
 extern "C" __global__ void tabulated_sums(const double* table, const whole* orders, double* logs, whole cells,
                                           double start, double stop, double u, whole mirrored) {
     const whole n = orders[blockIdx.x];
-    const double per_unit = cells / (stop - start), origin = start * per_unit, spacing = per_unit / n;
-    whole zero = 0, first = n;
+    const double per_unit = cells / (stop - start);
+    const double origin = start * per_unit;
+    const double spacing = per_unit / n;
+    whole zero = 0;
+    whole first = n;
     while (first - zero > 1) {
         const whole middle = (zero + first) / 2;
         if (tabulated(table, cells, origin, spacing, n, middle) > 0) first = middle;
@@ -133,7 +143,8 @@ extern "C" __global__ void tabulated_sums(const double* table, const whole* orde
     const Binomial weights((double)n, u);
     const whole mode = (whole)(n * (mirrored ? weights.rest : weights.y));
     const whole reach = (whole)(14 * sqrt(n * weights.y * weights.rest)) + 80;
-    const whole low = mode - reach > first ? mode - reach : first, high = (mode > first ? mode : first) + reach;
+    const whole low = mode - reach > first ? mode - reach : first;
+    const whole high = (mode > first ? mode : first) + reach;
     LogSum sum = {-LARGEST, 0};
     for (whole i = low + threadIdx.x; i <= n && i <= high; i += THREADS)
         sum.add(weights.log_weight((double)(mirrored ? n - i : i)), tabulated(table, cells, origin, spacing, n, i));
@@ -154,11 +165,18 @@ extern "C" __global__ void bernstein_action(const double* v, const double* times
         result[own] = v[own];
         return;
     }
-    const double y = exp(-u), rest = -expm1(-u), odds = 1 / expm1(u);
-    const whole first = right ? own : 0, last = right ? n - 1 : own;
+
+    const double y = exp(-u);
+    const double rest = -expm1(-u);
+    const double odds = 1 / expm1(u);
+    const whole first = right ? own : 0;
+    const whole last = right ? n - 1 : own;
     const whole peak = (whole)fmax(fmin(right ? own / y : (own + 1) * y, (double)last), (double)first);
     const double top = SCALE * exp(Binomial((double)(right ? peak : own), u).log_weight((double)(right ? own : peak)));
-    double sum = top * v[peak], weight = top;
+
+    // Walk up from the largest entry, and then down.
+    double sum = top * v[peak];
+    double weight = top;
     for (whole k = peak; k < last && weight > SCALE * 1e-308; ++k) {
         weight *= right ? (k + 1.0) / (k + 1.0 - own) * rest : (own - k) / (k + 1.0) * odds;
         sum = fma(weight, v[k + 1], sum);
@@ -173,6 +191,7 @@ extern "C" __global__ void bernstein_action(const double* v, const double* times
 
 // A thread per entry of the matrix, with a block along a row.
 extern "C" __global__ void bernstein_matrix(double* matrix, whole n, double u) {
-    const whole i = blockIdx.y, j = (whole)blockIdx.x * blockDim.x + threadIdx.x;
+    const whole i = blockIdx.y;
+    const whole j = (whole)blockIdx.x * blockDim.x + threadIdx.x;
     if (j < n) matrix[i * n + j] = j < i ? 0 : exp(Binomial((double)j, u).log_weight((double)i) - u);
 }

@@ -9,15 +9,28 @@ constexpr int THREADS = 64;
 constexpr int TERMS = 16;
 constexpr int DEEPEST = 24;
 
+// A stretch that bends by less than this share of its slope is cut at its chord's root.
+constexpr double STRAIGHT = 5e-5;
+// The relative error of the maximum.
+constexpr double PEAK_ERROR = 1e-9;
+// What rounding adds to a series, as a share of the target's value, and at the least.
+constexpr double NOISE = 4e-15;
+constexpr double LEAST_NOISE = 1e-305;
+
 // The layout of `rules`.
-constexpr int NODES = 0, WEIGHTS = TERMS, GAUSS_TO_SERIES = 2 * TERMS, PANEL_TO_SERIES = (2 + TERMS) * TERMS;
+constexpr int NODES = 0;
+constexpr int WEIGHTS = TERMS;
+constexpr int GAUSS_TO_SERIES = 2 * TERMS;
+constexpr int PANEL_TO_SERIES = (2 + TERMS) * TERMS;
 constexpr int RULES = (2 + 2 * TERMS) * TERMS;
 
 // Each thread's series is a column of a shared array, which keeps it out of the registers with no bank conflict.
 typedef double Series[TERMS][THREADS];
 
+// The Chebyshev series at t, by Clenshaw's recurrence.
 __device__ static double evaluate(const Series series, double t) {
-    double latest = 0, previous = 0;
+    double latest = 0;
+    double previous = 0;
     for (int k = TERMS - 1; k > 0; --k) {
         const double next = fma(2 * t, latest, series[k][threadIdx.x] - previous);
         previous = latest;
@@ -47,6 +60,7 @@ __device__ static double restrict_to(const Series source, double left, double ri
     return mean;
 }
 
+// Adds sign times a panel's polynomial on [left, right] to `gap`, and returns its mean there.
 __device__ static double add_panel(const double* values, const double* ends, double left, double right, double sign,
                                    Series gap, Series scratch, const double* rules) {
     clear(scratch);
@@ -59,24 +73,33 @@ __device__ static double add_panel(const double* values, const double* ends, dou
 // The mean of |gap| over [-1, 1]. It raises `peak` to the largest |gap|.
 __device__ static double settle(const Series gap, Series part, double noise, double& peak, const double* rules) {
     double mean = 0;
-    int depth = 0, number = 0, paid_at = DEEPEST + 1;
+    int depth = 0;
+    int number = 0;
+    int paid_at = DEEPEST + 1;
     while (true) {
-        const double share = 1.0 / (1 << depth), left = 2 * number * share - 1;
+        const double share = 1.0 / (1 << depth);
+        const double left = 2 * number * share - 1;
         clear(part);
         const double signed_mean = restrict_to(gap, left, left + 2 * share, 1, part, rules);
-        double reach = 0, steepest = 0;
+
+        // Bounds on the part's size and on its slope.
+        double reach = 0;
+        double steepest = 0;
         for (int k = 0; k < TERMS; ++k) {
             reach += fabs(part[k][threadIdx.x]);
             steepest += k * k * fabs(part[k][threadIdx.x]);
         }
-        const double level = fabs(part[0][threadIdx.x]), slope = fabs(part[1][threadIdx.x]);
+        const double level = fabs(part[0][threadIdx.x]);
+        const double slope = fabs(part[1][threadIdx.x]);
         peak = fmax(peak, fmax(fabs(evaluate(part, -1)), fabs(evaluate(part, 1))));
         const bool last = !(reach - level > noise) || depth == DEEPEST;
+
+        // Add the part's area, unless a larger part that holds it has been paid for.
         if (depth <= paid_at) {
             paid_at = depth;
             if (last || reach <= 2 * level) {
                 mean += share * fabs(signed_mean);
-            } else if (reach - level - slope <= 5e-5 * slope + noise) {
+            } else if (reach - level - slope <= STRAIGHT * slope + noise) {
                 const double root = level < slope ? -part[0][threadIdx.x] / part[1][threadIdx.x] : 1;
                 const double before = (1 + root) / 2 * restrict_to(part, -1, root, 1, nullptr, rules);
                 mean += share * (fabs(before) + fabs(signed_mean - before));
@@ -84,7 +107,9 @@ __device__ static double settle(const Series gap, Series part, double noise, dou
                 paid_at = DEEPEST + 1;
             }
         }
-        if (paid_at <= depth && (last || reach <= peak * (1 + 1e-9) || steepest <= 2 * slope)) {
+
+        // Go on to the next part if this one can hide no higher peak, and otherwise halve it.
+        if (paid_at <= depth && (last || reach <= peak * (1 + PEAK_ERROR) || steepest <= 2 * slope)) {
             for (; number % 2; number /= 2) --depth;
             if (depth == 0) return mean;
             ++number;
@@ -97,7 +122,8 @@ __device__ static double settle(const Series gap, Series part, double noise, dou
 
 // The last edge at or before x. The first one is.
 __device__ static whole panel_at(const double* edges, whole panels, double x) {
-    whole low = 0, high = panels + 1;
+    whole low = 0;
+    whole high = panels + 1;
     while (high - low > 1) {
         const whole middle = (low + high) / 2;
         if (edges[middle] <= x) low = middle;
@@ -116,7 +142,9 @@ extern "C" __global__ void gap_norms(const double* all_edges, const double* rows
     for (int k = threadIdx.x; k < RULES; k += THREADS) rules[k] = given_rules[k];
     __syncthreads();
 
-    double peak = 0, area = 0, squared = 0;
+    double peak = 0;
+    double area = 0;
+    double squared = 0;
     const whole row = first_row + blockIdx.x;
     const double* edges = all_edges + row / group * (panel_count + 1);
     for (whole s = blockIdx.y * THREADS + threadIdx.x; s < panel_count + target_count + 2; s += gridDim.y * THREADS) {
@@ -125,13 +153,21 @@ extern "C" __global__ void gap_norms(const double* all_edges, const double* rows
         const whole p = is_own ? s : panel_at(edges, panel_count, left);
         const whole q = is_own ? panel_at(target_edges, target_count, left) : s - panel_count - 1;
         if ((p == panel_count && q == target_count) || (!is_own && edges[p] == left)) continue;
-        const double right = p == panel_count ? target_edges[q + 1]
-                             : q == target_count ? edges[p + 1] : fmin(edges[p + 1], target_edges[q + 1]);
+        double right;
+        if (p == panel_count) right = target_edges[q + 1];
+        else if (q == target_count) right = edges[p + 1];
+        else right = fmin(edges[p + 1], target_edges[q + 1]);
         if (!(right > left)) continue;
+
+        // The difference of the two functions on the stretch, as a series.
         double wanted = 0;
         clear(gap);
-        if (q < target_count && is_staircase) gap[0][threadIdx.x] = -(wanted = target[q]);
-        else if (q < target_count) wanted = add_panel(target + q * TERMS, target_edges + q, left, right, -1, gap, part, rules);
+        if (q < target_count && is_staircase) {
+            wanted = target[q];
+            gap[0][threadIdx.x] = -wanted;
+        } else if (q < target_count) {
+            wanted = add_panel(target + q * TERMS, target_edges + q, left, right, -1, gap, part, rules);
+        }
         if (p < panel_count)
             add_panel(rows + (row * panel_count + p) * TERMS, edges + p, left, right, 1, gap, part, rules);
 #pragma unroll 1
@@ -139,8 +175,9 @@ extern "C" __global__ void gap_norms(const double* all_edges, const double* rows
             const double value = evaluate(gap, rules[NODES + k]);
             squared += value * ((right - left) / 2) * value * rules[WEIGHTS + k];
         }
-        area += (right - left) * settle(gap, part, 4e-15 * fabs(wanted) + 1e-305, peak, rules);
+        area += (right - left) * settle(gap, part, NOISE * fabs(wanted) + LEAST_NOISE, peak, rules);
     }
+
     results[0][threadIdx.x] = peak;
     results[1][threadIdx.x] = area;
     results[2][threadIdx.x] = squared;

@@ -8,11 +8,16 @@ extern "C" __global__ void concave_majorant(const double* values, whole* corners
                                             whole count) {
     __shared__ whole stretches;
     if (threadIdx.x == 0) {
-        whole top = corners[0] = 0;
+        corners[0] = 0;
+        whole top = 0;
         for (whole k = 1; k < count; ++k) {
-            double slope;
-            while (slope = (values[k] - values[corners[top]]) / (k - corners[top]), top && slope >= slopes[top]) --top;
-            corners[++top] = k;
+            double slope = (values[k] - values[corners[top]]) / (k - corners[top]);
+            while (top && slope >= slopes[top]) {
+                --top;
+                slope = (values[k] - values[corners[top]]) / (k - corners[top]);
+            }
+            ++top;
+            corners[top] = k;
             slopes[top] = slope;
         }
         stretches = top;

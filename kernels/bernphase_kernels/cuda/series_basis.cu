@@ -4,6 +4,7 @@
 typedef long long whole;
 
 constexpr int THREADS = 128;
+// Smaller entries become 0, so that the product of two is never subnormal.
 constexpr double FLOOR = 1e-150;
 
 __device__ static double flushed(double value) { return value > FLOOR ? value : 0; }
@@ -22,7 +23,8 @@ __device__ static void taylor(const double* rates, const double* alpha, whole n,
             column[j * stride] = flushed(fma(fma(go, entered, (1 - go) * column[j * stride]), share, j == unit ? 1. : 0.));
         }
         for (whole i = 0; i < n; ++i) {
-            const double go = rates[i] / pace, onward = i + 1 < n ? own[(i + 1) * stride] : 0;
+            const double go = rates[i] / pace;
+            const double onward = i + 1 < n ? own[(i + 1) * stride] : 0;
             own[i * stride] = flushed(fma(fma(go, onward, (1 - go) * own[i * stride]), share, lead + i == unit ? 1. : 0.));
         }
     }
@@ -43,7 +45,9 @@ extern "C" __global__ void series_powers(const double* rates, const double* alph
                                          double slowest, whole terms, double* powers, double* power_logs, whole levels) {
     __shared__ double tops[THREADS];
     const whole size = lead + n;
-    double power_log = 0, step = 1 / pace;
+    double power_log = 0;
+    double step = 1 / pace;
+
     for (whole level = 0; level < levels; ++level, step *= 2, power_log *= 2) {
         double* power = powers + level * size * size;
         double top = 0;
@@ -57,6 +61,8 @@ extern "C" __global__ void series_powers(const double* rates, const double* alph
             power[c * size + c] = exp((slowest - rates[c < lead ? c : c - lead]) * step - power_log);
             for (whole i = 0; i <= c; ++i) top = fmax(top, power[i * size + c]);
         }
+
+        // Scale the power to a largest entry of 1.
         tops[threadIdx.x] = top;
         __syncthreads();
         for (int t = 0; t < THREADS; ++t) top = fmax(top, tops[t]);
@@ -80,9 +86,12 @@ __device__ static double scale(double* column, whole size, whole stride) {
 extern "C" __global__ void series_points(const double* rates, const double* alpha, whole n, whole lead, double pace,
                                          double slowest, whole terms, const double* powers, const double* power_logs,
                                          whole levels, const double* x, double* states, double* logs, whole count) {
-    const whole slot = (whole)blockIdx.x * blockDim.x + threadIdx.x, size = lead + n;
+    const whole slot = (whole)blockIdx.x * blockDim.x + threadIdx.x;
+    const whole size = lead + n;
     if (slot >= count) return;
     double* column = states + slot;
+
+    // The time is a whole number of steps, taken by the powers of its binary digits, and a rest.
     double steps = floor(x[slot] * pace);
     const double rest = fmin(fmax(x[slot] * pace - steps, 0.), 1.);  // a fused product has more digits than `steps`
     double total = log(rates[n - 1]) - rest - steps * (slowest / pace);

@@ -17,21 +17,29 @@ extern "C" __global__ void stencil_wave(double* state, const double* losses, con
                                         whole first_tile) {
     __shared__ double passed[2][MOST_THREADS], edge[CHUNK];
 
-    const whole tile = first_tile + blockIdx.x, first = (wave - tile) * CHUNK;
+    const whole tile = first_tile + blockIdx.x;
+    const whole first = (wave - tile) * CHUNK;
     const int count = steps - first < CHUNK ? (int)(steps - first) : CHUNK;
-    const whole phase = tile * blockDim.x + threadIdx.x, at = blockIdx.y * n + phase;
-    const bool real = phase < n, is_last = phase == n - 1 || (real && threadIdx.x == blockDim.x - 1);
+    const whole phase = tile * blockDim.x + threadIdx.x;
+    const whole at = blockIdx.y * n + phase;
+    const bool real = phase < n;
+    const bool is_last = phase == n - 1 || (real && threadIdx.x == blockDim.x - 1);
+
     double* chain_flow = flow + blockIdx.y * steps + first;
     for (int k = threadIdx.x; k < count; k += blockDim.x) edge[k] = chain_flow[k];
+
     const whole top = (whole)blockIdx.y * TIMES;
-    double x = real ? state[at] : 0, sum[TIMES];
+    double x = real ? state[at] : 0;
+    double sum[TIMES];
 #pragma unroll
     for (int r = 0; r < TIMES; ++r) sum[r] = real && sums ? sums[(top + r) * n + phase] : 0;
-    const double loss = real ? losses[at] : 0, gain = real ? gains[at] : 0;
+    const double loss = real ? losses[at] : 0;
+    const double gain = real ? gains[at] : 0;
     __syncthreads();
 
     for (int k = 0; k < count; ++k) {
-        const double outflow = gain * x, from_before = threadIdx.x ? 0 : edge[k];
+        const double outflow = gain * x;
+        const double from_before = threadIdx.x ? 0 : edge[k];
         if (weights) {
 #pragma unroll
             for (int r = 0; r < TIMES; ++r) sum[r] = fma(weights[(top + r) * steps + first + k], x, sum[r]);

@@ -48,7 +48,7 @@ def be_sum(coeffs: Floats, u: Floats, floor: float = 0.0) -> Any:
                 order,
                 sums,
                 *sizes,
-                max(floor, 5e-324),
+                max(floor, math.ulp(0.0)),
             )
             usable = (ceilings <= LARGEST_COEFFICIENT)[:, None]
             result[top:bottom, first:last] = deliver(xp.where(usable, sums, float("nan")), place)

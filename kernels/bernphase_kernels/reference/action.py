@@ -13,6 +13,7 @@ def bidiagonal_action(diag: Floats, upper: Floats, v: Floats, times: Floats) -> 
 
 
 def _uniformize(diag: Floats, upper: Floats, v: Floats, t: float) -> Floats:
+    """Σ_k Poisson(k; pace·t)·v·P^k, with P = I + A/pace."""
     pace = -diag.min()
     first, weights = poisson_weights(pace * t)
     leave = -diag / pace
@@ -37,6 +38,8 @@ def _collocate(diag: Floats, upper: Floats, v: Floats, t: float, steps: int) -> 
     stages = np.zeros((steps, STAGES))
     result = np.empty(len(v))
     for j, start in enumerate(v):
+        # The stages y of one step solve y = start + (inflow − z·y)·RADAU. They are `driven` by the inflow, and
+        # `free` from the start.
         z = -diag[j] * (t / steps)
         inflow = (upper[j - 1] * (t / steps) if j else 0.0) * stages
         damping = np.linalg.inv(np.eye(STAGES) + z * RADAU)
@@ -46,6 +49,8 @@ def _collocate(diag: Floats, upper: Floats, v: Floats, t: float, steps: int) -> 
         else:
             driven = inflow @ (RADAU @ damping)
             free = 1 - z * (RADAU @ damping).sum(axis=0)
+
+        # Each step starts where the one before ended.
         ends = lfilter([1.0], [1.0, -free[-1]], np.append(start, driven[:, -1]))
         stages = driven + ends[:-1, None] * free
         result[j] = ends[-1]

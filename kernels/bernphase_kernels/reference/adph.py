@@ -13,6 +13,8 @@ def adph_pmf(alpha: Floats, p: Floats, steps: int) -> tuple[Floats, Floats]:
     for k in range(steps):
         moved = p * x
         pmf[:, k] = moved[:, -1]
+
+        # For a small p, 1 − p would round its digits away.
         x = np.where(p < 0.5, x - moved, stay * x)
         x[:, 1:] += moved[:, :-1]
 
@@ -38,5 +40,6 @@ def adph_log_pmf(alpha: Floats, p: Floats, steps: int) -> tuple[Floats, Floats]:
 
 
 def _split(values: Floats, exponent: Floats) -> tuple[Floats, Floats]:
+    """The values as fractions in [1/2, 1), with their exponents added to those given."""
     fraction, more = np.frexp(values)
     return fraction, np.where(values > 0, exponent + more, NO_EXPONENT)

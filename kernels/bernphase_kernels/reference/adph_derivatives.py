@@ -19,7 +19,8 @@ def adph_jacobian(alpha: Floats, p: Floats, steps: Ints) -> tuple[Floats, Floats
     k = 1
     for row, wanted in enumerate(steps):
         for _ in range(wanted - k):
-            f, h = (1 - p) * f + p * np.append(f[1:], 0), (1 - p) * h + p * np.cumsum(alpha * f)
+            h = (1 - p) * h + p * np.cumsum(alpha * f)
+            f = (1 - p) * f + p * np.append(f[1:], 0)
         d_alpha[row] = f / MODE_WEIGHT
         d_p[row] = (np.cumsum(alpha * f) - h) / p / MODE_WEIGHT
         k = wanted
@@ -38,7 +39,7 @@ def adph_gradient(alpha: Floats, p: Floats, weights: Floats) -> tuple[Floats, Fl
     This version works in logarithms. Another back end may give a NaN value where f(k) is out of its range.
     """
     value = np.zeros(len(p))
-    (d_alpha, d_p) = np.zeros((2, *p.shape))
+    d_alpha, d_p = np.zeros((2, *p.shape))
     with np.errstate(all="ignore"):
         log_alpha = np.log(alpha)
         move = np.log(p)

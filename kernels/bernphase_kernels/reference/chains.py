@@ -16,7 +16,9 @@ def chain_steps(starts: Ints, sources: Ints, chances: Floats, leave: Floats, x: 
     history = np.empty((steps + 1, len(x)))
     history[0] = x
     for k in range(steps):
-        x = history[k + 1] = x - leave * x + np.bincount(targets, chances * x[sources], len(x))
+        inflow = np.bincount(targets, chances * x[sources], len(x))
+        x = x - leave * x + inflow
+        history[k + 1] = x
     return history
 
 

@@ -30,6 +30,9 @@ def log_tabulated_sums(
 def concave_majorant(values: Floats) -> Floats:
     """The least concave sequence that is nowhere below these values, of which there is at least one."""
     corners = np.arange(len(values))
-    while (dents := np.flatnonzero(np.diff(np.diff(values[corners]) / np.diff(corners)) >= 0) + 1).size:
+    while True:
+        slopes = np.diff(values[corners]) / np.diff(corners)
+        dents = np.flatnonzero(np.diff(slopes) >= 0) + 1
+        if not dents.size:
+            return np.interp(np.arange(len(values)), corners, values[corners])
         corners = np.delete(corners, dents)
-    return np.interp(np.arange(len(values)), corners, values[corners])

@@ -22,6 +22,8 @@ def series_basis(rates: Floats, alpha: Floats, x: Floats) -> tuple[Floats, Float
     pace = rates.max()
     slowest = rates.min()
     terms, levels = series_plan(rates, x)
+
+    # One tick of the uniformized chain, whose first n phases are the delays.
     every = np.append(rates[: len(alpha)], rates)
     tick = np.diag(1 - every / pace)
     tick[-n:, -n:] += np.diag(rates[:-1] / pace, 1)
@@ -44,7 +46,9 @@ def series_basis(rates: Floats, alpha: Floats, x: Floats) -> tuple[Floats, Float
     for level in range(levels):
         # An exact diagonal keeps the rounding of a slow rate from doubling at each level.
         np.fill_diagonal(power, np.exp((slowest - every) * (2.0**level / pace) - power_log))
-        power, power_log = _flushed(power / power.max()), power_log + math.log(power.max())
+        largest = power.max()
+        power = _flushed(power / largest)
+        power_log += math.log(largest)
         steps, odd = np.divmod(steps, 2)
         states, logs = _scaled(np.where(odd, power @ states, states), logs + odd * power_log)
         power = power @ power
