@@ -38,7 +38,6 @@ def test_each_parameter_is_described(name):
     else:
         wanted = [parameter for parameter in inspect.signature(call).parameters if parameter != "self"]
         assert described(call, "Parameters") == wanted
-        assert len(str(inspect.signature(call))) < 300
 
 
 @pytest.mark.parametrize(

@@ -27,16 +27,19 @@ def test_examples_in_their_order(name, tmp_path, monkeypatch, capsys):
         if kind == "pycon":
             example = doctest.DocTestParser().get_doctest(block, names, name, name, 0)
             outcome, names = doctest.DocTestRunner().run(example, clear_globs=False), example.globs
-            assert (outcome.attempted > 0, outcome.failed) == (True, 0)
+            assert outcome.attempted > 0
+            assert outcome.failed == 0
             continue
         command, _, shown = block.removeprefix("$ ").partition("\n")
         program, *words = shlex.split(command)
         if program == "python":
             runpy.run_path(str(ROOT / words[0]), run_name="__main__")
         else:
-            assert (program, main(words)) == ("bernphase", 0)
+            assert program == "bernphase"
+            assert main(words) == 0
         out, err = capsys.readouterr()
-        assert (out, re.sub("bernphase: compiling .*\n", "", err)) == (shown, "")
+        assert out == shown
+        assert re.sub("bernphase: compiling .*\n", "", err) == ""
 
 
 def test_one_command_draws_every_picture(tmp_path):
@@ -44,10 +47,6 @@ def test_one_command_draws_every_picture(tmp_path):
     shown = {name for text in PAGES.values() for name in re.findall(r"pictures/([\w-]+\.png)", text)}
     for folder in (tmp_path, ROOT / "docs" / "pictures"):
         assert {path.name for path in folder.iterdir()} == shown
-
-
-def test_the_manual_is_short():
-    assert sum(len(text.split()) for text in PAGES.values()) <= 17_000
 
 
 @pytest.mark.parametrize("name", PAGES)

@@ -54,7 +54,9 @@ def test_queue(ax):
 def test_a_heavy_tail_on_a_logarithmic_x(ax):
     bp.plot.approximation(bp.BPH([1]), "pareto(alpha=1)", "tail", log_x=True, ax=ax)
     x, y = ax.lines[1].get_data()
-    assert (ax.get_xscale(), x[0] < 1e-3, x[-1] > 1e6) == ("log", True, True)
+    assert ax.get_xscale() == "log"
+    assert x[0] < 1e-3
+    assert x[-1] > 1e6
     assert_allclose(y, 1 / (1 + x), rtol=1e-12)
 
 
@@ -79,4 +81,5 @@ def test_a_bounds_range_is_shown(ax):
         None, bp.tight_bound("lognormal(sigma=0.5)", "upper", 0.05, x_range=(0.3, 2)).distribution, ax=ax
     )
     before, after = ax.patches
-    assert (before.get_x() + before.get_width(), after.get_x()) == (0.3, 2)
+    assert (before.get_x() + before.get_width()) == 0.3
+    assert after.get_x() == 2

@@ -34,7 +34,9 @@ STAYS = np.ceil(np.random.default_rng(0).lognormal(2.5, 0.9, 500))
 def test_everyday_targets_with_a_slack(name, shape, scale, side):
     frozen, truth = balls.target(name, [shape], scale)
     found = bp.tight_bound(frozen, side, 2e-3, slack=1e-6)
-    assert (found.proved, found.n <= 30, found.gap <= 2e-3) == (True, True, True)
+    assert found.proved
+    assert found.n <= 30
+    assert found.gap <= 2e-3
     assert found.distribution.claim == bp.Claim(side, "usual", 1e-6, (0, math.inf), True)
     ours, sign = balls.chain(found.distribution), 1 if side == "upper" else -1
     for x in frozen.ppf(np.append(stats.logistic.cdf(np.linspace(-20, 20, 90)), np.linspace(0.02, 0.98, 60))):
@@ -54,11 +56,13 @@ def test_the_slack_is_exact():
     for slack, holds in ((0.25 + 1e-9, True), (0.25 - 1e-9, False)):
         for approx, target, side in ((2, "exponential", "upper"), (1, "exponential(rate=2)", "lower")):
             verdict = bp.check_bound(bp.BPH([1], approx), target, side, slack=slack)
-            assert (verdict.holds, verdict.proved) == (holds, True)
+            assert verdict.holds == holds
+            assert verdict.proved
     # The stop-losses differ most at 0, by half the target's mean.
     for slack, holds in ((0.5 + 1e-9, True), (0.5 - 1e-9, False)):
         verdict = bp.check_bound(bp.BPH([1], 2), "exponential", "upper", sense="convex", slack=slack)
-        assert (verdict.holds, verdict.proved) == (holds, True)
+        assert verdict.holds == holds
+        assert verdict.proved
 
 
 @pytest.mark.parametrize(
@@ -73,7 +77,9 @@ def test_the_slack_is_exact():
 )
 def test_convex_upper_bounds(target, stop_loss, gap):
     found, mean = bp.tight_bound(target, "upper", gap, sense="convex"), stop_loss(0)
-    assert (found.proved, found.n <= 30, found.gap <= gap) == (True, True, True)
+    assert found.proved
+    assert found.n <= 30
+    assert found.gap <= gap
     ours = balls.chain(found.distribution, integrals=1)
     for x in mean * np.append(np.linspace(0, 3, 91), np.geomspace(3, 300, 30)):
         assert 0 <= ours(arb(x))[1] - stop_loss(x) <= found.gap * mean * (1 + 1e-6)
@@ -103,12 +109,15 @@ def test_convex_verdicts_of_theory():
     own = bp.check_bound(
         bp.BPH([1], 0.1), bp.Target(sf=lambda x: np.exp(-x)), "upper", sense="convex", slack=1e-6
     )
-    assert (own.holds, own.proved) == (True, False)
+    assert own.holds
+    assert own.proved is False
 
 
 def test_all_the_mass_at_zero_is_a_lower_bound():
     found = bp.tight_bound([0] * 995 + [1, 2, 3, 4, 5], "lower", 0.01)
-    assert (found.proved, found.distribution.cdf(0), found.gap) == (True, 1, pytest.approx(0.005))
+    assert found.proved
+    assert found.distribution.cdf(0) == 1
+    assert found.gap == pytest.approx(0.005)
 
 
 def test_where_none_exists_the_other_senses_are_offered():
@@ -118,7 +127,9 @@ def test_where_none_exists_the_other_senses_are_offered():
         assert "sense='convex'" in reason
     assert "sense='convex'" in bp.tight_bound("constant(value=1)", "upper", 0.1, slack=1e-6).reason
     heavy = bp.tight_bound("lognormal", "upper", 0.01, sense="convex")
-    assert (heavy.n, heavy.proved, "slack=1e-6" in heavy.reason) == (None, True, True)
+    assert heavy.n is None
+    assert heavy.proved
+    assert "slack=1e-6" in heavy.reason
 
 
 @pytest.mark.parametrize(

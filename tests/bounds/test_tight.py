@@ -23,7 +23,9 @@ import oracle
 )
 def test_few_phases_are_proved_within_the_gap(target, side):
     found = bp.tight_bound(target, side, 2e-3)
-    assert (found.proved, found.n <= 60, found.gap <= 2e-3) == (True, True, True)
+    assert found.proved
+    assert found.n <= 60
+    assert found.gap <= 2e-3
     bound, sign = found.distribution, 1 if side == "upper" else -1
     x = target.median() * np.geomspace(1e-6, 15, 20_000)
     assert np.abs(bound.sf(x) - target.sf(x)).max() == pytest.approx(found.gap, rel=1e-3)
@@ -42,9 +44,9 @@ def test_the_bound_holds_far_out_in_mpmath():
 
 def test_the_time_unit_changes_nothing():
     small, large = (bp.tight_bound(f"gamma(shape=4, scale={unit})", "upper", 5e-3) for unit in (1e-3, 1e3))
-    assert (small.n, small.gap, small.distribution.rate) == pytest.approx(
-        (large.n, large.gap, large.distribution.rate * 1e6), rel=1e-6
-    )
+    assert small.n == pytest.approx(large.n, rel=1e-6)
+    assert small.gap == pytest.approx(large.gap, rel=1e-6)
+    assert small.distribution.rate == pytest.approx(large.distribution.rate * 1e6, rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -58,7 +60,10 @@ def test_the_time_unit_changes_nothing():
 )
 def test_a_range_is_offered_where_there_is_no_bound(target, side, why):
     none = bp.tight_bound(target, side, 0.05)
-    assert (none.n, none.distribution, none.proved, why in none.reason) == (None, None, True, True)
+    assert none.n is None
+    assert none.distribution is None
+    assert none.proved
+    assert why in none.reason
     found = bp.tight_bound(target, side, 0.05, x_range=none.offered_range)
     assert bp.check_bound(found.distribution, target, side, none.offered_range).holds
     assert bp.distance(found.distribution, target, "cdf_max") <= 0.05
@@ -67,7 +72,8 @@ def test_a_range_is_offered_where_there_is_no_bound(target, side, why):
 def test_what_cannot_be_reached_says_so():
     assert "jumps by 0.5" in bp.tight_bound([1, 2], "lower", 0.1).reason
     out_of_orders = bp.tight_bound("erlang(k=10)", "upper", 1e-3, max_order=5)
-    assert (out_of_orders.n, out_of_orders.proved) == (None, False)
+    assert out_of_orders.n is None
+    assert out_of_orders.proved is False
     assert not bp.tight_bound(bp.Target(sf=lambda x: np.exp(-x * x)), "upper", 0.05).proved
     with pytest.raises(ValueError, match="gap must be"):
         bp.tight_bound("W1", "upper", 0)

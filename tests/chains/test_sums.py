@@ -13,6 +13,7 @@ def test_ones_sum_to_one_at_high_degree(backend):
 
 
 def test_the_central_weight_at_order_100_000(backend):
+    # C(100000, 50000) / 2^100000.
     coeffs = np.arange(100_001) == 50_000
     assert bp.be_sum(coeffs, np.log(2), backend=backend) == pytest.approx(
         0.00252312621419674, rel=1e-13, abs=0

@@ -28,7 +28,8 @@ def strict_json(text):
 
 def test_order_gives_both_sides(run):
     status, out, err = run("order", "erlang(k=10)", "--eps", 0.1, 0.001)
-    assert (status, err) == (0, "")
+    assert status == 0
+    assert err == ""
     assert [line.split() for line in out.splitlines()[3:]] == [
         ["upper", "1", "0.1", "24", "yes"],
         ["upper", "1", "0.001", "1976", "yes"],
@@ -73,35 +74,45 @@ def test_data_files(run, tmp_path):
 
 def test_queue(run):
     result = strict_json(run("queue", "erlang(k=2)", "--arrival-rate", 0.7, "--lengths", 0, "--json")[1])
-    assert (result["proved"], result["lower"]["phases"], result["upper"]["phases"]) == (True, 28, 27)
+    assert result["proved"] is True
+    assert result["lower"]["phases"] == 28
+    assert result["upper"]["phases"] == 27
     assert result["lower"]["queue_length_sf"][0] < 0.7 < result["upper"]["queue_length_sf"][0]
     assert result["lower"]["mean_waiting_time"] < 1.75 < result["upper"]["mean_waiting_time"]
 
 
 def test_queue_with_one_side_or_no_bounds(run):
     status, out, err = run("queue", "U1", "--arrival-rate", 1)
-    assert (status, out.splitlines()[1].split()) == (0, ["measure", "direct", "upper"])
+    assert status == 0
+    assert out.splitlines()[1].split() == (["measure", "direct", "upper"])
     assert "only the trivial lower bound" in err
     out = run("queue", "exponential", "--arrival-rate", 0.5, "--n", 10, "--rate", 1, "--lengths", 2)[1]
     assert ["P(length", ">", "2)", "0.125", "0.125"] in [line.split() for line in out.splitlines()]
     status, out, _ = run("queue", "erlang(k=2)", "--arrival-rate", 0.95, "--eps", 0.1)
-    assert (status, "use a smaller eps" in out) == (0, True)
+    assert status == 0
+    assert "use a smaller eps" in out
 
 
 def test_fit_from_moments(run, tmp_path):
+    # The second list holds the moments exp(k² / 8) of a lognormal with sigma 1/2.
     words = ("fit", "--moments", 6, 152, 9264, "--at-zero", 0.5, "-7.5e-1", "--out", tmp_path / "me.json")
     result = strict_json(run(*words, "--json", "--plot", tmp_path / "me.svg")[1])
-    assert (result["kind"], result["n"], result["density"]["proved"]) == ("me", 3, True)
+    assert result["kind"] == "me"
+    assert result["n"] == 3
+    assert result["density"]["proved"] is True
     assert bp.load(tmp_path / "me.json").moment(4) == pytest.approx(878976, rel=1e-12)
     status, out, err = run(
         "fit", "--moments", 1.133148453, 1.648721271, 3.080216849, 7.389056099, 22.75989509
     )
-    assert (status, "It is not a distribution" in out, "goes negative" in err) == (0, True, True)
+    assert status == 0
+    assert "It is not a distribution" in out
+    assert "goes negative" in err
     assert "CF1(order=4, mean=2)" in run("fit", "erlang(k=4, mean=2)", "--method", "aph")[1]
     assert strict_json(run("fit", "erlang(k=3)", "--method", "me", "--json")[1])["error"] < 1e-12
 
 
 def test_fit_chooses_a_continuous_chain(run, tmp_path):
+    # W1 is a Weibull of shape 1.5, whose mean is Γ(5/3) = 0.902745.
     rng = np.random.default_rng(0)
     for name, data in {
         "real": rng.gamma(2, size=300),
@@ -123,7 +134,9 @@ def test_bound(run, tmp_path):
     words = ("bound", "erlang(k=2)", "--json", "--out", tmp_path / "b.json", "--plot", tmp_path / "b.svg")
     for row in strict_json(run(*words)[1])["results"]:
         saved = bp.load(tmp_path / f"b.{row['side']}.json")
-        assert (saved.order, row["proved"], row["gap"] <= 0.01) == (row["n"], True, True)
+        assert saved.order == row["n"]
+        assert row["proved"] is True
+        assert row["gap"] <= 0.01
         assert (saved.mean() > 1) == (row["side"] == "upper")
     offered = run("bound", "L2", "--side", "upper")[1].partition("such as")[2].split()
     assert strict_json(run("bound", "L2", "--side", "upper", *offered, "--json")[1])["results"][0]["n"] < 30
@@ -133,13 +146,16 @@ def test_queue_with_tight_bounds(run):
     result = strict_json(run("queue", "erlang(k=2)", "--arrival-rate", 0.5, "--gap", 0.002, "--json")[1])
     low, high = (result[side]["mean_waiting_time"] for side in ("lower", "upper"))
     assert 0.73 < low < 0.75 < high < 0.77
-    assert (result["proved"], result["upper"]["phases"] < 10) == (True, True)
+    assert result["proved"] is True
+    assert result["upper"]["phases"] < 10
 
 
 def test_fit(run, tmp_path):
     (tmp_path / "stays.csv").write_text("rownames,dat\n" + "".join(f"{k},{2 + k % 2}\n" for k in range(40)))
     result = strict_json(run("fit", tmp_path / "stays.csv", "--column", "dat", "--json")[1])
-    assert (result["alpha"], result["p"], result["converged"]) == ([0.5, 0.5, 0], [1, 1, 1], True)
+    assert result["alpha"] == ([0.5, 0.5, 0])
+    assert result["p"] == ([1, 1, 1])
+    assert result["converged"] is True
     assert result["loglik"] == pytest.approx(-40 * np.log(2))
     assert "The best is ADPH(order=2, step=0.1" in run("fit", "W1", "--step", 0.1, "--n", 1, 2)[1]
 
@@ -180,7 +196,9 @@ def test_info(run):
 )
 def test_bad_input_is_one_line_and_status_2(run, words, cause):
     status, out, err = run(*words)
-    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert status == 2
+    assert out == ""
+    assert err.count("\n") == 1
     assert cause in err
 
 
@@ -217,7 +235,8 @@ def test_the_progress_bar_goes_to_a_terminal_on_stderr():
 def test_fit_shows_the_target_beside_the_fit(run):
     words = ("fit", "gamma(mean=2, scv=0.4)", "--method", "cf1", "--n", 3, "--keep-moments", 2)
     status, out, err = run(*words)
-    assert (status, err) == (0, "")
+    assert status == 0
+    assert err == ""
     assert [line.split() for line in out.splitlines()[-5:-3]] == [
         ["mean", "2", "2", "0.0%"],
         ["SCV", "0.4", "0.4", "0.0%"],
@@ -239,7 +258,8 @@ def test_fit_prints_a_coxian_on_request(run):
 def test_export_with_no_order_writes_the_fit(run, tmp_path):
     assert run("export", "lognormal(mean=2, sd=3)", "-o", tmp_path / "a.json")[::2] == (0, "")
     chain = bp.load(tmp_path / "a.json")
-    assert (chain.mean(), chain.std()) == pytest.approx((2, 3), rel=1e-10)
+    assert chain.mean() == pytest.approx(2, rel=1e-10)
+    assert chain.std() == pytest.approx(3, rel=1e-10)
 
 
 @pytest.mark.parametrize(
@@ -261,4 +281,5 @@ def test_export_with_no_order_writes_the_fit(run, tmp_path):
 def test_a_given_order_warns_if_the_mean_or_scv_is_off(run, tmp_path, monkeypatch, words, said):
     monkeypatch.chdir(tmp_path)
     status, _, err = run(*words)
-    assert (status, bool(re.search(said, err))) == (0, True), err
+    assert status == 0, err
+    assert bool(re.search(said, err)), err

@@ -81,7 +81,10 @@ def test_a_geometric_follows_scipy():
         "support": [],
     }.items():
         assert_allclose(getattr(d, name)(*given), getattr(theirs, name)(*given), rtol=1e-12, err_msg=name)
-    assert (d.sf(np.inf), d.cdf(np.inf), d.pmf(np.inf), d.pmf([]).shape) == (0, 1, 0, (0,))
+    assert d.sf(np.inf) == 0
+    assert d.cdf(np.inf) == 1
+    assert d.pmf(np.inf) == 0
+    assert d.pmf([]).shape == (0,)
     assert d.expect(lb=1000, conditional=True) == pytest.approx(1003)
     assert d.pgf([0, 0.5, 2]).tolist() == [0, pytest.approx(0.2), np.inf]
 

@@ -36,6 +36,7 @@ def test_functions_in_both_tails(n, first, last, backend):
 
 
 def test_a_tiny_left_tail():
+    # The largest of 80 exponentials has the cdf (1 - exp(-x))^80.
     assert bp.BPH(np.eye(80)[0]).cdf(0.25) == pytest.approx(3.82548774048601e-53, rel=1e-12, abs=0)
 
 
@@ -85,18 +86,21 @@ def test_a_small_spread_does_not_cancel():
 
 def test_a_mass_at_zero():
     d = bp.BPH([0.75], 2.0)
-    assert (d.cdf(0), d.cdf(-1e-9), d.sf(0), d.ppf(0.2), d.isf(0.9), d.ppf(0.25)) == (0.25, 0, 0.75, 0, 0, 0)
+    assert d.cdf(0) == 0.25
+    assert d.cdf(-1e-9) == 0
+    assert d.sf(0) == 0.75
+    assert d.ppf(0.2) == 0
+    assert d.isf(0.9) == 0
+    assert d.ppf(0.25) == 0
     assert d.ppf(0.625) == pytest.approx(np.log(2) / 2)
     assert d.expect(lambda x: 1 + x) == pytest.approx(1.375)
     assert np.mean(d.rvs(20_000, random_state=1) == 0) == pytest.approx(0.25, abs=0.015)
     nothing = bp.BPH([0.0, 0.0])
-    assert (nothing.sf(0), nothing.mean(), nothing.ppf(1), nothing.laplace(1), nothing.rvs()) == (
-        0,
-        0,
-        0,
-        1,
-        0,
-    )
+    assert nothing.sf(0) == 0
+    assert nothing.mean() == 0
+    assert nothing.ppf(1) == 0
+    assert nothing.laplace(1) == 1
+    assert nothing.rvs() == 0
 
 
 def test_edges_follow_scipy():
@@ -157,7 +161,9 @@ def test_it_cannot_be_changed_and_survives_copying():
     given[0] = 0
     d.rvs()
     for twin in (d, copy.deepcopy(d), pickle.loads(pickle.dumps(d))):
-        assert (twin.alpha.tolist(), twin.rate, twin.order) == ([0.25, 0.75], 2, 2)
+        assert twin.alpha.tolist() == ([0.25, 0.75])
+        assert twin.rate == 2
+        assert twin.order == 2
         with pytest.raises(ValueError, match="read-only"):
             twin.alpha[0] = 1
     with pytest.raises(AttributeError):

@@ -68,7 +68,8 @@ def test_the_methods_of_the_other_families():
     assert me.ppf(q) == pytest.approx(gamma.ppf(q), rel=1e-11, abs=0)
     assert me.isf(q) == pytest.approx(gamma.isf(q), rel=1e-9)
     assert me.stats("mvsk") == pytest.approx(gamma.stats("mvsk"), rel=1e-13, abs=0)
-    assert (me.entropy(), me.expect(np.sqrt)) == pytest.approx((gamma.entropy(), gamma.expect(np.sqrt)))
+    assert me.entropy() == pytest.approx(gamma.entropy())
+    assert me.expect(np.sqrt) == pytest.approx(gamma.expect(np.sqrt))
     assert me.logcdf(1e-200) == pytest.approx(math.log(4.5) + 3 * math.log(1e-200), rel=1e-13)
     assert me.laplace([2, 1j]) == pytest.approx([0.6**3, (3 / (3 + 1j)) ** 3], rel=1e-13, abs=0)
     assert stats.kstest(me.rvs(2000, random_state=0), gamma.cdf).pvalue > 0.01
@@ -86,7 +87,8 @@ def test_a_markov_chain_may_be_large():
 
 def test_the_rational_transform():
     numerator, denominator = bp.ME([2, -1], [[-1, 0], [0, -2]]).laplace_rational()
-    assert (numerator.coef.tolist(), denominator.coef.tolist()) == ([2], [2, 3, 1])
+    assert numerator.coef.tolist() == ([2])
+    assert denominator.coef.tolist() == ([2, 3, 1])
     assert CASES["companion"].eigenvalues().tolist() == [-1, -1, -1]
     assert CASES["companion"].hankel(-1, 2).tolist() == [[0, 1], [1, 3]]
 
@@ -125,7 +127,8 @@ def test_reduction_to_the_least_order(chain, least):
 )
 def test_a_negative_density_gets_a_witness(me):
     verdict = bp.check_density(me)
-    assert (verdict.holds, verdict.proved) == (False, True)
+    assert verdict.holds is False
+    assert verdict.proved
     with mp.workdps(100):
         alpha, matrix, closing = (mp.matrix(part.tolist()) for part in (me.alpha, me.A, me.closing))
         assert (alpha.T * mp.expm(matrix * verdict.witness) * matrix * closing)[0] > 0
@@ -136,9 +139,12 @@ def test_a_negative_density_gets_a_witness(me):
 def test_densities_are_proved_unless_they_touch_zero():
     close = bp.ME(np.array([2, -6, 9 + 1e-7]) / (5 + 1e-7), [[-1, 1, 0], [0, -1, 1], [0, 0, -1]])
     for me in (cosine(1 - 1e-7), close, CASES["stiff"], disguised(bp.CF1([1, 0, 0], [1, 2, 3]))):
-        assert (bp.check_density(me).holds, bp.check_density(me).proved) == (True, True)
+        assert bp.check_density(me).holds
+        assert bp.check_density(me).proved
     touching = bp.check_density(cosine(1))
-    assert (touching.holds, touching.proved, touching.witness) == (True, False, None)
+    assert touching.holds
+    assert touching.proved is False
+    assert touching.witness is None
     assert all(bp.check_density(disguised(erlang(3), seed)).holds for seed in range(4))
 
 

@@ -36,6 +36,7 @@ def random_ph(seed, n, acyclic, decades=2):
     ],
 )
 def test_hard_chains(rates, method, x, value, backend):
+    # Each value is the closed form for a sum of exponentials, by partial fractions in high precision.
     for d in (
         chain(*rates),
         bp.PH(chain(*rates).alpha, chain(*rates).generator().toarray()),
@@ -45,6 +46,7 @@ def test_hard_chains(rates, method, x, value, backend):
 
 
 def test_a_slow_exit_from_a_fast_cycle(backend):
+    # Half of the time is spent where the exit's rate is 1, so this is an exponential of mean 2.
     k = 1e14
     d = bp.PH([1, 0], [[-(k + 1), k], [k, -k]])
     assert d.cdf(1, backend=backend) == pytest.approx(0.3934693402873673, rel=1e-12)
@@ -58,6 +60,7 @@ def test_a_slow_exit_from_a_fast_cycle(backend):
 
 
 def test_an_outlier_has_a_finite_log_density():
+    # The slower part gives the density exp(-1500) / 4.
     d = bp.mixture([chain(1), chain(0.5)], [0.5, 0.5])
     assert d.logpdf(3000) == pytest.approx(-1501.3862943611198, rel=1e-14)
 
@@ -107,13 +110,11 @@ def test_an_erlang_everywhere(n):
         rtol=1e-9,
     )
     assert stats.kstest(d.rvs(1000, 0), exact.cdf).pvalue > 0.01
-    assert (d.sf(np.inf), d.cdf(np.inf), d.logsf(np.inf), d.logcdf(0), d.sf(1e308)) == (
-        0,
-        1,
-        -np.inf,
-        -np.inf,
-        0,
-    )
+    assert d.sf(np.inf) == 0
+    assert d.cdf(np.inf) == 1
+    assert d.logsf(np.inf) == (-np.inf)
+    assert d.logcdf(0) == (-np.inf)
+    assert d.sf(1e308) == 0
 
 
 def test_a_long_stiff_chain():
@@ -147,6 +148,7 @@ def test_a_large_bph_keeps_its_closed_form_through_conversions():
 
 
 def test_the_canonical_form_of_a_hyperexponential():
+    # The density at 0 is 0.25·4 + 0.75·1, and only the last phase gives any: 4·0.4375.
     canonical = bp.PH([0.25, 0.75], [[-4, 0], [0, -1]]).to_cf1()
     assert_allclose([canonical.alpha, canonical.rates], [[0.5625, 0.4375], [1, 4]], rtol=1e-12)
     with pytest.raises(ValueError, match="acyclic"):

@@ -45,7 +45,8 @@ def test_the_oracle_knows_mm1():
 def test_a_queue_built_on_the_fit_has_the_right_waits(service, most):
     fit, rate = bp.fit(service), 0.8 / service.mean()
     queue = bp.MG1(fit.distribution, rate)
-    assert (fit.distribution.order <= most, fit.error <= 1e-3) == (True, True)
+    assert fit.distribution.order <= most
+    assert fit.error <= 1e-3
     assert queue.mean_waiting_time() == pytest.approx(rate * service.moment(2) / 0.4, rel=1e-9)
     t, waits = true_waits(service, 0.8, 300 * service.mean())
     assert queue.waiting_time_sf(t[::64]) == pytest.approx(waits[::64], abs=4e-3)
@@ -59,6 +60,7 @@ def test_neither_the_tail_nor_the_load_is_lost(sigma, rate, wait):
 
 
 def test_ruin_probabilities_are_within_the_bound_that_the_stop_loss_gives():
+    # The ruin probabilities are those of test_ruin_probabilities.
     claims = "lognormal(mu=-0.5893275, sigma=1.0856588)"
     fitted = bp.fit(claims).distribution
     bound = 10 * bp.distance(fitted, claims, "stop_loss")
@@ -69,7 +71,9 @@ def test_ruin_probabilities_are_within_the_bound_that_the_stop_loss_gives():
 @pytest.mark.parametrize(("target", "method", "most"), [("erlang(k=4)", "aph", 4), ("W1", "cf1", 5)])
 def test_fit_picks_a_method_and_an_order(target, method, most):
     fit = bp.fit(target)
-    assert (fit.method, fit.distribution.order <= most, fit.error <= 1e-3) == (method, True, True)
+    assert fit.method == method
+    assert fit.distribution.order <= most
+    assert fit.error <= 1e-3
     assert bp.fit_bph(target, fit.distribution.order - 1).error > 1e-3
 
 
@@ -84,7 +88,8 @@ def test_more_moments_and_a_finer_tolerance():
 
 def test_fit_does_not_chase_noise():
     fit = bp.fit(SAMPLE, tol=1e-6)
-    assert (fit.distribution.order <= 4, "sampling noise" in fit.reason) == (True, True)
+    assert fit.distribution.order <= 4
+    assert "sampling noise" in fit.reason
     assert bp.distance(fit.distribution, stats.gamma(3), "cdf_max") < 0.05
 
 
@@ -95,7 +100,8 @@ def test_fit_does_not_chase_noise():
 )
 def test_a_sample_keeps_its_moments_in_few_phases(data):
     chain = bp.fit(data).distribution
-    assert (chain.mean(), chain.var()) == pytest.approx((np.mean(data), np.var(data)), rel=1e-10)
+    assert chain.mean() == pytest.approx(np.mean(data), rel=1e-10)
+    assert chain.var() == pytest.approx(np.var(data), rel=1e-10)
     assert chain.order <= 10
 
 
@@ -106,7 +112,8 @@ def test_a_sample_keeps_its_moments_in_few_phases(data):
 def test_an_infinite_moment_is_named_with_its_harm(alpha, words):
     with pytest.warns(bp.BernphaseWarning, match=words):
         fit = bp.fit(f"pareto(alpha={alpha})")
-    assert (fit.error <= 1e-3, fit.distribution.order <= 10) == (True, True)
+    assert fit.error <= 1e-3
+    assert fit.distribution.order <= 10
     assert alpha == 1 or fit.distribution.mean() == pytest.approx(2, rel=1e-10)
 
 
@@ -114,7 +121,8 @@ def test_an_infinite_moment_is_named_with_its_harm(alpha, words):
 def test_a_constant_gets_an_erlang_and_a_word(target):
     with pytest.warns(bp.BernphaseWarning, match="is a constant.*2.50% too long"):
         chain = bp.fit(target, max_order=40).distribution
-    assert (chain.mean(), chain.scv()) == pytest.approx((5, 1 / 40), rel=1e-12)
+    assert chain.mean() == pytest.approx(5, rel=1e-12)
+    assert chain.scv() == pytest.approx(1 / 40, rel=1e-12)
 
 
 def test_fit_warns_if_it_misses():

@@ -31,7 +31,9 @@ COUNTS = np.random.default_rng(0).geometric(0.3, 200)
 def test_every_choice_answers_to_the_same_fields(target, options, method):
     fit = bp.choose_fit(target, **options)
     assert isinstance(fit, bp.Fit)
-    assert (fit.method, 0 <= fit.error < 0.2, bool(fit.reason)) == (method, True, True)
+    assert fit.method == method
+    assert 0 <= fit.error < 0.2
+    assert bool(fit.reason)
     assert (fit.loglik is None) == (method not in ("cf1", "adph"))
     names = [line[:15].strip() for line in fit.summary().splitlines()[1:]]
     assert names == ["mean", "SCV", "50th percentile", "90th percentile", "99th percentile"]
@@ -42,7 +44,8 @@ def test_a_summary_sets_the_target_beside_the_fit():
     assert [float(row[0]) for row in rows] == pytest.approx([3, 3.5 / 9, 2, 6, 6], rel=1e-5)
     exponential = [3, 1, 3 * math.log(2), 3 * math.log(10), 3 * math.log(100)]
     assert [float(row[1]) for row in rows] == pytest.approx(exponential, rel=1e-5)
-    assert (rows[0][2], rows[1][2]) == ("0.0%", "157.1%")
+    assert rows[0][2] == "0.0%"
+    assert rows[1][2] == "157.1%"
 
 
 @pytest.mark.parametrize(
@@ -101,4 +104,5 @@ def test_a_given_order_that_loses_a_moment_names_the_remedy(target, options, rem
 def test_keeping_moments_makes_a_chain_for_counts_continuous(n):
     chain = bp.choose_fit(COUNTS, n=n, keep_moments=2).distribution
     assert isinstance(chain, bp.CF1)
-    assert (chain.mean(), chain.var()) == pytest.approx((COUNTS.mean(), COUNTS.var()), rel=1e-10)
+    assert chain.mean() == pytest.approx(COUNTS.mean(), rel=1e-10)
+    assert chain.var() == pytest.approx(COUNTS.var(), rel=1e-10)

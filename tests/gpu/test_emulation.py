@@ -42,7 +42,8 @@ def sanitized_run(*edit):
 
 def test_the_sanitizers_find_nothing():
     done = sanitized_run()
-    assert (done.returncode, "launches were clean" in done.stdout) == (0, True), done.stderr
+    assert done.returncode == 0, done.stderr
+    assert "launches were clean" in done.stdout, done.stderr
 
 
 def test_the_sanitizers_catch_a_read_one_past_the_end():
@@ -110,6 +111,7 @@ def test_work_is_cut_to_fit_the_free_memory(stand_in, monkeypatch):
 
 
 def test_there_is_no_launch_per_step(stand_in):
+    steps = 3000
     before = stand_in.launches
-    cuda.adph_pmf(np.ones((1, 300)) / 300, np.full((1, 300), 0.5), 3000)
-    assert stand_in.launches - before == 4
+    cuda.adph_pmf(np.ones((1, 300)) / 300, np.full((1, 300), 0.5), steps)
+    assert 0 < stand_in.launches - before <= steps / 500

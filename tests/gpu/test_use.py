@@ -62,7 +62,8 @@ def test_whole_jobs_give_the_cpus_answers(cupy):
     assert_allclose(on_gpu.to_dataarray(), on_cpu.to_dataarray(), rtol=1e-8)
     for side, orders in {"upper": [24, 192, 1976], "lower": [38, 180, 1869]}.items():
         found = bp.minimal_orders("erlang(k=10)", [0.1, 0.01, 0.001], side, backend="cupy")
-        assert (found.order.values.tolist(), bool(found.proved.all())) == ([orders], True)
+        assert found.order.values.tolist() == ([orders])
+        assert bool(found.proved.all())
     assert bp.fit_adph(K, 3, backend="cupy").loglik == pytest.approx(bp.fit_adph(K, 3).loglik, abs=1e-8)
 
 

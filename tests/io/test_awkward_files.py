@@ -66,7 +66,8 @@ def test_columns_with_a_purpose(file, capsys, content, roles, mean):
     flags = [word for role, name in roles.items() for word in (f"--{role}", str(name))]
     assert main(["fit", str(path), *flags, "--n", "1", "--continuous", "--json"]) == 0
     found = json.loads(capsys.readouterr().out)
-    assert (found["mean"], found["source"]["values"]) == (pytest.approx(mean, rel=1e-6), len(data.times))
+    assert found["mean"] == pytest.approx(mean, rel=1e-6)
+    assert found["source"]["values"] == len(data.times)
 
 
 @pytest.mark.parametrize(
@@ -168,7 +169,8 @@ def test_a_workbooks_own_numbers_and_times(tmp_path):
         book.active.append(row)
     book.save(path := tmp_path / "a.xlsx")
     data = bp.read_observations(path, "x", status="seen", decimal=",")
-    assert (data.times.tolist(), data.censored.tolist()) == ([1.125, 2.5, 1e-7], [False, True, False])
+    assert data.times.tolist() == ([1.125, 2.5, 1e-7])
+    assert data.censored.tolist() == ([False, True, False])
     assert quietly(bp.read_samples, path, "took")[0].tolist() == [125, 93600]
 
 
@@ -201,11 +203,9 @@ def test_long_tables_with_every_column(file, seen):
         data, said = quietly(
             bp.read_observations, file(content), status="s", until="u", entry="in", count="k"
         )
-        assert (data.times.tolist(), data.entry.tolist(), data.weights.tolist()) == (
-            times.tolist(),
-            entry.tolist(),
-            table.k.tolist(),
-        )
+        assert data.times.tolist() == times.tolist()
+        assert data.entry.tolist() == entry.tolist()
+        assert data.weights.tolist() == table.k.tolist()
         assert data.until.tolist() == np.where(flags, np.fmax(until, times), INF).tolist()
         assert words in said if words else not said
 
@@ -250,7 +250,8 @@ def test_random_dialects(tmp_path_factory, rows, style, words, form, order, quot
     )
     data, _ = quietly(bp.read_observations, path, status="seen", count="count")
     assert (100 * data.times).tolist() == pytest.approx(hundredths, rel=1e-14)
-    assert ((~data.censored).tolist(), data.weights.tolist()) == (list(seen), list(counts))
+    assert (~data.censored).tolist() == list(seen)
+    assert data.weights.tolist() == list(counts)
 
 
 @pytest.mark.parametrize(
@@ -274,7 +275,9 @@ def test_whole_numbers_are_one_flag_from_a_continuous_chain(file, capsys):
     path = str(file("days⏎" + "1⏎2⏎2⏎3⏎5⏎1⏎1⏎8⏎" * 3))
     assert main(["fit", path, "--n", "2"]) == 0
     shown = capsys.readouterr()
-    assert ("ADPH" in shown.out, "--continuous" in shown.out, "--continuous" in shown.err) == (True,) * 3
+    assert "ADPH" in shown.out
+    assert "--continuous" in shown.out
+    assert "--continuous" in shown.err
     for flags in ([], ["--n", "2"]):
         assert main(["fit", path, "--continuous", "--json", *flags]) == 0
         assert json.loads(capsys.readouterr().out)["kind"] == "cf1"
@@ -301,7 +304,8 @@ def test_outputs_are_checked_before_the_work(file, tmp_path, monkeypatch, capsys
     (tmp_path / "folder.json").mkdir()
     name, *flags = words.split()
     assert main([name, source, *flags]) == 2
-    assert (message in capsys.readouterr().err, path.read_text()) == (True, "kept")
+    assert message in capsys.readouterr().err
+    assert path.read_text() == "kept"
 
 
 def test_exported_weights_never_exceed_one_in_r(tmp_path):

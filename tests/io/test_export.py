@@ -23,7 +23,8 @@ def mean(alpha, matrix):
 def test_matlab(tmp_path):
     bp.export(CHAIN, tmp_path / "a.mat", comment=HOSTILE)
     variables = loadmat(tmp_path / "a.mat", spmatrix=False)
-    assert (variables["alpha"].shape, mean(variables["alpha"], variables["T"])) == ((1, 2), 1.25)
+    assert variables["alpha"].shape == (1, 2)
+    assert mean(variables["alpha"], variables["T"]) == 1.25
 
 
 def test_matrix_market(tmp_path):

@@ -54,7 +54,8 @@ def test_files_of_each_format_version_still_open():
     assert bp.load(STORED / "distribution-1.json").generator().toarray().tolist() == [[-1, 1], [0, -4]]
     for name in ("dataset-1.nc", "dataset-1.csv"):
         data = bp.load(STORED / name)
-        assert (data.order.values.tolist(), data.attrs["target"]) == ([[5, 27]], "erlang(k=2)")
+        assert data.order.values.tolist() == ([[5, 27]])
+        assert data.attrs["target"] == "erlang(k=2)"
 
 
 @pytest.mark.parametrize("name", ["distribution-1.json", "dataset-1.nc", "dataset-1.csv"])

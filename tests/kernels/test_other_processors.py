@@ -36,4 +36,5 @@ def test_numba_without_its_compiler_is_refused_by_name(backend, status):
         ["-m", "bernphase", "order", "erlang(k=2)", "--eps", "0.1", "--backend", backend],
         NUMBA_DISABLE_JIT="1",
     )
-    assert (done.returncode, "NUMBA_DISABLE_JIT is set" in done.stderr) == (status, bool(status))
+    assert done.returncode == status
+    assert ("NUMBA_DISABLE_JIT is set" in done.stderr) == bool(status)

@@ -46,7 +46,9 @@ def test_values_in_both_tails(name):
             oracle.assert_log_contract(law.logcdf(x)[k], 1 - sf)
             oracle.assert_contract(law.pdf(x)[k], (sf - SURVIVAL[name](point + mp.mpf(1e-40))) / 1e-40)
     ends = np.array([0, np.inf])
-    assert (law.cdf(ends).tolist(), law.sf(ends).tolist(), law.pdf(ends)[1]) == ([0, 1], [1, 0], 0)
+    assert law.cdf(ends).tolist() == ([0, 1])
+    assert law.sf(ends).tolist() == ([1, 0])
+    assert law.pdf(ends)[1] == 0
 
 
 @pytest.mark.parametrize("shape", [0.01, 1, 20, 700.5, 50_000])

@@ -2,7 +2,6 @@
 
 import math
 
-import mpmath as mp
 import numpy as np
 import pytest
 from flint import arb, ctx
@@ -52,16 +51,33 @@ def test_the_truth_lies_within_what_a_proof_allows(name, shapes):
             assert most[k] - least[k] < 1e-9 * (1 + abs(logs[k])) or logs[k] == -math.inf
 
 
+def power_of_the_tail(frozen):
+    """The p for which the density falls like x^-(p + 1), measured far out. It is inf for a lighter tail."""
+    with np.errstate(all="ignore"):
+        near, far = frozen.logpdf([1e12, 1e13])
+    if not math.isfinite(far):
+        return math.inf
+    return (near - far) / math.log(10) - 1
+
+
 @pytest.mark.parametrize(("name", "shapes"), USUAL, ids=str)
 def test_densities_and_moments_are_scipys(name, shapes):
     frozen, _ = balls.target(name, shapes, scale=3.0, shift=0.5)
     law, x = as_law(frozen), frozen.ppf([0.01, 0.3, 0.8, 0.99])
     np.testing.assert_allclose(law.pdf(x), frozen.pdf(x), rtol=1e-11)
     for k in (1, 2):
-        if (moment := law.moment_formula(k)) is not None and moment < math.inf:
+        moment = law.moment_formula(k)
+        if moment is None:
+            continue
+
+        # For a moment that diverges, SciPy gives inf or NaN, or the value of a formula outside its range.
+        if k >= power_of_the_tail(frozen):
+            assert moment == math.inf
+        else:
             assert float(moment) == pytest.approx(frozen.moment(k), rel=1e-9)
     ends = np.array([0, math.inf])
-    assert (law.cdf(ends).tolist(), law.sf(ends).tolist()) == ([0, 1], [1, 0])
+    assert law.cdf(ends).tolist() == ([0, 1])
+    assert law.sf(ends).tolist() == ([1, 0])
 
 
 @pytest.mark.parametrize(

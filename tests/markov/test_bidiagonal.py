@@ -55,6 +55,7 @@ def test_any_signs(seed, backend):
 
 
 def test_far_apart_rates(backend):
+    # The entry is 3·(exp(-3) - exp(-4000)) / 3997.
     assert bp.bidiagonal_expm([-3, -4000], [3], backend=backend)[0, 1] == pytest.approx(
         3.736832752153911e-5, rel=1e-13, abs=0
     )

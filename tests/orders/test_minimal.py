@@ -40,13 +40,16 @@ def test_scipy_forms_are_proved(target, backend):
 def test_each_known_family_is_proved(target, text, side):
     found, named = bp.minimal_order(target, 0.01, side), bp.minimal_order(text, 0.01, side)
     assert found.n is not None
-    assert (found.n, found.proved, named.proved) == (named.n, True, True)
+    assert found.n == named.n
+    assert found.proved
+    assert named.proved
 
 
 @pytest.mark.parametrize("side", ["upper", "lower"])
 def test_an_exponential_bounds_itself(side):
     found = bp.minimal_order("exponential(rate=0.3)", 0.01, side, rate=0.3)
-    assert (found.n, found.proved) == (1, True)
+    assert found.n == 1
+    assert found.proved
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1 / 7, 86400])
@@ -88,13 +91,16 @@ def test_the_scan_agrees_with_checking_every_order(target, eps, side, rate):
 )
 def test_where_no_bound_exists_the_reason_is_given(target, side, rate, cause):
     found = bp.minimal_order(target, 0.01, side, rate)
-    assert (found.n, found.proved, found.distribution) == (None, True, None)
+    assert found.n is None
+    assert found.proved
+    assert found.distribution is None
     assert cause in found.reason
 
 
 def test_running_out_of_orders_is_no_proof():
     found = bp.minimal_order("erlang(k=10)", 0.001, "upper", max_order=1975)
-    assert (found.n, found.proved) == (None, False)
+    assert found.n is None
+    assert found.proved is False
     assert "max_order = 1,975" in found.reason
     assert bp.minimal_order("erlang(k=10)", 0.001, "upper", max_order=1976).n == 1976
 
@@ -104,7 +110,8 @@ def test_running_out_of_orders_is_no_proof():
 def test_callables_give_the_order_without_a_proof(names, side, n):
     frozen = stats.gamma(10, scale=0.1)
     found = bp.minimal_order(bp.Target(**{name: getattr(frozen, name) for name in names}), 0.001, side)
-    assert (found.n, found.proved) == (n, False)
+    assert found.n == n
+    assert found.proved is False
 
 
 def test_a_heavy_tail_known_only_as_a_function_has_no_upper_bound():

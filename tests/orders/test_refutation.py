@@ -86,5 +86,6 @@ def test_a_grid_of_one_rate_is_cut_into_runs_of_falling_eps():
         "W1", np.random.default_rng(0).permutation(np.geomspace(1e-4, 0.1, 32)), "upper", 1.0, 100, "auto"
     )
     tasks = job.tasks(list(range(32)))
-    assert (len(tasks), sorted(np.concatenate(tasks))) == (8, list(range(32)))
+    assert len(tasks) == 8
+    assert sorted(np.concatenate(tasks)) == list(range(32))
     assert all((np.diff(np.array(job.sizes)[task]) < 0).all() for task in tasks)

@@ -17,13 +17,16 @@ def test_table_1(row):
 @pytest.mark.parametrize("row", rows_of("minimal_orders"))
 def test_table_2(row):
     found = bp.minimal_order(row["target"], float(row["eps"]), row["side"])
-    assert (found.n, found.proved) == (int(row["correct"]) if row["correct"] else None, True)
+    assert found.n == (int(row["correct"]) if row["correct"] else None)
+    assert found.proved
 
 
 @pytest.mark.parametrize(("eps", "n"), [(1e-4, 19821), (2e-5, 99133)])
 def test_orders_beyond_table_2(eps, n):
     found = bp.minimal_order("erlang(k=10)", eps, "upper")
-    assert (found.n, found.proved, found.distribution.order) == (n, True, n)
+    assert found.n == n
+    assert found.proved
+    assert found.distribution.order == n
 
 
 @pytest.mark.parametrize(

@@ -66,7 +66,8 @@ def test_the_eight_representations_and_their_verdicts(name):
     found = (me.eigenvalues()[0], *me.derivatives_at_zero(2), me.moment(4), me.moment(5))
     assert found == pytest.approx(REFITTED[name], rel=1e-9, abs=1e-18)
     for verdict in map(bp.check_density, (me, printed)):
-        assert (verdict.holds, verdict.proved) == (name != "25", True)
+        assert verdict.holds == (name != "25")
+        assert verdict.proved
     if name not in ("32", "34"):
         assert printed.eigenvalues() == pytest.approx(me.eigenvalues(), rel=1e-4)
 

@@ -15,7 +15,8 @@ MARKINGS, GENERATOR = EXAMPLE["explore"]()
 
 
 def test_the_states_and_their_numbers():
-    assert (len(MARKINGS), GENERATOR.nnz - len(MARKINGS)) == (1218, 5264)
+    assert len(MARKINGS) == 1218
+    assert (GENERATOR.nnz - len(MARKINGS)) == 5264
     assert [dict(MARKINGS[state]) for state in EXAMPLE["WATCHED"]] == [
         {"pa": 4, "pd": 4, "free": 4},
         {"pa": 3, "pb": 1, "pd": 4, "free": 3},

@@ -25,7 +25,9 @@ def check(target, n, eps, side, **options):
 )
 def test_near_misses_have_true_witnesses(target, sf, n, eps, backend):
     result = check(target, n, eps, "lower", backend=backend)
-    assert (result.holds, result.proved, bool(result)) == (False, True, False)
+    assert result.holds is False
+    assert result.proved
+    assert not bool(result)
     assert oracle.be_sum(oracle.shifted_samples(sf, n, 1, -eps), result.witness) > sf(mp.mpf(result.witness))
 
 
@@ -56,38 +58,49 @@ def test_verdicts_agree_with_high_precision(name, n, rate, shift):
 def test_a_range():
     target = "weibull(scale=0.5, shape=0.5)"  # the curves cross at 4.21703
     inside, beyond = (check(target, 40, 0.05, "upper", x_range=(0, end)) for end in (4.217, 4.2171))
-    assert (inside.holds, inside.proved, inside.witness) == (True, True, None)
+    assert inside.holds
+    assert inside.proved
+    assert inside.witness is None
     assert not beyond.holds
     assert 4.21702 < beyond.witness <= 4.2171
     late = check(target, 40, 0.05, "lower", x_range=(0.04, np.inf))
-    assert (late.holds, late.proved) == (True, True)
+    assert late.holds
+    assert late.proved
 
 
 def test_a_true_bound_does_not_look_false_where_scipy_underflows():
     target = stats.gamma(20, scale=0.05)
     result = check(target, 2000, 0.05, "lower")
-    assert (result.holds, result.proved) == (True, True)
+    assert result.holds
+    assert result.proved
     as_function = check(bp.Target(cdf=target.cdf, sf=target.sf), 2000, 0.05, "lower")
-    assert (as_function.holds, as_function.proved) == (True, False)
+    assert as_function.holds
+    assert as_function.proved is False
 
 
 def test_an_unknown_tail_is_not_proved_but_a_finite_range_is():
     target = bp.Target(sf=lambda x: (1 + 2 * x) * np.exp(-2 * x))
     whole, part = check(target, 30, 0.1, "upper"), check(target, 30, 0.1, "upper", x_range=(0.01, 50))
-    assert (whole.holds, whole.proved, part.holds, part.proved) == (True, False, True, True)
+    assert whole.holds
+    assert whole.proved is False
+    assert part.holds
+    assert part.proved
     assert "checked up to" in whole.reason
 
 
 def test_a_tie_is_not_proved():
     for side in ("upper", "lower"):
         result = bp.check_bound(bp.BPH(np.full(8, 0.125)), "exponential", side)
-        assert (result.holds, result.proved) == (True, False)
+        assert result.holds
+        assert result.proved is False
 
 
 def test_a_crossing_beyond_all_floats_is_found_from_the_asymptotics():
     # The cdf is about x², against the target's 1e4·x^2.001.
     result = bp.check_bound(bp.BPH([1, 0], 1.0), "gamma(shape=2.001, scale=0.007)", "upper")
-    assert (result.holds, result.proved, result.witness) == (False, True, 0)
+    assert result.holds is False
+    assert result.proved
+    assert result.witness == 0
 
 
 def test_a_narrow_dip_is_not_missed():
@@ -107,7 +120,8 @@ def test_observations():
     assert not bp.check_bound(bp.BPH([1], 0.01), data, "upper").holds
     for rate, holds in ((0.2876, True), (0.2877, False)):  # e^(−rate) = 3/4 at 0.28768
         result = bp.check_bound(bp.BPH([1], rate), data, "upper", (0.5, np.inf))
-        assert (result.holds, result.proved) == (holds, True)
+        assert result.holds == holds
+        assert result.proved
 
 
 def test_two_of_ours():

@@ -23,7 +23,8 @@ def test_underflow_inside_a_target_is_no_witness(scale):
 def test_cancellation_inside_a_target_is_no_witness():
     """The largest of three exponentials, which is the BPH itself."""
     verdict = bp.check_bound(bp.BPH([1, 0, 0]), bp.Target(cdf=lambda x: (1 - np.exp(-x)) ** 3), "upper")
-    assert (verdict.holds, verdict.proved) == (True, False)
+    assert verdict.holds
+    assert verdict.proved is False
 
 
 @pytest.mark.parametrize("hidden", [5e-7, 1e-10])
@@ -37,14 +38,17 @@ def test_a_numerical_integral_proves_nothing(hidden):
 
 
 def test_an_me_that_is_no_distribution():
+    # The sf is exp(-x)·(1 + sin(200x) / 2), whose last trough before 1.3 is at 1.280224.
     wavy = bp.ME([1, 0.25, -0.25], [[-1, 0, 0], [0, -1, 200], [0, -200, -1]])
     assert wavy.sf(1.280224) == pytest.approx(math.exp(-1.280224) * (1 + math.sin(256.0448) / 2))
     data = np.repeat([0.5, 2], [8596, 1404])
     verdict = bp.check_bound(wavy, data, "upper", (1, 1.3))
-    assert (verdict.holds, verdict.proved) == (False, True)
+    assert verdict.holds is False
+    assert verdict.proved
     assert verdict.witness == pytest.approx(1.280224, abs=1e-4)
     verdict = bp.check_bound(wavy, data, "upper", (1, 1.2))
-    assert (verdict.holds, verdict.proved) == (True, False)
+    assert verdict.holds
+    assert verdict.proved is False
     assert "not a distribution" in verdict.reason
 
 
@@ -52,7 +56,9 @@ def test_a_special_function_that_is_off():
     bound, end = bp.BPH([1], 2.0546088321958663e-12), 995400
     assert balls.gamma(arb(10**6), arb(end))[0] > balls.chain(bound)(arb(end))[0]
     verdict = bp.check_bound(bound, "gamma(shape=1e6)", "lower", (1, end))
-    assert (verdict.holds, verdict.proved, verdict.witness) == (False, True, end)
+    assert verdict.holds is False
+    assert verdict.proved
+    assert verdict.witness == end
 
 
 def test_a_scipy_family_is_audited():
@@ -65,21 +71,24 @@ def test_a_scipy_family_is_audited():
 
     # The truth is the unit exponential, which this chain does not bound from above.
     verdict = bp.check_bound(bp.BPH([1], 1 + 5e-6), Sloppy(a=0)(), "upper", (1, 1 + 1e-7))
-    assert (verdict.holds, verdict.proved) == (True, False)
+    assert verdict.holds
+    assert verdict.proved is False
     assert bp.check_bound(bp.BPH([1], 0.9), Sloppy(a=0)(), "upper", (1, 2)).proved
 
 
 @pytest.mark.parametrize(("target", "side"), [(stats.fisk(8), "upper"), (stats.halfnorm(), "lower")])
 def test_no_order_where_none_exists(target, side):
     found = bp.minimal_order(target, 0.05, side)
-    assert (found.n, found.proved) == (None, True)
+    assert found.n is None
+    assert found.proved
     assert not bp.sweep(target, 160, 1, 0.05, side, "holds").holds.item()
 
 
 def test_the_range_that_was_truly_checked():
     target = bp.Target(cdf=lambda x: 1 / (1 + x**-30.0))
     verdict = bp.check_bound(bp.BPH(np.eye(40)[0], 1), target, "upper", (1, math.inf))
-    assert (verdict.holds, verdict.proved) == (True, False)
+    assert verdict.holds
+    assert verdict.proved is False
     # The bound's sf is 40·e^(−x) out there, and the target's is known only to 4e-16.
     assert 30 < float(re.search(r"checked up to x = ([\d.]+)", verdict.reason)[1]) < math.log(40 / 4e-16)
 

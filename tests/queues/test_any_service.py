@@ -175,9 +175,12 @@ def test_results_depend_on_the_queue_alone():
 
 
 def test_the_command_leads_with_the_direct_answer(capsys, tmp_path):
+    # constant_wait_sf(0.9, 5) is 0.33129, by Erlang's formula for M/D/1.
     assert main(["queue", "constant(value=1)", "--arrival-rate", "0.9", "--times", "5", "--json"]) == 0
     found = json.loads(capsys.readouterr().out)
-    assert (found["lower"], found["upper"], found["proved"]) == (None, None, False)
+    assert found["lower"] is None
+    assert found["upper"] is None
+    assert found["proved"] is False
     assert found["direct"]["waiting_time_sf"] == pytest.approx([0.33129], abs=1e-5)
     assert constant_wait_sf(0.9, found["direct"]["waiting_time_percentiles"][1]) == pytest.approx(
         0.1, abs=1e-5
@@ -185,7 +188,8 @@ def test_the_command_leads_with_the_direct_answer(capsys, tmp_path):
     bp.save(bp.CF1([1, 0], [2, 2]), tmp_path / "chain.json")
     assert main(["queue", str(tmp_path / "chain.json"), "--arrival-rate", "0.5", "--json"]) == 0
     direct = json.loads(capsys.readouterr().out)["direct"]
-    assert (direct["phases"], direct["mean_waiting_time"]) == (2, pytest.approx(0.75, rel=1e-13))
+    assert direct["phases"] == 2
+    assert direct["mean_waiting_time"] == pytest.approx(0.75, rel=1e-13)
     (tmp_path / "data.csv").write_text("1\n" * 199 + "4.2\n")
     assert main(["queue", str(tmp_path / "data.csv"), "--arrival-rate", "1", "--n", "20"]) == 2
     assert "unstable" in capsys.readouterr().err

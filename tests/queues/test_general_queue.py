@@ -23,7 +23,8 @@ def erlang(k, mean=1.0):
 def fitted(*given, **options):
     with pytest.warns(bp.BernphaseWarning) as caught:
         queue = bp.Queue(*given, **options)
-    assert (queue.approximate, queue.reason) == (True, str(caught[-1].message))
+    assert queue.approximate
+    assert queue.reason == str(caught[-1].message)
     assert "approximate" in repr(queue)
     return queue
 
@@ -160,7 +161,8 @@ def test_with_no_room_to_wait_only_the_mean_service_time_matters():
     assert queue.blocking_probability == approx(
         stats.poisson.pmf(5000, 4500) / stats.poisson.cdf(5000, 4500), rel=1e-9, abs=0
     )
-    assert (queue.mean_waiting_time(), queue.approximate) == (0, False)
+    assert queue.mean_waiting_time() == 0
+    assert queue.approximate is False
     assert queue.response_time_sf(1.5) == approx(1 / 8)
 
 
@@ -179,7 +181,8 @@ def test_a_long_buffer(load):
 
 def test_a_regular_queue_that_is_always_full():
     queue = bp.Queue(erlang(150, 0.01), erlang(150), capacity=6)
-    assert (queue.utilization, queue.blocking_probability) == approx((1, 0.99), rel=1e-10)
+    assert queue.utilization == approx(1, rel=1e-10)
+    assert queue.blocking_probability == approx(0.99, rel=1e-10)
     assert queue.mean_waiting_time() == approx(5 - 0.005 * (1 + 1 / 150), rel=1e-6)
 
 
@@ -203,7 +206,9 @@ def test_the_time_unit_does_not_matter(unit):
 def test_poisson_arrivals_at_one_server_go_to_mg1(arrivals):
     queue, direct = bp.Queue(arrivals, "lognormal(sigma=1)"), bp.MG1("lognormal(sigma=1)", 0.5)
     assert queue.waiting_time_bounds(7) == direct.waiting_time_bounds(7)
-    assert (queue.approximate, queue.service_chain, queue.blocking_probability) == (False, None, 0)
+    assert queue.approximate is False
+    assert queue.service_chain is None
+    assert queue.blocking_probability == 0
 
 
 @pytest.mark.parametrize(
@@ -249,7 +254,10 @@ def test_a_service_time_with_no_variance_or_no_length():
 
 def test_pickling():
     queue = pickle.loads(pickle.dumps(bp.Queue(erlang(2), "erlang(k=3)", 2, 4)))
-    assert (queue.servers, queue.capacity, queue.service, queue.arrival_rate) == (2, 4, "erlang(k=3)", 1)
+    assert queue.servers == 2
+    assert queue.capacity == 4
+    assert queue.service == "erlang(k=3)"
+    assert queue.arrival_rate == 1
 
 
 @pytest.mark.parametrize(

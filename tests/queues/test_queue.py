@@ -92,7 +92,9 @@ def test_edges_and_copies():
     assert queue.queue_length_pmf([[-1, 1.5, 1]]).tolist() == [[0, 0, pytest.approx(0.25)]]
     assert isinstance(queue.queue_length_pmf(3), float)
     idle = bp.MG1(bp.BPH([0]), 5)
-    assert (idle.queue_length_pmf(0), idle.queue_length_sf(3), idle.waiting_time_sf(1)) == (1, 0, 0)
+    assert idle.queue_length_pmf(0) == 1
+    assert idle.queue_length_sf(3) == 0
+    assert idle.waiting_time_sf(1) == 0
 
 
 @pytest.mark.parametrize("unit", [1, 3600])
@@ -114,11 +116,9 @@ def test_bounds_enclose_the_true_queue(unit):
 def test_a_missing_side_is_trivial():
     with pytest.warns(bp.BernphaseWarning, match="trivial upper bound.*heavier"):
         bounds = bp.queue_bounds("pareto(alpha=5)", 2, 0.01)
-    assert (bounds.upper, bounds.mean_waiting_time()[1], bounds.waiting_time_sf([1])[1].tolist()) == (
-        None,
-        np.inf,
-        [1],
-    )
+    assert bounds.upper is None
+    assert bounds.mean_waiting_time()[1] == np.inf
+    assert bounds.waiting_time_sf([1])[1].tolist() == ([1])
     assert 0.4 < bounds.queue_length_sf(0)[0] < 0.5
 
 

@@ -261,4 +261,5 @@ def test_a_worker_takes_the_clients_back_end_and_one_core_for_each_task(monkeypa
         scheduler_kwargs={"dashboard": False},
     ) as client:
         swept = bp.sweep("W1", [5, 6], 1, metrics="cdf_d1", client=client)
-    assert (seen, "reason" in swept) == ([("numpy", 1)] * 2, False)
+    assert seen == ([("numpy", 1)] * 2)
+    assert "reason" not in swept

@@ -90,6 +90,7 @@ def test_many_rows_are_binned_at_little_cost():
 
 
 def test_a_histogram():
+    # The floor is the best likelihood known for this histogram and order.
     edges, counts = [0, 0.5, 1, 1.5, 2, 3, 4, 6, math.inf], [12, 41, 52, 38, 33, 14, 7, 3]
     found = bp.fit_cf1(bp.Observations.from_histogram(edges, counts), 5)
     assert found.loglik == pytest.approx(counts @ np.log(np.diff(found.distribution.cdf(edges))), rel=1e-12)
@@ -108,7 +109,8 @@ def test_percentiles_are_met(given):
     assert found.distribution.ppf(np.array(list(given)) / 100) == pytest.approx(
         list(given.values()), rel=2e-3, abs=1e-12
     )
-    assert (found.wanted[2], math.isnan(found.wanted[0])) == (given[50], True)
+    assert found.wanted[2] == given[50]
+    assert math.isnan(found.wanted[0])
 
 
 @pytest.mark.parametrize(("shape", "seed"), [(1.2, 0), (1.5, 1), (2, 2)])
@@ -128,10 +130,14 @@ def test_nothing_is_known_beyond_the_last_time():
     assert bp.check_bound(slow, LIVES, "upper", (0, 6)).proved
     for claim in ({}, {"x_range": (0, 7)}, {"slack": 0.5}):
         verdict = bp.check_bound(slow, LIVES, "upper", **claim)
-        assert (verdict.holds, verdict.proved, "beyond x = 6" in verdict.reason) == (True, False, True)
+        assert verdict.holds
+        assert verdict.proved is False
+        assert "beyond x = 6" in verdict.reason
     assert not bp.minimal_order(LIVES, 0.3, "upper", max_order=50).proved
     refused = bp.tight_bound(LIVES, "upper", 0.35)
-    assert (refused.n, refused.proved, refused.offered_range) == (None, False, (0, 6))
+    assert refused.n is None
+    assert refused.proved is False
+    assert refused.offered_range == (0, 6)
     for slack in (0, 1e-6):
         assert bp.tight_bound(LIVES, "upper", 0.35, x_range=(0, 6), slack=slack).proved
     for call in (
@@ -151,7 +157,8 @@ def test_nothing_is_known_inside_a_bin():
     """Spread evenly, the first bin would lie above this chain's tail."""
     bins = bp.Observations.from_histogram([0, 1, 9], [5, 5])
     verdict = bp.check_bound(bp.BPH([1], 0.65), bins, "upper", (0, 1))
-    assert (verdict.holds, verdict.proved) == (True, False)
+    assert verdict.holds
+    assert verdict.proved is False
     assert not bp.check_bound(bp.BPH([1], 0.75), bins, "upper", (0, 1)).holds
 
 

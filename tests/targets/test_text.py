@@ -94,7 +94,8 @@ def test_any_text_gives_a_distribution_or_our_error(name, values):
     if isinstance(outcome, str):
         assert outcome.startswith("target ")
     else:
-        assert (outcome[0], outcome[-1]) == (0, 1)
+        assert outcome[0] == 0
+        assert outcome[-1] == 1
         assert (np.diff(outcome) >= 0).all()
 
 

@@ -102,7 +102,8 @@ def test_states_that_may_never_be_reached():
     with pytest.raises(ValueError, match=r"may never be reached: the chance that they are is 0\.0833333"):
         bp.first_passage(Q, [1, 0, 0, 0], [3])
     time = bp.first_passage(Q, [12 / 13, 0, 0, 1 / 13], [3], if_reached=True)
-    assert (time.mean(), time.cdf(0)) == pytest.approx((7 / 24, 0.5))
+    assert time.mean() == pytest.approx(7 / 24)
+    assert time.cdf(0) == pytest.approx(0.5)
     with pytest.raises(ValueError, match="never reached from this start"):
         bp.first_passage(Q, [0, 1, 0, 0], [0], if_reached=True)
     with pytest.raises(ValueError, match="is 1 − 1e-20"):

@@ -21,6 +21,7 @@ def test_late_and_unsorted_times(backend):
 
 
 def test_stiffness(backend):
+    # Half of the time is spent where the exit's rate is 1, so the chance is 1 - exp(-1/2).
     k = 1e14
     row = bp.transient([[-(k + 1), k, 1], [k, -k, 0], [0, 0, 0]], [1, 0, 0], 1, backend=backend)
     assert row[2] == pytest.approx(0.3934693402873673, rel=1e-12)

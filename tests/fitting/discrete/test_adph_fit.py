@@ -8,6 +8,7 @@ import oracle
 
 
 def test_the_weibull_sample():
+    # The floor is the best likelihood known for this sample and order.
     data = np.maximum(1, np.round(10 * np.random.default_rng(1).weibull(1.5, 10_000)))
     fit = bp.fit_adph(data, 8)
     d = fit.distribution
@@ -53,7 +54,8 @@ def test_an_outlier_gets_a_phase_of_its_own():
 def test_narrow_integers_give_the_float_result():
     data = np.array([47_000, 50_000, 60_000], np.int32)
     narrow, wide = bp.fit_adph(data, 2), bp.fit_adph(data.astype(float), 2)
-    assert (narrow.loglik, narrow.measures) == (wide.loglik, wide.measures)
+    assert narrow.loglik == wide.loglik
+    assert narrow.measures == wide.measures
     assert narrow.loglik == pytest.approx(stats.nbinom.logpmf(data - 2, 2, 6 / 157_000).sum(), abs=1e-7)
 
 

@@ -54,11 +54,12 @@ def test_rounding_does_not_split_an_erlang(k):
     ],
 )
 def test_a_singular_system_falls_back(moments, at_zero, order, atom):
+    # The second list holds the moments k!·0.3^k of one exponential.
     with pytest.warns(bp.BernphaseWarning, match=f"singular, as the lower order {order}"):
         me = bp.fit_me(moments, at_zero).distribution
-    assert (me.order, me.cdf(0), me.moment(3)) == pytest.approx(
-        (order, atom, float(moments[2])), rel=1e-14, abs=0
-    )
+    assert me.order == pytest.approx(order, rel=1e-14, abs=0)
+    assert me.cdf(0) == pytest.approx(atom, rel=1e-14, abs=0)
+    assert me.moment(3) == pytest.approx(float(moments[2]), rel=1e-14, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -82,7 +83,8 @@ def test_a_line_stands_in_for_an_unbounded_density():
     fit = bp.fit_me("W2", 2, n=3)
     end, (level, slope) = stats.weibull_min(0.5).ppf(0.25), fit.at_zero
     assert level * end + slope * end**2 / 2 == pytest.approx(0.25)
-    assert (fit.check.holds, "line" in fit.reason) == (True, True)
+    assert fit.check.holds
+    assert "line" in fit.reason
 
 
 def test_the_search_lists_valid_fits_best_first():
@@ -92,7 +94,8 @@ def test_the_search_lists_valid_fits_best_first():
     assert (3, 2) in splits
     assert (5, 0) not in splits
     best = bp.search_me([1.5, 3.5, 11.25, 46.5], [0, 2])[0]
-    assert (best.distribution.order, best.error < 1e-14) == (2, True)
+    assert best.distribution.order == 2
+    assert best.error < 1e-14
 
 
 def test_the_hankel_relations():
@@ -196,6 +199,6 @@ def test_a_short_sample_that_cannot_be_moments_is_data():
 @pytest.mark.parametrize("mean", [1e-6, 3])
 def test_two_moments_take_the_least_order(mean, scv, order):
     chain = bp.fit_aph([mean, mean**2 * (1 + scv)]).distribution
-    assert (chain.order, chain.mean(), chain.moment(2)) == pytest.approx(
-        (order, mean, mean**2 * (1 + scv)), rel=1e-12, abs=0
-    )
+    assert chain.order == pytest.approx(order, rel=1e-12, abs=0)
+    assert chain.mean() == pytest.approx(mean, rel=1e-12, abs=0)
+    assert chain.moment(2) == pytest.approx(mean**2 * (1 + scv), rel=1e-12, abs=0)

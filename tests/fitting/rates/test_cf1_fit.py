@@ -13,6 +13,7 @@ from bernphase_kernels.backends import select
 
 
 def test_the_lognormal_sample_reaches_the_known_likelihood():
+    # The floor is the best likelihood known for this sample and order.
     data = np.random.default_rng(1).lognormal(0, 0.5, 2000)
     fit = bp.fit_cf1(data, 8)
     assert fit.loglik / 2000 >= -0.726062
@@ -64,7 +65,9 @@ def test_a_distribution_gets_the_error_of_an_exchange_method(target, exact, erro
     for n, known in zip((4, 8), errors, strict=True):
         fit = bp.fit_cf1(target, n)
         assert np.abs(fit.distribution.cdf(x) - exact.cdf(x)).max() == pytest.approx(fit.error, rel=1e-3)
-        assert (fit.error <= 1.05 * known, fit.loglik, fit.distribution.order) == (True, None, n)
+        assert fit.error <= 1.05 * known
+        assert fit.loglik is None
+        assert fit.distribution.order == n
 
 
 def test_free_rates_save_phases():
@@ -72,6 +75,7 @@ def test_free_rates_save_phases():
 
 
 def test_more_phases_never_fit_worse():
+    # The floor is the best likelihood known for this sample at 6 phases.
     data = np.random.default_rng(1).lognormal(0, 1.5, 400)
     logliks = [bp.fit_cf1(data, n).loglik for n in range(1, 9)]
     assert np.diff(logliks).min() >= -1e-9
@@ -116,6 +120,7 @@ def test_progress_shows_each_order():
 
 
 def test_the_time_unit_and_an_outlier():
+    # One phase gives -2·(log(mean) + 1), and the mixture's density at 3000 is exp(-1500) / 4.
     assert bp.fit_cf1([86400, 172800], 1).loglik == pytest.approx(-25.544416125800623, rel=1e-14)
     mixture = bp.PH([0.5, 0.5], np.diag([-1, -0.5]))
     assert mixture.logpdf(3000) == pytest.approx(-1501.3862943611198, rel=1e-14)
@@ -136,7 +141,8 @@ def test_weights_count_as_repeats():
 
 def test_censoring():
     fit = bp.fit_cf1([1, 2, 3, 6], 1, censored=[False, False, True, True])
-    assert (fit.distribution.mean(), fit.loglik) == pytest.approx((6, -2 * math.log(6) - 2))
+    assert fit.distribution.mean() == pytest.approx(6)
+    assert fit.loglik == pytest.approx(-2 * math.log(6) - 2)
     source = bp.CF1([1, 0, 0], [1, 4, 4])
     times = source.rvs(30_000, random_state=0)
     fitted = bp.fit_cf1(np.minimum(times, 1.5), 3, censored=times > 1.5).distribution

@@ -59,7 +59,8 @@ def test_data_gets_the_greatest_likelihood_or_the_least_error():
 )
 def test_a_heavy_tail_is_followed(target):
     fit, x = bp.fit_heavy_tail(target, 60), np.geomspace(1e-9, target.isf(1e-6), 5000)
-    assert (type(fit.distribution), fit.distribution.order) == (bp.PH, 60)
+    assert type(fit.distribution) is bp.PH
+    assert fit.distribution.order == 60
     assert fit.distribution.scv() == pytest.approx(target.var() / target.mean() ** 2, rel=0.01)
     assert np.abs(fit.distribution.sf(x) / target.sf(x) - 1).max() == pytest.approx(fit.tail_error, rel=0.05)
     assert fit.tail_error < 0.02
