@@ -7,7 +7,7 @@ CHOSEN := $(if $(ONLY),--bench '$(ONLY)')
 TABLE_2 := "weibull(scale=2, shape=2)" "weibull(scale=0.5, shape=0.5)" "erlang(k=2)" "erlang(k=10)" \
 	"pareto(alpha=1)" "pareto(alpha=5)"
 
-.PHONY: run test test-oldest gpu-report docs pictures lint wheel-check bench bench-release asv asv-publish asv-compare asv-check
+.PHONY: run test check test-oldest gpu-report docs pictures lint wheel-check bench bench-release asv asv-publish asv-compare asv-check
 
 run: .venv/.installed
 	@for target in $(TABLE_2); do $(BIN)/bernphase order "$$target" --eps 0.1 0.01 0.001 && echo || exit 1; done
@@ -16,6 +16,9 @@ run: .venv/.installed
 
 test: lint
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+
+check: lint
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 -m "not gpu and not slow"
 
 test-oldest:
 	PYTHON=$(PYTHON) bash .ci/try-oldest

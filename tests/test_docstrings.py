@@ -40,6 +40,7 @@ def test_each_parameter_is_described(name):
         assert described(call, "Parameters") == wanted
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [name for name, call in EVERYTHING.items() if name in CALLS or ">>>" in call.__doc__]
 )

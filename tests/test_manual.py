@@ -19,6 +19,7 @@ PAGES = {
 BLOCKS = {name: re.findall(r"```(pycon|console)\n(.*?)```", text, re.DOTALL) for name, text in PAGES.items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in PAGES if BLOCKS[name]])
 def test_examples_in_their_order(name, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
@@ -42,6 +43,7 @@ def test_examples_in_their_order(name, tmp_path, monkeypatch, capsys):
         assert re.sub("bernphase: compiling .*\n", "", err) == ""
 
 
+@pytest.mark.slow
 def test_one_command_draws_every_picture(tmp_path):
     assert runpy.run_path(str(ROOT / "docs" / "pictures.py"))["main"](tmp_path) == 0
     shown = {name for text in PAGES.values() for name in re.findall(r"pictures/([\w-]+\.png)", text)}

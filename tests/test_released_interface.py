@@ -70,6 +70,7 @@ def test_every_flag_takes_what_it_took():
         assert {flag for flag in required if flag.split()[0] in commands} <= were_required
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("command", "old"), recorded("json"))
 def test_json_keeps_every_key_and_its_type(command, old):
     now = public_surface.json_types(command)

@@ -18,6 +18,7 @@ from bernphase.cli.main import main
 STAYS = np.ceil(np.random.default_rng(0).lognormal(2.5, 0.9, 500))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("side", ["upper", "lower"])
 @pytest.mark.parametrize(
     ("name", "shape", "scale"),
@@ -65,6 +66,7 @@ def test_the_slack_is_exact():
         assert verdict.proved
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("target", "stop_loss", "gap"),
     [
@@ -147,6 +149,7 @@ def test_bad_claims(target, options, message):
         bp.check_bound(bp.BPH([1]), target, "upper", **options)
 
 
+@pytest.mark.slow
 def test_the_claim_goes_with_the_bound(tmp_path, capsys):
     saved, words = tmp_path / "bound.json", "convex sense, slack 1e-05, range 0.25 to 7.5"
     options = [

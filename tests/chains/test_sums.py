@@ -7,6 +7,7 @@ import bernphase as bp
 import oracle
 
 
+@pytest.mark.slow
 def test_ones_sum_to_one_at_high_degree(backend):
     x = np.array([0, 1e-9, 0.3, 2, 50, np.inf])
     np.testing.assert_allclose(bp.be_sum(np.ones(2001), x, backend=backend), 1, rtol=1e-14)

@@ -93,6 +93,7 @@ def test_queue_with_one_side_or_no_bounds(run):
     assert "use a smaller eps" in out
 
 
+@pytest.mark.slow
 def test_fit_from_moments(run, tmp_path):
     # The second list holds the moments exp(k² / 8) of a lognormal with sigma 1/2.
     words = ("fit", "--moments", 6, 152, 9264, "--at-zero", 0.5, "-7.5e-1", "--out", tmp_path / "me.json")
@@ -111,6 +112,7 @@ def test_fit_from_moments(run, tmp_path):
     assert strict_json(run("fit", "erlang(k=3)", "--method", "me", "--json")[1])["error"] < 1e-12
 
 
+@pytest.mark.slow
 def test_fit_chooses_a_continuous_chain(run, tmp_path):
     # W1 is a Weibull of shape 1.5, whose mean is Γ(5/3) = 0.902745.
     rng = np.random.default_rng(0)
@@ -213,6 +215,7 @@ def test_help_does_not_load_the_engine():
     assert not [name for name in ("numba", "scipy", "numpy") if name in done.stderr]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "openpty"), reason="this system has no pseudo-terminals")
 def test_the_progress_bar_goes_to_a_terminal_on_stderr():
     screen, terminal = os.openpty()

@@ -1,9 +1,12 @@
 import json
 
+import pytest
+
 from bernphase.cli.main import main
 from bernphase.reproduction import tables
 
 
+@pytest.mark.slow
 def test_only_the_known_errata_differ(capsys, tmp_path):
     assert main(["tables", "--json", "--plot", str(tmp_path / "figures.svg")]) == 0
     results = json.loads(capsys.readouterr().out)["results"]

@@ -23,6 +23,7 @@ def exact(values):
     return [mp.mpf(float(value)) for value in values]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("alpha", "p"), CHAINS)
 def test_functions_against_mpmath(alpha, p, backend):
     d, k = bp.ADPH(alpha, p), [0, 1, 2, 3, 10, 150, 1500]

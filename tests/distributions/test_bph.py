@@ -20,6 +20,7 @@ def dyadic_weights(n, first, last):
     return alpha / 2**30
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n", "first", "last"), [(1, 0, 1), (5, 0, 5), (80, 0, 1), (400, 30, 300), (3000, 1, 2990)]
 )
@@ -40,6 +41,7 @@ def test_a_tiny_left_tail():
     assert bp.BPH(np.eye(80)[0]).cdf(0.25) == pytest.approx(3.82548774048601e-53, rel=1e-12, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [1, 7, 100_000, 1_000_000])
 def test_equal_weights_are_the_exponential(n):
     d, exact = bp.BPH(np.full(n, 1 / n), 4.0), stats.expon(scale=0.25)

@@ -39,6 +39,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1, 1e-30])
 @pytest.mark.parametrize("name", CASES)
 def test_against_mpmath(name, unit):
@@ -63,6 +64,7 @@ def test_against_mpmath(name, unit):
         )
 
 
+@pytest.mark.slow
 def test_the_methods_of_the_other_families():
     me, gamma, q = disguised(erlang(3)), stats.gamma(3, scale=1 / 3), [1e-20, 0.3, 0.9]
     assert me.ppf(q) == pytest.approx(gamma.ppf(q), rel=1e-11, abs=0)
@@ -136,6 +138,7 @@ def test_a_negative_density_gets_a_witness(me):
         me.rvs()
 
 
+@pytest.mark.slow
 def test_densities_are_proved_unless_they_touch_zero():
     close = bp.ME(np.array([2, -6, 9 + 1e-7]) / (5 + 1e-7), [[-1, 1, 0], [0, -1, 1], [0, 0, -1]])
     for me in (cosine(1 - 1e-7), close, CASES["stiff"], disguised(bp.CF1([1, 0, 0], [1, 2, 3]))):

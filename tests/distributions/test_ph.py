@@ -65,6 +65,7 @@ def test_an_outlier_has_a_finite_log_density():
     assert d.logpdf(3000) == pytest.approx(-1501.3862943611198, rel=1e-14)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("acyclic", [True, False])
 @pytest.mark.parametrize(("seed", "n", "decades"), [(0, 2, 2), (1, 5, 2), (2, 6, 6), (3, 4, 13)])
 def test_random_chains_against_mpmath(seed, n, decades, acyclic, backend):
@@ -117,6 +118,7 @@ def test_an_erlang_everywhere(n):
     assert d.sf(1e308) == 0
 
 
+@pytest.mark.slow
 def test_a_long_stiff_chain():
     """Phases of rate 1e12 delay an exponential by 1e-12 each."""
     d, x = chain(*[1e12] * 1000, 0.5), np.array([1e-3, 2.0, 900.0])

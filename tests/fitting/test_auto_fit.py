@@ -30,6 +30,7 @@ def test_the_oracle_knows_mm1():
     assert waits == pytest.approx(0.8 * np.exp(-0.2 * t), abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("service", "most"),
     [

@@ -15,6 +15,7 @@ def test_a_sharp_minimum_is_found_in_any_time_unit(unit):
     assert bp.best_rate(f"uniform(a=0, b={unit})", 50, "cdf_d2").rate * unit == pytest.approx(np.log(50 / 8))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("target", "n", "metric"),
     [

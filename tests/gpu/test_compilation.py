@@ -25,6 +25,7 @@ def nvrtc_log(path, architecture):
     return log.decode()
 
 
+@pytest.mark.slow
 @by_source
 @pytest.mark.parametrize("architecture", ["sm_75", "sm_80", "sm_90"])
 def test_nvrtc_compiles_with_no_spills(path, architecture):
@@ -36,6 +37,7 @@ def test_nvrtc_compiles_with_no_spills(path, architecture):
     assert all(int(count) <= (128 if name == "chain_steps" else 255) for name, count in registers.items())
 
 
+@pytest.mark.slow
 @by_source
 @pytest.mark.skipif(not shutil.which("nvcc"), reason="nvcc is not installed; NVRTC compiles the same files")
 def test_plain_nvcc_compiles(path, tmp_path):

@@ -19,6 +19,7 @@ pytestmark = pytest.mark.usefixtures("stand_in")
 SCHEDULES = list(itertools.product((False, True), repeat=2))
 
 
+@pytest.mark.slow
 def test_every_schedule_gives_the_same_bits(monkeypatch):
     assert {name for name, _ in small_cases()} == {name for name in vars(Backend) if not name.startswith("_")}
     results = set()
@@ -40,17 +41,20 @@ def sanitized_run(*edit):
     return subprocess.run(command, cwd=tests, env=os.environ | settings, capture_output=True, text=True)
 
 
+@pytest.mark.slow
 def test_the_sanitizers_find_nothing():
     done = sanitized_run()
     assert done.returncode == 0, done.stderr
     assert "launches were clean" in done.stdout, done.stderr
 
 
+@pytest.mark.slow
 def test_the_sanitizers_catch_a_read_one_past_the_end():
     done = sanitized_run("slot < points ? slot : points - 1", "slot < points ? slot : points")
     assert "heap-buffer-overflow" in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("before", "after", "message"),
     [

@@ -15,6 +15,7 @@ from emulator.fake_arrays import TRAFFIC
 pytestmark = pytest.mark.usefixtures("stand_in")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "sizes", "most"),
     [
@@ -77,6 +78,7 @@ def test_one_long_chain_takes_many_blocks(stand_in):
         assert stand_in.grids[kernel] > 500
 
 
+@pytest.mark.slow
 def test_a_long_chains_gradient_is_rescaled_far_below_underflow():
     n = 1030
     value = cuda.adph_gradient(np.full((1, n), 1 / n), np.full((1, n), 0.9), np.eye(1, 2000, 1999)[0])[0]

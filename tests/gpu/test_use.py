@@ -56,6 +56,7 @@ def test_device_arrays_in_give_device_arrays_out(name, cupy):
     assert_allclose(result.get(), call(np.asarray), rtol=1e-11, atol=1e-13)
 
 
+@pytest.mark.slow
 def test_whole_jobs_give_the_cpus_answers(cupy):
     grid = ("erlang(k=10)", [30, 1000], [0.5, 1], [0, 0.01], "upper")
     on_gpu, on_cpu = bp.sweep(*grid, backend="cupy"), bp.sweep(*grid)

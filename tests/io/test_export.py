@@ -69,6 +69,7 @@ def test_refusals_leave_no_file(chain, name, message, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_the_commands_hand_files_on(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert (
@@ -101,6 +102,7 @@ def test_the_commands_hand_files_on(tmp_path, monkeypatch, capsys):
     assert len(capsys.readouterr().err.splitlines()) == 3
 
 
+@pytest.mark.slow
 def test_workers_start_a_local_cluster():
     pytest.importorskip("distributed")
     words = ["sweep", "exponential(rate=2)", "--n", "10", "--rate", "1", "--workers", "1", "--json"]

@@ -52,6 +52,7 @@ def test_a_row_of_units_is_no_observation(tmp_path):
         assert read(tmp_path, "id,dat\n-,[s]\n1,3\n", "dat") == [3]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mark", "decimal", "ending"), [(",", ".", "\n"), (";", ",", "\r\n"), ("\t", ".", "\r")]
 )

@@ -23,6 +23,7 @@ def exact_sums(n, points):
     return rows, u, exact
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n", "points"), [(1, 57), (2, 57), (7, 57), (65, 57), (1000, 57), (10_000, 10), (100_000, 3)]
 )
@@ -56,6 +57,7 @@ def test_a_linear_table_sums_to_z(backend, mirrored):
     np.testing.assert_allclose(logs, np.log1p(-np.exp(-2)) if mirrored else -2, atol=1e-13)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rates", [[0.5, 2, 2, 3e4], [1e-6, 0.3, 0.1 + 0.2, 1e9], [5, 1, 1 + 2**-10, 3]], ids=str
 )

@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 SOLVE = """
 import logging, numpy as np
 from bernphase_kernels import cpu
@@ -23,6 +25,7 @@ def start(script, **environment):
     )
 
 
+@pytest.mark.slow
 def test_first_runs_say_so_and_share_a_cache(tmp_path):
     settings = [{}, {}, {"NUMBA_CPU_NAME": "generic"}]
     first = [
@@ -35,6 +38,7 @@ def test_first_runs_say_so_and_share_a_cache(tmp_path):
     assert start(SOLVE, NUMBA_CACHE_DIR=tmp_path).communicate() == ("[0.5, 0.75]\n", "")
 
 
+@pytest.mark.slow
 def test_a_generic_processor_with_nowhere_to_cache():
     nowhere = {
         "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",

@@ -263,6 +263,7 @@ KERNELS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize(
     "backend", [*(name for name in PACKAGES if name != "numpy"), ON_DEVICE], indirect=True

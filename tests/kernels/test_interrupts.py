@@ -54,6 +54,7 @@ def test_an_interrupt_inside_the_compiler():
     assert run(IN_A_CALLBACK) == (0, "stopped\n", "")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="this system has no interval timer")
 @pytest.mark.parametrize(
     "call",

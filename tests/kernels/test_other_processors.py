@@ -30,6 +30,7 @@ def test_no_digits_are_lost_without_fused_multiply_add():
     np.testing.assert_allclose(json.loads(done.stdout), p * (1 - p) ** 8, rtol=1e-14)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("backend", "status"), [("auto", 2), ("numpy", 0)])
 def test_numba_without_its_compiler_is_refused_by_name(backend, status):
     done = run(

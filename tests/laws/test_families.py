@@ -34,6 +34,7 @@ LAWS |= {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SURVIVAL)
 def test_values_in_both_tails(name):
     law, x = LAWS[name], np.array([1e-9, 1e-3, 0.3, 0.9, 1.25, 1.9, 7.3, 60.1, 5000.2])

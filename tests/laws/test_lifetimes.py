@@ -30,6 +30,7 @@ EXTREME = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "shapes"), USUAL + EXTREME, ids=str)
 def test_the_truth_lies_within_what_a_proof_allows(name, shapes):
     frozen, curve = balls.target(name, shapes, scale=2.0**-17)

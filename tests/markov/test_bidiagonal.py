@@ -19,6 +19,7 @@ RATES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", RATES)
 @pytest.mark.parametrize("n", [1, 2, 9, 35])
 def test_every_entry_against_mpmath(kind, n, backend):
@@ -61,6 +62,7 @@ def test_far_apart_rates(backend):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fast", [3000.0, 1e13])
 def test_a_long_front_before_a_fast_phase_is_poisson(fast, backend):
     rates = np.append(np.full(4000, 1500.0), fast)
@@ -81,6 +83,7 @@ def test_the_bernstein_generator_at_order_100_000(t):
         oracle.assert_contract(column[i - 1], mp.binomial(n - 1, i - 1) * y**i * (1 - y) ** (n - i))
 
 
+@pytest.mark.slow
 def test_many_times_in_any_order(backend):
     times = np.random.default_rng(0).permutation(np.append(np.linspace(0, 30, 1499), 0)).reshape(3, 500)
     values = bp.bidiagonal_expm_action([-2, -2, -2], [2, 2], [1, 0, 0], times, backend=backend)
@@ -116,6 +119,7 @@ def test_bad_input(call, message):
         call()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("t", [0.05, 0.7, 4])
 @pytest.mark.parametrize("ratio", [1, 1 - 2**-12, 1 - 2**-7, -1])
 def test_a_long_bernstein_action_on_a_geometric_vector(ratio, t):

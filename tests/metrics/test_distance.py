@@ -45,6 +45,7 @@ def by_quadrature(alpha, rate, frozen, metric, kinks=()):
     return (np.abs(gap(cuts[:-1, None] + half * (nodes + 1))) ** int(metric[-1]) * weights * half).sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("metric", METRICS)
 @pytest.mark.parametrize(
     ("frozen", "kinks"),
@@ -71,6 +72,7 @@ def test_kinks_peaks_and_heavy_tails(frozen, kinks, metric):
         assert bp.sweep(frozen, n, 0.8, eps, side, metric)[metric].item() == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("metric", METRICS)
 @pytest.mark.parametrize("n", [1, 2, 9, 30, 400])
 def test_rough_weights(n, metric, backend):
@@ -197,6 +199,7 @@ def lognormal_stop_loss(x):
     return np.exp(0.5) * stats.norm.cdf(1 - np.log(x)) - x * stats.norm.cdf(-np.log(x))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("target", "exact"),
     [

@@ -60,6 +60,7 @@ def test_the_time_unit_does_not_matter(unit):
     assert [(result.n, result.proved) for result in found] == [(24, True), (38, True), (1, True)]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bernphase.BernphaseWarning")
 @given(
     target=st.sampled_from(sorted(SURVIVAL)),

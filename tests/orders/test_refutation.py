@@ -34,6 +34,7 @@ def excess(sf, n, rate, shift, x):
     return (stats.binom.pmf(np.arange(n + 1), n, np.exp(-rate * x)) @ coeffs - sf(x)) * np.sign(shift)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(9))
 def test_every_order_that_is_refuted_does_fail(seed):
     (target, sf), rng, ranges = random_target(seed), np.random.default_rng(seed), 0
@@ -65,6 +66,7 @@ def test_one_sum_refutes_nearly_all_orders_below_the_least():
     assert excess(sf, standing - 1, 1, 2e-5, 0.7028) < 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("side", ["upper", "lower"])
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 6])
 def test_grids_and_thresholds_agree_with_checking_each_order(seed, side):

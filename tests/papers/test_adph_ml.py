@@ -41,6 +41,7 @@ def test_the_discrete_uniforms_are_recovered(target, alpha):
     assert fit.measures.cross_entropy == pytest.approx(stats.entropy(masses))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "cell", BENCHMARK["cells"]()[4::5], ids=lambda cell: " ".join(list(cell.values())[:3])
 )

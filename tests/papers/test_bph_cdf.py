@@ -59,6 +59,7 @@ def test_section_6_distances(row):
     assert bp.distance(approximant, row["target"], row["metric"]) == as_printed(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", rows_of("best_rates"))
 def test_best_rates(row):
     target, n, metric = row["target"], int(row["n"]), row["metric"]

@@ -164,6 +164,7 @@ def test_mean_production_times(machines):
     assert found == pytest.approx([13.03498114, 13.01449014, 11.44506039, 6.015149525], rel=1e-9)
 
 
+@pytest.mark.slow
 def test_the_line_against_a_simulation():
     first, times, runs = refit("26").scaled(3), [2, 10, 20], 10_000
     simulated = LINE["simulate"](first, stats.gamma(2, scale=2), 0.1, times, runs, seed=1)

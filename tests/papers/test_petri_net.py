@@ -46,6 +46,7 @@ def test_a_tiny_probability_in_exact_arithmetic():
     )
 
 
+@pytest.mark.slow
 def test_the_example_shows_errors_that_fall_with_the_degree(capsys):
     EXAMPLE["main"]()
     rows = [line.split() for line in capsys.readouterr().out.splitlines()[2:]]

@@ -38,6 +38,7 @@ def test_holding_is_not_monotone(eps, last_failure):
     assert all(result.proved for result in results)
 
 
+@pytest.mark.slow
 @given(
     name=st.sampled_from(sorted(SURVIVAL)),
     n=st.integers(1, 60),

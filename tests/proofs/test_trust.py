@@ -93,6 +93,7 @@ def test_the_range_that_was_truly_checked():
     assert 30 < float(re.search(r"checked up to x = ([\d.]+)", verdict.reason)[1]) < math.log(40 / 4e-16)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "target",
     [
@@ -112,6 +113,7 @@ def test_probes_far_past_the_mass(target):
     assert as_law(target).sf(np.array([1e200]))[0] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fast", [1e5, 1e9])
 def test_an_expectation_over_decades(fast):
     chain = bp.PH([0.5, 0.5], np.diag([-fast, -1]))
@@ -119,6 +121,7 @@ def test_an_expectation_over_decades(fast):
     assert chain.expect(math.log) == pytest.approx(-np.euler_gamma - math.log(fast) / 2, rel=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*the approximation is poor")
 @pytest.mark.parametrize("name", balls.FAMILIES)
 def test_verdicts_hold_in_ball_arithmetic(name):

@@ -51,6 +51,7 @@ SMOOTH = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("load", [0.8, 0.95])
 @pytest.mark.parametrize("service", SMOOTH)
 def test_enclosures_of_smooth_services(service, load):
@@ -135,6 +136,7 @@ def test_the_queue_length(service, transform, mean):
     np.testing.assert_allclose(queue.queue_length_sf(range(13)), 1 - exact.cumsum(), atol=1e-12)
 
 
+@pytest.mark.slow
 def test_very_long_queues_of_a_heavy_tail():
     queue = bp.MG1("pareto(alpha=1.5)", 0.25)
     for k in (20_000, 20_001, 10**6):
@@ -174,6 +176,7 @@ def test_results_depend_on_the_queue_alone():
     assert queue.waiting_time_sf([3, 500, 1e305])[0] == pickle.loads(pickle.dumps(queue)).waiting_time_sf(3)
 
 
+@pytest.mark.slow
 def test_the_command_leads_with_the_direct_answer(capsys, tmp_path):
     # constant_wait_sf(0.9, 5) is 0.33129, by Erlang's formula for M/D/1.
     assert main(["queue", "constant(value=1)", "--arrival-rate", "0.9", "--times", "5", "--json"]) == 0

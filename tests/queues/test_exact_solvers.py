@@ -57,6 +57,7 @@ def takacs(transform, servers, load):
     return sigma, found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("servers", "load"), [(1, 0.8), (2, 0.05), (3, 0.999), (40, 0.3), (40, 0.9)])
 @pytest.mark.parametrize("name", INTERARRIVALS)
 def test_gi_m_c_is_takacs_solution(name, servers, load):
@@ -97,6 +98,7 @@ def test_constant_times_between_arrivals():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("load", [0.97, 0.999])
 def test_gi_m_c_at_the_most_servers_is_erlangs_formula(load):
     """An exponential that is given by its own function is not known to be one."""
@@ -163,6 +165,7 @@ def test_constant_service_at_twenty_servers():
     assert bp.Queue(18, "constant(value=1)", 20).mean_waiting_time() == approx(0.144286075, abs=5e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("servers", "load"), [(1, 0.5), (2, 0.99), (3, 0.8), (50, 0.1), (500, 0.95), (10_000, 0.99)]
 )

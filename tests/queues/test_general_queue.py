@@ -37,6 +37,7 @@ def spitzer(k, load, terms):
     return math.fsum(mean), -math.expm1(-math.fsum(over / n))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("given", "mean_wait"),
     [
@@ -75,6 +76,7 @@ def test_on_every_back_end(backend):
     assert queue.mean_waiting_time() == approx(spitzer(12, 0.8, 400)[0], rel=1e-11)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_random_models_agree_with_their_whole_chain(seed):
     rng = np.random.default_rng(seed)
@@ -96,6 +98,7 @@ def test_random_models_agree_with_their_whole_chain(seed):
     assert queue.response_time_sf(queue.response_time_quantile(0.99)) == approx(0.01)
 
 
+@pytest.mark.slow
 def test_against_a_simulation():
     rng, world, waits, lost = np.random.default_rng(1), simpy.Environment(), [], []
     servers = simpy.Resource(world, 3)
@@ -147,6 +150,7 @@ def test_poisson_arrivals_in_disguise_give_the_formula_of_pollaczek_and_khinchin
     assert bp.Queue(gaps, service).mean_waiting_time() == approx(999 * service.moment(2) / 2, rel=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gaps", [90.0, bp.PH([0.5, 0.5], -90 * np.eye(2))])
 def test_erlangs_formulas(gaps):
     blocked = stats.poisson.pmf(100, 90) / stats.poisson.cdf(100, 90)
@@ -211,6 +215,7 @@ def test_poisson_arrivals_at_one_server_go_to_mg1(arrivals):
     assert queue.blocking_probability == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("gaps", "transform"),
     [
@@ -231,6 +236,7 @@ def test_fitted_gaps_give_nearly_the_true_wait(gaps, transform):
         queue.waiting_time_bounds(1)
 
 
+@pytest.mark.slow
 def test_a_fit_gets_the_phases_that_there_is_room_for_and_says_what_that_costs():
     # With unlimited room it would be solved exactly. This much room changes the wait by under 1e-30.
     queue = fitted(2.4, "constant(value=1)", 3, 200)

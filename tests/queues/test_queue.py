@@ -11,6 +11,7 @@ import bernphase as bp
 from bernphase.queues.numerics import ladder_sum
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "service",
     [
@@ -52,6 +53,7 @@ def erlang_queue(stages, atom, arrival_rate):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("stages", "atom", "arrival_rate"), [(3, 0, 0.7), (10, 0.25, 1.3), (2, 0, 1e-3)])
 def test_against_the_transforms(stages, atom, arrival_rate, backend):
     queue = bp.MG1(bp.CF1(np.eye(stages)[0] * (1 - atom), [stages] * stages), arrival_rate, backend=backend)
@@ -65,6 +67,7 @@ def test_against_the_transforms(stages, atom, arrival_rate, backend):
     assert_allclose(queue.waiting_time_sf([0.3, 2, 30]), late, rtol=1e-11)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "service",
     [

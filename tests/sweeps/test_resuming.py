@@ -43,6 +43,7 @@ def computed(monkeypatch):
     return indices
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_a_killed_process_resumes_to_the_same_bits(tmp_path, stop, computed):
     words = ["sweep", "W1", "--n", *map(str, range(3000, 3008)), "--rate", "0.5:2:128", "--metrics", "cdf_d1"]
@@ -136,6 +137,7 @@ def test_a_cell_that_fails_holds_nan_and_a_reason(tmp_path):
     assert swept["mean"][0] == pytest.approx(1)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
 def test_dask_gives_the_same_bits_though_a_worker_dies(tmp_path):
     distributed = pytest.importorskip("distributed")
@@ -211,6 +213,7 @@ def test_a_checkpoint_moves_to_a_processor_that_rounds_otherwise(sf, tmp_path, c
         bp.sweep(bp.Target(sf=sf), **there | {"rate": GRID["rate"] * (1 + 1e-11)})
 
 
+@pytest.mark.slow
 def test_a_checkpoint_moves_to_numpy_without_its_vector_code(tmp_path):
     from numpy._core._multiarray_umath import __cpu_dispatch__
 

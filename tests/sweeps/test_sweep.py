@@ -10,6 +10,7 @@ from bernphase.sweeps.plan import plan_blocks
 DISTANCES = ["cdf_max", "cdf_d1", "cdf_d2", "pdf_d1", "pdf_d2"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bernphase.BernphaseWarning")
 @pytest.mark.parametrize("side", ["upper", "lower"])
 @pytest.mark.parametrize("target", ["erlang(k=2)", "SE", bp.BPH([0.1, 0.3, 0.4], 2.0)])

@@ -81,6 +81,7 @@ def test_the_likelihood_is_the_right_one_and_is_greatest(fitter):
     assert found.loglik >= -best.fun - 1e-4
 
 
+@pytest.mark.slow
 def test_many_rows_are_binned_at_little_cost():
     data = mixed_data(12_000)
     found = bp.fit_cf1(data, 1)
@@ -113,6 +114,7 @@ def test_percentiles_are_met(given):
     assert math.isnan(found.wanted[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("shape", "seed"), [(1.2, 0), (1.5, 1), (2, 2)])
 def test_field_data_gives_the_true_survival(shape, seed):
     data = field_data(shape, 6000, seed)

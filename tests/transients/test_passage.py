@@ -51,6 +51,7 @@ def test_time_in_the_states_of_stiff_chains(seed):
     assert_allclose(bp.time_in_states(generator(sparse.csr_array(moves)), start, t), exact, rtol=1e-11)
 
 
+@pytest.mark.slow
 def test_time_in_the_states_of_a_long_series():
     n, k = 20_000, np.array([0, 4000, 5000, 5400])
     Q = generator(sparse.diags_array(np.ones(n - 1), offsets=1))

@@ -36,6 +36,7 @@ def test_poisson_weights(mean):
         oracle.assert_contract(weights[k - first], mp.exp(-mean) * mp.mpf(mean) ** k / mp.factorial(k))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "n", "octaves"), [(0, 2, 3), (1, 6, 5), (2, 7, 20), (3, 5, 45), (4, 8, 45)])
 def test_random_chains_against_mpmath(seed, n, octaves, backend):
     rng = np.random.default_rng(seed)

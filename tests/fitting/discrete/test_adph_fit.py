@@ -7,6 +7,7 @@ import bernphase as bp
 import oracle
 
 
+@pytest.mark.slow
 def test_the_weibull_sample():
     # The floor is the best likelihood known for this sample and order.
     data = np.maximum(1, np.round(10 * np.random.default_rng(1).weibull(1.5, 10_000)))
@@ -23,6 +24,7 @@ def test_one_phase_is_the_geometric_of_the_mean():
     assert bp.fit_adph([1, 3, 8], 1).distribution.p.tolist() == pytest.approx([0.25])
 
 
+@pytest.mark.slow
 def test_a_planted_chain_is_recovered(backend):
     alpha, p = [0.3, 0, 0.7], [0.2, 0.5, 0.9]
     fit = bp.fit_adph(np.arange(1, 151), 3, oracle.adph_pmf(alpha, p, 150), starts=16, backend=backend)

@@ -22,6 +22,7 @@ def random_ph(n, unit):
         return bp.PH(alpha, T), moments, [(-1) ** (k + 1) * r[-k] for k in range(1, 2 * n)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n", "unit", "kind"),
     [(n, [1e-6, 1e6, 1][n % 3], "mpf") for n in range(1, 9)]

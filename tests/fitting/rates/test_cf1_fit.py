@@ -49,6 +49,7 @@ def test_the_likelihood_and_its_gradient_against_mpmath(backend):
     assert -(errors @ weights) @ its_slopes == pytest.approx(np.array(slopes, float), abs=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("target", "exact", "errors"),
     [
@@ -74,6 +75,7 @@ def test_free_rates_save_phases():
     assert bp.fit_cf1(stats.gamma(5.807, scale=0.948), 6).error <= 2.15e-4
 
 
+@pytest.mark.slow
 def test_more_phases_never_fit_worse():
     # The floor is the best likelihood known for this sample at 6 phases.
     data = np.random.default_rng(1).lognormal(0, 1.5, 400)
@@ -97,6 +99,7 @@ def test_a_hyper_erlang_on_distant_rates_is_found():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 2, 3])
 def test_the_likeliest_chain_can_keep_the_moments_of_the_sample(count):
     data = np.random.default_rng(4).lognormal(0, 1, 300)

@@ -85,6 +85,7 @@ def test_the_time_unit_changes_nothing(method):
     assert small.cdf(x / 1e6) == pytest.approx(large.cdf(x), rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "data", [[3.0], [2, 2, 2], [0.5, 1, 2, 3000], [0, 0, 1, 2, 3], [1e-40, 1, 1e40]], ids=str
 )
