@@ -22,6 +22,14 @@ def coefficient_rows(n):
     )
 
 
+def curve_rows(n, falling):
+    """Coefficients of a chain's sf, or of its cdf if `falling`: smooth, rough, clipped, steep, a step, and 0."""
+    z = np.arange(n + 1) / n
+    rough = np.sort(np.random.default_rng(n).random(n + 1))
+    rows = [z, rough, np.clip(2 * z - 0.6, 0, 1), z**40, np.exp(-600 * (1 - z)), (z > 0.5) * 1.0, 0 * z]
+    return [row[::-1] if falling else row for row in rows]
+
+
 def times(n):
     """The ends, both tails, and the slopes of the steps in `coefficient_rows` down to underflow."""
     rng = np.random.default_rng(n + 1)

@@ -25,10 +25,24 @@ class Backend(Protocol):
     def gap_norms(self, edges: Floats, rows: Floats, target_edges: Floats, target: Floats) -> Floats: ...
 
     def log_tabulated_sums(
-        self, table: Floats, start: float, stop: float, orders: Ints, u: float, mirrored: bool
+        self,
+        tables: Floats,
+        bounds: Ints,
+        origins: Ints,
+        divisions: Ints,
+        which: Ints,
+        orders: Ints,
+        u: Floats,
+        mirrored: bool,
     ) -> Floats: ...
 
-    def concave_majorant(self, values: Floats) -> Floats: ...
+    def concave_majorants(self, tables: Floats, bounds: Ints) -> Floats: ...
+
+    def row_variations(self, coeffs: Floats, bounds: Ints, falling: bool) -> Floats: ...
+
+    def log_row_sums(
+        self, coeffs: Floats, variations: Floats, bounds: Ints, rows: Ints, u: Floats, falling: bool
+    ) -> Floats: ...
 
     def bernstein_expm(self, rates: Floats, u: float) -> Floats: ...
 

@@ -37,8 +37,16 @@ def small_cases() -> Iterator[tuple[str, tuple[Any, ...]]]:
         "gap_norms",
         (np.arange(4.0), rows[:2, :48].reshape(2, 3, 16), np.linspace(0, 4, 71), rows[0, :70, None]),
     )
-    yield "log_tabulated_sums", (np.linspace(-0.1, 1, 9), 0.0, 1.0, np.array([1, 70, 900]), 0.7, True)
-    yield "concave_majorant", (rows[0] + np.sin(np.arange(300) / 100) * 1e4,)
+
+    # The order search's sums, on two tables or rows.
+    bounds = np.array([0, 9, 300])
+    which = np.arange(70) % 2
+    rising = np.append(np.linspace(0, 1, 9), np.linspace(0, 1, 291) ** 2)
+    lattices = np.array([0, 30]), np.array([8, 400])
+    yield "log_tabulated_sums", (rising - 0.1, bounds, *lattices, which, np.arange(1, 900, 13), u[:70], True)
+    yield "concave_majorants", (rows[0] + np.sin(np.arange(300) / 100) * 1e4, bounds)
+    yield "row_variations", (rising, bounds, False)
+    yield "log_row_sums", (rising, rising, bounds, which, u[:70], False)
 
     # The exponentials and solves.
     yield "bernstein_expm", (np.arange(1.0, 21), 0.7)

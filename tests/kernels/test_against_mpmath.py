@@ -1,4 +1,5 @@
 import functools
+import itertools
 
 import mpmath as mp
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 import oracle
 from bernphase_kernels.backends import select
 from bernphase_kernels.panels import panel_points
-from kernel_cases import coefficient_rows, times
+from kernel_cases import coefficient_rows, curve_rows, times
 
 
 @functools.cache
@@ -51,8 +52,9 @@ def test_gap_norms_of_a_sine_against_a_step(backend):
 
 @pytest.mark.parametrize("mirrored", [False, True])
 def test_a_linear_table_sums_to_z(backend, mirrored):
+    table = np.linspace(0, 1, 5), np.array([0, 5]), np.array([0]), np.array([4])
     logs = select(backend).log_tabulated_sums(
-        np.linspace(0, 1, 5), 0.0, 1.0, np.array([1, 9, 5000]), 2.0, mirrored
+        *table, np.zeros(3, int), np.array([1, 9, 5000]), np.full(3, 2.0), mirrored
     )
     np.testing.assert_allclose(logs, np.log1p(-np.exp(-2)) if mirrored else -2, atol=1e-13)
 
@@ -80,3 +82,33 @@ def test_the_series_basis_and_its_derivatives(rates, backend):
             wanted = np.array([value / total for value in delayed + exact], float)
             np.testing.assert_allclose(row[:4], wanted[:4], rtol=1e-12, atol=1e-35)
             np.testing.assert_allclose(row[4:], wanted[4:], rtol=1e-12, atol=1e-100)
+
+
+@pytest.mark.parametrize("falling", [False, True])
+@pytest.mark.parametrize("n", [1, 40, 700])
+def test_the_curves_of_many_chains(n, falling, backend):
+    kernels = select(backend)
+    rows = curve_rows(n, falling)[:-1]
+    u = np.array([1e-100, 1e-9, 0.01, 0.6, 0.75, 3, 40, 720, 2000])
+    coeffs = np.concatenate(rows)
+    bounds = np.arange(len(rows) + 1) * (n + 1)
+    variations = kernels.row_variations(coeffs, bounds, falling)
+    logs = kernels.log_row_sums(
+        coeffs, variations, bounds, np.arange(len(rows)).repeat(len(u)), np.tile(u, len(rows)), falling
+    )
+    for got, (row, point) in zip(logs[0], itertools.product(rows, u), strict=True):
+        oracle.assert_log_contract(got, oracle.be_sum(row, point))
+
+
+@pytest.mark.parametrize("n", [5, 3000, 2_000_000])
+def test_a_linear_row_is_an_exponential(n, backend):
+    """Its sf and its density are both exp(-u)."""
+    kernels = select(backend)
+    row = np.arange(n + 1) / n
+    bounds = np.array([0, n + 1])
+    u = np.array([1e-3, 0.7, 9])
+    logs = kernels.log_row_sums(
+        row, kernels.row_variations(row, bounds, False), bounds, np.zeros(3, int), u, False
+    )
+    np.testing.assert_allclose(logs[0], -u, atol=1e-12, rtol=0)
+    np.testing.assert_allclose(logs[1], -u, atol=1e-9, rtol=0)

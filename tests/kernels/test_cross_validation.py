@@ -7,9 +7,10 @@ import pytest
 from scipy import sparse
 
 from bernphase_kernels import reference
+from bernphase_kernels.arrays import ROW_CUT
 from bernphase_kernels.backends import PACKAGES, Backend, select
 from bernphase_kernels.panels import panel_points
-from kernel_cases import ORDERS, coefficient_rows, times
+from kernel_cases import ORDERS, coefficient_rows, curve_rows, times
 
 ON_DEVICE = pytest.param("device", marks=pytest.mark.gpu)
 
@@ -72,20 +73,53 @@ def same_norms(got, expected, *_):
     np.testing.assert_allclose(got, expected, rtol=1e-8)
 
 
+def end_to_end(runs):
+    return np.concatenate(runs), np.cumsum([0, *map(len, runs)])
+
+
 def order_scan_cases():
-    orders = np.array([1, 2, 3, 10, 63, 500, 20_000, 100_000])
-    for table in (np.linspace(-0.5, 1.1, 50) ** 3, np.linspace(0.01, 0.5, 2), np.full(3, -1.0)):
-        for u in (1e-200, 1e-9, 0.7, 3.0, 50.0, 1e6):
-            yield from ((table, 0.1, 0.9, orders, u, mirrored) for mirrored in (False, True))
-    yield np.linspace(0, 1, 9), 0.0, 1.0, np.arange(1, 1200), 0.3, False
+    tables, bounds = end_to_end(
+        [np.linspace(-0.5, 1.1, 50) ** 3, np.linspace(0.01, 0.5, 2), np.full(3, -1.0)]
+    )
+    layout = tables, bounds, np.array([6, 1, 0]), np.array([61, 3, 2])
+    orders = [1, 2, 3, 10, 63, 500, 20_000, 100_000]
+    which, n, u = np.array(
+        [*itertools.product(range(3), orders, [1e-200, 1e-9, 0.7, 3.0, 50.0, 1e6])]
+    ).T.copy()
+    yield from ((*layout, which.astype(int), n.astype(int), u, mirrored) for mirrored in (False, True))
+    yield *layout, np.zeros(1199, int), np.arange(1, 1200), np.full(1199, 0.3), False
+    yield *layout, np.zeros(0, int), np.zeros(0, int), np.zeros(0), False
 
 
 def hull_cases():
     for n in (1, 2, 3, 700):
         z, noise = np.linspace(0, 1, n), np.random.default_rng(n).random(n)
-        yield from (
-            (2 + values,) for values in (noise, z, z**2, np.sqrt(z), np.sin(9 * z), 0 * z, (5 * z).round())
-        )
+        shapes = noise, z, z**2, np.sqrt(z), np.sin(9 * z), 0 * z, (5 * z).round()
+        yield end_to_end([2 + values for values in shapes] * 10)
+
+
+def variation_cases():
+    for falling in (False, True):
+        yield *end_to_end([row for n in ORDERS[1:] for row in curve_rows(n, falling)]), falling
+
+
+def row_sum_cases():
+    for n, falling in itertools.product([1, 2, 16, 17, 18, 33, 34, 65, 1000, 100_000], (False, True)):
+        coeffs, bounds = end_to_end(curve_rows(n, falling))
+        u = times(n)[:: 1 if n < 100_000 else 5]
+        u = u[(u == 0) | (u > 1e-200)]
+        rows = np.arange(len(bounds) - 1).repeat(len(u))
+        variations = reference.row_variations(coeffs, bounds, falling)
+        yield coeffs, variations, bounds, rows, np.tile(u, len(bounds) - 1), falling
+
+
+def same_row_sums(got, expected, coeffs, variations, bounds, rows, u, falling):
+    """The density and its variation may each miss 2·n·ROW_CUT of the curve."""
+    same_logs(got[0], expected[0])
+    missed = expected[0] + np.log(2 * ROW_CUT * (np.diff(bounds)[rows] - 1))
+    rounding = 1e-12 + 1e-13 * np.abs(np.nan_to_num(expected[1:], neginf=0))
+    assert (got[1:] <= expected[1:] + rounding).all()
+    assert (np.logaddexp(got[1:], missed) >= expected[1:] - rounding).all()
 
 
 def chains():
@@ -258,7 +292,9 @@ KERNELS = {
     "be_sum": (sum_cases, same_sums),
     "log_be_sum": (log_sum_cases, same_logs),
     "gap_norms": (gap_cases, same_norms),
-    "concave_majorant": (hull_cases, same_entries),
+    "concave_majorants": (hull_cases, same_entries),
+    "row_variations": (variation_cases, same_entries),
+    "log_row_sums": (row_sum_cases, same_row_sums),
     "log_tabulated_sums": (order_scan_cases, same_logs),
 }
 

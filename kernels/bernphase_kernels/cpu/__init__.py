@@ -4,12 +4,13 @@ from bernphase_kernels.cpu.action import bidiagonal_action
 from bernphase_kernels.cpu.adph import adph_log_pmf, adph_pmf
 from bernphase_kernels.cpu.adph_derivatives import adph_climb, adph_gradient, adph_jacobian, step_totals
 from bernphase_kernels.cpu.bernstein import bernstein_action, bernstein_expm
+from bernphase_kernels.cpu.chain_rows import log_row_sums, row_variations
 from bernphase_kernels.cpu.chains import chain_steps, poisson_sums
 from bernphase_kernels.cpu.expm import bidiagonal_expm
 from bernphase_kernels.cpu.gaps import gap_norms
 from bernphase_kernels.cpu.ladder import ladder_step
 from bernphase_kernels.cpu.log_sums import log_be_sum
-from bernphase_kernels.cpu.order_scan import concave_majorant, log_tabulated_sums
+from bernphase_kernels.cpu.order_scan import concave_majorants, log_tabulated_sums
 from bernphase_kernels.cpu.resolvent import bidiagonal_solve, bidiagonal_transforms
 from bernphase_kernels.cpu.series_basis import series_basis
 from bernphase_kernels.cpu.sums import be_sum
@@ -28,12 +29,14 @@ __all__ = [
     "bidiagonal_solve",
     "bidiagonal_transforms",
     "chain_steps",
-    "concave_majorant",
+    "concave_majorants",
     "gap_norms",
     "ladder_step",
     "log_be_sum",
+    "log_row_sums",
     "log_tabulated_sums",
     "poisson_sums",
+    "row_variations",
     "series_basis",
     "step_totals",
 ]

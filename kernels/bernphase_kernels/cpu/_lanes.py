@@ -86,6 +86,16 @@ def _total(builder: Any, vector: Any) -> Any:
     return builder.extract_element(vector, _INT(0))
 
 
+def _running_product(builder: Any, vector: Any) -> Any:
+    """Lane k becomes the product of lanes 0 to k, by doubling the reach four times."""
+    ones = _VECTOR([1.0] * WIDTH)
+    for reach in (1, 2, 4, 8):
+        earlier = [WIDTH] * reach + list(range(WIDTH - reach))
+        mask = ir.Constant(ir.VectorType(_INT, WIDTH), earlier)
+        vector = builder.fmul(vector, builder.shuffle_vector(vector, ones, mask))
+    return vector
+
+
 def _all_at_most(builder: Any, left: Any, right: Any) -> Any:
     mask = builder.bitcast(builder.fcmp_ordered("<=", left, right), ir.IntType(WIDTH))
     return builder.icmp_unsigned("==", mask, mask.type(2**WIDTH - 1))
@@ -115,6 +125,12 @@ shift_up = _intrinsic(
 #: Each lane takes the value of the one after it, and the last lane a new value.
 shift_down = _intrinsic(
     _LANES, lambda b, x, new: b.insert_element(_shuffle(b, x, [*range(1, WIDTH), 0]), new, _INT(WIDTH - 1))
+)
+reverse = _intrinsic(_LANES, lambda b, x: _shuffle(b, x, list(reversed(range(WIDTH)))))
+running_product = _intrinsic(_LANES, _running_product)
+#: first, first + 1, and so on.
+counting_from = _intrinsic(
+    _LANES, lambda b, first: b.fadd(_broadcast(b, first), _VECTOR([float(k) for k in range(WIDTH)]))
 )
 first_lane = _intrinsic(types.float64, lambda b, x: b.extract_element(x, _INT(0)))
 last_lane = _intrinsic(types.float64, lambda b, x: b.extract_element(x, _INT(WIDTH - 1)))

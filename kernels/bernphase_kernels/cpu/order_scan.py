@@ -1,8 +1,8 @@
-"""One point's BE sum at many orders, with coefficients read from a table.
+"""BE sums of any orders whose coefficients are read from tables, and the hulls of such tables.
 
-The coefficients never fall, so each sum starts at the mode or at the first positive one, whichever is
-later, and walks outward by neighbours' ratios until the geometric bound on the rest is under 2^−46 of the
-sum. The starting weight comes from the saddle-point form, which carries the scale in its logarithm.
+Each sum starts at the mode or at the first positive coefficient, whichever is later. It walks outward by neighbours'
+ratios until the geometric bound on the weights that are left is under 2^−46 of the sum. From the mode, the sum is
+divided by that of the weights. Otherwise the starting weight comes from the saddle-point form, in logarithms.
 """
 
 import math
@@ -15,107 +15,146 @@ from bernphase_kernels.cpu._jit import helper, kernel
 from bernphase_kernels.threads import run_all, spans
 
 _CUT = 2.0**-46
+_SUMS_PER_TASK = 512
 
 
 def log_tabulated_sums(
-    table: Floats, start: float, stop: float, orders: Ints, u: float, mirrored: bool
+    tables: Floats,
+    bounds: Ints,
+    origins: Ints,
+    divisions: Ints,
+    which: Ints,
+    orders: Ints,
+    u: Floats,
+    mirrored: bool,
 ) -> Floats:
     """See the reference."""
-    logs = np.empty(len(orders))
+    logs = np.empty(len(which))
 
     def work(span: tuple[int, int]) -> None:
-        _scan(table, start, stop, orders[slice(*span)], u, mirrored, logs[slice(*span)])
+        part = slice(*span)
+        _scan(tables, bounds, origins, divisions, which[part], orders[part], u[part], mirrored, logs[part])
 
-    run_all(work, spans(len(orders), 512))
+    run_all(work, spans(len(which), _SUMS_PER_TASK))
     return logs
 
 
-def concave_majorant(values: Floats) -> Floats:
-    """See the reference. The slopes between its corners fall as computed, so it is concave but for a few roundings."""
-    hull = np.empty(len(values))
-    _wrap(values, hull)
-    return hull
+def concave_majorants(tables: Floats, bounds: Ints) -> Floats:
+    """See the reference. The slopes between corners fall as computed, so a hull is concave but for a few roundings."""
+    hulls = np.empty(len(tables))
+    corners = np.empty(len(tables), np.int64)
+    _wrap(tables, bounds, corners, hulls)
+    return hulls
 
 
-@kernel("f1 f1!")
-def _wrap(values: Floats, hull: Floats) -> None:
-    """Andrew's monotone chain: a corner is dropped while the next point lies on or above its side."""
-    corners = np.zeros(len(values), np.int64)
-    slopes = np.full(len(values), math.inf)
-    top = 0
-    for k in range(1, len(values)):
-        slope = values[k] - values[k - 1]
-        while top > 0 and slope >= slopes[top]:
-            top -= 1
-            slope = (values[k] - values[corners[top]]) / (k - corners[top])
-        top += 1
-        corners[top] = k
-        slopes[top] = slope
+@kernel("f1 i1 i1! f1!")
+def _wrap(tables: Floats, bounds: Ints, corners: Ints, hulls: Floats) -> None:
+    """Andrew's monotone chain: a corner is dropped while the next point lies on or above its side.
 
-    for c in range(top):
-        for k in range(corners[c], corners[c + 1]):
-            hull[k] = values[corners[c]] + slopes[c + 1] * (k - corners[c])
+    Until a table's hull is filled in, `hulls` has the slope of the side that ends at each corner.
+    """
+    for t in range(len(bounds) - 1):
+        start = bounds[t]
+        top = start
+        corners[top] = start
+        for k in range(start + 1, bounds[t + 1]):
+            slope = tables[k] - tables[k - 1]
+            while top > start and slope >= hulls[corners[top]]:
+                top -= 1
+                slope = (tables[k] - tables[corners[top]]) / (k - corners[top])
+            top += 1
+            corners[top] = k
+            hulls[k] = slope
 
-    hull[-1] = values[-1]
+        for c in range(start, top):
+            slope = hulls[corners[c + 1]]
+            for k in range(corners[c], corners[c + 1]):
+                hulls[k] = tables[corners[c]] + slope * (k - corners[c])
+        hulls[corners[top]] = tables[corners[top]]
 
 
 @helper
-def _coefficient(table: Floats, origin: float, spacing: float, n: int, i: int) -> float:
-    position = min(max(i * spacing - origin, 0.0), len(table) - 1.0)
-    cell = np.uint64(min(int(position), len(table) - 2))
-    value = table[cell] + (position - cell) * (table[cell + np.uint64(1)] - table[cell])
-    if i == n:
-        return 1.0
+def _coefficient(tables: Floats, start: int, cells: int, position: float) -> float:
+    """The table that begins at `start`, so many steps from its first entry."""
+    position = min(max(position, 0.0), float(cells))
+    cell = min(int(position), cells - 1)
+    at = np.uint64(start + cell)
+    value = tables[at] + (position - cell) * (tables[at + np.uint64(1)] - tables[at])
     return min(max(float(value), 0.0), 1.0)
 
 
-@kernel("f1 f f i1 f b f1!")
+@kernel("f1 i1 i1 i1 i1 i1 f1 b f1!")
 def _scan(
-    table: Floats, start: float, stop: float, orders: Ints, u: float, mirrored: bool, logs: Floats
+    tables: Floats,
+    bounds: Ints,
+    origins: Ints,
+    divisions: Ints,
+    which: Ints,
+    orders: Ints,
+    u: Floats,
+    mirrored: bool,
+    logs: Floats,
 ) -> None:
-    growth = math.expm1(u)
-    if mirrored:
-        odds = growth
-        inverse_odds = 1 / growth
-    else:
-        odds = 1 / growth
-        inverse_odds = growth
-
-    cells_per_unit = (len(table) - 1) / (stop - start)
-    origin = start * cells_per_unit
-    for k in range(len(orders)):
+    for k in range(len(which)):
+        t = which[k]
         n = orders[k]
-        spacing = cells_per_unit / n
+        start = bounds[t]
+        cells = bounds[t + 1] - start - 1
+        origin = float(origins[t])
+        spacing = divisions[t] / n
 
-        # Bisect for the first positive coefficient.
-        zero = 0
-        first = n
-        while first - zero > 1:
-            middle = (zero + first) // 2
-            if _coefficient(table, origin, spacing, n, middle) > 0:
-                first = middle
-            else:
-                zero = middle
+        growth = math.expm1(u[k])
+        if mirrored:
+            odds = growth
+            inverse_odds = 1 / growth
+        else:
+            odds = 1 / growth
+            inverse_odds = growth
 
-        anchor = min(max(int((n + 1) / (1 + inverse_odds)), first), n)
+        anchor = min(int((n + 1) / (1 + inverse_odds)), n)
+        from_the_mode = anchor == n or (
+            anchor > 0 and _coefficient(tables, start, cells, anchor * spacing - origin) > 0
+        )
+        if not from_the_mode:
+            # Bisect for the first positive coefficient.
+            zero = anchor
+            anchor = n
+            while anchor - zero > 1:
+                middle = (zero + anchor) // 2
+                if _coefficient(tables, start, cells, middle * spacing - origin) > 0:
+                    anchor = middle
+                else:
+                    zero = middle
 
-        # Walk up from the anchor, and then down.
-        total = _coefficient(table, origin, spacing, n, anchor)
+        total = 1.0 if anchor == n else _coefficient(tables, start, cells, anchor * spacing - origin)
+        mass = 1.0
+
+        # Walk up, with the index as a float.
         weight = 1.0
-        for i in range(anchor, n):
+        i = float(anchor)
+        while i < n:
             ratio = (n - i) / (i + 1) * odds
             weight *= ratio
-            if weight < _CUT * total * (1 - ratio):
+            if weight <= _CUT * total * (1 - ratio):
                 break
-            total += weight * _coefficient(table, origin, spacing, n, i + 1)
+            i += 1
+            mass += weight
+            total += weight if i == n else weight * _coefficient(tables, start, cells, i * spacing - origin)
+
+        if not from_the_mode:
+            logs[k] = math.log(total) + log_weight(n, n - anchor if mirrored else anchor, u[k])
+            continue
 
         weight = 1.0
-        for i in range(anchor, first, -1):
+        i = float(anchor)
+        while i > 0:
             ratio = i / (n - i + 1) * inverse_odds
             weight *= ratio
-            term = weight * _coefficient(table, origin, spacing, n, i - 1)
-            if term < _CUT * total * (1 - ratio):
+            if weight <= _CUT * total * (1 - ratio):
                 break
-            total += term
+            i -= 1
+            mass += weight
+            if i > 0:
+                total += weight * _coefficient(tables, start, cells, i * spacing - origin)
 
-        logs[k] = math.log(total) + log_weight(n, n - anchor if mirrored else anchor, u)
+        logs[k] = math.log(total / mass)

@@ -1,4 +1,4 @@
-// Kernels that need a binomial weight in its own right: sums in logarithms, the order search's refutations, and
+// Kernels that need a binomial weight in its own right: sums in logarithms, the order search's sums, and
 // the exponential of the Bernstein generator.
 //
 // Weights come from the saddle-point form (Loader, 2000), which is off by a few ulps of the logarithm plus
@@ -119,37 +119,174 @@ extern "C" __global__ void log_be_sums(const double* log_coeffs, const whole* pe
     if (threadIdx.x == 0) logs[blockIdx.x] = total;
 }
 
-__device__ static double tabulated(const double* table, whole cells, double origin, double spacing, whole n, whole i) {
-    const double position = fmin(fmax(i * spacing - origin, 0.0), (double)cells);
-    const whole cell = position < cells ? (whole)position : cells - 1;
-    return i == n ? 1 : fmin(fmax(table[cell] + (position - cell) * (table[cell + 1] - table[cell]), 0.0), 1.0);
+// A table as the coefficients of order n.
+struct Tabulated {
+    const double* table;
+    whole cells;
+    double origin;
+    double spacing;
+    whole n;
+
+    __device__ double at(whole i) const {
+        const double position = fmin(fmax(i * spacing - origin, 0.0), (double)cells);
+        const whole cell = position < cells ? (whole)position : cells - 1;
+        const double value = table[cell] + (position - cell) * (table[cell + 1] - table[cell]);
+        if (i == 0) return 0;
+        return i == n ? 1 : fmin(fmax(value, 0.0), 1.0);
+    }
+};
+
+constexpr double TABLE_CUT = 0x1p-46;
+
+// A thread per sum. The method and the error are those of the CPU kernel.
+extern "C" __global__ void tabulated_sums(const double* tables, const whole* bounds, const whole* origins,
+                                          const whole* divisions, const whole* which, const whole* orders,
+                                          const double* u, double* logs, whole first, whole last, whole mirrored) {
+    const whole k = first + (whole)blockIdx.x * blockDim.x + threadIdx.x;
+    if (k >= last) return;
+
+    const whole t = which[k];
+    const whole n = orders[k];
+    const Tabulated coeffs = {tables + bounds[t], bounds[t + 1] - bounds[t] - 1, (double)origins[t],
+                              (double)divisions[t] / n, n};
+    const double growth = expm1(u[k]);
+    const double odds = mirrored ? growth : 1 / growth;
+    const double inverse_odds = mirrored ? 1 / growth : growth;
+
+    whole anchor = (whole)fmin((n + 1) / (1 + inverse_odds), (double)n);
+    const bool from_the_mode = coeffs.at(anchor) > 0;
+    if (!from_the_mode) {
+        // Bisect for the first positive coefficient.
+        whole zero = anchor;
+        anchor = n;
+        while (anchor - zero > 1) {
+            const whole middle = (zero + anchor) / 2;
+            if (coeffs.at(middle) > 0) anchor = middle;
+            else zero = middle;
+        }
+    }
+
+    double total = coeffs.at(anchor);
+    double mass = 1;
+    double weight = 1;
+    for (whole i = anchor; i < n; ++i) {
+        const double ratio = (double)(n - i) / (i + 1) * odds;
+        weight *= ratio;
+        if (weight <= TABLE_CUT * total * (1 - ratio)) break;
+        mass += weight;
+        total += weight * coeffs.at(i + 1);
+    }
+
+    if (!from_the_mode) {
+        logs[k] = log(total) + Binomial((double)n, u[k]).log_weight((double)(mirrored ? n - anchor : anchor));
+        return;
+    }
+
+    weight = 1;
+    for (whole i = anchor; i > 0; --i) {
+        const double ratio = (double)i / (n - i + 1) * inverse_odds;
+        weight *= ratio;
+        if (weight <= TABLE_CUT * total * (1 - ratio)) break;
+        mass += weight;
+        total += weight * coeffs.at(i - 1);
+    }
+    logs[k] = log(total / mass);
 }
 
-// A block per order. The window reaches 14 standard deviations past the mode or the first positive coefficient,
-// which leaves out under 1e-40 of the largest weight in it.
-extern "C" __global__ void tabulated_sums(const double* table, const whole* orders, double* logs, whole cells,
-                                          double start, double stop, double u, whole mirrored) {
-    const whole n = orders[blockIdx.x];
-    const double per_unit = cells / (stop - start);
-    const double origin = start * per_unit;
-    const double spacing = per_unit / n;
-    whole zero = 0;
-    whole first = n;
-    while (first - zero > 1) {
-        const whole middle = (zero + first) / 2;
-        if (tabulated(table, cells, origin, spacing, n, middle) > 0) first = middle;
-        else zero = middle;
+// The density's coefficient d_i of a row.
+__device__ static double density_at(const double* row, whole i) { return i ? i * fabs(row[i] - row[i - 1]) : 0; }
+
+// A thread per row.
+extern "C" __global__ void row_variations(const double* coeffs, const whole* bounds, double* variations, whole count,
+                                          whole falling) {
+    const whole r = (whole)blockIdx.x * blockDim.x + threadIdx.x;
+    if (r >= count) return;
+
+    const double* row = coeffs + bounds[r];
+    const whole n = bounds[r + 1] - bounds[r] - 1;
+    double variation = 0;
+    double previous = density_at(row, falling ? n : 0);
+    for (whole k = 0; k <= n; ++k) {
+        const whole i = falling ? n - k : k;
+        const double density = density_at(row, i);
+        variation += fabs(density - previous);
+        variations[bounds[r] + i] = variation;
+        previous = density;
     }
-    const Binomial weights((double)n, u);
-    const whole mode = (whole)(n * (mirrored ? weights.rest : weights.y));
-    const whole reach = (whole)(14 * sqrt(n * weights.y * weights.rest)) + 80;
-    const whole low = mode - reach > first ? mode - reach : first;
-    const whole high = (mode > first ? mode : first) + reach;
-    LogSum sum = {-LARGEST, 0};
-    for (whole i = low + threadIdx.x; i <= n && i <= high; i += THREADS)
-        sum.add(weights.log_weight((double)(mirrored ? n - i : i)), tabulated(table, cells, origin, spacing, n, i));
-    const double total = block_log_total(sum);
-    if (threadIdx.x == 0) logs[blockIdx.x] = total;
+}
+
+// These four are the CPU kernel's, which gives their reasons.
+constexpr double ROW_CUT = 0x1p-50;
+constexpr double START_WEIGHT = 0x1p980;
+constexpr double LAST_ODDS = 700;
+constexpr double DEEP = 1e-290;
+
+// For a mode at which the coefficient is 0: the nearest index at which it or the density is not.
+__device__ static whole nearest_term(const double* row, whole n, whole mode, bool falling) {
+    whole before = falling ? -1 : mode;
+    whole after = falling ? mode : n;
+    while (after - before > 1) {
+        const whole middle = (before + after) / 2;
+        if ((row[middle] == 0) == falling) after = middle;
+        else before = middle;
+    }
+    return after;
+}
+
+__device__ static double log_share(double part, double all) {
+    return part > DEEP * all ? log(part / all) : log(part) - log(all);
+}
+
+// A thread per point, which takes its terms one by one. The method and the error are those of the CPU kernel.
+extern "C" __global__ void log_row_sums(const double* coeffs, const double* variations, const whole* bounds,
+                                        const whole* rows, const double* u, double* logs, whole points, whole first,
+                                        whole last, whole falling) {
+    const whole point = first + (whole)blockIdx.x * blockDim.x + threadIdx.x;
+    if (point >= last) return;
+
+    const whole start = bounds[rows[point]];
+    const whole n = bounds[rows[point] + 1] - start - 1;
+    const double* row = coeffs + start;
+    const double time = u[point];
+    const double growth = expm1(fmin(time, LAST_ODDS));
+    const double rest = time > LAST_ODDS ? exp(LAST_ODDS - time) : 1;
+    const whole mode = (whole)fmin((n + 1) / (1 + growth), (double)n);
+    const bool is_inside = time > 0 && time <= LARGEST;
+    const bool from_the_mode = row[mode] > 0 || !is_inside;
+    const whole anchor = from_the_mode ? mode : nearest_term(row, n, mode, falling);
+
+    double mass = START_WEIGHT;
+    double curve = mass * row[anchor];
+    double density = mass * density_at(row, anchor);
+    double variation = mass * variations[start + anchor];
+    for (int step = -1; step < 2; step += 2) {
+        // From any other start than the mode, all terms on one side are 0.
+        if (!is_inside || !(from_the_mode || (step < 0) == (bool)falling)) continue;
+
+        const double odds = step < 0 ? growth : 1 / growth;
+        double weight = START_WEIGHT;
+        whole i = anchor;
+        for (whole k = step < 0 ? n - anchor : anchor; k < n; ++k) {
+            const double ratio = (double)(n - k) / (k + 1);
+            weight = weight * odds * ratio * rest;
+            i += step;
+
+            mass += weight;
+            curve = fma(weight, row[i], curve);
+            density = fma(weight, density_at(row, i), density);
+            variation = fma(weight, variations[start + i], variation);
+            if (weight * (ratio * odds) <= ROW_CUT * curve * (1 - ratio * odds)) break;
+        }
+    }
+
+    double log_scale = 0;
+    if (!from_the_mode) {
+        mass = START_WEIGHT;
+        log_scale = Binomial((double)n, time).log_weight((double)anchor);
+    }
+    logs[point] = log_share(curve, mass) + log_scale;
+    logs[points + point] = log_share(density, mass) + log_scale;
+    logs[2 * points + point] = log_share(variation, mass) + log_scale;
 }
 
 // A thread per entry of v exp(uA), or of exp(uA) v. Entry (i, j) of exp(uA) is y Binomial(j, y)(i). The thread walks

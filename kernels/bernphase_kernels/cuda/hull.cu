@@ -1,30 +1,32 @@
-// The least concave majorant of a sequence. The slopes between its corners fall as computed, so it is concave but for
+// The least concave majorants of many tables. The slopes between corners fall as computed, so a hull is concave but for
 // a few roundings.
 
 typedef long long whole;
 
-// One block. Its first thread finds the corners, and all fill in the stretches between them.
-extern "C" __global__ void concave_majorant(const double* values, whole* corners, double* slopes, double* hull,
-                                            whole count) {
-    __shared__ whole stretches;
-    if (threadIdx.x == 0) {
-        corners[0] = 0;
-        whole top = 0;
-        for (whole k = 1; k < count; ++k) {
-            double slope = (values[k] - values[corners[top]]) / (k - corners[top]);
-            while (top && slope >= slopes[top]) {
-                --top;
-                slope = (values[k] - values[corners[top]]) / (k - corners[top]);
-            }
-            ++top;
-            corners[top] = k;
-            slopes[top] = slope;
+// A thread per table, by Andrew's monotone chain. Until a table's hull is filled in, `hulls` has the slope of the side
+// that ends at each corner.
+extern "C" __global__ void concave_majorants(const double* tables, const whole* bounds, whole* corners, double* hulls,
+                                             whole count) {
+    const whole t = (whole)blockIdx.x * blockDim.x + threadIdx.x;
+    if (t >= count) return;
+
+    const whole start = bounds[t];
+    whole top = start;
+    corners[top] = start;
+    for (whole k = start + 1; k < bounds[t + 1]; ++k) {
+        double slope = tables[k] - tables[k - 1];
+        while (top > start && slope >= hulls[corners[top]]) {
+            --top;
+            slope = (tables[k] - tables[corners[top]]) / (k - corners[top]);
         }
-        stretches = top;
-        hull[count - 1] = values[count - 1];
+        ++top;
+        corners[top] = k;
+        hulls[k] = slope;
     }
-    __syncthreads();
-    for (whole c = threadIdx.x; c < stretches; c += blockDim.x)
-        for (whole k = corners[c]; k < corners[c + 1]; ++k)
-            hull[k] = values[corners[c]] + slopes[c + 1] * (k - corners[c]);
+
+    for (whole c = start; c < top; ++c) {
+        const double slope = hulls[corners[c + 1]];
+        for (whole k = corners[c]; k < corners[c + 1]; ++k) hulls[k] = tables[corners[c]] + slope * (k - corners[c]);
+    }
+    hulls[corners[top]] = tables[corners[top]];
 }

@@ -1,41 +1,43 @@
-"""One point's BE sum at many orders. binomial.cu and hull.cu have the methods."""
+"""BE sums of any orders whose coefficients are read from tables. binomial.cu and hull.cu have the methods."""
 
 from typing import Any
 
 import numpy as np
 
 from bernphase_kernels.arrays import Floats, Ints
-from bernphase_kernels.cuda._launch import cupy, in_launches, launch, on_device
+from bernphase_kernels.cuda._launch import blocks, cupy, in_launches, launch, on_device
 
-_FLOPS_PER_ORDER = 2e6  # for a window at the greatest order
+_THREADS = 64
+_FLOPS_PER_SUM = 4e5  # for a walk at the greatest order
 
 
 @on_device
 def log_tabulated_sums(
-    table: Floats, start: float, stop: float, orders: Ints, u: float, mirrored: bool
+    tables: Floats,
+    bounds: Ints,
+    origins: Ints,
+    divisions: Ints,
+    which: Ints,
+    orders: Ints,
+    u: Floats,
+    mirrored: bool,
 ) -> Any:
     """See the reference."""
-    logs = cupy().empty(len(orders))
-    scalars = (len(table) - 1, float(start), float(stop), float(u), mirrored)
-    for first, last in in_launches(len(orders), _FLOPS_PER_ORDER):
-        launch(
-            "binomial.tabulated_sums",
-            (last - first,),
-            64,
-            table,
-            orders[first:last],
-            logs[first:last],
-            *scalars,
-        )
-
+    logs = cupy().empty(len(which))
+    arrays = tables, bounds, origins, divisions, which, orders, u, logs
+    for first, last in in_launches(len(which), _FLOPS_PER_SUM):
+        grid = (blocks(last - first, _THREADS),)
+        launch("binomial.tabulated_sums", grid, _THREADS, *arrays, first, last, mirrored)
     return logs
 
 
 @on_device
-def concave_majorant(values: Floats) -> Any:
+def concave_majorants(tables: Floats, bounds: Ints) -> Any:
     """See the reference."""
-    hull = cupy().empty(len(values))
-    slopes = cupy().empty(len(values))
-    corners = cupy().empty(len(values), np.int64)
-    launch("hull.concave_majorant", (1,), 128, values, corners, slopes, hull, len(values))
-    return hull
+    count = len(bounds) - 1
+    hulls = cupy().empty(len(tables))
+    corners = cupy().empty(len(tables), np.int64)
+    launch(
+        "hull.concave_majorants", (blocks(count, _THREADS),), _THREADS, tables, bounds, corners, hulls, count
+    )
+    return hulls

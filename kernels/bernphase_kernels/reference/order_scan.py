@@ -1,4 +1,9 @@
-"""One point's BE sum at many orders, with coefficients read from a table; and the hull of such a table."""
+"""BE sums of any orders whose coefficients are read from tables, and the hulls of such tables.
+
+Tables lie end to end in one array. Table t is the part from bounds[t] to bounds[t + 1].
+"""
+
+import itertools
 
 import numpy as np
 
@@ -7,28 +12,47 @@ from bernphase_kernels.reference.log_sums import log_total, log_weights
 
 
 def log_tabulated_sums(
-    table: Floats, start: float, stop: float, orders: Ints, u: float, mirrored: bool
+    tables: Floats,
+    bounds: Ints,
+    origins: Ints,
+    divisions: Ints,
+    which: Ints,
+    orders: Ints,
+    u: Floats,
+    mirrored: bool,
 ) -> Floats:
-    """log Σ_i c_i·C(n,i)·z^i·(1−z)^(n−i) for each n in `orders`, at z = e^(−u), or 1 − e^(−u) if mirrored.
+    """log Σ_i c_i·C(n,i)·z^i·(1−z)^(n−i) for each k, with n = orders[k] and z = e^(−u[k]), or 1 − that if mirrored.
 
-    c_0 = 0 and c_n = 1. Otherwise c_i is the table at i/n, clipped to [0, 1]. The table never falls; it
-    is evenly spaced over [start, stop], linear between its entries and constant outside. 0 < u < inf.
+    c_0 = 0 and c_n = 1. Otherwise c_i is table t = which[k] at i/n, clipped to [0, 1]. That table has at least two
+    entries, and its entry j stands at (origins[t] + j)/divisions[t]. It is linear between them, and constant outside.
+    0 < u < inf. If a table is positive and later is not, a back end may leave out the terms before that.
     """
-    grid = np.linspace(start, stop, len(table))
-    logs = np.empty(len(orders))
-    for k, n in enumerate(orders):
-        coeffs = np.clip(np.interp(np.arange(n + 1) / n, grid, table), 0, 1)
+    logs = np.empty(len(which))
+    for k, (t, n) in enumerate(zip(which.tolist(), orders.tolist(), strict=True)):
+        table = tables[bounds[t] : bounds[t + 1]]
+        positions = np.arange(n + 1) * (divisions[t] / n) - origins[t]
+        coeffs = np.clip(np.interp(positions, np.arange(len(table)), table), 0, 1)
         coeffs[0] = 0
         coeffs[n] = 1
-        weights = log_weights(int(n), np.array([u]))[0]
+
+        weights = log_weights(n, u[k : k + 1])[0]
+        if mirrored:
+            weights = weights[::-1]
         with np.errstate(divide="ignore"):
-            logs[k] = log_total(np.log(coeffs) + (weights[::-1] if mirrored else weights))
+            logs[k] = log_total(np.log(coeffs) + weights)
 
     return logs
 
 
-def concave_majorant(values: Floats) -> Floats:
-    """The least concave sequence that is nowhere below these values, of which there is at least one."""
+def concave_majorants(tables: Floats, bounds: Ints) -> Floats:
+    """For each table, the least concave sequence that is nowhere below it. No table is empty."""
+    hulls = np.empty(len(tables))
+    for start, stop in itertools.pairwise(bounds.tolist()):
+        hulls[start:stop] = _majorant(tables[start:stop])
+    return hulls
+
+
+def _majorant(values: Floats) -> Floats:
     corners = np.arange(len(values))
     while True:
         slopes = np.diff(values[corners]) / np.diff(corners)
