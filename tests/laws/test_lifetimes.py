@@ -10,7 +10,7 @@ from scipy import stats
 import balls
 import bernphase as bp
 from bernphase.laws.wrapped.probed import ProbedLaw
-from bernphase.proofs.comparison import log_interval
+from bernphase.proofs.rounding import log_interval
 from bernphase.targets.convert import as_law
 
 RNG = np.random.default_rng(3)

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -13,7 +12,7 @@ from bernphase.laws.families.family import Family
 from bernphase.laws.law import Law
 from bernphase.laws.wrapped.probed import require_monotone
 from bernphase.tolerances import FEW_ROUNDINGS, LEAST_DEFECT
-from bernphase_kernels.arrays import Floats, Ints
+from bernphase_kernels.arrays import Bools, Floats, Ints
 from bernphase_kernels.devices import array_module
 from bernphase_kernels.threads import run_tasks
 
@@ -21,6 +20,8 @@ from bernphase_kernels.threads import run_tasks
 _NODES_PER_TASK = 2**14
 # A panel's width in θ, times √n. That is 3σ: see `unit_panel_edges`.
 _PANEL_ANGLE = 1.5
+# The edges past the last of those panels, as distances in u.
+_FAR_EDGES = np.concatenate([np.arange(0.5, 4, 0.5), np.arange(4, 48, 2)])
 
 
 @functools.lru_cache(maxsize=2)
@@ -60,15 +61,12 @@ class NodeSamples:
     cdf: Floats
 
     @classmethod
-    def take(cls, law: Law, n: int, rate: float, part: slice = slice(None)) -> "NodeSamples":
-        """Sample the law at all the nodes, or at a `part` of them, of which no weights can be made."""
-        nodes = target_nodes(law, n, rate)[part]
+    def take(cls, law: Law, n: int, rate: float) -> "NodeSamples":
+        nodes = target_nodes(law, n, rate)
         split = max(int(np.count_nonzero(nodes >= law.median)), 1)
 
-        # A user's function may not be safe on threads, and one call does not lead them to expect any.
-        apply: Callable[..., Floats] = _on_threads if isinstance(law, Family) else operator.call
-        tail = apply(law.sf, nodes[:split])
-        head = apply(law.cdf, nodes[split:])
+        tail = _sampled(law, law.sf, nodes[:split])
+        head = _sampled(law, law.cdf, nodes[split:])
         sf = np.concatenate([tail, 1 - head])
         cdf = np.concatenate([1 - tail, head])
 
@@ -104,8 +102,32 @@ def survival_rows(sf: Floats, shifts: Floats) -> Floats:
     return rows
 
 
-def _on_threads(curve: Callable[[Floats], Floats], x: Floats) -> Floats:
-    if len(x) <= _NODES_PER_TASK:
+def smaller_curve(law: Law, x: Floats, is_tail: Bools) -> Floats:
+    """As `NodeSamples` takes them: the sf where `is_tail`, which is from the median on, and the cdf elsewhere."""
+    if is_tail.all():
+        return _sampled(law, law.sf, x)
+    if not is_tail.any():
+        return _sampled(law, law.cdf, x)
+
+    values = np.empty(len(x))
+    values[is_tail] = _sampled(law, law.sf, x[is_tail])
+    values[~is_tail] = _sampled(law, law.cdf, x[~is_tail])
+    return values
+
+
+def snapped(law: Law, x: Floats) -> Floats:
+    """These nodes, with any that meets a breakpoint put exactly on it, as in `target_nodes`."""
+    if not law.breakpoints:
+        return x
+
+    points = np.asarray(law.breakpoints)
+    nearest = points[np.minimum(points.searchsorted(x * (1 - FEW_ROUNDINGS)), len(points) - 1)]
+    return np.where(np.abs(x - nearest) <= FEW_ROUNDINGS * nearest, nearest, x)
+
+
+def _sampled(law: Law, curve: Callable[[Floats], Floats], x: Floats) -> Floats:
+    # A user's function may not be safe on threads, and one call does not lead them to expect any.
+    if len(x) <= _NODES_PER_TASK or not isinstance(law, Family):
         return curve(x)
     parts = np.array_split(x, math.ceil(len(x) / _NODES_PER_TASK))
     return np.concatenate(list(run_tasks(curve, parts)))
@@ -126,16 +148,25 @@ def warn_if_defective(law: Law) -> None:
 
 @functools.lru_cache(maxsize=8)
 def unit_panel_edges(n: int) -> Floats:
-    """Edges in u = rate·x between which degree 15 follows any order-n sum to 1e-8 of its roughness.
-
-    In θ = arcsin √y the sum varies on the scale σ = 1/(2√n), so panels are 3σ wide while n·y ≥ 9. Further
-    out, few terms are left, and they are smooth in u. At the last edge the sum is under 1e-19.
-    """
-    knee = math.log(max(n / 9, 1))
-    angle = math.acos(math.exp(-knee / 2))
-    angles = np.linspace(0, angle, math.ceil(angle * math.sqrt(n) / _PANEL_ANGLE) + 1)
-    body = -np.log1p(-(np.sin(angles) ** 2))
-
-    edges = np.concatenate([body, body[-1] + np.arange(0.5, 4, 0.5), body[-1] + np.arange(4, 48, 2)])
+    """`panel_edges` for one order."""
+    edges: Floats = panel_edges(np.array([n]))[0]
     edges.flags.writeable = False
     return edges
+
+
+def panel_edges(orders: Ints) -> Floats:
+    """A row of edges in u = rate·x for each order n, between which degree 15 follows any sum to 1e-8 of its roughness.
+
+    In θ = arcsin √y the sum varies on the scale σ = 1/(2√n), so panels are 3σ wide while n·y ≥ 9. Further
+    out, few terms are left, and they are smooth in u. At the last edge the sum is under 1e-19. An order that needs
+    fewer edges than another repeats one.
+    """
+    n = orders[:, None]
+    knee = np.log(np.maximum(n / 9, 1))
+    angle = np.arccos(np.exp(-knee / 2))
+    panels = np.ceil(angle * np.sqrt(n) / _PANEL_ANGLE)
+
+    steps = np.arange(panels.max() + 1)
+    angles = np.where(steps < panels, steps * (angle / np.maximum(panels, 1)), angle)
+    body = -np.log1p(-(np.sin(angles) ** 2))
+    return np.hstack([body, body[:, -1:] + _FAR_EDGES])

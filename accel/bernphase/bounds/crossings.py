@@ -8,8 +8,9 @@ import numpy as np
 
 from bernphase.distributions.continuous import Continuous, law_of_approximant
 from bernphase.inputs import arguments
-from bernphase.proofs import comparison
-from bernphase.proofs.comparison import BOTTOM, TOP, HalfAxis, X, clearly_fails, clearly_holds, swap_rows
+from bernphase.proofs.batch import Laws, batch_of
+from bernphase.proofs.comparison import HalfAxis
+from bernphase.proofs.grids import Grid, cut, points_between, starting_grids
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase_kernels.arrays import Floats
 
@@ -53,27 +54,29 @@ def crossings(
     array([1.])
     """
     start, end = arguments.interval(x_range, "x_range", least=0)
-    approximant = law_of_approximant(approx, backend)
+    approximants = batch_of(law_of_approximant(approx, backend))
     law = as_law(target, backend)
-    parts = comparison.halves(
-        approximant, law, law.median, comparison.starting_grid(approximant, law, start, end)
-    )
+    targets = Laws.of(law)
+    grids = starting_grids(targets, approximants, np.zeros(1, np.int64), np.array([start]), np.array([end]))
+    halves = HalfAxis.both(approximants, targets)
+    parts = [(half, grid) for half, grid in zip(halves, grids, strict=True) if len(grid.x)]
 
     # A crossing lies between two decided points of opposite sign. Bisection finds it.
-    x, above = np.hstack([_decided_points(half, half.evaluate(grid)) for half, grid in parts])
+    x, above = np.hstack([_decided_points(half, grid) for half, grid in parts])
     change = np.flatnonzero(np.diff(above))
     before = x[change]
     after = x[change + 1]
 
     while (after - before > _X_ROUNDING * after).any():
-        middle = comparison.subdivide(before, after, 2)[:, 0]
+        middle = points_between(before, after, np.full(len(before), 0.5))
         if not (middle > before).any():
             break
+
         is_above = np.empty(len(middle), bool)
         for half, grid in parts:
-            mine = (grid[0] <= middle) & (middle <= grid[-1])
-            points = half.evaluate(middle[mine])
-            is_above[mine] = points[TOP] > points[BOTTOM]
+            mine = (grid.x[0] <= middle) & (middle <= grid.x[-1])
+            points = half.evaluate(np.zeros(mine.sum(), np.int64), middle[mine])
+            is_above[mine] = points.top.value > points.bottom.value
         passed = is_above != above[change]
         before = np.where(passed, before, middle)
         after = np.where(passed, middle, after)
@@ -81,28 +84,20 @@ def crossings(
     return np.asarray(after)
 
 
-def _decided_points(half: HalfAxis, points: Floats) -> Floats:
+def _decided_points(half: HalfAxis, grid: Grid) -> Floats:
     """x, and whether the top is above there, on a grid refined wherever a crossing could hide."""
-    found = [points]
-    start = points[:, :-1]
-    end = points[:, 1:]
-    for _ in range(_ROUNDS):
-        is_above = half.proved_between(start, end)
-        is_below = half.swapped().proved_between(swap_rows(start), swap_rows(end))
-        hiding = ~is_above & ~is_below
-        hiding &= clearly_holds(start) | clearly_fails(start) | clearly_holds(end) | clearly_fails(end)
-        if not 0 < hiding.sum() <= _MOST_INTERVALS:
+    found = []
+    for _ in range(_ROUNDS + 1):
+        points = half.evaluate(grid.cell, grid.x)
+        opposite = points.swapped()
+        found.append(np.array([grid.x, opposite.fails])[:, opposite.fails | points.fails])
+
+        is_decided = points.holds | points.fails
+        intervals = grid.intervals & (is_decided[:-1] | is_decided[1:])
+        hiding = np.intersect1d(points.unsettled(intervals).places, opposite.unsettled(intervals).places)
+        if not 0 < len(hiding) <= _MOST_INTERVALS:
             break
+        grid = cut(grid, hiding, np.full(len(hiding), 2))
 
-        start = start[:, hiding]
-        end = end[:, hiding]
-        middle = half.evaluate(comparison.subdivide(start[X], end[X], 2).ravel())
-        found.append(middle)
-        start = np.hstack([start, middle])
-        end = np.hstack([middle, end])
-
-    points = np.hstack(found)
-    points = points[:, np.argsort(points[X])]
-    above = clearly_fails(swap_rows(points))
-    below = clearly_fails(points)
-    return np.array([points[X], above])[:, above | below]
+    decided = np.hstack(found)
+    return decided[:, np.unique(decided[0], return_index=True)[1]]

@@ -1,6 +1,5 @@
 """The mathematics of a BPH: a chain whose phase i has rate i·λ, entered by the weights alpha."""
 
-import functools
 import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -11,27 +10,19 @@ import scipy
 from numpy.typing import NDArray
 
 from bernphase.bernstein.nodes import unit_panel_edges
+from bernphase.bernstein.rows import ChainRows, EndPhases
 from bernphase.chains.phase_law import PhaseLaw, series_shape
 from bernphase.chains.sums import log_sums, scaled_time
 from bernphase.laws.law import Curve, Envelope
+from bernphase.proofs.batch import SelfBatching
 from bernphase.summation import remaining_sum, running_sum
-from bernphase.tolerances import HUGE, SUM_SAFETY
 from bernphase_kernels.arrays import Bools, Floats
 from bernphase_kernels.backends import Backend
 from bernphase_kernels.devices import lasting
 from bernphase_kernels.threads import spans
 
-_LOG_ERROR = 1e-13  # of a logarithm, as a share of its size
 # Under this a density in units of the rate has lost digits, which a large rate would bring into view.
 _LOST_DENSITY = 1e-290
-# What each term of a plain running sum may add to its relative error.
-_ADDITION_ERROR = 2.3e-16
-
-
-def _log_leading(alpha: Floats, rate: float, i: int) -> float:
-    """log(λ·i·alpha_i·C(n,i))."""
-    k = np.arange(1, min(i, len(alpha) - i) + 1)
-    return math.log(rate * i) + math.log(alpha[i - 1]) + float(np.log((len(alpha) + 1 - k) / k).sum())
 
 
 class _OnDemand:
@@ -44,7 +35,7 @@ class _OnDemand:
         return iter(self._curves())
 
 
-class BernsteinLaw(PhaseLaw):
+class BernsteinLaw(PhaseLaw, SelfBatching):
     """sf, cdf and pdf are each a BE sum with nonnegative coefficients, so neither tail cancels."""
 
     works_on_device = True
@@ -70,8 +61,6 @@ class BernsteinLaw(PhaseLaw):
             self.support = (0.0, 0.0)
             self.head_power = math.inf
             self.tail_rate = math.inf
-
-        self._log_leading = functools.cache(functools.partial(_log_leading, alpha, rate))
 
     @cached_property
     def _sf_row(self) -> Floats:
@@ -133,85 +122,43 @@ class BernsteinLaw(PhaseLaw):
         return unit_panel_edges(self._n) / self._rate
 
     @cached_property
-    def _variation_rows(self) -> Floats:
-        """The density's coefficients, and their variation accumulated from either end."""
-        moves = np.abs(np.diff(self._pdf_row[0]))
-        rows = np.zeros((3, self._n + 1))
-        rows[0] = self._pdf_row
-        rows[1, 1:] = moves.cumsum()
-        rows[2, -2::-1] = moves[::-1].cumsum()
-        return lasting(rows)
+    def _batch(self) -> ChainRows:
+        # Index 0 stands for a phase that does not exist.
+        phases = np.array([self._first, self._last, max(self._last - 1, 0)])
+        weights = np.where(phases > 0, self._alpha[phases - 1], 0)
+        ends = EndPhases(phases[:1], phases[1:2], weights[:1], weights[1:2], weights[2:])
+
+        bounds = np.array([0, self._n + 1])
+        return ChainRows(
+            self._sf_row[0], self._cdf_row[0], bounds, np.array([self._rate]), ends, self._kernels
+        )
+
+    def as_batch(self) -> ChainRows:
+        return self._batch
 
     def density_range(self, left: Floats, right: Floats) -> tuple[Floats, Floats]:
-        """A sum with monotone coefficients is monotone, so the density moves by no more than those sums do."""
-        # Most intervals end where the next begins, and share its values.
-        is_last = np.append(right[:-1] != left[1:], True)[: len(left)]
-        sums = self._sums(self._variation_rows, np.concatenate([left, right[is_last]]))
-        at_left = sums[:, : len(left)]
-        at_right = sums[:, 1 : len(left) + 1].copy()
-        at_right[:, is_last] = sums[:, len(left) :]
-
-        density_left, falling_left, rising_left = at_left
-        density_right, falling_right, rising_right = at_right
-        safety = 1 + SUM_SAFETY + self._n * _ADDITION_ERROR
-        movement = np.minimum(falling_left * safety - falling_right, rising_right * safety - rising_left)
-
-        # A function with these ends and this total movement stays within half of it from their mean.
-        both_ends = density_left + density_right
-        return self._rate * np.maximum(both_ends - movement, 0) / 2, self._rate * (both_ends + movement) / 2
-
-    def _log_excess(self, i: int, leading: float, x: float) -> float:
-        """An upper bound on the logarithm of the density at x over its term i."""
-        if self._first == self._last:
-            return 0.0
-        u = self._rate * x
-        powers = -i * u + (self._n - i) * math.log(-math.expm1(-u))
-        excess = float(self.logpdf(np.array([x]))[0]) - leading - powers
-        return excess + SUM_SAFETY + _LOG_ERROR * (abs(leading) + abs(powers))
+        ranges = np.empty((2, len(left)))
+        is_early = right <= self.median
+        for by_cdf in (True, False):
+            chosen = np.flatnonzero(is_early == by_cdf)
+            if chosen.size:
+                x = np.column_stack([left[chosen], right[chosen]]).ravel()
+                curve = self._batch.curve(np.zeros(len(x), np.int64), x, by_cdf)
+                ranges[:, chosen] = curve.density_range(np.arange(0, len(x), 2))
+        return ranges[0], ranges[1]
 
     def head_envelope(self, x: float) -> Envelope:
-        """Over its last term, the density is 1 + R(u), with R convex, rising and 0 at 0.
-
-        That term has the factor (1 − e^(−u))^m, and log((1 − e^(−u))/u) is convex with slope −1/2 at 0.
-        """
-        if not self._last:
-            return Envelope()
-
-        j = self._last
-        m = self._n - self._last
-        u = self._rate * x
-        leading = self._log_leading(j)
-        constant = leading + m * math.log(self._rate)
-        slope = -j * self._rate
-
-        # From below, R is at least its first term, and the convex logarithm at least its tangent at 0.
-        row = self._pdf_row[0]
-        next_term = min(float(row[j - 1]) * j * u / (m + 1), HUGE * float(row[j])) / float(row[j])
-        below = Curve(constant, m, slope - m * self._rate / 2 + math.log1p(next_term) / x)
-
-        # From above, each convex part is at most its chord.
-        slope += m * math.log(-math.expm1(-u) / u) / x
-
-        def above() -> tuple[Curve, ...]:
-            excess = self._log_excess(j, leading, x)
-            level = Curve(constant + excess, m, slope)
-            if excess < 1:
-                return level, Curve(constant, m, slope + math.expm1(excess) / x)
-            return (level,)
-
-        return Envelope((below,), _OnDemand(above))
+        return self._envelope(x, 0.0)
 
     def tail_envelope(self, x: float) -> Envelope:
-        """Over its first term, the density falls to 1 as x grows."""
-        if not self._first:
-            return Envelope()
+        return self._envelope(x, math.inf)
 
-        i = self._first
-        leading = self._log_leading(i)
-        slope = -i * self._rate
-        shortfall = (self._n - i) * math.log(-math.expm1(-self._rate * x))
-        above = _OnDemand(lambda: (Curve(leading + self._log_excess(i, leading, x), 0, slope),))
-        return Envelope((Curve(leading + shortfall, 0, slope),), above)
+    def _envelope(self, x: float, end: float) -> Envelope:
+        def curves(above: bool) -> tuple[Curve, ...]:
+            terms = self._batch.envelope(np.zeros(1, np.int64), np.array([x]), end, above)[..., 0]
+            return tuple(Curve(*curve) for curve in terms.T.tolist() if all(map(math.isfinite, curve)))
+
+        return Envelope(curves(False), _OnDemand(lambda: curves(True)))
 
     def moment_formula(self, order: int) -> float:
         if order == 0 or not self._first:

@@ -143,7 +143,7 @@ class Law(ABC):
         """Sure bounds on the density over each open interval (left, right)."""
         return None
 
-    @property
+    @cached_property
     def has_density_range(self) -> bool:
         return self.density_range(np.ones(1), np.full(1, 2.0)) is not None
 

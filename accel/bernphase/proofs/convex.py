@@ -12,8 +12,9 @@ from bernphase.laws.law import Law, first_reaching, nearly_equal
 from bernphase.laws.piecewise import Piecewise
 from bernphase.laws.tables import stop_loss_table, survival_table
 from bernphase.proofs import ends
+from bernphase.proofs.batch import Laws, batch_of
 from bernphase.proofs.claim import Claim, larger_and_smaller
-from bernphase.proofs.proof import Decision, Stretch, decide, ruled_out_by_the_ends, settle
+from bernphase.proofs.proof import Decision, Stretch, decide_one, ruled_out_by_the_ends, settle
 from bernphase.tolerances import LEAST_DEFECT, SUM_ERROR
 from bernphase_kernels.arrays import Floats
 
@@ -84,35 +85,35 @@ def decide_claim(approximant: Law, target: Law, claim: Claim) -> Decision:
     slack = claim.slack
     start, end = claim.x_range
     if claim.sense == "usual":
-        return decide(approximant, target, side, start, end, slack)
+        return decide_one(approximant, target, side, start, end, slack)
 
     wanted = StopLoss(target)
     ours = StopLoss(approximant, wanted.unit)
-    larger, smaller = larger_and_smaller(side, approximant, target)
+    larger, smaller = larger_and_smaller(side, batch_of(approximant), Laws.of(target))
     top, bottom = larger_and_smaller(side, ours, wanted)
+    cells = np.zeros(1, np.int64)
+    unit = np.array([target.scale])
 
     # Only the tails can rule the convex order out. The heads say nothing of it.
-    if slack:
-        ruled_out = None
-    else:
-        ruled_out = ruled_out_by_the_ends(larger, smaller, side, math.inf, end)
+    ruled_out = ruled_out_by_the_ends(larger, smaller, math.inf, end, slack)
 
-    first = start
-    last = ends.close_tail(top, bottom, target.scale, slack)
+    first = np.array([start])
+    last = ends.close_tails(Laws.of(top), Laws.of(bottom), cells, unit, slack)
+    is_closed = not math.isnan(last[0])
     if not start and nearly_equal(top.mean, bottom.mean):
         # With equal means, the difference is the integral of that of the cdfs from 0.
-        first = min(ends.close_head(smaller, larger, target.scale) or 0, end)
+        first = np.minimum(np.nan_to_num(ends.close_heads(smaller, larger, cells, unit)), end)
 
     # Where the stop-loss is too faint to compare, the usual order of the tails implies it.
     failures: tuple[float, ...] = ()
     faint = top.falls_to(FAINT)
-    if not ruled_out and not (slack and last) and faint < min(end, last or math.inf):
-        tails, failures = decide(approximant, target, side, faint, math.inf)
+    if math.isnan(ruled_out[0]) and not (slack and is_closed) and faint < np.fmin(end, last[0]):
+        tails, failures = decide_one(approximant, target, side, faint, math.inf)
         if tails.holds and tails.proved:
-            last = faint
-    if last is None and end < math.inf:
-        last = end
+            last[0] = faint
+    if math.isnan(last[0]) and end < math.inf:
+        last[0] = end
 
-    stretch = Stretch(side, start, end, slack, first, last, "stop-loss")
-    verdict, witnesses = settle(ours, wanted, stretch, ruled_out)
+    stretch = Stretch(side, start, end, slack, first, last, ruled_out, "stop-loss")
+    verdict, witnesses = settle(Laws.of(ours), Laws.of(wanted), stretch).of(0)
     return Decision(verdict, witnesses or failures)

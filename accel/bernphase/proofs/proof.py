@@ -1,35 +1,38 @@
-"""Proves or refutes that one law is stochastically larger than another on a range."""
+"""Proves or refutes, for many cells at once, that one law is stochastically larger than another on a range.
 
+1. The laws' behaviour at 0 and at ∞ may rule the claim out. Otherwise `ends` settles it beyond some x at either end.
+2. Between those, a starting grid is scanned for a crossing.
+3. `intervals` cuts the grid's intervals until an inequality settles each, or a point refutes the claim.
+
+A proof finds the points that it needs, so its starting grid is coarse. A cell that can get no proof is checked on a
+grid that also resolves its approximant.
+"""
+
+import itertools
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from bernphase.laws.law import Law
 from bernphase.laws.wrapped.probed import require_monotone
-from bernphase.proofs import comparison, ends
+from bernphase.proofs import ends
+from bernphase.proofs.batch import LawBatch, Laws, batch_of
 from bernphase.proofs.claim import larger_and_smaller
-from bernphase.proofs.comparison import (
-    BOTTOM,
-    BOTTOM_LOW,
-    TOP,
-    TOP_LOW,
-    HalfAxis,
-    X,
-    clearly_fails,
-    clearly_holds,
-)
+from bernphase.proofs.comparison import HalfAxis, Points
+from bernphase.proofs.grids import starting_grids
+from bernphase.proofs.intervals import IntervalSearch, Scans
 from bernphase.proofs.verdict import Verdict
-from bernphase.tolerances import HUGE
-from bernphase_kernels.arrays import Bools, Floats
+from bernphase.proofs.witnesses import MOST_WITNESSES
+from bernphase.ragged import bounds_of
+from bernphase.tolerances import TYPED_SLACK
+from bernphase_kernels.arrays import Floats, Ints
 
-# An open interval is cut into at least and at most so many parts.
-_PARTS = 4
-_MOST_PARTS = 32
-_POINTS_PER_ROUND = 500  # a round costs about as much as this many points, so few intervals are cut finely
-#: Open intervals beyond which a proof is given up, and beyond which the search stops altogether.
-_PROOF_BUDGET = 60_000
-_SEARCH_BUDGET = 120_000
+_RULED_OUT_BY = {
+    0.0: "the cdfs start as powers of x that put them in the wrong order near 0",
+    math.inf: "the tails fall at rates that put them in the wrong order far out",
+}
 
 
 class Decision(NamedTuple):
@@ -41,214 +44,206 @@ class Decision(NamedTuple):
 
 
 class Stretch(NamedTuple):
-    """A claim on [start, end], which is settled outside [first, last]. None stands for an end that is not."""
+    """A claim on [start, end]. Each cell's is settled outside [first, last]. NaN stands for an end that is not."""
 
     side: str
     start: float
     end: float
     slack: float
-    first: float | None
-    last: float | None
+    first: Floats
+    last: Floats
+    #: For each cell: the end, 0 or inf, that rules its claim out, or NaN.
+    ruled_out: Floats
     curve: str = "survival function"
 
 
-def decide(
+@dataclass
+class Decisions:
+    """What was found for each cell."""
+
+    stretch: Stretch
+    #: A row for each cell, which is all NaN unless its claim fails.
+    witnesses: Floats
+    #: By cell: why there is no proof, where there is none.
+    doubts: dict[int, list[str]]
+    #: For a cell that is still undecided, as it would have held up the others: the points that it asked for.
+    deferred: Ints
+
+    def __post_init__(self) -> None:
+        self.fails = ~np.isnan(self.witnesses[:, 0]) | ~np.isnan(self.stretch.ruled_out)
+        self.holds = ~self.fails & (self.deferred == 0)
+        self.proved = self.holds.copy()
+        self.proved[list(self.doubts)] = False
+        self.proved |= self.fails
+
+    def why_it_holds(self, cell: int) -> str:
+        if cell in self.doubts:
+            return "no crossing was found, but " + "; ".join(self.doubts[cell])
+        return f"every x in [{self.stretch.start:g}, {self.stretch.end:g}] is covered by an inequality"
+
+    def of(self, cell: int) -> Decision:
+        if self.holds[cell]:
+            return Decision(Verdict(True, bool(self.proved[cell]), None, self.why_it_holds(cell)))
+
+        witnesses = tuple(dict.fromkeys(x for x in self.witnesses[cell].tolist() if not math.isnan(x)))
+        if witnesses:
+            where = "below" if self.stretch.side == "upper" else "above"
+            reason = (
+                f"the approximant's {self.stretch.curve} is {where} the target's at x = {witnesses[0]:.6g}"
+            )
+        else:
+            witnesses = (float(self.stretch.ruled_out[cell]),)
+            reason = _RULED_OUT_BY[witnesses[0]]
+        return Decision(Verdict(False, True, witnesses[0], reason), witnesses)
+
+
+def decide_one(
     approximant: Law, target: Law, side: str, start: float = 0.0, end: float = math.inf, slack: float = 0.0
 ) -> Decision:
-    """Whether the larger law's sf, plus the slack, is at least the smaller's on [start, end]."""
-    larger, smaller = larger_and_smaller(side, approximant, target)
-    ruled_out = None
-    if not slack:
-        ruled_out = ruled_out_by_the_ends(larger, smaller, side, start, end)
-
-    first = None
-    if start:
-        first = start
-    elif not ruled_out:
-        first = ends.close_head(larger, smaller, target.scale, slack)
-
-    last = None
-    if end < math.inf:
-        last = end
-    elif not ruled_out:
-        last = ends.close_tail(larger, smaller, target.scale, slack)
-
-    return settle(approximant, target, Stretch(side, start, end, slack, first, last), ruled_out)
+    """`decide`, for a batch of one."""
+    return decide(batch_of(approximant), Laws.of(target), side, start, end, slack).of(0)
 
 
-def settle(approximant: Law, target: Law, stretch: Stretch, ruled_out: Decision | None) -> Decision:
-    """Decide the claim between its ends: scan a grid for a crossing, and then cut intervals until each is settled."""
-    side, start, end, slack, first, last, curve = stretch
-    larger, smaller = larger_and_smaller(side, approximant, target)
+def decide(
+    approximants: LawBatch,
+    targets: Laws,
+    side: str,
+    start: float = 0.0,
+    end: float = math.inf,
+    slack: float = 0.0,
+) -> Decisions:
+    """For each cell: whether the larger law's sf, plus the slack, is at least the smaller's on [start, end]."""
+    larger, smaller = larger_and_smaller(side, approximants, targets)
+    ruled_out = ruled_out_by_the_ends(larger, smaller, start, end, slack)
+    cells = np.flatnonzero(np.isnan(ruled_out))
+
+    first = np.full(len(ruled_out), start or math.nan)
+    if not start:
+        first[cells] = ends.close_heads(larger, smaller, cells, targets.scale, slack)
+
+    last = np.full(len(ruled_out), end if end < math.inf else math.nan)
+    if end == math.inf:
+        last[cells] = ends.close_tails(larger, smaller, cells, targets.scale, slack)
+
+    return settle(approximants, targets, Stretch(side, start, end, slack, first, last, ruled_out))
+
+
+def ruled_out_by_the_ends(
+    larger: LawBatch, smaller: LawBatch, start: float, end: float, slack: float
+) -> Floats:
+    """For each cell: the end, 0 or inf, that rules its claim out, or NaN."""
+    ruled_out = np.full(len(larger.traits.atom), math.nan)
+    if end == math.inf and not slack:
+        ruled_out[ends.tail_rules_out(larger, smaller)] = math.inf
+    if start == 0 and not slack:
+        ruled_out[ends.head_rules_out(larger, smaller)] = 0
+    return ruled_out
+
+
+def settle(approximants: LawBatch, targets: Laws, stretch: Stretch) -> Decisions:
+    """Decide each cell's claim between its ends."""
+    count = len(stretch.first)
+    halves = HalfAxis.both(*larger_and_smaller(stretch.side, approximants, targets), stretch.slack)
+    doubts: dict[int, list[str]] = {}
+    for cell, doubt in itertools.chain(approximants.unproved().items(), targets.unproved().items()):
+        doubts.setdefault(cell, []).append(doubt)
 
     # An end that is closed needs no points, and those far out cost the most.
-    low = max(first or 0, start)
-    high = min(end if last is None else last, end)
-    if low < high:
-        grid = comparison.starting_grid(approximant, target, low, high)
-    else:
-        grid = np.array([low])
+    low = np.fmax(stretch.first, stretch.start)
+    high = np.fmin(stretch.last, stretch.end)
+    has_points = low < high
+    horizons = targets.each(lambda law: law.horizon)
+    may_be_proved = ~np.isnan(stretch.first + stretch.last) & (stretch.end <= horizons)
+    may_be_proved &= np.isnan(stretch.ruled_out)
+    may_be_proved[list(doubts)] = False
 
-    scans = [
-        (half, half.evaluate(x)) for half, x in comparison.halves(larger, smaller, target.median, grid, slack)
-    ]
-    for half, points in scans:
-        row = TOP if half.top is target else BOTTOM
-        require_monotone(points[X], np.exp(points[row]) * (1 if half.left else -1), target.label)
+    witnesses = np.full((count, MOST_WITNESSES), math.nan)
+    deferred = np.zeros(count, np.int64)
+    told = np.full((2, count), math.nan)
+    given_up: dict[int, list[str]] = {}
 
-    witnesses = _witnesses(scans)
-    if witnesses:
-        return _refuted(witnesses, side, curve)
-    if ruled_out:
-        return ruled_out
-
-    doubts = [law.unproved for law in (approximant, target) if law.unproved]
-    if first is None and scans:
-        doubts.append(f"nothing settles the order as x → 0, so it was checked from x = {_told(scans)[0]:.3g}")
-        half, points = scans[0]
-        scans[0] = (half, points[:, 1:])
-    if end > target.horizon:
-        doubts.append(f"nothing is known of the target beyond x = {target.horizon:.6g}")
-    elif last is None and scans:
-        doubts.append(f"nothing settles the tails, so they were checked up to x = {_told(scans)[-1]:.3g}")
-
-    for half, points in scans:
-        search = _IntervalSearch(half, seek_proof=not doubts)
-        witnesses = search.run(points)
-        if witnesses:
-            return _refuted(witnesses, side, curve)
-        if search.doubt:
-            doubts.append(search.doubt)
-
-    if doubts:
-        return Decision(Verdict(True, False, None, "no crossing was found, but " + "; ".join(doubts)))
-    return Decision(Verdict(True, True, None, f"every x in [{start:g}, {end:g}] is covered by an inequality"))
-
-
-def _told(scans: list[tuple[HalfAxis, Floats]]) -> Floats:
-    """The x past 0 at which a crossing would have shown: both curves are above their noise, or are clearly in order."""
-    points = np.hstack([points for _, points in scans])
-    is_told = np.isfinite(points[TOP_LOW] + points[BOTTOM_LOW]) | clearly_holds(points)
-    x: Floats = points[X, is_told & (points[X] > 0)]
-    if x.size:
-        return x
-    return np.array([math.nan])
-
-
-def ruled_out_by_the_ends(larger: Law, smaller: Law, side: str, start: float, end: float) -> Decision | None:
-    if start == 0 and ends.head_rules_out(larger, smaller):
-        return _refuted(
-            (0.0,), side, reason="the cdfs start as powers of x that put them in the wrong order near 0"
-        )
-    if end == math.inf and ends.tail_rules_out(larger, smaller):
-        return _refuted(
-            (math.inf,), side, reason="the tails fall at rates that put them in the wrong order far out"
-        )
-
-    return None
-
-
-def _refuted(witnesses: tuple[float, ...], side: str, curve: str = "", reason: str = "") -> Decision:
-    where = "below" if side == "upper" else "above"
-    reason = reason or f"the approximant's {curve} is {where} the target's at x = {witnesses[0]:.6g}"
-    return Decision(Verdict(False, True, witnesses[0], reason), witnesses)
-
-
-class _IntervalSearch:
-    """Cuts intervals until each is settled. Where no proof can be had, it still hunts for a crossing."""
-
-    def __init__(self, half: HalfAxis, seek_proof: bool) -> None:
-        self._half = half
-        self._seek_proof = seek_proof
-        self.doubt = ""
-
-    def run(self, points: Floats) -> tuple[float, ...]:
-        """The witnesses of a crossing between these points, if there is one."""
-        # A run is a row of neighbouring points, from one interval that was cut. The axes are (curve, run, point).
-        runs = points[:, None, :]
-        while runs.shape[2] > 1:
-            if clearly_fails(runs).any():
-                return _witnesses([(self._half, np.unique(runs.reshape(len(runs), -1), axis=1))])
-
-            start = runs[:, :, :-1].reshape(len(runs), -1)
-            end = runs[:, :, 1:].reshape(len(runs), -1)
-            pending = ~self._half.proved_between(start, end)
-            if not pending.any():
-                break
-
-            # Cutting cannot settle an interval whose ends are both within rounding, or are neighbouring floats.
-            tied = pending & ~clearly_holds(start) & ~clearly_holds(end)
-            tied |= pending & (end[X] <= np.nextafter(start[X], math.inf))
-            if tied.any():
-                self._give_up(f"the two agree within rounding near x = {start[X][tied][0]:.6g}")
-
-            pending &= ~tied
-            if pending.sum() > _PROOF_BUDGET:
-                self._give_up(f"they are too close to tell apart near x = {start[X][pending][0]:.6g}")
-            if not self._seek_proof and runs.shape[2] == _PARTS + 1:
-                pending &= ~_looks_clear(runs).ravel()
-
-            start = start[:, pending]
-            end = end[:, pending]
-            count = start.shape[1]
-            if not 0 < count <= _SEARCH_BUDGET:
-                break
-            if self._seek_proof:
-                parts = min(max(_POINTS_PER_ROUND // count, _PARTS), _MOST_PARTS)
-            else:
-                parts = _PARTS
-
-            inner = self._half.evaluate(comparison.subdivide(start[X], end[X], parts).ravel())
-            runs = np.dstack([start, inner.reshape(len(inner), -1, parts - 1), end])
-
-        return ()
-
-    def _give_up(self, doubt: str) -> None:
-        if self._seek_proof:
-            self._seek_proof = False
-            self.doubt = doubt
-
-
-def _looks_clear(runs: Floats) -> Bools:
-    """Whether each interval's gap is large beside the bends in its run. This is evidence, and no proof."""
-    with np.errstate(all="ignore"):
-        gaps = np.nan_to_num(runs[TOP] - runs[BOTTOM], posinf=HUGE, neginf=-HUGE)
-    bend = np.abs(np.diff(gaps, 2)).max(axis=1, keepdims=True)
-    clear: Bools = np.minimum(gaps[:, :-1], gaps[:, 1:]) > bend
-    return clear
-
-
-def _witnesses(scans: list[tuple[HalfAxis, Floats]]) -> tuple[float, ...]:
-    """For each half that fails: where it fails by the most, and the far end of the failure if that is deep.
-
-    The worst point is the one most likely to refute the neighbouring orders too.
-    """
-    ranked = []
-    for half, points in scans:
-        failing = np.flatnonzero(clearly_fails(points))
-        if not failing.size:
+    # First the proofs. A cell whose proof is given up starts again among the others, on the finer grid.
+    is_unproved = ~may_be_proved
+    for is_fine in (False, True):
+        cells = np.flatnonzero(has_points & (is_unproved == is_fine))
+        if not cells.size:
             continue
 
-        outermost = points[X, failing[0] if half.left else failing[-1]]
+        grids = starting_grids(targets, approximants if is_fine else None, cells, low[cells], high[cells])
+        search = IntervalSearch(halves, may_be_proved)
+        scans = search.scan(grids)
+        for grid, points in scans:
+            _require_monotone_targets(points, targets)
+            # With no end at 0, cutting the interval that starts there would never stop.
+            grid.intervals[(grid.x[:-1] == 0) & np.isnan(stretch.first[grid.cell[:-1]])] = False
+        if is_fine:
+            told = _told_range(scans, count)
 
-        # Close in on the worst point.
-        for _ in range(3):
-            worst = int(_log_excess(points).argmax())
-            around = points[X, [max(worst - 1, 0), worst, min(worst + 1, points.shape[1] - 1)]]
-            if around[0] == 0 or around[0] == around[2]:
-                break
-            closer = half.evaluate(comparison.subdivide(around[:2], around[1:], 8).ravel())
-            points = np.unique(np.hstack([points[:, max(worst - 1, 0) : worst + 2], closer]), axis=1)
+        search.stop(~np.isnan(stretch.ruled_out))
+        search.finish(scans, stop_at_a_doubt=not is_fine)
+        witnesses[cells] = search.witnesses[cells]
+        deferred[cells] = search.deferred[cells]
+        if is_fine:
+            given_up = search.doubts
+        else:
+            is_unproved[list(search.doubts)] = True
 
-        excess = _log_excess(points)
-        ranked += [(excess.max(), points[X, excess.argmax()]), (-math.inf, outermost)]
+    for cell in np.flatnonzero(is_unproved).tolist():
+        own = doubts.pop(cell, [])
+        own += _doubts_of_the_ends(stretch, cell, bool(has_points[cell]), horizons[cell], told[:, cell])
+        own += given_up.get(cell, [])
+        if own:
+            doubts[cell] = own
 
-    ranked.sort(key=lambda entry: -entry[0])
-    return tuple(dict.fromkeys(float(x) for _, x in ranked))
+    return Decisions(stretch, witnesses, doubts, deferred)
 
 
-def _log_excess(points: Floats) -> Floats:
-    """log(bottom − top) where the claim clearly fails."""
-    with np.errstate(all="ignore"):
-        excess = points[BOTTOM] + np.log(-np.expm1(points[TOP] - points[BOTTOM]))
-    return np.where(clearly_fails(points), excess, -math.inf)
+def _doubts_of_the_ends(
+    stretch: Stretch, cell: int, has_points: bool, horizon: float, told: Floats
+) -> list[str]:
+    doubts = []
+    if has_points and math.isnan(stretch.first[cell]):
+        doubts.append(f"nothing settles the order as x → 0, so it was checked from x = {told[0]:.3g}")
+    if stretch.end > horizon:
+        doubts.append(f"nothing is known of the target beyond x = {horizon:.6g}")
+    elif has_points and math.isnan(stretch.last[cell]):
+        doubts.append(f"nothing settles the tails, so they were checked up to x = {told[1]:.3g}")
+    return doubts
+
+
+def _told_range(scans: Scans, count: int) -> Floats:
+    """For each cell, the least and the greatest x past 0 at which a crossing would have shown.
+
+    There both curves are above their noise, or are clearly in order.
+    """
+    told = np.full((2, count), math.nan)
+    for _, points in scans:
+        is_told = (np.isfinite(points.top.low + points.bottom.low) | points.holds) & (points.x > 0)
+        if not is_told.any():
+            continue
+
+        x = points.x[is_told]
+        cell = points.cell[is_told]
+        bounds = bounds_of(cell)
+        cells = cell[bounds[:-1]]
+        told[0, cells] = np.fmin(told[0, cells], x[bounds[:-1]])
+        told[1, cells] = np.fmax(told[1, cells], x[bounds[1:] - 1])
+    return told
+
+
+def _require_monotone_targets(points: Points, targets: Laws) -> None:
+    if points.half.top is targets:
+        rising = np.exp(points.top.value)
+    else:
+        rising = np.exp(points.bottom.value)
+    if not points.half.left:
+        rising = -rising
+
+    falls = np.flatnonzero((rising[1:] < rising[:-1]) & (points.cell[1:] == points.cell[:-1]))
+    if not falls.size:
+        return
+
+    total_falls = np.bincount(points.cell[falls], rising[falls] - rising[falls + 1])
+    for cell in np.flatnonzero(total_falls > TYPED_SLACK).tolist():
+        is_own = points.cell == cell
+        require_monotone(points.x[is_own], rising[is_own], targets.law(cell).label)
