@@ -6,7 +6,7 @@ from hypothesis import given, strategies as st
 from scipy import stats
 
 import bernphase as bp
-from bernphase.orders import minimal
+from bernphase.orders import search
 from exact_targets import SURVIVAL
 
 
@@ -121,8 +121,8 @@ def test_a_heavy_tail_known_only_as_a_function_has_no_upper_bound():
 
 def test_a_jump_refutes_orders_in_bulk(monkeypatch):
     """Just before a jump of 1/4, every order lies near its middle, which eps = 0.1 does not make up for."""
-    checks, decide = [], minimal.decide
-    monkeypatch.setattr(minimal, "decide", lambda *given: checks.append(1) or decide(*given))
+    checks, check = [], search.check
+    monkeypatch.setattr(search, "check", lambda *given: checks.append(1) or check(*given))
     assert bp.minimal_order([0, 0, 1, 2], 0.1, "upper", max_order=3000).n is None
     assert len(checks) < 30
     holds = bp.sweep([0, 0, 1, 2], range(1, 60), 1, 0.15, "upper", "holds").holds.values.ravel()

@@ -5,8 +5,10 @@ import pytest
 from scipy import stats
 
 import bernphase as bp
-from bernphase.orders.refutation import OrderRefuter
-from bernphase.sweeps.orders import OrderJob
+from bernphase.orders import candidates, refutation
+from bernphase.orders.cells import Cells
+from bernphase.orders.ladder import Climb, climb
+from bernphase.proofs.batch import Laws
 from bernphase.targets.convert import as_law
 from bernphase_kernels.backends import select
 
@@ -34,36 +36,83 @@ def excess(sf, n, rate, shift, x):
     return (stats.binom.pmf(np.arange(n + 1), n, np.exp(-rate * x)) @ coeffs - sf(x)) * np.sign(shift)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", range(9))
-def test_every_order_that_is_refuted_does_fail(seed):
-    (target, sf), rng, ranges = random_target(seed), np.random.default_rng(seed), 0
-    law = as_law(target, "auto")
-    for shift in np.tile([1, -1], 10) * 10 ** rng.uniform(-4, -2.8, 20):
-        rate, first, x = (
-            rng.uniform(0.3, 1.5),
-            int(rng.integers(5, 300)),
-            float(law.quantiles(rng.uniform(0.03, 0.97, 1))[0]),
+def cells_of(target, rates, eps, side):
+    return Cells(Laws.of(as_law(target), len(rates)), np.array(rates), np.array(eps), side, select("auto"))
+
+
+def refuted_by_the_ladder(cells, x, first, top, budget):
+    """For each cell, the orders from `first` to `top` that the ladder refutes at x."""
+    refuted = {}
+    for frame, cell in refutation.frames(cells, np.arange(len(cells)), x):
+        ones = np.ones(len(cell), int)
+        standing = climb(
+            frame, Climb(cell, x[cell], first[cell], top * ones, top * ones, 0 * ones, budget * ones)
         )
-        refuter = OrderRefuter(law, rate, shift, select("auto"))
-        standing = refuter.past_a_range(x, first, 1500)
-        ranges += standing > first + 10
-        for n in (
-            np.unique(np.geomspace(first, standing - 1, 12).round().astype(int)) if standing > first else ()
-        ):
-            assert excess(sf, n, rate, shift, x) < 0
-        orders = np.arange(first, first + 8)
-        assert all(excess(sf, n, rate, shift, x) < 0 for n in orders[refuter.fail_at(x, orders)])
-        is_refuted, worst = refuter.worst_near(x, first)
-        assert not is_refuted or excess(sf, first, rate, shift, worst) < 0
-    assert ranges
+        for place, k in enumerate(cell):
+            looked_at = np.arange(first[k], standing.frontier[place])
+            refuted[k] = np.setdiff1d(looked_at, standing.orders[standing.place == place])
+    return refuted
 
 
-def test_one_sum_refutes_nearly_all_orders_below_the_least():
-    refuter = OrderRefuter(as_law("erlang(k=10)", "auto"), 1.0, 2e-5, select("auto"))
-    standing, sf = refuter.past_a_range(0.7028, 5000, 10**6), stats.gamma(10, scale=0.1).sf
-    assert standing > 99_000
-    assert excess(sf, standing - 1, 1, 2e-5, 0.7028) < 0
+@pytest.mark.parametrize(("side", "sign"), [("upper", 1), ("lower", -1)])
+@pytest.mark.parametrize("seed", range(9))
+def test_every_order_that_is_refuted_does_fail(seed, side, sign):
+    target, sf = random_target(seed)
+    rng = np.random.default_rng(seed)
+    cells = cells_of(target, rng.uniform(0.3, 1.5, 12), 10 ** rng.uniform(-4, -2.8, 12), side)
+    x = cells.targets.law(0).quantiles(rng.uniform(0.03, 0.97, 12))
+    first = rng.integers(5, 300, 12)
+
+    def fails(k, n, point):
+        return excess(sf, n, cells.rates[k], sign * cells.eps[k], point) < 0
+
+    refuted = refuted_by_the_ladder(cells, x, first, 1500, budget=10_000)
+    assert max(map(len, refuted.values())) > 10
+    for k, orders in refuted.items():
+        # A hull may also use a point that is one deviation from the witness.
+        nearby = x[k] * np.geomspace(0.5, 2, 101)
+        for n in [*orders[:: len(orders) // 10 + 1], *orders[-3:]]:
+            assert fails(k, n, x[k]) or any(fails(k, n, point) for point in nearby)
+
+    every = np.arange(12)
+    assert all(fails(k, first[k], x[k]) for k in every[refutation.fail_at(cells, every, first, x)])
+    probes = refutation.probe(cells, every, first, x)
+    assert all(fails(k, first[k], probes.witness[k]) for k in every[probes.fails])
+
+
+def test_hulls_alone_refute_nearly_all_orders_below_the_least():
+    """The least order is 99,133, and it does worst at x = 0.7028."""
+    cells = cells_of("erlang(k=10)", [1.0], [2e-5], "upper")
+    refuted = refuted_by_the_ladder(cells, np.array([0.7028]), np.array([5000]), 99_136, budget=0)[0]
+    assert len(refuted) > 99_000 - 5000
+    assert excess(stats.gamma(10, scale=0.1).sf, refuted[-1], 1, 2e-5, 0.7028) < 0
+
+
+def test_the_first_guess_is_voronovskayas_limit():
+    """For Erlang(10) at rate 1, the largest ±(e^x − 1)·(f′ + f)/2 is 1.98278 from above and 1.87710 from below."""
+    for side, limit in (("upper", 1.98278), ("lower", 1.87710)):
+        _, order = refutation.first_guess(cells_of("erlang(k=10)", [1.0], [1e-5], side))
+        assert order[0] * 1e-5 == pytest.approx(limit, rel=0.01)
+
+
+@pytest.mark.parametrize(("side", "sign"), [("upper", 1), ("lower", -1)])
+@pytest.mark.parametrize("frozen", [stats.gamma(10, scale=0.1), stats.lognorm(0.5), stats.triang(0.3, 0, 2)])
+def test_a_thinned_chain_is_never_better_than_the_true_one(frozen, side, sign, monkeypatch):
+    cells = cells_of(frozen, [0.7, 1.3, 1.0], [2e-4, 1e-4, 1e-2], side)
+    orders = np.array([9000, 20_001, 50])
+    built = []
+    chain_rows = candidates.ChainRows
+    monkeypatch.setattr(candidates, "ChainRows", lambda *given: built.append(given) or chain_rows(*given))
+    candidates.check(cells, orders, np.ones(3, bool))
+
+    sf, cdf, bounds = built[0][:3]
+    for k, n in enumerate(orders):
+        x = np.log(n / np.arange(1, n)) / cells.rates[k]
+        true = np.clip(frozen.sf(x) + sign * cells.eps[k], 0, 1)
+        inner = slice(bounds[k] + 1, bounds[k + 1] - 1)
+        for given_up in (sign * (true - sf[inner]), sign * (true - (1 - cdf[inner]))):
+            assert given_up.min() > -1e-13
+            assert given_up.max() < cells.eps[k] / 8
 
 
 @pytest.mark.slow
@@ -81,13 +130,3 @@ def test_grids_and_thresholds_agree_with_checking_each_order(seed, side):
         bp.check_bound(bp.BPH.from_cdf(target, 50, 0.8, eps, side), target, side).holds for eps in sizes
     ]
     assert holds[49].tolist() == checked
-
-
-def test_a_grid_of_one_rate_is_cut_into_runs_of_falling_eps():
-    job = OrderJob(
-        "W1", np.random.default_rng(0).permutation(np.geomspace(1e-4, 0.1, 32)), "upper", 1.0, 100, "auto"
-    )
-    tasks = job.tasks(list(range(32)))
-    assert len(tasks) == 8
-    assert sorted(np.concatenate(tasks)) == list(range(32))
-    assert all((np.diff(np.array(job.sizes)[task]) < 0).all() for task in tasks)

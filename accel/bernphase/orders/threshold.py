@@ -1,109 +1,121 @@
-"""Which shifts make a bound at one order and rate. A bound only gains from a larger eps, so they have a threshold."""
+"""Which shifts make a bound, for many rows of one target, order and rate each.
 
-import bisect
-import functools
-import math
-from collections.abc import Callable
+A bound only gains from a larger eps, so a row's shifts have a threshold. Probes find the least shift that the row's
+witness does not refute, and only that one gets a full check.
+"""
+
+import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
-from bernphase.bernstein.nodes import NodeSamples
-from bernphase.distributions.bph import BPH
-from bernphase.distributions.continuous import law_on
-from bernphase.laws.law import Law
-from bernphase.orders.refutation import OrderRefuter
-from bernphase.proofs.existence import obstacle
-from bernphase.proofs.proof import Decision, decide
-from bernphase_kernels.arrays import Bools, Floats
-from bernphase_kernels.backends import Backend
+from bernphase.orders import refutation
+from bernphase.orders.candidates import check_all
+from bernphase.orders.cells import Cells
+from bernphase_kernels.arrays import Bools, Floats, Ints
+
+# So many probes, and so many full checks, go by what the witness says. After that, bisection takes over.
+_GUIDED_PROBES = 3
+_GUIDED_CHECKS = 2
 
 
-class Threshold:
-    """`check_bound` for each shift."""
+class Threshold(NamedTuple):
+    """For each row: the place of the least shift that makes a bound, or the number of shifts if none does."""
 
-    def __init__(self, law: Law, n: int, rate: float, shifts: Floats, side: str, kernels: Backend) -> None:
-        samples = functools.cache(lambda: NodeSamples.take(law, n, rate))
-
-        @functools.cache
-        def decision(shift: float) -> Decision:
-            approximant = BPH(samples().weights(shift), rate)
-            return decide(law_on(approximant, kernels), law, side)
-
-        self._shifts = shifts
-        self._decision = decision
-        self.holds = _verdicts(law, n, rate, shifts, side, kernels, decision)
-
-    @property
-    def proved(self) -> Bools:
-        """A failure has its witness. A proof at one shift serves all that are larger."""
-        proved = ~self.holds
-        sizes = np.abs(self._shifts)
-        is_plain = self.holds & (sizes == 0)
-        if is_plain.any():
-            proved[is_plain] = self._decision(0.0).verdict.proved
-
-        rising = sorted(self._shifts[self.holds & ~is_plain].tolist(), key=abs)
-        if rising and not self._decision(rising[0]).verdict.proved:
-            rising = rising[
-                bisect.bisect_left(rising, True, key=lambda one: self._decision(one).verdict.proved) :
-            ]
-        return proved | np.isin(self._shifts, rising)
+    place: Ints
+    is_proved: Bools
 
 
-def _verdicts(
-    law: Law,
-    n: int,
-    rate: float,
-    shifts: Floats,
-    side: str,
-    kernels: Backend,
-    decision: Callable[[float], Decision],
-) -> Bools:
-    """Only the least shift that no witness refutes gets a full check."""
-    holds = np.zeros(len(shifts), bool)
+def verdicts(rows: Cells, orders: Ints, eps: Floats, with_proved: bool) -> tuple[Bools, Bools]:
+    """`check_bound`'s `holds` and `proved`, over (row, eps). The second is computed only if it is asked for.
+
+    The rows' own `eps` is ignored.
+    """
+    sizes = np.unique(eps[eps > 0])
+    places = sizes.searchsorted(eps)
+    threshold = least_holding(rows, orders, sizes)
+    holds = places >= threshold.place[:, None]
+
+    # A failure has its witness. A proof at one shift serves all that are larger.
+    proved = ~holds
+    if with_proved:
+        proved |= places >= _least_proved(rows, orders, sizes, threshold)[:, None]
 
     # With no shift the mass at zero is kept, which a lower bound leaves out. So that cell stands alone.
-    if not shifts.all():
-        holds[shifts == 0] = decision(0.0).verdict.holds
-    rising = sorted(shifts[shifts != 0].tolist(), key=abs)
-    if not rising or obstacle(law, side, rate):
-        return holds
+    if not eps.all():
+        plain = check_all(dataclasses.replace(rows, eps=np.zeros(len(rows))), orders)
+        holds[:, eps == 0] = plain.holds[:, None]
+        proved[:, eps == 0] = plain.proved[:, None]
+    return holds, proved
 
-    refuters = [OrderRefuter(law, rate, shift, kernels) for shift in rising]
-    low = bisect.bisect_left(refuters, True, key=lambda one: one.past_the_ends(n, n) == n)
-    high = len(rising)
-    witness = _most_biased(law, rate, side)
+
+def least_holding(rows: Cells, orders: Ints, sizes: Floats) -> Threshold:
+    """The threshold among these rising shifts."""
+    # Every shift below `low` fails, and the one at `high` holds.
+    high = np.full(len(rows), len(sizes))
+    low = np.where(rows.obstacles() == "", 0, high)
+    is_proved = np.zeros(len(rows), bool)
+    witness = np.full(len(rows), np.nan)
+    if sizes.size:
+        witness, _ = refutation.first_guess(dataclasses.replace(rows, eps=np.full(len(rows), sizes[0])))
+
     checks = 0
+    while (low < high).any():
+        _refute_by_probes(rows, orders, sizes, witness, low, high)
+        row = np.flatnonzero(low < high)
+        if not row.size:
+            break
 
-    while low < high:
-        if 0 < witness < math.inf:
-            low = bisect.bisect_left(
-                refuters, True, low, high, key=lambda one: not one.worst_near(witness, n)[0]
-            )
-        if low < high:
-            # If witnesses do not find the threshold at once, bisection does.
-            if checks < 2:
-                k = low
-            else:
-                k = (low + high) // 2
+        trial = low[row] if checks < _GUIDED_CHECKS else (low[row] + high[row]) // 2
+        found = check_all(_shifted(rows, row, sizes[trial]), orders[row])
+        high[row[found.holds]] = trial[found.holds]
+        is_proved[row[found.holds]] = found.proved[found.holds]
+        low[row[~found.holds]] = trial[~found.holds] + 1
+        witness[row] = found.witness
+        checks += 1
 
-            checks += 1
-            verdict, found = decision(rising[k])
-            if verdict.holds:
-                high = k
-                witness = 0.0
-            else:
-                low = k + 1
-                witness = found[0]
-
-    if low < len(rising):
-        holds |= np.abs(shifts) >= abs(rising[low])
-    return holds
+    return Threshold(high, is_proved)
 
 
-def _most_biased(law: Law, rate: float, side: str) -> float:
-    """A first witness. Order n is off by about g″(z)·z·(1 − z)/2n, with g the sf in z = e^(−rate·x)."""
-    z = np.sin(np.linspace(0, math.pi / 2, 514)[1:-1]) ** 2
-    x = -np.log(z) / rate
-    bias = np.diff(np.diff(law.sf(x)) / np.diff(z)) / (z[2:] - z[:-2]) * (z * (1 - z))[1:-1]
-    return float(x[1 + (bias.argmin() if side == "upper" else bias.argmax())])
+def _refute_by_probes(
+    rows: Cells, orders: Ints, sizes: Floats, witness: Floats, low: Ints, high: Ints
+) -> None:
+    """In place: raise `low` to the least shift that neither an end nor a probe at the witness refutes."""
+    standing = np.where(witness > 0, high, low)
+    trial = low.copy()
+    probes = 0
+    while (low < standing).any():
+        row = np.flatnonzero(low < standing)
+        cells = _shifted(rows, row, sizes[trial[row]])
+        own = np.arange(len(row))
+        found = refutation.probe(cells, own, orders[row], witness[row])
+        fails_at_an_end = refutation.fail_at_an_end(cells, own, orders[row])
+
+        fails = found.fails | fails_at_an_end
+        low[row[fails]] = trial[row[fails]] + 1
+        standing[row[~fails]] = trial[row[~fails]]
+        witness[row[found.fails]] = found.witness[found.fails]
+        probes += 1
+
+        # The shift that is needed is about this one and its shortfall. The one just under that should fail.
+        guided = sizes.searchsorted(cells.eps + found.shortfall) - 1
+        is_guided = ~fails_at_an_end & (probes < _GUIDED_PROBES)
+        following = np.where(is_guided, guided, (low[row] + standing[row]) // 2)
+        trial[row] = np.maximum(np.minimum(following, standing[row] - 1), low[row])
+
+
+def _least_proved(rows: Cells, orders: Ints, sizes: Floats, threshold: Threshold) -> Ints:
+    """For each row, the place of the least shift whose bound is proved, by bisection."""
+    high = np.where(threshold.is_proved, threshold.place, len(sizes))
+    low = np.minimum(threshold.place + 1, high)
+    while (low < high).any():
+        row = np.flatnonzero(low < high)
+        trial = (low[row] + high[row]) // 2
+        proved = check_all(_shifted(rows, row, sizes[trial]), orders[row]).proved
+        high[row[proved]] = trial[proved]
+        low[row[~proved]] = trial[~proved] + 1
+    return high
+
+
+def _shifted(rows: Cells, row: Ints, eps: Floats) -> Cells:
+    return dataclasses.replace(rows.take(row), eps=eps)

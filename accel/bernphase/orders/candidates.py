@@ -1,0 +1,198 @@
+"""The full check of one order for each cell.
+
+At a large order, most of a check's cost is to sample the target at every node. Yet only near its worst points is the
+chain close to failing. So a chain may be *thinned*: elsewhere its coefficients are read from chords between every
+√n/8-th sample, and are moved against the bound by more than those chords can err. Each coefficient is then on the wrong
+side of the true one, so if the thinned chain is a bound, the true chain is one too. If it is not, that shows nothing.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bernphase.bernstein.nodes import NodeSamples
+from bernphase.bernstein.rows import ChainRows, EndPhases
+from bernphase.orders.cells import Cells, Samples
+from bernphase.orders.chords import SAMPLE_ERROR, chord_errors
+from bernphase.proofs.proof import Decisions, decide
+from bernphase.ragged import Runs
+from bernphase_kernels.arrays import Bools, Floats, Ints
+
+# Below this order, thinning spares too little.
+_LEAST_THINNED_ORDER = 4000
+# A thinned chain has this many chords, times √n. The weights' standard deviation then spans at most 4 of them.
+_CHORDS = 8
+# The share of eps that is given up on chords.
+_GIVEN_UP = 1 / 32
+# Where the chain is off by this share of eps, every node is sampled, and so it is for 5 deviations around.
+_CRITICAL = 0.85
+_CHORDS_AROUND = 20
+# The work that suits one call for many cells, in values of the target. It is enough to hide the cost of the Python
+# calls, and little enough for Ctrl-C and for memory.
+PASS_WORK = 1_000_000
+# The work of a check beside its samples: with a proof, and on the fine grid of a target that can have none.
+FIXED_WORK = 400
+_UNPROVED_WORK = 1500
+# A call takes on at most this much, should the estimates of its work have been low.
+_MOST_WORK = 2 * PASS_WORK
+
+
+class _Knots(NamedTuple):
+    """The nodes at which the targets are sampled, in order, with what each gives up of its shift."""
+
+    cell: Ints
+    node: Ints
+    sf: Floats
+    cdf: Floats
+    given_up: Floats | float
+
+
+class Checks(NamedTuple):
+    """For each cell: the verdict on its chain, and its plainest witness, or NaN."""
+
+    holds: Bools
+    proved: Bools
+    witness: Floats
+
+
+def work_of_checks(cells: Cells, orders: Ints) -> Floats:
+    fixed = np.where(cells.targets.traits.has_density_range, FIXED_WORK, _UNPROVED_WORK)
+    return np.asarray(fixed + orders, float)
+
+
+def affordable(wanted: Bools, work: Floats) -> Ints:
+    """As many of the wanted cells as one call has room for, the cheapest first. There is always room for one."""
+    cell = np.flatnonzero(wanted)
+    if work[cell].sum() <= _MOST_WORK:
+        return cell
+
+    cell = cell[np.argsort(work[cell], kind="stable")]
+    count = work[cell].cumsum().searchsorted(_MOST_WORK)
+    return np.sort(cell[: max(count, 1)])
+
+
+def check_all(cells: Cells, orders: Ints) -> Checks:
+    """`check`, again and again until every cell has its verdict."""
+    found = Checks(np.zeros(len(cells), bool), np.zeros(len(cells), bool), np.full(len(cells), math.nan))
+    is_open = np.ones(len(cells), bool)
+    may_thin = cells.eps > 0
+    work = work_of_checks(cells, orders)
+    while is_open.any():
+        cell = affordable(is_open, work)
+        decisions, is_told = check(cells.take(cell), orders[cell], may_thin[cell])
+        found.holds[cell] = decisions.holds
+        found.proved[cell] = decisions.proved
+        found.witness[cell] = decisions.witnesses[:, 0]
+
+        is_open[cell] = ~is_told
+        may_thin[cell] &= decisions.deferred > 0
+        work[cell] = np.maximum(work[cell], decisions.deferred)
+    return found
+
+
+def check(cells: Cells, orders: Ints, may_thin: Bools) -> tuple[Decisions, Bools]:
+    """Whether each cell's chain of this order is a bound, and for which cells that was told.
+
+    The others were deferred, or else were thinned and not proved.
+    """
+    is_thinned = may_thin & (orders >= _LEAST_THINNED_ORDER) & cells.targets.traits.has_density_range
+    if is_thinned.any():
+        knots = _thinned_knots(cells, orders, is_thinned)
+    else:
+        runs = Runs.of(orders + 1)
+        samples = cells.sample(runs.owner, runs.rank, orders[runs.owner])
+        knots = _Knots(runs.owner, runs.rank, samples.curve(False), samples.curve(True), 0.0)
+
+    chains = _chains(cells, orders, knots)
+    decisions = decide(chains, cells.targets, cells.side, 0.0, math.inf)
+    return decisions, np.where(
+        is_thinned, decisions.holds & decisions.proved, decisions.holds | decisions.fails
+    )
+
+
+def _chains(cells: Cells, orders: Ints, knots: _Knots) -> ChainRows:
+    """The shifted chains, as `BPH.from_cdf` makes them, with chords between the knots."""
+    bounds = np.append(0, (orders + 1).cumsum())
+    shifts = cells.shifts(False)
+    moves = shifts[knots.cell] * (1 - knots.given_up)
+    sf = knots.sf + moves
+    cdf = knots.cdf - moves
+    is_unordered = ((sf[1:] < sf[:-1]) | (cdf[1:] > cdf[:-1])) & (knots.node[1:] > 0)
+
+    if len(sf) < bounds[-1]:
+        # What a chord gives up is far more than a complement loses.
+        places = bounds[knots.cell] + knots.node
+        at_knots = cdf
+        sf = np.interp(np.arange(float(bounds[-1])), places, sf)
+        cdf = 1 - sf
+        cdf[places] = at_knots
+
+    # Rounding may leave the samples a little out of order, which `NodeSamples` mends or refuses.
+    for cell in np.unique(knots.cell[1:][is_unordered]).tolist():
+        own = NodeSamples.take(cells.targets.law(cell), int(orders[cell]), float(cells.rates[cell]))
+        sf[bounds[cell] : bounds[cell + 1]] = own.sf + shifts[cell]
+        cdf[bounds[cell] : bounds[cell + 1]] = own.cdf - shifts[cell]
+
+    np.clip(sf, 0, 1, out=sf)
+    np.clip(cdf, 0, 1, out=cdf)
+
+    # The sample at infinity is never shifted. A lower bound has no mass at zero.
+    sf[bounds[:-1]] = 0
+    cdf[bounds[:-1]] = 1
+    at_zero = bounds[1:][shifts < 0] - 1
+    sf[at_zero] = 1
+    cdf[at_zero] = 0
+    return ChainRows(sf, cdf, bounds, cells.rates, EndPhases.of_rows(sf, cdf, bounds), cells.kernels)
+
+
+def _thinned_knots(cells: Cells, orders: Ints, is_thinned: Bools) -> _Knots:
+    # The chords' ends. A chain that is not thinned has one chord, which is then sampled in full.
+    strides = np.where(is_thinned, np.sqrt(orders) / _CHORDS, orders).astype(np.int64)
+    ends = Runs.of(-(-orders // strides) + 1)
+    cell = ends.owner
+    n = orders[cell]
+    node = np.minimum(ends.rank * strides[cell], n)
+    samples = cells.sample(cell, node, n)
+
+    is_chord = _can_be_chords(cells, ends, samples, node / n, strides[cell] / n, n) & is_thinned[cell]
+    is_chord[ends.lasts] = False
+    given_up = _GIVEN_UP * (is_chord | np.roll(is_chord, 1))
+
+    # Any other step has all its nodes sampled. What they give up goes evenly from one end's share to the other's.
+    lengths = np.diff(node, append=0)
+    lengths[is_chord] = 1
+    lengths[ends.lasts] = 1
+    runs = Runs.of(lengths)
+    step = runs.owner
+    ramp = given_up[step] + (np.diff(given_up, append=0) / lengths)[step] * runs.rank
+
+    knots = _Knots(
+        cell[step], node[step] + runs.rank, samples.curve(False)[step], samples.curve(True)[step], ramp
+    )
+    inner = np.flatnonzero(runs.rank)
+    more = cells.sample(knots.cell[inner], knots.node[inner], n[step[inner]])
+    knots.sf[inner] = more.curve(False)
+    knots.cdf[inner] = more.curve(True)
+    return knots
+
+
+def _can_be_chords(cells: Cells, ends: Runs, samples: Samples, z: Floats, steps: Floats, n: Ints) -> Bools:
+    """Which steps have a chord whose error is within what is given up, and lie far from where the chain may fail."""
+    eps = cells.eps[ends.owner]
+    sf = samples.curve(False)
+    noise = cells.targets.each(lambda law: max(law.cdf_noise, law.sf_noise))[ends.owner]
+    errors = chord_errors(cells, ends.owner, ends, samples.x, sf, steps) + 2 * (SAMPLE_ERROR + noise)
+
+    # Order n is off by about g″(z)·z·(1 − z)/2n. The last step is shorter, so its bend does not count.
+    bends = np.zeros(len(sf))
+    bends[1:-1] = np.diff(sf, 2)
+    bends[ends.lasts - 1] = 0
+    bias = bends / steps**2 * z * (1 - z) / (2 * n)
+    is_critical = (-bias if cells.is_upper else bias) > _CRITICAL * eps
+
+    counts = np.append(0, is_critical.cumsum())
+    places = np.arange(len(sf))
+    before = np.maximum(places - _CHORDS_AROUND, ends.firsts[ends.owner])
+    after = np.minimum(places + _CHORDS_AROUND, ends.lasts[ends.owner])
+    return np.asarray((errors <= _GIVEN_UP * eps) & (counts[after + 1] == counts[before]))

@@ -1,0 +1,75 @@
+"""What a batch of searches is about, and the samples of its targets."""
+
+import itertools
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bernphase.bernstein.nodes import smaller_curve, snapped
+from bernphase.proofs.batch import Laws
+from bernphase.proofs.existence import obstacle
+from bernphase.ragged import bounds_of
+from bernphase_kernels.arrays import Bools, Floats, Ints
+from bernphase_kernels.backends import Backend
+
+
+class Samples(NamedTuple):
+    """The target at some nodes: its sf in the tail, and its cdf before."""
+
+    x: Floats
+    smaller: Floats
+    is_tail: Bools
+
+    def curve(self, left: bool) -> Floats:
+        """The cdf (left) or sf."""
+        return np.where(self.is_tail == left, 1 - self.smaller, self.smaller)
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Cell k asks for a bound on this side of its target, with the rate rates[k] and the shift eps[k]."""
+
+    targets: Laws
+    rates: Floats
+    eps: Floats
+    side: str
+    kernels: Backend
+
+    def __len__(self) -> int:
+        return len(self.rates)
+
+    def take(self, cells: Ints) -> "Cells":
+        return Cells(self.targets.take(cells), self.rates[cells], self.eps[cells], self.side, self.kernels)
+
+    @property
+    def is_upper(self) -> bool:
+        return self.side == "upper"
+
+    def raises(self, left: bool) -> bool:
+        """Whether the shift raises the cdf (left) or the sf. The bound's curve must then lie above the target's."""
+        return self.is_upper != left
+
+    def shifts(self, left: bool) -> Floats:
+        """What is added to the samples of the cdf (left) or the sf."""
+        if self.raises(left):
+            return self.eps
+        return -self.eps
+
+    def obstacles(self) -> NDArray[Any]:
+        """For each cell: why no order at all gives a bound, or empty text. Neighbours share the question."""
+        reasons = np.full(len(self), "", object)
+        bounds = np.union1d(bounds_of(self.targets.which), bounds_of(self.rates.view(np.int64)))
+        for start, stop in itertools.pairwise(bounds.tolist()):
+            reasons[start:stop] = obstacle(self.targets.law(start), self.side, float(self.rates[start])) or ""
+        return reasons
+
+    def sample(self, cell: Ints, i: Ints, n: Ints) -> Samples:
+        """The targets at node i of order n, which is x = log(n/i)/rate."""
+        with np.errstate(divide="ignore"):
+            nodes = np.log1p((n - i) / i) / self.rates[cell]
+        x = self.targets.apply(cell, lambda law, part: snapped(law, nodes[part]))
+        is_tail = self.targets.apply(cell, lambda law, part: x[part] >= law.median).astype(bool, copy=False)
+        smaller = self.targets.apply(cell, lambda law, part: smaller_curve(law, x[part], is_tail[part]))
+        return Samples(x, smaller, is_tail)
