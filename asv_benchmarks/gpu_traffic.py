@@ -1,4 +1,4 @@
-"""What four calls ask of a GPU: python -m asv_benchmarks.gpu_traffic [--json].
+"""What five calls ask of a GPU: python -m asv_benchmarks.gpu_traffic [--json].
 
 The counts come from the tests' stand-in for CuPy, so they need g++ and no device. Each is that of a second call.
 """
@@ -42,7 +42,12 @@ def fit_adph(cupy):
     return lambda: bp.fit_adph(counts, 8, backend="cupy")
 
 
-CALLS = {call.__name__: call for call in (gradient, sweep, action, fit_adph)}
+def orders(cupy, rates=8, shifts=32):
+    eps = np.geomspace(0.003, 0.1, shifts)
+    return lambda: bp.minimal_orders(ERLANG, eps, "upper", np.geomspace(0.5, 2, rates), backend="cupy")
+
+
+CALLS = {call.__name__: call for call in (gradient, sweep, action, fit_adph, orders)}
 
 
 @contextlib.contextmanager

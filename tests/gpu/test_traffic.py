@@ -25,6 +25,7 @@ pytestmark = pytest.mark.usefixtures("stand_in")
         ("action", {"rates": np.arange(1.0, 50)}, 10),
         ("action", {"rates": np.geomspace(1, 1e9, 3)}, 10),
         ("fit_adph", {}, 150),
+        ("orders", {}, 150),
     ],
 )
 def test_syncs(name, sizes, most):
@@ -34,6 +35,11 @@ def test_syncs(name, sizes, most):
 def test_a_sweeps_launches_do_not_grow_with_its_cells():
     few, many = (gpu_traffic.traffic(gpu_traffic.sweep, False, n=20, rates=k, shifts=k) for k in (2, 9))
     assert few["launches"] == many["launches"]
+
+
+def test_four_times_the_searches_add_at_most_half_the_syncs():
+    few, many = (gpu_traffic.traffic(gpu_traffic.orders, False, rates=k) for k in (8, 32))
+    assert many["syncs"] <= 1.5 * few["syncs"]
 
 
 def test_the_stand_in_counts_as_cupy_would(stand_in):
@@ -89,13 +95,24 @@ def test_a_long_chains_gradient_is_rescaled_far_below_underflow():
 
 def test_long_work_is_cut_into_launches_with_the_same_bits(stand_in, monkeypatch):
     rng = np.random.default_rng(0)
-    v, u = rng.random(300), rng.random(9)
+    v, u, first = rng.random(300), rng.random(9), np.zeros(9, int)
     for function, *arguments in [
         (cuda.be_sum, rng.random((9, 300)), u),
         (cuda.log_be_sum, v, u),
         (cuda.bernstein_action, v, u, True),
         (cuda.poisson_sums, v, u),
-        (cuda.log_tabulated_sums, np.sort(u), 0.0, 1.0, np.arange(5, 9), 0.7, False),
+        (
+            cuda.log_tabulated_sums,
+            np.sort(u),
+            np.array([0, 9]),
+            first[:1],
+            np.array([8]),
+            first,
+            np.arange(5, 14),
+            u,
+            False,
+        ),
+        (cuda.log_row_sums, np.sort(v), v, np.array([0, 300]), first, u, False),
         (cuda.gap_norms, np.arange(3.0), rng.random((3, 2, 16)), np.arange(2.0), np.ones((1, 1))),
         (cuda.bidiagonal_transforms, -v, v[1:], v, np.array([v, v]), 1j * u),
         (cuda.adph_gradient, rng.random((1, 5)), rng.random((1, 5)), v),
@@ -114,7 +131,7 @@ def test_a_batch_of_blocks_resumes_and_has_every_metric(tmp_path):
     grid = "erlang(k=3)", 12, np.geomspace(0.5, 2, 5), [0, 0.01, 0.1], "lower", ["stop_loss", "pdf_d2", "scv"]
     whole = bp.sweep(*grid, checkpoint=tmp_path, backend="cupy")
     assert_allclose(whole.to_dataarray(), bp.sweep(*grid).to_dataarray(), rtol=1e-8)
-    (tmp_path / "block-000001.npz").unlink()
+    (tmp_path / "block-000000.npz").unlink()
     xarray.testing.assert_identical(bp.sweep(*grid, checkpoint=tmp_path, backend="cupy"), whole)
 
 

@@ -16,8 +16,8 @@ import xarray
 from scipy import stats
 
 import bernphase as bp
-from bernphase.orders.minimal import OrderSearch
 from bernphase.sweeps.first_release import as_released
+from bernphase.sweeps.orders import OrderJob
 from bernphase.sweeps.sweep import SweepJob
 from bernphase.targets.convert import as_law
 from bernphase_kernels.threads import thread_count
@@ -38,9 +38,34 @@ def contents(folder):
 
 @pytest.fixture
 def computed(monkeypatch):
-    indices, compute = [], SweepJob.compute
-    monkeypatch.setattr(SweepJob, "compute", lambda job, task: indices.extend(task) or compute(job, task))
-    return indices
+    """The cells that sweeps compute."""
+    cells, compute = [], SweepJob.compute
+
+    def spy(job, task):
+        finished = compute(job, task)
+        cells.extend(finished.cells.tolist())
+        return finished
+
+    monkeypatch.setattr(SweepJob, "compute", spy)
+    return cells
+
+
+@pytest.fixture
+def searched(monkeypatch):
+    """The cells that searches work on."""
+    cells, compute = set(), OrderJob.compute
+    monkeypatch.setattr(
+        OrderJob, "compute", lambda job, task: cells.update(task.cells.tolist()) or compute(job, task)
+    )
+    return cells
+
+
+def cells_in(*paths):
+    count = 0
+    for path in paths:
+        with np.load(path) as archive:
+            count += archive["cells"].shape[1]
+    return count
 
 
 @pytest.mark.slow
@@ -58,16 +83,17 @@ def test_a_killed_process_resumes_to_the_same_bits(tmp_path, stop, computed):
             time.sleep(0.002)
         process.send_signal(stop)
     assert process.returncode in (-signal.SIGKILL, 130)
-    kept = len(list(tmp_path.glob("block-*")))
+    kept = cells_in(*tmp_path.glob("block-*"))
     grid = "W1", range(3000, 3008), [float(f"{rate:.14g}") for rate in np.geomspace(0.5, 2, 128)]
     resumed = bp.sweep(*grid, metrics="cdf_d1", checkpoint=tmp_path)
-    assert 0 < len(computed) == len(contents(tmp_path)) - kept
+    assert 0 < len(computed) == resumed.cdf_d1.size - kept
     xarray.testing.assert_identical(resumed, bp.sweep(*grid, metrics="cdf_d1"))
 
 
 def test_damaged_blocks_are_computed_again(tmp_path, computed):
     whole = bp.sweep(DATA, **GRID, checkpoint=tmp_path)
     files = sorted(tmp_path.iterdir())
+    lost = cells_in(*files[:3])
     flipped = bytearray(files[1].read_bytes())
     flipped[200] ^= 1
     files[0].write_bytes(files[0].read_bytes()[:-40])
@@ -75,7 +101,7 @@ def test_damaged_blocks_are_computed_again(tmp_path, computed):
     files[2].write_bytes(files[3].read_bytes())
     computed.clear()
     xarray.testing.assert_identical(bp.sweep(DATA, **GRID, checkpoint=tmp_path), whole)
-    assert sorted(computed) == [0, 1, 2]
+    assert sorted(computed) == list(range(lost))
 
 
 def test_a_full_disk_loses_nothing(tmp_path, monkeypatch):
@@ -96,12 +122,12 @@ def test_another_runs_folder_is_refused_and_untouched(tmp_path):
     before = contents(tmp_path)
     for target, changes, part in [
         (np.append(DATA[1:], DATA[0] + 1e-9), {}, "target"),
-        (DATA, {"eps": [0, 0.02]}, "grid"),
-        (DATA, {"side": "lower"}, "grid"),
         (DATA, {"backend": "numpy"}, "back end"),
     ]:
         with pytest.raises(ValueError, match=f"another {part}"):
             bp.sweep(target, **GRID | changes, checkpoint=tmp_path)
+    with pytest.raises(ValueError, match="one is a sweep, and the other a search"):
+        bp.minimal_orders(DATA, 0.1, "upper", checkpoint=tmp_path)
     assert contents(tmp_path) == before
 
 
@@ -110,18 +136,27 @@ def test_a_stored_checkpoint_of_version_1(tmp_path, computed):
     (tmp_path / name).write_bytes((Path(__file__).parents[1] / "stored" / "checkpoint-1" / name).read_bytes())
     assert bp.sweep([1, 2], 1, 1.0, metrics="mean", checkpoint=tmp_path)["mean"].item() == 1
     assert not computed
-    np.savez(tmp_path / name, header=json.dumps({"format_version": 2}))
+    np.savez(tmp_path / name, header=json.dumps({"format_version": 3}))
     with pytest.raises(ValueError, match="newer bernphase"):
         bp.sweep([1, 2], 1, 1.0, metrics="mean", checkpoint=tmp_path)
 
 
-def test_stored_orders_of_version_1_are_resumed(tmp_path, monkeypatch):
+def test_stored_orders_of_version_1_are_resumed(tmp_path, searched):
     shutil.copytree(Path(__file__).parents[1] / "stored" / "checkpoint-1-orders", tmp_path / "run")
-    grid, searched, at = ([0, 0, 1, 2], [0.15, 0.3, 0.2], "upper"), [], OrderSearch.at
-    fresh = bp.minimal_orders(*grid)
-    monkeypatch.setattr(OrderSearch, "at", lambda search, eps: searched.append(eps) or at(search, eps))
-    xarray.testing.assert_identical(bp.minimal_orders(*grid, checkpoint=tmp_path / "run"), fresh)
-    assert searched == [0.2]
+    grid = [0, 0, 1, 2], [0.15, 0.3, 0.2], "upper"
+    larger = [0, 0, 1, 2], [0.25, 0.15, 0.3, 0.2], "upper"
+    before = contents(tmp_path / "run")
+    with pytest.raises(ValueError, match="run that grid on it once"):
+        bp.minimal_orders(*larger, checkpoint=tmp_path / "run")
+
+    resumed = bp.minimal_orders(*grid, checkpoint=tmp_path / "run")
+    assert searched == {2}
+    searched.clear()
+    grown = bp.minimal_orders(*larger, checkpoint=tmp_path / "run")
+    assert searched == {0}
+    assert before.items() <= contents(tmp_path / "run").items()
+    xarray.testing.assert_identical(resumed, bp.minimal_orders(*grid))
+    xarray.testing.assert_identical(grown, bp.minimal_orders(*larger))
 
 
 def test_a_cell_that_fails_holds_nan_and_a_reason(tmp_path):
@@ -201,16 +236,18 @@ def rounded_otherwise(values):
 )
 def test_a_checkpoint_moves_to_a_processor_that_rounds_otherwise(sf, tmp_path, computed):
     whole = bp.sweep(bp.Target(sf=sf), **GRID, checkpoint=tmp_path)
+    lost = cells_in(tmp_path / "block-000001.npz")
     (tmp_path / "block-000001.npz").unlink()
     computed.clear()
     there = GRID | {"rate": rounded_otherwise(GRID["rate"]), "checkpoint": tmp_path}
     moved = bp.sweep(bp.Target(sf=lambda x: rounded_otherwise(sf(x))), **there)
-    assert computed == [1]
+    assert len(computed) == lost
     np.testing.assert_allclose(moved.cdf_d1, whole.cdf_d1, rtol=1e-9)
     with pytest.raises(ValueError, match="another target"):
         bp.sweep(bp.Target(sf=lambda x: sf(x * (1 + 1e-9))), **there)
-    with pytest.raises(ValueError, match="another grid"):
-        bp.sweep(bp.Target(sf=sf), **there | {"rate": GRID["rate"] * (1 + 1e-11)})
+    computed.clear()
+    bp.sweep(bp.Target(sf=sf), **there | {"rate": GRID["rate"] * (1 + 1e-11)})
+    assert len(computed) == whole.cdf_d1.size
 
 
 @pytest.mark.slow

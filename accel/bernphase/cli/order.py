@@ -25,32 +25,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from bernphase.sweeps.orders import OrderJob
-
     sizes = read_grid(options.eps, "--eps", [0.1, 0.01, 0.001])
     rates = read_grid(options.rate, "--rate", [1.0])
     law = read_law(options)
     sides = read_sides(options)
 
-    jobs = [OrderJob(law, sizes, side, rates, options.max_order, options.backend) for side in sides]
-    found: list[tuple[OrderJob, Any]] = []
+    # Each side has a checkpoint of its own.
+    found: list[Any] = []
     with dask_client(options) as client, progress_bar("Searching") as report:
-        for job in jobs:
-            folder = options.checkpoint and options.checkpoint / job.side
-            columns = job.run(
-                client, folder, lambda done, total: report(len(found) + done / total, len(jobs))
+        for side in sides:
+            grid = bp.minimal_orders(
+                law,
+                sizes,
+                side,
+                rates,
+                options.max_order,
+                client,
+                options.checkpoint and options.checkpoint / side,
+                backend=options.backend,
+                progress=lambda done, total: report(len(found) + done / total, len(sides)),
             )
-            found.append((job, columns))
+            found.append(grid)
 
-    results = [
-        {"side": job.side, "rate": rate, "eps": size, "n": None if math.isnan(n) else int(n)}
-        | {"proved": proved, "reason": reason}
-        for job, columns in found
-        for (rate, size), n, proved, reason in zip(
-            itertools.product(rates, sizes), *(c.tolist() for c in columns.values()), strict=True
-        )
-    ]
-    save_output(options, lambda: _both_sides([job.dataset(columns) for job, columns in found], sides))
+    results = [row for grid in found for row in _rows(grid)]
+    save_output(options, lambda: _both_sides(found, sides))
     if options.json:
         print_json(about_target(options) | {"results": results})
     else:
@@ -59,7 +57,18 @@ def run(options: argparse.Namespace) -> None:
         for note in dict.fromkeys(notes):
             say(note)
 
-    save_plot(options, lambda ax: bp.plot.orders(*(job.dataset(columns) for job, columns in found), ax=ax))
+    save_plot(options, lambda ax: bp.plot.orders(*found, ax=ax))
+
+
+def _rows(grid: Any) -> list[dict[str, Any]]:
+    """A row for each cell."""
+    points = itertools.product(*(grid[name].values.tolist() for name in grid.order.dims))
+    columns = [grid[name].values.ravel().tolist() for name in ("order", "proved", "reason")]
+    return [
+        {"side": grid.side, **dict(zip(grid.order.dims, point, strict=True))}
+        | {"n": None if math.isnan(n) else int(n), "proved": proved, "reason": reason}
+        for point, n, proved, reason in zip(points, *columns, strict=True)
+    ]
 
 
 def _both_sides(datasets: list[Any], sides: list[str]) -> Any:

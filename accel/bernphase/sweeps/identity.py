@@ -10,12 +10,12 @@ import numpy as np
 
 from bernphase.laws.law import Law
 from bernphase.sweeps.first_release import as_released
+from bernphase.sweeps.grid import AXIS_ROUNDING
 from bernphase.tolerances import TINY
 from bernphase_kernels.arrays import Floats
 
 _SUMS = 64
-#: Relative differences that are only rounding: in a grid's values, and in a target's curves.
-_GRID_ROUNDING = 1e-13
+#: A relative difference in a target's curves that is only rounding.
 _CURVE_ROUNDING = 1e-11
 # A target's digest is of its values at these multiples of its scale. Stored checkpoints depend on them.
 _DIGEST_POINTS = np.concatenate([np.geomspace(1e-12, 1e12, 500), np.geomspace(1e-2, 1e2, 1500)])
@@ -30,8 +30,11 @@ class Identity(NamedTuple):
     sketch: Any = None
     resembles: Callable[[Any], bool] = lambda sketch: False
 
+    def matches(self, digest: Any, sketch: Any) -> bool:
+        return digest == self.digest or bool(sketch and self.resembles(sketch))
 
-def _digest(value: object) -> str:
+
+def digest_of(value: object) -> str:
     return hashlib.sha256(value if isinstance(value, bytes) else json.dumps(value).encode()).hexdigest()
 
 
@@ -50,7 +53,7 @@ def _are_close(stored: Any, sums: list[float], share: float, noise: float = TINY
 
 def _sketched(digest: str, exact: object, values: Floats, share: float) -> Identity:
     """An identity whose sketch is a part that must match exactly, and values that may differ by this share."""
-    frame = _digest(exact)
+    frame = digest_of(exact)
     sums = _sums(values)
     return Identity(
         digest, [frame, sums], lambda other: other[0] == frame and _are_close(other[1], sums, share)
@@ -58,10 +61,10 @@ def _sketched(digest: str, exact: object, values: Floats, share: float) -> Ident
 
 
 def of_grid(grid: list[Any]) -> Identity:
-    """The identity of a grid. Only its axes of floats may differ by rounding."""
+    """The identity of a grid in format 1. Only its axes of floats may differ by rounding."""
     axes = [part for part in grid if isinstance(part, list) and isinstance(part[0], float)]
     frame = [len(part) if any(part is axis for axis in axes) else part for part in grid]
-    return _sketched(_digest(grid), frame, np.concatenate(axes), _GRID_ROUNDING)
+    return _sketched(digest_of(grid), frame, np.concatenate(axes), AXIS_ROUNDING)
 
 
 def of_target(law: Law) -> Identity:
@@ -70,10 +73,10 @@ def of_target(law: Law) -> Identity:
     steps = released.steps()
     if steps:
         edges, levels = steps
-        return _sketched(_digest(np.concatenate(steps).tobytes()), edges.tobytes(), levels, _CURVE_ROUNDING)
+        return _sketched(digest_of(np.concatenate(steps).tobytes()), edges.tobytes(), levels, _CURVE_ROUNDING)
 
     x = released.scale * _DIGEST_POINTS
-    digest = _digest(np.concatenate((x, released.cdf(x), released.sf(x))).tobytes())
+    digest = digest_of(np.concatenate((x, released.cdf(x), released.sf(x))).tobytes())
 
     _, power = math.frexp(law.scale)
     sums = _curve_sums(law, power)

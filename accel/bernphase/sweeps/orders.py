@@ -2,34 +2,51 @@
 
 from __future__ import annotations
 
-import collections
+import itertools
 import math
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from bernphase.inputs import arguments
 from bernphase.inputs.notices import warn
 from bernphase.inputs.progress import Progress, checked_progress
-from bernphase.orders.minimal import OrderSearch
-from bernphase.sweeps.checkpoint import Values
-from bernphase.sweeps.execution import FAILURE, Folder, Job, failure_text, run_job
-from bernphase.sweeps.plan import blocks_at_once, require_cells_fit
+from bernphase.orders.candidates import PASS_WORK
+from bernphase.orders.cells import Cells
+from bernphase.orders.search import States, advance, new_states, out_of_orders
+from bernphase.proofs.batch import Laws
+from bernphase.ragged import bounds_of
+from bernphase.sweeps.execution import Folder, run_job
+from bernphase.sweeps.job import (
+    Finished,
+    Job,
+    Values,
+    Workers,
+    empty_values,
+    equal_shares,
+    failure_text,
+    joined,
+)
+from bernphase.sweeps.parameters import TargetFamily
 from bernphase.targets.convert import TargetLike
+from bernphase_kernels.arrays import Bools, Ints
+from bernphase_kernels.backends import select
 
 if TYPE_CHECKING:
     import xarray
 
-# Enough runs to keep threads or workers busy, and none so long that an interruption loses much.
-_FEWEST_RUNS = 8
-_LONGEST_RUN = 16
+# So many searches are open at once, which bounds the memory of their states.
+_OPEN_SEARCHES = 2**17
+# A pass takes up to about 130 MiB, so this many stay under 1 GiB with the results of the largest grid.
+_PASSES_AT_ONCE = 6
 
 
 def minimal_orders(
     target: TargetLike,
     eps: ArrayLike,
-    side: str,
+    side: str | Sequence[str],
     rate: ArrayLike = 1.0,
     max_order: int = 100_000,
     client: Any = None,
@@ -37,6 +54,7 @@ def minimal_orders(
     *,
     backend: str = "auto",
     progress: Progress | None = None,
+    parameters: Mapping[str, ArrayLike] | None = None,
 ) -> xarray.Dataset:
     """`minimal_order` at every point of a grid.
 
@@ -47,8 +65,8 @@ def minimal_orders(
         `Target`, or a 1-D array of observations.
     eps : array_like
         The shifts: a number or a sequence, as is `rate`.
-    side : str
-        "upper" is stochastically larger than the target, and "lower" smaller.
+    side : str or list of str
+        "upper" is stochastically larger than the target, and "lower" smaller. A list of them makes a dimension.
     rate : array_like, default 1.0
         The rates of phase 1.
     max_order : int, default 100000
@@ -56,11 +74,14 @@ def minimal_orders(
     client : distributed.Client, optional
         A cluster to run on, in place of local threads.
     checkpoint : path, optional
-        A folder in which finished blocks are kept, and from which the same call resumes.
+        A folder in which finished cells are kept. A later call takes those that its grid has.
     backend : str, default "auto"
         Where to compute: "auto", "numba", "numpy" or "cupy".
     progress : callable, optional
         Called with how many are done and how many there are in all.
+    parameters : dict, optional
+        Values for the target's own parameters, such as {"shape": [2, 3]}. Each becomes a dimension. The target is
+        then text that names a family, or a function of those names that returns a target.
 
     Returns
     -------
@@ -72,73 +93,126 @@ def minimal_orders(
     >>> bp.minimal_orders("erlang(k=10)", [0.01, 0.001], "upper").order.values
     array([[ 192., 1976.]])
     """
-    job = OrderJob(target, eps, side, rate, max_order, backend)
-    return job.dataset(job.run(client, checkpoint, checked_progress(progress)))
+    job = OrderJob(TargetFamily(target, parameters), eps, side, rate, max_order, backend)
+    return run_job(job, client, checkpoint, checked_progress(progress))
+
+
+class Searches(NamedTuple):
+    """Open searches, by their cells in the grid."""
+
+    cells: Ints
+    states: States
+
+    def take(self, chosen: Any) -> Searches:
+        return Searches(self.cells[chosen], self.states[chosen])
+
+    @classmethod
+    def joined(cls, parts: Sequence[Searches]) -> Searches:
+        """All of them, in the grid's order."""
+        cells = np.concatenate([part.cells for part in parts])
+        return cls(cells, np.concatenate([part.states for part in parts])).take(cells.argsort())
 
 
 class OrderJob(Job):
+    """A task is one pass over many searches.
+
+    Those that it leaves open join the next tasks, so they hold up no other.
+    """
+
+    kind = "orders"
+    at_once = _PASSES_AT_ONCE
+
     def __init__(
-        self, target: TargetLike, eps: Any, side: str, rate: Any, max_order: float, backend: str
+        self, family: TargetFamily, eps: Any, side: Any, rate: Any, max_order: float, backend: str
     ) -> None:
-        super().__init__(target, backend)
-        self.sizes = arguments.grid(eps, "eps", arguments.eps)
-        self.rates = arguments.grid(rate, "rate", arguments.rate)
-        self.side = arguments.side(side)
+        super().__init__(family, backend)
+        self._eps = np.array(arguments.grid(eps, "eps", arguments.eps))
+        self._rates = np.array(arguments.grid(rate, "rate", arguments.rate))
+        self._sides = arguments.grid(side, "side", arguments.side)
         self._max_order = arguments.order(max_order, "max_order")
-        self.count = len(self.rates) * len(self.sizes)
-        self.at_once = blocks_at_once(self._max_order)
-        require_cells_fit(self.count)
 
-    def grid(self) -> list[Any]:
-        return ["orders", self.rates, self.sizes, self.side, self._max_order]
+        axes = {"rate": self._rates.tolist(), "eps": self._eps.tolist()}
+        self.grid = self.make_grid(self._sides, not isinstance(side, str), axes)
+        self._shape = len(self._sides), family.size, len(self._rates), len(self._eps)
+        self.variables = {"order": math.nan, "proved": False, "reason": ""}
+        self.settings = {}
 
-    def tasks(self, missing: list[int]) -> list[list[int]]:
-        """Runs of cells at one rate, by falling eps, with the costliest runs first. The grid alone sets their ends."""
-        width = len(self.sizes)
-        runs = collections.defaultdict(list)
-        length = min(max(self.count // _FEWEST_RUNS, 1), _LONGEST_RUN)
-        ranks = np.argsort(np.argsort(self.sizes)).tolist()
-        for index in sorted(missing, key=lambda index: -ranks[index % width]):
-            runs[ranks[index % width] // length, index // width].append(index)
-        return [runs[key] for key in sorted(runs)]
+    def own_attributes(self) -> dict[str, Any]:
+        return {"max_order": self._max_order, **self.settings}
 
-    def compute(self, indices: list[int]) -> list[Values]:
-        rate = self.rates[indices[0] // len(self.sizes)]
-        search = OrderSearch(self.law, self.side, rate, self._max_order, self.backend)
-        return [self._cell(search, self.sizes[index % len(self.sizes)]) for index in indices]
+    def first_format(self) -> tuple[list[Any], Callable[[int], Ints]] | None:
+        if len(self._sides) > 1 or self.settings:
+            return None
+        grid = ["orders", self._rates.tolist(), self._eps.tolist(), self._sides[0], self._max_order]
+        return grid, lambda index: np.array([index])
 
-    def _cell(self, search: OrderSearch, eps: float) -> Values:
+    def reusable(self, stored: Finished, attributes: dict[str, Any]) -> Finished:
+        """A search that ran out of orders is done again if there are more now. An order past the limit is not given."""
+        values = stored.values
+        ran_out = np.isnan(values["order"]) & ~values["proved"]
+        is_past = ran_out | (values["order"] > self._max_order)
+        for name, fill in self.variables.items():
+            values[name][is_past] = fill
+        values["reason"][is_past] = out_of_orders(self._max_order)
+        return stored.take(~ran_out | (attributes["max_order"] >= self._max_order))
+
+    def finish(self, missing: Bools, workers: Workers) -> Iterator[Finished]:
+        waiting = np.flatnonzero(missing)
+        left_open: list[Searches] = []
+        while waiting.size or left_open:
+            room = _OPEN_SEARCHES - sum(len(part.cells) for part in left_open)
+            begun, waiting = np.split(waiting, [room])
+            states = new_states(self._eps[begun % len(self._eps)], self._max_order)
+            tasks = self._tasks(Searches.joined([*left_open, Searches(begun, states)]), workers.width)
+
+            left_open = []
+            for finished, rest in workers.run(tasks):
+                if len(rest.cells):
+                    left_open.append(rest)
+                yield finished
+
+    def _tasks(self, searches: Searches, width: int) -> list[Searches]:
+        """Shares of equal work, each on one side."""
+        tasks = []
+        sides = searches.cells // math.prod(self._shape[1:])
+        for start, stop in itertools.pairwise(bounds_of(sides).tolist()):
+            of_side = searches.take(slice(start, stop))
+            tasks += [of_side.take(share) for share in equal_shares(of_side.states["work"], PASS_WORK, width)]
+        return tasks
+
+    def compute(self, task: Searches) -> tuple[Finished, Searches]:
+        """The cells that one pass ends, and the others. A cell that fails is found by halving, and spoils no other."""
         try:
-            found = search.at(eps)
+            return self._advance(task)
         except Exception as error:
-            return {FAILURE: np.array(failure_text(error))}
-        cell = {"order": float(found.n or math.nan), "proved": found.proved, "reason": found.reason}
-        return {name: np.array(value) for name, value in cell.items()}
+            if len(task.cells) == 1:
+                failure = np.array([failure_text(error)], object)
+                return Finished(task.cells, empty_values(self.variables, 1), failure), task.take(slice(0))
 
-    def run(self, client: Any, checkpoint: Folder, report: Progress) -> Values:
-        """The three variables, as flat arrays."""
-        order = np.full(self.count, math.nan)
-        proved = np.zeros(self.count, bool)
-        reason = np.empty(self.count, object)
-        label = self.law.label
-        failures = []
+        middle = len(task.cells) // 2
+        first_ended, first_rest = self.compute(task.take(slice(middle)))
+        second_ended, second_rest = self.compute(task.take(slice(middle, None)))
+        return joined([first_ended, second_ended]), Searches.joined([first_rest, second_rest])
 
-        for done, (index, values) in enumerate(run_job(self, client, checkpoint), 1):
-            if FAILURE in values:
-                failures.append(values[FAILURE].item())
-                reason[index] = f"it could not be computed: {failures[-1]}"
-            else:
-                order[index], proved[index], reason[index] = (
-                    values[name].item() for name in ("order", "proved", "reason")
-                )
-            report(done, self.count)
+    def _advance(self, task: Searches) -> tuple[Finished, Searches]:
+        side, law, rate, eps = np.unravel_index(task.cells, self._shape)
+        cells = Cells(
+            Laws(self.laws, law),
+            self._rates[rate],
+            self._eps[eps],
+            self._sides[side[0]],
+            select(self.backend),
+        )
+        states = task.states.copy()
+        found = advance(cells, states, self._max_order)
 
-        if failures:
-            warn(
-                f"{len(failures):,} of {self.count:,} searches for {label} failed, and hold NaN ({failures[0]})"
-            )
-        return {"order": order, "proved": proved, "reason": reason}
+        values = {"order": found.order, "proved": found.proved, "reason": found.reason}
+        rest = Searches(np.delete(task.cells, found.cell), np.delete(states, found.cell))
+        return Finished(task.cells[found.cell], values), rest
 
-    def dataset(self, columns: Values) -> xarray.Dataset:
-        axes = {"rate": self.rates, "eps": self.sizes}
-        return self.labelled(columns, axes, side=self.side, max_order=self._max_order)
+    def report_failures(self, results: Values, cells: Ints, reasons: NDArray[Any]) -> None:
+        results["reason"][cells] = "it could not be computed: " + reasons
+        warn(
+            f"{len(cells):,} of {self.grid.size:,} searches for {self.attributes()['target']} failed, and hold NaN "
+            f"({reasons[0]})"
+        )

@@ -6,10 +6,11 @@ The blocks depend on the grid alone, never on the number of threads, so neither 
 import itertools
 from dataclasses import dataclass
 
-from bernphase.bernstein.grid_meter import BLOCK_VALUES, rows_per_block
-from bernphase_kernels.threads import spans
+import numpy as np
 
-MAX_CELLS = 10_000_000
+from bernphase.bernstein.grid_meter import BLOCK_VALUES, rows_per_block
+from bernphase_kernels.arrays import Bools, Ints
+from bernphase_kernels.threads import spans
 
 # What the blocks under way may take in all, which leaves room under 1 GiB for the interpreter.
 _MEMORY = 600 * 2**20
@@ -32,11 +33,6 @@ class Block:
         return int((self.rates.stop - self.rates.start) * (self.shifts.stop - self.shifts.start))
 
 
-def require_cells_fit(cells: int) -> None:
-    if cells > MAX_CELLS:
-        raise ValueError(f"the grid has {cells:,} cells, past the limit of {MAX_CELLS:,}; sweep it in parts")
-
-
 def plan_blocks(orders: list[int], rates: int, shifts: int) -> list[Block]:
     """The blocks of a grid with these orders, and so many rates and shifts. Stored checkpoints depend on the cuts."""
     blocks = []
@@ -51,21 +47,44 @@ def plan_blocks(orders: list[int], rates: int, shifts: int) -> list[Block]:
     return blocks
 
 
-def plan_batches(blocks: list[Block], orders: list[int]) -> list[list[int]]:
-    """For a GPU: runs of blocks that make up a rectangle of one order, to be computed together."""
-    batches: list[list[int]] = []
-    for order, of_order in itertools.groupby(range(len(blocks)), lambda k: blocks[k].order):
-        strips = [list(strip) for _, strip in itertools.groupby(of_order, lambda k: blocks[k].rates.start)]
-        strip_cells = sum(blocks[k].cells for k in strips[0])
-        count = _BLOCKS_IN_A_BATCH * rows_per_block(orders[order]) // strip_cells
+def merged_for_a_device(blocks: list[Block], orders: list[int]) -> list[Block]:
+    """Larger blocks, each a rectangle of these."""
+    merged = []
+    for order, of_order in itertools.groupby(blocks, lambda block: block.order):
+        strips = [list(strip) for _, strip in itertools.groupby(of_order, lambda block: block.rates.start)]
+        count = _BLOCKS_IN_A_BATCH * rows_per_block(orders[order]) // sum(block.cells for block in strips[0])
         if not count:
-            batches += [[k] for strip in strips for k in strip]
+            merged += [block for strip in strips for block in strip]
             continue
 
         for first, last in spans(len(strips), count):
-            batches.append([k for strip in strips[first:last] for k in strip])
+            corner = strips[last - 1][-1]
+            merged.append(
+                Block(
+                    order,
+                    slice(strips[first][0].rates.start, corner.rates.stop),
+                    slice(0, corner.shifts.stop),
+                )
+            )
 
-    return batches
+    return merged
+
+
+def missing_rectangles(block: Block, missing: Bools) -> list[tuple[Ints, Ints]]:
+    """The block's missing cells, as the places of the rates and of the shifts of each rectangle that they make up.
+
+    `missing` is over (order, rate, shift).
+    """
+    own = missing[block.order, block.rates, block.shifts]
+    rates = np.arange(block.rates.start, block.rates.stop)
+    shifts = np.arange(block.shifts.start, block.shifts.stop)
+    if own.all():
+        return [(rates, shifts)]
+
+    patterns, which = np.unique(own, axis=0, return_inverse=True)
+    return [
+        (rates[which.ravel() == k], shifts[pattern]) for k, pattern in enumerate(patterns) if pattern.any()
+    ]
 
 
 def blocks_at_once(largest_order: int) -> int:

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import contextlib
-import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from bernphase.bernstein.grid_meter import MOMENTS
 from bernphase.bernstein.nodes import warn_if_defective
@@ -19,12 +18,25 @@ from bernphase.inputs.notices import warn
 from bernphase.inputs.progress import Progress, checked_progress
 from bernphase.laws.law import Law
 from bernphase.metrics.distance import DISTANCES, GapMeter, checked_metric
-from bernphase.orders.threshold import Threshold
-from bernphase.sweeps.checkpoint import Values
-from bernphase.sweeps.execution import FAILURE, Folder, Job, failure_text, run_job
-from bernphase.sweeps.plan import Block, blocks_at_once, plan_batches, plan_blocks, require_cells_fit
+from bernphase.orders.candidates import PASS_WORK
+from bernphase.orders.cells import Cells
+from bernphase.orders.threshold import verdicts
+from bernphase.proofs.batch import Laws
+from bernphase.sweeps.execution import Folder, run_job
+from bernphase.sweeps.job import (
+    Finished,
+    Job,
+    Values,
+    Workers,
+    empty_values,
+    equal_shares,
+    failure_text,
+    joined,
+)
+from bernphase.sweeps.parameters import TargetFamily
+from bernphase.sweeps.plan import blocks_at_once, merged_for_a_device, missing_rectangles, plan_blocks
 from bernphase.targets.convert import TargetLike
-from bernphase_kernels.arrays import Floats
+from bernphase_kernels.arrays import Bools, Floats, Ints
 from bernphase_kernels.backends import select
 
 if TYPE_CHECKING:
@@ -33,19 +45,26 @@ if TYPE_CHECKING:
 VERDICTS = ("holds", "proved")
 METRICS = (*DISTANCES, *MOMENTS, *VERDICTS)
 
+_NO_SIDE = "none"
+# The work of one rate's threshold beside its samples, in values of the target. Distances cost as much for so many
+# cells.
+_THRESHOLD_WORK = 2000
+_CELLS_PER_THRESHOLD = 8
+
 
 def sweep(
     target: TargetLike,
     n: ArrayLike,
     rate: ArrayLike,
     eps: ArrayLike = 0.0,
-    side: str | None = None,
+    side: str | Sequence[str] | None = None,
     metrics: Sequence[str] | str | None = None,
     client: Any = None,
     checkpoint: Folder = None,
     *,
     backend: str = "auto",
     progress: Progress | None = None,
+    parameters: Mapping[str, ArrayLike] | None = None,
 ) -> xarray.Dataset:
     """Measure `BPH.from_cdf(target, n, rate, eps, side)` at every point of a grid.
 
@@ -60,8 +79,8 @@ def sweep(
         The rates of phase 1.
     eps : array_like, default 0.0
         The shifts. 0 is the plain approximation.
-    side : str, optional
-        "upper" is stochastically larger than the target, and "lower" smaller.
+    side : str or list of str, optional
+        "upper" is stochastically larger than the target, and "lower" smaller. A list of them makes a dimension.
     metrics : list of str or str, optional
         Among those of `distance`, "mean", "scv", and "holds" and "proved" as `check_bound` gives them. The
         default is all that apply, but for "stop_loss" and "proved". The pdf metrics need a target with a
@@ -69,11 +88,14 @@ def sweep(
     client : distributed.Client, optional
         A cluster to run on, in place of local threads.
     checkpoint : path, optional
-        A folder in which finished blocks are kept, and from which the same call resumes.
+        A folder in which finished cells are kept. A later call takes those that its grid has.
     backend : str, default "auto"
         Where to compute: "auto", "numba", "numpy" or "cupy".
     progress : callable, optional
         Called with how many are done and how many there are in all.
+    parameters : dict, optional
+        Values for the target's own parameters, such as {"shape": [2, 3]}. Each becomes a dimension. The target is
+        then text that names a family, or a function of those names that returns a target.
 
     Returns
     -------
@@ -87,153 +109,208 @@ def sweep(
     >>> grid["mean"].values.ravel().round(12)
     array([1., 1.])
     """
-    job = SweepJob(target, n, rate, eps, side, metrics, backend)
-    report = checked_progress(progress)
-    shape = len(job.orders), len(job.rates), len(job.shifts)
-    results = {name: np.empty(shape, bool if name in VERDICTS else float) for name in job.names}
-    done = 0
+    job = SweepJob(TargetFamily(target, parameters), n, rate, eps, side, metrics, backend)
+    return run_job(job, client, checkpoint, checked_progress(progress))
 
-    for index, values in run_job(job, client, checkpoint):
-        block = job.blocks[index]
-        if FAILURE in values and "reason" not in results:
-            results["reason"] = np.full(shape, "", object)
-        for name, part in values.items():
-            results["reason" if name == FAILURE else name][block.order, block.rates, block.shifts] = part
-        done += block.cells
-        report(done, math.prod(shape))
 
-    if "reason" in results:
-        reasons = results["reason"][results["reason"] != ""]
-        warn(
-            f"{len(reasons):,} of {done:,} cells could not be computed, and hold NaN ({reasons[0]}); see 'reason'"
-        )
+class Rectangle(NamedTuple):
+    """Cells of one side, target and order, by their places on the axes."""
 
-    axes = {"n": job.orders, "rate": job.rates, "eps": np.abs(job.shifts)}
-    return job.labelled(results, axes, side=job.side or "none")
+    side: int
+    law: int
+    order: int
+    rates: Ints
+    shifts: Ints
 
 
 class SweepJob(Job):
-    """A sweep, cut into blocks of one order each."""
+    """A sweep, cut into rectangles of one order each."""
+
+    kind = "sweep"
 
     def __init__(
-        self, target: TargetLike, n: Any, rate: Any, eps: Any, side: str | None, metrics: Any, backend: str
+        self, family: TargetFamily, n: Any, rate: Any, eps: Any, side: Any, metrics: Any, backend: str
     ) -> None:
-        super().__init__(target, backend)
-        self.orders = arguments.grid(n, "n", arguments.order)
-        self.rates = np.array(arguments.grid(rate, "rate", arguments.rate))
-        if side is None:
-            self.side = None
-        else:
-            self.side = arguments.side(side)
+        super().__init__(family, backend)
+        self._orders = arguments.grid(n, "n", arguments.order)
+        self._rates = np.array(arguments.grid(rate, "rate", arguments.rate))
+        self._sides = [_NO_SIDE] if side is None else arguments.grid(side, "side", arguments.side)
+        self._eps = np.array(
+            arguments.grid(eps, "eps", lambda size: _checked_eps(size, side and self._sides[0]))
+        )
 
-        self.shifts = np.array(arguments.grid(eps, "eps", lambda size: _shift(size, side)))
-        require_cells_fit(len(self.orders) * len(self.rates) * len(self.shifts))
-        self.names = _checked_metrics(metrics, self.law, self.side)
-        self.blocks = plan_blocks(self.orders, len(self.rates), len(self.shifts))
-        self.count = len(self.blocks)
+        axes = {"n": self._orders, "rate": self._rates.tolist(), "eps": self._eps.tolist()}
+        self.grid = self.make_grid(self._sides, side is not None and not isinstance(side, str), axes)
+        self._names = _checked_metrics(metrics, self.laws, side is not None)
+        self.variables = {name: False if name in VERDICTS else math.nan for name in self._names}
+        self.settings = {}
+
+        self._blocks = plan_blocks(self._orders, len(self._rates), len(self._eps))
         if self.backend == "cupy":
             self.at_once = 2
         else:
-            self.at_once = blocks_at_once(max(self.orders))
+            self.at_once = blocks_at_once(max(self._orders))
 
-        warn_if_defective(self.law)
-        for name in set(self.names) & set(DISTANCES):
-            self._meter.table_for(name)  # a fault of the target itself is an error, and shows at once
+        for meter in self._meters:
+            warn_if_defective(meter.law)
+            for name in set(self._names) & set(DISTANCES):
+                meter.table_for(name)  # a fault of the target itself is an error, and shows at once
 
     @cached_property
-    def _meter(self) -> GapMeter:
-        return GapMeter(self.law, select(self.backend))
+    def _meters(self) -> list[GapMeter]:
+        return [GapMeter(law, select(self.backend)) for law in self.laws]
 
-    def grid(self) -> list[Any]:
-        cuts = [(block.order, block.rates.start, block.shifts.start) for block in self.blocks]
-        axes = self.orders, self.rates.tolist(), self.shifts.tolist()
-        return ["sweep", *axes, self.side, sorted(self.names), cuts]
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        """The grid's, with one axis for all the parameters."""
+        return len(self._sides), self.family.size, len(self._orders), len(self._rates), len(self._eps)
 
-    def _measure(self, n: int, rates: Floats, shifts: Floats) -> Values:
-        measured = [name for name in self.names if name not in VERDICTS]
-        values: Values = {}
-        if measured:
-            values |= self._meter.measure_grid(n, rates, shifts, measured)
-        if self.side and len(measured) < len(self.names):
-            rows = (
-                Threshold(self.law, n, rate, shifts, self.side, select(self.backend))
-                for rate in rates.tolist()
-            )
-            names = [name for name in VERDICTS if name in self.names]
-            found = np.array([[getattr(row, name) for name in names] for row in rows])
-            values |= {name: found[:, k] for k, name in enumerate(names)}
+    def _shifts(self, side: int) -> Floats:
+        if self._sides[side] == "lower":
+            return np.asarray(0 - self._eps)
+        return self._eps
 
+    def first_format(self) -> tuple[list[Any], Callable[[int], Ints]] | None:
+        if len(self._sides) > 1 or self.settings:
+            return None
+
+        def cells_of(index: int) -> Ints:
+            block = self._blocks[index]
+            return self._cells(Rectangle(0, 0, block.order, np.r_[block.rates], np.r_[block.shifts]))
+
+        side = None if self._sides[0] == _NO_SIDE else self._sides[0]
+        cuts = [(block.order, block.rates.start, block.shifts.start) for block in self._blocks]
+        axes = self._orders, self._rates.tolist(), self._shifts(0).tolist()
+        return ["sweep", *axes, side, sorted(self._names), cuts], cells_of
+
+    def _cells(self, part: Rectangle) -> Ints:
+        places = part.side, part.law, part.order, part.rates[:, None], part.shifts
+        return np.ravel_multi_index(places, self._shape).ravel()
+
+    def finish(self, missing: Bools, workers: Workers) -> Iterator[Finished]:
+        blocks = self._blocks
+        if self.backend == "cupy":
+            blocks = merged_for_a_device(blocks, self._orders)
+
+        tasks = []
+        for side, of_side in enumerate(missing.reshape(self._shape)):
+            parts = [
+                Rectangle(side, law, block.order, *places)
+                for law, of_law in enumerate(of_side)
+                for block in blocks
+                for places in missing_rectangles(block, of_law)
+            ]
+            if parts and set(self._names) & set(VERDICTS):
+                # The verdicts of many rectangles share their calls.
+                work = np.array([self._work_of(part) for part in parts])
+                tasks += [parts[share] for share in equal_shares(work, PASS_WORK, workers.width)]
+            else:
+                tasks += [[part] for part in parts]
+
+        return workers.run(tasks)
+
+    def _work_of(self, part: Rectangle) -> float:
+        """In values of the target."""
+        n = self._orders[part.order]
+        per_rate = n + _THRESHOLD_WORK
+        if set(self._names) - set(VERDICTS):
+            per_rate += len(part.shifts) * (n + _THRESHOLD_WORK) // _CELLS_PER_THRESHOLD
+        return len(part.rates) * per_rate
+
+    def compute(self, task: list[Rectangle]) -> Finished:
+        """A cell that fails holds NaN and its reason, and spoils no other."""
+        try:
+            return self._measure(task)
+        except Exception as error:
+            smaller = _halves(task)
+            if not smaller:
+                failure = np.array([failure_text(error)], object)
+                return Finished(self._cells(task[0]), empty_values(self.variables, 1), failure)
+
+        found = joined([self.compute(half) for half in smaller])
+        if found.failures is None:
+            # After a passing fault, the whole task gives the bits that an undisturbed run would.
+            with contextlib.suppress(Exception):
+                return self._measure(task)
+        return found
+
+    def _measure(self, task: list[Rectangle]) -> Finished:
+        parts = []
+        measured = [name for name in self._names if name not in VERDICTS]
+        for part in task:
+            values: Values = {}
+            if measured:
+                shifts = self._shifts(part.side)[part.shifts]
+                n = self._orders[part.order]
+                values |= self._meters[part.law].measure_grid(n, self._rates[part.rates], shifts, measured)
+            parts.append(Finished(self._cells(part), {name: grid.ravel() for name, grid in values.items()}))
+
+        found = joined(parts)
+        if len(measured) < len(self._names):
+            found.values.update(self._verdicts(task))
+        return found
+
+    def _verdicts(self, task: list[Rectangle]) -> Values:
+        """Each rate of each rectangle is a row, and all rows take all the shifts of the task."""
+        counts = [len(part.rates) for part in task]
+        targets = Laws(self.laws, np.repeat([part.law for part in task], counts))
+        rates = self._rates[np.concatenate([part.rates for part in task])]
+        rows = Cells(targets, rates, np.zeros(len(rates)), self._sides[task[0].side], select(self.backend))
+        orders = np.repeat([self._orders[part.order] for part in task], counts)
+
+        shifts = np.unique(np.concatenate([part.shifts for part in task]))
+        found = verdicts(rows, orders, self._eps[shifts], "proved" in self._names)
+
+        values = {}
+        for name, table in zip(VERDICTS, found, strict=True):
+            if name in self._names:
+                strips = zip(np.split(table, np.cumsum(counts)[:-1]), task, strict=True)
+                values[name] = np.concatenate(
+                    [strip[:, shifts.searchsorted(part.shifts)].ravel() for strip, part in strips]
+                )
         return values
 
-    @cached_property
-    def _batches(self) -> dict[int, list[int]]:
-        if self.backend == "cupy":
-            batches = plan_batches(self.blocks, self.orders)
-        else:
-            batches = []
-        return {index: batch for batch in batches for index in batch}
-
-    def tasks(self, missing: list[int]) -> list[list[int]]:
-        return [list(run) for _, run in itertools.groupby(missing, lambda k: self._batches.get(k, [k])[0])]
-
-    def compute(self, indices: list[int]) -> list[Values]:
-        blocks = [self.blocks[index] for index in indices]
-        batch = self._batches.get(indices[0], [])
-        if len(batch) > 1:
-            # All of it, so that the bits do not depend on which blocks a checkpoint had.
-            top = self.blocks[batch[0]].rates.start
-            bottom = self.blocks[batch[-1]].rates.stop
-            with contextlib.suppress(Exception):  # the blocks are then tried one by one
-                whole = self._measure(self.orders[blocks[0].order], self.rates[top:bottom], self.shifts)
-                cuts = [np.s_[one.rates.start - top : one.rates.stop - top, one.shifts] for one in blocks]
-                return [{name: values[cut] for name, values in whole.items()} for cut in cuts]
-
-        return [self._block(block) for block in blocks]
-
-    def _block(self, block: Block) -> Values:
-        """One block's values. A cell that fails holds NaN and its reason, and spoils no other."""
-        n = self.orders[block.order]
-        rates = self.rates[block.rates]
-        shifts = self.shifts[block.shifts]
-        with contextlib.suppress(Exception):  # the cells are then tried one by one, to find those at fault
-            return self._measure(n, rates, shifts)
-
-        shape = len(rates), len(shifts)
-        values: Values = {
-            name: np.zeros(shape, bool) if name in VERDICTS else np.full(shape, np.nan) for name in self.names
-        }
-        reasons = np.full(shape, "", object)
-
-        for row, column in np.ndindex(shape):
-            try:
-                for name, cell in self._measure(n, rates[[row]], shifts[[column]]).items():
-                    values[name][row, column] = cell.item()
-            except Exception as error:
-                reasons[row, column] = failure_text(error)
-
-        # After a passing fault, the whole block gives the bits that an undisturbed run would.
-        if (reasons != "").any():
-            return values | {FAILURE: reasons}
-        return self._measure(n, rates, shifts)
+    def report_failures(self, results: Values, cells: Ints, reasons: NDArray[Any]) -> None:
+        results["reason"] = np.full(self.grid.size, "", object)
+        results["reason"][cells] = reasons
+        warn(
+            f"{len(cells):,} of {self.grid.size:,} cells could not be computed, and hold NaN ({reasons[0]}); "
+            "see 'reason'"
+        )
 
 
-def _shift(eps: object, side: str | None) -> float:
+def _halves(task: list[Rectangle]) -> list[list[Rectangle]]:
+    """Two smaller tasks with the same cells, or none if it has but one cell."""
+    if len(task) > 1:
+        return [task[: len(task) // 2], task[len(task) // 2 :]]
+
+    part = task[0]
+    if len(part.rates) > 1:
+        return [[part._replace(rates=half)] for half in np.array_split(part.rates, 2)]
+    if len(part.shifts) > 1:
+        return [[part._replace(shifts=half)] for half in np.array_split(part.shifts, 2)]
+    return []
+
+
+def _checked_eps(eps: object, side: str | None) -> float:
     if arguments.real_number(eps, "eps") == 0:
         return 0.0
-    return arguments.shift(eps, side)
+    return abs(arguments.shift(eps, side))
 
 
-def _checked_metrics(metrics: Sequence[str] | str | None, law: Law, side: str | None) -> list[str]:
+def _checked_metrics(metrics: Sequence[str] | str | None, laws: list[Law], has_side: bool) -> list[str]:
+    # If any of the laws lacks a density, it speaks for all.
+    law = min(laws, key=lambda one: one.has_density)
     if metrics is None:
         left_out = {"stop_loss", "proved"}
         if not law.has_density:
             left_out |= {"pdf_d1", "pdf_d2"}
-        if not side:
+        if not has_side:
             left_out.add("holds")
         return [name for name in METRICS if name not in left_out]
 
     names = arguments.grid(metrics, "metrics", lambda name: checked_metric(name, law, METRICS))
-    verdicts = [name for name in names if name in VERDICTS]
-    if side is None and verdicts:
-        raise ValueError(f"the metric {verdicts[0]!r} needs a side: 'upper' or 'lower'")
+    asked = [name for name in names if name in VERDICTS]
+    if asked and not has_side:
+        raise ValueError(f"the metric {asked[0]!r} needs a side: 'upper' or 'lower'")
     return names

@@ -4,6 +4,7 @@ import difflib
 import math
 import re
 import reprlib
+from collections.abc import Mapping
 
 from bernphase.laws.law import Law
 from bernphase.laws.mixed import Mixture
@@ -20,21 +21,33 @@ _PLUS = re.compile(r"(?<![\d.][eE])\+(?![^(]*\))")
 _NAMES = {name.lower().replace("_", ""): name for name in FAMILIES}
 
 
-def parse_target(text: str) -> Law:
-    """The law that "family(name=number, ...)" describes, or "weight*family(...) + ...". A number may be 1/3."""
+def parse_target(text: str, parameters: Mapping[str, float] | None = None) -> Law:
+    """The law that "family(name=number, ...)" describes, or "weight*family(...) + ...". A number may be 1/3.
+
+    A family takes any `parameters` too, in place of those of the same names in the text.
+    """
     if len(text) > _LONGEST:
         raise ValueError(f"the target's text is longer than the limit of {_LONGEST} characters")
 
+    label = " ".join(text.split())
     try:
         terms = [term.strip() for term in _PLUS.split(text)]
         if len(terms) > 1 or _WEIGHTED.match(text):
+            if parameters:
+                raise ValueError(
+                    "a mixture's text takes no parameters; give a function that returns the text"
+                )
             law = _mixture(terms)
         else:
-            law = build(*_split(terms[0]))
+            name, values = _split(terms[0])
+            if parameters:
+                values |= {key.lower(): float(value) for key, value in parameters.items()}
+                label = f"{name}({', '.join(f'{key}={value:g}' for key, value in values.items())})"
+            law = build(name, values)
     except ValueError as error:
         raise ValueError(f"target {text!r}: {error}") from None
 
-    law.label = " ".join(text.split())
+    law.label = label
     return law
 
 
