@@ -30,6 +30,7 @@ class Backend(Protocol):
         bounds: Ints,
         origins: Ints,
         divisions: Ints,
+        ends: Floats,
         which: Ints,
         orders: Ints,
         u: Floats,

@@ -42,7 +42,7 @@ def small_cases() -> Iterator[tuple[str, tuple[Any, ...]]]:
     bounds = np.array([0, 9, 300])
     which = np.arange(70) % 2
     rising = np.append(np.linspace(0, 1, 9), np.linspace(0, 1, 291) ** 2)
-    lattices = np.array([0, 30]), np.array([8, 400])
+    lattices = np.array([0, 30]), np.array([8, 400]), np.array([[0, 1.0], [0, 0.9]])
     yield "log_tabulated_sums", (rising - 0.1, bounds, *lattices, which, np.arange(1, 900, 13), u[:70], True)
     yield "concave_majorants", (rows[0] + np.sin(np.arange(300) / 100) * 1e4, bounds)
     yield "row_variations", (rising, bounds, False)

@@ -107,6 +107,7 @@ def test_long_work_is_cut_into_launches_with_the_same_bits(stand_in, monkeypatch
             np.array([0, 9]),
             first[:1],
             np.array([8]),
+            np.array([[0, 1.0]]),
             first,
             np.arange(5, 14),
             u,

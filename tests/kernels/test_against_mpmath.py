@@ -52,7 +52,7 @@ def test_gap_norms_of_a_sine_against_a_step(backend):
 
 @pytest.mark.parametrize("mirrored", [False, True])
 def test_a_linear_table_sums_to_z(backend, mirrored):
-    table = np.linspace(0, 1, 5), np.array([0, 5]), np.array([0]), np.array([4])
+    table = np.linspace(0, 1, 5), np.array([0, 5]), np.array([0]), np.array([4]), np.array([[0, 1.0]])
     logs = select(backend).log_tabulated_sums(
         *table, np.zeros(3, int), np.array([1, 9, 5000]), np.full(3, 2.0), mirrored
     )

@@ -81,7 +81,13 @@ def order_scan_cases():
     tables, bounds = end_to_end(
         [np.linspace(-0.5, 1.1, 50) ** 3, np.linspace(0.01, 0.5, 2), np.full(3, -1.0)]
     )
-    layout = tables, bounds, np.array([6, 1, 0]), np.array([61, 3, 2])
+    layout = (
+        tables,
+        bounds,
+        np.array([6, 1, 0]),
+        np.array([61, 3, 2]),
+        np.array([[0, 1], [0.005, 0.6], [0, 1]]),
+    )
     orders = [1, 2, 3, 10, 63, 500, 20_000, 100_000]
     which, n, u = np.array(
         [*itertools.product(range(3), orders, [1e-200, 1e-9, 0.7, 3.0, 50.0, 1e6])]

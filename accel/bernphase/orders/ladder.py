@@ -35,6 +35,8 @@ _MOST_ENTRIES = 2**17
 # A hull that does not refute its whole rung is tried at so many orders, from this far below the last one downward.
 _HULL_TRIALS = 7
 _NEAREST_TRIAL = 4
+# What a sum costs beside its terms, in the units of a budget.
+_SUM_SETUP = 2
 
 
 class Climb(NamedTuple):
@@ -49,7 +51,7 @@ class Climb(NamedTuple):
     aim: Ints
     #: Each unit of effort makes the tables twice as fine.
     effort: Ints
-    #: The most that the orders that are tried one by one may cost, as the sum of their square roots.
+    #: The most that the orders that are tried one by one may cost, in units of about √n for each.
     budget: Ints
 
 
@@ -75,9 +77,10 @@ def climb(frame: Frame, asked: Climb) -> Standing:
     tables, aside = _tables(frame, asked, rungs)
     first = _first_left_by_hulls(Hulls(frame, tables, rungs.first), rungs, x, aside)
 
-    # The lowest orders that are left are tried one by one, as far as the budget goes. A sum has about √n terms.
+    # The lowest orders that are left are tried one by one, as far as the budget goes. A sum costs as much as its
+    # weights are wide.
     left_over = rungs.last + 1 - first
-    costs = np.sqrt(rungs.last).astype(np.int64)
+    costs = (_SUM_SETUP + 2 * rungs.last * deviation(frame.z_of(cell, x), rungs.last)).astype(np.int64)
     room = asked.budget[rungs.place] - sums_before(rungs.place, left_over * costs)
     counts = np.clip(room // costs, 0, left_over)
     frontier = asked.top + 1

@@ -28,13 +28,15 @@ from bernphase_kernels.arrays import Bools, Floats, Ints
 _WITNESSES_KEPT = 4
 
 #: The state of one cell's search. Every order below `first` fails, and `first` is 0 until the search has begun.
-#: `effort` rises while rounds get the search nowhere. `work` estimates its next pass, in values of the target.
+#: `effort` rises while its tables leave too much undone. `stride` is how far it climbs at the least, and grows while
+#: it overtakes its aims. `work` estimates its next pass, in values of the target.
 STATE = np.dtype(
     [
         ("first", np.int64),
         ("aim", np.int64),
         ("witnesses", float, _WITNESSES_KEPT),
         ("effort", np.int64),
+        ("stride", np.int64),
         ("is_ready", bool),
         ("needs_every_node", bool),
         ("work", float),
@@ -64,6 +66,8 @@ _MOST_BY_SAMPLES = 20_000
 _COARSE = 100
 # So few orders are not worth a ladder.
 _NO_LADDER = 8
+# A search that overtakes its aim climbs this many times as far the next time.
+_STRIDE_GROWTH = 3
 # A search that needs effort climbs at most this many times as high as it stands.
 _LONGEST_CLIMB = 16
 # A witness suits the orders within this share of the one that it was found for, and a few more.
@@ -130,7 +134,7 @@ class _Pass:
         return Found(ended, self._order[ended], self._proved[ended], self._reason[ended])
 
     def _round_work(self) -> Floats:
-        roots = np.sqrt(np.maximum(self._states["aim"], self._states["first"]))
+        roots = np.sqrt(np.maximum(self._states["aim"], self._states["first"] + self._states["stride"]))
         usual = FIXED_WORK + _ROUND_WORK * roots
         return np.asarray(np.minimum(usual * 4.0 ** self._states["effort"], PASS_WORK / 2))
 
@@ -164,44 +168,71 @@ class _Pass:
         first = refutation.first_past_the_ends(own, self._last)
         witness, aim = refutation.first_guess(own)
         self._states["first"][cell] = first
-        self._states["aim"][cell] = np.minimum(np.maximum(aim, first), self._last)
-        self._states["is_ready"][cell] = (first == 1) & (aim <= 1)
+        is_ready = (first == 1) & (aim <= 1)
+        self._states["is_ready"][cell] = is_ready
+        self._states["aim"][cell] = np.minimum(np.maximum(aim, first), self._last) * ~is_ready
         self._states["witnesses"][cell] = math.nan
         self._states["witnesses"][cell, 0] = witness
 
     def _refute(self, cell: Ints) -> None:
         """One round of steps 1 to 3."""
         states = self._states[cell]
-        first = states["first"]
-        probed = np.maximum(states["aim"], first)
+        start = states["first"].copy()
+        is_first_round = states["aim"] > 0
+        probed = np.minimum(np.maximum(states["aim"], start + states["stride"] // 2), self._last)
         probes = refutation.probe(self._cells, cell, probed, states["witnesses"][:, 0])
         states["witnesses"][:, 0] = probes.witness
-        states["is_ready"] = (probed == first) & ~probes.fails
-        first += (probed == first) & probes.fails
+
+        # If the first order itself was probed, it fails there, or at an earlier witness, or else it is ready.
+        is_at_first = probed == start
+        k = np.flatnonzero(is_at_first & ~probes.fails)
+        states["is_ready"][k] = self._refuting_witness(cell[k], start[k], states["witnesses"][k, 1:]) < 0
+        states["first"] += is_at_first & ~states["is_ready"]
 
         # Order n is off by about A/n, and falls short by that less eps.
         estimate = np.ceil(probed * (1 + probes.shortfall / self._cells.eps[cell]))
-        states["aim"] = np.clip(estimate, first, 2 * self._last + 2)
+        states["aim"] = np.clip(estimate, states["first"], 2 * self._last + 2)
 
-        going = np.flatnonzero(~states["is_ready"] & (first <= self._last))
+        going = np.flatnonzero(~states["is_ready"] & (states["first"] <= self._last))
         if going.size:
-            survives, first[going] = self._first_survivors(cell[going], states[going])
-            is_suited = np.abs(first - probed) <= _SUITED * probed + _PAST_THE_AIM
-            states["is_ready"][going] = (
-                survives & ((is_suited & ~probes.is_climbing) | (first <= _COARSE))[going]
+            states[going] = self._climbed(
+                cell[going], states[going], probed[going], probes.is_climbing[going]
             )
 
-            # No effort is added for a search that got as far as it aimed, and is still gaining fast.
-            is_slow = ~survives & ((first <= states["aim"]) | is_suited)[going]
-            states["effort"][going] = np.clip(states["effort"][going] + is_slow - survives, 0, _MOST_EFFORT)
-
-        # From now on, the order that is probed is the first.
+        # Only a first aim comes from a formula, and is worth probing. Overtaking it says little.
         states["aim"] = 0
+        states["stride"][is_first_round] = 0
         self._states[cell] = states
 
-    def _first_survivors(self, cell: Ints, states: States) -> tuple[Bools, Ints]:
-        """Whether an order of each cell survives all its witnesses, and the first that is not refuted."""
-        place, orders, first = self._climb(cell, states)
+    def _climbed(self, cell: Ints, states: States, probed: Ints, is_climbing: Bools) -> States:
+        """The states after steps 2 and 3."""
+        start = states["first"].copy()
+        top = np.maximum(states["aim"] + _PAST_THE_AIM, start + np.maximum(states["stride"], _PAST_THE_AIM))
+        top = np.minimum(top, np.where(states["effort"] > 0, _LONGEST_CLIMB * (start + _COARSE), self._last))
+        top = np.minimum(top, self._last)
+        survives, first = self._first_survivors(cell, states, self._climb(cell, states, top))
+
+        is_suited = (np.abs(first - probed) <= _SUITED * probed + _PAST_THE_AIM) & ~is_climbing
+        states["first"] = first
+        states["is_ready"] = survives & (is_suited | (first <= _COARSE))
+
+        has_overtaken = first > top
+        gain = first - start
+        states["stride"] = np.where(
+            has_overtaken, np.minimum(_STRIDE_GROWTH * gain, 2 * first), gain // 2 * ~survives
+        )
+        states["effort"] = np.clip(
+            states["effort"] + np.where(survives | has_overtaken, -1, 1), 0, _MOST_EFFORT
+        )
+        return states
+
+    def _first_survivors(self, cell: Ints, states: States, standing: Standing) -> tuple[Bools, Ints]:
+        """Whether an order of each cell survives all its witnesses, and the first that is not refuted.
+
+        The witness that refutes the last of those that are tried moves to the front.
+        """
+        place, orders, first = standing
+        witnesses = states["witnesses"]
         survives = np.zeros(len(cell), bool)
 
         # The aim is mostly right, so the orders past it are tried only if all up to it fail.
@@ -210,34 +241,41 @@ class _Pass:
         is_likely = (rank == 0) | ((orders <= states["aim"][place]) & (rank < _BY_SAMPLES_TO_THE_AIM))
         allowed = np.bincount(place[is_likely], minlength=len(cell)) + more
 
-        stands = np.ones(len(place), bool)
+        refuted_by = np.full(len(place), -1)
         for is_tried in (is_likely, ~is_likely & (rank < allowed[place])):
             k = np.flatnonzero(is_tried & ~survives[place])
-            stands[k] = self._stand(cell[place[k]], orders[k], states["witnesses"][place[k]])
-            survives[place[k[stands[k]]]] = True
+            refuted_by[k] = self._refuting_witness(cell[place[k]], orders[k], witnesses[place[k]])
+            survives[place[k[refuted_by[k] < 0]]] = True
 
+        stands = refuted_by < 0
         np.minimum.at(first, place[stands], orders[stands])
+
+        last = np.flatnonzero((refuted_by > 0) & (orders == first[place] - 1))
+        rows = place[last]
+        best = witnesses[rows, refuted_by[last]]
+        witnesses[rows, refuted_by[last]] = witnesses[rows, 0]
+        witnesses[rows, 0] = best
         return survives, first
 
-    def _stand(self, cell: Ints, orders: Ints, witnesses: Floats) -> Bools:
-        """Which of these orders none of their witnesses refutes."""
-        stands = np.ones(len(cell), bool)
+    def _refuting_witness(self, cell: Ints, orders: Ints, witnesses: Floats) -> Ints:
+        """For each of these orders, the first column of its witnesses that refutes it, or −1."""
+        refuted_by = np.full(len(cell), -1)
         is_coarse = orders <= _COARSE
-        for witness in witnesses.T:
-            is_tried = stands & ~np.isnan(witness)
+        for column, witness in enumerate(witnesses.T):
+            is_tried = (refuted_by < 0) & ~np.isnan(witness)
             if not is_tried.any():
                 break
 
             k = np.flatnonzero(is_tried & is_coarse)
             if k.size:
-                stands[k] = ~refutation.probe(self._cells, cell[k], orders[k], witness[k]).fails
+                refuted_by[k[refutation.probe(self._cells, cell[k], orders[k], witness[k]).fails]] = column
             k = np.flatnonzero(is_tried & ~is_coarse)
             if k.size:
-                stands[k] = ~refutation.fail_at(self._cells, cell[k], orders[k], witness[k])
+                refuted_by[k[refutation.fail_at(self._cells, cell[k], orders[k], witness[k])]] = column
 
-        return stands
+        return refuted_by
 
-    def _climb(self, cell: Ints, states: States) -> Standing:
+    def _climb(self, cell: Ints, states: States, top: Ints) -> Standing:
         first = states["first"]
         aim = states["aim"]
         effort = states["effort"]
@@ -245,9 +283,6 @@ class _Pass:
 
         budget = (_BY_TABLE + _BY_TABLE_NEAR_THE_AIM * np.sqrt(aim)) * 4**effort
         budget = np.minimum(budget, _MOST_BY_TABLE).astype(np.int64)
-        top = np.maximum(aim + _PAST_THE_AIM, first + _BY_SAMPLES * 4**effort)
-        top = np.minimum(top, np.where(effort > 0, _LONGEST_CLIMB * (first + _COARSE), self._last))
-        top = np.minimum(top, self._last)
 
         is_short = top - first < _NO_LADDER
         untried = Runs.of(np.where(is_short, top + 1 - first, 0))

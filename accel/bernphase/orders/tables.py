@@ -6,6 +6,7 @@ error of a table is on the side that favours the bound, so an order that fails e
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -57,6 +58,14 @@ class Frame:
         """Whether the bound's sums must be above the target. They must be below it otherwise."""
         return self.cells.raises(self.left)
 
+    @cached_property
+    def _ends(self) -> Floats:
+        """Each cell's coefficients at z = 0 and at z = 1. Only an upper bound keeps some of the mass at zero."""
+        atoms = np.maximum(self.cells.targets.traits.atom - self.cells.eps, 0) * self.cells.is_upper
+        if self.left:
+            return np.column_stack([atoms, np.ones(len(atoms))])
+        return np.column_stack([np.zeros(len(atoms)), 1 - atoms])
+
     def z_of(self, cell: Ints, x: Floats) -> Floats:
         u = self.cells.rates[cell] * x
         if self.left:
@@ -88,7 +97,7 @@ class Frame:
     def log_sums(self, tables: Tables, which: Ints, orders: Ints, x: Floats) -> Floats:
         """The logarithm of the sum of this order over this table, at x."""
         u = self.cells.rates[tables.cell[which]] * x
-        layout = tables.runs.bounds, tables.origins, tables.divisions
+        layout = tables.runs.bounds, tables.origins, tables.divisions, self._ends[tables.cell]
         return self.cells.kernels.log_tabulated_sums(tables.values, *layout, which, orders, u, self.left)
 
     def fails(self, logs: Floats, low: Floats, high: Floats) -> Bools:
@@ -124,9 +133,11 @@ class Frame:
     def favouring_beyond(self, tables: Tables) -> Tables:
         """In place: tables whose ends, which a sum carries on past the window, favour the bound there too."""
         if self.above:
-            tables.values[tables.runs.lasts] = np.maximum(tables.values[tables.runs.lasts], 1)
+            cut_off = tables.runs.lasts[tables.windows.stop < 1]
+            tables.values[cut_off] = np.maximum(tables.values[cut_off], 1)
         else:
-            tables.values[tables.runs.firsts] = np.minimum(tables.values[tables.runs.firsts], 0)
+            cut_off = tables.runs.firsts[tables.origins > 0]
+            tables.values[cut_off] = np.minimum(tables.values[cut_off], 0)
         return tables
 
     def _sampled(self, cell: Ints, divisions: Ints, windows: Windows) -> tuple[Tables, Floats]:

@@ -23,6 +23,7 @@ def log_tabulated_sums(
     bounds: Ints,
     origins: Ints,
     divisions: Ints,
+    ends: Floats,
     which: Ints,
     orders: Ints,
     u: Floats,
@@ -33,7 +34,9 @@ def log_tabulated_sums(
 
     def work(span: tuple[int, int]) -> None:
         part = slice(*span)
-        _scan(tables, bounds, origins, divisions, which[part], orders[part], u[part], mirrored, logs[part])
+        _scan(
+            tables, bounds, origins, divisions, ends, which[part], orders[part], u[part], mirrored, logs[part]
+        )
 
     run_all(work, spans(len(which), _SUMS_PER_TASK))
     return logs
@@ -73,22 +76,33 @@ def _wrap(tables: Floats, bounds: Ints, corners: Ints, hulls: Floats) -> None:
         hulls[corners[top]] = tables[corners[top]]
 
 
+#: A table as the coefficients of order n: where it starts, its steps, the origin and the spacing of i in those, n,
+#: c_0 and c_n.
+Tabulated = tuple[int, int, float, float, float, float, float]
+
+
 @helper
-def _coefficient(tables: Floats, start: int, cells: int, position: float) -> float:
-    """The table that begins at `start`, so many steps from its first entry."""
-    position = min(max(position, 0.0), float(cells))
+def _coefficient(tables: Floats, own: Tabulated, i: float) -> float:
+    start, cells, origin, spacing, n, first, last = own
+    if i == 0:
+        return first
+    if i == n:
+        return last
+
+    position = min(max(i * spacing - origin, 0.0), float(cells))
     cell = min(int(position), cells - 1)
     at = np.uint64(start + cell)
     value = tables[at] + (position - cell) * (tables[at + np.uint64(1)] - tables[at])
     return min(max(float(value), 0.0), 1.0)
 
 
-@kernel("f1 i1 i1 i1 i1 i1 f1 b f1!")
+@kernel("f1 i1 i1 i1 f2 i1 i1 f1 b f1!")
 def _scan(
     tables: Floats,
     bounds: Ints,
     origins: Ints,
     divisions: Ints,
+    ends: Floats,
     which: Ints,
     orders: Ints,
     u: Floats,
@@ -98,10 +112,8 @@ def _scan(
     for k in range(len(which)):
         t = which[k]
         n = orders[k]
-        start = bounds[t]
-        cells = bounds[t + 1] - start - 1
-        origin = float(origins[t])
-        spacing = divisions[t] / n
+        cells = bounds[t + 1] - bounds[t] - 1
+        own = (bounds[t], cells, float(origins[t]), divisions[t] / n, float(n), ends[t, 0], ends[t, 1])
 
         growth = math.expm1(u[k])
         if mirrored:
@@ -112,24 +124,22 @@ def _scan(
             inverse_odds = growth
 
         anchor = min(int((n + 1) / (1 + inverse_odds)), n)
-        from_the_mode = anchor == n or (
-            anchor > 0 and _coefficient(tables, start, cells, anchor * spacing - origin) > 0
-        )
+        total = _coefficient(tables, own, float(anchor))
+        from_the_mode = total > 0
         if not from_the_mode:
             # Bisect for the first positive coefficient.
             zero = anchor
             anchor = n
             while anchor - zero > 1:
                 middle = (zero + anchor) // 2
-                if _coefficient(tables, start, cells, middle * spacing - origin) > 0:
+                if _coefficient(tables, own, float(middle)) > 0:
                     anchor = middle
                 else:
                     zero = middle
-
-        total = 1.0 if anchor == n else _coefficient(tables, start, cells, anchor * spacing - origin)
-        mass = 1.0
+            total = _coefficient(tables, own, float(anchor))
 
         # Walk up, with the index as a float.
+        mass = 1.0
         weight = 1.0
         i = float(anchor)
         while i < n:
@@ -139,7 +149,7 @@ def _scan(
                 break
             i += 1
             mass += weight
-            total += weight if i == n else weight * _coefficient(tables, start, cells, i * spacing - origin)
+            total += weight * _coefficient(tables, own, i)
 
         if not from_the_mode:
             logs[k] = math.log(total) + log_weight(n, n - anchor if mirrored else anchor, u[k])
@@ -154,7 +164,6 @@ def _scan(
                 break
             i -= 1
             mass += weight
-            if i > 0:
-                total += weight * _coefficient(tables, start, cells, i * spacing - origin)
+            total += weight * _coefficient(tables, own, i)
 
         logs[k] = math.log(total / mass)

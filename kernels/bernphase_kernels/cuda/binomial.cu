@@ -126,13 +126,16 @@ struct Tabulated {
     double origin;
     double spacing;
     whole n;
+    const double* ends;
 
     __device__ double at(whole i) const {
+        if (i == 0) return ends[0];
+        if (i == n) return ends[1];
+
         const double position = fmin(fmax(i * spacing - origin, 0.0), (double)cells);
         const whole cell = position < cells ? (whole)position : cells - 1;
         const double value = table[cell] + (position - cell) * (table[cell + 1] - table[cell]);
-        if (i == 0) return 0;
-        return i == n ? 1 : fmin(fmax(value, 0.0), 1.0);
+        return fmin(fmax(value, 0.0), 1.0);
     }
 };
 
@@ -140,15 +143,16 @@ constexpr double TABLE_CUT = 0x1p-46;
 
 // A thread per sum. The method and the error are those of the CPU kernel.
 extern "C" __global__ void tabulated_sums(const double* tables, const whole* bounds, const whole* origins,
-                                          const whole* divisions, const whole* which, const whole* orders,
-                                          const double* u, double* logs, whole first, whole last, whole mirrored) {
+                                          const whole* divisions, const double* ends, const whole* which,
+                                          const whole* orders, const double* u, double* logs, whole first, whole last,
+                                          whole mirrored) {
     const whole k = first + (whole)blockIdx.x * blockDim.x + threadIdx.x;
     if (k >= last) return;
 
     const whole t = which[k];
     const whole n = orders[k];
     const Tabulated coeffs = {tables + bounds[t], bounds[t + 1] - bounds[t] - 1, (double)origins[t],
-                              (double)divisions[t] / n, n};
+                              (double)divisions[t] / n, n, ends + 2 * t};
     const double growth = expm1(u[k]);
     const double odds = mirrored ? growth : 1 / growth;
     const double inverse_odds = mirrored ? 1 / growth : growth;

@@ -17,6 +17,7 @@ def log_tabulated_sums(
     bounds: Ints,
     origins: Ints,
     divisions: Ints,
+    ends: Floats,
     which: Ints,
     orders: Ints,
     u: Floats,
@@ -24,7 +25,7 @@ def log_tabulated_sums(
 ) -> Any:
     """See the reference."""
     logs = cupy().empty(len(which))
-    arrays = tables, bounds, origins, divisions, which, orders, u, logs
+    arrays = tables, bounds, origins, divisions, ends, which, orders, u, logs
     for first, last in in_launches(len(which), _FLOPS_PER_SUM):
         grid = (blocks(last - first, _THREADS),)
         launch("binomial.tabulated_sums", grid, _THREADS, *arrays, first, last, mirrored)

@@ -16,6 +16,7 @@ def log_tabulated_sums(
     bounds: Ints,
     origins: Ints,
     divisions: Ints,
+    ends: Floats,
     which: Ints,
     orders: Ints,
     u: Floats,
@@ -23,17 +24,18 @@ def log_tabulated_sums(
 ) -> Floats:
     """log Σ_i c_i·C(n,i)·z^i·(1−z)^(n−i) for each k, with n = orders[k] and z = e^(−u[k]), or 1 − that if mirrored.
 
-    c_0 = 0 and c_n = 1. Otherwise c_i is table t = which[k] at i/n, clipped to [0, 1]. That table has at least two
-    entries, and its entry j stands at (origins[t] + j)/divisions[t]. It is linear between them, and constant outside.
-    0 < u < inf. If a table is positive and later is not, a back end may leave out the terms before that.
+    With t = which[k], c_0 and c_n are ends[t]. Any other c_i is table t at i/n, clipped to [0, 1]. That table has at
+    least two entries, and its entry j stands at (origins[t] + j)/divisions[t]. It is linear between them, and constant
+    outside.
+
+    0 < u < inf. If a coefficient is 0, a back end may leave out the terms before it.
     """
     logs = np.empty(len(which))
     for k, (t, n) in enumerate(zip(which.tolist(), orders.tolist(), strict=True)):
         table = tables[bounds[t] : bounds[t + 1]]
         positions = np.arange(n + 1) * (divisions[t] / n) - origins[t]
         coeffs = np.clip(np.interp(positions, np.arange(len(table)), table), 0, 1)
-        coeffs[0] = 0
-        coeffs[n] = 1
+        coeffs[[0, n]] = ends[t]
 
         weights = log_weights(n, u[k : k + 1])[0]
         if mirrored:
