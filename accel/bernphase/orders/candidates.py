@@ -2,7 +2,7 @@
 
 At a large order, most of a check's cost is to sample the target at every node. Yet only near its worst points is the
 chain close to failing. So a chain may be *thinned*: elsewhere its coefficients are read from chords between every
-√n/8-th sample, and are moved against the bound by more than those chords can err. Each coefficient is then on the wrong
+√n/10-th sample, and are moved against the bound by more than those chords can err. Each coefficient is then on the wrong
 side of the true one, so if the thinned chain is a bound, the true chain is one too. If it is not, that shows nothing.
 """
 
@@ -20,14 +20,14 @@ from bernphase.ragged import Runs
 from bernphase_kernels.arrays import Bools, Floats, Ints
 
 # Below this order, thinning spares too little.
-_LEAST_THINNED_ORDER = 4000
-# A thinned chain has this many chords, times √n. The weights' standard deviation then spans at most 4 of them.
-_CHORDS = 8
+_LEAST_THINNED_ORDER = 2500
+# A thinned chain has this many chords, times √n. The weights' standard deviation then spans at most 5 of them.
+_CHORDS = 10
 # The share of eps that is given up on chords.
-_GIVEN_UP = 1 / 32
-# Where the chain is off by this share of eps, every node is sampled, and so it is for 5 deviations around.
-_CRITICAL = 0.85
-_CHORDS_AROUND = 20
+_GIVEN_UP = 1 / 24
+# Where the chain is off by this share of eps, every node is sampled, and so it is for over 4 deviations around.
+_CRITICAL = 0.87
+_CHORDS_AROUND = 22
 # The work that suits one call for many cells, in values of the target. It is enough to hide the cost of the Python
 # calls, and little enough for Ctrl-C and for memory.
 PASS_WORK = 1_000_000

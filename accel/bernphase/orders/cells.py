@@ -2,12 +2,14 @@
 
 import itertools
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bernphase.bernstein.nodes import smaller_curve, snapped
+from bernphase.laws.law import Law
 from bernphase.proofs.batch import Laws
 from bernphase.proofs.existence import obstacle
 from bernphase.ragged import bounds_of
@@ -64,6 +66,24 @@ class Cells:
         for start, stop in itertools.pairwise(bounds.tolist()):
             reasons[start:stop] = obstacle(self.targets.law(start), self.side, float(self.rates[start])) or ""
         return reasons
+
+    def where_clipping_ends(self, cell: Ints) -> Floats:
+        """The x at which each cell's lowered curve leaves 0: the cdf of an upper bound, or the sf of a lower one."""
+        unknown = np.unique(cell[np.isnan(self._clipping_ends[cell])])
+        levels = self.eps[unknown] if self.is_upper else 1 - self.eps[unknown]
+
+        def quantiles(law: Law, part: slice) -> Floats:
+            distinct, places = np.unique(levels[part], return_inverse=True)
+            return law.quantiles(distinct)[places]
+
+        if unknown.size:
+            self._clipping_ends[unknown] = self.targets.apply(unknown, quantiles)
+        return self._clipping_ends[cell]
+
+    @cached_property
+    def _clipping_ends(self) -> Floats:
+        """Those that have been asked for so far, as quantiles are costly."""
+        return np.full(len(self), np.nan)
 
     def sample(self, cell: Ints, i: Ints, n: Ints) -> Samples:
         """The targets at node i of order n, which is x = log(n/i)/rate."""

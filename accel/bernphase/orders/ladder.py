@@ -23,10 +23,10 @@ from bernphase.ragged import Runs, sums_before
 from bernphase_kernels.arrays import Floats, Ints
 
 # The last order of each rung, as a share of the top one. No rung ends under _LOWEST_END.
-_ENDS = np.append(1, 0.7 * 0.25 ** np.arange(10))
+_ENDS = np.append(1, 0.85 / 3.0 ** np.arange(12))
 _LOWEST_END = 24
 # A table's error may hide this share of the amount by which its last order is expected to fail.
-_HIDDEN = 1 / 3
+_HIDDEN = 1 / 8
 # An estimate of a table's error is 8 times a sure bound, so its steps are √8 times as fine.
 _ESTIMATED_STEP = 8**-0.5
 # The most entries of a table: at no effort, and at any.

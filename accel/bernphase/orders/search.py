@@ -49,6 +49,8 @@ _ROUNDS = 3
 # A round of refutation takes about this many values of the target, times √n.
 _ROUND_WORK = 40
 
+# For a smooth target, a probe tells the least order to about this.
+_AIM_ERROR = 0.1
 # The ladder goes this far past the aim.
 _PAST_THE_AIM = 3
 # At no effort, the square roots of the orders that a table tries one by one add up to this, and to so many of the
@@ -190,7 +192,7 @@ class _Pass:
         states["first"] += is_at_first & ~states["is_ready"]
 
         # Order n is off by about A/n, and falls short by that less eps.
-        estimate = np.ceil(probed * (1 + probes.shortfall / self._cells.eps[cell]))
+        estimate = np.ceil(probed * (1 + probes.shortfall / self._cells.eps[cell]) + _AIM_ERROR)
         states["aim"] = np.clip(estimate, states["first"], 2 * self._last + 2)
 
         going = np.flatnonzero(~states["is_ready"] & (states["first"] <= self._last))
@@ -241,9 +243,17 @@ class _Pass:
         is_likely = (rank == 0) | ((orders <= states["aim"][place]) & (rank < _BY_SAMPLES_TO_THE_AIM))
         allowed = np.bincount(place[is_likely], minlength=len(cell)) + more
 
+        # Where the tables agree with the aim and no check has failed, samples would only confirm it.
+        is_presumed = (orders == states["aim"][place]) & (orders > _COARSE) & np.isnan(witnesses[place, 1])
+        is_presumed &= is_likely & (rank < _BY_SAMPLES_TO_THE_AIM - 1)
+        survives[place[is_presumed]] = True
+
         refuted_by = np.full(len(place), -1)
-        for is_tried in (is_likely, ~is_likely & (rank < allowed[place])):
-            k = np.flatnonzero(is_tried & ~survives[place])
+        for is_later in (False, True):
+            if is_later:
+                k = np.flatnonzero(~is_likely & (rank < allowed[place]) & ~survives[place])
+            else:
+                k = np.flatnonzero(is_likely & ~is_presumed)
             refuted_by[k] = self._refuting_witness(cell[place[k]], orders[k], witnesses[place[k]])
             survives[place[k[refuted_by[k] < 0]]] = True
 

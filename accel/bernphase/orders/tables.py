@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bernphase.laws.law import Law
 from bernphase.orders.cells import Cells
 from bernphase.orders.chords import SAMPLE_ERROR, chord_errors
 from bernphase.proofs.batch import CurveValues
@@ -20,7 +19,7 @@ from bernphase.ragged import Runs
 from bernphase_kernels.arrays import Bools, Floats, Ints
 
 # The weight that a window leaves out is at most this share of what has to be resolved.
-_LEFT_OUT = 1e-2
+_LEFT_OUT = 0.05
 
 
 class Windows(NamedTuple):
@@ -89,8 +88,7 @@ class Frame:
         eps = self.cells.eps[cell]
         clipped = np.flatnonzero(np.exp(self.target(cell, x).value) < eps)
         if clipped.size:
-            levels = eps[clipped] if self.left else 1 - eps[clipped]
-            leaves = self.cells.targets.apply(cell[clipped], lambda law, part: _quantiles(law, levels[part]))
+            leaves = self.cells.where_clipping_ends(cell[clipped])
             z[clipped] = np.maximum(z[clipped], self.z_of(cell[clipped], leaves))
         return z
 
@@ -172,8 +170,3 @@ def reach(z: Floats, orders: Ints, resolved: Floats) -> Floats:
 
 def windows_between(low: Floats, high: Floats, margin: Floats) -> Windows:
     return Windows(np.maximum(low - margin, 0), np.minimum(high + margin, 1))
-
-
-def _quantiles(law: Law, levels: Floats) -> Floats:
-    distinct, places = np.unique(levels, return_inverse=True)
-    return law.quantiles(distinct)[places]

@@ -19,7 +19,7 @@ from bernphase_kernels.arrays import Bools, Floats, Ints
 _PARTS = 4
 _MOST_PARTS = 32
 # Where the densities tell how many parts are needed, this many times as many spare most intervals another round.
-_SPARE_PARTS = 1.3
+_SPARE_PARTS = 1.2
 # A cell with few open intervals has them cut finely, up to this many points, as that spares rounds.
 _POINTS_PER_ROUND = 24
 _BLIND_POINTS_PER_ROUND = 128
