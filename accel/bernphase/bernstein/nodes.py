@@ -117,9 +117,6 @@ def smaller_curve(law: Law, x: Floats, is_tail: Bools) -> Floats:
 
 def snapped(law: Law, x: Floats) -> Floats:
     """These nodes, with any that meets a breakpoint put exactly on it, as in `target_nodes`."""
-    if not law.breakpoints:
-        return x
-
     points = np.asarray(law.breakpoints)
     nearest = points[np.minimum(points.searchsorted(x * (1 - FEW_ROUNDINGS)), len(points) - 1)]
     return np.where(np.abs(x - nearest) <= FEW_ROUNDINGS * nearest, nearest, x)

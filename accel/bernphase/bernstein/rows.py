@@ -46,15 +46,22 @@ class EndPhases(NamedTuple):
         orders = np.diff(bounds) - 1
         atoms = cdf[starts + orders]
 
-        # The rows are monotone, so counting finds where they leave their ends' values.
+        # A monotone row leaves its end's value once at most.
         floor = atoms.repeat(orders + 1) if atoms.any() else 0
-        first = np.add.reduceat(sf == 0, starts, dtype=np.int64)
-        last = np.add.reduceat(cdf > floor, starts, dtype=np.int64)
+        first = _first_change(sf > 0, bounds)
+        last = _first_change(cdf <= floor, bounds)
         first[last == 0] = 0
 
         earlier = cdf[starts + np.maximum(last - 1, 0)]
         earliest = cdf[starts + np.maximum(last - 2, 0)]
         return cls(first, last, sf[starts + first], earlier - atoms, earliest - earlier)
+
+
+def _first_change(is_past: Bools, bounds: Ints) -> Ints:
+    """For each row, the index at which it turns from false to true, or 0 if it does not."""
+    changes = np.append(np.flatnonzero(is_past[1:] > is_past[:-1]) + 1, bounds[-1])
+    places = changes[changes.searchsorted(bounds[:-1], "right")]
+    return np.where((places < bounds[1:]) & ~is_past[bounds[:-1]], places - bounds[:-1], 0)
 
 
 class ChainRows:

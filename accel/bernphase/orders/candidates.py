@@ -2,7 +2,8 @@
 
 At a large order, most of a check's cost is to sample the target at every node. Yet only near its worst points is the
 chain close to failing. So a chain may be *thinned*: elsewhere its coefficients are read from chords between every
-√n/10-th sample, and are moved against the bound by more than those chords can err. Each coefficient is then on the wrong
+√n/10-th sample, and are moved against the bound by more than those chords can err. Each coefficient is then on the
+wrong
 side of the true one, so if the thinned chain is a bound, the true chain is one too. If it is not, that shows nothing.
 """
 
@@ -45,7 +46,7 @@ class _Knots(NamedTuple):
     node: Ints
     sf: Floats
     cdf: Floats
-    given_up: Floats | float
+    given_up: Floats
 
 
 class Checks(NamedTuple):
@@ -102,7 +103,7 @@ def check(cells: Cells, orders: Ints, may_thin: Bools) -> tuple[Decisions, Bools
     else:
         runs = Runs.of(orders + 1)
         samples = cells.sample(runs.owner, runs.rank, orders[runs.owner])
-        knots = _Knots(runs.owner, runs.rank, samples.curve(False), samples.curve(True), 0.0)
+        knots = _Knots(runs.owner, runs.rank, samples.curve(False), samples.curve(True), np.zeros(1))
 
     chains = _chains(cells, orders, knots)
     decisions = decide(chains, cells.targets, cells.side, 0.0, math.inf)
@@ -157,7 +158,7 @@ def _thinned_knots(cells: Cells, orders: Ints, is_thinned: Bools) -> _Knots:
 
     is_chord = _can_be_chords(cells, ends, samples, node / n, strides[cell] / n, n) & is_thinned[cell]
     is_chord[ends.lasts] = False
-    given_up = _GIVEN_UP * (is_chord | np.roll(is_chord, 1))
+    given_up: Floats = np.where(is_chord | np.roll(is_chord, 1), _GIVEN_UP, 0.0)
 
     # Any other step has all its nodes sampled. What they give up goes evenly from one end's share to the other's.
     lengths = np.diff(node, append=0)
@@ -165,13 +166,19 @@ def _thinned_knots(cells: Cells, orders: Ints, is_thinned: Bools) -> _Knots:
     lengths[ends.lasts] = 1
     runs = Runs.of(lengths)
     step = runs.owner
-    ramp = given_up[step] + (np.diff(given_up, append=0) / lengths)[step] * runs.rank
-
     knots = _Knots(
-        cell[step], node[step] + runs.rank, samples.curve(False)[step], samples.curve(True)[step], ramp
+        cell[step],
+        node[step] + runs.rank,
+        samples.curve(False)[step],
+        samples.curve(True)[step],
+        given_up[step],
     )
+
     inner = np.flatnonzero(runs.rank)
-    more = cells.sample(knots.cell[inner], knots.node[inner], n[step[inner]])
+    own_step = step[inner]
+    slopes = np.diff(given_up, append=0) / lengths
+    knots.given_up[inner] += slopes[own_step] * runs.rank[inner]
+    more = cells.sample(cell[own_step], knots.node[inner], n[own_step])
     knots.sf[inner] = more.curve(False)
     knots.cdf[inner] = more.curve(True)
     return knots

@@ -89,7 +89,11 @@ class Cells:
         """The targets at node i of order n, which is x = log(n/i)/rate."""
         with np.errstate(divide="ignore"):
             nodes = np.log1p((n - i) / i) / self.rates[cell]
-        x = self.targets.apply(cell, lambda law, part: snapped(law, nodes[part]))
-        is_tail = self.targets.apply(cell, lambda law, part: x[part] >= law.median).astype(bool, copy=False)
-        smaller = self.targets.apply(cell, lambda law, part: smaller_curve(law, x[part], is_tail[part]))
-        return Samples(x, smaller, is_tail)
+
+        samples = Samples(nodes, np.empty(len(nodes)), np.empty(len(nodes), bool))
+        for law, part in self.targets.runs(cell):
+            if law.breakpoints:
+                nodes[part] = snapped(law, nodes[part])
+            samples.is_tail[part] = nodes[part] >= law.median
+            samples.smaller[part] = smaller_curve(law, nodes[part], samples.is_tail[part])
+        return samples

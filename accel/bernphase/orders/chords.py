@@ -55,7 +55,10 @@ def _by_densities(law: Law, x: Floats, rates: Floats, steps: Floats) -> Floats:
     is_finite = late < math.inf
     early[~is_finite] = 1
     late[~is_finite] = 1
-    least, most = law.density_range(early, late) or (0, math.inf)
+
+    # A law may share the values at the ends of intervals that follow one another upward.
+    upward = slice(None, None, 1 if x[0] <= following[0] else -1)
+    least, most = np.array(law.density_range(early[upward], late[upward]))[:, upward]
 
     with np.errstate(all="ignore"):
         spread = most * (1 + DENSITY_ERROR) * np.exp(rates * late) - least * np.exp(rates * early)

@@ -87,15 +87,19 @@ class Laws:
     def law(self, cell: int) -> Law:
         return self.laws[int(self.which[cell])]
 
-    def _runs(self, cell: Ints) -> list[tuple[Law, slice]]:
+    def runs(self, cell: Ints) -> list[tuple[Law, slice]]:
+        """The parts of the points that have one law each."""
         if len(self.laws) == 1 or not len(cell):
             return [(self.laws[0], slice(0, len(cell)))]
-        bounds = bounds_of(self.which[cell]).tolist()
+
+        # Only where the cell changes can the law.
+        starts = bounds_of(cell)
+        bounds = starts[bounds_of(self.which[cell[starts[:-1]]])].tolist()
         return [(self.law(cell[start]), slice(start, stop)) for start, stop in itertools.pairwise(bounds)]
 
     def apply(self, cell: Ints, function: Callable[[Law, slice], Any]) -> Floats:
         """function(law, part) for each part of the points that has one law, joined along the last axis."""
-        parts = [function(law, part) for law, part in self._runs(cell)]
+        parts = [function(law, part) for law, part in self.runs(cell)]
         if len(parts) == 1:
             return np.asarray(parts[0])
         return np.concatenate(parts, axis=-1)
@@ -136,7 +140,7 @@ class Laws:
 
     def envelope(self, cell: Ints, x: Floats, end: float, above: bool) -> Floats:
         found = []
-        for law, part in self._runs(cell):
+        for law, part in self.runs(cell):
             distinct, places = np.unique(x[part], return_inverse=True)
             curves = [_curves_of(law, point, end, above) for point in distinct.tolist()]
             found.append(_padded(curves, (3,))[places])
@@ -144,7 +148,7 @@ class Laws:
 
     def features(self, cells: Ints) -> Floats:
         found = []
-        for law, part in self._runs(cells):
+        for law, part in self.runs(cells):
             points = _features_of(law)
             found.append(np.broadcast_to(points, (part.stop - part.start, len(points))))
         return _stacked(found)

@@ -34,18 +34,20 @@ def helper(function: Function) -> Function:
     return cast(Function, numba.njit(**_OPTIONS, **options)(function))
 
 
-def kernel(signature: str) -> Callable[[Function], Function]:
+def kernel(signature: str, allocates: bool = True) -> Callable[[Function], Function]:
     """Compile an entry point on first use, for one signature: a second can poison Numba's cache.
 
     Each word of `signature` is f (float64), i (int64) or b (bool). An array adds its number of
     dimensions, and "!" if the kernel writes to it. A kernel returns a number or nothing: to hand an array
     back, Numba runs Python code in which a waiting Ctrl-C would turn into a SystemError.
+
+    A kernel that `allocates` no array is spared Numba's counting of references, which is slow in a helper's inner loop.
     """
 
     def decorate(function: Function) -> Function:
         @functools.cache
         def compiled() -> Any:
-            dispatcher = _compile(function, tuple(map(_parse_type, signature.split())))
+            dispatcher = _compile(function, tuple(map(_parse_type, signature.split())), _OPTIONS | {"_nrt": allocates})
             result = dispatcher.nopython_signatures[0].return_type
             if not isinstance(result, numba.types.Number | numba.types.Boolean | numba.types.NoneType):
                 raise TypeError(f"the kernel {function.__name__} returns {result}; fill an argument instead")
@@ -56,14 +58,14 @@ def kernel(signature: str) -> Callable[[Function], Function]:
     return decorate
 
 
-def _compile(function: Callable[..., Any], types: tuple[Any, ...]) -> Any:
+def _compile(function: Callable[..., Any], types: tuple[Any, ...], options: dict[str, Any]) -> Any:
     function.__qualname__ = f"{function.__name__}_{_cache_name()}"
     try:
         with _compiling("later runs will find them cached"):
-            return numba.njit(types, cache=True, **_OPTIONS)(function)
+            return numba.njit(types, cache=True, **options)(function)
     except (RuntimeError, OSError):  # no writable cache folder, or a full one
         with _compiling("they cannot be cached, so set NUMBA_CACHE_DIR to a writable folder"):
-            return numba.njit(types, **_OPTIONS)(function)
+            return numba.njit(types, **options)(function)
 
 
 @contextlib.contextmanager

@@ -85,7 +85,7 @@ def _density(coeffs: Floats, start: int, i: int) -> float:
     return i * abs(float(coeffs[start + i] - coeffs[start + i - 1]))
 
 
-@kernel("f1 i1 b f1!")
+@kernel("f1 i1 b f1!", allocates=False)
 def _accumulate(coeffs: Floats, bounds: Ints, falling: bool, variations: Floats) -> None:
     for r in range(len(bounds) - 1):
         start = bounds[r]
@@ -217,7 +217,7 @@ def _log_share(part: float, whole: float) -> float:
     return math.log(part) - math.log(whole)
 
 
-@kernel("f1 f1 f2 i1 i1 f1 b i i f2!")
+@kernel("f1 f1 f2 i1 i1 f1 b i i f2!", allocates=False)
 def _sum_points(
     coeffs: Floats,
     variations: Floats,

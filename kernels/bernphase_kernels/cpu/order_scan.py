@@ -50,7 +50,7 @@ def concave_majorants(tables: Floats, bounds: Ints) -> Floats:
     return hulls
 
 
-@kernel("f1 i1 i1! f1!")
+@kernel("f1 i1 i1! f1!", allocates=False)
 def _wrap(tables: Floats, bounds: Ints, corners: Ints, hulls: Floats) -> None:
     """Andrew's monotone chain: a corner is dropped while the next point lies on or above its side.
 
@@ -96,7 +96,7 @@ def _coefficient(tables: Floats, own: Tabulated, i: float) -> float:
     return min(max(float(value), 0.0), 1.0)
 
 
-@kernel("f1 i1 i1 i1 f2 i1 i1 f1 b f1!")
+@kernel("f1 i1 i1 i1 f2 i1 i1 f1 b f1!", allocates=False)
 def _scan(
     tables: Floats,
     bounds: Ints,

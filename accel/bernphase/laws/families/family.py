@@ -41,17 +41,23 @@ class Family(Law):
 
     def density_range(self, left: Floats, right: Floats) -> tuple[Floats, Floats] | None:
         """The density is least and greatest at an interval's ends, or where it turns inside."""
-        last = np.nextafter(right, left)
+        # At a breakpoint the density may jump, so an interval's end stands for the float before it.
+        last = np.nextafter(right, left) if self.breakpoints else right
         turns = [self.mode, *self.breakpoints, *(math.nextafter(x, 0) for x in self.breakpoints)]
-        densities = self.pdf(np.concatenate([left, last, turns]))
 
+        # Most intervals end where the next begins, and share its value.
         count = len(left)
+        has_own_end = np.ones(count, bool)
+        has_own_end[:-1] = last[:-1] != left[1:]
+        densities = self.pdf(np.concatenate([left, last[has_own_end], turns]))
+
         at_left = densities[:count]
-        at_right = densities[count : 2 * count]
+        at_right = densities[1 : count + 1].copy()
+        at_right[has_own_end] = densities[count : -len(turns)]
         low = np.minimum(at_left, at_right)
         high = np.maximum(at_left, at_right)
 
-        for turn, density in zip(turns, densities[2 * count :], strict=True):
+        for turn, density in zip(turns, densities[-len(turns) :], strict=True):
             inside = (left <= turn) & (turn <= last)
             if inside.any():
                 low[inside] = np.minimum(low[inside], density)

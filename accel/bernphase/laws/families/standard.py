@@ -98,7 +98,8 @@ class Weibull(HazardFamily, TermFamily):
         z = x / self._scale
         hazard = z**self._shape
         lost = (z < DEEP) | np.isinf(z)
-        hazard[lost] = np.exp(self._log_small_hazard(x[lost]))
+        if lost.any():
+            hazard[lost] = np.exp(self._log_small_hazard(x[lost]))
         return hazard
 
     def erlangs(self) -> list[tuple[float, int, float]] | None:
