@@ -88,6 +88,16 @@ def test_hulls_alone_refute_nearly_all_orders_below_the_least():
     assert excess(stats.gamma(10, scale=0.1).sf, refuted[-1], 1, 2e-5, 0.7028) < 0
 
 
+def test_bent_hulls_refute_the_orders_of_a_narrow_target():
+    """Its cdf turns from convex to concave within a deviation of the witness, so a plain hull refutes none of them."""
+    frozen = stats.gamma(3000, scale=1 / 3000)
+    cells = cells_of(frozen, [1.0], [0.021], "upper")
+    refuted = refuted_by_the_ladder(cells, np.array([0.981]), np.array([8000]), 27_500, budget=20_000)[0]
+    assert refuted[-1] > 27_000
+    assert len(refuted) == refuted[-1] - 7999
+    assert all(excess(frozen.sf, n, 1, 0.021, 0.981) < 0 for n in [*refuted[::2000], *refuted[-3:]])
+
+
 def test_the_first_guess_is_voronovskayas_limit():
     """For Erlang(10) at rate 1, the largest ±(e^x − 1)·(f′ + f)/2 is 1.98278 from above and 1.87710 from below."""
     for side, limit in (("upper", 1.98278), ("lower", 1.87710)):

@@ -16,6 +16,7 @@ from bernphase.bernstein.nodes import NodeSamples
 from bernphase.bernstein.rows import ChainRows, EndPhases
 from bernphase.orders.cells import Cells, Samples
 from bernphase.orders.chords import SAMPLE_ERROR, chord_errors
+from bernphase.proofs.batch import features_of
 from bernphase.proofs.proof import Decisions, decide
 from bernphase.ragged import Runs
 from bernphase_kernels.arrays import Bools, Floats, Ints
@@ -35,8 +36,10 @@ PASS_WORK = 1_000_000
 # The work of a check beside its samples: with a proof, and on the fine grid of a target that can have none.
 FIXED_WORK = 400
 _UNPROVED_WORK = 1500
+# What each point that resolves the target adds.
+_FEATURE_WORK = 3
 # A call takes on at most this much, should the estimates of its work have been low.
-_MOST_WORK = 2 * PASS_WORK
+_MOST_WORK = 1.3 * PASS_WORK
 
 
 class _Knots(NamedTuple):
@@ -59,7 +62,8 @@ class Checks(NamedTuple):
 
 def work_of_checks(cells: Cells, orders: Ints) -> Floats:
     fixed = np.where(cells.targets.traits.has_density_range, FIXED_WORK, _UNPROVED_WORK)
-    return np.asarray(fixed + orders, float)
+    features = cells.targets.each(lambda law: len(features_of(law)))
+    return np.asarray(fixed + _FEATURE_WORK * features + orders, float)
 
 
 def affordable(wanted: Bools, work: Floats) -> Ints:

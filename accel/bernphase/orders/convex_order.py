@@ -11,6 +11,10 @@ concave majorant, carried on along its slopes at both ends, of which the steeper
 
 The kernel's sum at order m is at least E G(Z_m) − P. So every order from the first to m gives at most that sum
 plus (3 + s)·P, and all fail if this is short of the level. With the convex minorant, the other side mirrors it.
+
+Where g bends upward close to z, its majorant lies far above it. Then G may be allowed to bend too: it is the majorant
+of the table less K·z²/2, with that parabola added back. Step 2 applies to the majorant alone, and the parabola adds
+(K/2)·z·(1 − z)·(1/n − 1/m). So one sum at m refutes the orders n below it for which that is within its shortfall.
 """
 
 import dataclasses
@@ -20,45 +24,69 @@ from scipy import special
 
 from bernphase.orders.tables import Frame, Tables
 from bernphase.proofs.rounding import rounding
-from bernphase_kernels.arrays import Bools, Floats, Ints
+from bernphase.ragged import Runs
+from bernphase_kernels.arrays import Floats, Ints
 
 # What the windows leak is doubled, for the rounding in its exponents.
 _LEAK_SAFETY = 2
+# What a parabola adds is counted a little higher, and taking it off and on rounds by this share of its height.
+_SAFETY = 1.001
+_PARABOLA_ROUNDING = 1e-15
 
 
 class Hulls:
-    """The hulls of sure tables. Table t is for the orders from firsts[t] on."""
+    """The hulls of sure tables. Table t is for the orders from firsts[t] on.
 
-    def __init__(self, frame: Frame, tables: Tables, firsts: Ints) -> None:
+    If they `may_bend`, K is the most by which each table bends the wrong way. Otherwise it is 0.
+    """
+
+    def __init__(self, frame: Frame, tables: Tables, firsts: Ints, may_bend: bool = False) -> None:
         self._frame = frame
         self._firsts = firsts
         self._windows = tables.windows
         self._sign = 1 if frame.above else -1
-
-        # Where rounding has left a hull under its table, all of it is lifted by that much.
         runs = tables.runs
         values = self._sign * tables.values
+
+        bends = np.zeros(len(firsts))
+        parabolas: Floats | float = 0.0
+        if may_bend:
+            bends = _largest_bends(values, runs)
+            parabolas = bends[runs.owner] / 2 * (runs.rank - (np.diff(runs.bounds) / 2)[runs.owner]) ** 2
+            values -= parabolas
+        self._curvatures = bends * tables.divisions.astype(float) ** 2
+        self._rounding = _PARABOLA_ROUNDING * bends * np.diff(runs.bounds) ** 2
+
+        # Where rounding has left a hull under its table, all of it is lifted by that much.
         hulls = frame.cells.kernels.concave_majorants(values, runs.bounds)
-        lifts = np.maximum.reduceat(values - hulls, runs.firsts)
-        self._hulls = dataclasses.replace(
-            tables, values=self._sign * (hulls + np.maximum(lifts, 0)[runs.owner])
-        )
+        lifts = np.maximum(np.maximum.reduceat(values - hulls, runs.firsts), 0)
+        self._hulls = dataclasses.replace(tables, values=self._sign * (hulls + lifts[runs.owner] + parabolas))
 
         at_start = np.abs(hulls[runs.firsts + 1] - hulls[runs.firsts])
         at_stop = np.abs(hulls[runs.lasts] - hulls[runs.lasts - 1])
         self._slopes = np.maximum(at_start, at_stop) * tables.divisions
 
-    def refute(self, which: Ints, x: Floats, orders: Ints) -> Bools:
-        """Over (k, trial): whether every order from the first of table which[k] to orders[k, trial] fails at x[k]."""
+    def first_refuted(self, which: Ints, x: Floats, orders: Ints) -> Ints:
+        """Over (k, trial): the order from which all up to orders[k, trial] fail at x[k], by the table which[k].
+
+        It is the order after that one if none is refuted.
+        """
         cell = self._hulls.cell[which]
+        z = self._frame.z_of(cell, x)
         target = self._frame.target(cell, x)
         level = np.exp(target.low if self._frame.above else target.high)
-        needed = self._sign * level - self._leak(which, self._frame.z_of(cell, x))
+        needed = self._sign * level - self._leak(which, z) - self._rounding[which]
 
         trials = orders.shape[1]
         logs = self._frame.log_sums(self._hulls, which.repeat(trials), orders.ravel(), x.repeat(trials))
         sums = np.exp(logs + self._sign * rounding(logs)).reshape(orders.shape)
-        return np.asarray(self._sign * sums < needed[:, None])
+        shortfalls = needed[:, None] - self._sign * sums
+
+        # What the parabola adds is within the shortfall for every n above this.
+        gains = (_SAFETY * self._curvatures[which] / 2 * z * (1 - z))[:, None]
+        with np.errstate(all="ignore"):
+            lowest = np.where(shortfalls > 0, np.floor(1 / (1 / orders + shortfalls / gains)), orders)
+        return np.maximum(lowest.astype(np.int64) + 1, self._firsts[which, None])
 
     def _leak(self, which: Ints, z: Floats) -> Floats:
         """(3 + s)·P. An end that is on the wrong side of z leaks everything."""
@@ -66,3 +94,12 @@ class Hulls:
         divergences = special.rel_entr(ends, z) + special.rel_entr(1 - ends, 1 - z)
         chance = np.exp(-self._firsts[which] * divergences).sum(axis=0)
         return np.asarray(_LEAK_SAFETY * (3 + self._slopes[which]) * chance)
+
+
+def _largest_bends(values: Floats, runs: Runs) -> Floats:
+    """Each table's largest second difference, or 0."""
+    bends = np.zeros(len(values))
+    bends[1:-1] = np.diff(values, 2)
+    bends[runs.firsts] = 0
+    bends[runs.lasts] = 0
+    return np.maximum.reduceat(bends, runs.firsts)

@@ -35,6 +35,9 @@ _MOST_ENTRIES = 2**17
 # A hull that does not refute its whole rung is tried at so many orders, from this far below the last one downward.
 _HULL_TRIALS = 7
 _NEAREST_TRIAL = 4
+# If more orders of a rung than this are left, a hull that may bend is tried at so many of them.
+_WORTH_BENDING = 48
+_BENT_TRIALS = 16
 # What a sum costs beside its terms, in the units of a budget.
 _SUM_SETUP = 2
 
@@ -75,24 +78,29 @@ def climb(frame: Frame, asked: Climb) -> Standing:
     cell = asked.cell[rungs.place]
     x = asked.witness[rungs.place]
     tables, aside = _tables(frame, asked, rungs)
-    first = _first_left_by_hulls(Hulls(frame, tables, rungs.first), rungs, x, aside)
+    rungs = rungs._replace(first=_first_left_by_hulls(Hulls(frame, tables, rungs.first), rungs, x, aside))
+    rung, first, last = _left_by_bent_hulls(frame, tables, rungs, x, asked.aim[rungs.place])
+    place = rungs.place[rung]
 
     # The lowest orders that are left are tried one by one, as far as the budget goes. A sum costs as much as its
     # weights are wide.
-    left_over = rungs.last + 1 - first
-    costs = (_SUM_SETUP + 2 * rungs.last * deviation(frame.z_of(cell, x), rungs.last)).astype(np.int64)
-    room = asked.budget[rungs.place] - sums_before(rungs.place, left_over * costs)
+    left_over = last + 1 - first
+    costs = (_SUM_SETUP + 2 * last * deviation(frame.z_of(cell, x)[rung], last)).astype(np.int64)
+    room = asked.budget[place] - sums_before(place, left_over * costs)
     counts = np.clip(room // costs, 0, left_over)
     frontier = asked.top + 1
     is_cut_short = counts < left_over
-    np.minimum.at(frontier, rungs.place[is_cut_short], (first + counts)[is_cut_short])
+    np.minimum.at(frontier, place[is_cut_short], (first + counts)[is_cut_short])
 
     tried = Runs.of(counts)
     orders = first[tried.owner] + tried.rank
-    logs = frame.log_sums(frame.favouring_beyond(tables), tried.owner, orders, x[tried.owner])
+    which = rung[tried.owner]
+    logs = frame.log_sums(frame.favouring_beyond(tables), which, orders, x[which])
     target = frame.target(cell, x)
-    stands = ~frame.fails(logs, target.low[tried.owner], target.high[tried.owner])
-    return Standing(rungs.place[tried.owner[stands]], orders[stands], frontier)
+    stands = ~frame.fails(logs, target.low[which], target.high[which]) & (
+        orders < frontier[rungs.place[which]]
+    )
+    return Standing(rungs.place[which[stands]], orders[stands], frontier)
 
 
 def _rungs(asked: Climb) -> _Rungs:
@@ -152,7 +160,7 @@ def _fineness(law: Law) -> float:
 
 def _first_left_by_hulls(hulls: Hulls, rungs: _Rungs, x: Floats, aside: Floats) -> Ints:
     """For each rung, the first order that its hull does not refute."""
-    is_refuted = hulls.refute(np.arange(len(x)), aside, rungs.last[:, None])[:, 0]
+    is_refuted = hulls.first_refuted(np.arange(len(x)), aside, rungs.last[:, None])[:, 0] <= rungs.first
     first = np.where(is_refuted, rungs.last + 1, rungs.first)
 
     # The least order is near the last, so the trials thin out downward.
@@ -161,6 +169,40 @@ def _first_left_by_hulls(hulls: Hulls, rungs: _Rungs, x: Floats, aside: Floats) 
         lengths = (rungs.last - rungs.first)[again, None]
         distances = _NEAREST_TRIAL * (lengths / _NEAREST_TRIAL) ** (np.arange(_HULL_TRIALS) / _HULL_TRIALS)
         trials = rungs.last[again, None] - distances.astype(np.int64)
-        refuted = np.where(hulls.refute(again, x[again], trials), trials, 0).max(axis=1)
+        refuted = np.where(
+            hulls.first_refuted(again, x[again], trials) <= rungs.first[again, None], trials, 0
+        ).max(axis=1)
         first[again] = np.maximum(first[again], refuted + 1)
     return first
+
+
+def _left_by_bent_hulls(
+    frame: Frame, tables: Tables, rungs: _Rungs, x: Floats, aims: Ints
+) -> tuple[Ints, Ints, Ints]:
+    """The stretches of orders that are still left, from the lowest up: the rung, the first and the last of each."""
+    lengths = rungs.last + 1 - rungs.first
+    is_long = lengths > _WORTH_BENDING
+    short = np.flatnonzero(~is_long & (lengths > 0))
+    long = np.flatnonzero(is_long)
+    if not long.size:
+        return short, rungs.first[short], rungs.last[short]
+
+    # A sum refutes about as many orders below it as lie between it and the aim.
+    first = rungs.first[long, None]
+    last = rungs.last[long, None]
+    nearest = np.maximum(aims[long, None] - last, _NEAREST_TRIAL)
+    shares = np.arange(_BENT_TRIALS - 1, -1, -1) / _BENT_TRIALS
+    trials = last - (nearest * ((1 + (last - first) / nearest) ** shares - 1)).astype(np.int64)
+
+    hulls = Hulls(frame, tables.take(long), rungs.first[long], may_bend=True)
+    refuted_from = hulls.first_refuted(np.arange(len(long)), x[long], trials)
+
+    # A stretch runs from past one trial to where any later one's range begins.
+    starts = np.hstack([first, trials[:, :-1] + 1])
+    stops = np.minimum.accumulate(refuted_from[:, ::-1], axis=1)[:, ::-1] - 1
+    is_left = starts <= stops
+    rung = np.append(short, long.repeat(is_left.sum(axis=1)))
+    in_order = np.argsort(rung, kind="stable")
+    firsts = np.append(rungs.first[short], starts[is_left])
+    lasts = np.append(rungs.last[short], stops[is_left])
+    return rung[in_order], firsts[in_order], lasts[in_order]

@@ -27,6 +27,8 @@ _GUESS_POINTS = np.exp(_GUESS_STEP * np.arange(-144, 97))
 # Where a witness may move, in standard deviations of the weights. No such deviation counts for over _WIDEST in log x.
 _MOVES = np.linspace(-2, 2, 9)
 _WIDEST = 0.25
+# It moves at most so many times more in one round.
+_MOST_CLIMBS = 6
 # The spread of the weights in x is measured at no greater rate·x, where it has long passed that.
 _LARGEST_U = 50
 
@@ -174,6 +176,18 @@ def probe(cells: Cells, cell: Ints, orders: Ints, witness: Floats) -> Probes:
         own = _probe_in(frame, cell[places], orders[places], witness[places])
         for column, values in zip(found, own, strict=True):
             column[places] = values
+    return found
+
+
+def probe_uphill(cells: Cells, cell: Ints, orders: Ints, witness: Floats) -> Probes:
+    """`probe`, and again from where it ends for as long as that is still uphill."""
+    found = probe(cells, cell, orders, witness)
+    for _ in range(_MOST_CLIMBS):
+        k = np.flatnonzero(found.is_climbing)
+        if not k.size:
+            break
+        for column, values in zip(found, probe(cells, cell[k], orders[k], found.witness[k]), strict=True):
+            column[k] = values
     return found
 
 

@@ -21,7 +21,9 @@ from numpy.typing import NDArray
 from bernphase.orders import refutation
 from bernphase.orders.candidates import FIXED_WORK, PASS_WORK, affordable, check, work_of_checks
 from bernphase.orders.cells import Cells
+from bernphase.orders.chords import is_tabulated_by_rises
 from bernphase.orders.ladder import Climb, Standing, climb
+from bernphase.proofs.witnesses import DEEPEST
 from bernphase.ragged import Runs, sums_before
 from bernphase_kernels.arrays import Bools, Floats, Ints
 
@@ -48,6 +50,8 @@ States = NDArray[Any]
 _ROUNDS = 3
 # A round of refutation takes about this many values of the target, times √n.
 _ROUND_WORK = 40
+# The tables of a staircase take about this many more.
+_STAIRCASE_WORK = 20_000
 
 # For a smooth target, a probe tells the least order to about this.
 _AIM_ERROR = 0.1
@@ -137,7 +141,11 @@ class _Pass:
 
     def _round_work(self) -> Floats:
         roots = np.sqrt(np.maximum(self._states["aim"], self._states["first"] + self._states["stride"]))
-        usual = FIXED_WORK + _ROUND_WORK * roots
+        usual = (
+            FIXED_WORK
+            + _ROUND_WORK * roots
+            + _STAIRCASE_WORK * self._cells.targets.each(is_tabulated_by_rises)
+        )
         return np.asarray(np.minimum(usual * 4.0 ** self._states["effort"], PASS_WORK / 2))
 
     def _end(self, cell: Ints, order: Any, proved: Any, reason: Any) -> None:
@@ -182,7 +190,7 @@ class _Pass:
         start = states["first"].copy()
         is_first_round = states["aim"] > 0
         probed = np.minimum(np.maximum(states["aim"], start + states["stride"] // 2), self._last)
-        probes = refutation.probe(self._cells, cell, probed, states["witnesses"][:, 0])
+        probes = refutation.probe_uphill(self._cells, cell, probed, states["witnesses"][:, 0])
         states["witnesses"][:, 0] = probes.witness
 
         # If the first order itself was probed, it fails there, or at an earlier witness, or else it is ready.
@@ -334,7 +342,7 @@ class _Pass:
             return
 
         failed = cell[fails]
-        witnesses = np.hstack([decisions.witnesses[fails, :2], states["witnesses"][failed]])
+        witnesses = np.hstack([decisions.witnesses[fails][:, [0, DEEPEST]], states["witnesses"][failed]])
         witnesses[witnesses == 0] = math.nan
         usable_first = np.argsort(np.isnan(witnesses), axis=1, kind="stable")[:, :_WITNESSES_KEPT]
         states["witnesses"][failed] = np.take_along_axis(witnesses, usable_first, axis=1)

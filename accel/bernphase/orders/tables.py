@@ -39,6 +39,11 @@ class Tables:
     divisions: Ints
     values: Floats
 
+    def take(self, which: Ints) -> "Tables":
+        runs = Runs.of(np.diff(self.runs.bounds)[which])
+        values = self.values[self.runs.bounds[which][runs.owner] + runs.rank]
+        return Tables(self.cell[which], runs, self.origins[which], self.divisions[which], values)
+
     @property
     def windows(self) -> Windows:
         last = self.origins + np.diff(self.runs.bounds) - 1

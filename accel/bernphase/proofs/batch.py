@@ -149,7 +149,7 @@ class Laws:
     def features(self, cells: Ints) -> Floats:
         found = []
         for law, part in self.runs(cells):
-            points = _features_of(law)
+            points = features_of(law)
             found.append(np.broadcast_to(points, (part.stop - part.start, len(points))))
         return _stacked(found)
 
@@ -187,7 +187,8 @@ def _curves_of(law: Law, x: float, end: float, above: bool) -> list[Any]:
     return list(envelope.above if above else envelope.below)
 
 
-def _features_of(law: Law) -> Floats:
+def features_of(law: Law) -> Floats:
+    """Points that resolve a law."""
     breakpoints = np.asarray(law.breakpoints[:: len(law.breakpoints) // _MOST_BREAKPOINTS + 1], float)
     edges = law.smooth_edges()
     if edges is None:

@@ -14,7 +14,7 @@ from bernphase.tolerances import FEW_ROUNDINGS, SUM_SAFETY
 from bernphase_kernels.arrays import Bools, Floats, Ints
 
 # An end is tried at so many octaves from the unit, nearest first. Each group is one round.
-_OCTAVES = ((0, 1, 2), (3, 4, 5, 6, 7, 8), (10, 12, 16, 24, 32, 48, 64, 128, 256, 512))
+_OCTAVES = ((0, 1, 2, 3, 4), (5, 6, 7, 8, 10, 12), (16, 24, 32, 48, 64, 128, 256, 512))
 _CURVE_ERROR = 1e-13  # of a difference of curves, as a share of the magnitudes of its terms
 
 

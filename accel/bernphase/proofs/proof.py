@@ -24,7 +24,7 @@ from bernphase.proofs.comparison import HalfAxis, Points
 from bernphase.proofs.grids import starting_grids
 from bernphase.proofs.intervals import IntervalSearch, Scans
 from bernphase.proofs.verdict import Verdict
-from bernphase.proofs.witnesses import MOST_WITNESSES
+from bernphase.proofs.witnesses import DEEPEST, MOST_WITNESSES
 from bernphase.ragged import bounds_of
 from bernphase.tolerances import TYPED_SLACK
 from bernphase_kernels.arrays import Floats, Ints
@@ -85,7 +85,9 @@ class Decisions:
         if self.holds[cell]:
             return Decision(Verdict(True, bool(self.proved[cell]), None, self.why_it_holds(cell)))
 
-        witnesses = tuple(dict.fromkeys(x for x in self.witnesses[cell].tolist() if not math.isnan(x)))
+        witnesses = tuple(
+            dict.fromkeys(x for x in self.witnesses[cell, :DEEPEST].tolist() if not math.isnan(x))
+        )
         if witnesses:
             where = "below" if self.stretch.side == "upper" else "above"
             reason = (

@@ -9,8 +9,9 @@ from bernphase.proofs.grids import Grid, points_between
 from bernphase.ragged import bounds_of, largest_of_each
 from bernphase_kernels.arrays import Floats, Ints
 
-#: Each half of the axis gives two.
-MOST_WITNESSES = 4
+#: Each half of the axis gives two, and the last column is for the deepest.
+MOST_WITNESSES = 5
+DEEPEST = -1
 
 # The worst point is closed in on so many times. Each cuts the intervals on either side of it into so many parts.
 _ZOOMS = 3
@@ -21,10 +22,12 @@ def find_witnesses(scans: list[tuple[Grid, Points]], count: int) -> Floats:
     """A row for each cell, with the plainest witness first. NaN fills the row.
 
     For each half that fails they are where it fails by the most, and the far end of the failure. The worst point is the
-    one most likely to refute the neighbouring orders too.
+    one most likely to refute the neighbouring orders too. The deepest is where the curves' ratio is worst, which
+    serves best in a far tail.
     """
     witnesses = np.full((count, MOST_WITNESSES), math.nan)
     ranks = np.full((count, MOST_WITNESSES), math.nan)
+    depths = np.zeros(count)
     for grid, points in scans:
         failing = np.flatnonzero(points.fails)
         if not failing.size:
@@ -43,6 +46,12 @@ def find_witnesses(scans: list[tuple[Grid, Points]], count: int) -> Floats:
         ranks[cells, column] = -excess
         witnesses[cells, column + 1] = points.x[outermost]
         ranks[cells, column + 1] = math.inf
+
+        log_ratios = points.bottom.value[failing] - points.top.value[failing]
+        deepest = largest_of_each(points.cell[failing], log_ratios)
+        is_deeper = log_ratios[deepest] > depths[cells]
+        witnesses[cells[is_deeper], DEEPEST] = points.x[failing[deepest[is_deeper]]]
+        depths[cells] = np.maximum(depths[cells], log_ratios[deepest])
 
     return np.take_along_axis(witnesses, ranks.argsort(axis=1, kind="stable"), axis=1)
 

@@ -30,6 +30,7 @@ from bernphase.sweeps.job import (
     joined,
 )
 from bernphase.sweeps.parameters import TargetFamily
+from bernphase.sweeps.plan import checks_at_once
 from bernphase.targets.convert import TargetLike
 from bernphase_kernels.arrays import Bools, Ints
 from bernphase_kernels.backends import select
@@ -39,8 +40,6 @@ if TYPE_CHECKING:
 
 # So many searches are open at once, which bounds the memory of their states.
 _OPEN_SEARCHES = 2**17
-# A pass takes up to about 130 MiB, so this many stay under 1 GiB with the results of the largest grid.
-_PASSES_AT_ONCE = 6
 
 
 def minimal_orders(
@@ -120,7 +119,6 @@ class OrderJob(Job):
     """
 
     kind = "orders"
-    at_once = _PASSES_AT_ONCE
 
     def __init__(
         self, family: TargetFamily, eps: Any, side: Any, rate: Any, max_order: float, backend: str
@@ -136,6 +134,7 @@ class OrderJob(Job):
         self._shape = len(self._sides), family.size, len(self._rates), len(self._eps)
         self.variables = {"order": math.nan, "proved": False, "reason": ""}
         self.settings = {}
+        self.at_once = checks_at_once(self._max_order)
 
     def own_attributes(self) -> dict[str, Any]:
         return {"max_order": self._max_order, **self.settings}

@@ -9,11 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from bernphase.bernstein.grid_meter import BLOCK_VALUES, rows_per_block
+from bernphase.orders.candidates import PASS_WORK
 from bernphase_kernels.arrays import Bools, Ints
 from bernphase_kernels.threads import spans
 
-# What the blocks under way may take in all, which leaves room under 1 GiB for the interpreter.
+# What the tasks under way may take in all, which leaves room under 1 GiB for the interpreter.
 _MEMORY = 600 * 2**20
+# A task of checks takes up to this many bytes for each unit of its work, or for each phase of its longest chain.
+_BYTES_PER_WORK = 120
 # Enough blocks to keep the cores busy, yet with enough rows each to share the cost of the basis.
 _FEWEST_BLOCKS = 16
 _FEWEST_ROWS = 6
@@ -90,3 +93,8 @@ def missing_rectangles(block: Block, missing: Bools) -> list[tuple[Ints, Ints]]:
 def blocks_at_once(largest_order: int) -> int:
     """How many blocks may be under way within the memory limit, with room for their temporaries."""
     return max(1, _MEMORY // (8 * (5 * BLOCK_VALUES + 20 * largest_order)))
+
+
+def checks_at_once(largest_order: int) -> int:
+    """The same for tasks that search for orders or check bounds."""
+    return max(1, _MEMORY // (_BYTES_PER_WORK * max(PASS_WORK, largest_order)))

@@ -34,7 +34,13 @@ from bernphase.sweeps.job import (
     joined,
 )
 from bernphase.sweeps.parameters import TargetFamily
-from bernphase.sweeps.plan import blocks_at_once, merged_for_a_device, missing_rectangles, plan_blocks
+from bernphase.sweeps.plan import (
+    blocks_at_once,
+    checks_at_once,
+    merged_for_a_device,
+    missing_rectangles,
+    plan_blocks,
+)
 from bernphase.targets.convert import TargetLike
 from bernphase_kernels.arrays import Bools, Floats, Ints
 from bernphase_kernels.backends import select
@@ -150,6 +156,9 @@ class SweepJob(Job):
             self.at_once = 2
         else:
             self.at_once = blocks_at_once(max(self._orders))
+
+        if set(self._names) & set(VERDICTS):
+            self.at_once = min(self.at_once, checks_at_once(max(self._orders)))
 
         for meter in self._meters:
             warn_if_defective(meter.law)

@@ -47,7 +47,9 @@ def kernel(signature: str, allocates: bool = True) -> Callable[[Function], Funct
     def decorate(function: Function) -> Function:
         @functools.cache
         def compiled() -> Any:
-            dispatcher = _compile(function, tuple(map(_parse_type, signature.split())), _OPTIONS | {"_nrt": allocates})
+            dispatcher = _compile(
+                function, tuple(map(_parse_type, signature.split())), _OPTIONS | {"_nrt": allocates}
+            )
             result = dispatcher.nopython_signatures[0].return_type
             if not isinstance(result, numba.types.Number | numba.types.Boolean | numba.types.NoneType):
                 raise TypeError(f"the kernel {function.__name__} returns {result}; fill an argument instead")
