@@ -2,6 +2,7 @@
 
 import dataclasses
 import doctest
+import functools
 import inspect
 
 import numpy as np
@@ -34,7 +35,8 @@ def test_each_parameter_is_described(name):
     if dataclasses.is_dataclass(call) and call is not bp.Target:
         kinds = [kind for kind in call.__mro__ if kind in CALLS.values()]
         named = {field for kind in kinds for field in described(kind, "Attributes")}
-        assert named == {field.name for field in dataclasses.fields(call)}
+        computed = {key for key, value in vars(call).items() if isinstance(value, functools.cached_property)}
+        assert named == {field.name for field in dataclasses.fields(call)} | computed
     else:
         wanted = [parameter for parameter in inspect.signature(call).parameters if parameter != "self"]
         assert described(call, "Parameters") == wanted

@@ -51,7 +51,7 @@ DEFINED = {package: defined_names(nodes) for package, nodes in NODES.items()}
 # SciPy has no public way to read a CensoredData, or the distribution inside a transformed one.
 SCIPYS = {"_dist", "_uncensored", "_left", "_right", "_interval"}
 # A named tuple's methods begin with an underscore only to keep clear of its fields.
-NAMED_TUPLES = {"_replace", "_asdict", "_fields"}
+NAMED_TUPLES = {"_make", "_replace", "_asdict", "_fields"}
 
 
 @pytest.mark.parametrize("package", PACKAGES)

@@ -4,6 +4,7 @@ import functools
 import importlib
 import os
 import sys
+from collections.abc import Callable
 from typing import Any, Protocol, cast
 
 import numpy as np
@@ -92,6 +93,12 @@ def select(name: str, *arrays: object) -> Backend:
     if name == "cupy":
         return _checked_gpu(require_gpu())
     return _load(name)
+
+
+def numba_compilers() -> list[Callable[[], Any]]:
+    """For each of the Numba kernels, a function that compiles it, or finds it cached, and returns it."""
+    _load("numba")
+    return list(importlib.import_module(f"bernphase_kernels.{PACKAGES['numba']}._jit").COMPILERS)
 
 
 def array_home(kernels: Backend) -> Any:

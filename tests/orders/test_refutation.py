@@ -37,7 +37,9 @@ def excess(sf, n, rate, shift, x):
 
 
 def cells_of(target, rates, eps, side):
-    return Cells(Laws.of(as_law(target), len(rates)), np.array(rates), np.array(eps), side, select("auto"))
+    return Cells(
+        Laws.of(as_law(target), len(rates)), np.array(rates), np.array(eps), bp.Claim(side), select("auto")
+    )
 
 
 def refuted_by_the_ladder(cells, x, first, top, budget):

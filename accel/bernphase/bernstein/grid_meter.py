@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bernphase.bernstein.nodes import NodeSamples, survival_rows, unit_panel_edges
+from bernphase.bernstein.nodes import sampled_survival, survival_rows, unit_panel_edges
 from bernphase.laws.law import Law
 from bernphase.laws.piecewise import Piecewise
 from bernphase.laws.tables import Tabulation, density_table, remaining_areas, stop_loss_table, survival_table
@@ -18,6 +18,9 @@ from bernphase_kernels.panels import NODES, TO_SERIES, panel_points
 
 #: Each metric's column in the result of `gap_norms`.
 COLUMNS = {"cdf_max": 0, "cdf_d1": 1, "cdf_d2": 2, "pdf_d1": 1, "pdf_d2": 2, "stop_loss": 0}
+#: The largest errors of one sign, with the sign that each has in the survival function.
+SIGNED = {"cdf_over": -1, "cdf_under": 1}
+DISTANCES = (*COLUMNS, *SIGNED)
 MOMENTS = ("mean", "scv")
 
 # Distances need no relative accuracy in the far tails, and chasing it there is slow.
@@ -74,6 +77,20 @@ class GridMeter:
         norms[..., 1:] += (table.rest, table.rest_squared)
         return norms
 
+    def _distances(self, metrics: Sequence[str], edges: Floats, rows: Floats) -> dict[str, Floats]:
+        """These metrics, which are all of one curve."""
+        norms = self._norms(metrics[0], edges, rows)
+        found = {metric: norms[..., COLUMNS[metric]] for metric in metrics if metric in COLUMNS}
+
+        # Moved by the largest gap, the difference has one sign, so its new largest size gives that sign's extreme.
+        largest = norms[..., COLUMNS["cdf_max"]]
+        for metric in SIGNED.keys() & metrics:
+            moved = rows + array_module(rows).asarray(SIGNED[metric] * largest)[..., None, None]
+            found[metric] = np.clip(
+                self._norms(metric, edges, moved)[..., COLUMNS["cdf_max"]] - largest, 0, largest
+            )
+        return found
+
     def _stop_loss_norms(self, edges: Floats, areas: Floats) -> Floats:
         if not 0 < self.mean < math.inf:
             return np.where(self.mean + areas[:, 0, :1] > 0, math.inf, 0.0)
@@ -82,14 +99,14 @@ class GridMeter:
         )
 
     def measure_grid(
-        self, n: int, rates: Floats, shifts: Floats, metrics: Sequence[str]
+        self, n: int, rates: Floats, shifts: Floats, metrics: Sequence[str], method: str = "cdf"
     ) -> dict[str, Floats]:
         """Distances and moments of the order-n BPHs, as arrays over (rate, shift).
 
         In u = rate·x the basis depends on neither, so one call of the kernel serves the whole grid.
         """
         xp = array_home(self.kernels)
-        samples = np.array([NodeSamples.take(self.law, n, rate).sf for rate in rates])
+        samples = np.array([sampled_survival(self.law, n, rate, method) for rate in rates])
         rows = survival_rows(xp.asarray(samples), shifts)
 
         if set(metrics) & set(MOMENTS):
@@ -111,8 +128,7 @@ class GridMeter:
             if kind == "pdf":
                 sums *= xp.asarray(rates)[:, None, None, None]
 
-            norms = self._norms(kind, edges / rates[:, None], sums)
-            results |= {metric: norms[..., COLUMNS[metric]] for metric in wanted}
+            results |= self._distances(wanted, edges / rates[:, None], sums)
 
         return {metric: results[metric] for metric in metrics}
 

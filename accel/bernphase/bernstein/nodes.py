@@ -11,6 +11,7 @@ from bernphase.inputs.notices import warn
 from bernphase.laws.families.family import Family
 from bernphase.laws.law import Law
 from bernphase.laws.wrapped.probed import require_monotone
+from bernphase.summation import running_sum
 from bernphase.tolerances import FEW_ROUNDINGS, LEAST_DEFECT
 from bernphase_kernels.arrays import Bools, Floats, Ints
 from bernphase_kernels.devices import array_module
@@ -90,6 +91,42 @@ class NodeSamples:
             sf[-1] = 1
             cdf[-1] = 0
         return np.maximum(np.where(sf[1:] <= 0.5, sf[1:] - sf[:-1], cdf[:-1] - cdf[1:]), 0)
+
+
+def density_weights(law: Law, n: int, rate: float) -> Floats:
+    """alpha, from samples of the density, whose coefficient i is i·alpha_i. It is all 0 if they are."""
+    weights = _density_samples(law, n, rate) / np.arange(1, n + 1)
+    if not weights.any():
+        return weights
+
+    weights /= weights.max()
+    return np.asarray(weights * ((1 - law.atom) / weights.sum()))
+
+
+def _density_samples(law: Law, n: int, rate: float) -> Floats:
+    """The density at nodes 1..n."""
+    nodes = target_nodes(law, n, rate)[1:]
+    density = law.pdf(nodes)
+    if math.isinf(density[-1]):
+        density[-1] = law.pdf(np.array([(nodes[-2] if n > 1 else 1 / rate) / 100]))[0]
+    if np.isinf(density).any():
+        raise ValueError(
+            f"the target's density is infinite at the node x = {nodes[density.argmax()]:.6g}; "
+            "change the rate a little, or use from_cdf"
+        )
+
+    return density
+
+
+def sampled_survival(law: Law, n: int, rate: float, method: str) -> Floats:
+    """The coefficients of the survival function of the chain that samples the target's "cdf" or "pdf"."""
+    if method == "cdf":
+        return NodeSamples.take(law, n, rate).sf
+
+    weights = density_weights(law, n, rate)
+    if not weights.any():
+        raise ValueError(f"the target's density is 0 at every node for n = {n} and a rate of {rate:g}")
+    return np.append(0, running_sum(weights))
 
 
 def survival_rows(sf: Floats, shifts: Floats) -> Floats:

@@ -4,14 +4,14 @@ bernphase bound "erlang(k=10)" --gap 0.002
 """
 
 import argparse
-import math
 from typing import Any
 
 import bernphase as bp
 from bernphase.cli.chains import parameters
-from bernphase.cli.options import about_target, add_target, read_law, read_sides
-from bernphase.cli.output import in_words, print_json, print_table, progress_bar, say
+from bernphase.cli.options import about_target, add_claim, add_target, read_law, read_sides
+from bernphase.cli.output import in_words, print_json, print_table, say
 from bernphase.cli.results import add_files, save_plot
+from bernphase.inputs.progress import progress_bar
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,12 +20,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--gap", type=float, default=0.01, help="the most that the cdfs may differ (default 0.01)"
     )
     parser.add_argument("--side", choices=("upper", "lower"), help="only this side (default both)")
-    where = "where it must hold (default 0 inf)"
-    parser.add_argument("--range", nargs=2, type=float, default=(0, math.inf), metavar="X", help=where)
+    add_claim(parser)
     sense = "usual compares P(X > x); convex compares E(X - x)+, and suits delays and data (default usual)"
     parser.add_argument("--sense", choices=("usual", "convex"), default="usual", help=sense)
-    slack = "by how much the order may be missed; 1e-6 allows a bound whatever the tails (default 0)"
-    parser.add_argument("--slack", type=float, default=0.0, help=slack)
+
     parser.add_argument("--max-order", type=float, default=200, help="where to give up (default 200)")
     add_files(parser, (".json",), log_x=True)
 

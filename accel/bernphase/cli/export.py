@@ -11,9 +11,10 @@ from typing import Any
 import bernphase as bp
 from bernphase.cli.chains import sampled_chain
 from bernphase.cli.options import about_target, add_target, read_target
-from bernphase.cli.output import print_json, progress_bar, say
+from bernphase.cli.output import print_json, say
 from bernphase.cli.results import add_files, add_output, save_comparison
 from bernphase.inputs.notices import warn
+from bernphase.inputs.progress import progress_bar
 from bernphase.io.format_list import names_for
 
 

@@ -12,9 +12,10 @@ from typing import Any
 import bernphase as bp
 from bernphase.cli.chains import coxian, parameters, print_coxian, print_entries
 from bernphase.cli.options import about_target, add_grid, add_target, read_grid, read_target
-from bernphase.cli.output import print_json, print_table, progress_bar, say
+from bernphase.cli.output import print_json, print_table, say
 from bernphase.cli.results import add_files, save_comparison, save_output
 from bernphase.fitting.fitters import FITTERS
+from bernphase.inputs.progress import progress_bar
 
 _OPTIONS = (
     "tol",

@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
-from bernphase.cli import bound, export, fit, info, order, queue, sweep, tables, transient
+from bernphase.cli import bound, compile, export, fit, info, order, queue, sweep, tables, transient
 from bernphase.cli.output import one_line, say
 from bernphase.cli.results import require_safe_outputs
 from bernphase.version import __version__
@@ -42,7 +42,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="bernphase", description=_WELCOME, **layout)
     parser.add_argument("--version", action="version", version=f"bernphase {__version__}")
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for module in (fit, queue, bound, transient, export, order, sweep, tables, info):
+    for module in (fit, queue, bound, transient, export, order, sweep, tables, info, compile):
         name = module.__name__.rpartition(".")[2]
         summary, _, examples = (module.__doc__ or "").partition("\n\n")
         description = f"{summary}\n\n{textwrap.indent(examples, '  ')}"
@@ -53,7 +53,7 @@ def _parser() -> argparse.ArgumentParser:
         )
         module.add_arguments(command)
         command.add_argument("--json", action="store_true", help="print JSON in place of a table")
-        if module not in (tables, info):
+        if module not in (tables, info, compile):
             command.add_argument("--backend", default="auto", help="auto (the default), numba, numpy or cupy")
             command.usage = f"bernphase {name} {'FILE' if module is transient else 'TARGET'} [options]"
 

@@ -1,6 +1,7 @@
 """Arguments that several commands share."""
 
 import argparse
+import math
 import os
 import re
 from typing import Any
@@ -37,6 +38,42 @@ def add_grid(parser: Any, flags: str, meaning: str, required: bool = False) -> N
     parser.add_argument(
         *flags.split(), nargs="+", action="extend", required=required, help=f"{meaning}: {GRID_HELP}"
     )
+
+
+def add_vary(parser: argparse.ArgumentParser) -> None:
+    meaning = "one of the target's own parameters, as a further axis: NAME=A,B,C or NAME=START:STOP:COUNT"
+    parser.add_argument("--vary", nargs="+", action="extend", metavar="NAME=VALUES", help=meaning)
+
+
+def add_claim(parser: argparse.ArgumentParser) -> None:
+    where = "where it must hold (default 0 inf)"
+    parser.add_argument("--range", nargs=2, type=float, default=(0, math.inf), metavar="X", help=where)
+    slack = "by how much the order may be missed; 1e-6 allows a bound whatever the tails (default 0)"
+    parser.add_argument("--slack", type=float, default=0.0, help=slack)
+
+
+def read_parameters(options: argparse.Namespace) -> dict[str, list[float]]:
+    parameters = {}
+    for word in options.vary or ():
+        name, equals, values = (part.strip() for part in word.partition("="))
+        if not (name and equals and values):
+            raise ValueError(
+                f"--vary takes NAME=A,B,C or NAME=START:STOP:COUNT, such as shape=2:4:9; got {word!r}"
+            )
+        if name in parameters:
+            raise ValueError(f"--vary has {name} twice; list all its values once, as {name}=A,B")
+        parameters[name] = read_grid(
+            values.split(","),
+            f"--vary {name}",
+            [],
+            whole=name == "k" and ":" in values and _is_erlang(options),
+        )
+    return parameters
+
+
+def _is_erlang(options: argparse.Namespace) -> bool:
+    """An Erlang's k counts phases, so a range of it is rounded."""
+    return str(options.target).strip().lower().startswith("erlang")
 
 
 def read_target(options: argparse.Namespace) -> Any:

@@ -1,10 +1,10 @@
 """Tables for people, JSON for programs, and the progress bar."""
 
-import contextlib
+import itertools
 import json
 import math
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 
@@ -68,21 +68,12 @@ def in_words(row: dict[str, Any]) -> dict[str, Any]:
     return shown | {"n": "none exists" if row["proved"] else "none found"}
 
 
-@contextlib.contextmanager
-def progress_bar(description: str) -> Iterator[Callable[[float, float], None]]:
-    """Yields a function of (done, total). The description may show {done}.
-
-    The bar is drawn on stderr, and only if that is a terminal.
-    """
-    if not sys.stderr.isatty():
-        yield lambda done, total: None
-        return
-
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(description.format(done=1), total=None)
-        yield lambda done, total: bar.update(
-            task, completed=done, total=total, description=description.format(done=done)
-        )
+def rows_of(data: Any) -> list[dict[str, Any]]:
+    """A row for each cell of a Dataset, with its coordinates and then its variables."""
+    dims = next(iter(data.values())).dims
+    points = itertools.product(*(data[name].values.tolist() for name in dims))
+    columns = {str(name): values.values.ravel().tolist() for name, values in data.items()}
+    return [
+        dict(zip(dims, point, strict=True)) | {name: column[k] for name, column in columns.items()}
+        for k, point in enumerate(points)
+    ]

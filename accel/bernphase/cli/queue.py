@@ -14,8 +14,9 @@ from typing import Any
 import bernphase as bp
 from bernphase.cli.chains import sampled_chain
 from bernphase.cli.options import about_target, add_grid, add_target, read_grid, read_law, read_target
-from bernphase.cli.output import print_json, print_table, progress_bar, say
+from bernphase.cli.output import print_json, print_table, say
 from bernphase.cli.results import add_files, save_plot
+from bernphase.inputs.progress import progress_bar
 
 _REMEDY = "the direct answer has no such error, and `bernphase fit` gives a chain that keeps both"
 _PERCENTILES = (50, 90, 99)

@@ -7,8 +7,9 @@ import argparse
 import collections
 import dataclasses
 
-from bernphase.cli.output import print_json, print_table, progress_bar, say
+from bernphase.cli.output import print_json, print_table, say
 from bernphase.cli.results import add_files, save_plot
+from bernphase.inputs.progress import progress_bar
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

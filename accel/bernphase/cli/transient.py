@@ -10,8 +10,9 @@ from typing import Any
 
 import bernphase as bp
 from bernphase.cli.options import add_grid, read_grid
-from bernphase.cli.output import print_json, print_table, progress_bar, say
+from bernphase.cli.output import print_json, print_table, say
 from bernphase.cli.results import add_files, save_plot
+from bernphase.inputs.progress import progress_bar
 
 _STATES = "numbers from 0, or FIRST-LAST"
 _MOST_SHOWN = 20

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bernphase.bernstein.grid_meter import GridMeter
-from bernphase.bernstein.nodes import NodeSamples, target_nodes, warn_if_defective
+from bernphase.bernstein.nodes import NodeSamples, density_weights, target_nodes, warn_if_defective
 from bernphase.bernstein.rate_choice import auto_rate, median_rate, warn_if_mass_is_missed
 from bernphase.chains.bernstein_law import BernsteinLaw
 from bernphase.distributions.phase_type import PhaseType
@@ -143,8 +143,7 @@ class BPH(PhaseType):
         law = as_law(target, backend)
         chosen = _choose_rate(rate, law, n, kernels)
 
-        # The density's coefficient i is i·alpha_i.
-        weights = _density_samples(law, n, chosen) / np.arange(1, n + 1)
+        weights = density_weights(law, n, chosen)
         if not weights.any():
             raise ValueError(
                 f"the target's density is 0 at every node for n = {n} and a rate of {chosen:g}; "
@@ -155,8 +154,7 @@ class BPH(PhaseType):
             if not isinstance(rate, str):
                 warn_if_mass_is_missed(law, n, chosen, kernels)
 
-        weights /= weights.max()
-        fitted = cls(weights * ((1 - law.atom) / weights.sum()), chosen)
+        fitted = cls(weights, chosen)
         if not match_mean:
             return fitted
 
@@ -196,18 +194,3 @@ def _choose_rate(rate: float | str, law: Law, n: int, kernels: Backend) -> float
     if rate == "auto":
         return auto_rate(GridMeter(law, kernels), n)
     return median_rate(law, n)
-
-
-def _density_samples(law: Law, n: int, rate: float) -> Floats:
-    """The density at nodes 1..n."""
-    nodes = target_nodes(law, n, rate)[1:]
-    density = law.pdf(nodes)
-    if math.isinf(density[-1]):
-        density[-1] = law.pdf(np.array([(nodes[-2] if n > 1 else 1 / rate) / 100]))[0]
-    if np.isinf(density).any():
-        raise ValueError(
-            f"the target's density is infinite at the node x = {nodes[density.argmax()]:.6g}; "
-            "change the rate a little, or use from_cdf"
-        )
-
-    return density

@@ -16,7 +16,7 @@ from bernphase.fitting.result import Fit
 from bernphase.fitting.target_conditions import measures_of
 from bernphase.inputs import arguments
 from bernphase.inputs.notices import counted
-from bernphase.inputs.progress import Progress, checked_progress
+from bernphase.inputs.progress import Progress, checked_progress, showing_progress
 from bernphase.metrics.distance import GapMeter
 from bernphase.optimize.least_order import MAX_FITTED_ORDER, Secant, least_order
 from bernphase.targets.convert import TargetLike, as_law
@@ -26,6 +26,7 @@ from bernphase_kernels.backends import select
 _LEAST_TOL = 1e-12
 
 
+@showing_progress
 def fit(
     target: TargetLike,
     tol: float = 1e-3,
@@ -33,7 +34,7 @@ def fit(
     keep_moments: int = 2,
     max_order: int = 256,
     backend: str = "auto",
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> Fit[PhaseType]:
     """The chain of fewest phases that we find within `tol` of the target, with its mean and SCV exact.
 
@@ -58,8 +59,8 @@ def fit(
         Where the search gives up.
     backend : str, default "auto"
         Where to compute: "auto", "numba", "numpy" or "cupy".
-    progress : callable, optional
-        Called with the order that the search has reached, and `max_order`.
+    progress : bool or callable, optional
+        Called with the order that the search has reached, and `max_order`. True shows a bar.
 
     Returns
     -------

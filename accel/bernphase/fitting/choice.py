@@ -16,7 +16,7 @@ from bernphase.fitting.kept_moments import warn_if_moments_are_off
 from bernphase.fitting.result import Fit
 from bernphase.inputs import arguments
 from bernphase.inputs.notices import warn
-from bernphase.inputs.progress import Progress, checked_progress
+from bernphase.inputs.progress import Progress, checked_progress, showing_progress
 from bernphase.laws.empirical.sample import Sample
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.observations import Observations, is_data
@@ -27,6 +27,7 @@ _KOLMOGOROV = 1.56  # his test at 5%, as a multiple of the typical noise
 _CLOSE_ENOUGH = 0.02  # a cdf error that no size of sample makes worth a continuous chain
 
 
+@showing_progress
 def choose_fit(
     target: TargetLike = None,
     method: str = "auto",
@@ -34,7 +35,7 @@ def choose_fit(
     *,
     seed: int | np.random.Generator = 0,
     backend: str = "auto",
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
     **options: Any,
 ) -> Fit[Any]:
     """The fit that `bernphase fit` makes, by a method that is named or that follows from what is given.
@@ -57,8 +58,8 @@ def choose_fit(
         For the random starts.
     backend : str, default "auto"
         Where to compute: "auto", "numba", "numpy" or "cupy".
-    progress : callable, optional
-        Called with the order that the search has reached, and the highest that it may reach.
+    progress : bool or callable, optional
+        Called with the order that the search has reached, and the highest that it may reach. True shows a bar.
     **options
         Those of the method: `tol`, `keep_moments`, `rate`, `match_mean`, `step`, `moments` or `at_zero`.
         `continuous=True` takes whole numbers for rounded durations.

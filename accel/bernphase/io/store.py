@@ -47,7 +47,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     Parameters
     ----------
     path : path
-        The file.
+        The file. For a checkpoint's folder, the result is a Dataset of the cells that are finished.
 
     Returns
     -------
@@ -59,5 +59,10 @@ def load(path: str | os.PathLike[str]) -> Any:
     >>> bp.load("chain.json")
     BPH(order=2, rate=1, mean=1.5)
     """
+    if Path(path).is_dir():
+        from bernphase.sweeps.stored_cells import load_checkpoint
+
+        return load_checkpoint(Path(path))
+
     with reading(Path(path), "load") as (kind, content):
         return kind.load(content)

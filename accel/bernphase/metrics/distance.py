@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bernphase.bernstein.grid_meter import COLUMNS, GridMeter
+from bernphase.bernstein.grid_meter import DISTANCES, GridMeter
 from bernphase.distributions.continuous import Continuous, law_of_approximant, law_on
 from bernphase.inputs import arguments
 from bernphase.laws.empirical.sample import Sample
@@ -13,7 +13,6 @@ from bernphase.laws.piecewise import Piecewise
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase_kernels.backends import select
 
-DISTANCES = tuple(COLUMNS)
 # An estimate from data is compared at no more than about this many of its points.
 _MOST_POINTS = 20_000
 
@@ -35,7 +34,8 @@ def distance(
     metric : str, default "cdf_d1"
         With d the difference of the cdfs or of the densities, "cdf_max" is sup|d|, "cdf_d1" and "pdf_d1"
         are ∫|d|, and "cdf_d2" and "pdf_d2" are ∫d², with no root. "stop_loss" is the largest difference in
-        E(X − x)⁺ over the target's mean, which is what a queue feels.
+        E(X − x)⁺ over the target's mean, which is what a queue feels. "cdf_over" and "cdf_under" are the most by
+        which the approximant's cdf is above and below the target's, to 1e-9 of "cdf_max".
     backend : str, default "auto"
         Where to compute: "auto", "numba", "numpy" or "cupy".
 
@@ -73,7 +73,7 @@ class GapMeter(GridMeter):
 
     def measure_table(self, body: Piecewise, metric: str) -> float:
         """One distance, for an approximant that is already tabulated."""
-        return float(self._norms(metric, body.edges, body.values[None])[0, COLUMNS[metric]])
+        return float(self._distances([metric], body.edges, body.values[None])[metric][0])
 
     def cdf_error(self, fitted: Continuous) -> float:
         """The largest error in the cdf, where the data can tell it, and among those who outlive its first entry."""

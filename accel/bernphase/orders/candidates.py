@@ -110,7 +110,7 @@ def check(cells: Cells, orders: Ints, may_thin: Bools) -> tuple[Decisions, Bools
         knots = _Knots(runs.owner, runs.rank, samples.curve(False), samples.curve(True), np.zeros(1))
 
     chains = _chains(cells, orders, knots)
-    decisions = decide(chains, cells.targets, cells.side, 0.0, math.inf)
+    decisions = decide(chains, cells.targets, cells.claim.side, *cells.claim.x_range, cells.claim.slack)
     return decisions, np.where(
         is_thinned, decisions.holds & decisions.proved, decisions.holds | decisions.fails
     )

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from bernphase.bernstein.nodes import smaller_curve, snapped
 from bernphase.laws.law import Law
 from bernphase.proofs.batch import Laws
+from bernphase.proofs.claim import Claim
 from bernphase.proofs.existence import obstacle
 from bernphase.ragged import bounds_of
 from bernphase_kernels.arrays import Bools, Floats, Ints
@@ -31,23 +32,28 @@ class Samples(NamedTuple):
 
 @dataclass(frozen=True)
 class Cells:
-    """Cell k asks for a bound on this side of its target, with the rate rates[k] and the shift eps[k]."""
+    """Cell k asks for a bound on its target that has this claim, with the rate rates[k] and the shift eps[k]."""
 
     targets: Laws
     rates: Floats
     eps: Floats
-    side: str
+    claim: Claim
     kernels: Backend
 
     def __len__(self) -> int:
         return len(self.rates)
 
     def take(self, cells: Ints) -> "Cells":
-        return Cells(self.targets.take(cells), self.rates[cells], self.eps[cells], self.side, self.kernels)
+        return Cells(self.targets.take(cells), self.rates[cells], self.eps[cells], self.claim, self.kernels)
 
     @property
     def is_upper(self) -> bool:
-        return self.side == "upper"
+        return self.claim.side == "upper"
+
+    def inside(self, x: Floats) -> Floats:
+        """The nearest points of the claim's range."""
+        start, end = self.claim.x_range
+        return np.minimum(np.maximum(x, start), end)
 
     def raises(self, left: bool) -> bool:
         """Whether the shift raises the cdf (left) or the sf. The bound's curve must then lie above the target's."""
@@ -64,7 +70,9 @@ class Cells:
         reasons = np.full(len(self), "", object)
         bounds = np.union1d(bounds_of(self.targets.which), bounds_of(self.rates.view(np.int64)))
         for start, stop in itertools.pairwise(bounds.tolist()):
-            reasons[start:stop] = obstacle(self.targets.law(start), self.side, float(self.rates[start])) or ""
+            reasons[start:stop] = (
+                obstacle(self.targets.law(start), self.claim, float(self.rates[start])) or ""
+            )
         return reasons
 
     def where_clipping_ends(self, cell: Ints) -> Floats:

@@ -6,6 +6,7 @@ import numpy as np
 
 from bernphase.laws.law import Law
 from bernphase.orders.cells import Cells
+from bernphase.proofs.claim import Claim
 from bernphase.ragged import Runs
 from bernphase.tolerances import DENSITY_ERROR
 from bernphase_kernels.arrays import Bools, Floats, Ints
@@ -25,7 +26,7 @@ def chord_errors(cells: Cells, cell: Ints, runs: Runs, x: Floats, values: Floats
     def errors_of(law: Law, part: slice) -> Floats:
         if law.has_density_range:
             return _by_densities(law, x[part], rates[part], steps[part])
-        if is_tabulated_by_rises(law):
+        if is_tabulated_by_rises(law, cells.claim):
             return np.full(len(x[part]), math.inf)
         return _by_bends(values[part], is_first[part])
 
@@ -35,13 +36,19 @@ def chord_errors(cells: Cells, cell: Ints, runs: Runs, x: Floats, values: Floats
     return errors
 
 
-def is_tabulated_by_rises(law: Law) -> bool:
+def is_tabulated_by_rises(law: Law, claim: Claim) -> bool:
     """Whether only a step's whole rise bounds its error.
 
     That goes for staircases, and for a law without a density range whose ends a proof could close all the same.
     """
-    has_closed_ends = law.atom > 0 and law.support[1] < math.inf
-    return law.steps() is not None or (has_closed_ends and not law.has_density_range)
+    if law.steps() is not None:
+        return True
+
+    start, end = claim.x_range
+    has_closed_head = start > 0 or law.atom > 0 or law.support[0] > 0
+    has_closed_tail = min(end, law.support[1]) < math.inf
+    may_be_proved = (claim.slack > 0 or (has_closed_head and has_closed_tail)) and not law.unproved
+    return may_be_proved and not law.has_density_range
 
 
 def _by_densities(law: Law, x: Floats, rates: Floats, steps: Floats) -> Floats:

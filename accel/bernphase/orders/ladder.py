@@ -19,6 +19,7 @@ from bernphase.orders.tables import (
     reach,
     windows_between,
 )
+from bernphase.proofs.claim import Claim
 from bernphase.ragged import Runs, sums_before
 from bernphase_kernels.arrays import Floats, Ints
 
@@ -138,7 +139,7 @@ def _tables(frame: Frame, asked: Climb, rungs: _Rungs) -> tuple[Tables, Floats]:
     windows = windows_between(np.minimum(z, aside), np.maximum(centre, aside), margin)
 
     # A step h hides g″·h²/4 of the g″·σ²/2 by which an order is off. By rises, it hides about h itself.
-    fineness = frame.cells.targets.each(_fineness)[cell]
+    fineness = frame.cells.targets.each(lambda law: _fineness(law, frame.cells.claim))[cell]
     step = np.maximum(deviation(centre, rungs.last), 1 / (2 * rungs.last)) * np.sqrt(2 * share)
     step = np.where(fineness > 0, step * fineness, np.minimum(step, eps * share)) / effort
     most_entries = np.minimum(_USUAL_ENTRIES * effort, _MOST_ENTRIES)
@@ -146,12 +147,12 @@ def _tables(frame: Frame, asked: Climb, rungs: _Rungs) -> tuple[Tables, Floats]:
 
     divisions = np.ceil(1 / step).astype(np.int64)
     second_witness = np.where((aside > 0) & (aside < 1), frame.x_of(cell, aside), asked.witness[rungs.place])
-    return frame.sure_tables(cell, divisions, windows), second_witness
+    return frame.sure_tables(cell, divisions, windows), frame.cells.inside(second_witness)
 
 
-def _fineness(law: Law) -> float:
+def _fineness(law: Law, claim: Claim) -> float:
     """A table's step, as a share of the one for a smooth law with a density range. It is 0 for a table by rises."""
-    if is_tabulated_by_rises(law):
+    if is_tabulated_by_rises(law, claim):
         return 0.0
     if law.has_density_range:
         return 1.0

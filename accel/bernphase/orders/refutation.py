@@ -98,10 +98,13 @@ def _end_nodes(cells: Cells) -> Floats:
     falls at k·rate if node k is the first with a survival above eps.
     """
     traits = cells.targets.traits
-    if cells.is_upper:
-        needed = np.where(traits.atom == 0, traits.head_power, 0)
+    start, end = cells.claim.x_range
+    if cells.claim.slack:
+        needed = np.zeros(len(cells))
+    elif cells.is_upper:
+        needed = np.where((traits.atom == 0) & (start == 0), traits.head_power, 0)
     else:
-        needed = traits.tail_rate / cells.rates
+        needed = np.where(end == math.inf, traits.tail_rate / cells.rates, 0)
     return np.asarray(np.fmax(np.ceil(np.minimum(needed * _WHOLE, 1e15)) - 1, 0))
 
 
@@ -118,13 +121,13 @@ def first_guess(cells: Cells) -> tuple[Floats, Floats]:
         bias = np.expm1(rates * x) * (slope / rates + density) / (2 * rates)
     if not cells.is_upper:
         bias = -bias
-    bias[~(np.isfinite(bias) & (2 * smaller > cells.eps[:, None]))] = 0
+    bias[~(np.isfinite(bias) & (2 * smaller > cells.eps[:, None]) & (cells.inside(x) == x))] = 0
 
     rows = np.arange(len(cells))
     best = np.clip(bias.argmax(axis=1), 1, bias.shape[1] - 2)
     move, largest = _vertex(bias[rows, best - 1], bias[rows, best], bias[rows, best + 1])
     witness = np.where(largest > 0, x[rows, best] * np.exp(move * _GUESS_STEP), cells.targets.scale)
-    return witness, largest / cells.eps
+    return cells.inside(witness), largest / (cells.eps + cells.claim.slack)
 
 
 def _derivatives(law: Law) -> Floats:
@@ -208,7 +211,9 @@ def _probe_in(frame: Frame, cell: Ints, orders: Ints, witness: Floats) -> Probes
     # The weights' standard deviation in log x is √((e^u − 1)/n)/u.
     u = frame.cells.rates[cell] * witness
     spread = np.minimum(np.sqrt(np.expm1(np.minimum(u, _LARGEST_U)) / orders) / u, _WIDEST)
-    fails, shortfalls = measure(witness[:, None] * np.exp(_MOVES * spread[:, None]))
+    moved = witness[:, None] * np.exp(_MOVES * spread[:, None])
+    x = frame.cells.inside(moved)
+    fails, shortfalls = measure(x)
 
     # The worst point that fails, if any does. Otherwise an outermost point may only be nearer to where all gaps vanish.
     middle = len(_MOVES) // 2
@@ -221,13 +226,13 @@ def _probe_in(frame: Frame, cell: Ints, orders: Ints, witness: Floats) -> Probes
     # The top of a parabola through it and its neighbours is better still, unless the target has a kink there.
     inner = np.clip(best, 1, len(_MOVES) - 2)
     move, _ = _vertex(shortfalls[rows, inner - 1], shortfalls[rows, inner], shortfalls[rows, inner + 1])
-    top = witness * np.exp((_MOVES[inner] + move * (_MOVES[1] - _MOVES[0])) * spread)
+    top = frame.cells.inside(witness * np.exp((_MOVES[inner] + move * (_MOVES[1] - _MOVES[0])) * spread))
     top_fails, top_shortfall = (values[:, 0] for values in measure(top[:, None]))
     is_better = (top_shortfall > shortfall) & (top_fails >= is_failing) & ~is_outermost
 
     return Probes(
-        np.where(is_better, top, witness * np.exp(_MOVES[best] * spread)),
+        np.where(is_better, top, x[rows, best]),
         np.where(is_better, top_fails, is_failing),
         np.where(is_better, top_shortfall, shortfall),
-        is_outermost & is_failing,
+        is_outermost & is_failing & (x == moved)[rows, best],
     )

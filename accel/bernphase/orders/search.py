@@ -23,18 +23,24 @@ from bernphase.orders.candidates import FIXED_WORK, PASS_WORK, affordable, check
 from bernphase.orders.cells import Cells
 from bernphase.orders.chords import is_tabulated_by_rises
 from bernphase.orders.ladder import Climb, Standing, climb
+from bernphase.proofs.suspicion import suspicions
 from bernphase.proofs.witnesses import DEEPEST
 from bernphase.ragged import Runs, sums_before
 from bernphase_kernels.arrays import Bools, Floats, Ints
 
+#: How the reason for an order above 1 begins.
+SMALLER_FAIL = "every smaller order fails, and "
+
 _WITNESSES_KEPT = 4
 
 #: The state of one cell's search. Every order below `first` fails, and `first` is 0 until the search has begun.
+#: The orders below `least` are not wanted, and count as failing.
 #: `effort` rises while its tables leave too much undone. `stride` is how far it climbs at the least, and grows while
 #: it overtakes its aims. `work` estimates its next pass, in values of the target.
 STATE = np.dtype(
     [
         ("first", np.int64),
+        ("least", np.int64),
         ("aim", np.int64),
         ("witnesses", float, _WITNESSES_KEPT),
         ("effort", np.int64),
@@ -103,6 +109,23 @@ def advance(cells: Cells, states: States, max_order: int) -> Found:
     return _Pass(cells, states, max_order).run()
 
 
+def search_all(cells: Cells, max_order: int, least: Ints | int = 1) -> Found:
+    """Take every search to its end, on this thread."""
+    count = len(cells)
+    found = Found(np.arange(count), np.empty(count), np.empty(count, bool), np.empty(count, object))
+    states = new_states(cells.eps, max_order)
+    states["least"] = least
+
+    cell = np.arange(count)
+    while cell.size:
+        ended = advance(cells.take(cell), states, max_order)
+        for column, values in zip(found[1:], ended[1:], strict=True):
+            column[cell[ended.cell]] = values
+        cell = np.delete(cell, ended.cell)
+        states = np.delete(states, ended.cell)
+    return found
+
+
 def out_of_orders(max_order: int) -> str:
     return f"every order up to max_order = {max_order:,} fails; raise max_order or eps, or change the rate"
 
@@ -136,16 +159,20 @@ class _Pass:
             self._check(chosen)
         states["work"] += self._round_work() * ~states["is_ready"]
 
+        self._add_suspicions(np.flatnonzero(~self._is_open & ~self._proved))
         ended = np.flatnonzero(~self._is_open)
         return Found(ended, self._order[ended], self._proved[ended], self._reason[ended])
 
+    def _add_suspicions(self, cell: Ints) -> None:
+        """Say where a search without a proof looks hopeless."""
+        for law, part in self._cells.targets.runs(cell) if cell.size else ():
+            own = cell[part]
+            self._reason[own] = suspicions(law, self._cells.claim, self._cells.rates[own]) + self._reason[own]
+
     def _round_work(self) -> Floats:
         roots = np.sqrt(np.maximum(self._states["aim"], self._states["first"] + self._states["stride"]))
-        usual = (
-            FIXED_WORK
-            + _ROUND_WORK * roots
-            + _STAIRCASE_WORK * self._cells.targets.each(is_tabulated_by_rises)
-        )
+        by_rises = self._cells.targets.each(lambda law: is_tabulated_by_rises(law, self._cells.claim))
+        usual = FIXED_WORK + _ROUND_WORK * roots + _STAIRCASE_WORK * by_rises
         return np.asarray(np.minimum(usual * 4.0 ** self._states["effort"], PASS_WORK / 2))
 
     def _end(self, cell: Ints, order: Any, proved: Any, reason: Any) -> None:
@@ -175,7 +202,7 @@ class _Pass:
             return
 
         own = self._cells.take(cell)
-        first = refutation.first_past_the_ends(own, self._last)
+        first = np.maximum(refutation.first_past_the_ends(own, self._last), self._states["least"][cell])
         witness, aim = refutation.first_guess(own)
         self._states["first"][cell] = first
         is_ready = (first == 1) & (aim <= 1)
@@ -200,7 +227,9 @@ class _Pass:
         states["first"] += is_at_first & ~states["is_ready"]
 
         # Order n is off by about A/n, and falls short by that less eps.
-        estimate = np.ceil(probed * (1 + probes.shortfall / self._cells.eps[cell]) + _AIM_ERROR)
+        estimate = np.ceil(
+            probed * (1 + probes.shortfall / (self._cells.eps[cell] + self._cells.claim.slack)) + _AIM_ERROR
+        )
         states["aim"] = np.clip(estimate, states["first"], 2 * self._last + 2)
 
         going = np.flatnonzero(~states["is_ready"] & (states["first"] <= self._last))
@@ -330,7 +359,7 @@ class _Pass:
 
         held = np.flatnonzero(decisions.holds & is_told)
         reasons = [
-            f"{'every smaller order fails, and ' if n > 1 else ''}at order {n} {decisions.why_it_holds(k)}"
+            f"{SMALLER_FAIL if n > 1 else ''}at order {n} {decisions.why_it_holds(k)}"
             for k, n in zip(held.tolist(), orders[held].tolist(), strict=True)
         ]
         self._end(cell[held], orders[held], decisions.proved[held], reasons)

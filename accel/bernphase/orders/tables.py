@@ -5,17 +5,20 @@ z = 1 − e^(−rate·x) for cdfs. That is one rising function of z for every n.
 error of a table is on the side that favours the bound, so an order that fails even so is sure to fail.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from bernphase.laws.law import quiet_log
 from bernphase.orders.cells import Cells
 from bernphase.orders.chords import SAMPLE_ERROR, chord_errors
 from bernphase.proofs.batch import CurveValues
 from bernphase.proofs.rounding import rounding
 from bernphase.ragged import Runs
+from bernphase.tolerances import SUM_SAFETY
 from bernphase_kernels.arrays import Bools, Floats, Ints
 
 # The weight that a window leaves out is at most this share of what has to be resolved.
@@ -82,7 +85,17 @@ class Frame:
         return np.abs(u) / self.cells.rates[cell]
 
     def target(self, cell: Ints, x: Floats) -> CurveValues:
-        return self.cells.targets.curve(cell, x, self.left)
+        """The level that the sums must reach, or stay under: the target's, eased by the slack."""
+        curve = self.cells.targets.curve(cell, x, self.left)
+        slack = self.cells.claim.slack * (1 + SUM_SAFETY)
+        if not slack:
+            return curve
+
+        if self.above:
+            low, value, high = quiet_log(np.maximum(np.exp(curve[:3]) - slack, 0))
+        else:
+            low, value, high = np.logaddexp(curve[:3], math.log(slack))
+        return CurveValues(low - rounding(low), value, high + rounding(high), curve.density_range)
 
     def centres(self, cell: Ints, x: Floats) -> Floats:
         """The z that carries the sum at x. Lowered samples have nothing to give before they leave 0."""
@@ -91,7 +104,7 @@ class Frame:
             return z
 
         eps = self.cells.eps[cell]
-        clipped = np.flatnonzero(np.exp(self.target(cell, x).value) < eps)
+        clipped = np.flatnonzero(np.exp(self.cells.targets.curve(cell, x, self.left).value) < eps)
         if clipped.size:
             leaves = self.cells.where_clipping_ends(cell[clipped])
             z[clipped] = np.maximum(z[clipped], self.z_of(cell[clipped], leaves))

@@ -5,7 +5,7 @@ witness does not refute, and only that one gets a full check.
 """
 
 import dataclasses
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,9 +14,23 @@ from bernphase.orders.candidates import check_all
 from bernphase.orders.cells import Cells
 from bernphase_kernels.arrays import Bools, Floats, Ints
 
-# So many probes, and so many full checks, go by what the witness says. After that, bisection takes over.
-_GUIDED_PROBES = 3
+# So many probes, and so many full checks, go by what the witness says. After that, probes bisect, and checks
+# leap four times as far each time, until that is bisection too.
+_GUIDED_PROBES = 5
 _GUIDED_CHECKS = 2
+_MOST_LEAPS = 20
+# The error of a chain is seldom under this, divided by its order.
+_TYPICAL_ERROR = 0.1
+
+
+class Shifts(Protocol):
+    """Rising shifts. An array is one."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, places: Ints, /) -> Floats: ...
+
+    def searchsorted(self, eps: Floats, /) -> Ints: ...
 
 
 class Threshold(NamedTuple):
@@ -39,7 +53,7 @@ def verdicts(rows: Cells, orders: Ints, eps: Floats, with_proved: bool) -> tuple
     # A failure has its witness. A proof at one shift serves all that are larger.
     proved = ~holds
     if with_proved:
-        proved |= places >= _least_proved(rows, orders, sizes, threshold)[:, None]
+        proved |= places >= least_proved(rows, orders, sizes, threshold)[:, None]
 
     # With no shift the mass at zero is kept, which a lower bound leaves out. So that cell stands alone.
     if not eps.all():
@@ -49,15 +63,17 @@ def verdicts(rows: Cells, orders: Ints, eps: Floats, with_proved: bool) -> tuple
     return holds, proved
 
 
-def least_holding(rows: Cells, orders: Ints, sizes: Floats) -> Threshold:
+def least_holding(rows: Cells, orders: Ints, sizes: Shifts) -> Threshold:
     """The threshold among these rising shifts."""
     # Every shift below `low` fails, and the one at `high` holds.
     high = np.full(len(rows), len(sizes))
     low = np.where(rows.obstacles() == "", 0, high)
     is_proved = np.zeros(len(rows), bool)
     witness = np.full(len(rows), np.nan)
-    if sizes.size:
-        witness, _ = refutation.first_guess(dataclasses.replace(rows, eps=np.full(len(rows), sizes[0])))
+    if len(sizes):
+        # Order n is off by about 1/n, so a guess for a much smaller shift would lie too far out.
+        typical = np.maximum(sizes[np.zeros(len(rows), np.int64)], _TYPICAL_ERROR / orders)
+        witness, _ = refutation.first_guess(dataclasses.replace(rows, eps=typical))
 
     checks = 0
     while (low < high).any():
@@ -66,7 +82,8 @@ def least_holding(rows: Cells, orders: Ints, sizes: Floats) -> Threshold:
         if not row.size:
             break
 
-        trial = low[row] if checks < _GUIDED_CHECKS else (low[row] + high[row]) // 2
+        leap = 4 ** min(checks + 1 - _GUIDED_CHECKS, _MOST_LEAPS) if checks >= _GUIDED_CHECKS else 0
+        trial = np.minimum(low[row] + leap, (low[row] + high[row]) // 2)
         found = check_all(_shifted(rows, row, sizes[trial]), orders[row])
         high[row[found.holds]] = trial[found.holds]
         is_proved[row[found.holds]] = found.proved[found.holds]
@@ -78,7 +95,7 @@ def least_holding(rows: Cells, orders: Ints, sizes: Floats) -> Threshold:
 
 
 def _refute_by_probes(
-    rows: Cells, orders: Ints, sizes: Floats, witness: Floats, low: Ints, high: Ints
+    rows: Cells, orders: Ints, sizes: Shifts, witness: Floats, low: Ints, high: Ints
 ) -> None:
     """In place: raise `low` to the least shift that neither an end nor a probe at the witness refutes."""
     standing = np.where(witness > 0, high, low)
@@ -88,7 +105,7 @@ def _refute_by_probes(
         row = np.flatnonzero(low < standing)
         cells = _shifted(rows, row, sizes[trial[row]])
         own = np.arange(len(row))
-        found = refutation.probe(cells, own, orders[row], witness[row])
+        found = refutation.probe_uphill(cells, own, orders[row], witness[row])
         fails_at_an_end = refutation.fail_at_an_end(cells, own, orders[row])
 
         fails = found.fails | fails_at_an_end
@@ -104,7 +121,7 @@ def _refute_by_probes(
         trial[row] = np.maximum(np.minimum(following, standing[row] - 1), low[row])
 
 
-def _least_proved(rows: Cells, orders: Ints, sizes: Floats, threshold: Threshold) -> Ints:
+def least_proved(rows: Cells, orders: Ints, sizes: Shifts, threshold: Threshold) -> Ints:
     """For each row, the place of the least shift whose bound is proved, by bisection."""
     high = np.where(threshold.is_proved, threshold.place, len(sizes))
     low = np.minimum(threshold.place + 1, high)

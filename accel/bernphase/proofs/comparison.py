@@ -55,7 +55,7 @@ class Unsettled(NamedTuple):
     """Intervals, each named by its first point."""
 
     places: Ints
-    #: Into about how many parts each must be cut, or NaN where the densities do not tell.
+    #: Into about how many parts each must be cut, or NaN where nothing tells.
     parts: Floats
 
 
@@ -92,9 +92,11 @@ class Points:
         else:
             is_proved = self.top.low[1:] >= self.bottom.high[:-1]
         places = np.flatnonzero(intervals & ~is_proved)
-        parts = np.full(len(places), math.nan)
 
         has_slopes = self.half.top.traits.has_density_range & self.half.bottom.traits.has_density_range
+        parts = np.full(len(places), math.nan)
+        if not has_slopes.all():
+            parts = np.where(has_slopes[self.cell[places]], math.nan, self._parts_for_the_first_order(places))
         if not has_slopes.any():
             return Unsettled(places, parts)
 
@@ -105,6 +107,13 @@ class Points:
         if is_hopeful.any():
             is_open[is_hopeful], parts[is_hopeful] = self._second_order(places[is_hopeful])
         return Unsettled(places[is_open], parts[is_open])
+
+    def _parts_for_the_first_order(self, places: Ints) -> Floats:
+        """The top must rise by less in a part than its lead over the bottom. It is NaN where there is no lead."""
+        with np.errstate(all="ignore"):
+            leads = self.top.low - self.bottom.high
+            rises = np.abs(self.top.low[places + 1] - self.top.low[places])
+            return np.asarray(rises / (np.sqrt(leads[places]) * np.sqrt(leads[places + 1])))
 
     def _second_order(self, places: Ints) -> tuple[Bools, Floats]:
         """Which intervals the range of the densities leaves open, and about how many parts would settle each.

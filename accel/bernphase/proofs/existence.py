@@ -3,17 +3,41 @@
 import math
 
 from bernphase.laws.law import Law, nearly_equal
-from bernphase.tolerances import LEAST_DEFECT
+from bernphase.proofs.claim import Claim
+from bernphase.tolerances import LEAST_DEFECT, TYPED_SLACK
 
 
-def obstacle(target: Law, side: str, rate: float) -> str | None:
-    """Why no shifted BPH of this rate can bound the target, if that is known."""
-    head, tail = phase_type_obstacle(target, side)
-    if tail or head:
-        return tail or head
-    if side == "upper":
-        return _upper_obstacle(target, rate)
-    return _lower_obstacle(target)
+def obstacle(target: Law, claim: Claim, rate: float) -> str | None:
+    """Why no shifted BPH of this rate can bound the target as claimed, if that is known."""
+    start, end = claim.x_range
+    if claim.slack:
+        return _obstacle_beyond_a_slack(target, claim)
+
+    head, tail = phase_type_obstacle(target, claim.side)
+    reasons = [tail if end == math.inf else "", head if start == 0 else ""]
+    if claim.side == "upper" and end == math.inf:
+        reasons.append(_upper_obstacle(target, rate) or "")
+    if claim.side == "lower" and start == 0:
+        reasons.append(_lower_obstacle(target) or "")
+    if claim.side == "lower" and target.support[1] <= end:
+        reasons.append(tail if target.support[1] < math.inf else "")
+    return next(filter(None, reasons), None)
+
+
+def _obstacle_beyond_a_slack(target: Law, claim: Claim) -> str | None:
+    """Only a mass at 0 or at ∞ can be too much for a slack at every order."""
+    start, end = claim.x_range
+    if (
+        claim.side == "lower"
+        and start == 0
+        and target.atom > claim.slack * (1 + TYPED_SLACK) + target.cdf_noise
+    ):
+        return "the target has a mass at zero of more than the slack, which the lower bound leaves out"
+
+    is_defective = target.defect > claim.slack + target.sf_noise + LEAST_DEFECT and target.horizon == math.inf
+    if claim.side == "upper" and end == math.inf and is_defective:
+        return "the target is defective by more than the slack, and every bound's survival function reaches 0"
+    return None
 
 
 def phase_type_obstacle(target: Law, side: str) -> tuple[str, str]:

@@ -18,7 +18,7 @@ from bernphase_kernels.arrays import Bools, Floats, Ints
 # An open interval is cut into so many parts if nothing says better, and never into more than the second.
 _PARTS = 4
 _MOST_PARTS = 32
-# Where the densities tell how many parts are needed, this many times as many spare most intervals another round.
+# Where the curves tell how many parts are needed, this many times as many spare most intervals another round.
 _SPARE_PARTS = 1.2
 # A cell with few open intervals has them cut finely, up to this many points, as that spares rounds.
 _POINTS_PER_ROUND = 24
@@ -26,6 +26,8 @@ _BLIND_POINTS_PER_ROUND = 128
 # A cell's open intervals in one half, beyond which a proof is given up, and beyond which the search stops altogether.
 _PROOF_BUDGET = 60_000
 _SEARCH_BUDGET = 120_000
+# No finer cut than the usual gives one cell more points than this in a round.
+_MOST_POINTS_OF_A_CELL = 500_000
 # A round takes at most this many points, which bounds its memory and its time, unless they are all of one cell.
 _MOST_POINTS = 600_000
 
@@ -110,7 +112,7 @@ class IntervalSearch:
         siblings = np.maximum(counts, 1)[cell]
         told = np.maximum(np.ceil(_SPARE_PARTS * needed), np.maximum(_POINTS_PER_ROUND // siblings, 2))
         blind = np.maximum(_BLIND_POINTS_PER_ROUND // siblings, _PARTS)
-        most = np.clip(_SEARCH_BUDGET // siblings, _PARTS, _MOST_PARTS)
+        most = np.clip(_MOST_POINTS_OF_A_CELL // siblings, _PARTS, _MOST_PARTS)
         parts = np.where(is_hunting, _PARTS, np.minimum(np.where(np.isfinite(needed), told, blind), most))
         return places[is_open], parts[is_open].astype(np.int64)
 

@@ -90,6 +90,8 @@ class Checkpoint:
         # Back ends round differently, and a resumed run promises the same bits.
         if header["back end"] != PACKAGES[job.backend]:
             self._refuse("back end")
+        if set(header["axes"]) != set(job.grid.axes):
+            self._refuse("grid: one chooses its rates, and the other does not")
         for name in sorted(job.settings.keys() | header["settings"].keys()):
             if job.settings.get(name) != header["settings"].get(name):
                 self._refuse(name)

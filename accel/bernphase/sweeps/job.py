@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
@@ -11,7 +12,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from bernphase.inputs.notices import warn
 from bernphase.laws.law import Law
+from bernphase.proofs.claim import Claim
 from bernphase.sweeps.grid import Grid
 from bernphase.sweeps.parameters import TargetFamily
 from bernphase.version import __version__
@@ -83,13 +86,18 @@ class Job(ABC):
     def compute(self, task: Any) -> Any:
         """One of the tasks that `finish` gives to the workers."""
 
-    @abstractmethod
     def report_failures(self, results: Values, cells: Ints, reasons: NDArray[Any]) -> None:
         """Enter into the results why these cells could not be computed, and warn."""
+        results["reason"] = np.full(self.grid.size, "", object)
+        results["reason"][cells] = reasons
+        warn(
+            f"{len(cells):,} of {self.grid.size:,} cells could not be computed, and hold NaN ({reasons[0]}); "
+            "see 'reason'"
+        )
 
-    @abstractmethod
     def first_format(self) -> tuple[list[Any], Callable[[int], Ints]] | None:
         """How a checkpoint of format 1 described this job's grid, and the cells of each of its blocks."""
+        return None
 
     def reusable(self, stored: Finished, attributes: dict[str, Any]) -> Finished:
         """Those of the cells from a run with these attributes that hold for this job."""
@@ -145,6 +153,17 @@ def labelled(grid: Grid, values: Values, attributes: dict[str, Any]) -> xarray.D
     shape = [len(axis) for axis in axes.values()]
     variables = {name: (grid.dims, column.reshape(shape)) for name, column in values.items()}
     return xarray.Dataset(variables, axes, attributes)
+
+
+def claim_settings(claim: Claim) -> dict[str, Any]:
+    """What a claim has beyond the usual one. The range is text, as JSON has no infinity."""
+    settings: dict[str, Any] = {}
+    start, end = claim.x_range
+    if claim.slack:
+        settings["slack"] = claim.slack
+    if start or end < math.inf:
+        settings["x_range"] = f"{start!r} to {end!r}"
+    return settings
 
 
 def failure_text(error: Exception) -> str:

@@ -5,18 +5,22 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from bernphase.bernstein.grid_meter import GridMeter
 from bernphase.inputs import arguments
 from bernphase.inputs.notices import warn
-from bernphase.inputs.progress import Progress, checked_progress
+from bernphase.inputs.progress import Progress, checked_progress, showing_progress
+from bernphase.orders.best_rate import best_rate, checked_max_gap, is_auto
 from bernphase.orders.candidates import PASS_WORK
 from bernphase.orders.cells import Cells
-from bernphase.orders.search import States, advance, new_states, out_of_orders
+from bernphase.orders.search import Found, States, advance, new_states
 from bernphase.proofs.batch import Laws
+from bernphase.proofs.claim import Claim, checked_claim
 from bernphase.ragged import bounds_of
 from bernphase.sweeps.execution import Folder, run_job
 from bernphase.sweeps.job import (
@@ -24,6 +28,7 @@ from bernphase.sweeps.job import (
     Job,
     Values,
     Workers,
+    claim_settings,
     empty_values,
     equal_shares,
     failure_text,
@@ -31,6 +36,7 @@ from bernphase.sweeps.job import (
 )
 from bernphase.sweeps.parameters import TargetFamily
 from bernphase.sweeps.plan import checks_at_once
+from bernphase.sweeps.sweep import VERDICTS, checked_metrics
 from bernphase.targets.convert import TargetLike
 from bernphase_kernels.arrays import Bools, Ints
 from bernphase_kernels.backends import select
@@ -40,8 +46,13 @@ if TYPE_CHECKING:
 
 # So many searches are open at once, which bounds the memory of their states.
 _OPEN_SEARCHES = 2**17
+# The variables that every result has, with the values of a cell that has no order.
+_FIRST_VARIABLES = {"order": math.nan, "proved": False, "reason": ""}
+# The work of measuring one chain, in values of the target.
+_METRICS_WORK = 20_000
 
 
+@showing_progress
 def minimal_orders(
     target: TargetLike,
     eps: ArrayLike,
@@ -52,8 +63,12 @@ def minimal_orders(
     checkpoint: Folder = None,
     *,
     backend: str = "auto",
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
     parameters: Mapping[str, ArrayLike] | None = None,
+    slack: float = 0.0,
+    x_range: tuple[float, float] = (0, math.inf),
+    max_gap: float | None = None,
+    metrics: Sequence[str] | str | None = None,
 ) -> xarray.Dataset:
     """`minimal_order` at every point of a grid.
 
@@ -66,8 +81,8 @@ def minimal_orders(
         The shifts: a number or a sequence, as is `rate`.
     side : str or list of str
         "upper" is stochastically larger than the target, and "lower" smaller. A list of them makes a dimension.
-    rate : array_like, default 1.0
-        The rates of phase 1.
+    rate : array_like or str, default 1.0
+        The rates of phase 1. With "auto" each search chooses its own, and `rate` is a variable.
     max_order : int, default 100000
         Where the search gives up.
     client : distributed.Client, optional
@@ -76,11 +91,20 @@ def minimal_orders(
         A folder in which finished cells are kept. A later call takes those that its grid has.
     backend : str, default "auto"
         Where to compute: "auto", "numba", "numpy" or "cupy".
-    progress : callable, optional
-        Called with how many are done and how many there are in all.
+    progress : bool or callable, optional
+        Called with how many are done and how many there are in all. True shows a bar.
     parameters : dict, optional
         Values for the target's own parameters, such as {"shape": [2, 3]}. Each becomes a dimension. The target is
         then text that names a family, or a function of those names that returns a target.
+    slack : float, default 0
+        By how much the survival functions may be in the wrong order. A slack such as 1e-9 allows a proof for your
+        own functions, and a bound whatever the tails.
+    x_range : (float, float), default (0, inf)
+        Where the bound must hold.
+    max_gap : float, optional
+        For `rate="auto"`: the most by which the two cdfs may differ. It is 4·eps by default.
+    metrics : list of str or str, optional
+        Any of the metrics of `sweep`, to measure at each order that is found.
 
     Returns
     -------
@@ -92,8 +116,24 @@ def minimal_orders(
     >>> bp.minimal_orders("erlang(k=10)", [0.01, 0.001], "upper").order.values
     array([[ 192., 1976.]])
     """
-    job = OrderJob(TargetFamily(target, parameters), eps, side, rate, max_order, backend)
-    return run_job(job, client, checkpoint, checked_progress(progress))
+    family = TargetFamily(target, parameters)
+    claims = [
+        checked_claim(one, "usual", slack, x_range) for one in arguments.grid(side, "side", arguments.side)
+    ]
+    asked = Asked(eps, claims, not isinstance(side, str), rate, max_order, max_gap, metrics)
+    return run_job(OrderJob(family, asked, backend), client, checkpoint, checked_progress(progress))
+
+
+class Asked(NamedTuple):
+    """The arguments of `minimal_orders`, with a claim for each side."""
+
+    eps: Any
+    claims: list[Claim]
+    has_side_dim: bool
+    rate: Any
+    max_order: Any
+    max_gap: Any
+    metrics: Any
 
 
 class Searches(NamedTuple):
@@ -120,40 +160,55 @@ class OrderJob(Job):
 
     kind = "orders"
 
-    def __init__(
-        self, family: TargetFamily, eps: Any, side: Any, rate: Any, max_order: float, backend: str
-    ) -> None:
+    def __init__(self, family: TargetFamily, asked: Asked, backend: str) -> None:
         super().__init__(family, backend)
-        self._eps = np.array(arguments.grid(eps, "eps", arguments.eps))
-        self._rates = np.array(arguments.grid(rate, "rate", arguments.rate))
-        self._sides = arguments.grid(side, "side", arguments.side)
-        self._max_order = arguments.order(max_order, "max_order")
-
-        axes = {"rate": self._rates.tolist(), "eps": self._eps.tolist()}
-        self.grid = self.make_grid(self._sides, not isinstance(side, str), axes)
-        self._shape = len(self._sides), family.size, len(self._rates), len(self._eps)
-        self.variables = {"order": math.nan, "proved": False, "reason": ""}
-        self.settings = {}
+        self._eps = np.array(arguments.grid(asked.eps, "eps", arguments.eps))
+        self._claims = asked.claims
+        self._sides = [claim.side for claim in asked.claims]
+        self._max_order = arguments.order(asked.max_order, "max_order")
+        self._chooses_rate = is_auto(asked.rate)
+        self._max_gap = checked_max_gap(asked.max_gap, self._chooses_rate)
+        self.variables = dict(_FIRST_VARIABLES)
+        self.settings = claim_settings(asked.claims[0])
         self.at_once = checks_at_once(self._max_order)
+
+        axes = {"eps": self._eps.tolist()}
+        if self._chooses_rate:
+            self._rates = np.array([math.nan])
+            self.variables["rate"] = math.nan
+            self.settings["max_gap"] = self._max_gap or "4 eps"
+        else:
+            self._rates = np.array(arguments.grid(asked.rate, "rate", arguments.rate))
+            axes = {"rate": self._rates.tolist(), **axes}
+        self.grid = self.make_grid(self._sides, asked.has_side_dim, axes)
+        self._shape = len(self._sides), family.size, len(self._rates), len(self._eps)
+
+        names = [] if asked.metrics is None else checked_metrics(asked.metrics, self.laws, has_side=True)
+        self._metrics = [name for name in names if name not in VERDICTS]
+        self.variables |= dict.fromkeys(self._metrics, math.nan)
+        if "holds" in names:
+            self.variables["holds"] = False
+
+    @cached_property
+    def _meters(self) -> list[GridMeter]:
+        return [GridMeter(law, select(self.backend)) for law in self.laws]
 
     def own_attributes(self) -> dict[str, Any]:
         return {"max_order": self._max_order, **self.settings}
 
     def first_format(self) -> tuple[list[Any], Callable[[int], Ints]] | None:
-        if len(self._sides) > 1 or self.settings:
+        if len(self._sides) > 1 or self.settings or len(self.variables) > len(_FIRST_VARIABLES):
             return None
         grid = ["orders", self._rates.tolist(), self._eps.tolist(), self._sides[0], self._max_order]
         return grid, lambda index: np.array([index])
 
     def reusable(self, stored: Finished, attributes: dict[str, Any]) -> Finished:
-        """A search that ran out of orders is done again if there are more now. An order past the limit is not given."""
-        values = stored.values
-        ran_out = np.isnan(values["order"]) & ~values["proved"]
-        is_past = ran_out | (values["order"] > self._max_order)
-        for name, fill in self.variables.items():
-            values[name][is_past] = fill
-        values["reason"][is_past] = out_of_orders(self._max_order)
-        return stored.take(~ran_out | (attributes["max_order"] >= self._max_order))
+        """With another `max_order`, a search stands if it found an order within that, or found that there is none."""
+        if attributes["max_order"] == self._max_order:
+            return stored
+
+        order = stored.values["order"]
+        return stored.take((order <= self._max_order) | (np.isnan(order) & stored.values["proved"]))
 
     def finish(self, missing: Bools, workers: Workers) -> Iterator[Finished]:
         waiting = np.flatnonzero(missing)
@@ -171,12 +226,16 @@ class OrderJob(Job):
                 yield finished
 
     def _tasks(self, searches: Searches, width: int) -> list[Searches]:
-        """Shares of equal work, each on one side."""
+        """Shares of equal work, each on one side. A choice of rate is many searches, and so a task of its own."""
         tasks = []
         sides = searches.cells // math.prod(self._shape[1:])
         for start, stop in itertools.pairwise(bounds_of(sides).tolist()):
             of_side = searches.take(slice(start, stop))
-            tasks += [of_side.take(share) for share in equal_shares(of_side.states["work"], PASS_WORK, width)]
+            work = of_side.states["work"] + _METRICS_WORK * bool(self._metrics)
+            if self._chooses_rate:
+                tasks += [of_side.take(slice(k, k + 1)) for k in range(len(work))]
+            else:
+                tasks += [of_side.take(share) for share in equal_shares(work, PASS_WORK, width)]
         return tasks
 
     def compute(self, task: Searches) -> tuple[Finished, Searches]:
@@ -195,17 +254,38 @@ class OrderJob(Job):
 
     def _advance(self, task: Searches) -> tuple[Finished, Searches]:
         side, law, rate, eps = np.unravel_index(task.cells, self._shape)
-        cells = Cells(
-            Laws(self.laws, law),
-            self._rates[rate],
-            self._eps[eps],
-            self._sides[side[0]],
-            select(self.backend),
-        )
+        claim = self._claims[side[0]]
         states = task.states.copy()
-        found = advance(cells, states, self._max_order)
+        if self._chooses_rate:
+            best = best_rate(
+                self._meters[law[0]], float(self._eps[eps[0]]), claim, self._max_order, self._max_gap
+            )
+            order = np.array([best.n or math.nan], float)
+            found = Found(
+                np.zeros(1, np.int64), order, np.array([best.proved]), np.array([best.reason], object)
+            )
+            rates = np.array([best.rate])
+        else:
+            rates = self._rates[rate]
+            cells = Cells(Laws(self.laws, law), rates, self._eps[eps], claim, select(self.backend))
+            found = advance(cells, states, self._max_order)
 
-        values = {"order": found.order, "proved": found.proved, "reason": found.reason}
+        values = empty_values(self.variables, len(found.cell))
+        values |= {"order": found.order, "proved": found.proved, "reason": found.reason}
+        if self._chooses_rate:
+            values["rate"] = rates
+        if "holds" in values:
+            values["holds"] = ~np.isnan(found.order)
+
+        for k in np.flatnonzero(~np.isnan(found.order)) if self._metrics else ():
+            cell = found.cell[k]
+            shift = np.array([arguments.shift(self._eps[eps[cell]], claim.side)])
+            measured = self._meters[law[cell]].measure_grid(
+                int(found.order[k]), rates[[cell]], shift, self._metrics
+            )
+            for name, value in measured.items():
+                values[name][k] = value.item()
+
         rest = Searches(np.delete(task.cells, found.cell), np.delete(states, found.cell))
         return Finished(task.cells[found.cell], values), rest
 

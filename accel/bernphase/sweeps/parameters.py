@@ -6,14 +6,14 @@ import numbers
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from bernphase.bernstein.grid_meter import COLUMNS, MOMENTS
+from bernphase.bernstein.grid_meter import DISTANCES, MOMENTS
 from bernphase.inputs import arguments
 from bernphase.laws.law import HasLaw, Law
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.targets.text import parse_target
 
 # The names of a Dataset's other dimensions and variables. A parameter that has one of them gets the prefix.
-_TAKEN = {"side", "n", "rate", "eps", "order", "proved", "reason", "holds", "finished", *COLUMNS, *MOMENTS}
+_TAKEN = {"side", "n", "rate", "eps", "order", "proved", "reason", "holds", "finished", *DISTANCES, *MOMENTS}
 _PREFIX = "target_"
 # Each point is a law of its own, which takes about a millisecond to set up.
 _MOST_POINTS = 100_000

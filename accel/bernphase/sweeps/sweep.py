@@ -9,19 +9,22 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from bernphase.bernstein.grid_meter import MOMENTS
-from bernphase.bernstein.nodes import warn_if_defective
+from bernphase.bernstein.grid_meter import DISTANCES, MOMENTS, SIGNED
+from bernphase.bernstein.nodes import density_weights, warn_if_defective
+from bernphase.distributions.bph import BPH
+from bernphase.distributions.continuous import law_on
 from bernphase.inputs import arguments
-from bernphase.inputs.notices import warn
-from bernphase.inputs.progress import Progress, checked_progress
+from bernphase.inputs.progress import Progress, checked_progress, showing_progress
 from bernphase.laws.law import Law
-from bernphase.metrics.distance import DISTANCES, GapMeter, checked_metric
+from bernphase.metrics.distance import GapMeter, checked_metric
 from bernphase.orders.candidates import PASS_WORK
 from bernphase.orders.cells import Cells
 from bernphase.orders.threshold import verdicts
 from bernphase.proofs.batch import Laws
+from bernphase.proofs.claim import Claim
+from bernphase.proofs.proof import decide_one
 from bernphase.sweeps.execution import Folder, run_job
 from bernphase.sweeps.job import (
     Finished,
@@ -58,6 +61,7 @@ _THRESHOLD_WORK = 2000
 _CELLS_PER_THRESHOLD = 8
 
 
+@showing_progress
 def sweep(
     target: TargetLike,
     n: ArrayLike,
@@ -69,8 +73,9 @@ def sweep(
     checkpoint: Folder = None,
     *,
     backend: str = "auto",
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
     parameters: Mapping[str, ArrayLike] | None = None,
+    method: str = "cdf",
 ) -> xarray.Dataset:
     """Measure `BPH.from_cdf(target, n, rate, eps, side)` at every point of a grid.
 
@@ -89,19 +94,21 @@ def sweep(
         "upper" is stochastically larger than the target, and "lower" smaller. A list of them makes a dimension.
     metrics : list of str or str, optional
         Among those of `distance`, "mean", "scv", and "holds" and "proved" as `check_bound` gives them. The
-        default is all that apply, but for "stop_loss" and "proved". The pdf metrics need a target with a
-        density, and the verdicts need a side.
+        default is all that apply, but for "stop_loss", the signed errors and "proved". The pdf metrics need a target
+        with a density, and the verdicts need a side.
     client : distributed.Client, optional
         A cluster to run on, in place of local threads.
     checkpoint : path, optional
         A folder in which finished cells are kept. A later call takes those that its grid has.
     backend : str, default "auto"
         Where to compute: "auto", "numba", "numpy" or "cupy".
-    progress : callable, optional
-        Called with how many are done and how many there are in all.
+    progress : bool or callable, optional
+        Called with how many are done and how many there are in all. True shows a bar.
     parameters : dict, optional
         Values for the target's own parameters, such as {"shape": [2, 3]}. Each becomes a dimension. The target is
         then text that names a family, or a function of those names that returns a target.
+    method : str, default "cdf"
+        "pdf" samples the density, as `BPH.from_pdf` does. It takes no shift.
 
     Returns
     -------
@@ -115,7 +122,7 @@ def sweep(
     >>> grid["mean"].values.ravel().round(12)
     array([1., 1.])
     """
-    job = SweepJob(TargetFamily(target, parameters), n, rate, eps, side, metrics, backend)
+    job = SweepJob(TargetFamily(target, parameters), n, rate, eps, side, metrics, method, backend)
     return run_job(job, client, checkpoint, checked_progress(progress))
 
 
@@ -135,7 +142,15 @@ class SweepJob(Job):
     kind = "sweep"
 
     def __init__(
-        self, family: TargetFamily, n: Any, rate: Any, eps: Any, side: Any, metrics: Any, backend: str
+        self,
+        family: TargetFamily,
+        n: Any,
+        rate: Any,
+        eps: Any,
+        side: Any,
+        metrics: Any,
+        method: str,
+        backend: str,
     ) -> None:
         super().__init__(family, backend)
         self._orders = arguments.grid(n, "n", arguments.order)
@@ -147,9 +162,10 @@ class SweepJob(Job):
 
         axes = {"n": self._orders, "rate": self._rates.tolist(), "eps": self._eps.tolist()}
         self.grid = self.make_grid(self._sides, side is not None and not isinstance(side, str), axes)
-        self._names = _checked_metrics(metrics, self.laws, side is not None)
+        self._names = checked_metrics(metrics, self.laws, side is not None)
         self.variables = {name: False if name in VERDICTS else math.nan for name in self._names}
-        self.settings = {}
+        self._method = _checked_method(method, self.laws, self._eps)
+        self.settings = {} if self._method == "cdf" else {"method": self._method}
 
         self._blocks = plan_blocks(self._orders, len(self._rates), len(self._eps))
         if self.backend == "cupy":
@@ -251,7 +267,9 @@ class SweepJob(Job):
             if measured:
                 shifts = self._shifts(part.side)[part.shifts]
                 n = self._orders[part.order]
-                values |= self._meters[part.law].measure_grid(n, self._rates[part.rates], shifts, measured)
+                values |= self._meters[part.law].measure_grid(
+                    n, self._rates[part.rates], shifts, measured, self._method
+                )
             parts.append(Finished(self._cells(part), {name: grid.ravel() for name, grid in values.items()}))
 
         found = joined(parts)
@@ -264,11 +282,16 @@ class SweepJob(Job):
         counts = [len(part.rates) for part in task]
         targets = Laws(self.laws, np.repeat([part.law for part in task], counts))
         rates = self._rates[np.concatenate([part.rates for part in task])]
-        rows = Cells(targets, rates, np.zeros(len(rates)), self._sides[task[0].side], select(self.backend))
+        rows = Cells(
+            targets, rates, np.zeros(len(rates)), Claim(self._sides[task[0].side]), select(self.backend)
+        )
         orders = np.repeat([self._orders[part.order] for part in task], counts)
 
         shifts = np.unique(np.concatenate([part.shifts for part in task]))
-        found = verdicts(rows, orders, self._eps[shifts], "proved" in self._names)
+        if self._method == "cdf":
+            found = verdicts(rows, orders, self._eps[shifts], "proved" in self._names)
+        else:
+            found = _verdicts_from_densities(rows, orders)
 
         values = {}
         for name, table in zip(VERDICTS, found, strict=True):
@@ -279,13 +302,35 @@ class SweepJob(Job):
                 )
         return values
 
-    def report_failures(self, results: Values, cells: Ints, reasons: NDArray[Any]) -> None:
-        results["reason"] = np.full(self.grid.size, "", object)
-        results["reason"][cells] = reasons
-        warn(
-            f"{len(cells):,} of {self.grid.size:,} cells could not be computed, and hold NaN ({reasons[0]}); "
-            "see 'reason'"
+
+def _verdicts_from_densities(rows: Cells, orders: Ints) -> tuple[Bools, Bools]:
+    """`holds` and `proved` of each row's chain from samples of the density, as one column each."""
+    found = []
+    for row, (n, rate) in enumerate(zip(orders.tolist(), rows.rates.tolist(), strict=True)):
+        law = rows.targets.law(row)
+        chain = law_on(BPH(density_weights(law, n, rate), rate), rows.kernels)
+        verdict = decide_one(chain, law, rows.claim.side).verdict
+        found.append([[verdict.holds], [verdict.proved]])
+
+    holds, proved = np.array(found).transpose(1, 0, 2)
+    return holds, proved
+
+
+def _checked_method(method: object, laws: list[Law], eps: Floats) -> str:
+    name = arguments.choice(method, "method", ("cdf", "pdf"))
+    if name == "cdf":
+        return name
+
+    if eps.any():
+        raise ValueError(
+            "`method='pdf'` takes no shift, as only samples of the cdf give bounds; leave eps at 0"
         )
+    for law in laws:
+        if not law.has_density:
+            raise ValueError(
+                f"`method='pdf'` needs a density, and the target ({law.label}) has none; give Target(pdf=...)"
+            )
+    return name
 
 
 def _halves(task: list[Rectangle]) -> list[list[Rectangle]]:
@@ -307,11 +352,11 @@ def _checked_eps(eps: object, side: str | None) -> float:
     return abs(arguments.shift(eps, side))
 
 
-def _checked_metrics(metrics: Sequence[str] | str | None, laws: list[Law], has_side: bool) -> list[str]:
+def checked_metrics(metrics: Sequence[str] | str | None, laws: list[Law], has_side: bool) -> list[str]:
     # If any of the laws lacks a density, it speaks for all.
     law = min(laws, key=lambda one: one.has_density)
     if metrics is None:
-        left_out = {"stop_loss", "proved"}
+        left_out = {"stop_loss", "proved", *SIGNED}
         if not law.has_density:
             left_out |= {"pdf_d1", "pdf_d2"}
         if not has_side:

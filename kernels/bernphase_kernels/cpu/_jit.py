@@ -27,6 +27,9 @@ _TYPES = {"f": numba.float64, "i": numba.int64, "b": numba.boolean}
 # A lost Ctrl-C is sent again after this long, by when the callback has returned.
 _RESEND_SECONDS = 0.05
 
+#: For each kernel that has been defined: a function that compiles it, or loads it from the cache, and returns it.
+COMPILERS: list[Callable[[], Any]] = []
+
 
 def helper(function: Function) -> Function:
     """Compile a function that only other compiled code calls."""
@@ -55,6 +58,7 @@ def kernel(signature: str, allocates: bool = True) -> Callable[[Function], Funct
                 raise TypeError(f"the kernel {function.__name__} returns {result}; fill an argument instead")
             return dispatcher
 
+        COMPILERS.append(compiled)
         return cast(Function, lambda *arguments: compiled()(*arguments))
 
     return decorate

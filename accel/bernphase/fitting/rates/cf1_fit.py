@@ -17,7 +17,7 @@ from bernphase.fitting.result import LikelihoodFit
 from bernphase.fitting.target_conditions import measures_of
 from bernphase.inputs import arguments
 from bernphase.inputs.notices import counted
-from bernphase.inputs.progress import Progress, checked_progress
+from bernphase.inputs.progress import Progress, checked_progress, showing_progress
 from bernphase.laws.empirical.sample import Sample
 from bernphase.metrics.distance import GapMeter
 from bernphase.optimize.least_order import MAX_FITTED_ORDER
@@ -51,6 +51,7 @@ class CF1Fit(LikelihoodFit[CF1]):
     loglik: float | None = field()  # type: ignore[assignment]
 
 
+@showing_progress
 def fit_cf1(
     data: TargetLike,
     n: int,
@@ -60,7 +61,7 @@ def fit_cf1(
     *,
     keep_moments: int = 0,
     backend: str = "auto",
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> CF1Fit:
     """The best acyclic PH of order n that we find, in the canonical form.
 
@@ -83,8 +84,8 @@ def fit_cf1(
         How many of the first moments must be exact, up to 5. Any that cannot be give a warning.
     backend : str, default "auto"
         Where to compute: "auto", "numba", "numpy" or "cupy".
-    progress : callable, optional
-        Called with the order that the search has reached, and n.
+    progress : bool or callable, optional
+        Called with the order that the search has reached, and n. True shows a bar.
 
     Returns
     -------
