@@ -1,0 +1,31 @@
+"""The axes, colours and finishing touches that all pictures share."""
+
+import textwrap
+from typing import Any
+
+COLOURS = {"lower": "#0072B2", "upper": "#D55E00", "approximation": "#0072B2"}
+# The size of new axes, in inches.
+_FIGURE_SIZE = (7, 4.2)
+_GRID_ALPHA = 0.25
+
+
+def axes_for(ax: Any) -> Any:
+    if ax is not None:
+        return ax
+    try:
+        from matplotlib import pyplot
+    except ImportError:
+        raise RuntimeError("plots need matplotlib; install bernphase with the extra 'plot'") from None
+    return pyplot.subplots(figsize=_FIGURE_SIZE, layout="constrained")[1]
+
+
+def finish(ax: Any, title: str, x_label: str, y_label: str, log_x: bool = False) -> Any:
+    # A target's name is users' text, so it is never read as mathematics.
+    ax.set_title(textwrap.fill(title, 56), parse_math=False, fontsize="medium")
+    ax.set(xlabel=x_label, ylabel=y_label)
+    if log_x:
+        ax.set(xscale="log")
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(edgecolor="none", fontsize="small")
+        ax.grid(alpha=_GRID_ALPHA)
+    return ax
