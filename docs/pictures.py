@@ -3,6 +3,7 @@
 import contextlib
 import io
 import runpy
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -52,11 +53,14 @@ def main(folder=HERE / "pictures"):
         figure = Figure(figsize=(11, 4), layout="constrained")
         draw(*figure.subplots(1, 2))
         figure.savefig(folder / f"{draw.__name__}.png", dpi=90)
+    study = runpy.run_path(str(HERE.parent / "examples" / "order_study.py"))
     with (
         tempfile.TemporaryDirectory() as scratch,
         contextlib.chdir(scratch),
         contextlib.redirect_stdout(io.StringIO()),
     ):
+        study["main"]("study")
+        shutil.copy("study/order_study.png", folder)
         runpy.run_path(str(HERE.parent / "examples" / "repair_log.py"), run_name="__main__")
         words = ["fit", "repairs.csv", "--column", "hours", "--status", "closed", "--log-x", "--plot"]
         return command([*words, str(folder / "repairs.png")])

@@ -83,3 +83,41 @@ def test_a_bounds_range_is_shown(ax):
     before, after = ax.patches
     assert (before.get_x() + before.get_width()) == 0.3
     assert after.get_x() == 2
+
+
+def test_a_heat_map_of_orders_marks_the_best_rate_for_each_eps(ax):
+    """The orders are Table 2's at the rate 1, and they are lower at 1.4."""
+    data = bp.minimal_orders("erlang(k=10)", [0.1, 0.01, 0.001], "upper", [0.5, 1, 1.4, 4])
+    bp.plot.heat_map(data, ax=ax)
+    assert ax.collections[0].get_array()[:, 1].tolist() == [1976, 192, 24]
+    assert ax.lines[0].get_xdata().tolist() == [1.4] * 3
+    assert ax.get_xscale() == "log"
+
+
+def test_a_heat_map_takes_whichever_axes_vary(ax):
+    data = bp.minimal_orders("weibull", [0.1, 0.01], "upper", [0.5, 1], parameters={"shape": [2, 3]})
+    with pytest.raises(ValueError, match=r"data.sel\(shape=2\)"):
+        bp.plot.heat_map(data, ax=ax)
+    bp.plot.heat_map(data.sel(rate=1), ax=ax)
+    assert ax.get_xlabel() == "shape"
+
+
+def test_each_target_has_its_colour_and_its_name(ax):
+    targets = ["erlang(k=2)", "erlang(k=10)"]
+    bp.plot.orders(*(bp.minimal_orders(target, [0.1, 0.01], ["upper", "lower"]) for target in targets), ax=ax)
+    assert [line.get_label() for line in ax.lines] == [
+        f"{t}, {side}" for t in targets for side in ("upper", "lower")
+    ]
+    assert ax.lines[0].get_color() == ax.lines[1].get_color()
+    assert ax.lines[0].get_color() != ax.lines[2].get_color()
+
+
+def test_convergence_keeps_a_name_as_text(ax):
+    """For exp(-2x) at the rate 1, order n is off by z·(1 − z)/n, which is at most 1/4n."""
+    data = bp.sweep("exponential(rate=2)", [100, 1, 10], 1, metrics="cdf_max")
+    bp.plot.convergence(data, data.assign_attrs(target=r"$\nonsense$"), metric="cdf_max", ax=ax)
+    assert_allclose(ax.lines[0].get_ydata(), [1 / 4, 1 / 40, 1 / 400], rtol=1e-6)
+    assert ax.get_xscale() == "log"
+    assert ax.get_yscale() == "log"
+    with pytest.raises(ValueError, match="result of sweep"):
+        bp.plot.convergence(bp.minimal_orders("erlang(k=2)", 0.1, "upper"))

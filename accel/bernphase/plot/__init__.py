@@ -1,7 +1,7 @@
 """Pictures of approximations, bounds, sweeps and models. Each draws on `ax`, or on new axes, and returns them."""
 
 from bernphase.plot.distributions import approximation, band
-from bernphase.plot.grids import heat_map, orders
+from bernphase.plot.grids import convergence, heat_map, orders
 from bernphase.plot.models import queue, transient
 
-__all__ = ["approximation", "band", "heat_map", "orders", "queue", "transient"]
+__all__ = ["approximation", "band", "convergence", "heat_map", "orders", "queue", "transient"]

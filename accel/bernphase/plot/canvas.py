@@ -7,6 +7,11 @@ COLOURS = {"lower": "#0072B2", "upper": "#D55E00", "approximation": "#0072B2"}
 # The size of new axes, in inches.
 _FIGURE_SIZE = (7, 4.2)
 _GRID_ALPHA = 0.25
+_LEGEND_PLACES: dict[str, dict[str, Any]] = {
+    "inside": {},
+    "beside": {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0},
+    "below": {"loc": "upper left", "bbox_to_anchor": (0, -0.16), "borderaxespad": 0},
+}
 
 
 def axes_for(ax: Any) -> Any:
@@ -19,13 +24,18 @@ def axes_for(ax: Any) -> Any:
     return pyplot.subplots(figsize=_FIGURE_SIZE, layout="constrained")[1]
 
 
-def finish(ax: Any, title: str, x_label: str, y_label: str, log_x: bool = False) -> Any:
+def finish(
+    ax: Any, title: str, x_label: str, y_label: str, log_x: bool = False, legend: str = "inside"
+) -> Any:
     # A target's name is users' text, so it is never read as mathematics.
     ax.set_title(textwrap.fill(title, 56), parse_math=False, fontsize="medium")
     ax.set(xlabel=x_label, ylabel=y_label)
     if log_x:
         ax.set(xscale="log")
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(edgecolor="none", fontsize="small")
+        drawn = ax.legend(edgecolor="none", fontsize="small", **_LEGEND_PLACES[legend])
+        for text in drawn.get_texts():
+            text.set_parse_math(False)
+    if not ax.collections or legend != "below":
         ax.grid(alpha=_GRID_ALPHA)
     return ax
