@@ -1,5 +1,6 @@
-"""Each workload here and in the release. Run in a clone: python -m asv_benchmarks.against_release [NAME ...]"""
+"""Each workload here and in its release. Run in a clone: python -m asv_benchmarks.against_release [NAME ...]"""
 
+import functools
 import io
 import json
 import os
@@ -11,9 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .workloads import WORKLOADS, measure
+from .workloads import RELEASES, WORKLOADS, measure
 
-RELEASE = "f05b612"
 ROOT = Path(__file__).parents[1]
 
 
@@ -25,19 +25,30 @@ def timed(name, **environment):
     return seconds, np.array(result)
 
 
-def compare(names, folder):
-    archive = subprocess.run(
-        ["git", "archive", RELEASE, "accel", "kernels"], cwd=ROOT, capture_output=True, check=True
-    )
+@functools.cache
+def unpacked(release, folder):
+    """The import path of a release's source."""
+    command = ["git", "archive", release, "accel", "kernels"]
+    archive = subprocess.run(command, cwd=ROOT, capture_output=True, check=True)
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(folder, filter="data")
-    path = os.pathsep.join(os.path.join(folder, part) for part in ("accel", "kernels"))
-    print(f"| workload | {RELEASE} | now | ratio | goal | two threads against one |\n| --- |" + " ---: |" * 5)
+        files.extractall(os.path.join(folder, release), filter="data")
+    return os.pathsep.join(os.path.join(folder, release, part) for part in ("accel", "kernels"))
+
+
+def compare(names, folder):
+    print(
+        "| workload | release | then | now | ratio | goal | two threads against one |\n| --- | --- |"
+        + " ---: |" * 5
+    )
     for name in names:
+        path = unpacked(RELEASES[name], folder)
         (then, theirs), (now, ours) = timed(name, PYTHONPATH=path), timed(name)
-        np.testing.assert_allclose(ours, theirs, rtol=1e-10, atol=1e-12 * np.abs(theirs).max(), err_msg=name)
+        np.testing.assert_allclose(
+            ours, theirs, rtol=1e-10, atol=1e-12 * np.nanmax(np.abs(theirs)), err_msg=name
+        )
         alone = timed(name, BERNPHASE_NUM_THREADS="1")[0]
         cells = (
+            RELEASES[name],
             f"{then:.3g} s",
             f"{now:.3g} s",
             f"{then / now:.1f} ×",

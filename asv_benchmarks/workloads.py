@@ -1,5 +1,6 @@
-"""The workloads that are timed against the release f05b612: name -> (goal, a function that returns the call)."""
+"""The workloads that are timed against a release: name -> (goal, a function that returns the call)."""
 
+import inspect
 import time
 
 import numpy as np
@@ -12,6 +13,24 @@ ERLANG = "erlang(k=10)"
 def orders(target=ERLANG, side="upper", rates=(0.7, 1.0, 1.4, 2.0), least=3e-5):
     eps = np.geomspace(least, 0.1, 32)
     return lambda: bp.minimal_orders(target, eps, side, rates, 1_000_000)["order"].values
+
+
+def grid_of_orders(target=ERLANG, side="upper", least_eps=1e-3, rates=32, shifts=32):
+    eps = np.geomspace(least_eps, 0.1, shifts)
+    return lambda: bp.minimal_orders(target, eps, side, np.geomspace(0.5, 2, rates), 200_000)["order"].values
+
+
+def own_cdf():
+    return grid_of_orders(bp.Target(cdf=lambda x: -np.expm1(-(x**2)), sf=lambda x: np.exp(-(x**2))), rates=8)
+
+
+def surface():
+    """A release without `parameters` is timed on the loop that its users write."""
+    shapes = np.linspace(2, 4, 12)
+    grid = np.geomspace(1e-4, 0.1, 10), "upper", np.geomspace(0.5, 2, 8)
+    if "parameters" not in inspect.signature(bp.minimal_orders).parameters:
+        return lambda: [bp.minimal_orders(f"weibull(shape={s:.17g})", *grid)["order"].values for s in shapes]
+    return lambda: bp.minimal_orders("weibull", *grid, parameters={"shape": shapes})["order"].values
 
 
 def order(target=ERLANG, eps=2e-5, side="upper"):
@@ -48,8 +67,8 @@ def small_sums():
     return lambda: [bp.be_sum(coeffs, x) for _ in range(1000)][-1]
 
 
-WORKLOADS = {
-    "orders": (10, orders),
+AGAINST_FIRST = {
+    "orders-4-rates": (10, orders),
     "order": (6, order),
     "order-1e6": (25, lambda: order(eps=2.5e-6)),
     "holds": (10, sweep),
@@ -63,6 +82,18 @@ WORKLOADS = {
     "tight-bound": (3, tight),
     "small-sums": (3, small_sums),
 }
+AGAINST_SECOND = {
+    "orders": (15, grid_of_orders),
+    "orders-1e5": (8, lambda: grid_of_orders(least_eps=3e-5)),
+    "orders-lower": (10, lambda: grid_of_orders("lognormal(sigma=0.5)", "lower", 1e-4)),
+    "orders-own-cdf": (10, own_cdf),
+    "orders-small": (15, lambda: grid_of_orders(least_eps=1e-2, rates=100, shifts=100)),
+    "surface": (12, surface),
+}
+WORKLOADS = AGAINST_FIRST | AGAINST_SECOND
+
+#: The commit that each goal is a ratio to.
+RELEASES = dict.fromkeys(AGAINST_FIRST, "f05b612") | dict.fromkeys(AGAINST_SECOND, "16fac68")
 
 
 def measure(call):
