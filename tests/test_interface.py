@@ -38,6 +38,7 @@ CALLS = {
     "queue_bounds": ("erlang(k=2)", 0.1, 0.1),
     "search_me": ([1],),
     "sweep": ("W1", 4, 1),
+    "minimal_eps": ("erlang(k=2)", 6, "upper"),
     "tight_bound": ("W2", "upper", 0.1),
     "Queue": (1, "erlang(k=2)", 2),
     "time_in_states": (Q, [1, 0], 1),

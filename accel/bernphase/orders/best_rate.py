@@ -38,6 +38,8 @@ _PARTS = 5
 # A rate is of interest while its order is within this factor of the best, and a few more.
 _OF_INTEREST = 1.15
 _A_FEW = 2
+# Up to this order many rates tie, and the one with the least gap is taken.
+_SMALL_ORDER = 10
 # Beside the target's own rate of decay, a rate just under it is tried, as an upper bound may need that.
 _JUST_UNDER = 1 - 1e-3
 
@@ -127,7 +129,9 @@ class _Choice:
         self._tried: set[float] = set()
         self._went_past: set[float] = set()
 
-        #: The least order first.
+        self._gaps: dict[float, float] = {}
+
+        #: The least order first, and among equals the least gap.
         self.valid: list[Outcome] = []
 
     def _cells(self, rates: Floats) -> Cells:
@@ -168,11 +172,13 @@ class _Choice:
         for one in sorted(outcomes):
             n = one.n or 0
             is_among_the_best = len(self.valid) < _BEST_FEW or n < (self.valid[_BEST_FEW - 1].n or 0)
-            if n > self._cap() or not is_among_the_best:
+            may_be_closer = not is_among_the_best and n == self.valid[0].n and n <= _SMALL_ORDER
+            if n > self._cap() or not (is_among_the_best or may_be_closer):
                 break
 
-            if gap_of(self._meter, n, one.rate, self._shift) <= self._max_gap:
-                self.valid = sorted([*self.valid, one])
+            self._gaps[one.rate] = gap_of(self._meter, n, one.rate, self._shift)
+            if self._gaps[one.rate] <= self._max_gap:
+                self.valid = sorted([*self.valid, one], key=lambda kept: (kept.n, self._gaps[kept.rate]))
             else:
                 too_wide.append(one)
         return too_wide

@@ -183,7 +183,9 @@ class OrderJob(Job):
         self.grid = self.make_grid(self._sides, asked.has_side_dim, axes)
         self._shape = len(self._sides), family.size, len(self._rates), len(self._eps)
 
-        names = [] if asked.metrics is None else checked_metrics(asked.metrics, self.laws, has_side=True)
+        # A fault of a target itself is an error, and shows at once.
+        laws = self.laws
+        names = [] if asked.metrics is None else checked_metrics(asked.metrics, laws, has_side=True)
         self._metrics = [name for name in names if name not in VERDICTS]
         self.variables |= dict.fromkeys(self._metrics, math.nan)
         if "holds" in names:
