@@ -11,7 +11,7 @@ TABLE_2 := "weibull(scale=2, shape=2)" "weibull(scale=0.5, shape=0.5)" "erlang(k
 
 run: .venv/.installed
 	@for target in $(TABLE_2); do $(BIN)/bernphase order "$$target" --eps 0.1 0.01 0.001 && echo || exit 1; done
-	@$(BIN)/bernphase order "erlang(k=10)" --side upper --rate 0.5:2:32 --eps 0.1:0.00002:32 --max-order 200000 --summary && echo
+	@$(BIN)/bernphase order "erlang(k=10)" --side upper --rate 0.5:2:32 --eps 0.1:0.000025:32 --max-order 200000 --summary && echo
 	@$(BIN)/bernphase sweep "erlang(k=10)" --n 100000 --rate 0.25:4:5 --eps 0 0.0001 0.01 --side upper
 
 test: lint

@@ -82,5 +82,7 @@ def test_compile_fills_the_cache(run):
     assert first["kernels"] > 20
     assert "kernels are cached in" in run("compile")
 
-    again = subprocess.run([sys.executable, "-m", "bernphase", "compile", "--json"], capture_output=True, check=True)
+    again = subprocess.run(
+        [sys.executable, "-m", "bernphase", "compile", "--json"], capture_output=True, check=True
+    )
     assert json.loads(again.stdout)["compiled"] == 0

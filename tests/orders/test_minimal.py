@@ -98,6 +98,13 @@ def test_where_no_bound_exists_the_reason_is_given(target, side, rate, cause):
     assert cause in found.reason
 
 
+@pytest.mark.parametrize("eps", [5e-324, 1e-300])
+def test_extreme_shifts_and_rates(eps):
+    """One phase that is far slower than the target is an upper bound, whatever the shift."""
+    assert bp.minimal_order("exponential(rate=1e90)", eps, "upper", 1e-80).n == 1
+    assert bp.minimal_order("erlang(k=10)", eps, "upper", max_order=3000).n is None
+
+
 def test_running_out_of_orders_is_no_proof():
     found = bp.minimal_order("erlang(k=10)", 0.001, "upper", max_order=1975)
     assert found.n is None

@@ -143,9 +143,12 @@ def _summarise(found: list[Any], seconds: float) -> None:
         shape = " × ".join(f"{size:,} of {name}" for name, size in orders.sizes.items())
         proved = int((orders.notnull() & grid.proved).sum())
         say(f"Minimal orders for {grid.target}, {grid.side} side, over {shape}")
-        say(
-            f"{proved:,} of {orders.size:,} cells have a proved order, and {int(orders.isnull().sum()):,} have none."
-        )
+        say(f"{proved:,} of {orders.size:,} cells have a proved order.")
+        if proved < orders.size:
+            none = int(orders.isnull().sum())
+            say(
+                f"{orders.size - proved - none:,} have an order that was only checked, and {none:,} have none."
+            )
         if orders.notnull().any():
             say(f"The orders run from {int(orders.min()):,} to {int(orders.max()):,}.")
 

@@ -127,7 +127,8 @@ def first_guess(cells: Cells) -> tuple[Floats, Floats]:
     best = np.clip(bias.argmax(axis=1), 1, bias.shape[1] - 2)
     move, largest = _vertex(bias[rows, best - 1], bias[rows, best], bias[rows, best + 1])
     witness = np.where(largest > 0, x[rows, best] * np.exp(move * _GUESS_STEP), cells.targets.scale)
-    return cells.inside(witness), largest / (cells.eps + cells.claim.slack)
+    with np.errstate(over="ignore"):
+        return cells.inside(witness), largest / (cells.eps + cells.claim.slack)
 
 
 def _derivatives(law: Law) -> Floats:

@@ -19,71 +19,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bernphase.orders import refutation
-from bernphase.orders.candidates import FIXED_WORK, PASS_WORK, affordable, check, work_of_checks
+from bernphase.orders.candidates import affordable, check, work_of_checks
 from bernphase.orders.cells import Cells
-from bernphase.orders.chords import is_tabulated_by_rises
-from bernphase.orders.ladder import Climb, Standing, climb
+from bernphase.orders.rounds import Refuter
+from bernphase.orders.state import WITNESSES_KEPT, States, new_states, work_of_rounds
 from bernphase.proofs.suspicion import suspicions
 from bernphase.proofs.witnesses import DEEPEST
-from bernphase.ragged import Runs, sums_before
 from bernphase_kernels.arrays import Bools, Floats, Ints
 
 #: How the reason for an order above 1 begins.
 SMALLER_FAIL = "every smaller order fails, and "
 
-_WITNESSES_KEPT = 4
-
-#: The state of one cell's search. Every order below `first` fails, and `first` is 0 until the search has begun.
-#: The orders below `least` are not wanted, and count as failing.
-#: `effort` rises while its tables leave too much undone. `stride` is how far it climbs at the least, and grows while
-#: it overtakes its aims. `work` estimates its next pass, in values of the target.
-STATE = np.dtype(
-    [
-        ("first", np.int64),
-        ("least", np.int64),
-        ("aim", np.int64),
-        ("witnesses", float, _WITNESSES_KEPT),
-        ("effort", np.int64),
-        ("stride", np.int64),
-        ("is_ready", bool),
-        ("needs_every_node", bool),
-        ("work", float),
-    ]
-)
-States = NDArray[Any]
-
 # So many rounds of refutation come before the cells that are ready get their full check.
 _ROUNDS = 3
-# A round of refutation takes about this many values of the target, times √n.
-_ROUND_WORK = 40
-# The tables of a staircase take about this many more.
-_STAIRCASE_WORK = 20_000
-
-# For a smooth target, a probe tells the least order to about this.
-_AIM_ERROR = 0.1
-# The ladder goes this far past the aim.
-_PAST_THE_AIM = 3
-# At no effort, the square roots of the orders that a table tries one by one add up to this, and to so many of the
-# aim's.
-_BY_TABLE = 5000
-_BY_TABLE_NEAR_THE_AIM = 64
-# Of the orders that it leaves, so many are tried by their own samples: at most the first up to the aim, and then more.
-_BY_SAMPLES_TO_THE_AIM = 6
-_BY_SAMPLES = 3
-# Each unit of effort quadruples those, up to these sums of square roots.
-_MOST_EFFORT = 6
-_MOST_BY_TABLE = 2_000_000
-_MOST_BY_SAMPLES = 20_000
-# Up to this order, a chain is too coarse for one witness to suit its neighbours, so each order gets a probe of its own.
-_COARSE = 100
-# So few orders are not worth a ladder.
-_NO_LADDER = 8
-# A search that overtakes its aim climbs this many times as far the next time.
-_STRIDE_GROWTH = 3
-# A search that needs effort climbs at most this many times as high as it stands.
-_LONGEST_CLIMB = 16
-# A witness suits the orders within this share of the one that it was found for, and a few more.
-_SUITED = 0.25
 
 
 class Found(NamedTuple):
@@ -94,14 +42,6 @@ class Found(NamedTuple):
     order: Floats
     proved: Bools
     reason: NDArray[Any]
-
-
-def new_states(eps: Floats, max_order: int) -> States:
-    """Searches that have not begun. Until they have, the order is taken to be 2/eps, as it is for many targets."""
-    states = np.zeros(len(eps), STATE)
-    orders = np.minimum(2 / eps, max_order)
-    states["work"] = FIXED_WORK + orders + _ROUND_WORK * np.sqrt(orders)
-    return states
 
 
 def advance(cells: Cells, states: States, max_order: int) -> Found:
@@ -131,6 +71,8 @@ def out_of_orders(max_order: int) -> str:
 
 
 class _Pass:
+    """A few rounds and one full check, for as many of the cells as there is room for."""
+
     def __init__(self, cells: Cells, states: States, max_order: int) -> None:
         self._cells = cells
         self._states = states
@@ -146,10 +88,10 @@ class _Pass:
 
         for _ in range(_ROUNDS):
             self._end_at_the_limit()
-            chosen = affordable(self._is_open & ~states["is_ready"], self._round_work())
+            chosen = affordable(self._is_open & ~states["is_ready"], work_of_rounds(self._cells, states))
             if not chosen.size:
                 break
-            self._refute(chosen)
+            states[chosen] = Refuter(self._cells, self._last).refute(chosen, states[chosen])
 
         self._end_at_the_limit()
         work = work_of_checks(self._cells, states["first"])
@@ -157,7 +99,7 @@ class _Pass:
         states["work"] = work
         if chosen.size:
             self._check(chosen)
-        states["work"] += self._round_work() * ~states["is_ready"]
+        states["work"] += work_of_rounds(self._cells, states) * ~states["is_ready"]
 
         self._add_suspicions(np.flatnonzero(~self._is_open & ~self._proved))
         ended = np.flatnonzero(~self._is_open)
@@ -165,15 +107,12 @@ class _Pass:
 
     def _add_suspicions(self, cell: Ints) -> None:
         """Say where a search without a proof looks hopeless."""
-        for law, part in self._cells.targets.runs(cell) if cell.size else ():
+        if not cell.size:
+            return
+
+        for law, part in self._cells.targets.runs(cell):
             own = cell[part]
             self._reason[own] = suspicions(law, self._cells.claim, self._cells.rates[own]) + self._reason[own]
-
-    def _round_work(self) -> Floats:
-        roots = np.sqrt(np.maximum(self._states["aim"], self._states["first"] + self._states["stride"]))
-        by_rises = self._cells.targets.each(lambda law: is_tabulated_by_rises(law, self._cells.claim))
-        usual = FIXED_WORK + _ROUND_WORK * roots + _STAIRCASE_WORK * by_rises
-        return np.asarray(np.minimum(usual * 4.0 ** self._states["effort"], PASS_WORK / 2))
 
     def _end(self, cell: Ints, order: Any, proved: Any, reason: Any) -> None:
         self._is_open[cell] = False
@@ -205,148 +144,13 @@ class _Pass:
         first = np.maximum(refutation.first_past_the_ends(own, self._last), self._states["least"][cell])
         witness, aim = refutation.first_guess(own)
         self._states["first"][cell] = first
+
+        # Where nothing suggests that one phase fails, it goes straight to its check.
         is_ready = (first == 1) & (aim <= 1)
         self._states["is_ready"][cell] = is_ready
         self._states["aim"][cell] = np.minimum(np.maximum(aim, first), self._last) * ~is_ready
         self._states["witnesses"][cell] = math.nan
         self._states["witnesses"][cell, 0] = witness
-
-    def _refute(self, cell: Ints) -> None:
-        """One round of steps 1 to 3."""
-        states = self._states[cell]
-        start = states["first"].copy()
-        is_first_round = states["aim"] > 0
-        probed = np.minimum(np.maximum(states["aim"], start + states["stride"] // 2), self._last)
-        probes = refutation.probe_uphill(self._cells, cell, probed, states["witnesses"][:, 0])
-        states["witnesses"][:, 0] = probes.witness
-
-        # If the first order itself was probed, it fails there, or at an earlier witness, or else it is ready.
-        is_at_first = probed == start
-        k = np.flatnonzero(is_at_first & ~probes.fails)
-        states["is_ready"][k] = self._refuting_witness(cell[k], start[k], states["witnesses"][k, 1:]) < 0
-        states["first"] += is_at_first & ~states["is_ready"]
-
-        # Order n is off by about A/n, and falls short by that less eps.
-        estimate = np.ceil(
-            probed * (1 + probes.shortfall / (self._cells.eps[cell] + self._cells.claim.slack)) + _AIM_ERROR
-        )
-        states["aim"] = np.clip(estimate, states["first"], 2 * self._last + 2)
-
-        going = np.flatnonzero(~states["is_ready"] & (states["first"] <= self._last))
-        if going.size:
-            states[going] = self._climbed(
-                cell[going], states[going], probed[going], probes.is_climbing[going]
-            )
-
-        # Only a first aim comes from a formula, and is worth probing. Overtaking it says little.
-        states["aim"] = 0
-        states["stride"][is_first_round] = 0
-        self._states[cell] = states
-
-    def _climbed(self, cell: Ints, states: States, probed: Ints, is_climbing: Bools) -> States:
-        """The states after steps 2 and 3."""
-        start = states["first"].copy()
-        top = np.maximum(states["aim"] + _PAST_THE_AIM, start + np.maximum(states["stride"], _PAST_THE_AIM))
-        top = np.minimum(top, np.where(states["effort"] > 0, _LONGEST_CLIMB * (start + _COARSE), self._last))
-        top = np.minimum(top, self._last)
-        survives, first = self._first_survivors(cell, states, self._climb(cell, states, top))
-
-        is_suited = (np.abs(first - probed) <= _SUITED * probed + _PAST_THE_AIM) & ~is_climbing
-        states["first"] = first
-        states["is_ready"] = survives & (is_suited | (first <= _COARSE))
-
-        has_overtaken = first > top
-        gain = first - start
-        states["stride"] = np.where(
-            has_overtaken, np.minimum(_STRIDE_GROWTH * gain, 2 * first), gain // 2 * ~survives
-        )
-        states["effort"] = np.clip(
-            states["effort"] + np.where(survives | has_overtaken, -1, 1), 0, _MOST_EFFORT
-        )
-        return states
-
-    def _first_survivors(self, cell: Ints, states: States, standing: Standing) -> tuple[Bools, Ints]:
-        """Whether an order of each cell survives all its witnesses, and the first that is not refuted.
-
-        The witness that refutes the last of those that are tried moves to the front.
-        """
-        place, orders, first = standing
-        witnesses = states["witnesses"]
-        survives = np.zeros(len(cell), bool)
-
-        # The aim is mostly right, so the orders past it are tried only if all up to it fail.
-        rank = sums_before(place, np.ones(len(place), np.int64))
-        more = np.minimum(_BY_SAMPLES * 4.0 ** states["effort"], _MOST_BY_SAMPLES / np.sqrt(states["first"]))
-        is_likely = (rank == 0) | ((orders <= states["aim"][place]) & (rank < _BY_SAMPLES_TO_THE_AIM))
-        allowed = np.bincount(place[is_likely], minlength=len(cell)) + more
-
-        # Where the tables agree with the aim and no check has failed, samples would only confirm it.
-        is_presumed = (orders == states["aim"][place]) & (orders > _COARSE) & np.isnan(witnesses[place, 1])
-        is_presumed &= is_likely & (rank < _BY_SAMPLES_TO_THE_AIM - 1)
-        survives[place[is_presumed]] = True
-
-        refuted_by = np.full(len(place), -1)
-        for is_later in (False, True):
-            if is_later:
-                k = np.flatnonzero(~is_likely & (rank < allowed[place]) & ~survives[place])
-            else:
-                k = np.flatnonzero(is_likely & ~is_presumed)
-            refuted_by[k] = self._refuting_witness(cell[place[k]], orders[k], witnesses[place[k]])
-            survives[place[k[refuted_by[k] < 0]]] = True
-
-        stands = refuted_by < 0
-        np.minimum.at(first, place[stands], orders[stands])
-
-        last = np.flatnonzero((refuted_by > 0) & (orders == first[place] - 1))
-        rows = place[last]
-        best = witnesses[rows, refuted_by[last]]
-        witnesses[rows, refuted_by[last]] = witnesses[rows, 0]
-        witnesses[rows, 0] = best
-        return survives, first
-
-    def _refuting_witness(self, cell: Ints, orders: Ints, witnesses: Floats) -> Ints:
-        """For each of these orders, the first column of its witnesses that refutes it, or −1."""
-        refuted_by = np.full(len(cell), -1)
-        is_coarse = orders <= _COARSE
-        for column, witness in enumerate(witnesses.T):
-            is_tried = (refuted_by < 0) & ~np.isnan(witness)
-            if not is_tried.any():
-                break
-
-            k = np.flatnonzero(is_tried & is_coarse)
-            if k.size:
-                refuted_by[k[refutation.probe(self._cells, cell[k], orders[k], witness[k]).fails]] = column
-            k = np.flatnonzero(is_tried & ~is_coarse)
-            if k.size:
-                refuted_by[k[refutation.fail_at(self._cells, cell[k], orders[k], witness[k])]] = column
-
-        return refuted_by
-
-    def _climb(self, cell: Ints, states: States, top: Ints) -> Standing:
-        first = states["first"]
-        aim = states["aim"]
-        effort = states["effort"]
-        witness = states["witnesses"][:, 0]
-
-        budget = (_BY_TABLE + _BY_TABLE_NEAR_THE_AIM * np.sqrt(aim)) * 4**effort
-        budget = np.minimum(budget, _MOST_BY_TABLE).astype(np.int64)
-
-        is_short = top - first < _NO_LADDER
-        untried = Runs.of(np.where(is_short, top + 1 - first, 0))
-        found = [[untried.owner, first[untried.owner] + untried.rank]]
-        frontier = top + 1
-
-        long = np.flatnonzero(~is_short)
-        for frame, among_long in refutation.frames(self._cells, cell[long], witness[long]):
-            places = long[among_long]
-            asked = Climb._make(column[places] for column in (cell, witness, first, top, aim, effort, budget))
-            own = climb(frame, asked)
-            frontier[places] = own.frontier
-            found.append([places[own.place], own.orders])
-
-        place, orders = np.hstack(found)
-        in_order = np.argsort(place, kind="stable")
-        return Standing(place[in_order], orders[in_order], frontier)
 
     def _check(self, cell: Ints) -> None:
         """Step 4."""
@@ -373,7 +177,7 @@ class _Pass:
         failed = cell[fails]
         witnesses = np.hstack([decisions.witnesses[fails][:, [0, DEEPEST]], states["witnesses"][failed]])
         witnesses[witnesses == 0] = math.nan
-        usable_first = np.argsort(np.isnan(witnesses), axis=1, kind="stable")[:, :_WITNESSES_KEPT]
+        usable_first = np.argsort(np.isnan(witnesses), axis=1, kind="stable")[:, :WITNESSES_KEPT]
         states["witnesses"][failed] = np.take_along_axis(witnesses, usable_first, axis=1)
         states["first"][failed] += 1
         states["is_ready"][failed] = False

@@ -18,7 +18,7 @@ from bernphase.orders.chords import SAMPLE_ERROR, chord_errors
 from bernphase.proofs.batch import CurveValues
 from bernphase.proofs.rounding import rounding
 from bernphase.ragged import Runs
-from bernphase.tolerances import SUM_SAFETY
+from bernphase.tolerances import SUM_SAFETY, TINY
 from bernphase_kernels.arrays import Bools, Floats, Ints
 
 # The weight that a window leaves out is at most this share of what has to be resolved.
@@ -182,7 +182,7 @@ def reach(z: Floats, orders: Ints, resolved: Floats) -> Floats:
 
     By Bernstein's inequality, the weight beyond √(2L)·σ + 2L/3n is under e^(−L).
     """
-    log_odds = -np.log(_LEFT_OUT * resolved)
+    log_odds = -np.log(np.maximum(_LEFT_OUT * resolved, TINY))
     return np.asarray(np.sqrt(2 * log_odds) * deviation(z, orders) + 2 * log_odds / (3 * orders))
 
 

@@ -13,15 +13,24 @@ def obstacle(target: Law, claim: Claim, rate: float) -> str | None:
     if claim.slack:
         return _obstacle_beyond_a_slack(target, claim)
 
+    # An end counts only if the range reaches it. A bounded target's tail ends with its support.
     head, tail = phase_type_obstacle(target, claim.side)
-    reasons = [tail if end == math.inf else "", head if start == 0 else ""]
-    if claim.side == "upper" and end == math.inf:
-        reasons.append(_upper_obstacle(target, rate) or "")
-    if claim.side == "lower" and start == 0:
-        reasons.append(_lower_obstacle(target) or "")
-    if claim.side == "lower" and target.support[1] <= end:
-        reasons.append(tail if target.support[1] < math.inf else "")
-    return next(filter(None, reasons), None)
+    if claim.side == "upper":
+        reaches_the_tail = end == math.inf
+        tail_of_this_rate = _upper_obstacle(target, rate)
+        head_of_a_shift = None
+    else:
+        reaches_the_tail = end >= target.support[1]
+        tail_of_this_rate = None
+        head_of_a_shift = _lower_obstacle(target)
+
+    reasons = [
+        (tail, reaches_the_tail),
+        (head, start == 0),
+        (tail_of_this_rate, reaches_the_tail),
+        (head_of_a_shift, start == 0),
+    ]
+    return next((reason for reason, applies in reasons if reason and applies), None)
 
 
 def _obstacle_beyond_a_slack(target: Law, claim: Claim) -> str | None:

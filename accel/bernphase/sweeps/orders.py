@@ -18,7 +18,8 @@ from bernphase.inputs.progress import Progress, checked_progress, showing_progre
 from bernphase.orders.best_rate import best_rate, checked_max_gap, is_auto
 from bernphase.orders.candidates import PASS_WORK
 from bernphase.orders.cells import Cells
-from bernphase.orders.search import Found, States, advance, new_states
+from bernphase.orders.search import Found, advance
+from bernphase.orders.state import States, new_states
 from bernphase.proofs.batch import Laws
 from bernphase.proofs.claim import Claim, checked_claim
 from bernphase.ragged import bounds_of
