@@ -40,7 +40,9 @@ class Backend(Protocol):
 
     def concave_majorants(self, tables: Floats, bounds: Ints) -> Floats: ...
 
-    def row_variations(self, coeffs: Floats, bounds: Ints, falling: bool) -> Floats: ...
+    def fill_rows(
+        self, knots: Floats, nodes: Ints, knot_bounds: Ints, bounds: Ints, falling: bool
+    ) -> Floats: ...
 
     def log_row_sums(
         self, coeffs: Floats, variations: Floats, bounds: Ints, rows: Ints, u: Floats, falling: bool

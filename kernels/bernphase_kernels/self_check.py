@@ -45,7 +45,10 @@ def small_cases() -> Iterator[tuple[str, tuple[Any, ...]]]:
     lattices = np.array([0, 30]), np.array([8, 400]), np.array([[0, 1.0], [0, 0.9]])
     yield "log_tabulated_sums", (rising - 0.1, bounds, *lattices, which, np.arange(1, 900, 13), u[:70], True)
     yield "concave_majorants", (rows[0] + np.sin(np.arange(300) / 100) * 1e4, bounds)
-    yield "row_variations", (rising, bounds, False)
+    yield (
+        "fill_rows",
+        (rising - 0.1, 3 * np.append(np.arange(9), np.arange(291)), bounds, np.array([0, 25, 896]), False),
+    )
     yield "log_row_sums", (rising, rising, bounds, which, u[:70], False)
 
     # The exponentials and solves.

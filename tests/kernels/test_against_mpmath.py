@@ -92,7 +92,7 @@ def test_the_curves_of_many_chains(n, falling, backend):
     u = np.array([1e-100, 1e-9, 0.01, 0.6, 0.75, 3, 40, 720, 2000])
     coeffs = np.concatenate(rows)
     bounds = np.arange(len(rows) + 1) * (n + 1)
-    variations = kernels.row_variations(coeffs, bounds, falling)
+    _, variations = kernels.fill_rows(coeffs, np.arange(len(coeffs)) % (n + 1), bounds, bounds, falling)
     logs = kernels.log_row_sums(
         coeffs, variations, bounds, np.arange(len(rows)).repeat(len(u)), np.tile(u, len(rows)), falling
     )
@@ -104,11 +104,9 @@ def test_the_curves_of_many_chains(n, falling, backend):
 def test_a_linear_row_is_an_exponential(n, backend):
     """Its sf and its density are both exp(-u)."""
     kernels = select(backend)
-    row = np.arange(n + 1) / n
     bounds = np.array([0, n + 1])
     u = np.array([1e-3, 0.7, 9])
-    logs = kernels.log_row_sums(
-        row, kernels.row_variations(row, bounds, False), bounds, np.zeros(3, int), u, False
-    )
+    rows = kernels.fill_rows(np.array([0, 1.0]), np.array([0, n]), np.array([0, 2]), bounds, False)
+    logs = kernels.log_row_sums(*rows, bounds, np.zeros(3, int), u, False)
     np.testing.assert_allclose(logs[0], -u, atol=1e-12, rtol=0)
     np.testing.assert_allclose(logs[1], -u, atol=1e-9, rtol=0)

@@ -104,9 +104,22 @@ def hull_cases():
         yield end_to_end([2 + values for values in shapes] * 10)
 
 
-def variation_cases():
+def fill_cases():
+    """Rows with a knot at every node, and rows with chords of all lengths that leave [0, 1]."""
     for falling in (False, True):
-        yield *end_to_end([row for n in ORDERS[1:] for row in curve_rows(n, falling)]), falling
+        rows = [row for n in ORDERS[1:] for row in curve_rows(n, falling)]
+        knots, bounds = end_to_end(rows)
+        yield knots, np.concatenate([np.arange(len(row)) for row in rows]), bounds, bounds, falling
+
+        knots, knot_bounds = end_to_end([1.25 * row - 0.125 for row in curve_rows(80, falling)])
+        yield knots, np.tile(np.arange(81) ** 2, 7), knot_bounds, np.arange(8) * 6401, falling
+
+
+def same_rows(got, expected, knots, *_):
+    """A chord is right to a rounding, and the variation multiplies those of a row by up to n² in all."""
+    np.testing.assert_allclose(got[0], expected[0], rtol=0, atol=5e-16)
+    is_at_knots = len(knots) == got.shape[1]
+    np.testing.assert_allclose(got[1], expected[1], rtol=1e-12, atol=0 if is_at_knots else 6400**2 * 5e-16)
 
 
 def row_sum_cases():
@@ -115,7 +128,7 @@ def row_sum_cases():
         u = times(n)[:: 1 if n < 100_000 else 5]
         u = u[(u == 0) | (u > 1e-200)]
         rows = np.arange(len(bounds) - 1).repeat(len(u))
-        variations = reference.row_variations(coeffs, bounds, falling)
+        variations = reference.fill_rows(coeffs, np.arange(len(coeffs)) % (n + 1), bounds, bounds, falling)[1]
         yield coeffs, variations, bounds, rows, np.tile(u, len(bounds) - 1), falling
 
 
@@ -299,7 +312,7 @@ KERNELS = {
     "log_be_sum": (log_sum_cases, same_logs),
     "gap_norms": (gap_cases, same_norms),
     "concave_majorants": (hull_cases, same_entries),
-    "row_variations": (variation_cases, same_entries),
+    "fill_rows": (fill_cases, same_rows),
     "log_row_sums": (row_sum_cases, same_row_sums),
     "log_tabulated_sums": (order_scan_cases, same_logs),
 }

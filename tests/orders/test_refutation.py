@@ -117,7 +117,7 @@ def test_a_thinned_chain_is_never_better_than_the_true_one(frozen, side, sign, m
     monkeypatch.setattr(candidates, "ChainRows", lambda *given: built.append(given) or chain_rows(*given))
     candidates.check(cells, orders, np.ones(3, bool))
 
-    sf, cdf, bounds = built[0][:3]
+    sf, _, cdf, _, bounds = built[0][0]
     for k, n in enumerate(orders):
         x = np.log(n / np.arange(1, n)) / cells.rates[k]
         true = np.clip(frozen.sf(x) + sign * cells.eps[k], 0, 1)

@@ -27,6 +27,24 @@ _DENSITY_MISS = 3 * ROW_CUT
 _FEW_FACTORS = 16
 
 
+class Rows(NamedTuple):
+    """Chain k has the coefficients from bounds[k] to bounds[k + 1]."""
+
+    sf: Floats
+    sf_variations: Floats
+    cdf: Floats
+    cdf_variations: Floats
+    bounds: Ints
+
+    @classmethod
+    def through(cls, sf: Floats, cdf: Floats, nodes: Ints, knot_bounds: Ints, kernels: Backend) -> "Rows":
+        """The rows that are linear between these values at these nodes, and clipped to [0, 1]."""
+        bounds = np.append(0, (nodes[knot_bounds[1:] - 1] + 1).cumsum())
+        sf_rows, sf_variations = kernels.fill_rows(sf, nodes, knot_bounds, bounds, False)
+        cdf_rows, cdf_variations = kernels.fill_rows(cdf, nodes, knot_bounds, bounds, True)
+        return cls(sf_rows, sf_variations, cdf_rows, cdf_variations, bounds)
+
+
 class EndPhases(NamedTuple):
     """For each chain: the first phase that is entered, which sets the tail, and the last, which sets the head.
 
@@ -41,7 +59,8 @@ class EndPhases(NamedTuple):
     weight_before_last: Floats
 
     @classmethod
-    def of_rows(cls, sf: Floats, cdf: Floats, bounds: Ints) -> "EndPhases":
+    def of_rows(cls, rows: Rows) -> "EndPhases":
+        sf, _, cdf, _, bounds = rows
         starts = bounds[:-1]
         orders = np.diff(bounds) - 1
         atoms = cdf[starts + orders]
@@ -65,13 +84,12 @@ def _first_change(is_past: Bools, bounds: Ints) -> Ints:
 
 
 class ChainRows:
-    """A `LawBatch` in which cell k is the chain whose rows run from bounds[k] to bounds[k + 1]."""
+    """A `LawBatch` in which each cell is one chain."""
 
-    def __init__(
-        self, sf: Floats, cdf: Floats, bounds: Ints, rates: Floats, ends: EndPhases, kernels: Backend
-    ) -> None:
-        self._rows = {False: lasting(sf), True: lasting(cdf)}
-        self._variations: dict[bool, Floats] = {}
+    def __init__(self, rows: Rows, rates: Floats, ends: EndPhases, kernels: Backend) -> None:
+        self._rows = {False: lasting(rows.sf), True: lasting(rows.cdf)}
+        self._variations = {False: lasting(rows.sf_variations), True: lasting(rows.cdf_variations)}
+        bounds = rows.bounds
         self._bounds = lasting(bounds)
         self._orders = np.diff(bounds) - 1
         self._rates = rates
@@ -102,9 +120,6 @@ class ChainRows:
     def _log_sums(self, cell: Ints, x: Floats, left: bool) -> Floats:
         """The logarithms of the cdf (left) or sf, of the density in units of the rate, and of its variation."""
         row = self._rows[left]
-        if left not in self._variations:
-            self._variations[left] = lasting(self._kernels.row_variations(row, self._bounds, left))
-
         with np.errstate(over="ignore"):
             u = x * self._rates[cell]
         return self._kernels.log_row_sums(row, self._variations[left], self._bounds, cell, u, left)

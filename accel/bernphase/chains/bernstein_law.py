@@ -10,7 +10,7 @@ import scipy
 from numpy.typing import NDArray
 
 from bernphase.bernstein.nodes import unit_panel_edges
-from bernphase.bernstein.rows import ChainRows, EndPhases
+from bernphase.bernstein.rows import ChainRows, EndPhases, Rows
 from bernphase.chains.phase_law import PhaseLaw, series_shape
 from bernphase.chains.sums import log_sums, scaled_time
 from bernphase.laws.law import Curve, Envelope
@@ -128,10 +128,9 @@ class BernsteinLaw(PhaseLaw, SelfBatching):
         weights = np.where(phases > 0, self._alpha[phases - 1], 0)
         ends = EndPhases(phases[:1], phases[1:2], weights[:1], weights[1:2], weights[2:])
 
-        bounds = np.array([0, self._n + 1])
-        return ChainRows(
-            self._sf_row[0], self._cdf_row[0], bounds, np.array([self._rate]), ends, self._kernels
-        )
+        every_node = np.arange(self._n + 1), np.array([0, self._n + 1])
+        rows = Rows.through(self._sf_row[0], self._cdf_row[0], *every_node, self._kernels)
+        return ChainRows(rows, np.array([self._rate]), ends, self._kernels)
 
     def as_batch(self) -> ChainRows:
         return self._batch

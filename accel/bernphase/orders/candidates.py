@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bernphase.bernstein.nodes import NodeSamples
-from bernphase.bernstein.rows import ChainRows, EndPhases
+from bernphase.bernstein.nodes import unit_nodes
+from bernphase.bernstein.rows import ChainRows, EndPhases, Rows
+from bernphase.laws.wrapped.probed import require_monotone
 from bernphase.orders.cells import Cells, Samples
 from bernphase.orders.chords import SAMPLE_ERROR, chord_errors
 from bernphase.proofs.batch import features_of
@@ -109,46 +110,44 @@ def check(cells: Cells, orders: Ints, may_thin: Bools) -> tuple[Decisions, Bools
         samples = cells.sample(runs.owner, runs.rank, orders[runs.owner])
         knots = _Knots(runs.owner, runs.rank, samples.curve(False), samples.curve(True), np.zeros(1))
 
-    chains = _chains(cells, orders, knots)
+    chains = _chains(cells, orders, knots, is_thinned)
     decisions = decide(chains, cells.targets, cells.claim.side, *cells.claim.x_range, cells.claim.slack)
     return decisions, np.where(
         is_thinned, decisions.holds & decisions.proved, decisions.holds | decisions.fails
     )
 
 
-def _chains(cells: Cells, orders: Ints, knots: _Knots) -> ChainRows:
+def _chains(cells: Cells, orders: Ints, knots: _Knots, is_thinned: Bools) -> ChainRows:
     """The shifted chains, as `BPH.from_cdf` makes them, with chords between the knots."""
-    bounds = np.append(0, (orders + 1).cumsum())
+    knot_bounds = np.append(np.flatnonzero(knots.node == 0), len(knots.node))
     shifts = cells.shifts(False)
     moves = shifts[knots.cell] * (1 - knots.given_up)
     sf = knots.sf + moves
     cdf = knots.cdf - moves
+
+    # Rounding may leave the samples a little out of order, which is mended as `NodeSamples` does. What a thinned chain
+    # gives up may do so too, and that is mended against the bound.
     is_unordered = ((sf[1:] < sf[:-1]) | (cdf[1:] > cdf[:-1])) & (knots.node[1:] > 0)
-
-    if len(sf) < bounds[-1]:
-        # What a chord gives up is far more than a complement loses.
-        places = bounds[knots.cell] + knots.node
-        at_knots = cdf
-        sf = np.interp(np.arange(float(bounds[-1])), places, sf)
-        cdf = 1 - sf
-        cdf[places] = at_knots
-
-    # Rounding may leave the samples a little out of order, which `NodeSamples` mends or refuses.
     for cell in np.unique(knots.cell[1:][is_unordered]).tolist():
-        own = NodeSamples.take(cells.targets.law(cell), int(orders[cell]), float(cells.rates[cell]))
-        sf[bounds[cell] : bounds[cell + 1]] = own.sf + shifts[cell]
-        cdf[bounds[cell] : bounds[cell + 1]] = own.cdf - shifts[cell]
-
-    np.clip(sf, 0, 1, out=sf)
-    np.clip(cdf, 0, 1, out=cdf)
+        own = slice(knot_bounds[cell], knot_bounds[cell + 1])
+        x = unit_nodes(int(orders[cell]))[knots.node[own]] / cells.rates[cell]
+        require_monotone(x[::-1], knots.cdf[own][::-1], cells.targets.law(cell).label)
+        if is_thinned[cell] and cells.is_upper:
+            sf[own] = np.minimum.accumulate(sf[own][::-1])[::-1]
+            cdf[own] = np.maximum.accumulate(cdf[own][::-1])[::-1]
+        else:
+            sf[own] = np.maximum.accumulate(sf[own])
+            cdf[own] = np.minimum.accumulate(cdf[own])
 
     # The sample at infinity is never shifted. A lower bound has no mass at zero.
-    sf[bounds[:-1]] = 0
-    cdf[bounds[:-1]] = 1
-    at_zero = bounds[1:][shifts < 0] - 1
+    sf[knot_bounds[:-1]] = 0
+    cdf[knot_bounds[:-1]] = 1
+    at_zero = knot_bounds[1:][shifts < 0] - 1
     sf[at_zero] = 1
     cdf[at_zero] = 0
-    return ChainRows(sf, cdf, bounds, cells.rates, EndPhases.of_rows(sf, cdf, bounds), cells.kernels)
+
+    rows = Rows.through(sf, cdf, knots.node, knot_bounds, cells.kernels)
+    return ChainRows(rows, cells.rates, EndPhases.of_rows(rows), cells.kernels)
 
 
 def _thinned_knots(cells: Cells, orders: Ints, is_thinned: Bools) -> _Knots:
@@ -160,9 +159,20 @@ def _thinned_knots(cells: Cells, orders: Ints, is_thinned: Bools) -> _Knots:
     node = np.minimum(ends.rank * strides[cell], n)
     samples = cells.sample(cell, node, n)
 
-    is_chord = _can_be_chords(cells, ends, samples, node / n, strides[cell] / n, n) & is_thinned[cell]
-    is_chord[ends.lasts] = False
-    given_up: Floats = np.where(is_chord | np.roll(is_chord, 1), _GIVEN_UP, 0.0)
+    # Away from where a chain may fail, a step gives up some of the shift, and may then be a chord.
+    steps = strides[cell] / n
+    is_clear = is_thinned[cell] & _is_clear_of_failing(cells, ends, samples, node / n, steps, n)
+    is_clear[ends.lasts] = False
+    given_up: Floats = np.where(is_clear | np.roll(is_clear, 1), _GIVEN_UP, 0.0)
+
+    noise = cells.targets.each(lambda law: max(law.cdf_noise, law.sf_noise))[cell]
+    errors = chord_errors(cells, cell, ends, samples.x, samples.curve(False), steps) + 2 * (
+        SAMPLE_ERROR + noise
+    )
+    is_chord = is_clear & (errors <= _GIVEN_UP * cells.eps[cell])
+
+    # The ends of a row are pinned, so no chord may lean on them.
+    is_chord[np.append(ends.firsts, ends.lasts - 1)] = False
 
     # Any other step has all its nodes sampled. What they give up goes evenly from one end's share to the other's.
     lengths = np.diff(node, append=0)
@@ -188,12 +198,12 @@ def _thinned_knots(cells: Cells, orders: Ints, is_thinned: Bools) -> _Knots:
     return knots
 
 
-def _can_be_chords(cells: Cells, ends: Runs, samples: Samples, z: Floats, steps: Floats, n: Ints) -> Bools:
-    """Which steps have a chord whose error is within what is given up, and lie far from where the chain may fail."""
+def _is_clear_of_failing(
+    cells: Cells, ends: Runs, samples: Samples, z: Floats, steps: Floats, n: Ints
+) -> Bools:
+    """Which steps lie far from where the chain is off by nearly all of its shift."""
     eps = cells.eps[ends.owner]
     sf = samples.curve(False)
-    noise = cells.targets.each(lambda law: max(law.cdf_noise, law.sf_noise))[ends.owner]
-    errors = chord_errors(cells, ends.owner, ends, samples.x, sf, steps) + 2 * (SAMPLE_ERROR + noise)
 
     # Order n is off by about g″(z)·z·(1 − z)/2n. The last step is shorter, so its bend does not count.
     bends = np.zeros(len(sf))
@@ -206,4 +216,4 @@ def _can_be_chords(cells: Cells, ends: Runs, samples: Samples, z: Floats, steps:
     places = np.arange(len(sf))
     before = np.maximum(places - _CHORDS_AROUND, ends.firsts[ends.owner])
     after = np.minimum(places + _CHORDS_AROUND, ends.lasts[ends.owner])
-    return np.asarray((errors <= _GIVEN_UP * eps) & (counts[after + 1] == counts[before]))
+    return np.asarray(counts[after + 1] == counts[before])

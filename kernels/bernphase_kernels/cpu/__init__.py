@@ -4,7 +4,7 @@ from bernphase_kernels.cpu.action import bidiagonal_action
 from bernphase_kernels.cpu.adph import adph_log_pmf, adph_pmf
 from bernphase_kernels.cpu.adph_derivatives import adph_climb, adph_gradient, adph_jacobian, step_totals
 from bernphase_kernels.cpu.bernstein import bernstein_action, bernstein_expm
-from bernphase_kernels.cpu.chain_rows import log_row_sums, row_variations
+from bernphase_kernels.cpu.chain_rows import fill_rows, log_row_sums
 from bernphase_kernels.cpu.chains import chain_steps, poisson_sums
 from bernphase_kernels.cpu.expm import bidiagonal_expm
 from bernphase_kernels.cpu.gaps import gap_norms
@@ -30,13 +30,13 @@ __all__ = [
     "bidiagonal_transforms",
     "chain_steps",
     "concave_majorants",
+    "fill_rows",
     "gap_norms",
     "ladder_step",
     "log_be_sum",
     "log_row_sums",
     "log_tabulated_sums",
     "poisson_sums",
-    "row_variations",
     "series_basis",
     "step_totals",
 ]

@@ -47,11 +47,11 @@ _DEEP = 1e-290
 _POINTS_PER_TASK = 2048
 
 
-def row_variations(coeffs: Floats, bounds: Ints, falling: bool) -> Floats:
+def fill_rows(knots: Floats, nodes: Ints, knot_bounds: Ints, bounds: Ints, falling: bool) -> Floats:
     """See the reference."""
-    variations = np.empty(len(coeffs))
-    _accumulate(coeffs, bounds, falling, variations)
-    return variations
+    filled = np.empty((2, bounds[-1]))
+    _fill(knots, nodes, knot_bounds, bounds, falling, *filled)
+    return filled
 
 
 def log_row_sums(
@@ -85,26 +85,41 @@ def _density(coeffs: Floats, start: int, i: int) -> float:
     return i * abs(float(coeffs[start + i] - coeffs[start + i - 1]))
 
 
-@kernel("f1 i1 b f1!", allocates=False)
-def _accumulate(coeffs: Floats, bounds: Ints, falling: bool, variations: Floats) -> None:
+@kernel("f1 i1 i1 i1 b f1! f1!", allocates=False)
+def _fill(
+    knots: Floats,
+    nodes: Ints,
+    knot_bounds: Ints,
+    bounds: Ints,
+    falling: bool,
+    coeffs: Floats,
+    variations: Floats,
+) -> None:
+    """Unsigned indices spare the inner loops Numba's test for negative ones."""
+    one = np.uint64(1)
     for r in range(len(bounds) - 1):
         start = bounds[r]
         n = bounds[r + 1] - start - 1
-        if falling:
-            i = n
-            step = -1
-        else:
-            i = 0
-            step = 1
+        for k in range(knot_bounds[r], knot_bounds[r + 1] - 1):
+            length = nodes[k + 1] - nodes[k]
+            slope = (knots[k + 1] - knots[k]) / length
+            at = np.uint64(start + nodes[k])
+            for j in range(length):
+                coeffs[at + np.uint64(j)] = min(max(slope * j + knots[k], 0.0), 1.0)
+        coeffs[start + n] = min(max(knots[knot_bounds[r + 1] - 1], 0.0), 1.0)
 
         variation = 0.0
-        previous = _density(coeffs, start, i)
-        for _ in range(n + 1):
-            density = _density(coeffs, start, i)
+        previous = 0.0
+        if falling:
+            previous = _density(coeffs, start, n)
+        for j in range(1, n + 1):
+            i = n + 1 - j if falling else j
+            at = np.uint64(start + i)
+            density = i * abs(coeffs[at] - coeffs[at - one])
             variation += abs(density - previous)
-            variations[start + i] = variation
+            variations[at] = variation
             previous = density
-            i += step
+        variations[start] = variation + previous if falling else 0.0
 
 
 @helper

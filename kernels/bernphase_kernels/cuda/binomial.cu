@@ -200,14 +200,21 @@ extern "C" __global__ void tabulated_sums(const double* tables, const whole* bou
 // The density's coefficient d_i of a row.
 __device__ static double density_at(const double* row, whole i) { return i ? i * fabs(row[i] - row[i - 1]) : 0; }
 
-// A thread per row.
-extern "C" __global__ void row_variations(const double* coeffs, const whole* bounds, double* variations, whole count,
-                                          whole falling) {
-    const whole r = (whole)blockIdx.x * blockDim.x + threadIdx.x;
-    if (r >= count) return;
-
-    const double* row = coeffs + bounds[r];
+// A block per row. Its threads take the chords in turn, and then one adds up the variation.
+extern "C" __global__ void fill_rows(const double* knots, const whole* nodes, const whole* knot_bounds,
+                                     const whole* bounds, double* coeffs, double* variations, whole falling) {
+    const whole r = blockIdx.x;
     const whole n = bounds[r + 1] - bounds[r] - 1;
+    double* row = coeffs + bounds[r];
+    for (whole k = knot_bounds[r] + threadIdx.x; k < knot_bounds[r + 1]; k += blockDim.x) {
+        const bool is_last = k + 1 == knot_bounds[r + 1];
+        const whole length = is_last ? 1 : nodes[k + 1] - nodes[k];
+        const double slope = is_last ? 0 : (knots[k + 1] - knots[k]) / length;
+        for (whole j = 0; j < length; ++j) row[nodes[k] + j] = fmin(fmax(slope * j + knots[k], 0.0), 1.0);
+    }
+    __syncthreads();
+    if (threadIdx.x) return;
+
     double variation = 0;
     double previous = density_at(row, falling ? n : 0);
     for (whole k = 0; k <= n; ++k) {

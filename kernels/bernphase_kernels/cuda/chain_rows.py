@@ -3,28 +3,29 @@
 from typing import Any
 
 from bernphase_kernels.arrays import Floats, Ints
-from bernphase_kernels.cuda._launch import blocks, cupy, in_launches, launch, on_device
+from bernphase_kernels.cuda._launch import (
+    blocks,
+    cupy,
+    deliver,
+    in_launches,
+    launch,
+    on_device,
+    place_of,
+    upload,
+)
 
 _THREADS = 64
 _FLOPS_PER_POINT = 4e5  # for a walk at the greatest order
 
 
-@on_device
-def row_variations(coeffs: Floats, bounds: Ints, falling: bool) -> Any:
+def fill_rows(knots: Floats, nodes: Ints, knot_bounds: Ints, bounds: Ints, falling: bool) -> Any:
     """See the reference."""
     count = len(bounds) - 1
-    variations = cupy().empty(len(coeffs))
-    launch(
-        "binomial.row_variations",
-        (blocks(count, _THREADS),),
-        _THREADS,
-        coeffs,
-        bounds,
-        variations,
-        count,
-        falling,
-    )
-    return variations
+    place = place_of(knots)
+    filled = cupy().empty((2, int(bounds[-1])))
+    arrays = map(upload, (knots, nodes, knot_bounds, bounds))
+    launch("binomial.fill_rows", (count,), _THREADS, *arrays, filled[0], filled[1], falling)
+    return deliver(filled, place)
 
 
 @on_device

@@ -18,16 +18,25 @@ _DEEP = 1e-280
 _PLAIN_TIMES = (1e-280, 640)
 
 
-def row_variations(coeffs: Floats, bounds: Ints, falling: bool) -> Floats:
-    """v_i = Σ |d_j − d_(j−1)| over j ≤ i, or over j > i if `falling`. So it starts where the curve is small."""
-    variations = np.zeros(len(coeffs))
-    for start, stop in itertools.pairwise(bounds.tolist()):
+def fill_rows(knots: Floats, nodes: Ints, knot_bounds: Ints, bounds: Ints, falling: bool) -> Floats:
+    """The rows c and their variations v, over (these two, place).
+
+    Row r is linear between its knots, from knot_bounds[r] to knot_bounds[r + 1], and is then clipped to [0, 1]. Knot k
+    stands at i = nodes[k], and a row's nodes rise from 0 to n. v_i = Σ |d_j − d_(j−1)| over j ≤ i, or over j > i if
+    `falling`. So it starts where the curve is small.
+    """
+    filled = np.zeros((2, bounds[-1]))
+    coeffs, variations = filled
+    for r, (start, stop) in enumerate(itertools.pairwise(bounds.tolist())):
+        own = slice(knot_bounds[r], knot_bounds[r + 1])
+        coeffs[start:stop] = np.clip(np.interp(np.arange(stop - start), nodes[own], knots[own]), 0, 1)
+
         moves = np.abs(np.diff(_densities(coeffs[start:stop])))
         if falling:
             variations[start : stop - 1] = moves[::-1].cumsum()[::-1]
         else:
             variations[start + 1 : stop] = moves.cumsum()
-    return variations
+    return filled
 
 
 def log_row_sums(
