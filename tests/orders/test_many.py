@@ -98,9 +98,9 @@ def test_no_result_depends_on_threads_or_on_other_cells(target, side, monkeypatc
 
     # Small passes and rounds make most cells wait, and put off their proofs.
     monkeypatch.setenv("BERNPHASE_NUM_THREADS", "3")
-    monkeypatch.setattr(order_job, "PASS_WORK", 20_000)
+    monkeypatch.setattr(candidates, "PASS_WORK", 20_000)
     monkeypatch.setattr(order_job, "_OPEN_SEARCHES", 13)
-    monkeypatch.setattr(candidates, "_MOST_WORK", 9000)
+    monkeypatch.setattr(candidates, "_OVERRUN", 0.45)
     monkeypatch.setattr(intervals, "_MOST_POINTS", 200)
     xarray.testing.assert_identical(bp.minimal_orders(target, eps, side, rates), whole)
 

@@ -131,7 +131,7 @@ class _Choice:
 
         self._gaps: dict[float, float] = {}
 
-        #: The least order first, and among equals the least gap.
+        #: The least order first.
         self.valid: list[Outcome] = []
 
     def _cells(self, rates: Floats) -> Cells:
@@ -178,10 +178,16 @@ class _Choice:
 
             self._gaps[one.rate] = gap_of(self._meter, n, one.rate, self._shift)
             if self._gaps[one.rate] <= self._max_gap:
-                self.valid = sorted([*self.valid, one], key=lambda kept: (kept.n, self._gaps[kept.rate]))
+                self.valid = sorted([*self.valid, one], key=self._rank)
             else:
                 too_wide.append(one)
         return too_wide
+
+    def _rank(self, one: Outcome) -> tuple[int, float]:
+        n = one.n or 0
+        if n <= _SMALL_ORDER:
+            return n, self._gaps[one.rate]
+        return n, one.rate
 
     def _go_past(self, too_wide: list[Outcome]) -> tuple[Floats, Ints]:
         """The rates at which a higher order of interest is within the gap, and the least such order of each.

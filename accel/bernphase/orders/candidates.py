@@ -21,6 +21,7 @@ from bernphase.proofs.batch import features_of
 from bernphase.proofs.proof import Decisions, decide
 from bernphase.ragged import Runs
 from bernphase_kernels.arrays import Bools, Floats, Ints
+from bernphase_kernels.backends import Backend, array_home
 
 # Below this order, thinning spares too little.
 _LEAST_THINNED_ORDER = 2500
@@ -39,8 +40,10 @@ FIXED_WORK = 400
 _UNPROVED_WORK = 1500
 # What each point that resolves the target adds.
 _FEATURE_WORK = 3
-# A call takes on at most this much, should the estimates of its work have been low.
-_MOST_WORK = 1.3 * PASS_WORK
+# A call takes on at most this many times as much, should the estimates of its work have been low.
+_OVERRUN = 1.3
+# Each call waits for a device several times, so there it takes on so many times the work.
+_ON_A_DEVICE = 3
 
 
 class _Knots(NamedTuple):
@@ -67,14 +70,22 @@ def work_of_checks(cells: Cells, orders: Ints) -> Floats:
     return np.asarray(fixed + _FEATURE_WORK * features + orders, float)
 
 
-def affordable(wanted: Bools, work: Floats) -> Ints:
+def pass_work(kernels: Backend) -> int:
+    """PASS_WORK, for this back end."""
+    if array_home(kernels) is np:
+        return PASS_WORK
+    return _ON_A_DEVICE * PASS_WORK
+
+
+def affordable(cells: Cells, wanted: Bools, work: Floats) -> Ints:
     """As many of the wanted cells as one call has room for, the cheapest first. There is always room for one."""
+    room = _OVERRUN * pass_work(cells.kernels)
     cell = np.flatnonzero(wanted)
-    if work[cell].sum() <= _MOST_WORK:
+    if work[cell].sum() <= room:
         return cell
 
     cell = cell[np.argsort(work[cell], kind="stable")]
-    count = work[cell].cumsum().searchsorted(_MOST_WORK)
+    count = work[cell].cumsum().searchsorted(room)
     return np.sort(cell[: max(count, 1)])
 
 
@@ -85,7 +96,7 @@ def check_all(cells: Cells, orders: Ints) -> Checks:
     may_thin = cells.eps > 0
     work = work_of_checks(cells, orders)
     while is_open.any():
-        cell = affordable(is_open, work)
+        cell = affordable(cells, is_open, work)
         decisions, is_told = check(cells.take(cell), orders[cell], may_thin[cell])
         found.holds[cell] = decisions.holds
         found.proved[cell] = decisions.proved

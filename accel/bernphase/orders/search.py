@@ -88,14 +88,16 @@ class _Pass:
 
         for _ in range(_ROUNDS):
             self._end_at_the_limit()
-            chosen = affordable(self._is_open & ~states["is_ready"], work_of_rounds(self._cells, states))
+            chosen = affordable(
+                self._cells, self._is_open & ~states["is_ready"], work_of_rounds(self._cells, states)
+            )
             if not chosen.size:
                 break
             states[chosen] = Refuter(self._cells, self._last).refute(chosen, states[chosen])
 
         self._end_at_the_limit()
         work = work_of_checks(self._cells, states["first"])
-        chosen = affordable(self._is_open & states["is_ready"], work)
+        chosen = affordable(self._cells, self._is_open & states["is_ready"], work)
         states["work"] = work
         if chosen.size:
             self._check(chosen)

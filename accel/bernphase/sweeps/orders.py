@@ -16,7 +16,7 @@ from bernphase.inputs import arguments
 from bernphase.inputs.notices import warn
 from bernphase.inputs.progress import Progress, checked_progress, showing_progress
 from bernphase.orders.best_rate import best_rate, checked_max_gap, is_auto
-from bernphase.orders.candidates import PASS_WORK
+from bernphase.orders.candidates import pass_work
 from bernphase.orders.cells import Cells
 from bernphase.orders.search import Found, advance
 from bernphase.orders.state import States, new_states
@@ -171,7 +171,7 @@ class OrderJob(Job):
         self._max_gap = checked_max_gap(asked.max_gap, self._chooses_rate)
         self.variables = dict(_FIRST_VARIABLES)
         self.settings = claim_settings(asked.claims[0])
-        self.at_once = checks_at_once(self._max_order)
+        self.at_once = checks_at_once(max(self._max_order, pass_work(select(self.backend))))
 
         axes = {"eps": self._eps.tolist()}
         if self._chooses_rate:
@@ -238,7 +238,10 @@ class OrderJob(Job):
             if self._chooses_rate:
                 tasks += [of_side.take(slice(k, k + 1)) for k in range(len(work))]
             else:
-                tasks += [of_side.take(share) for share in equal_shares(work, PASS_WORK, width)]
+                tasks += [
+                    of_side.take(share)
+                    for share in equal_shares(work, pass_work(select(self.backend)), width)
+                ]
         return tasks
 
     def compute(self, task: Searches) -> tuple[Finished, Searches]:
