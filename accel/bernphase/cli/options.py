@@ -62,18 +62,11 @@ def read_parameters(options: argparse.Namespace) -> dict[str, list[float]]:
             )
         if name in parameters:
             raise ValueError(f"--vary has {name} twice; list all its values once, as {name}=A,B")
-        parameters[name] = read_grid(
-            values.split(","),
-            f"--vary {name}",
-            [],
-            whole=name == "k" and ":" in values and _is_erlang(options),
-        )
+
+        # An Erlang's k counts phases, so a range of it is rounded.
+        is_erlang = str(options.target).strip().lower().startswith("erlang")
+        parameters[name] = read_grid(values.split(","), f"--vary {name}", [], whole=is_erlang and name == "k")
     return parameters
-
-
-def _is_erlang(options: argparse.Namespace) -> bool:
-    """An Erlang's k counts phases, so a range of it is rounded."""
-    return str(options.target).strip().lower().startswith("erlang")
 
 
 def read_target(options: argparse.Namespace) -> Any:

@@ -119,10 +119,13 @@ def _rows(grid: Any) -> list[dict[str, Any]]:
     for row in rows_of(grid):
         order = row.pop("order")
         coordinates = {name: row.pop(name) for name in grid.order.dims}
-        rest = {name: None if value != value else value for name, value in row.items()}
-        rows.append(
-            {"side": grid.side, **coordinates, "n": None if math.isnan(order) else int(order), **rest}
-        )
+        if math.isnan(order):
+            # Nothing was measured either.
+            n = None
+            row = {name: None if isinstance(value, float) else value for name, value in row.items()}
+        else:
+            n = int(order)
+        rows.append({"side": grid.side, **coordinates, "n": n, **row})
     return rows
 
 
@@ -159,7 +162,7 @@ def _summarise(found: list[Any], seconds: float) -> None:
         }
         table: dict[tuple[Any, ...], dict[str, Any]] = {}
         for row in rows_of(orders.isel(few).to_dataset()):
-            column = f"eps={row.pop('eps'):.2g}"
+            column = f"eps={row.pop('eps'):.3g}"
             order = row.pop("order")
             table.setdefault(tuple(row.values()), row)[column] = None if math.isnan(order) else int(order)
         print_table("Some of them:", list(table.values()))

@@ -32,7 +32,11 @@ def showing_progress(call: Callable[Arguments, Result]) -> Callable[Arguments, R
 
         with progress_bar(call.__name__, is_asked_for=True) as report:
             named["progress"] = report
-            return call(*given, **named)
+            result = call(*given, **named)
+
+            # A fit may end long before the most that it was allowed.
+            report(1, 1)
+            return result
 
     return with_a_bar
 

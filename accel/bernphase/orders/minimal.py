@@ -56,13 +56,15 @@ class MinimalOrder:
 
     @cached_property
     def gap(self) -> float | None:
-        measure = vars(self).pop(_MEASURE, None)
-        return measure() if measure else None
+        measure = vars(self).get(_MEASURE)
+        if measure is None:
+            return None
+        return float(measure())
 
     def __getstate__(self) -> dict[str, Any]:
         """A target may not pickle, so its gap goes in its place."""
         gap = self.gap
-        return vars(self) | {"gap": gap}
+        return {name: value for name, value in vars(self).items() if name != _MEASURE} | {"gap": gap}
 
 
 def minimal_order(

@@ -67,14 +67,14 @@ def heat_map(data: xarray.Dataset, metric: str = "cdf_d1", n: int | None = None,
         values = values.sel(n=[n])
 
     varying = [str(name) for name in values.dims if values.sizes[name] > 1 and name != "n"]
-    if len(varying) > 2 or (len(varying) == 2 and "side" in varying):
+    if len(varying) > 2:
         raise ValueError(
             f"a heat map has two axes of numbers, and {', '.join(varying)} all vary; choose one value first, as in "
             f"data.sel({varying[0]}={values[varying[0]].values.tolist()[0]!r})"
         )
 
     ax = axes_for(ax)
-    if len(varying) == 2:
+    if len(varying) == 2 and "side" not in varying:
         if "n" in values.dims:
             values = values.sel(n=values.n.max())
         _draw_map(ax, values.squeeze().transpose(*varying[::-1]))
@@ -142,6 +142,7 @@ def convergence(*sweeps: xarray.Dataset, metric: str = "cdf_d1", ax: Any = None)
 
 def _against(along: str, datasets: tuple[xarray.Dataset, ...], metric: str, ax: Any) -> Any:
     arrays = [_variable(data, metric) for data in datasets]
+    arrays = [values if along in values.dims else values.expand_dims(along) for values in arrays]
     ax = axes_for(ax)
     _draw_curves(ax, list(datasets), arrays, along)
     return finish(ax, _title(list(datasets), *arrays), _axis_name(along), _axis_name(metric), legend="beside")

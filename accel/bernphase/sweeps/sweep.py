@@ -155,10 +155,13 @@ class SweepJob(Job):
         super().__init__(family, backend)
         self._orders = arguments.grid(n, "n", arguments.order)
         self._rates = np.array(arguments.grid(rate, "rate", arguments.rate))
-        self._sides = [_NO_SIDE] if side is None else arguments.grid(side, "side", arguments.side)
-        self._eps = np.array(
-            arguments.grid(eps, "eps", lambda size: _checked_eps(size, side and self._sides[0]))
-        )
+        if side is None:
+            self._sides = [_NO_SIDE]
+            any_side = None
+        else:
+            self._sides = arguments.grid(side, "side", arguments.side)
+            any_side = self._sides[0]
+        self._eps = np.array(arguments.grid(eps, "eps", lambda size: _checked_eps(size, any_side)))
 
         axes = {"n": self._orders, "rate": self._rates.tolist(), "eps": self._eps.tolist()}
         self.grid = self.make_grid(self._sides, side is not None and not isinstance(side, str), axes)

@@ -251,6 +251,9 @@ def _sum_points(
         growth = math.expm1(min(u[point], _LAST_ODDS))
         mode = min(int((n + 1) / (1 + growth)), n)
         is_inside = 0 < u[point] < math.inf
+        rest_of_the_odds = 1.0
+        if u[point] > _LAST_ODDS:
+            rest_of_the_odds = math.exp(_LAST_ODDS - u[point])
 
         anchor = mode
         from_the_mode = coeffs[start + mode] > 0 or not is_inside
@@ -267,12 +270,13 @@ def _sum_points(
                 continue
 
             odds = growth if step < 0 else 1 / growth
-            rest = math.exp(_LAST_ODDS - u[point]) if u[point] > _LAST_ODDS else 1.0
-            walked = _walk(coeffs, variations, strides, start, n, anchor, step, odds, rest, curve)
-            mass += walked[0]
-            curve += walked[1]
-            density += walked[2]
-            variation += walked[3]
+            more_mass, more_curve, more_density, more_variation = _walk(
+                coeffs, variations, strides, start, n, anchor, step, odds, rest_of_the_odds, curve
+            )
+            mass += more_mass
+            curve += more_curve
+            density += more_density
+            variation += more_variation
 
         log_scale = 0.0
         if not from_the_mode:
