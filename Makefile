@@ -7,7 +7,7 @@ CHOSEN := $(if $(ONLY),--bench '$(ONLY)')
 TABLE_2 := "weibull(scale=2, shape=2)" "weibull(scale=0.5, shape=0.5)" "erlang(k=2)" "erlang(k=10)" \
 	"pareto(alpha=1)" "pareto(alpha=5)"
 
-.PHONY: run test check test-oldest gpu-report docs pictures lint wheel-check bench bench-release asv asv-publish asv-compare asv-check
+.PHONY: run test test-heavy check test-oldest gpu-report docs pictures lint wheel-check bench bench-release asv asv-publish asv-compare asv-check
 
 run: .venv/.installed
 	@for target in $(TABLE_2); do $(BIN)/bernphase order "$$target" --eps 0.1 0.01 0.001 && echo || exit 1; done
@@ -15,7 +15,10 @@ run: .venv/.installed
 	@$(BIN)/bernphase sweep "erlang(k=10)" --n 100000 --rate 0.25:4:5 --eps 0 0.0001 0.01 --side upper
 
 test: lint
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 -m "not gpu and not heavy"
+
+test-heavy: .venv/.installed-dev
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 -m "not gpu and heavy"
 
 check: lint
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 -m "not gpu and not slow"

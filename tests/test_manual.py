@@ -43,6 +43,7 @@ def test_examples_in_their_order(name, tmp_path, monkeypatch, capsys):
         assert re.sub("bernphase: compiling .*\n", "", err) == ""
 
 
+@pytest.mark.heavy
 @pytest.mark.slow
 def test_one_command_draws_every_picture(tmp_path):
     assert runpy.run_path(str(ROOT / "docs" / "pictures.py"))["main"](tmp_path) == 0

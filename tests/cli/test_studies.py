@@ -76,6 +76,7 @@ def test_sweeps_of_densities_sides_and_parameters(run):
     assert {row["side"]: row["holds"] for row in rows} == {"upper": True, "lower": False}
 
 
+@pytest.mark.heavy
 @pytest.mark.slow
 def test_compile_fills_the_cache(run):
     first = json.loads(run("compile --json"))

@@ -25,6 +25,7 @@ def nvrtc_log(path, architecture):
     return log.decode()
 
 
+@pytest.mark.heavy
 @pytest.mark.slow
 @by_source
 @pytest.mark.parametrize("architecture", ["sm_75", "sm_80", "sm_90"])

@@ -41,6 +41,7 @@ def sanitized_run(*edit):
     return subprocess.run(command, cwd=tests, env=os.environ | settings, capture_output=True, text=True)
 
 
+@pytest.mark.heavy
 @pytest.mark.slow
 def test_the_sanitizers_find_nothing():
     done = sanitized_run()

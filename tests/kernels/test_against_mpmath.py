@@ -24,6 +24,7 @@ def exact_sums(n, points):
     return rows, u, exact
 
 
+@pytest.mark.heavy
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("n", "points"), [(1, 57), (2, 57), (7, 57), (65, 57), (1000, 57), (10_000, 10), (100_000, 3)]

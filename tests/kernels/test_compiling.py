@@ -38,6 +38,7 @@ def test_first_runs_say_so_and_share_a_cache(tmp_path):
     assert start(SOLVE, NUMBA_CACHE_DIR=tmp_path).communicate() == ("[0.5, 0.75]\n", "")
 
 
+@pytest.mark.heavy
 @pytest.mark.slow
 def test_a_generic_processor_with_nowhere_to_cache():
     nowhere = {

@@ -19,6 +19,7 @@ RATES = {
 }
 
 
+@pytest.mark.heavy
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", RATES)
 @pytest.mark.parametrize("n", [1, 2, 9, 35])

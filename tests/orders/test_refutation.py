@@ -56,6 +56,7 @@ def refuted_by_the_ladder(cells, x, first, top, budget):
     return refuted
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("side", "sign"), [("upper", 1), ("lower", -1)])
 @pytest.mark.parametrize("seed", range(9))
 def test_every_order_that_is_refuted_does_fail(seed, side, sign):
