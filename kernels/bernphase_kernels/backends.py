@@ -62,6 +62,27 @@ class Backend(Protocol):
         self, diag: Floats, upper: Floats, v: Floats, weights: Floats, s: Complexes
     ) -> Complexes: ...
 
+    def stay_powers(self, rates: Floats, shares: Floats, spans: Ints, tilts: Floats) -> Floats: ...
+
+    def stay_products(
+        self, rates: Floats, shares: Floats, spans: Ints, tilts: Floats, nodes: Complexes
+    ) -> tuple[Floats, Floats, Complexes]: ...
+
+    def entry_sums(
+        self, rates: Floats, alpha: Floats, spans: Ints, tilts: Floats, nodes: Complexes
+    ) -> tuple[Floats, Complexes]: ...
+
+    def series_slopes(
+        self,
+        rates: Floats,
+        alpha: Floats,
+        spans: Ints,
+        tilts: Floats,
+        nodes: Complexes,
+        weights: Complexes,
+        scales: Floats,
+    ) -> tuple[Floats, Floats]: ...
+
     def ladder_step(
         self, arrivals: Floats, weights: Floats, service: Floats, entry: Floats, ladder: Floats, stop: float
     ) -> tuple[Floats, Floats]: ...

@@ -68,6 +68,16 @@ def small_cases() -> Iterator[tuple[str, tuple[Any, ...]]]:
     yield "chain_steps", (np.arange(4), np.array([2, 0, 1]), np.full(3, 0.5), np.full(3, 0.5), rows[0, :3], 5)
     yield "poisson_sums", (rows[0], u[:130] * 50)
 
+    # The transform on two contours.
+    spans = np.array([[0, 100], [260, 140]])
+    tilts = np.array([[rates.min(), rates[100:].min()], [0.5, 3]])
+    nodes = np.outer([0.01, 1], np.arange(80) * (0.1j - 0.01))
+    yield "stay_powers", (rates, rows[1, :260], spans, tilts)
+    yield from (
+        (name, (rates, rows[1, :260], spans, tilts, nodes)) for name in ("stay_products", "entry_sums")
+    )
+    yield "series_slopes", (rates, rows[1, :260], spans, tilts, nodes, np.array([nodes, nodes**2]), u[:2])
+
     # The discrete chains, short and long.
     yield "adph_pmf", (alpha, p, 1030)
     yield "adph_log_pmf", (alpha[0], p[0], 31)

@@ -196,6 +196,46 @@ def transform_cases():
     yield from ((diag, upper, v, np.array([v[::-1], v + 1]), s) for diag, upper, v in chains())
 
 
+def contour_cases():
+    """Spans that straddle lanes and segments, with tilts on both sides of 0 and next to the pole."""
+    rng = np.random.default_rng(7)
+    long = [rng.uniform(500, 1000, 4200), np.full(4200, 0.3), np.geomspace(1, 1e13, 4200)]
+    for rates in [-diag for diag, _, _ in chains()][::3] + long:
+        n = len(rates)
+        starts = np.array([0, 0, n // 3, n // 2, n - 1])
+        floors = np.array([rates[start:].min() for start in starts])
+        offsets = floors * [1, 1.01, 1e-200, 40, 1e150]
+        stays = [
+            offset / (rates[start:] - floor + offset)
+            for start, floor, offset in zip(starts, floors, offsets, strict=True)
+        ]
+        nodes = np.outer(
+            [1 / np.linalg.norm(stay) for stay in stays], np.geomspace(0.01, 12, 32) * (1j - 0.4)
+        )
+        yield rates, rng.random(n) ** 9, np.array([starts, np.full(5, n)]), np.array([floors, offsets]), nodes
+
+
+def entry_cases():
+    for rates, alpha, spans, tilts, nodes in contour_cases():
+        spans[1] = np.minimum(spans[0] + [1, 17, 2, 40, 1], len(rates))
+        yield rates, alpha * (np.arange(len(rates)) != 20), spans, tilts, nodes
+
+
+def slope_cases():
+    for *contours, nodes in entry_cases():
+        yield (
+            *contours,
+            nodes,
+            np.array([np.exp(-(abs(nodes) ** 2)) + 0j, 1 / (1 - nodes)]),
+            np.linspace(-3, 3, 5),
+        )
+
+
+def same_on_contours(got, expected, *_):
+    """A phase angle of some hundreds is rounded, and so is a sum of as many logarithms."""
+    np.testing.assert_allclose(got, expected, rtol=1e-12, atol=1e-14)
+
+
 def basis_cases():
     rng = np.random.default_rng(6)
     for n, count in [(1, 3), (2, 0), (3, 16), (7, 17), (8, 130), (17, 33), (65, 5)]:
@@ -304,6 +344,10 @@ KERNELS = {
         same_entries,
     ),
     "bidiagonal_transforms": (transform_cases, same_entries),
+    "stay_powers": (lambda: (case[:4] for case in contour_cases()), same_entries),
+    "stay_products": (contour_cases, same_on_contours),
+    "entry_sums": (entry_cases, same_on_contours),
+    "series_slopes": (slope_cases, same_sums_of_terms),
     "ladder_step": (ladder_cases, same_entries),
     "series_basis": (basis_cases, same_basis),
     "chain_steps": (step_cases, same_entries),

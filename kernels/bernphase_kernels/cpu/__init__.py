@@ -6,6 +6,7 @@ from bernphase_kernels.cpu.adph_derivatives import adph_climb, adph_gradient, ad
 from bernphase_kernels.cpu.bernstein import bernstein_action, bernstein_expm
 from bernphase_kernels.cpu.chain_rows import fill_rows, log_row_sums
 from bernphase_kernels.cpu.chains import chain_steps, poisson_sums
+from bernphase_kernels.cpu.contours import entry_sums, stay_powers, stay_products
 from bernphase_kernels.cpu.expm import bidiagonal_expm
 from bernphase_kernels.cpu.gaps import gap_norms
 from bernphase_kernels.cpu.ladder import ladder_step
@@ -13,6 +14,7 @@ from bernphase_kernels.cpu.log_sums import log_be_sum
 from bernphase_kernels.cpu.order_scan import concave_majorants, log_tabulated_sums
 from bernphase_kernels.cpu.resolvent import bidiagonal_solve, bidiagonal_transforms
 from bernphase_kernels.cpu.series_basis import series_basis
+from bernphase_kernels.cpu.slopes import series_slopes
 from bernphase_kernels.cpu.sums import be_sum
 
 __all__ = [
@@ -30,6 +32,7 @@ __all__ = [
     "bidiagonal_transforms",
     "chain_steps",
     "concave_majorants",
+    "entry_sums",
     "fill_rows",
     "gap_norms",
     "ladder_step",
@@ -38,5 +41,8 @@ __all__ = [
     "log_tabulated_sums",
     "poisson_sums",
     "series_basis",
+    "series_slopes",
+    "stay_powers",
+    "stay_products",
     "step_totals",
 ]

@@ -6,6 +6,7 @@ from bernphase_kernels.cuda.adph_derivatives import adph_climb, adph_gradient, a
 from bernphase_kernels.cuda.bernstein import bernstein_action, bernstein_expm
 from bernphase_kernels.cuda.chain_rows import fill_rows, log_row_sums
 from bernphase_kernels.cuda.chains import chain_steps, poisson_sums
+from bernphase_kernels.cuda.contours import entry_sums, series_slopes, stay_powers, stay_products
 from bernphase_kernels.cuda.expm import bidiagonal_expm
 from bernphase_kernels.cuda.gaps import gap_norms
 from bernphase_kernels.cuda.ladder import ladder_step
@@ -30,6 +31,7 @@ __all__ = [
     "bidiagonal_transforms",
     "chain_steps",
     "concave_majorants",
+    "entry_sums",
     "fill_rows",
     "gap_norms",
     "ladder_step",
@@ -38,5 +40,8 @@ __all__ = [
     "log_tabulated_sums",
     "poisson_sums",
     "series_basis",
+    "series_slopes",
+    "stay_powers",
+    "stay_products",
     "step_totals",
 ]
