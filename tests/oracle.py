@@ -55,6 +55,39 @@ def chain_action(diag, upper, v, t):
         return result
 
 
+def series_densities(rates, t):
+    """The density at t from each phase of a series, by partial fractions. The caller sets the digits."""
+    poles = [mp.mpf(rate) * (1 + j * mp.mpf(10) ** -40) for j, rate in enumerate(rates)][::-1]
+    powers = [mp.exp(-pole * t) for pole in poles]
+    residues = []
+    densities = []
+    for j, pole in enumerate(poles):
+        residues = [r * pole / (pole - earlier) for r, earlier in zip(residues, poles, strict=False)]
+        residues.append(-mp.fsum(residues) if j else pole)
+        densities.append(mp.fdot(residues, powers[: j + 1]))
+    return densities[::-1]
+
+
+def series_curves(alpha, rates, t):
+    """The sf, cdf and pdf at t of phases in series, with no mass at zero."""
+    with mp.workdps(500 + 60 * len(rates)):
+        densities = series_densities(rates, mp.mpf(t))
+        entered = list(itertools.accumulate(map(mp.mpf, alpha)))
+        sf = mp.fsum(
+            e * f / (rate * (1 + j * mp.mpf(10) ** -40))
+            for j, (e, f, rate) in enumerate(zip(entered, densities, map(mp.mpf, rates), strict=True))
+        )
+        return sf, entered[-1] - sf, mp.fdot(alpha, densities)
+
+
+def two_erlangs_pdf(slow_count, slow, fast_count, fast, t):
+    """The density of the sum of two Erlang times."""
+    slow, fast, t = mp.mpf(slow), mp.mpf(fast), mp.mpf(t)
+    count = slow_count + fast_count
+    front = slow**slow_count * fast**fast_count * t ** (count - 1) * mp.exp(-fast * t) / mp.gamma(count)
+    return front * mp.hyp1f1(slow_count, count, (fast - slow) * t, maxterms=10**6)
+
+
 def adph_pmf(alpha, p, steps):
     """The pmf at steps 1..steps, in whatever arithmetic the arguments have."""
     x, pmf = list(alpha), []

@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 from bernphase.chains.phase_law import PhaseLaw, series_shape
 from bernphase.chains.quantiles import quantiles
 from bernphase.laws.law import DEEP, UNDERFLOW_NOISE, Curve, Envelope, quiet_log
-from bernphase.markov.absorption import CDF, PDF, SF, Absorption
-from bernphase.markov.chain import Chain
-from bernphase.markov.deep_tails import deep_logs
+from bernphase.markov.absorption import Absorption
+from bernphase.markov.chain import CDF, PDF, SF, Chain
 from bernphase.markov.sojourn import SojournSolver, discounted_time, transforms
 from bernphase.tolerances import DENSITY_ERROR, FEW_ROUNDINGS, HUGE
 from bernphase_kernels.arrays import Floats
@@ -45,14 +44,10 @@ class ChainLaw(PhaseLaw):
             self.tail_rate = float(self._chain.rates.min())
             # Beyond one slowest phase, the power depends on how many of them share a path.
             slowest = int((self._chain.rates <= self.tail_rate * (1 + FEW_ROUNDINGS)).sum())
-            if slowest == 1 or self._is_series:
+            if slowest == 1 or self._chain.is_series:
                 self.tail_power = slowest - 1.0
             else:
                 self.tail_power = math.nan
-
-    @property
-    def _is_series(self) -> bool:
-        return self._chain.upper is not None and not self._chain.exits[:-1].any()
 
     def sf(self, x: Floats) -> Floats:
         return self._absorption.curve(SF, x)
@@ -65,16 +60,7 @@ class ChainLaw(PhaseLaw):
 
     def full_log(self, name: str, x: Floats) -> Floats:
         kind = {"sf": SF, "cdf": CDF, "pdf": PDF}[name]
-        values = self._absorption.curve(kind, x)
-        floor = DEEP
-        if kind == PDF:
-            floor *= max(self._absorption.clock.pace, 1)
-
-        logs = quiet_log(values)
-        deep = (values < floor) & (x > 0) & np.isfinite(x)
-        if deep.any():
-            logs[deep] = deep_logs(kind, self._alpha, self._chain, x[deep], self._kernels)
-        return logs
+        return self._absorption.logs(kind, x)
 
     @cached_property
     def _sojourn(self) -> SojournSolver:
@@ -109,7 +95,7 @@ class ChainLaw(PhaseLaw):
 
     def shape(self) -> tuple[float, float, float]:
         unit = self.moment_formula(1)
-        if self._is_series:
+        if self._chain.is_series:
             return series_shape(self._alpha, self.atom, 1 / (self._chain.rates * unit), unit)
 
         # The central moments, from the raw ones in units of the mean.
@@ -164,7 +150,7 @@ class ChainLaw(PhaseLaw):
     def density_range(self, left: Floats, right: Floats) -> tuple[Floats, Floats]:
         # e^(pace·x) times the density never falls.
         with np.errstate(over="ignore"):
-            growth = np.exp(np.minimum(self._absorption.clock.pace * (right - left), 700))
+            growth = np.exp(np.minimum(self._absorption.pace * (right - left), 700))
             least = self.pdf(left) / growth
             most = np.where(growth < HUGE, (self.pdf(right) + UNDERFLOW_NOISE) * growth, math.inf)
             return least, most
@@ -172,7 +158,7 @@ class ChainLaw(PhaseLaw):
     def _shortest_paths(self) -> tuple[float, float]:
         """m and log c, such that the density starts as c·x^(m−1). c is NaN unless the phases are in series."""
         chain = self._chain
-        if self._is_series:
+        if self._chain.is_series:
             last = int(np.flatnonzero(self._alpha)[-1])
             m = len(chain) - last
             return m, math.log(self._alpha[last]) + float(np.log(chain.rates[last:]).sum()) - math.lgamma(m)
@@ -185,7 +171,7 @@ class ChainLaw(PhaseLaw):
     def head_envelope(self, x: float) -> Envelope:
         """The density is e^(−pace·x) times a series with nonnegative terms, of which the first has the power m − 1."""
         power = (self.head_power or 1) - 1
-        pace = self._absorption.clock.pace
+        pace = self._absorption.pace
         density = float(self.pdf(np.array([x]))[0])
         if density < DEEP or pace * x > 50:
             return Envelope()

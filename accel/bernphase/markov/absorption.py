@@ -2,21 +2,28 @@
 
 import math
 import threading
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
+from bernphase.contours.clocks import CONTINUOUS
+from bernphase.contours.curves import contour_cost, log_curve
+from bernphase.contours.series import ABOVE, BELOW, DENSITY, Series
+from bernphase.laws.law import DEEP, quiet_log
 from bernphase.markov.bidiagonal import act
-from bernphase.markov.chain import Chain
+from bernphase.markov.canonical import canonical_form
+from bernphase.markov.chain import CDF, PDF, SF, Chain
+from bernphase.markov.deep_tails import deep_logs, needs_reordering
 from bernphase.markov.squaring import MAX_DENSE_STATES, DensePowers, squaring_cost
 from bernphase.markov.uniformization import Uniformized
 from bernphase.tolerances import HUGE
-from bernphase_kernels.arrays import Floats
+from bernphase_kernels.arrays import Bools, Floats
 from bernphase_kernels.backends import Backend
 from bernphase_kernels.poisson import poisson_reach
 from bernphase_kernels.threads import spans
 
-SF, CDF, PDF = range(3)
+_SIDES = {SF: ABOVE, CDF: BELOW, PDF: DENSITY}
 
 #: Up to this many states, dense powers are cheap enough for any time.
 FEW_STATES = 300
@@ -24,6 +31,12 @@ FEW_STATES = 300
 # The most that ticking may cost, in memory for its sequences and in time.
 _MOST_TICKS = 20_000_000
 _MOST_NANOSECONDS = 2e11
+
+# About the nanoseconds for one phase of a series in one tick, and for a Poisson mixture, over the root of its mean.
+_TICK_COST = 4
+_MIXING_COST = 60
+# Ticks that take no longer than this are always taken.
+_TRIFLING_COST = 3e7
 
 # So few ticks are always cheaper than setting up a method for stiff chains.
 _FEW_TICKS = 2000
@@ -39,36 +52,139 @@ _SMALL_CDF = 0.05
 
 
 class Absorption:
-    """Each curve is a Poisson mixture of one number per tick. Those are computed once and kept.
+    """The curves of one chain, each value by the cheapest of three methods.
 
-    Times with too many ticks go to a method for stiff chains. The choice depends on the chain and the time
-    alone, never on earlier calls.
+    1. *Ticks.* Each curve is a Poisson mixture of one number per tick of the uniformized chain. Those numbers are
+       computed once and kept. They cost rate × time × size.
+    2. *Contours*, for phases in series. They cost one pass over the phases for every few deviations of time.
+    3. *Leaps*, by the bidiagonal action or by dense powers, for the times that the others cannot afford or resolve.
+
+    The choice depends on the chain and the times alone, never on earlier calls.
     """
 
     def __init__(self, start: Floats, atom: float, chain: Chain, kernels: Backend) -> None:
         self._start = np.append(start, atom)
         self._chain = chain
         self._kernels = kernels
-        self.clock = Uniformized(chain.closed(), kernels)
-        self._blocks = self.clock.blocks(self._start)
+        self.pace = float(chain.rates.max())
         self._lock = threading.Lock()
+        self._blocks: Iterator[Floats] | None = None
         self._sequences = np.empty((3, 0))
         self._ended = False
 
-        # Ticking serves while it is cheaper than the method for stiff chains.
-        n = len(chain)
-        if chain.upper is not None and n > FEW_STATES:
+    @cached_property
+    def clock(self) -> Uniformized:
+        return Uniformized(self._chain.closed(), self._kernels)
+
+    @cached_property
+    def _series(self) -> Series:
+        return Series(self._start[:-1], self._chain.rates, CONTINUOUS, self._kernels)
+
+    @cached_property
+    def _most_ticks(self) -> float:
+        """Ticking serves while it is cheaper than a leap."""
+        n = len(self._chain)
+        if self._chain.upper is not None and n > FEW_STATES:
             affordable = _TICKS_PER_ROOT * math.sqrt(n)
         elif n <= MAX_DENSE_STATES:
             affordable = squaring_cost(n) / self.clock.tick_cost
         else:
             affordable = _MOST_NANOSECONDS / self.clock.tick_cost
-        self._most_ticks = min(max(affordable, _FEW_TICKS, n), _MOST_TICKS)
+        return min(max(affordable, _FEW_TICKS, n), _MOST_TICKS)
 
     def curve(self, kind: int, x: Floats) -> Floats:
         """The curve SF, CDF or PDF at each x."""
+        chosen = self._suit_contours(x)
+        if not chosen.any():
+            return self._by_steps(kind, x)
+
+        values = np.full(len(x), np.nan)
+        values[chosen] = np.exp(log_curve(self._series, _SIDES[kind], x[chosen]))
+        if kind == CDF:
+            values += self._start[-1]
+        if kind != PDF:
+            values = np.minimum(values, 1)
+
+        unresolved = np.isnan(values)
+        if unresolved.any():
+            values[unresolved] = self._by_steps(kind, x[unresolved])
+        return values
+
+    def logs(self, kind: int, x: Floats) -> Floats:
+        """The curve's logarithms, however far below underflow."""
+        logs = np.full(len(x), np.nan)
+        chosen = self._suit_contours(x)
+        if chosen.any():
+            logs[chosen] = self._contour_logs(kind, x[chosen])
+
+        rest = np.isnan(logs)
+        if not rest.any():
+            return logs
+
+        values = self._by_steps(kind, x[rest])
+        logs[rest] = quiet_log(values)
+        floor = DEEP
+        if kind == PDF:
+            floor *= max(self.pace, 1)
+
+        deep = rest & (x > 0) & np.isfinite(x)
+        deep[rest] &= values < floor
+        if deep.any():
+            logs[deep] = self._deep_logs(kind, x[deep])
+        return logs
+
+    def _deep_logs(self, kind: int, x: Floats) -> Floats:
+        """The logarithms of values that have underflowed."""
+        start = self._start[:-1]
+        if needs_reordering(kind, self._chain):
+            weights, rates = canonical_form(start, self._chain, self._kernels)
+            first = int(np.flatnonzero(weights)[0])
+            reordered = Absorption(
+                weights[first:], self._start[-1], Chain.series(rates[first:]), self._kernels
+            )
+            return reordered._deep_logs(kind, x)
+
+        logs = np.full(len(x), np.nan)
+        if self._chain.is_series:
+            logs = self._contour_logs(kind, x)
+
+        unresolved = np.isnan(logs)
+        if unresolved.any():
+            logs[unresolved] = deep_logs(kind, start, self._chain, x[unresolved], self._kernels)
+        return logs
+
+    def _contour_logs(self, kind: int, x: Floats) -> Floats:
+        logs = log_curve(self._series, _SIDES[kind], x)
+        if kind == CDF and self._start[-1]:
+            with np.errstate(invalid="ignore"):
+                logs = np.logaddexp(logs, math.log(self._start[-1]))
+        if kind == PDF:
+            return logs
+        return np.minimum(logs, 0)
+
+    def _suit_contours(self, x: Floats) -> Bools:
+        """The times that contours should take."""
+        n = len(self._chain)
+        if n <= FEW_STATES or not self._chain.is_series:
+            return np.zeros(len(x), bool)
+
+        # Ticks are kept, so a few milliseconds of them are repaid by later calls.
         with np.errstate(over="ignore"):
-            ticks = self.clock.pace * x
+            ticks = self.pace * x
+            cost = (ticks + poisson_reach(0)) * (_TICK_COST * n)
+        costly: Bools = (cost > _TRIFLING_COST) & (x > 0) & np.isfinite(x)
+        if not costly.any() or ticks[costly].max() > self._most_ticks:
+            return costly
+
+        by_ticks = cost[costly].max() + _MIXING_COST * np.sqrt(ticks[costly]).sum()
+        if contour_cost(self._series, int(costly.sum())) < by_ticks:
+            return costly
+        return np.zeros(len(x), bool)
+
+    def _by_steps(self, kind: int, x: Floats) -> Floats:
+        """The curve by ticks, or by leaps at the times that have too many."""
+        with np.errstate(over="ignore"):
+            ticks = self.pace * x
         values: Floats = np.full(len(x), float(kind == CDF))
         finite = np.isfinite(x)
         early = ticks <= self._most_ticks
@@ -93,13 +209,13 @@ class Absorption:
             values[late[start:stop]] = self._observe(self._stiff_states(x[late[start:stop]]))[kind]
 
         if kind == PDF:
-            return values * self.clock.pace
+            return values * self.pace
         return np.minimum(values, 1)
 
     def _observe(self, states: Floats) -> Floats:
         """SF, CDF, and PDF in units of the pace, for each row of state probabilities."""
         inside = states[:, :-1]
-        flow = np.einsum("kj,j->k", inside, self._chain.exits / self.clock.pace)
+        flow = np.einsum("kj,j->k", inside, self._chain.exits / self.pace)
         return np.array([inside.sum(axis=1), states[:, -1], flow])
 
     def _extend(self, mean: float) -> Floats:
@@ -107,13 +223,18 @@ class Absorption:
         with self._lock:
             parts = [self._sequences]
             length = self._sequences.shape[1]
+            blocks = self._blocks or self.clock.blocks(self._start)
+            self._blocks = blocks
+
+            # At time 0 the first tick is all that counts.
+            needed = mean + poisson_reach(mean) if mean else 0
             try:
-                while length <= mean + poisson_reach(mean) and not self._ended:
-                    parts.append(self._observe(next(self._blocks)))
+                while length <= needed and not self._ended:
+                    parts.append(self._observe(next(blocks)))
                     length += parts[-1].shape[1]
                     self._ended = not parts[-1][SF, -1]
             except BaseException:  # such as Ctrl-C, which would leave a gap
-                self._blocks = self.clock.blocks(self._start)
+                self._blocks = None
                 self._sequences = np.empty((3, 0))
                 raise
 
@@ -131,13 +252,13 @@ class Absorption:
         closed = self.clock.chain
         if len(chain) > FEW_STATES and chain.upper is not None:
             # Past the 1e300th tick nothing is left, unless the rates span more than the floats do.
-            times = np.minimum(times, HUGE / max(self.clock.pace, 1))
+            times = np.minimum(times, HUGE / max(self.pace, 1))
             if closed.upper is not None:
                 return act(self._kernels, -closed.rates, closed.upper, self._start, times)
             return self._with_side_exits(chain.upper, times)
         if len(chain) > MAX_DENSE_STATES:
             raise ValueError(
-                f"x = {times[0]:g} takes {self.clock.pace * times[0]:.2g} steps on this stiff chain of "
+                f"x = {times[0]:g} takes {self.pace * times[0]:.2g} steps on this stiff chain of "
                 f"{len(chain):,} phases, and dense methods stop at {MAX_DENSE_STATES:,}; if it is acyclic, use to_cf1()"
             )
 

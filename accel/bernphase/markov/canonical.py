@@ -22,7 +22,7 @@ def canonical_form(alpha: Floats, chain: Chain, kernels: Backend) -> tuple[Float
     if not chain.acyclic:
         phase = int((np.bincount(chain.classes)[chain.classes] > 1).argmax())
         raise ValueError(f"only an acyclic PH has the form CF1, and this one can return to row {phase} of T")
-    if chain.upper is not None and not chain.exits[:-1].any() and (np.diff(chain.rates) >= 0).all():
+    if chain.is_series and (np.diff(chain.rates) >= 0).all():
         return alpha, chain.rates
     if len(chain) > MAX_CANONICAL_ORDER:
         raise ValueError(

@@ -15,6 +15,9 @@ from bernphase_kernels.arrays import Bools, Floats, Ints
 
 MAX_MOVES = 100_000_000
 
+#: The curves of the time until a chain exits.
+SF, CDF, PDF = range(3)
+
 #: By what share of its entries a row may miss 0: unremarked, as six digits do; and with a warning, as three do.
 _PRINTED = 1e-5
 _ROUGH = 5e-3
@@ -64,6 +67,11 @@ class Chain:
         return None
 
     @cached_property
+    def is_series(self) -> bool:
+        """Whether each state leads only to the next, and only the last leads out."""
+        return self.upper is not None and not self.exits[:-1].any()
+
+    @cached_property
     def classes(self) -> Ints:
         """A label for each state, shared by those that can reach each other."""
         labels = scipy.sparse.csgraph.connected_components(self.moves, connection="strong")[1]
@@ -91,6 +99,10 @@ class Chain:
 
     def reachable(self, sources: Bools, backward: bool = False) -> Bools:
         """The states that can be reached from the sources, or that can reach them."""
+        if self.upper is not None and self.upper.all():
+            along = slice(None, None, -1 if backward else 1)
+            return np.logical_or.accumulate(sources[along])[along]
+
         if backward:
             graph = self.moves.T
         else:

@@ -5,10 +5,9 @@ import math
 import numpy as np
 import scipy
 
-from bernphase.markov.absorption import CDF, PDF
 from bernphase.markov.bidiagonal import act
-from bernphase.markov.canonical import MAX_CANONICAL_ORDER, canonical_form
-from bernphase.markov.chain import Chain
+from bernphase.markov.canonical import MAX_CANONICAL_ORDER
+from bernphase.markov.chain import CDF, PDF, Chain
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend
 from bernphase_kernels.stepping import TAYLOR_TERMS
@@ -27,6 +26,12 @@ _WEAKEST_LINK = -1e4
 _TILT_PRECISION = 1e-3
 
 
+def needs_reordering(kind: int, chain: Chain) -> bool:
+    """Whether the chain is better taken in its canonical form, as phases in series."""
+    in_line = chain.is_series or (chain.upper is not None and kind != CDF)
+    return not in_line and chain.acyclic and _FEW_STATES < len(chain) <= MAX_CANONICAL_ORDER
+
+
 def deep_logs(kind: int, start: Floats, chain: Chain, x: Floats, kernels: Backend) -> Floats:
     """The logarithm of the curve SF, CDF or PDF for 0 < x < inf.
 
@@ -35,10 +40,6 @@ def deep_logs(kind: int, start: Floats, chain: Chain, x: Floats, kernels: Backen
     closed = chain.closed()
     line = closed if kind == CDF else chain
     in_line = line.upper is not None
-    if not in_line and chain.acyclic and _FEW_STATES < len(chain) <= MAX_CANONICAL_ORDER:
-        weights, rates = canonical_form(start, chain, kernels)
-        first = int(np.flatnonzero(weights)[0])
-        return deep_logs(kind, weights[first:], Chain.series(rates[first:]), x, kernels)
     if not in_line and len(chain) > _MOST_CYCLIC_STATES:
         raise ValueError(
             f"the value at x = {x[0]:g} is under 1e-280. Its logarithm is limited to {MAX_CANONICAL_ORDER:,} "

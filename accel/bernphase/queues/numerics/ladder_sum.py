@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse, special
 
 from bernphase.inputs.notices import warn
-from bernphase.markov.absorption import FEW_STATES, SF, Absorption
-from bernphase.markov.chain import Chain
+from bernphase.markov.absorption import FEW_STATES, Absorption
+from bernphase.markov.chain import SF, Chain
 from bernphase.markov.sojourn import discounted_time, transforms
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend
