@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from bernphase.chains.bernstein_law import BernsteinLaw
 from bernphase.chains.chain_law import ChainLaw
 from bernphase.chains.phase_law import PhaseLaw
+from bernphase.chains.series_likelihood import checked_observations, series_gradient
 from bernphase.chains.weights import LEAST_ATOM, checked_weights
 from bernphase.distributions.continuous import Continuous
 from bernphase.distributions.matrix_exponential import MatrixExponential
@@ -167,6 +168,48 @@ class CF1(PhaseType):
             )
         onward = np.divide(reached[1:], reached[:-1], out=np.zeros(self.order - 1), where=reached[:-1] > 0)
         return self._rates[::-1].copy(), onward
+
+    def loglik_grad(
+        self,
+        x: ArrayLike,
+        weights: ArrayLike | None = None,
+        censored: ArrayLike | None = None,
+        *,
+        backend: str = "auto",
+    ) -> tuple[float, Floats, Floats]:
+        """Σ weights·logpdf(x), and its partial derivatives in alpha and in the rates, in O(n) memory.
+
+        A censored time counts with logsf. Constraints are ignored, but for the mass at zero, which is 1 − Σ alpha: a
+        time
+        of 0 counts with that mass if there is one, and otherwise with the density there. If some x is impossible the
+        value is −inf, and the derivatives are not finite.
+
+        Parameters
+        ----------
+        x : array_like
+            The observed times, which are finite and not negative.
+        weights : array_like, optional
+            How much each observation counts. It is 1 by default.
+        censored : array_like, optional
+            True where the time is only known to be longer than x.
+        backend : str, default "auto"
+            Where to compute: "auto", "numba", "numpy" or "cupy".
+
+        Returns
+        -------
+        value : float
+        d_alpha, d_rates : ndarray
+
+        Examples
+        --------
+        >>> value, d_alpha, d_rates = bp.CF1([1], [2]).loglik_grad([1, 3], censored=[False, True])
+        >>> round(value, 6), d_alpha.round(9), d_rates.round(9)
+        (-7.306853, array([2.]), array([-3.5]))
+        """
+        kernels = select(backend, x, weights, censored)
+        observed = checked_observations(x, weights, censored)
+        value, d_alpha, d_rates = series_gradient(self._alpha, self._atom, self._rates, observed, kernels)
+        return value, arguments.beside(d_alpha, x), arguments.beside(d_rates, x)
 
     def _make_chain(self) -> Chain:
         return Chain.series(self._rates)
