@@ -14,6 +14,7 @@ CALLS = {
     "MG1": (CHAIN, 0.1),
     "adph_loglik_grad": ([1], [0.5], [1]),
     "adph_pmf": ([1], [0.5], [1]),
+    "adph_logpmf": ([1], [0.5], [1]),
     "approximate_transient": (Q, [1, 0], 4),
     "be_sum": ([0, 1], 1),
     "best_rate": ("W1", 4),

@@ -3,7 +3,11 @@ from . import plot as plot
 from .bounds.check import check_bound as check_bound
 from .bounds.crossings import crossings as crossings
 from .bounds.tight import TightBound as TightBound, tight_bound as tight_bound
-from .chains.discrete.batch import adph_loglik_grad as adph_loglik_grad, adph_pmf as adph_pmf
+from .chains.discrete.batch import (
+    adph_loglik_grad as adph_loglik_grad,
+    adph_logpmf as adph_logpmf,
+    adph_pmf as adph_pmf,
+)
 from .chains.discrete.z_domain import ZDomainResult as ZDomainResult
 from .chains.sums import be_sum as be_sum, log_be_sum as log_be_sum
 from .distributions.adph import ADPH as ADPH

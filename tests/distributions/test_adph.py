@@ -216,7 +216,7 @@ def test_batches(backend):
         (lambda: bp.ADPH([1], [0.5, 0.5]), "p must have 1 entries"),
         (lambda: bp.ADPH([1], [0.5], step=0), "step must be positive"),
         (lambda: bp.ADPH([1], [0.5]).pmf_jacobian([1.5]), "fraction"),
-        (lambda: bp.ADPH([1], [0.5]).loglik_grad([1e12]), "limit"),
+        (lambda: bp.ADPH([1], [0.5]).pmf_jacobian([1e12]), "steps are past the limit"),
         (lambda: bp.ADPH([1], [0.5]).loglik_grad([1], [-1]), "negative"),
         (lambda: bp.adph_pmf([1], [[0.5, 0.5]], 1), "one n"),
         (lambda: bp.adph_pmf([1], [0.5], 0), "counted from 1"),

@@ -95,7 +95,7 @@ def test_checks_that_wait_together_still_name_the_fault(cupy):
         ({"p": [0.3, np.nan]}, r"p\[1\] is NaN"),
         ({"p": [0.3, 2]}, r"p\[1\] = 2"),
         ({"k": [1, 2.5]}, "fraction 2.5"),
-        ({"k": [1, 1e30]}, "past the limits"),
+        ({"k": [1, np.inf]}, r"k\[1\] is infinite"),
         ({"weights": [1, -1]}, "negative value -1"),
     ]:
         with pytest.raises(ValueError, match=words):

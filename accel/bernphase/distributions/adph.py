@@ -11,16 +11,11 @@ import scipy
 from numpy.typing import ArrayLike
 
 from bernphase.chains.discrete import moments
-from bernphase.chains.discrete.batch import (
-    adph_pmf,
-    checked_steps,
-    gradient,
-    last_step,
-    require_chances,
-    tally,
-)
+from bernphase.chains.discrete.batch import adph_pmf, require_chances
 from bernphase.chains.discrete.lattice import MAX_STEPS, DiscreteCurves, require_affordable
 from bernphase.chains.discrete.lattice_law import NEGLIGIBLE_TAIL, LatticeLaw
+from bernphase.chains.discrete.likelihood import gradient
+from bernphase.chains.discrete.steps import checked_steps, counted_steps, last_step, whole_steps
 from bernphase.chains.discrete.z_domain import ZDomainResult, z_domain
 from bernphase.chains.weights import EntrySampler, checked_weights
 from bernphase.distributions.conventions import Distribution, generator_of, variate_shape
@@ -471,17 +466,18 @@ class ADPH(Distribution):
         kernels = select(backend, k, weights)
         xp = array_module(k, weights)
         with checked_together():
-            counts = tally(checked_steps(self._in_steps(k, xp), 0, place=xp), weights, self.order)
+            observed = counted_steps(whole_steps(self._in_steps(k, xp), 0, place=xp), weights)
 
         alpha = xp.asarray(self._alpha[None])
         p = xp.asarray(self._p[None])
-        (value,), (d_alpha,), (d_p,) = gradient(kernels, alpha, p, counts[1:])
+        (value,), (d_alpha,), (d_p,) = gradient(kernels, alpha, p, observed)
 
         # A zero counts with the mass at zero, which is 1 − Σ alpha.
-        if counts[0]:
+        zeros = float((observed.weights * (observed.steps == 0)).sum())
+        if zeros:
             with np.errstate(all="ignore"):
-                value = value + counts[0] * np.log(self._atom)
-                d_alpha = d_alpha - counts[0] / self._atom
+                value = value + zeros * np.log(self._atom)
+                d_alpha = d_alpha - zeros / self._atom
 
         return float(value), d_alpha, d_p
 

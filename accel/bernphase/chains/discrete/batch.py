@@ -1,4 +1,4 @@
-"""The ADPH pmf and likelihood gradient for many sets of parameters at once."""
+"""The ADPH pmf, its logarithm and the likelihood's gradient, for many sets of parameters at once."""
 
 from __future__ import annotations
 
@@ -8,15 +8,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bernphase.chains.discrete.lattice import MAX_STEPS, past_the_limits, require_affordable
+from bernphase.chains.discrete.lattice import DiscreteCurves, prefers_recursion
+from bernphase.chains.discrete.likelihood import gradient
+from bernphase.chains.discrete.steps import counted_steps, last_step, whole_steps
 from bernphase.inputs import arguments
-from bernphase.inputs.checks import checked_together, forbid, numbers
-from bernphase_kernels.arrays import Floats, Ints
-from bernphase_kernels.backends import Backend, select
-from bernphase_kernels.devices import array_module
-from bernphase_kernels.threads import spans
+from bernphase.inputs.checks import checked_together, forbid
+from bernphase.laws.law import DEEP
+from bernphase_kernels.arrays import Floats
+from bernphase_kernels.backends import select
+from bernphase_kernels.devices import array_module, to_host
+from bernphase_kernels.threads import run_all, spans
 
 _LEAST_CHANCE = arguments.RATE_LIMITS[0]
+# The tables of one call of the kernel take at most 128 MiB.
+_TABLE_VALUES = 2**24
 
 
 def adph_pmf(alpha: ArrayLike, p: ArrayLike, k: ArrayLike, *, backend: str = "auto") -> Floats:
@@ -43,18 +48,73 @@ def adph_pmf(alpha: ArrayLike, p: ArrayLike, k: ArrayLike, *, backend: str = "au
     >>> bp.adph_pmf([1], [[0.5], [0.25]], [1, 2]).tolist()
     [[0.5, 0.25], [0.25, 0.1875]]
     """
+    return _batch_pmf(alpha, p, k, backend, log=False)
+
+
+def adph_logpmf(alpha: ArrayLike, p: ArrayLike, k: ArrayLike, *, backend: str = "auto") -> Floats:
+    """The logarithm of the pmf of many discrete chains at once, however small.
+
+    Parameters
+    ----------
+    alpha : array_like
+        The chances of starting in each phase. It broadcasts with p to (..., n).
+    p : array_like
+        The chances of moving on.
+    k : array_like
+        Whole numbers of steps, from 1.
+    backend : str, default "auto"
+        Where to compute: "auto", "numba", "numpy" or "cupy".
+
+    Returns
+    -------
+    ndarray
+        Of shape (..., *k.shape).
+
+    Examples
+    --------
+    >>> bp.adph_logpmf([1], [[0.5], [0.25]], [1, 10_000]).round(3).tolist()
+    [[-0.693, -6931.472], [-1.386, -2877.919]]
+    """
+    return _batch_pmf(alpha, p, k, backend, log=True)
+
+
+def _batch_pmf(alpha: ArrayLike, p: ArrayLike, k: ArrayLike, backend: str, log: bool) -> Floats:
     kernels = select(backend, alpha, p, k)
     xp = array_module(alpha, p, k)
     with checked_together():
         starts, chances, shape = _parameter_sets(alpha, p, xp)
-        steps = checked_steps(k, 1, place=xp)
-        last = require_affordable(chances.shape[1], last_step(steps))
+        given = whole_steps(k, 1, place=xp)
+        last = last_step(given)
 
-    arguments.require_result_fits(len(chances) * steps.size, "alpha, p and k")
-    pmf: Floats = xp.empty((len(chances), *steps.shape))
-    for start, stop in spans(len(chances), 2**24 // max(last, 1)):
-        pmf[start:stop] = kernels.adph_pmf(starts[start:stop], chances[start:stop], last)[0][:, steps - 1]
-    return pmf.reshape((*shape[:-1], *steps.shape))
+    arguments.require_result_fits(len(chances) * given.size, "alpha, p and k")
+    steps = given.ravel()
+    result: Floats = xp.empty((len(chances), len(steps)))
+    singly = list(range(len(chances)))
+
+    if prefers_recursion(shape[-1], last, len(steps)):
+        columns = steps.astype(np.int64) - 1
+        for start, stop in spans(len(chances), _TABLE_VALUES // max(int(last), 1)):
+            result[start:stop] = kernels.adph_pmf(starts[start:stop], chances[start:stop], int(last))[0][
+                :, columns
+            ]
+
+        singly = []
+        if log:
+            singly = np.flatnonzero((result < DEEP).any(axis=1)).tolist()
+            with np.errstate(divide="ignore"):
+                result = np.log(result)
+
+    # Chains that underflow, or whose steps are too many to take, go one at a time.
+    if singly:
+        starts, chances, steps = to_host(starts, chances, steps)
+
+    def evaluate(row: int) -> None:
+        curves = DiscreteCurves(starts[row], 0.0, chances[row], kernels)
+        look_up = curves.logs if log else curves.values
+        result[row] = arguments.beside(look_up("pmf", steps), result)
+
+    run_all(evaluate, singly)
+    return result.reshape((*shape[:-1], *given.shape))
 
 
 def adph_loglik_grad(
@@ -90,69 +150,9 @@ def adph_loglik_grad(
     xp = array_module(alpha, p, k, weights)
     with checked_together():
         starts, chances, shape = _parameter_sets(alpha, p, xp)
-        counts = tally(checked_steps(k, 1, place=xp), weights, shape[-1])
-    value, d_alpha, d_p = gradient(kernels, starts, chances, counts[1:])
+        observed = counted_steps(whole_steps(k, 1, place=xp), weights)
+    value, d_alpha, d_p = gradient(kernels, starts, chances, observed)
     return value.reshape(shape[:-1])[()], d_alpha.reshape(shape), d_p.reshape(shape)
-
-
-def gradient(kernels: Backend, alpha: Floats, p: Floats, counts: Floats) -> tuple[Floats, Floats, Floats]:
-    """The kernel's result, with the reference standing in for rows that lie beyond its range."""
-    value, d_alpha, d_p = kernels.adph_gradient(alpha, p, counts)
-    lost = np.isnan(value)
-    if lost.any():
-        on_host = [arguments.real_array(part, "") for part in (alpha[lost], p[lost], counts)]
-        redone = select("numpy").adph_gradient(*on_host)
-        for whole, part in zip((value, d_alpha, d_p), redone, strict=True):
-            whole[lost] = arguments.beside(part, value)
-    return value, d_alpha, d_p
-
-
-def checked_steps(k: ArrayLike, least: int, name: str = "k", remedy: str = "", place: Any = np) -> Ints:
-    """Whole numbers of steps, from `least` to the limit."""
-    values = arguments.real_array(k, name, place)
-    arguments.require_finite(values, name)
-    forbid(
-        values < 0,
-        lambda: f"{name} holds the negative value {float(values.min()):g}; steps are counted from {least}",
-    )
-    broken = values != np.floor(values)
-    forbid(
-        broken,
-        lambda: f"{name} holds the fraction {float(values[broken][0]):g}; it must be whole numbers{remedy}",
-    )
-    forbid(values < least, lambda: f"{name} holds 0; steps are counted from {least}")
-    forbid(values > MAX_STEPS, lambda: past_the_limits(1, float(values.max())))
-    return values.astype(np.int64)
-
-
-def last_step(steps: Floats | Ints) -> float:
-    if steps.size:
-        return numbers(steps.max())[0]
-    return 0.0
-
-
-def tally(steps: Ints, weights: ArrayLike | None, n: int) -> Floats:
-    """The total weight at each step, from 0 to the last that has any."""
-    xp = array_module(steps)
-    if weights is None:
-        given = xp.ones(steps.shape)
-    else:
-        given = arguments.real_array(weights, "weights", xp)
-    if given.shape != steps.shape:
-        raise ValueError(
-            f"weights must have one entry per observation: shape {steps.shape}, not {given.shape}"
-        )
-
-    arguments.require_finite(given, "weights")
-    forbid(
-        given < 0,
-        lambda: f"weights holds the negative value {float(given.min()):g}; weights must be 0 or more",
-    )
-
-    steps = xp.where(given > 0, steps, 0).ravel()
-    last = require_affordable(n, last_step(steps))
-    kernels = select("numpy" if xp is np else "cupy")
-    return kernels.step_totals(steps, given.ravel(), last + 1)
 
 
 def require_chances(p: Floats) -> None:

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bernphase.chains.discrete.batch import checked_steps, tally
+from bernphase.chains.discrete.likelihood import tally
+from bernphase.chains.discrete.steps import checked_steps, counted_steps
 from bernphase.distributions.adph import ADPH
 from bernphase.fitting.discrete.adph_search import default_starts, maximise
 from bernphase.fitting.discrete.discretize import discretize
@@ -173,7 +174,8 @@ def _from_observations(
     else:
         placed = np.where(values < 0, values, np.maximum(np.ceil(values / step - 0.5), 1))
 
-    counts = tally(checked_steps(placed, 0, "data", "; or give a step to round them to"), weights, n)
+    steps = checked_steps(placed, 0, "data", "; or give a step to round them to")
+    counts = tally(counted_steps(steps, weights), n)
     if not counts.any():
         raise ValueError("the weights are all zero; give some observation a positive weight")
     if not counts[1:].any():

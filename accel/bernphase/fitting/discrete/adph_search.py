@@ -7,7 +7,7 @@ toward them.
 
 import numpy as np
 
-from bernphase.chains.discrete.batch import gradient
+from bernphase.chains.discrete.likelihood import tallied_gradient
 from bernphase.fitting.discrete.adph_finish import LocalMaximum, finish
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.backends import Backend
@@ -52,7 +52,7 @@ def _closed_form(shares: Floats, n: int, kernels: Backend) -> LocalMaximum:
     else:
         alpha = np.ones(1)
         p = np.minimum(1 / (shares * np.arange(1, len(shares) + 1)).sum(keepdims=True), 1)
-    (value,), _, _ = gradient(kernels, alpha[None], p[None], shares)
+    (value,), _, _ = tallied_gradient(kernels, alpha[None], p[None], shares)
     return LocalMaximum(alpha, p, float(value), converged=True)
 
 
