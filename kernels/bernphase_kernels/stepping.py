@@ -9,6 +9,10 @@ e^z·Π 1/(z − t·A_ll) through a saddle z*, and for any entry above 1e-300 of
 −700 < z* < min(n, 45√n). With steps of at most 3 in z*, R(z/steps)^steps matches e^z there to rounding. On
 the rest of the negative axis |R| < 0.05, so 250 steps damp a fast phase below 1e-300. This argument is
 asymptotic, not a proved bound; the tests check it against mpmath entry by entry.
+
+That number of steps is for the worst vector. A vector that is spread out, or that has been advanced already, needs
+a handful. So few steps are tried first, and doubled until two results agree in every entry. The rule has the order
+31, so the later one is then right to rounding. The trials stop at a fifth of what the sure way costs.
 """
 
 import math
@@ -19,6 +23,7 @@ from numpy.polynomial import legendre
 
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.devices import lasting, to_host
+from bernphase_kernels.threads import run_tasks
 
 STAGES = 16
 
@@ -27,17 +32,38 @@ FAST_PHASE = 8.0
 # A link may pass its phase's rate by this share through rounding alone.
 _RATE_ROUNDING = 1e-15
 
+# About the nanoseconds for one phase: in a tick; in a step of collocation; and in solving its system for those steps.
+_TICK_COST = 0.15
+_STEP_COST = 16
+_SOLVE_COST = 350
+# And for one call, whatever its size.
+_CALL_COST = 100_000
+# The share of the sure way's cost that may go to trials.
+_TRIAL_SHARE = 0.2
+# A vector of which nothing is known is first tried with this many steps.
+FIRST_TRIAL = 16
+# Two results agree within this share of each entry, which is above their rounding, or under this share of the largest.
+_AGREEMENT = 4e-12
+_UNDERFLOW = 1e-305
 
-def _radau_matrix() -> Floats:
-    """Entry (k, s): the weight of the slope at stage k in the value at stage s. The last stage ends the step."""
+
+def _radau_nodes() -> Floats:
+    """The stages' places in a step that runs from −1 to 1."""
     radau = np.append(np.zeros(STAGES - 1), [-1.0, 1.0])
     nodes = legendre.legroots(radau).real
     nodes -= legendre.legval(nodes, radau) / legendre.legval(nodes, legendre.legder(radau))
     nodes[-1] = 1
-    integrals = legendre.legval(nodes, legendre.legint(np.eye(STAGES), lbnd=-1)) / 2
-    return np.ascontiguousarray(np.linalg.solve(legendre.legvander(nodes, STAGES - 1).T, integrals), float)
+    return np.asarray(nodes)
 
 
+def _radau_matrix() -> Floats:
+    """Entry (k, s): the weight of the slope at stage k in the value at stage s. The last stage ends the step."""
+    integrals = legendre.legval(_radau_nodes(), legendre.legint(np.eye(STAGES), lbnd=-1)) / 2
+    return np.ascontiguousarray(np.linalg.solve(LEGENDRE, integrals), float)
+
+
+#: Entry (k, s): Legendre's polynomial of degree k at stage s.
+LEGENDRE = np.ascontiguousarray(legendre.legvander(_radau_nodes(), STAGES - 1).T)
 RADAU = lasting(_radau_matrix())
 
 
@@ -56,6 +82,51 @@ def collocation_steps(n: int, pace: float, growth: float, t: float) -> int:
     if not growth and 0 < pace * t <= 4000 + 400 * math.sqrt(n):
         return 0
     return math.ceil((750 + min(n, 45 * math.sqrt(n) + 3 * growth * t)) / 3)
+
+
+def sure_cost(n: int, pace: float, growth: float, t: float) -> float:
+    """About the nanoseconds of the way that serves any vector."""
+    steps = collocation_steps(n, pace, growth, t)
+    if steps:
+        return _collocation_cost(n, steps)
+    return _CALL_COST + n * _TICK_COST * pace * t
+
+
+def _collocation_cost(n: int, steps: int) -> float:
+    return _CALL_COST + n * (_SOLVE_COST + _STEP_COST * steps)
+
+
+def try_few_steps(
+    collocate: Callable[[Floats, int], Floats], v: Floats, steps: int, sure: float
+) -> tuple[Floats | None, int]:
+    """Double the steps until collocate(v, steps) agrees with the result before it.
+
+    Returns that result, or None once the trials would cost too much beside the `sure` way. Also returns the fewest
+    steps that were enough.
+    """
+    n = len(v)
+    least, most = (float(end) for end in to_host(v.min(), v.max()))
+    trials = [(v, steps), (v, 2 * steps)]
+    if least < 0 < most:
+        # Entries may cancel, so they are judged beside the sums of their terms' sizes.
+        trials.append((abs(v), steps))
+
+    spent = sum(_collocation_cost(n, count) for _, count in trials)
+    if spent > _TRIAL_SHARE * sure:
+        return None, steps
+    coarse, fine, *unsigned = run_tasks(lambda trial: collocate(*trial), trials)
+
+    while True:
+        sizes = abs(unsigned[0] if unsigned else fine)
+        if (abs(fine - coarse) <= _AGREEMENT * sizes + _UNDERFLOW * max(most, -least)).all():
+            return fine, steps
+
+        steps *= 2
+        spent += _collocation_cost(n, 2 * steps)
+        if spent > _TRIAL_SHARE * sure:
+            return None, steps
+        coarse = fine
+        fine = collocate(v, 2 * steps)
 
 
 def march(
@@ -77,15 +148,30 @@ def march(
     anchor = (0.0, v)
     latest = anchor
 
+    first_trial = FIRST_TRIAL
+
+    def advance(x: Floats, t: float) -> Floats:
+        nonlocal first_trial
+        if not growth:
+            sure = sure_cost(len(v), pace, growth, t)
+            quick, enough = try_few_steps(
+                lambda y, steps: collocate(diag, upper, y, t, steps), x, first_trial, sure
+            )
+
+            # The vector grows smoother with time, so the next trial starts lower.
+            first_trial = max(min(enough, 4 * FIRST_TRIAL) // 2, 1)
+            if quick is not None:
+                return quick
+
+        steps = collocation_steps(len(v), pace, growth, t)
+        if steps:
+            return collocate(diag, upper, x, t, steps)
+        return uniformize(diag, upper, x, t)
+
     for count, k in enumerate(np.argsort(times).tolist(), 1):
         since, x = anchor if count % stride == 0 or growth else latest
-        t = times[k] - since
-        if t > 0 and x.any():
-            steps = collocation_steps(len(v), pace, growth, t)
-            if steps:
-                x = collocate(diag, upper, x, t, steps)
-            else:
-                x = uniformize(diag, upper, x, t)
+        if times[k] > since and x.any():
+            x = advance(x, times[k] - since)
 
         result[k] = x
         latest = (times[k], x)

@@ -28,12 +28,15 @@ def row_pair_products(
     store(products, WIDTH, sum1)
 
 
-@helper
-def aligned_rows(rows: int) -> Floats:
+def aligned_scratch(rows: int) -> Floats:
     """An array of lanes in which no load straddles two cache lines."""
     spare = np.empty(rows * WIDTH + 8)
     skip = -(np.int64(spare.ctypes.data) // 8) % 8
     return spare[skip : skip + rows * WIDTH].reshape((rows, WIDTH))
+
+
+#: The same, for compiled code.
+aligned_rows = helper(aligned_scratch)
 
 
 @helper

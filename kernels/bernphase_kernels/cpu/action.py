@@ -5,7 +5,9 @@ outflow to the next. Segments of tiles form a pipeline over the threads, and til
 skipped. No later value of a phase exceeds the mass at or before it, so the sum stops once that mass times the
 remaining Poisson weight is under 2^−48 of every entry. Each step adds about one rounding error, of random sign.
 
-Collocation solves one 16 × 16 system per phase, and then costs one product with it per step.
+Collocation inverts one 16 × 16 matrix per phase, and then costs one product with it per step. In the basis of
+Legendre's polynomials, integration is tridiagonal, which makes that inverse cheap. Phases that nothing has reached
+are skipped.
 """
 
 import math
@@ -13,19 +15,43 @@ import math
 import numpy as np
 
 from bernphase_kernels.arrays import Floats
-from bernphase_kernels.cpu._blocks import aligned_rows
+from bernphase_kernels.cpu._blocks import aligned_rows, aligned_scratch
 from bernphase_kernels.cpu._jit import helper, kernel
-from bernphase_kernels.cpu._lanes import WIDTH, Lanes, fma, last_lane, load, splat, splat_at, store
+from bernphase_kernels.cpu._lanes import (
+    WIDTH,
+    Lanes,
+    all_at_most,
+    fma,
+    last_lane,
+    load,
+    magnitude,
+    splat,
+    splat_at,
+    store,
+)
 from bernphase_kernels.poisson import poisson_weights
-from bernphase_kernels.stepping import FAST_PHASE, RADAU, march
+from bernphase_kernels.stepping import FAST_PHASE, LEGENDRE, excess_growth, march
 from bernphase_kernels.threads import run_waves, spans, thread_count
 
 _TILE = 48 * WIDTH
 _SEGMENTS = 4
 _LEAST_SHARE = 400  # of the steps of collocation, which must outweigh solving each system again
+_SCRATCH_ROWS = 2 * WIDTH + 6
+# A task is so many steps of one phase, of which solving a system is worth the second number. A pipeline needs parts.
+_TASK_STEPS = 2**18
+_SOLVE_STEPS = 30
+_LEAST_PARTS = 16
 _CUT = 2.0**-48
 # Entries under this share of the largest are flushed to 0, which keeps subnormal numbers out.
 _FLUSH = 1e-306
+
+# RADAU = _FROM_LEGENDRE·X·LEGENDRE, where X is tridiagonal. Over a step, P_k has the integral
+# (P_(k+1) − P_(k−1))/(4k + 2), but for P_0, which has (P_1 + P_0)/2. At the stages, P_16 equals P_15.
+_IDENTITY = np.eye(WIDTH)
+_FROM_LEGENDRE = np.linalg.inv(LEGENDRE)
+_BESIDE = 1 / (4 * np.arange(WIDTH) + 2.0)
+_DIAGONAL = np.concatenate([_BESIDE[:1], np.zeros(WIDTH - 2), _BESIDE[-1:]])
+_INTEGRALS = (np.diag(_DIAGONAL) + np.diag(_BESIDE[:-1], 1) - np.diag(_BESIDE[1:], -1)) @ LEGENDRE
 
 
 def bidiagonal_action(diag: Floats, upper: Floats, v: Floats, times: Floats) -> Floats:
@@ -130,13 +156,24 @@ def _collocate(diag: Floats, upper: Floats, v: Floats, t: float, steps: int) -> 
     decays = diag * (-t / steps)
     gains = np.append(0, upper * (t / steps))
 
+    # What is negligible now stays so, unless the matrix makes entries grow.
+    floor = 0.0
+    if not excess_growth(diag, upper):
+        floor = np.abs(v).max() * _FLUSH
+
     # Each thread takes its share of the steps through all the phases, behind the one before. The bits are the same.
     shares = spans(steps, -(-steps // min(thread_count(), -(-steps // _LEAST_SHARE))))
-    parts = spans(len(v), max(min(2**17 * len(shares) // steps, len(v) // 16), 16))
+    size = _TASK_STEPS * len(shares) // (steps + _SOLVE_STEPS)
+    if len(shares) > 1:
+        size = min(size, len(v) // _LEAST_PARTS)
+    parts = spans(len(v), max(size, WIDTH))
 
     def work(share: int, part: int) -> None:
         phases = slice(*parts[part])
-        _collocate_phases(decays[phases], gains[phases], x[phases], stages[slice(*shares[share])])
+        scratch = aligned_scratch(_SCRATCH_ROWS)
+        _collocate_phases(
+            decays[phases], gains[phases], x[phases], stages[slice(*shares[share])], floor, scratch
+        )
 
     run_waves(work, len(shares), len(parts))
     return x
@@ -144,35 +181,38 @@ def _collocate(diag: Floats, upper: Floats, v: Floats, t: float, steps: int) -> 
 
 @helper
 def _solve_stages(z: float, system: Floats, solution: Floats) -> Lanes:
-    """Set `solution` to (I + z·RADAU)^(−1), times RADAU for a slow phase. Returns the sum of its rows."""
+    """Set `solution` to (I + z·RADAU)^(−1), times RADAU for a slow phase. Returns the sum of its rows.
+
+    The tridiagonal I + z·X has positive pivots, so Thomas's algorithm serves. The last row of `system` holds those.
+    """
+    if z > FAST_PHASE:
+        given = LEGENDRE
+    else:
+        given = _INTEGRALS
+
+    row = splat(0.0)
+    ratio = 0.0
     for i in range(WIDTH):
-        for j in range(WIDTH):
-            system[i, j] = z * RADAU[i, j] + (i == j)
-            if z > FAST_PHASE:
-                solution[i, j] = 1.0 * (i == j)
-            else:
-                solution[i, j] = RADAU[i, j]
+        below = z * _BESIDE[i] * (i > 0)
+        inverse = 1 / (1 + z * _DIAGONAL[i] + below * ratio)
+        row = fma(splat(below), row, load(given, i * WIDTH)) * splat(inverse)
+        ratio = z * _BESIDE[i] * inverse
+        system[WIDTH, i] = ratio
+        store(system, i * WIDTH, row)
 
-    # Gauss–Jordan elimination with partial pivoting, a row to a vector.
-    for column in range(WIDTH):
-        best = column
-        for i in range(column, WIDTH):
-            if abs(system[i, column]) > abs(system[best, column]):
-                best = i
+    for i in range(WIDTH - 2, -1, -1):
+        row = fma(splat(-system[WIDTH, i]), row, load(system, i * WIDTH))
+        store(system, i * WIDTH, row)
 
-        pivot = splat(system[best, column])
-        left = load(system, best * WIDTH) / pivot
-        right = load(solution, best * WIDTH) / pivot
-        store(system, best * WIDTH, load(system, column * WIDTH))
-        store(solution, best * WIDTH, load(solution, column * WIDTH))
-
-        for i in range(WIDTH):
-            factor = splat(-system[i, column])
-            store(system, i * WIDTH, fma(factor, left, load(system, i * WIDTH)))
-            store(solution, i * WIDTH, fma(factor, right, load(solution, i * WIDTH)))
-
-        store(system, column * WIDTH, left)
-        store(solution, column * WIDTH, right)
+    for i in range(0, WIDTH, 2):
+        one = splat(0.0)
+        other = splat(0.0)
+        for k in range(WIDTH):
+            row = load(system, k * WIDTH)
+            one = fma(splat(_FROM_LEGENDRE[i, k]), row, one)
+            other = fma(splat(_FROM_LEGENDRE[i + 1, k]), row, other)
+        store(solution, i * WIDTH, one)
+        store(solution, (i + 1) * WIDTH, other)
 
     sums = splat(0.0)
     for i in range(WIDTH):
@@ -205,16 +245,32 @@ def _end_step(
     return float(last_lane(values))
 
 
-@kernel("f1 f1 f1! f2!")
-def _collocate_phases(decays: Floats, gains: Floats, v: Floats, stages: Floats) -> None:
+@helper
+def _is_faint(stages: Floats, limit: float) -> bool:
+    for at in range(0, stages.size, WIDTH):  # noqa: SIM110 (Numba has no generator expressions)
+        if not all_at_most(magnitude(load(stages, at)), splat(limit)):
+            return False
+    return True
+
+
+@kernel("f1 f1 f1! f2! f f2!", allocates=False)
+def _collocate_phases(
+    decays: Floats, gains: Floats, v: Floats, stages: Floats, floor: float, scratch: Floats
+) -> None:
     """Takes v through these steps. `stages` holds the previous phase's values, and is left holding the last one's."""
-    system = aligned_rows(WIDTH)
-    solution = aligned_rows(WIDTH)
-    varying = aligned_rows(4)
-    to_constant = aligned_rows(1)
+    solution = scratch[:WIDTH]
+    system = scratch[WIDTH : 2 * WIDTH + 1]
+    to_constant = scratch[2 * WIDTH + 1 : 2 * WIDTH + 2]
+    varying = scratch[2 * WIDTH + 2 :]
     for j in range(len(v)):
         z = decays[j]
         x = v[j]
+        if abs(x) <= floor and (not gains[j] or _is_faint(stages, floor / gains[j])):
+            v[j] = 0.0
+            for at in range(0, stages.size, WIDTH):
+                store(stages, at, splat(0.0))
+            continue
+
         if z > FAST_PHASE:
             gain = gains[j] / z
         else:
@@ -222,11 +278,14 @@ def _collocate_phases(decays: Floats, gains: Floats, v: Floats, stages: Floats) 
 
         store(to_constant, 0, _solve_stages(z, system, solution))
         for i in range(WIDTH):
-            for k in range(WIDTH):
-                if z > FAST_PHASE:
-                    solution[i, k] = gain * ((i == k) - solution[i, k])
-                else:
-                    solution[i, k] *= gain
+            if z > FAST_PHASE:
+                store(
+                    solution,
+                    i * WIDTH,
+                    splat(gain) * (load(_IDENTITY, i * WIDTH) - load(solution, i * WIDTH)),
+                )
+            else:
+                store(solution, i * WIDTH, splat(gain) * load(solution, i * WIDTH))
 
         _keep_variation(stages, 0, varying)
         _keep_variation(stages, 1, varying)
