@@ -17,6 +17,7 @@ a handful. So few steps are tried first, and doubled until two results agree in 
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -69,12 +70,18 @@ RADAU = lasting(_radau_matrix())
 
 def excess_growth(diag: Floats, upper: Floats) -> float:
     """0 if A is a sub-generator by rows or by columns, and otherwise a bound on how fast e^(tA) can grow."""
-    if not len(upper):
-        return 0.0
+    return max(float(growth_rates(diag, upper)), 0.0)
 
-    by_rows = (upper * (1 - _RATE_ROUNDING) + diag[:-1]).max()
-    by_columns = (upper * (1 - _RATE_ROUNDING) + diag[1:]).max()
-    return max(float(min(to_host(by_rows, by_columns))), 0.0)
+
+def growth_rates(diag: Floats, upper: Floats) -> Floats:
+    """The same for each matrix of a batch, on the host. Anything up to 0 means none."""
+    if not upper.shape[-1]:
+        return np.zeros(diag.shape[:-1])
+
+    links = upper * (1 - _RATE_ROUNDING)
+    by_rows = (links + diag[..., :-1]).max(axis=-1)
+    by_columns = (links + diag[..., 1:]).max(axis=-1)
+    return np.asarray(np.minimum(*to_host(by_rows, by_columns)))
 
 
 def collocation_steps(n: int, pace: float, growth: float, t: float) -> int:
@@ -84,12 +91,10 @@ def collocation_steps(n: int, pace: float, growth: float, t: float) -> int:
     return math.ceil((750 + min(n, 45 * math.sqrt(n) + 3 * growth * t)) / 3)
 
 
-def sure_cost(n: int, pace: float, growth: float, t: float) -> float:
-    """About the nanoseconds of the way that serves any vector."""
-    steps = collocation_steps(n, pace, growth, t)
-    if steps:
-        return _collocation_cost(n, steps)
-    return _CALL_COST + n * _TICK_COST * pace * t
+def sure_cost(n: int, ticks: Any) -> Any:
+    """About the nanoseconds of the way that serves any vector, for a contraction with this rate × time."""
+    by_ticks = _CALL_COST + n * _TICK_COST * ticks
+    return np.minimum(by_ticks, _collocation_cost(n, collocation_steps(n, math.inf, 0.0, 1.0)))
 
 
 def _collocation_cost(n: int, steps: int) -> float:
@@ -97,14 +102,17 @@ def _collocation_cost(n: int, steps: int) -> float:
 
 
 def try_few_steps(
-    collocate: Callable[[Floats, int], Floats], v: Floats, steps: int, sure: float
+    collocate: Callable[[Floats, int], Floats], v: Floats, steps: int, sure: float, at_once: int | None = None
 ) -> tuple[Floats | None, int]:
     """Double the steps until collocate(v, steps) agrees with the result before it.
 
     Returns that result, or None once the trials would cost too much beside the `sure` way. Also returns the fewest
-    steps that were enough.
+    steps that were enough. The first trials run side by side, up to `at_once` of them.
     """
     n = len(v)
+    if _collocation_cost(n, steps) + _collocation_cost(n, 2 * steps) > _TRIAL_SHARE * sure:
+        return None, steps
+
     least, most = (float(end) for end in to_host(v.min(), v.max()))
     trials = [(v, steps), (v, 2 * steps)]
     if least < 0 < most:
@@ -112,9 +120,7 @@ def try_few_steps(
         trials.append((abs(v), steps))
 
     spent = sum(_collocation_cost(n, count) for _, count in trials)
-    if spent > _TRIAL_SHARE * sure:
-        return None, steps
-    coarse, fine, *unsigned = run_tasks(lambda trial: collocate(*trial), trials)
+    coarse, fine, *unsigned = run_tasks(lambda trial: collocate(*trial), trials, at_once)
 
     while True:
         sizes = abs(unsigned[0] if unsigned else fine)
@@ -153,7 +159,7 @@ def march(
     def advance(x: Floats, t: float) -> Floats:
         nonlocal first_trial
         if not growth:
-            sure = sure_cost(len(v), pace, growth, t)
+            sure = sure_cost(len(v), pace * t)
             quick, enough = try_few_steps(
                 lambda y, steps: collocate(diag, upper, y, t, steps), x, first_trial, sure
             )
@@ -188,6 +194,11 @@ def squarings(diag: Floats, t: float) -> int:
 
 #: Terms of Taylor's series for such a piece. The first one left out is under 1e-17.
 TAYLOR_TERMS = 18
+
+#: A batch is uniformized in pieces of time with so many ticks on average, as e to minus that must not underflow.
+PIECE_TICKS = 400
+#: And with at most so many in all.
+MOST_BATCH_TICKS = 100_000
 
 #: In `series_basis`, an entry this far below the largest of its matrix or row is 0, so no product is subnormal.
 SERIES_FLOOR = 1e-150

@@ -158,6 +158,15 @@ def action_cases():
     yield -rates, rates[:-1], np.ones(20), np.append(np.geomspace(0.1, 1e-5, 11), [0, 1e-3, 2])
 
 
+def batch_cases(fastest):
+    """Batches that straddle lanes and tasks, with rates and times of all sizes side by side."""
+    rng = np.random.default_rng(8)
+    for count, n in [(1, 1), (3, 2), (16, 7), (17, 20), (70, 3), (2, 40)]:
+        rates = fastest ** rng.uniform(-0.5, 1, (count, n)) * rng.choice([0, 1, 1, 1, 1], (count, n))
+        links = rates[:, :-1] * rng.choice([1, 1, 0.5, 0], (count, n - 1))
+        yield -rates, links, rng.random((count, n)) ** 30, rng.choice([0, 1e-9, 0.9, 2], count)
+
+
 def same_entries(got, expected, *_):
     size = np.abs(expected) / max(np.abs(expected).max(initial=0), 1)
     assert (np.abs(got - expected) <= np.where(size > 1e-16, 1e-12, 1e-10) * np.abs(expected))[
@@ -339,6 +348,8 @@ KERNELS = {
     "bernstein_action": (bernstein_action_cases, same_entries),
     "bidiagonal_expm": (lambda: ((d, u, 0.9) for d, u, _ in chains() if len(d) < 300), same_entries),
     "bidiagonal_action": (action_cases, same_entries),
+    "many_actions": (lambda: batch_cases(600), same_entries),
+    "many_expms": (lambda: ((d, u, t) for d, u, _, t in batch_cases(1e12)), same_entries),
     "bidiagonal_solve": (
         lambda: ((*chain, shift) for chain in chains() for shift in (0.0, 2.5)),
         same_entries,

@@ -3,6 +3,7 @@
 from bernphase_kernels.cuda.action import bidiagonal_action
 from bernphase_kernels.cuda.adph import adph_log_pmf, adph_pmf
 from bernphase_kernels.cuda.adph_derivatives import adph_climb, adph_gradient, adph_jacobian, step_totals
+from bernphase_kernels.cuda.batches import many_actions, many_expms
 from bernphase_kernels.cuda.bernstein import bernstein_action, bernstein_expm
 from bernphase_kernels.cuda.chain_rows import fill_rows, log_row_sums
 from bernphase_kernels.cuda.chains import chain_steps, poisson_sums
@@ -38,6 +39,8 @@ __all__ = [
     "log_be_sum",
     "log_row_sums",
     "log_tabulated_sums",
+    "many_actions",
+    "many_expms",
     "poisson_sums",
     "series_basis",
     "series_slopes",

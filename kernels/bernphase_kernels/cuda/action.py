@@ -19,7 +19,16 @@ from bernphase_kernels.cuda._launch import (
 )
 from bernphase_kernels.cuda._stencil import TIMES, run_stencil
 from bernphase_kernels.poisson import poisson_reach, poisson_weights
-from bernphase_kernels.stepping import FAST_PHASE, RADAU, STAGES, collocation_steps, excess_growth
+from bernphase_kernels.stepping import (
+    FAST_PHASE,
+    FIRST_TRIAL,
+    RADAU,
+    STAGES,
+    collocation_steps,
+    excess_growth,
+    sure_cost,
+    try_few_steps,
+)
 from bernphase_kernels.threads import spans
 
 _PHASES = 8
@@ -47,10 +56,17 @@ def bidiagonal_action(diag: Floats, upper: Floats, v: Floats, times: Floats) -> 
     for start, stop in in_launches(len(early), 3000 * n, _MOST_WEIGHTS // ticks):
         result[upload(early[start:stop])] = _uniformize(diag, upper, v, pace, times[early[start:stop]])
 
-    count = int(steps.max(initial=1))
-    flops = 860 * _CHUNK * min(n, _PHASES * blocks(count, _CHUNK))
-    for start, stop in in_launches(len(late), flops, min(items_that_fit(count * STAGES), MOST_GRID_ROWS)):
-        result[upload(late[start:stop])] = _collocate(diag, upper, v, times[late[start:stop]], count)
+    def collocate(start: Any, count: int) -> Any:
+        flops = 860 * _CHUNK * min(n, _PHASES * blocks(count, _CHUNK))
+        parts = in_launches(len(late), flops, min(items_that_fit(count * STAGES), MOST_GRID_ROWS))
+        return cupy().concatenate([_collocate(diag, upper, start, times[late[a:b]], count) for a, b in parts])
+
+    if late.size:
+        quick = None
+        if not growth:
+            sure = sure_cost(n, pace * times.max())
+            quick, _ = try_few_steps(collocate, v, FIRST_TRIAL, sure, at_once=1)
+        result[upload(late)] = collocate(v, int(steps.max())) if quick is None else quick
 
     return deliver(result, place)
 

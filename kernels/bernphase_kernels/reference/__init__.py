@@ -3,6 +3,7 @@
 from bernphase_kernels.reference.action import bidiagonal_action
 from bernphase_kernels.reference.adph import adph_log_pmf, adph_pmf
 from bernphase_kernels.reference.adph_derivatives import adph_climb, adph_gradient, adph_jacobian, step_totals
+from bernphase_kernels.reference.batches import many_actions, many_expms
 from bernphase_kernels.reference.bernstein import bernstein_action, bernstein_expm
 from bernphase_kernels.reference.chain_rows import fill_rows, log_row_sums
 from bernphase_kernels.reference.chains import chain_steps, poisson_sums
@@ -38,6 +39,8 @@ __all__ = [
     "log_be_sum",
     "log_row_sums",
     "log_tabulated_sums",
+    "many_actions",
+    "many_expms",
     "poisson_sums",
     "series_basis",
     "series_slopes",
