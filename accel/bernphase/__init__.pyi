@@ -48,7 +48,7 @@ from .io.ctmc import read_ctmc as read_ctmc
 from .io.export import export as export
 from .io.samples import read_observations as read_observations, read_samples as read_samples
 from .io.store import load as load, save as save
-from .markov.bidiagonal import (
+from .markov.exponentials import (
     bidiagonal_expm as bidiagonal_expm,
     bidiagonal_expm_action as bidiagonal_expm_action,
 )

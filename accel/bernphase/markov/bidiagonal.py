@@ -1,4 +1,4 @@
-"""The exponential of an upper bidiagonal matrix, and its action on a vector."""
+"""The exponential of one upper bidiagonal matrix, and its action on a vector."""
 
 from __future__ import annotations
 
@@ -6,18 +6,13 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from bernphase.inputs import arguments
-from bernphase.inputs.checks import checked_together, numbers
-from bernphase.tolerances import HUGE
+from bernphase.inputs.checks import numbers
 from bernphase_kernels.arrays import Floats
-from bernphase_kernels.backends import Backend, select
+from bernphase_kernels.backends import Backend
 from bernphase_kernels.devices import array_module
 from bernphase_kernels.stepping import excess_growth
 from bernphase_kernels.threads import spans
-
-MAX_DENSE_ORDER = 10_000
 
 # A contraction's vector is scaled up to here, so that what passes through a fast phase does not underflow.
 _HEADROOM = 400
@@ -25,163 +20,14 @@ _HEADROOM = 400
 _RATE_ROUNDING = 5e-16
 
 
-def bidiagonal_expm(
-    diag: ArrayLike, upper: ArrayLike, t: ArrayLike = 1.0, *, backend: str = "auto"
-) -> Floats:
-    """The dense e^(tA), for an upper bidiagonal A.
-
-    Each entry has a small relative error, however close or far apart the diagonal's values are.
-
-    Parameters
-    ----------
-    diag : array_like
-        The diagonal of A.
-    upper : array_like
-        Its superdiagonal.
-    t : array_like, default 1.0
-        Finite times of 0 or more.
-    backend : str, default "auto"
-        Where to compute: "auto", "numba", "numpy" or "cupy".
-
-    Returns
-    -------
-    ndarray
-        Of shape (*t.shape, n, n).
-
-    Examples
-    --------
-    >>> bp.bidiagonal_expm([-1, -2], [1], np.log(2)).round(12).tolist()
-    [[0.5, 0.25], [0.0, 0.25]]
-    """
-    kernels = select(backend, diag, upper, t)
-    xp = array_module(diag, upper, t)
-    matrix = _Bidiagonal(diag, upper, xp)
-    times = arguments.times(t)
-
-    n = len(matrix.diag)
-    if n > MAX_DENSE_ORDER:
-        raise ValueError(
-            f"a dense exponential of order {n:,} takes {8 * n * n / 2**30:.3g} GiB, and the limit is order "
-            f"{MAX_DENSE_ORDER:,}; use bidiagonal_expm_action"
-        )
-
-    arguments.require_result_fits(times.size * n * n, "diag and t")
-    matrix.require_reachable(times)
-
-    rate = bernstein_rate(matrix.diag, matrix.upper)
-    result = xp.empty((times.size, n, n))
-    with np.errstate(over="ignore", invalid="ignore"):
-        for out, time in zip(result, times.ravel().tolist(), strict=True):
-            if rate or not time:
-                out[:] = kernels.bernstein_expm(matrix.diag, rate * time)
-            else:
-                out[:] = kernels.bidiagonal_expm(matrix.diag, matrix.upper, time)
-
-        result = matrix.restore(result, times, matrix.signs[:, None], matrix.signs)
-    return result.reshape(*times.shape, n, n)
-
-
-def bidiagonal_expm_action(
-    diag: ArrayLike,
-    upper: ArrayLike,
-    v: ArrayLike,
-    t: ArrayLike = 1.0,
-    side: str = "left",
-    *,
-    backend: str = "auto",
-) -> Floats:
-    """The action of e^(tA) on a vector, for an upper bidiagonal A, in O(n) memory.
-
-    The cost does not grow with rate × time on a stiff chain.
-
-    Parameters
-    ----------
-    diag : array_like
-        The diagonal of A.
-    upper : array_like
-        Its superdiagonal.
-    v : array_like
-        The vector.
-    t : array_like, default 1.0
-        Finite times of 0 or more, in any order.
-    side : str, default "left"
-        "left" gives v·e^(tA), and "right" gives e^(tA)·v.
-    backend : str, default "auto"
-        Where to compute: "auto", "numba", "numpy" or "cupy".
-
-    Returns
-    -------
-    ndarray
-        Of shape (*t.shape, n).
-
-    Examples
-    --------
-    >>> bp.bidiagonal_expm_action([-1, -2], [1], [1, 0], np.log(2)).round(12)
-    array([0.5 , 0.25])
-    """
-    kernels = select(backend, diag, upper, v, t)
-    xp = array_module(diag, upper, v, t)
-    if v is None:
-        raise TypeError("v must hold real numbers only; got None")
-
-    matrix = _Bidiagonal(diag, upper, xp, v)
-    times = arguments.times(t)
-    right = arguments.choice(side, "side", ("left", "right")) == "right"
-
-    n = len(matrix.diag)
-    arguments.require_result_fits(times.size * n, "diag and t")
-    matrix.require_reachable(times)
-    with np.errstate(over="ignore", invalid="ignore"):
-        result = act(kernels, matrix.diag, matrix.upper, matrix.v * matrix.signs, times.ravel(), right)
-        return matrix.restore(result, times, matrix.signs).reshape(*times.shape, n)
-
-
-class _Bidiagonal:
-    """A, brought to diag ≤ 0 by a shift, and to upper ≥ 0 by flipping the signs of phases."""
-
-    def __init__(self, diag: ArrayLike, upper: ArrayLike, xp: Any, v: ArrayLike | None = None) -> None:
-        with checked_together():
-            diagonal = arguments.vector(diag, "diag", place=xp)
-            above = arguments.vector(upper, "upper", len(diagonal) - 1, "one fewer than diag", xp)
-            if v is not None:
-                self.v = arguments.vector(v, "v", len(diagonal), "one per entry of diag", xp)
-            if len(above):
-                ends = (above.min(), above.max())
-            else:
-                ends = (0, 0)
-            least, most, lowest, highest = numbers(diagonal.min(), diagonal.max(), *ends)
-
-        self.shift = max(most, 0.0)
-        self._flips = lowest < 0
-        self.diag = diagonal - self.shift
-        self.upper = np.abs(above)
-        self._largest = max(self.shift - least, -lowest, highest)
-
-        # Flipping the sign of a phase flips the links on both sides of it.
-        self.signs = xp.ones(len(diagonal))
-        if self._flips:
-            self.signs[1:] = xp.cumprod(xp.where(above < 0, -1.0, 1.0))
-
-    def require_reachable(self, times: Floats) -> None:
-        if self._largest * float(times.max(initial=0)) > HUGE:
-            raise ValueError("t times the largest entry of the matrix is past the limit of 1e300")
-
-    def restore(self, result: Floats, times: Floats, *signs: Floats) -> Floats:
-        """Undo the flips and the shift, in place."""
-        if self._flips:
-            for sign in signs:
-                result *= sign
-
-        # The factor e^(shift·t) comes in halves, as it alone may overflow.
-        if self.shift:
-            half = np.exp(self.shift * times / 2).reshape(-1, *[1] * (result.ndim - 1))
-            half = arguments.beside(half, result)
-            result *= half
-            result *= half
-
-        if not np.isfinite(result).all():
-            raise ValueError("the result overflows, as this matrix makes entries grow; use a smaller t")
-        return result
+def exponentiate(kernels: Backend, diag: Floats, upper: Floats, times: Floats, result: Floats) -> None:
+    """Fill `result` with the dense exponential at each time, for diag ≤ 0 and upper ≥ 0."""
+    rate = bernstein_rate(diag, upper)
+    for out, time in zip(result, times.tolist(), strict=True):
+        if rate or not time:
+            out[:] = kernels.bernstein_expm(diag, rate * time)
+        else:
+            out[:] = kernels.bidiagonal_expm(diag, upper, time)
 
 
 def bernstein_rate(diag: Floats, upper: Floats) -> float:
