@@ -113,6 +113,20 @@ def test_a_stiff_chain_of_many_phases():
         assert_close(level, fewer)
 
 
+@pytest.mark.slow
+def test_many_contours_on_a_long_chain():
+    """The rates 1, 2, 3, … entered evenly give an exponential. A last fast phase delays that, and makes them no BPH."""
+    n = 60_000
+    fast = 1e9
+    chain = bp.CF1(np.append(np.full(n, 1 / n), 0), np.append(np.arange(1.0, n + 1), fast))
+    x = np.geomspace(1e-5, 600, 150)
+    exact = np.exp(-x) * (fast / (fast - 1))
+    np.testing.assert_allclose(chain.pdf(x), exact, rtol=1e-12)
+    np.testing.assert_allclose(chain.sf(x), exact, rtol=1e-12)
+    np.testing.assert_allclose(chain.cdf(x), -np.expm1(-x - np.log1p(-1 / fast)), rtol=1e-12)
+    np.testing.assert_allclose(chain.isf(exact[40::10]), x[40::10], rtol=1e-11)
+
+
 def test_a_failed_check_hands_over(monkeypatch):
     """With nodes too few for their step, no contour passes, and the ticks answer instead."""
     monkeypatch.setattr(quadrature, "_ANGLE", 1e-3)

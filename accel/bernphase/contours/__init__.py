@@ -12,6 +12,7 @@ whatever the rates are. A discrete chain has the same transform, and only the fa
 2. `curves` picks the groups that matter at each time, and adds up their parts.
 3. `covering` chooses contours until every group is served at each of its times. Many times share one.
 4. `saddles` finds where a contour crosses the real axis, and `quadrature` lays its nodes and checks its error.
+5. The kernels give the transform at the nodes. Where there are many contours, `fast_ends` shortens their passes.
 
 `gradient` takes derivatives from the same contours. For crowded whole steps, `spectra` does so more quickly by FFTs,
 and `faint_phases` supplies what those cannot resolve.

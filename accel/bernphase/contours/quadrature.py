@@ -198,10 +198,7 @@ def with_terms(
     beyond = nodes * offsets[:, None]
 
     wait_nodes = clock.wait_nodes(nodes, offsets)
-    to_the_exit = np.array([pieces.starts, np.full(len(offsets), len(series))])
-    log_products, waits, products = series.kernels.stay_products(
-        series.rates, series.shares, to_the_exit, tilts, wait_nodes
-    )
+    log_products, waits, products = series.stay_products(pieces.starts, tilts, wait_nodes)
     bare_levels = np.log(offsets) - log_products
     bare_terms = weights * products * np.exp((nodes - wait_nodes) * waits[:, None])
 

@@ -100,7 +100,6 @@ def _offset_limits(series: Series, pieces: Pieces, wanted: Floats) -> tuple[Floa
 def _powers(series: Series, pieces: Pieces, floors: Floats, offsets: Floats) -> Floats:
     """The power sums of the tilted waits, over (power, the phases before each piece's last and from there, piece)."""
     lasts = pieces.stops - 1
-    ends = np.full(len(lasts), len(series))
-    spans = np.array([np.append(pieces.starts, lasts), np.append(lasts, ends)])
-    tilts = np.tile([floors, offsets], 2)
-    return series.kernels.stay_powers(series.rates, series.shares, spans, tilts).reshape(3, 2, -1)
+    tilts = np.array([floors, offsets])
+    before = series.kernels.stay_powers(series.rates, series.shares, np.array([pieces.starts, lasts]), tilts)
+    return np.stack([before, series.stay_powers(lasts, tilts)], axis=1)

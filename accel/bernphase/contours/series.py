@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bernphase.contours.clocks import Clock
+from bernphase.contours.fast_ends import FastEnds
 from bernphase.ragged import bounds_of
-from bernphase_kernels.arrays import Floats, Ints
+from bernphase_kernels.arrays import Complexes, Floats, Ints
 from bernphase_kernels.backends import Backend
 from bernphase_kernels.devices import lasting
 
@@ -22,6 +23,10 @@ ABOVE = -1
 GROUP_DEVIATIONS = 2.0
 # The mass beyond t is integrated from this many deviations past the mean. Before that it is 1 − cdf, and over 0.1.
 _DIVIDE_DEVIATIONS = 0.5
+
+# The table of fast ends costs about so many passes over the chain, and its use as much as a pass over so many phases.
+_TABLE_PASSES = 8
+_SHORT_PASS = 6000
 
 
 class Groups(NamedTuple):
@@ -91,6 +96,42 @@ class Series:
         """For each run of entry phases, the time that parts its left tail from its right tail."""
         means = _sums(self._weighted_means, starts, stops) / _sums(self._scaled_weights, starts, stops)
         return np.asarray(means + _DIVIDE_DEVIATIONS * self.deviations[stops - 1])
+
+    def stay_powers(self, starts: Ints, tilts: Floats) -> Floats:
+        """The kernel of that name, from each start to the exit."""
+        if not self._has_many(starts):
+            return self.kernels.stay_powers(self.rates, self.shares, self._to_the_exit(starts), tilts)
+
+        ends = self._fast_ends.ends(starts, tilts, 0.0)
+        spans = np.array([starts, ends.starts])
+        return self.kernels.stay_powers(self.rates, self.shares, spans, tilts) + ends.stay_powers()
+
+    def stay_products(
+        self, starts: Ints, tilts: Floats, nodes: Complexes
+    ) -> tuple[Floats, Floats, Complexes]:
+        """The kernel of that name, from each start to the exit."""
+        if not self._has_many(starts):
+            return self.kernels.stay_products(
+                self.rates, self.shares, self._to_the_exit(starts), tilts, nodes
+            )
+
+        ends = self._fast_ends.ends(starts, tilts, np.abs(nodes).max(axis=1))
+        spans = np.array([starts, ends.starts])
+        levels, waits, products = self.kernels.stay_products(self.rates, self.shares, spans, tilts, nodes)
+        end_levels, end_waits, end_products = ends.stay_products(nodes)
+        return levels + end_levels, waits + end_waits, products * end_products
+
+    def _to_the_exit(self, starts: Ints) -> Ints:
+        return np.array([starts, np.full(len(starts), len(self))])
+
+    def _has_many(self, starts: Ints) -> bool:
+        """Whether so many passes over the chain cost more than its table of fast ends."""
+        passes = (len(self) - starts - _SHORT_PASS).sum() / len(self)
+        return bool(not self.clock.step and passes > _TABLE_PASSES)
+
+    @cached_property
+    def _fast_ends(self) -> FastEnds:
+        return FastEnds(self.rates, self.floors)
 
     @cached_property
     def _scaled_weights(self) -> Floats:
