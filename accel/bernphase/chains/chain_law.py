@@ -86,6 +86,9 @@ class ChainLaw(PhaseLaw):
         exponent = 0
         for k in range(1, order + 1):
             x = self._sojourn.left(x) * (k / unit)
+            if x.max() == math.inf:
+                return math.inf
+
             _, power = math.frexp(x.max())
             x = np.ldexp(x, -power)
             exponent += power
@@ -95,6 +98,8 @@ class ChainLaw(PhaseLaw):
 
     def shape(self) -> tuple[float, float, float]:
         unit = self.moment_formula(1)
+        if unit == math.inf:
+            return math.inf, math.nan, math.nan
         if self._chain.is_series:
             return series_shape(self._alpha, self.atom, 1 / (self._chain.rates * unit), unit)
 

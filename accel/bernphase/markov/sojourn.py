@@ -1,10 +1,12 @@
 """Solves with s·I − T: the expected, discounted time that a chain spends in each state before it exits."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy
 
+from bernphase.markov.aggregation import cycles_worth_trying, iterated_shares
 from bernphase.markov.chain import Chain
 from bernphase.markov.elimination import Solve, dense_solves, sparse_solves
 from bernphase_kernels.arrays import Complexes, Floats
@@ -20,7 +22,8 @@ class SojournSolver:
     """`left(v)` is v·(s·I − T)^(−1) and `right(c)` is (s·I − T)^(−1)·c. Without `kernels`, they take columns too.
 
     For s ≥ 0 nothing is subtracted, so stiffness costs no digits. The exception is a chain whose cycles are so
-    tangled that elimination leaves over 5000 states; those take a plain sparse factorisation.
+    tangled that elimination leaves over 5000 states; those take a plain sparse factorisation. From the left, a tangled
+    chain tries iteration first. A time that overflows is inf.
     """
 
     left: Solve
@@ -39,9 +42,58 @@ class SojournSolver:
             self.left = lambda v: kernels.bidiagonal_solve(diag, upper, np.ascontiguousarray(v), shift)
             self.right = lambda c: kernels.bidiagonal_solve(*flipped, c[::-1].copy(), shift)[::-1]
         elif shift >= 0 and not chain.acyclic:
-            self.left, self.right = sparse_solves(Chain(chain.moves, chain.exits + shift), _plain_solves)
+            cyclic = _CyclicSolves(Chain(chain.moves, chain.exits + shift))
+            self.left = cyclic.left
+            self.right = cyclic.right
         else:
             self.left, self.right = _plain_solves(chain, shift)
+
+
+class _CyclicSolves:
+    """Solves for a chain with cycles, which is eliminated only once that is needed."""
+
+    def __init__(self, chain: Chain) -> None:
+        self._chain = chain
+        self._cycles = cycles_worth_trying(chain)
+
+    @cached_property
+    def _eliminated(self) -> tuple[Solve, Solve]:
+        with np.errstate(all="ignore"):
+            return sparse_solves(self._chain, _plain_solves)
+
+    def left(self, v: Any) -> Any:
+        if self._cycles and v.ndim == 1 and np.isrealobj(v) and v.min() >= 0 and 0 < v.sum() < np.inf:
+            times = self._by_iteration(v)
+            if times is not None:
+                return times
+            self._cycles = 0
+        return self._solve(self._eliminated[0], v)
+
+    def right(self, c: Any) -> Any:
+        return self._solve(self._eliminated[1], c)
+
+    def _by_iteration(self, v: Floats) -> Floats | None:
+        """Let the exits lead to one more state, which starts the chain again. Its times are then a long run."""
+        seen = self._chain.reachable(v > 0)
+        chain = self._chain.within(seen)
+        pace = chain.rates.max()
+        restarts = scipy.sparse.csr_array(np.append(v[seen] / v.sum() * pace, 0)[None])
+        moves = scipy.sparse.vstack([chain.closed().moves[:-1], restarts], format="csr")
+
+        shares = iterated_shares(Chain(moves, np.zeros(len(chain) + 1)), self._cycles)
+        if shares is None or not shares[-1]:
+            return None
+
+        times = np.zeros(len(v))
+        times[seen] = shares[:-1] / shares[-1] * (v.sum() / pace)
+        return times
+
+    @staticmethod
+    def _solve(solve: Solve, x: Any) -> Any:
+        """Nothing is subtracted, so a NaN can only have come from a time that overflowed."""
+        with np.errstate(all="ignore"):
+            result = solve(x)
+        return np.where(np.isnan(result), np.inf, result)
 
 
 def _plain_solves(chain: Chain, shift: Any = 0.0) -> tuple[Solve, Solve]:
