@@ -67,6 +67,7 @@ from .targets.callables import Target as Target
 from .targets.observations import Observations as Observations
 from .transients.approximate_transient import approximate_transient as approximate_transient
 from .transients.first_passage import first_passage as first_passage
+from .transients.passage_steps import PassageSteps as PassageSteps
 from .transients.time_in_states import time_in_states as time_in_states
 from .transients.transient import transient as transient
 from .transients.transient_me import transient_me as transient_me

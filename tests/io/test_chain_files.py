@@ -1,9 +1,12 @@
 """Generators as model checkers and other programs write them."""
 
+import json
+
 import numpy as np
 import pytest
 
 import bernphase as bp
+from bernphase.cli.main import main
 
 MARKET = "%%MatrixMarket matrix coordinate real general⏎2 2 2⏎1 2 {}⏎2 1 2"
 DRN = "// Exported by storm⏎@type: {}⏎@parameters⏎⏎@reward_models⏎⏎@nr_states⏎2⏎@nr_choices⏎2⏎@model⏎" + (
@@ -90,3 +93,23 @@ def test_rounded_generators(tmp_path):
         map(repr, printed(6).T.ravel().tolist())
     )
     np.testing.assert_allclose(read(tmp_path, text), generator, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "dtmc\n0 0 0.75\n0 1 0.25\n1 1 1\n",
+        "# Transitions (DTMC)\n2 3\n0 0 0.75\n0 1 0.25\n1 1 1\n",
+        "%%MatrixMarket matrix coordinate real general\n2 2 3\n1 1 0.75\n1 2 0.25\n2 2 1\n",
+        "@type: DTMC\n@nr_states\n2\n@model\nstate 0 init\naction 0\n0 : 0.75\n1 : 0.25\nstate 1\naction 0\n1 : 1\n",
+    ],
+)
+def test_a_passage_in_the_steps_of_a_dtmc(text, tmp_path, capsys):
+    path = tmp_path / "chain.tra"
+    path.write_text(text)
+    assert bp.read_ctmc(path, discrete=True).toarray().tolist() == [[0.75, 0.25], [0, 1]]
+
+    assert not main(["transient", str(path), "--discrete", "--reach", "1", "--times", "2", "--json"])
+    passage = json.loads(capsys.readouterr().out)["passage"]
+    assert (passage["mean"], passage["cdf"], passage["time_percentiles"]) == (4, [7 / 16], [3, 9, 17])
+    assert main(["transient", str(path), "--discrete"]) == 2

@@ -17,6 +17,7 @@ from bernphase.inputs.progress import progress_bar
 _STATES = "numbers from 0, or FIRST-LAST"
 _MOST_SHOWN = 20
 _PERCENTILES = (50, 90, 99)
+_DEFAULT_STEPS = [1.0, 10.0, 100.0, 1000.0]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,13 +31,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     listed: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "STATE"}
     parser.add_argument("--states", **listed, help=f"the states to show (default the likeliest): {_STATES}")
     parser.add_argument("--reach", "--passage", **listed, help="give the time until any of these states")
+    parser.add_argument(
+        "--discrete",
+        action="store_true",
+        help="the file holds chances per step; give only the steps until --reach",
+    )
     add_files(parser)
 
 
 def run(options: argparse.Namespace) -> None:
     import numpy as np
 
-    Q = bp.read_ctmc(options.file)
+    Q = bp.read_ctmc(options.file, discrete=options.discrete)
     count = Q.shape[0]
     start = np.zeros(Q.shape[0])
     first = _read_states([options.start], "--start", count)
@@ -44,6 +50,10 @@ def run(options: argparse.Namespace) -> None:
         raise ValueError("--start takes one state")
 
     start[first] = 1
+    if options.discrete:
+        _run_in_steps(options, Q, start)
+        return
+
     stay = float(f"{1 / (-Q.diagonal()[first[0]] or 1):.1g}")
     times = read_grid(options.times, "--times", [stay / 10, stay, 10 * stay, 100 * stay, math.inf])
     if options.states:
@@ -58,7 +68,7 @@ def run(options: argparse.Namespace) -> None:
         chances = bp.transient(Q, start, times, states=states, backend=options.backend)
         stays = bp.time_in_states(Q, start, times, states=states, backend=options.backend)
         if goal:
-            time, passage = _passage(Q, start, goal, times, options.backend)
+            time, passage = _passage(Q, start, goal, times, options)
 
     span = np.linspace(0, max((t for t in times if 0 < t < math.inf), default=10 * stay), 301)
     panels = [lambda ax: bp.plot.transient(Q, start, span, states if options.states else None, ax=ax)]
@@ -97,6 +107,24 @@ def run(options: argparse.Namespace) -> None:
         _print_passage(passage, " ".join(options.reach), times)
 
 
+def _run_in_steps(options: argparse.Namespace, P: Any, start: Any) -> None:
+    if not options.reach or options.states or options.plot:
+        raise ValueError(
+            "--discrete gives the number of steps to some states, so it needs --reach, and takes "
+            "neither --states nor --plot"
+        )
+
+    steps = read_grid(options.times, "--times", _DEFAULT_STEPS)
+    goal = _read_states(options.reach, "--reach", len(start))
+    with progress_bar("Solving"):
+        _, passage = _passage(P, start, goal, steps, options)
+
+    if options.json:
+        print_json({"file": options.file, "start": int(start.argmax()), "times": steps, "passage": passage})
+    else:
+        _print_passage(passage, " ".join(options.reach), steps)
+
+
 def _read_states(words: list[str], flag: str, count: int) -> list[int]:
     if not words:
         return []
@@ -111,12 +139,13 @@ def _read_states(words: list[str], flag: str, count: int) -> list[int]:
 
 
 def _passage(
-    Q: Any, start: Any, goal: list[int], times: list[float], backend: str
+    Q: Any, start: Any, goal: list[int], times: list[float], options: argparse.Namespace
 ) -> tuple[Any, dict[str, Any]]:
     """The passage time, and its JSON. The mean and the percentiles are those of the runs that get there."""
     from bernphase.transients.first_passage import passage
 
-    time, reached, missed = passage(Q, start, goal)
+    time, reached, missed = passage(Q, start, goal, options.discrete)
+    where = {} if options.discrete else {"backend": options.backend}
     levels = [percentile / 100 for percentile in _PERCENTILES]
     return time, {
         "states": goal,
@@ -124,8 +153,8 @@ def _passage(
         "probability": reached,
         "mean": time and time.mean(),
         "percentiles": _PERCENTILES,
-        "time_percentiles": time and time.ppf(levels, backend=backend).tolist(),
-        "cdf": (reached * time.cdf(times, backend=backend)).tolist() if time else [0.0] * len(times),
+        "time_percentiles": time and time.ppf(levels, **where).tolist(),
+        "cdf": (reached * time.cdf(times, **where)).tolist() if time else [0.0] * len(times),
     }
 
 

@@ -4,21 +4,24 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy
 
 from bernphase.io.reading import reading
-from bernphase.markov.chain import Chain, checked_chain, checked_entries
+from bernphase.markov.chain import Chain, checked_chain, checked_chances, checked_entries
 
 
-def read_ctmc(path: str | Path) -> Any:
+def read_ctmc(path: str | Path, *, discrete: bool = False) -> Any:
     """The sparse generator in a Matrix Market file, in PRISM's or Storm's .tra, or in Storm's .drn.
 
     Self-loops change nothing, and are dropped. Rates that are listed twice add up. A negative diagonal, if
-    the file has one, must balance the rows but for rounding. A DTMC is refused.
+    the file has one, must balance the rows but for rounding. A DTMC is refused, unless it is asked for.
 
     Parameters
     ----------
     path : path
         The file.
+    discrete : bool, default False
+        Whether it holds a DTMC. The result is then its matrix of chances per step, self-loops included.
 
     Returns
     -------
@@ -31,7 +34,11 @@ def read_ctmc(path: str | Path) -> Any:
     [[-1.5, 1.5], [2.0, -2.0]]
     """
     with reading(Path(path), "read_ctmc") as (kind, content):
-        entries = checked_entries(kind.read_ctmc(content), "Q")
+        if discrete:
+            chain, loops = checked_chances(kind.read_ctmc(content, "DTMC"), "Q")
+            return chain.moves + scipy.sparse.diags_array(loops)
+
+        entries = checked_entries(kind.read_ctmc(content, "CTMC"), "Q")
         if (entries.data < 0).any():
             return checked_chain(entries, "Q", may_exit=False).generator()
         return Chain.of(entries, np.zeros(entries.shape[0])).generator()

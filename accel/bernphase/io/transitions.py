@@ -15,11 +15,16 @@ class Move(NamedTuple):
     rate: float
 
 
-def require_ctmc(kind: str) -> None:
+def require_model(kind: str, wanted: str) -> None:
+    """The kind that a file names must be the one that is wanted, "CTMC" or "DTMC"."""
+    if kind.upper() == wanted:
+        return
     if kind.upper() == "DTMC":
-        raise ValueError("it is a DTMC, whose entries are chances per step and not rates; export a CTMC")
-    if kind.upper() != "CTMC":
-        raise ValueError(f"it is a model of the kind {kind.upper()}, and not a CTMC; export a CTMC")
+        raise ValueError(
+            "it is a DTMC, whose entries are chances per step and not rates; export a CTMC, or give discrete=True "
+            "for a passage in steps"
+        )
+    raise ValueError(f"it is a model of the kind {kind.upper()}, and not a {wanted}; export a {wanted}")
 
 
 def as_matrix(moves: list[Move], states: int | None) -> Any:

@@ -138,12 +138,36 @@ def checked_chain(matrix: Any, name: str, may_exit: bool) -> Chain:
     return Chain.of(entries, np.where(-sums > _LEAST_EXIT * size, -sums, 0.0))
 
 
+def checked_chances(matrix: Any, name: str) -> tuple[Chain, Floats]:
+    """The moves of a user's matrix of chances per step, and its diagonal. Each row is scaled to a sum of exactly 1."""
+    entries = checked_entries(matrix, name)
+    loops = entries.diagonal()
+    if loops.min() < 0:
+        row = int(loops.argmin())
+        raise ValueError(
+            f"{name}[{row}, {row}] = {loops[row]:g} is negative, and with discrete=True the entries are chances "
+            "per step; leave that out for a generator"
+        )
+
+    sums = np.bincount(entries.row, entries.data, len(loops))
+    row = int(np.abs(sums - 1).argmax())
+    if abs(sums[row] - 1) > _PRINTED:
+        remedy = "divide it by its sum, or put 1 on the diagonal of a state that is never left"
+        if np.allclose(np.bincount(entries.col, entries.data, len(loops)), 1):
+            remedy = f"its columns sum to 1, so pass {name}.T"
+        raise ValueError(f"row {row} of {name} sums to {sums[row]:.6g}, and must sum to 1; {remedy}")
+
+    return Chain.of(scipy.sparse.diags_array(1 / sums) @ entries, np.zeros(len(loops))), loops / sums
+
+
 def _row_complaint(entries: Any, name: str, row: int, size: Any, sums: Any, may_exit: bool) -> str:
     """What is wrong with this row's sum, and how to mend it."""
     or_less = " or less" if may_exit else ""
     column_sums = np.bincount(entries.col, entries.data, len(size))
     if (np.abs(column_sums) <= TYPED_SLACK * size.max()).all():
         remedy = f"its columns sum to 0, so pass {name}.T"
+    elif np.allclose(sums, 1) and not may_exit:
+        remedy = "its rows sum to 1, as chances per step do, and first_passage takes those with discrete=True"
     else:
         diagonal = entries.data[(entries.row == row) & (entries.col == row)].sum()
         remedy = f"set {name}[{row}, {row}] to {diagonal - sums[row]:.12g}{or_less}"

@@ -7,7 +7,7 @@ log(rate × time).
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import scipy
@@ -32,30 +32,12 @@ def squaring_cost(states: int) -> float:
     return 40 * states**3 / 25
 
 
-class DensePowers:
-    """The transition matrices over step·2^level, for a chain with no exits.
+class Squares:
+    """The powers 1, 2, 4, … of a transition matrix, which `first` gives up to a common factor."""
 
-    They serve times with more ticks than there are states, so that no long path crowds into one step.
-    """
-
-    def __init__(self, clock: Uniformized) -> None:
-        self._clock = clock
-        self._step = 2.0 ** math.floor(math.log2(0.5 / clock.pace))
+    def __init__(self, first: Callable[[], Floats]) -> None:
+        self._first = first
         self._kept: tuple[Floats, ...] = ()
-
-    def _first(self) -> Floats:
-        """e^(pace·step) times the transition matrix over one step, by Horner's rule on Taylor's series."""
-        chain = self._clock.chain
-        pace = self._clock.pace
-        jumps = (chain.moves + scipy.sparse.diags_array(pace - chain.rates)) * self._step
-        if jumps.nnz > len(chain) ** 2 / 30:
-            jumps = jumps.toarray()
-
-        matrix = np.eye(len(chain))
-        for k in range(TAYLOR_TERMS, 0, -1):
-            matrix = jumps @ matrix / k
-            matrix.flat[:: len(chain) + 1] += 1
-        return matrix
 
     def _levels(self) -> Iterator[Floats]:
         """The transition matrices over 1, 2, 4, … steps."""
@@ -74,15 +56,8 @@ class DensePowers:
             yield matrix
             matrix = matrix @ matrix
 
-    def advance(self, x: Floats, times: Floats) -> Floats:
-        """x·e^(tQ), one row per time: Taylor's series for what is left of t, then a power per binary digit."""
-        with np.errstate(over="ignore"):
-            digits = np.floor(np.minimum(times / self._step, HUGE))
-
-        ticks = self._clock.pace * np.fmod(times, self._step)[:, None]
-        weights = np.cumprod(np.hstack([np.exp(-ticks), ticks / np.arange(1, TAYLOR_TERMS + 1)]), axis=1)
-        result = weights @ self._clock.history(x, TAYLOR_TERMS)
-
+    def apply(self, result: Floats, digits: Floats) -> Floats:
+        """Take each row through its own whole number of steps, in place, with a power for each binary digit."""
         previous = None
 
         for matrix in self._levels():
@@ -102,3 +77,40 @@ class DensePowers:
                 break
 
         return np.asarray(result)
+
+
+class DensePowers:
+    """The transition matrices over step·2^level, for a chain with no exits.
+
+    They serve times with more ticks than there are states, so that no long path crowds into one step.
+    """
+
+    def __init__(self, clock: Uniformized) -> None:
+        self._clock = clock
+        self._step = 2.0 ** math.floor(math.log2(0.5 / clock.pace))
+        self._squares = Squares(self._first)
+
+    def _first(self) -> Floats:
+        """e^(pace·step) times the transition matrix over one step, by Horner's rule on Taylor's series."""
+        chain = self._clock.chain
+        pace = self._clock.pace
+        jumps = (chain.moves + scipy.sparse.diags_array(pace - chain.rates)) * self._step
+        if jumps.nnz > len(chain) ** 2 / 30:
+            jumps = jumps.toarray()
+
+        matrix = np.eye(len(chain))
+        for k in range(TAYLOR_TERMS, 0, -1):
+            matrix = jumps @ matrix / k
+            matrix.flat[:: len(chain) + 1] += 1
+        return matrix
+
+    def advance(self, x: Floats, times: Floats) -> Floats:
+        """x·e^(tQ), one row per time: Taylor's series for what is left of t, then a power per binary digit."""
+        with np.errstate(over="ignore"):
+            digits = np.floor(np.minimum(times / self._step, HUGE))
+
+        ticks = self._clock.pace * np.fmod(times, self._step)[:, None]
+        weights = np.cumprod(np.hstack([np.exp(-ticks), ticks / np.arange(1, TAYLOR_TERMS + 1)]), axis=1)
+        result = weights @ self._clock.history(x, TAYLOR_TERMS)
+
+        return self._squares.apply(result, digits)

@@ -1,6 +1,7 @@
 """A chain seen at the ticks of a Poisson clock that is as fast as its fastest state."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import scipy
@@ -14,26 +15,36 @@ from bernphase_kernels.threads import spans
 
 # A block of states takes at most 4 MiB, so that it stays in the cache.
 _HISTORY_VALUES = 2**19
+_MOST_BLOCK_TICKS = 4096
 _TIMES_AT_ONCE = 256
 
 
-class Uniformized:
-    """x·e^(tQ) = Σ Poisson(k; pace·t)·x·P^k, where P = I + Q/pace has no negative entry."""
+class Stepper:
+    """Steps of a chain in which state j gains inward[i, j] of each state i, and loses the share leave[j] of itself."""
 
-    def __init__(self, chain: Chain, kernels: Backend) -> None:
-        self.chain = chain
+    def __init__(self, inward: Any, leave: Floats, kernels: Backend) -> None:
         self._kernels = kernels
-        self.pace = float(chain.rates.max()) or 1.0
 
         # The kernel gathers each state's inflow, so it takes the moves by columns.
-        inward = scipy.sparse.csc_array(chain.moves)
-        starts = inward.indptr.astype(np.int64)
-        sources = inward.indices.astype(np.int64)
-        self._arrays = lasting(starts), lasting(sources), lasting(inward.data / self.pace)
-        self._leave = lasting(chain.rates / self.pace)
+        by_columns = scipy.sparse.csc_array(inward)
+        starts = by_columns.indptr.astype(np.int64)
+        sources = by_columns.indices.astype(np.int64)
+        self._arrays = lasting(starts), lasting(sources), lasting(by_columns.data)
+        self._leave = lasting(leave)
 
-        #: About the nanoseconds that one tick takes.
-        self.tick_cost = 20 + inward.nnz + 3 * len(chain)
+        #: About the nanoseconds that one tick takes, and the most ticks that are worth taking in one block.
+        self.tick_cost = 20 + by_columns.nnz + 3 * len(leave)
+        self.block_ticks = int(np.clip(_HISTORY_VALUES // len(leave), 1, _MOST_BLOCK_TICKS))
+
+    @staticmethod
+    def of_chances(chain: Chain, loops: Floats, kernels: Backend) -> "Stepper":
+        """For a discrete chain that stays with the chances `loops`.
+
+        The smaller of staying and leaving keeps its digits.
+        """
+        mostly_leaves = loops < 0.5
+        inward = chain.moves + scipy.sparse.diags_array(loops * mostly_leaves)
+        return Stepper(inward, np.where(mostly_leaves, 1.0, chain.rates), kernels)
 
     def history(self, x: Floats, ticks: int) -> Floats:
         """x and its successors: ticks + 1 rows."""
@@ -43,12 +54,23 @@ class Uniformized:
         """x and its successors without end, a block of rows at a time."""
         # Blocks start short, as many times need few ticks.
         ticks = 32
-        most = max(_HISTORY_VALUES // len(x), 1)
         while True:
-            history = self.history(x, min(ticks, most))
+            history = self.history(x, min(ticks, self.block_ticks))
             yield history[:-1]
             x = history[-1]
-            ticks = min(ticks + ticks // 4, 4096)
+            ticks = min(ticks + ticks // 4, _MOST_BLOCK_TICKS)
+
+
+class Uniformized(Stepper):
+    """x·e^(tQ) = Σ Poisson(k; pace·t)·x·P^k, where P = I + Q/pace has no negative entry."""
+
+    def __init__(self, chain: Chain, kernels: Backend) -> None:
+        self.chain = chain
+        self.pace = float(chain.rates.max()) or 1.0
+
+        inward = chain.moves.tocsc()
+        inward.data = inward.data / self.pace
+        super().__init__(inward, chain.rates / self.pace, kernels)
 
     def advance(self, x: Floats, times: Floats, tol: float) -> Iterator[Floats]:
         """x·e^(tQ) for rising times, a block of rows at a time. Every state must be reachable from x."""

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from bernphase.io.tabular.delimited import decode
 from bernphase.io.tabular.numerals import whole_numeral
-from bernphase.io.transitions import Move, as_matrix, require_ctmc
+from bernphase.io.transitions import Move, as_matrix, require_model
 from bernphase.markov.chain import require_room
 
 _TYPE = re.compile(r"(?<!\S)@type:\s*(\w+)")
@@ -26,10 +26,10 @@ def recognises(content: bytes, path: Path) -> bool:
     return bool(_TYPE.search(decode(content), 0, 10_000))
 
 
-def read_ctmc(content: bytes) -> Any:
+def read_ctmc(content: bytes, model: str) -> Any:
     """After @model, each "state k !exit rate" has an action, and that has lines "target : rate"."""
-    head, _, model = decode(content).partition("@model")
-    require_ctmc("".join(_TYPE.findall(head)[:1]))
+    head, _, body = decode(content).partition("@model")
+    require_model("".join(_TYPE.findall(head)[:1]), model)
     if re.search(r"@parameters\s+[^@\s]", head):
         raise ValueError("its rates have parameters; give those values before you export it")
 
@@ -39,7 +39,7 @@ def read_ctmc(content: bytes) -> Any:
 
     states = int(count[1])
     require_room(states, 0)
-    listed = _read_states(model, first_line=len((head + ".").splitlines()))
+    listed = _read_states(body, first_line=len((head + ".").splitlines()))
     if len(listed) != states:
         raise ValueError(f"it announces {states:,} states and lists {len(listed):,}")
 

@@ -20,7 +20,7 @@ def recognises(content: bytes, path: Path) -> bool:
     return decode(content).lstrip().startswith("%%")
 
 
-def read_ctmc(content: bytes) -> Any:
+def read_ctmc(content: bytes, model: str) -> Any:
     """SciPy's reader stops within a numeral that it does not know, so each is checked or written anew for it."""
     lines = decode(content).replace("\xa0", " ").strip().splitlines()
 

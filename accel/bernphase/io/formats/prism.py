@@ -12,7 +12,7 @@ from bernphase.distributions.phase_type import ME, chain_of
 from bernphase.inputs.notices import warn
 from bernphase.io.tabular.delimited import decode
 from bernphase.io.tabular.numerals import whole_numeral
-from bernphase.io.transitions import Move, as_matrix, require_ctmc
+from bernphase.io.transitions import Move, as_matrix, require_model
 from bernphase.markov.chain import require_room
 
 SUFFIXES = (".sm", ".pm", ".prism")
@@ -22,7 +22,7 @@ def recognises(content: bytes, path: Path) -> bool:
     return True
 
 
-def read_ctmc(content: bytes) -> Any:
+def read_ctmc(content: bytes, model: str) -> Any:
     """PRISM's "states transitions", Storm's "ctmc" or MRMC's two counts, and then the moves.
 
     A line is "source target rate [action]", or in PRISM's rows form "source rate:target[:action] ...".
@@ -30,7 +30,7 @@ def read_ctmc(content: bytes) -> Any:
     text = decode(content)
     named = re.search(r"^#\s*Transitions \((\w+)\)|\A\s*(ctmc|dtmc|mdp|ma|pomdp)\s*$", text, re.I | re.M)
     if named:
-        require_ctmc(named[1] or named[2])
+        require_model(named[1] or named[2], model)
     if re.search(r"^\s*module\b", text, re.MULTILINE):
         raise ValueError("it is a model in PRISM's language; have PRISM or Storm export its transitions")
 
@@ -47,7 +47,7 @@ def read_ctmc(content: bytes) -> Any:
         head = [*head[1:], *lines.pop(0)[1][1:]]
         first = 1
 
-    is_storm = [word.lower() for word in head] == ["ctmc"]
+    is_storm = [word.lower() for word in head] == [model.lower()]
     if not is_storm and not (len(head) == 2 and all(word.isdecimal() for word in head)):
         is_mdp = len(head) == 3 and all(word.isdecimal() for word in head) and lines and len(lines[0][1]) > 3
         if is_mdp:
