@@ -63,6 +63,25 @@ def dense(rates_for):
     return build
 
 
+def many_actions(n, count=1000):
+    rates = np.random.default_rng(0).uniform(0.5, 20, (count, n))
+    return lambda backend: bp.bidiagonal_expm_action(-rates, rates[:, :-1], np.ones(n), backend=backend)
+
+
+def series(rates_for, method, spread=False):
+    """100 times in the body of a new CF1, or as many levels. It is entered at phase 1, or evenly at all."""
+
+    def build(n):
+        rates = np.sort(rates_for(n))
+        alpha = np.full(n, 1 / n) if spread else np.eye(1, n)[0]
+        given = np.linspace(0.005, 0.995, 100)
+        if method != "ppf":
+            given = bp.CF1(alpha, rates).ppf(given)
+        return lambda backend: getattr(bp.CF1(alpha, rates), method)(given, backend=backend)
+
+    return build
+
+
 def queue(n):
     service = bp.BPH(np.full(n, 1 / n))
     return lambda backend: bp.MG1(service, 0.6, backend=backend).queue_length_sf(50)
@@ -119,6 +138,13 @@ FAMILIES = {
     "stiff action": (action(stiff_rates), 1000, 100_000),
     "Bernstein expm": (dense(bernstein_rates), 1000, 1000),
     "expm": (dense(mild_rates), 1000, 1000),
+    "1000 actions": (many_actions, 100, 1000),
+    "CF1 sf": (series(mild_rates, "sf"), 10_000, 1_000_000),
+    "CF1 sf, stiff": (series(stiff_rates, "sf"), 10_000, 1_000_000),
+    "CF1 sf, stiff, from every phase": (series(stiff_rates, "sf", spread=True), 1000, 1_000_000),
+    "CF1 quantiles, stiff": (series(stiff_rates, "ppf"), 10_000, 1_000_000),
+    "CF1 quantiles, stiff, from every phase": (series(stiff_rates, "ppf", spread=True), 100, 100_000),
+    "CF1 gradient, stiff": (series(stiff_rates, "loglik_grad"), 1000, 1_000_000),
     "queue length": (queue, 1000, 1_000_000),
     "queue, 100 phases between arrivals": (ladder, 100, 100_000),
     "transforms": (transforms, 10_000, 1_000_000),

@@ -4,6 +4,7 @@ import inspect
 import time
 
 import numpy as np
+from scipy import sparse
 
 import bernphase as bp
 
@@ -58,6 +59,43 @@ def underflowing(n=10_000):
     return lambda: bp.ADPH(alpha, np.geomspace(1e-4, 1e-2, n)).logpmf(k)
 
 
+def chain_curve(rates, curve="sf", spread=False, points=100, seed=0):
+    """Each call makes a new chain, so that nothing is kept from the one before."""
+    n = len(rates)
+    mean = np.sum(1 / rates)
+    alpha = np.eye(1, n)[0]
+    x = mean + np.linspace(-4, 4, points) * np.sqrt(np.sum(1 / rates**2))
+    if spread:
+        alpha = np.random.default_rng(seed).dirichlet(np.ones(n))
+        x = np.linspace(0.01, 0.99, points) * mean
+    return lambda: getattr(bp.CF1(alpha, rates), curve)(x)
+
+
+def quantiles():
+    """Of a chain that is not bidiagonal: the longest of four times, and then a fifth."""
+    regular = bp.CF1(np.eye(1, 8)[0], np.linspace(7, 10, 8))
+    skewed = bp.CF1([0.01, 0.1, 0.3, 0.4, 0.19], [0.05, 0.2, 0.7, 2, 5])
+    return lambda: bp.convolution(bp.maximum(regular, skewed, skewed, regular), skewed).ppf([0.5, 0.99])
+
+
+def many_actions(count=10_000, n=20, fastest=20, seed=0):
+    """A release that takes no batch is timed on the loop that its users write."""
+    rates = np.random.default_rng(seed).uniform(0.5, fastest, (count, n))
+    v = np.full(n, 1 / n)
+    if not hasattr(bp, "adph_logpmf"):
+        return lambda: [bp.bidiagonal_expm_action(-row, row[:-1], v) for row in rates]
+    return lambda: bp.bidiagonal_expm_action(-rates, rates[:, :-1], v)
+
+
+def long_run(units=13, stages=2):
+    """Independent units, each of which fails and then goes through its stages of repair."""
+    Q = sparse.csr_array((1, 1))
+    for fails in np.linspace(1e-3, 2e-3, units):
+        rates = np.diag(np.append(fails, np.ones(stages - 1)))
+        Q = sparse.kronsum(Q, np.roll(rates, 1, axis=1) - rates, format="csr")
+    return lambda: bp.transient(Q, np.eye(1, stages**units)[0], np.inf)
+
+
 def tight(target=ERLANG, side="lower", gap=5e-4):
     return lambda: bp.tight_bound(target, side, gap).proved
 
@@ -89,6 +127,17 @@ AGAINST_SECOND = {
     "orders-own-cdf": (10, own_cdf),
     "orders-small": (15, lambda: grid_of_orders(least_eps=1e-2, rates=100, shifts=100)),
     "surface": (12, surface),
+    "chain-1e5": (1000, lambda: chain_curve(np.linspace(500, 1000, 100_000))),
+    "chain-spread": (30, lambda: chain_curve(np.linspace(500, 1000, 50_000), spread=True)),
+    "chain-stiff": (500, lambda: chain_curve(np.geomspace(1, 1e13, 10_000), "pdf", points=20)),
+    "quantiles": (15, quantiles),
+    "many-actions": (80, many_actions),
+    "stiff-action-1e5": (12, lambda: action(100_000, np.geomspace(1, 1e13, 100_000), 0.7)),
+    "stiff-times": (20, lambda: action(10_000, np.geomspace(1, 1e9, 10_000), np.linspace(0.1, 2, 40))),
+    "adph-gradient-1e5": (10, lambda: adph(100_000, lambda d, k: d.loglik_grad(k)[1])),
+    "adph-logpmf-1e5": (15, lambda: underflowing(100_000)),
+    "long-run": (20, long_run),
+    "long-run-cycles": (20, lambda: long_run(8, 3)),
 }
 WORKLOADS = AGAINST_FIRST | AGAINST_SECOND
 
@@ -97,9 +146,9 @@ RELEASES = dict.fromkeys(AGAINST_FIRST, "f05b612") | dict.fromkeys(AGAINST_SECON
 
 
 def measure(call):
-    """The least time of up to five runs, and the result."""
+    """The least time of up to five runs, and the result. A run of over 30 s is not repeated."""
     times = []
-    while len(times) < 2 or (len(times) < 5 and sum(times) < 3):
+    while not times or (len(times) < 2 and times[0] < 30) or (len(times) < 5 and sum(times) < 3):
         start, result = time.perf_counter(), call()
         times.append(time.perf_counter() - start)
     return min(times), result
