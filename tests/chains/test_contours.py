@@ -10,7 +10,6 @@ from bernphase.contours import covering, quadrature
 from bernphase.contours.clocks import CONTINUOUS, DISCRETE
 from bernphase.contours.curves import log_curve
 from bernphase.contours.series import ABOVE, BELOW, DENSITY, Series
-from bernphase.markov import absorption
 from bernphase_kernels.backends import select
 from random_chains import RATE_KINDS, random_rates, random_weights
 
@@ -130,7 +129,6 @@ def test_many_contours_on_a_long_chain():
 def test_a_failed_check_hands_over(monkeypatch):
     """With nodes too few for their step, no contour passes, and the ticks answer instead."""
     monkeypatch.setattr(quadrature, "_ANGLE", 1e-3)
-    monkeypatch.setattr(absorption, "_TRIFLING_COST", 0)
     rates = np.append(1.0, np.full(999, 500.0))
     series = Series(np.eye(1, 1000)[0], rates, CONTINUOUS, select("numba"))
     assert np.isnan(log_curve(series, DENSITY, np.array([30.0]))).all()

@@ -146,3 +146,22 @@ def test_spectra_against_the_plain_recursion(entry, chances):
     np.testing.assert_allclose(sums.d_alpha, d_alpha, rtol=1e-10, atol=1e-290)
     magnitudes = np.cumsum(alpha * d_alpha) / p
     assert (np.abs(sums.d_rates - d_p) <= 1e-10 * (magnitudes + np.abs(d_p)) + 1e-290).all()
+
+
+@pytest.mark.slow
+def test_a_long_adph_at_early_and_crowded_steps():
+    """With equal chances and weights, the pmf is p/n until the first phases' times begin, and each f_i sums to 1."""
+    n = 100_000
+    p = 0.5
+    k = np.arange(1, 150_001)
+    value, d_alpha, d_p = bp.ADPH(np.full(n, 1 / n), np.full(n, p)).loglik_grad(k)
+    assert value == pytest.approx(len(k) * np.log(p / n), rel=1e-12)
+
+    # From m phases before the exit, the chance of ending by the last step is a binomial tail.
+    for m in (1, 3000, 70_000, 75_000, 76_000, 80_000):
+        terms = [mp.binomial(len(k), m) * mp.mpf(p) ** len(k)]
+        for j in range(m, min(m + 12_000, len(k))):
+            terms.append(terms[-1] * (len(k) - j) / (j + 1))
+        ended = mp.fsum(terms) if m > 69_000 else 1
+        assert d_alpha[n - m] == pytest.approx(float(ended) * n / p, rel=1e-10, abs=0)
+    assert d_p.sum() == pytest.approx(len(k) / p, rel=1e-9)

@@ -8,6 +8,7 @@ the density has one peak in i. So what that group has per unit of weight bounds 
 window is widened until those bounds are negligible.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -19,7 +20,7 @@ from bernphase.contours.quadrature import Contours
 from bernphase.contours.series import ABOVE, BELOW, DENSITY, Series
 from bernphase.ragged import Runs
 from bernphase.summation import remaining_sum, running_sum
-from bernphase_kernels.arrays import Floats, Ints
+from bernphase_kernels.arrays import Bools, Floats, Ints
 from bernphase_kernels.threads import spans
 
 # The groups on each side that are tried first. The last is ten deviations off, which is enough unless the weights are
@@ -27,12 +28,14 @@ from bernphase_kernels.threads import spans
 _FIRST_REACH = 6
 # The logarithm of the share of a value that the groups outside the window may amount to.
 _NEGLIGIBLE = np.log(1e-16)
+# A mass under e to minus this power underflows, even times the fastest rate that is allowed.
+_UNDERFLOW = 980
 # So many times are worked on at once, which bounds the memory.
 _TIMES_AT_ONCE = 2**16
 
 # About the nanoseconds for one call; for one group at one time; and for a contour, and for each of its phases.
-_CALL_COST = 3e6
-_PAIR_COST = 3000
+_CALL_COST = 4e6
+_PAIR_COST = 4000
 _CONTOUR_COST = 60_000
 _PHASE_COST = 2
 # A group's contours in the body of the distribution, which are about three deviations apart.
@@ -49,10 +52,26 @@ def least_contour_cost(times: int) -> float:
 
 def contour_cost(series: Series, times: Any) -> Any:
     """About the nanoseconds that a curve takes at so many times."""
-    groups = len(series.groups.starts)
+    # A slow phase puts many entries in one group, but under some tilt that is parted like any other.
+    groups = max(len(series.groups.starts), math.isqrt(len(series.entered)))
     pairs = times * min(groups, 2 * _FIRST_REACH)
     contours = np.minimum(pairs, groups * _CONTOURS_PER_GROUP)
     return _CALL_COST + pairs * _PAIR_COST + contours * (_CONTOUR_COST + len(series) * _PHASE_COST)
+
+
+def plain_values(series: Series, side: int, t: Floats) -> Floats:
+    """The curve where it is 0 or the whole weight as far as floats go, and NaN elsewhere."""
+    first, last = series.window(_UNDERFLOW)
+    values = np.full(len(t), np.nan)
+    values[(t < first) | (t > last)] = 0
+    values[_is_whole(series, side, t)] = series.alpha.sum()
+    return values
+
+
+def _is_whole(series: Series, side: int, t: Floats) -> Bools:
+    """The times at which the mass on the other side is negligible."""
+    first, last = series.window(-_NEGLIGIBLE)
+    return np.asarray(((side == ABOVE) & (t < first)) | ((side == BELOW) & (t > last)))
 
 
 def log_curve(series: Series, side: int, t: Floats) -> Floats:
@@ -61,9 +80,11 @@ def log_curve(series: Series, side: int, t: Floats) -> Floats:
     It is NaN where an integral failed its check. Any mass at zero is left out.
     """
     times, places = np.unique(t, return_inverse=True)
-    logs = np.empty(len(times))
-    for first, last in spans(len(times), _TIMES_AT_ONCE):
-        logs[first:last] = Window(series, side, times[first:last]).widen()
+    logs = np.full(len(times), np.log(series.alpha.sum()))
+    unknown = np.flatnonzero(~_is_whole(series, side, times))
+    for first, last in spans(len(unknown), _TIMES_AT_ONCE):
+        some = unknown[first:last]
+        logs[some] = Window(series, side, times[some]).widen()
     return logs[places]
 
 

@@ -80,14 +80,19 @@ class Series:
         return self.mean_waits[phases] + self.steps_from(phases)
 
     def windows(self, starts: Ints, stops: Ints, fall: float) -> tuple[Floats, Floats]:
-        """The first and last whole times, from these runs of phases, beyond which under e^(−fall) of the mass lies.
+        """The first and last times, from these runs of phases, beyond which under e^(−fall) of the mass lies.
 
         These are Bernstein's inequalities. Below its mean, a wait has at most a Gaussian's tail.
         """
         reach = math.sqrt(2 * fall) * self.deviations[starts]
         firsts = np.maximum(self.means(stops - 1) - reach, self.steps_from(stops - 1))
         lasts = self.means(starts) + reach + fall / self.floors[starts]
-        return np.floor(firsts), np.ceil(lasts)
+        return firsts, lasts
+
+    def window(self, fall: float) -> tuple[float, float]:
+        """The same for the whole chain."""
+        (first,), (last,) = self.windows(self.entered[:1], self.entered[-1:] + 1, fall)
+        return float(first), float(last)
 
     def weights(self, starts: Ints, stops: Ints) -> Floats:
         return _sums(self.alpha, starts, stops)

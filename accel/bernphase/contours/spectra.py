@@ -36,10 +36,12 @@ _ERROR_PER_STEP = 1e-15
 _RESOLVED_DEVIATIONS = 3.5
 
 # About the nanoseconds for a band; for a step of its window; for one of its phases at a node; and for a later phase.
-_BAND_COST = 5e5
+_BAND_COST = 1e6
 _STEP_COST = 60
 _NODE_COST = 3
 _PHASE_COST = 10
+# And for the faint phases, of which there are usually twenty groups or so.
+_FAINT_COST = 1e8
 # No more steps than this are held in a table.
 _MOST_STEPS = 2**24
 # The kernels take nodes in multiples of this.
@@ -87,7 +89,7 @@ class Spectra:
             sizes = bands.stops - bands.starts
             costs = _BAND_COST + _STEP_COST * bands.lengths + _NODE_COST * bands.frequencies * sizes
             if bands.lengths.max(initial=0) <= _MOST_STEPS:
-                self.cost = float((costs + _PHASE_COST * (len(series) - bands.starts)).sum())
+                self.cost = _FAINT_COST + float((costs + _PHASE_COST * (len(series) - bands.starts)).sum())
 
     @property
     def likely_unresolved(self) -> int:
@@ -115,8 +117,9 @@ class Spectra:
 
         is_faint = np.ones(len(self._series), bool)
         total_share = float(shares.sum())
+        known = self._gradient.d_alpha.copy()
         for d_alpha, d_rates in run_tasks(
-            lambda circle: self._slopes(circle, shares, total_share, is_faint), circles
+            lambda circle: self._slopes(circle, shares, total_share, known, is_faint), circles
         ):
             self._gradient.d_alpha += d_alpha
             self._gradient.d_rates += d_rates
@@ -170,9 +173,12 @@ class Spectra:
         return pmf, errors + math.exp(-_FALL) * (largest + later)
 
     def _slopes(
-        self, circle: _Circle, shares: Floats, total_share: float, is_faint: Bools
+        self, circle: _Circle, shares: Floats, total_share: float, known: Floats, is_faint: Bools
     ) -> tuple[Floats, Floats]:
-        """What one band's phases add to the derivatives. It marks those that are not faint, and leaves out the rest."""
+        """What one band's phases add to the derivatives. It marks those that are not faint, and leaves out the rest.
+
+        `known` is what other observations have added to the derivatives in alpha.
+        """
         series = self._series
         contour = circle.contour
         own = np.arange(contour.pieces.starts[0], contour.pieces.stops[0])
@@ -186,7 +192,8 @@ class Spectra:
         # No phase of the band has a higher peak than its last, nor a peak above 1.
         peak = 1 / max(series.deviations[own[-1]] * math.sqrt(2), 1)
         error = peak * (circle.rounding * inside.sum() + math.exp(-_FALL) * total_share)
-        is_faint[own] = ~(error < (SUM_ERROR + _ERROR_PER_STEP * series.means(own)) * d_alpha[own])
+        allowed = SUM_ERROR + _ERROR_PER_STEP * np.maximum(series.means(own), self._steps[0])
+        is_faint[own] = ~(error < allowed * (d_alpha[own] + known[own]))
         faint = own[is_faint[own]]
 
         if series.alpha[faint].any():
@@ -210,7 +217,8 @@ def _bands(series: Series, last_step: float) -> _Bands:
     stops = bounds[1:]
 
     firsts, lasts = series.windows(starts, stops, _FALL)
-    lengths = lasts - firsts + 1
+    firsts = np.floor(firsts)
+    lengths = np.ceil(lasts) - firsts + 1
 
     # At the angle θ, a phase of variance v has the factor (1 + v·x)^(−1/2), where x = 4·sin²(θ/2). By Jensen's
     # inequality, the product of all falls by at least V·x/(1 + x·Σv²/V)/2 in its logarithm, where V = Σv.

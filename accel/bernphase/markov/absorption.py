@@ -4,11 +4,12 @@ import math
 import threading
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from bernphase.contours.clocks import CONTINUOUS
-from bernphase.contours.curves import contour_cost, log_curve
+from bernphase.contours.curves import contour_cost, log_curve, plain_values
 from bernphase.contours.series import ABOVE, BELOW, DENSITY, Series
 from bernphase.laws.law import DEEP, quiet_log
 from bernphase.markov.bidiagonal import act
@@ -35,8 +36,11 @@ _MOST_NANOSECONDS = 2e11
 # About the nanoseconds for one phase of a series in one tick, and for a Poisson mixture, over the root of its mean.
 _TICK_COST = 4
 _MIXING_COST = 60
-# Ticks that take no longer than this are always taken.
-_TRIFLING_COST = 3e7
+# Ticks count for this share of their cost, as they are kept. Contours thus add at most that share to what ticks would
+# take.
+_TICK_SHARE = 0.3
+# And this much of them is free.
+_FIRST_CREDIT = 5e6
 
 # So few ticks are always cheaper than setting up a method for stiff chains.
 _FEW_TICKS = 2000
@@ -59,7 +63,8 @@ class Absorption:
     2. *Contours*, for phases in series. They cost one pass over the phases for every few deviations of time.
     3. *Leaps*, by the bidiagonal action or by dense powers, for the times that the others cannot afford or resolve.
 
-    The choice depends on the chain and the times alone, never on earlier calls.
+    Many small calls would each pay for contours, where ticks are paid for once. So what has been spent on contours
+    counts towards the price of ticks. That can change which method a later call gets, and so its last digits.
     """
 
     def __init__(self, start: Floats, atom: float, chain: Chain, kernels: Backend) -> None:
@@ -71,6 +76,7 @@ class Absorption:
         self._blocks: Iterator[Floats] | None = None
         self._sequences = np.empty((3, 0))
         self._ended = False
+        self._credit = _FIRST_CREDIT
 
     @cached_property
     def clock(self) -> Uniformized:
@@ -94,11 +100,11 @@ class Absorption:
 
     def curve(self, kind: int, x: Floats) -> Floats:
         """The curve SF, CDF or PDF at each x."""
-        chosen = self._suit_contours(x)
-        if not chosen.any():
+        if not self._may_suit_contours(x):
             return self._by_steps(kind, x)
 
-        values = np.full(len(x), np.nan)
+        values = plain_values(self._series, _SIDES[kind], x)
+        chosen = self._suit_contours(x, np.isnan(values))
         values[chosen] = np.exp(log_curve(self._series, _SIDES[kind], x[chosen]))
         if kind == CDF:
             values += self._start[-1]
@@ -113,8 +119,8 @@ class Absorption:
     def logs(self, kind: int, x: Floats) -> Floats:
         """The curve's logarithms, however far below underflow."""
         logs = np.full(len(x), np.nan)
-        chosen = self._suit_contours(x)
-        if chosen.any():
+        if self._may_suit_contours(x):
+            chosen = self._suit_contours(x, np.isfinite(x))
             logs[chosen] = self._contour_logs(kind, x[chosen])
 
         rest = np.isnan(logs)
@@ -162,24 +168,30 @@ class Absorption:
             return logs
         return np.minimum(logs, 0)
 
-    def _suit_contours(self, x: Floats) -> Bools:
-        """The times that contours should take."""
-        n = len(self._chain)
-        if n <= FEW_STATES or not self._chain.is_series:
-            return np.zeros(len(x), bool)
+    def _tick_price(self, ticks: Any) -> Any:
+        """What so many ticks count for beside contours, in nanoseconds."""
+        return (ticks + poisson_reach(0)) * (_TICK_COST * len(self._chain) * _TICK_SHARE)
 
-        # Ticks are kept, so a few milliseconds of them are repaid by later calls.
+    def _may_suit_contours(self, x: Floats) -> bool:
+        if len(self._chain) <= FEW_STATES or not self._chain.is_series:
+            return False
+        return bool(self._tick_price(self.pace * float(x.max(initial=0))) > self._credit)
+
+    def _suit_contours(self, x: Floats, wanted: Bools) -> Bools:
+        """Of the wanted times, those past the one at which ticks and contours together cost the least."""
+        ends = np.unique(np.append(0, x[wanted]))
         with np.errstate(over="ignore"):
-            ticks = self.pace * x
-            cost = (ticks + poisson_reach(0)) * (_TICK_COST * n)
-        costly: Bools = (cost > _TRIFLING_COST) & (x > 0) & np.isfinite(x)
-        if not costly.any() or ticks[costly].max() > self._most_ticks:
-            return costly
+            ticks = self.pace * ends
+            prices = np.where(ticks <= self._most_ticks, self._tick_price(ticks), np.inf)
+        prices[0] = 0
 
-        by_ticks = cost[costly].max() + _MIXING_COST * np.sqrt(ticks[costly]).sum()
-        if contour_cost(self._series, int(costly.sum())) < by_ticks:
-            return costly
-        return np.zeros(len(x), bool)
+        by_contours = contour_cost(self._series, np.arange(len(ends))[::-1])
+        by_contours[-1] = 0
+        mixing = _MIXING_COST * np.sqrt(ticks).cumsum()
+        best = int((np.maximum(prices - self._credit, 0) + mixing + by_contours).argmin())
+
+        self._credit = max(self._credit, prices[best]) + by_contours[best]
+        return np.asarray(wanted & (x > ends[best]))
 
     def _by_steps(self, kind: int, x: Floats) -> Floats:
         """The curve by ticks, or by leaps at the times that have too many."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from bernphase.chains.weights import first_entered
 from bernphase.contours.clocks import DISCRETE
-from bernphase.contours.curves import contour_cost, least_contour_cost, log_curve
+from bernphase.contours.curves import contour_cost, least_contour_cost, log_curve, plain_values
 from bernphase.contours.series import ABOVE, BELOW, DENSITY, Series
 from bernphase.laws.law import DEEP, quiet_log
 from bernphase.summation import remaining_sum, running_sum
@@ -93,11 +93,16 @@ class DiscreteCurves:
     def _series(self) -> Series:
         return Series(self._alpha, self._p, DISCRETE, self._kernels)
 
+    def _is_trifling(self, k: Floats, phase_cost: float) -> bool:
+        return bool(
+            recursion_cost(len(self._p), k.max(initial=0, where=np.isfinite(k)), phase_cost) <= _TRIFLING_COST
+        )
+
     def _suit_contours(self, k: Floats, phase_cost: float, calls: int = 1) -> Bools:
         """The steps past the one at which the table and the contours together cost the least."""
         n = len(self._p)
         finite = np.isfinite(k)
-        if recursion_cost(n, k.max(initial=0, where=finite), phase_cost) <= _TRIFLING_COST:
+        if self._is_trifling(k, phase_cost):
             return np.zeros(len(k), bool)
 
         ends = np.unique(np.append(0, k[finite]))
@@ -128,7 +133,13 @@ class DiscreteCurves:
 
         live = k <= self.horizon
         result: Floats = np.full(len(k), float(name == "cdf"))
-        result[live] = np.exp(self._contour_logs(name, k[live], _PHASE_COST))
+        result[live] = np.nan
+        if self._alpha.any() and not self._is_trifling(k[live], _PHASE_COST):
+            result[live] = plain_values(self._series, _SIDES[name], k[live]) + self._atom * (name == "cdf")
+            result[k == 0] = np.nan
+
+        unknown = np.isnan(result)
+        result[unknown] = np.exp(self._contour_logs(name, k[unknown], _PHASE_COST))
 
         near = np.isnan(result)
         if near.any():

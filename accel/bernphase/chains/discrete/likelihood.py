@@ -3,6 +3,8 @@
 1. The *recursion* takes every step up to the last observation, for all phases and for many chains side by side.
 2. *Contours* take each observation on its own, however late it is.
 3. *Spectra* take crowded observations of a long chain by FFTs, and leave to contours those that they cannot resolve.
+
+The earliest observations always go by the recursion, which needs only the phases that are as near to the exit.
 """
 
 import itertools
@@ -13,7 +15,6 @@ import numpy as np
 from bernphase.chains.discrete.lattice import recursion_cost, require_affordable
 from bernphase.chains.discrete.steps import CountedSteps
 from bernphase.contours.clocks import DISCRETE
-from bernphase.contours.curves import least_contour_cost
 from bernphase.contours.gradient import Gradient
 from bernphase.contours.series import Series
 from bernphase.contours.spectra import Spectra
@@ -24,8 +25,12 @@ from bernphase_kernels.devices import array_module, to_host
 
 # About the nanoseconds for one phase in one step of the recursion.
 _PHASE_COST = 0.12
-# A gradient by contours costs at least this many curves.
-_LEAST_CURVES = 4
+# A recursion that takes no longer than this is never weighed against the others, as their set-up alone costs as much.
+_TRIFLING_COST = 1.5e8
+# The others are taken only if they promise to be this many times as quick, as their cost is less sure.
+_CAUTION = 2
+# The steps up to this one take at most some 15 ms by the recursion.
+_EARLY_STEPS = 10_000
 
 
 def tally(observed: CountedSteps, n: int) -> Floats:
@@ -41,13 +46,13 @@ def gradient(
     """For each row of alpha and p: the log-likelihood of the steps from 1 on, and its derivatives in both."""
     n = alpha.shape[1]
     by_recursion = float(recursion_cost(n, observed.last, _PHASE_COST))
-    if by_recursion <= _LEAST_CURVES * least_contour_cost(0):
+    if by_recursion <= _TRIFLING_COST:
         return tallied_gradient(kernels, alpha, p, tally(observed, n)[1:])
 
     # The rows of a batch are alike in their cost, so the first decides for all.
     plans = _plans(kernels, alpha, p, observed, range(len(alpha)))
     first = next(plans)
-    if by_recursion <= first.cost:
+    if by_recursion <= _CAUTION * first.cost:
         return tallied_gradient(kernels, alpha, p, tally(observed, n)[1:])
 
     xp = array_module(alpha)
@@ -72,25 +77,28 @@ def tallied_gradient(
 
 
 class _Plan:
-    """One row's gradient without the recursion, for rising steps from 1 on."""
+    """One row's gradient with no long recursion, for rising steps from 1 on."""
 
     def __init__(self, row: int, series: Series, steps: Floats, weights: Floats) -> None:
         self._row = row
         self._steps = steps
         self._weights = weights
         self._sums = Gradient(series)
-        self._spectra = Spectra(self._sums, steps, weights)
+        self._early = early = int(steps.searchsorted(_EARLY_STEPS, "right"))
+        self._spectra = Spectra(self._sums, steps[early:], weights[early:])
 
         #: About the nanoseconds that it takes.
-        self.cost = self._sums.cost(len(steps))
+        self.cost = self._sums.cost(len(steps) - early)
         self._uses_spectra = self._spectra.cost < self.cost
         if self._uses_spectra:
             self.cost = self._spectra.cost + self._sums.cost(self._spectra.likely_unresolved)
 
     def fill(self, value: Floats, d_alpha: Floats, d_p: Floats) -> None:
         remaining = np.ones(len(self._steps), bool)
+        if self._early:
+            remaining[: self._early] = not self._add_early()
         if self._uses_spectra:
-            remaining = ~self._spectra.add_resolved()
+            remaining[self._early :] = ~self._spectra.add_resolved()
 
         sums = self._sums
         sums.add(self._steps[remaining], self._weights[remaining])
@@ -98,6 +106,22 @@ class _Plan:
         value[self._row] = sums.value
         d_alpha[self._row] = arguments.beside(sums.d_alpha, value)
         d_p[self._row] = arguments.beside(sums.d_rates, value)
+
+    def _add_early(self) -> bool:
+        """Add the early steps, unless they are beyond the recursion's range. Returns whether it has."""
+        series = self._sums.series
+        counts = np.bincount(self._steps[: self._early].astype(np.int64), self._weights[: self._early])[1:]
+        near = slice(max(len(series) - len(counts), 0), None)
+        (value,), (d_alpha,), (d_p,) = series.kernels.adph_gradient(
+            series.alpha[None, near], series.rates[None, near], counts.astype(float)
+        )
+        if np.isnan(value):
+            return False
+
+        self._sums.value += float(value)
+        self._sums.d_alpha[near] += d_alpha
+        self._sums.d_rates[near] += d_p
+        return True
 
 
 def _plans(
