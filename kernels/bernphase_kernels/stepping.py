@@ -12,18 +12,19 @@ asymptotic, not a proved bound; the tests check it against mpmath entry by entry
 
 That number of steps is for the worst vector. A vector that is spread out, or that has been advanced already, needs
 a handful. So few steps are tried first, and doubled until two results agree in every entry. The rule has the order
-31, so the later one is then right to rounding. The trials stop at a fifth of what the sure way costs.
+31, so the later one is then right to rounding. No phase depends on those after it, so a further trial needs only the
+phases up to the last that disagrees. The trials stop at a fifth of what the sure way costs.
 """
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from bernphase_kernels.arrays import Floats
-from bernphase_kernels.devices import lasting, to_host
+from bernphase_kernels.devices import array_module, lasting, to_host
 from bernphase_kernels.threads import run_tasks
 
 STAGES = 16
@@ -36,7 +37,7 @@ _RATE_ROUNDING = 1e-15
 # About the nanoseconds for one phase: in a tick; in a step of collocation; and in solving its system for those steps.
 _TICK_COST = 0.15
 _STEP_COST = 16
-_SOLVE_COST = 350
+_SOLVE_COST = 600
 # And for one call, whatever its size.
 _CALL_COST = 100_000
 # The share of the sure way's cost that may go to trials.
@@ -101,38 +102,59 @@ def _collocation_cost(n: int, steps: int) -> float:
     return _CALL_COST + n * (_SOLVE_COST + _STEP_COST * steps)
 
 
-def try_few_steps(
-    collocate: Callable[[Floats, int], Floats], v: Floats, steps: int, sure: float, at_once: int | None = None
-) -> tuple[Floats | None, int]:
-    """Double the steps until collocate(v, steps) agrees with the result before it.
+class Trial(NamedTuple):
+    #: The action, but for so many phases at its start, which are left to the sure way.
+    result: Floats
+    unsettled: int
+    #: The fewest steps that were enough, or the most that were tried.
+    steps: int
 
-    Returns that result, or None once the trials would cost too much beside the `sure` way. Also returns the fewest
-    steps that were enough. The first trials run side by side, up to `at_once` of them.
+
+def try_few_steps(
+    collocate: Callable[[Floats, int], Floats],
+    v: Floats,
+    steps: int,
+    ticks: float,
+    at_once: int | None = None,
+) -> Trial | None:
+    """Double the steps until collocate(the start of v, steps) agrees with the result before it.
+
+    `ticks` is the largest rate × time. Returns None if not even the first trials are worth their cost. Those run side
+    by side, up to `at_once` of them.
     """
     n = len(v)
-    if _collocation_cost(n, steps) + _collocation_cost(n, 2 * steps) > _TRIAL_SHARE * sure:
-        return None, steps
+    budget = (
+        _TRIAL_SHARE * sure_cost(n, ticks) - _collocation_cost(n, steps) - _collocation_cost(n, 2 * steps)
+    )
+    if budget < 0:
+        return None
 
     least, most = (float(end) for end in to_host(v.min(), v.max()))
     trials = [(v, steps), (v, 2 * steps)]
     if least < 0 < most:
         # Entries may cancel, so they are judged beside the sums of their terms' sizes.
-        trials.append((abs(v), steps))
+        trials.append((abs(v), 2 * steps))
+    coarse, result, *unsigned = run_tasks(lambda trial: collocate(*trial), trials, at_once)
 
-    spent = sum(_collocation_cost(n, count) for _, count in trials)
-    coarse, fine, *unsigned = run_tasks(lambda trial: collocate(*trial), trials, at_once)
-
+    unsettled = n
     while True:
-        sizes = abs(unsigned[0] if unsigned else fine)
-        if (abs(fine - coarse) <= _AGREEMENT * sizes + _UNDERFLOW * max(most, -least)).all():
-            return fine, steps
+        fine = result[..., :unsettled]
+        sizes = abs(unsigned[0][..., :unsettled] if unsigned else fine)
+        agrees = abs(fine - coarse) <= _AGREEMENT * sizes + _UNDERFLOW * max(most, -least)
+        places = array_module(fine).arange(1, unsettled + 1)
+        unsettled = int((places * ~agrees).max())
+
+        cost = _collocation_cost(unsettled, 4 * steps)
+        budget = min(budget, _TRIAL_SHARE * sure_cost(unsettled, ticks)) - cost
+        if not unsettled or budget < 0:
+            return Trial(result, unsettled, steps)
 
         steps *= 2
-        spent += _collocation_cost(n, 2 * steps)
-        if spent > _TRIAL_SHARE * sure:
-            return None, steps
-        coarse = fine
-        fine = collocate(v, 2 * steps)
+        coarse = fine[..., :unsettled].copy()
+        result[..., :unsettled] = collocate(v[:unsettled], 2 * steps)
+        if unsigned:
+            unsigned[0][..., :unsettled] = collocate(abs(v[:unsettled]), 2 * steps)
+            budget -= cost
 
 
 def march(
@@ -156,23 +178,28 @@ def march(
 
     first_trial = FIRST_TRIAL
 
+    def surely(x: Floats, t: float) -> Floats:
+        leading = diag[: len(x)], upper[: len(x) - 1]
+        steps = collocation_steps(len(x), -float(leading[0].min()), growth, t)
+        if steps:
+            return collocate(*leading, x, t, steps)
+        return uniformize(*leading, x, t)
+
     def advance(x: Floats, t: float) -> Floats:
         nonlocal first_trial
-        if not growth:
-            sure = sure_cost(len(v), pace * t)
-            quick, enough = try_few_steps(
-                lambda y, steps: collocate(diag, upper, y, t, steps), x, first_trial, sure
-            )
 
-            # The vector grows smoother with time, so the next trial starts lower.
-            first_trial = max(min(enough, 4 * FIRST_TRIAL) // 2, 1)
-            if quick is not None:
-                return quick
+        def briefly(start: Floats, steps: int) -> Floats:
+            return collocate(diag[: len(start)], upper[: len(start) - 1], start, t, steps)
 
-        steps = collocation_steps(len(v), pace, growth, t)
-        if steps:
-            return collocate(diag, upper, x, t, steps)
-        return uniformize(diag, upper, x, t)
+        trial = None if growth else try_few_steps(briefly, x, first_trial, pace * t)
+        if trial is None:
+            return surely(x, t)
+
+        # The vector grows smoother with time, so the next trial starts lower.
+        first_trial = min(max(trial.steps // 2, 1), FIRST_TRIAL)
+        if trial.unsettled:
+            trial.result[: trial.unsettled] = surely(x[: trial.unsettled], t)
+        return trial.result
 
     for count, k in enumerate(np.argsort(times).tolist(), 1):
         since, x = anchor if count % stride == 0 or growth else latest

@@ -35,7 +35,7 @@ from bernphase_kernels.threads import run_waves, spans, thread_count
 
 _TILE = 48 * WIDTH
 _SEGMENTS = 4
-_LEAST_SHARE = 400  # of the steps of collocation, which must outweigh solving each system again
+_LEAST_SHARE = 64  # of the steps of collocation, which must outweigh solving each system again
 _SCRATCH_ROWS = 2 * WIDTH + 6
 # A task is so many steps of one phase, of which solving a system is worth the second number. A pipeline needs parts.
 _TASK_STEPS = 2**18

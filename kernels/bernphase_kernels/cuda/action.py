@@ -26,7 +26,6 @@ from bernphase_kernels.stepping import (
     STAGES,
     collocation_steps,
     excess_growth,
-    sure_cost,
     try_few_steps,
 )
 from bernphase_kernels.threads import spans
@@ -57,16 +56,17 @@ def bidiagonal_action(diag: Floats, upper: Floats, v: Floats, times: Floats) -> 
         result[upload(early[start:stop])] = _uniformize(diag, upper, v, pace, times[early[start:stop]])
 
     def collocate(start: Any, count: int) -> Any:
+        leading = diag[: len(start)], upper[: len(start) - 1], start
         flops = 860 * _CHUNK * min(n, _PHASES * blocks(count, _CHUNK))
         parts = in_launches(len(late), flops, min(items_that_fit(count * STAGES), MOST_GRID_ROWS))
-        return cupy().concatenate([_collocate(diag, upper, start, times[late[a:b]], count) for a, b in parts])
+        return cupy().concatenate([_collocate(*leading, times[late[a:b]], count) for a, b in parts])
 
     if late.size:
-        quick = None
-        if not growth:
-            sure = sure_cost(n, pace * times.max())
-            quick, _ = try_few_steps(collocate, v, FIRST_TRIAL, sure, at_once=1)
-        result[upload(late)] = collocate(v, int(steps.max())) if quick is None else quick
+        trial = None if growth else try_few_steps(collocate, v, FIRST_TRIAL, pace * times.max(), at_once=1)
+        found, unsettled, _ = trial or (cupy().empty((len(late), n)), n, 0)
+        if unsettled:
+            found[:, :unsettled] = collocate(v[:unsettled], int(steps.max()))
+        result[upload(late)] = found
 
     return deliver(result, place)
 
