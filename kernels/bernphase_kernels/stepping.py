@@ -37,7 +37,7 @@ _RATE_ROUNDING = 1e-15
 # About the nanoseconds for one phase: in a tick; in a step of collocation; and in solving its system for those steps.
 _TICK_COST = 0.15
 _STEP_COST = 16
-_SOLVE_COST = 600
+_SOLVE_COST = 300
 # And for one call, whatever its size.
 _CALL_COST = 100_000
 # The share of the sure way's cost that may go to trials.
@@ -49,23 +49,16 @@ _AGREEMENT = 4e-12
 _UNDERFLOW = 1e-305
 
 
-def _radau_nodes() -> Floats:
-    """The stages' places in a step that runs from −1 to 1."""
+def _radau_matrix() -> Floats:
+    """Entry (k, s): the weight of the slope at stage k in the value at stage s. The last stage ends the step."""
     radau = np.append(np.zeros(STAGES - 1), [-1.0, 1.0])
     nodes = legendre.legroots(radau).real
     nodes -= legendre.legval(nodes, radau) / legendre.legval(nodes, legendre.legder(radau))
     nodes[-1] = 1
-    return np.asarray(nodes)
+    integrals = legendre.legval(nodes, legendre.legint(np.eye(STAGES), lbnd=-1)) / 2
+    return np.ascontiguousarray(np.linalg.solve(legendre.legvander(nodes, STAGES - 1).T, integrals), float)
 
 
-def _radau_matrix() -> Floats:
-    """Entry (k, s): the weight of the slope at stage k in the value at stage s. The last stage ends the step."""
-    integrals = legendre.legval(_radau_nodes(), legendre.legint(np.eye(STAGES), lbnd=-1)) / 2
-    return np.ascontiguousarray(np.linalg.solve(LEGENDRE, integrals), float)
-
-
-#: Entry (k, s): Legendre's polynomial of degree k at stage s.
-LEGENDRE = np.ascontiguousarray(legendre.legvander(_radau_nodes(), STAGES - 1).T)
 RADAU = lasting(_radau_matrix())
 
 

@@ -5,9 +5,11 @@ outflow to the next. Segments of tiles form a pipeline over the threads, and til
 skipped. No later value of a phase exceeds the mass at or before it, so the sum stops once that mass times the
 remaining Poisson weight is under 2^−48 of every entry. Each step adds about one rounding error, of random sign.
 
-Collocation inverts one 16 × 16 matrix per phase, and then costs one product with it per step. In the basis of
-Legendre's polynomials, integration is tridiagonal, which makes that inverse cheap. Phases that nothing has reached
-are skipped.
+Collocation holds a phase's course over a step by its coefficients in Legendre's polynomials, where the reference has
+its
+values at the stages. Integration is then tridiagonal, so each phase's 16 × 16 inverse is cheap, and a step costs one
+product with it. The value at the end of a step is the sum of the coefficients. Phases that nothing has reached are
+skipped.
 """
 
 import math
@@ -22,36 +24,34 @@ from bernphase_kernels.cpu._lanes import (
     Lanes,
     all_at_most,
     fma,
-    last_lane,
     load,
     magnitude,
     splat,
     splat_at,
     store,
+    total,
 )
 from bernphase_kernels.poisson import poisson_weights
-from bernphase_kernels.stepping import FAST_PHASE, LEGENDRE, excess_growth, march
+from bernphase_kernels.stepping import FAST_PHASE, excess_growth, march
 from bernphase_kernels.threads import run_waves, spans, thread_count
 
 _TILE = 48 * WIDTH
 _SEGMENTS = 4
 _LEAST_SHARE = 64  # of the steps of collocation, which must outweigh solving each system again
-_SCRATCH_ROWS = 2 * WIDTH + 6
 # A task is so many steps of one phase, of which solving a system is worth the second number. A pipeline needs parts.
 _TASK_STEPS = 2**18
-_SOLVE_STEPS = 30
+_SOLVE_STEPS = 15
 _LEAST_PARTS = 16
 _CUT = 2.0**-48
 # Entries under this share of the largest are flushed to 0, which keeps subnormal numbers out.
 _FLUSH = 1e-306
 
-# RADAU = _FROM_LEGENDRE·X·LEGENDRE, where X is tridiagonal. Over a step, P_k has the integral
-# (P_(k+1) − P_(k−1))/(4k + 2), but for P_0, which has (P_1 + P_0)/2. At the stages, P_16 equals P_15.
-_IDENTITY = np.eye(WIDTH)
-_FROM_LEGENDRE = np.linalg.inv(LEGENDRE)
+# Over a step, P_k has the integral (P_(k+1) − P_(k−1))/(4k + 2), but P_0 has (P_1 + P_0)/2. At the stages, P_16 equals
+# P_15. That gives the matrix X, whose row k is the integral of P_k.
 _BESIDE = 1 / (4 * np.arange(WIDTH) + 2.0)
 _DIAGONAL = np.concatenate([_BESIDE[:1], np.zeros(WIDTH - 2), _BESIDE[-1:]])
-_INTEGRALS = (np.diag(_DIAGONAL) + np.diag(_BESIDE[:-1], 1) - np.diag(_BESIDE[1:], -1)) @ LEGENDRE
+_INTEGRALS = np.diag(_DIAGONAL) + np.diag(_BESIDE[:-1], 1) - np.diag(_BESIDE[1:], -1)
+_IDENTITY = np.eye(WIDTH)
 
 
 def bidiagonal_action(diag: Floats, upper: Floats, v: Floats, times: Floats) -> Floats:
@@ -151,7 +151,7 @@ def _is_complete(state: Floats, remaining: float, floor: float) -> bool:
 
 
 def _collocate(diag: Floats, upper: Floats, v: Floats, t: float, steps: int) -> Floats:
-    stages = np.zeros((steps, WIDTH))
+    courses = np.zeros((steps, WIDTH))
     x = v.copy()
     decays = diag * (-t / steps)
     gains = np.append(0, upper * (t / steps))
@@ -170,9 +170,9 @@ def _collocate(diag: Floats, upper: Floats, v: Floats, t: float, steps: int) -> 
 
     def work(share: int, part: int) -> None:
         phases = slice(*parts[part])
-        scratch = aligned_scratch(_SCRATCH_ROWS)
+        scratch = aligned_scratch(WIDTH + 1)
         _collocate_phases(
-            decays[phases], gains[phases], x[phases], stages[slice(*shares[share])], floor, scratch
+            decays[phases], gains[phases], x[phases], courses[slice(*shares[share])], floor, scratch
         )
 
     run_waves(work, len(shares), len(parts))
@@ -180,59 +180,55 @@ def _collocate(diag: Floats, upper: Floats, v: Floats, t: float, steps: int) -> 
 
 
 @helper
-def _solve_stages(z: float, system: Floats, solution: Floats) -> Lanes:
-    """Set `solution` to (I + z·RADAU)^(−1), times RADAU for a slow phase. Returns the sum of its rows.
+def _solve_phase(z: float, gain: float, solution: Floats) -> Lanes:
+    """Set row k of `solution` to a phase's response to the inflow P_k. Returns its response to a constant change.
 
-    The tridiagonal I + z·X has positive pivots, so Thomas's algorithm serves. The last row of `system` holds those.
+    For a slow phase both come from (I + z·X)^(−1)·X. A fast phase follows its inflow, and (I + z·X)^(−1) gives its
+    distance from that. The pivots are positive, so Thomas's algorithm serves. The last row holds its ratios.
     """
     if z > FAST_PHASE:
-        given = LEGENDRE
+        given = _IDENTITY
+        factor = -gain
+        following = gain
     else:
         given = _INTEGRALS
+        factor = gain
+        following = 0.0
 
     row = splat(0.0)
     ratio = 0.0
     for i in range(WIDTH):
-        below = z * _BESIDE[i] * (i > 0)
-        inverse = 1 / (1 + z * _DIAGONAL[i] + below * ratio)
-        row = fma(splat(below), row, load(given, i * WIDTH)) * splat(inverse)
-        ratio = z * _BESIDE[i] * inverse
-        system[WIDTH, i] = ratio
-        store(system, i * WIDTH, row)
+        beside = z * _BESIDE[i]
+        inverse = 1 / (1 + z * _DIAGONAL[i] + beside * ratio)
+        row = fma(splat(beside), row, load(given, i * WIDTH)) * splat(inverse)
+        ratio = beside * inverse
+        solution[WIDTH, i] = ratio
+        store(solution, i * WIDTH, row)
 
-    for i in range(WIDTH - 2, -1, -1):
-        row = fma(splat(-system[WIDTH, i]), row, load(system, i * WIDTH))
-        store(system, i * WIDTH, row)
+    row = splat(0.0)
+    for i in range(WIDTH - 1, -1, -1):
+        row = fma(splat(-solution[WIDTH, i]), row, load(solution, i * WIDTH))
+        store(solution, i * WIDTH, fma(splat(factor), row, splat(following) * load(_IDENTITY, i * WIDTH)))
 
-    for i in range(0, WIDTH, 2):
-        one = splat(0.0)
-        other = splat(0.0)
-        for k in range(WIDTH):
-            row = load(system, k * WIDTH)
-            one = fma(splat(_FROM_LEGENDRE[i, k]), row, one)
-            other = fma(splat(_FROM_LEGENDRE[i + 1, k]), row, other)
-        store(solution, i * WIDTH, one)
-        store(solution, (i + 1) * WIDTH, other)
-
-    sums = splat(0.0)
-    for i in range(WIDTH):
-        sums = sums + load(solution, i * WIDTH)
-    return sums
-
-
-@helper
-def _keep_variation(stages: Floats, step: int, varying: Floats) -> None:
-    """The inflow's level is kept apart from its variation, so that a steady flow passes exactly."""
-    at = min(step, len(stages) - 1) * WIDTH
-    store(varying, (step & 3) * WIDTH, load(stages, at) - splat_at(stages, at + WIDTH - 1))
+    return row
 
 
 @helper
 def _end_step(
-    stages: Floats, step: int, x: float, z: float, gain: float, to_constant: Floats, response: Lanes
+    courses: Floats,
+    step: int,
+    x: float,
+    z: float,
+    gain: float,
+    to_change: Lanes,
+    end_change: float,
+    response: Lanes,
 ) -> float:
-    """Finish a step from the response to the inflow's variation, and give its end. A fast phase has its gain over z."""
-    inflow = gain * stages[np.uint64(step), WIDTH - 1]
+    """Finish a step from the response to the inflow's variation, and give its end. A fast phase has its gain over z.
+
+    The inflow's level is kept apart from its variation, so that a steady flow passes exactly.
+    """
+    inflow = gain * courses[np.uint64(step), 0]
     if z > FAST_PHASE:
         base = inflow
         change = x - inflow
@@ -240,70 +236,54 @@ def _end_step(
         base = x
         change = inflow - z * x
 
-    values = splat(base) + fma(splat(change), load(to_constant, 0), response)
-    store(stages, step * WIDTH, values)
-    return float(last_lane(values))
+    store(
+        courses, step * WIDTH, fma(splat(base), load(_IDENTITY, 0), fma(splat(change), to_change, response))
+    )
+    return float(base + (change * end_change + total(response)))
 
 
 @helper
-def _is_faint(stages: Floats, limit: float) -> bool:
-    for at in range(0, stages.size, WIDTH):  # noqa: SIM110 (Numba has no generator expressions)
-        if not all_at_most(magnitude(load(stages, at)), splat(limit)):
+def _is_faint(courses: Floats, limit: float) -> bool:
+    for at in range(0, courses.size, WIDTH):  # noqa: SIM110 (Numba has no generator expressions)
+        if not all_at_most(magnitude(load(courses, at)), splat(limit)):
             return False
     return True
 
 
 @kernel("f1 f1 f1! f2! f f2!", allocates=False)
 def _collocate_phases(
-    decays: Floats, gains: Floats, v: Floats, stages: Floats, floor: float, scratch: Floats
+    decays: Floats, gains: Floats, v: Floats, courses: Floats, floor: float, solution: Floats
 ) -> None:
-    """Takes v through these steps. `stages` holds the previous phase's values, and is left holding the last one's."""
-    solution = scratch[:WIDTH]
-    system = scratch[WIDTH : 2 * WIDTH + 1]
-    to_constant = scratch[2 * WIDTH + 1 : 2 * WIDTH + 2]
-    varying = scratch[2 * WIDTH + 2 :]
+    """Takes v through these steps. `courses` holds the previous phase's, and is left holding the last one's."""
+    last = len(courses) - 1
     for j in range(len(v)):
         z = decays[j]
         x = v[j]
-        if abs(x) <= floor and (not gains[j] or _is_faint(stages, floor / gains[j])):
+        if abs(x) <= floor and (not gains[j] or _is_faint(courses, floor / gains[j])):
             v[j] = 0.0
-            for at in range(0, stages.size, WIDTH):
-                store(stages, at, splat(0.0))
+            for at in range(0, courses.size, WIDTH):
+                store(courses, at, splat(0.0))
             continue
 
         if z > FAST_PHASE:
             gain = gains[j] / z
         else:
             gain = gains[j]
+        to_change = _solve_phase(z, gain, solution)
+        end_change = total(to_change)
 
-        store(to_constant, 0, _solve_stages(z, system, solution))
-        for i in range(WIDTH):
-            if z > FAST_PHASE:
-                store(
-                    solution,
-                    i * WIDTH,
-                    splat(gain) * (load(_IDENTITY, i * WIDTH) - load(solution, i * WIDTH)),
-                )
-            else:
-                store(solution, i * WIDTH, splat(gain) * load(solution, i * WIDTH))
-
-        _keep_variation(stages, 0, varying)
-        _keep_variation(stages, 1, varying)
-        for step in range(0, len(stages), 2):
-            _keep_variation(stages, step + 2, varying)
-            _keep_variation(stages, step + 3, varying)
-
-            # Two steps share each load of the solution. The last stage has no variation.
+        # Two steps share each load of the solution.
+        for step in range(0, len(courses), 2):
             one = splat(0.0)
             other = splat(0.0)
-            at = (step & 3) * WIDTH
-            for k in range(WIDTH - 1):
+            following = min(step + 1, last) * WIDTH
+            for k in range(1, WIDTH):
                 row = load(solution, k * WIDTH)
-                one = fma(splat_at(varying, at + k), row, one)
-                other = fma(splat_at(varying, at + WIDTH + k), row, other)
+                one = fma(splat_at(courses, step * WIDTH + k), row, one)
+                other = fma(splat_at(courses, following + k), row, other)
 
-            x = _end_step(stages, step, x, z, gain, to_constant, one)
-            if step + 1 < len(stages):
-                x = _end_step(stages, step + 1, x, z, gain, to_constant, other)
+            x = _end_step(courses, step, x, z, gain, to_change, end_change, one)
+            if step < last:
+                x = _end_step(courses, step + 1, x, z, gain, to_change, end_change, other)
 
         v[j] = x
