@@ -10,7 +10,7 @@ from typing import Any, Protocol, cast
 import numpy as np
 
 from bernphase_kernels.arrays import Complexes, Floats, Ints
-from bernphase_kernels.devices import array_module, require_gpu
+from bernphase_kernels.devices import array_module, require_gpu, starting
 
 PACKAGES = {"numpy": "reference", "numba": "cpu", "cupy": "cuda"}
 NAMES = ("auto", *PACKAGES)
@@ -22,6 +22,8 @@ class Backend(Protocol):
     def be_sum(self, coeffs: Floats, u: Floats, floor: float = 0.0) -> Floats: ...
 
     def log_be_sum(self, log_coeffs: Floats, u: Floats) -> Floats: ...
+
+    def piecewise_values(self, edges: Floats, series: Floats, x: Floats) -> Floats: ...
 
     def gap_norms(self, edges: Floats, rows: Floats, target_edges: Floats, target: Floats) -> Floats: ...
 
@@ -162,7 +164,13 @@ def _load(name: str) -> Backend:
 
 @functools.cache
 def _checked_gpu(cupy: object) -> Backend:
-    from bernphase_kernels.self_check import check_against_reference
+    from bernphase_kernels.self_check import wrong_kernel
 
-    check_against_reference(_load("cupy"))
+    with starting(cupy):
+        wrong = wrong_kernel(_load("cupy"))
+    if wrong:
+        raise RuntimeError(
+            f"CuPy's self-check failed: {wrong} gives a wrong result on this GPU, so nothing was computed; "
+            "use backend='numba', and please report the output of `bernphase info`"
+        )
     return _load("cupy")

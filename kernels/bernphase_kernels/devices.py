@@ -1,9 +1,11 @@
 """Telling CuPy's arrays from NumPy's, and finding a GPU, without importing CuPy unasked."""
 
+import contextlib
 import importlib
+import os
 import sys
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,6 +14,15 @@ Array = TypeVar("Array", bound=np.ndarray[Any, Any])
 
 #: By the id of each lasting array: its copies, by device.
 _COPIES: dict[int, dict[object, Any]] = {}
+#: The process in which CuPy first reached a device.
+_STARTED_IN: dict[object, int] = {}
+
+# As CUDA numbers its versions, and the compute capability of its cards.
+_CUDA_13 = 13_000
+_OLDEST_CARD_OF_CUDA_13 = (7, 5)
+_WHICH_CUDA = "13 needs a driver that reports it, and a card of compute capability 7.5 or more"
+_REINSTALL = "install the extra cuda12 or cuda13 in a new environment, with no other CUDA packages"
+_OTHERWISE = "or use backend='numba'"
 
 
 def is_on_device(array: object) -> bool:
@@ -56,27 +67,80 @@ def to_host(*arrays: Any) -> list[Any]:
     return [next(parts).reshape(array.shape) if is_on_device(array) else array for array in arrays]
 
 
+def first_line(error: BaseException) -> str:
+    """What an error says, in one line. A compiler's log is cut down to its first error."""
+    lines = [line.strip() for line in str(error).splitlines() if line.strip()]
+    errors = [line for line in lines if "error" in line.lower()]
+    return (errors or lines or [type(error).__name__])[0]
+
+
+def import_cupy() -> Any:
+    try:
+        return importlib.import_module("cupy")
+    except ModuleNotFoundError as error:
+        cause = first_line(error)
+        remedy = f"install bernphase with the extra cuda12 or cuda13 ({_WHICH_CUDA})"
+    except Exception as error:
+        # CuPy beside another CUDA's packages fails in many ways, a TypeError among them.
+        cause = first_line(error)
+        remedy = _REINSTALL
+    raise RuntimeError(
+        f"the cupy back end needs CuPy, which cannot be imported ({cause}); {remedy}, {_OTHERWISE}"
+    )
+
+
 def require_gpu() -> Any:
     """CuPy, if it has a device to work on."""
-    otherwise = "or use backend='numba'"
-    try:
-        cupy = importlib.import_module("cupy")
-    except ImportError as error:
+    cupy = import_cupy()
+    if _STARTED_IN.get(cupy, os.getpid()) != os.getpid():
         raise RuntimeError(
-            f"the cupy back end needs CuPy, which cannot be imported ({str(error).strip().splitlines()[0]}); install "
-            f"bernphase with the extra cuda12 or cuda13, to match your NVIDIA driver, {otherwise}"
-        ) from None
+            "CuPy cannot use the GPU in a process that was forked after CUDA had started; start processes with "
+            f"multiprocessing.get_context('spawn'), {_OTHERWISE}"
+        )
 
     try:
         cause = None if cupy.cuda.runtime.getDeviceCount() else "no device is visible"
-    except RuntimeError as error:
-        cause = str(error)
-
+    except Exception as error:
+        cause = first_line(error)
     if cause:
         raise RuntimeError(
-            f"CuPy finds no usable GPU ({cause}); check the NVIDIA driver with nvidia-smi, {otherwise}"
+            f"CuPy finds no usable GPU ({cause}); check with nvidia-smi that the driver works, and that its CUDA "
+            f"version is at least CuPy's, {_OTHERWISE}"
         )
+
+    _STARTED_IN[cupy] = os.getpid()
     return cupy
+
+
+@contextlib.contextmanager
+def starting(cupy: Any) -> Iterator[None]:
+    """Around the first use of a device. Whatever CuPy raises becomes one line with its remedy."""
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:
+        raise RuntimeError(
+            f"CuPy cannot compile or start the kernels ({first_line(error)}); {_remedy(cupy)}, {_OTHERWISE}"
+        ) from error
+
+
+def _remedy(cupy: Any) -> str:
+    runtime = cupy.cuda.runtime
+    with contextlib.suppress(Exception):
+        device = runtime.getDeviceProperties(runtime.getDevice())
+        if (
+            runtime.runtimeGetVersion() >= _CUDA_13
+            and (device["major"], device["minor"]) < _OLDEST_CARD_OF_CUDA_13
+        ):
+            return "CUDA 13 has dropped this card, so install the extra cuda12 in place of cuda13, in a new environment"
+    return _REINSTALL
+
+
+def on_device_number(number: int) -> Any:
+    """A context in which this thread uses that device, counted round those that there are."""
+    cupy = require_gpu()
+    return cupy.cuda.Device(number % cupy.cuda.runtime.getDeviceCount())
 
 
 def describe_gpu() -> str:

@@ -32,6 +32,9 @@ def small_cases() -> Iterator[tuple[str, tuple[Any, ...]]]:
 
     # The sums.
     yield "be_sum", (rows, u)
+    yield "be_sum", (rows[:1], u)
+    yield "be_sum", (rng.random((2, 2100)), u[-5:])
+    yield "piecewise_values", (np.array([0, 0.3, 1, 99]), rows[:2, :15].reshape(2, 3, 5), u[:130])
     yield "log_be_sum", (np.log(rows[0]), np.array([0, 1e-3, 0.7, 100, np.inf]))
     yield (
         "gap_norms",
@@ -54,8 +57,10 @@ def small_cases() -> Iterator[tuple[str, tuple[Any, ...]]]:
     # The exponentials and solves.
     yield "bernstein_expm", (np.arange(1.0, 21), 0.7)
     yield from (("bernstein_action", (rows[0], times, right)) for right in (False, True))
+    yield "bernstein_action", (rng.random(2500), np.array([3.0]), False)
     yield "bidiagonal_expm", (-stiff, stiff[:-1], 0.7)
     yield "bidiagonal_action", (*chain, times)
+    yield "bidiagonal_action", (-long[1][0], long[1][0, :-1], long[0][0], times[:1])
     yield "bidiagonal_action", (-stiff, stiff[:-1], np.ones(9), times)
     batch = rates[:210].reshape(70, 3)
     yield "many_actions", (-batch, batch[:, :2].copy(), batch / 9, u[:70])
@@ -93,7 +98,8 @@ def small_cases() -> Iterator[tuple[str, tuple[Any, ...]]]:
     yield "step_totals", ((rows[0] * 130).astype(np.int64), rows[1], 130)
 
 
-def check_against_reference(backend: Any) -> None:
+def wrong_kernel(backend: Any) -> str | None:
+    """The name of the first kernel whose result is not the reference's."""
     for name, arguments in small_cases():
         ours = _as_tuple(getattr(backend, name)(*arguments))
         theirs = _as_tuple(getattr(reference, name)(*arguments))
@@ -102,10 +108,9 @@ def check_against_reference(backend: Any) -> None:
         for got, expected in zip(ours, theirs, strict=True):
             absolute = _ABSOLUTE_ERROR * np.abs(expected[np.isfinite(expected)]).max()
             if not np.allclose(got, expected, rtol=relative, atol=absolute):
-                raise RuntimeError(
-                    f"CuPy's self-check failed: {name} gives a wrong result on this GPU, so nothing was computed; "
-                    "use backend='numba', and please report the output of `bernphase info`"
-                )
+                return name
+
+    return None
 
 
 def _as_tuple(result: Any) -> tuple[Any, ...]:

@@ -217,8 +217,6 @@ TAYLOR_TERMS = 18
 
 #: A batch is uniformized in pieces of time with so many ticks on average, as e to minus that must not underflow.
 PIECE_TICKS = 400
-#: And with at most so many in all.
-MOST_BATCH_TICKS = 100_000
 
 #: In `series_basis`, an entry this far below the largest of its matrix or row is 0, so no product is subnormal.
 SERIES_FLOOR = 1e-150

@@ -35,6 +35,11 @@ def sum_cases():
         (0, 3),
     ]:
         yield rng.normal(size=(rows, 301)), rng.exponential(size=points)
+    # Crowded panels, of which those at the step fail their check.
+    yield (
+        np.array([np.arange(301) > 200, rng.random(301)]),
+        np.append(rng.exponential(size=13_000), [0, np.inf]),
+    )
     yield np.array([[1, np.nan, 2], [1, 1e200, 2], [1, 2, 3], [1, -np.inf, 0.0]]), times(2)
 
 
@@ -54,6 +59,14 @@ def log_sum_cases():
 
 def same_logs(got, expected, *_):
     np.testing.assert_allclose(got, expected, rtol=1e-13, atol=1e-12)
+
+
+def piecewise_cases():
+    rng = np.random.default_rng(9)
+    for rows, panels, terms in [(1, 1, 1), (1, 9, 16), (3, 200, 24)]:
+        edges = np.append(0, rng.random(panels).cumsum())
+        x = np.concatenate([np.linspace(edges[-1] + 1, -1, 700), rng.random(50), edges, [np.inf]])
+        yield edges, rng.normal(size=(rows, panels, terms)), x
 
 
 def gap_cases():
@@ -365,6 +378,10 @@ KERNELS = {
     "poisson_sums": (poisson_cases, same_entries),
     "be_sum": (sum_cases, same_sums),
     "log_be_sum": (log_sum_cases, same_logs),
+    "piecewise_values": (
+        piecewise_cases,
+        lambda got, expected, *_: np.testing.assert_allclose(got, expected, atol=1e-12),
+    ),
     "gap_norms": (gap_cases, same_norms),
     "concave_majorants": (hull_cases, same_entries),
     "fill_rows": (fill_cases, same_rows),

@@ -13,6 +13,7 @@ from bernphase_kernels.cpu.gaps import gap_norms
 from bernphase_kernels.cpu.ladder import ladder_step
 from bernphase_kernels.cpu.log_sums import log_be_sum
 from bernphase_kernels.cpu.order_scan import concave_majorants, log_tabulated_sums
+from bernphase_kernels.cpu.piecewise import piecewise_values
 from bernphase_kernels.cpu.resolvent import bidiagonal_solve, bidiagonal_transforms
 from bernphase_kernels.cpu.series_basis import series_basis
 from bernphase_kernels.cpu.slopes import series_slopes
@@ -42,6 +43,7 @@ __all__ = [
     "log_tabulated_sums",
     "many_actions",
     "many_expms",
+    "piecewise_values",
     "poisson_sums",
     "series_basis",
     "series_slopes",

@@ -1,34 +1,28 @@
-"""Most of the Bernstein action in O(n): a Chebyshev series on each panel of entries, checked before use.
+"""Most of the Bernstein action in O(n), through the checked panels that `interpolation` describes.
 
-Entry a is a weighted mean of v_t. From the left the weights are y·Binomial(a, y), with neighbours' ratio
-(a−t)/(t+1)·y/(1−y). From the right they are negative binomial, with the ratio (t+1)/(t+1−a)·(1−y). Both make sense for
-a real a, and whatever v is, the mean varies on the scale σ = √(a(1−y)/y), or √(a(1−y)) from the right. So 32 nodes
-resolve a panel of 5σ. Each walks O(σ) terms, as `be_sum` does and with its rounding, which makes O(1) for an entry.
-
-As in `_interpolation`, a panel is used only if the mean of the magnitudes varies by less than a factor of 16 over it,
-and its last three coefficients are under 2^−45 of the least. The error is then within about 3e-13 of that mean.
+Sixteen nodes walk their terms together, as `be_sum` does and with its rounding.
 """
 
 import math
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from bernphase_kernels.arrays import MODE_WEIGHT, Bools, Floats, Ints
-from bernphase_kernels.cpu._interpolation import MOST_VARIATION, TOLERANCE
 from bernphase_kernels.cpu._jit import helper, kernel
 from bernphase_kernels.cpu._lanes import WIDTH, Lanes, all_at_most, fma, load, splat, store
+from bernphase_kernels.interpolation import (
+    ACTION_NODES,
+    ACTION_TO_SERIES,
+    HALVINGS,
+    MOST_VARIATION,
+    NARROWEST,
+    TOLERANCE,
+    action_panels,
+)
 from bernphase_kernels.threads import run_all, spans
 
-_COUNT = 2 * WIDTH
-# A panel's width is a power of two, so with these few bits its nodes are exact.
-_NODES = np.round(chebyshev.chebpts2(_COUNT) * 2**20) / 2**20
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _COUNT - 1))
+_COUNT = len(ACTION_NODES)
 _LANE_NUMBERS = np.arange(float(WIDTH))
-
-_LEAST_VARIANCE = 2048  # a·(1−y). From here on, the weights underflow before t comes near a
-_NARROWEST = 128  # a narrower panel would cost more than its entries
-_HALVINGS = 2  # of a panel that fails its check
 
 # A walk ends when what is left is under this share of its sum, or the second share of its weights.
 _CUT = 2.0**-52
@@ -41,34 +35,16 @@ _LEAST_MEAN = 1e-305
 def fill_panels(v: Floats, u: float, right: bool, result: Floats) -> Bools:
     """Fill the entries that panels can serve, for |v| ≤ 1, and return which are still to be computed."""
     missed = np.ones(len(v), bool)
-    y = math.exp(-u)
-    rest = -math.expm1(-u)
-    if right:
-        end = int(len(v) * y)
-    else:
-        end = len(v)
-    if rest * end <= _LEAST_VARIANCE + _NARROWEST or not y:
+    firsts, sizes, end = action_panels(len(v), u, right)
+    if not firsts.size:
         return missed
-
-    # Panels are about 5σ wide, and come in runs of one width.
-    starts = []
-    widths = []
-    a = math.ceil(_LEAST_VARIANCE / rest)
-    while a < end:
-        width = 2 ** int(math.log2(min(5 * math.sqrt(a * rest / (1 if right else y)), a / 4)))
-        starts.append(np.arange(a, min(a + a // 4, end), width))
-        widths.append(np.full(len(starts[-1]), width))
-        a = int(starts[-1][-1]) + width
-
-    firsts = np.concatenate(starts)
-    sizes = np.concatenate(widths)
 
     def work(span: tuple[int, int]) -> None:
         _panels(v, u, right, firsts[slice(*span)], sizes[slice(*span)], result, missed)
 
-    for _ in range(_HALVINGS + 1):
+    for _ in range(HALVINGS + 1):
         run_all(work, spans(len(firsts), 2**15 // int(sizes.max(initial=1))))
-        again = missed[firsts] & (sizes > _NARROWEST)
+        again = missed[firsts] & (sizes > NARROWEST)
         firsts = np.append(firsts[again], firsts[again] + sizes[again] // 2)
         sizes = np.tile(sizes[again] // 2, 2)
         is_inside = firsts < end
@@ -154,7 +130,7 @@ def _panels(
         first = firsts[panel]
         half = widths[panel] / 2
         for at in range(0, _COUNT, WIDTH):
-            a = fma(load(_NODES, at), splat(half), splat(first + half))
+            a = fma(load(ACTION_NODES, at), splat(half), splat(first + half))
             middle = first + half * (1 / 2 if at == 0 else 3 / 2)
             signed, size = _means(v, u, right, a, middle)
             store(values, at, signed)
@@ -167,7 +143,7 @@ def _panels(
             else:
                 series[k] = 0.0
             for j in range(_COUNT):
-                series[k] += _TO_SERIES[k, j] * (values[j] - values[0])
+                series[k] += ACTION_TO_SERIES[k, j] * (values[j] - values[0])
 
         least = sizes.min() + _LEAST_MEAN / TOLERANCE
         if sizes.max() > MOST_VARIATION**4 * least:

@@ -22,7 +22,7 @@ import numpy as np
 
 from bernphase_kernels.arrays import LARGEST_COEFFICIENT, MODE_WEIGHT, Floats, Ints
 from bernphase_kernels.cpu._blocks import aligned_rows, row_pair_products
-from bernphase_kernels.cpu._interpolation import FEWEST_POINTS, FEWEST_TERMS, interpolated_sums
+from bernphase_kernels.cpu._interpolation import interpolated_sums
 from bernphase_kernels.cpu._jit import helper, kernel
 from bernphase_kernels.cpu._lanes import (
     WIDTH,
@@ -36,6 +36,7 @@ from bernphase_kernels.cpu._lanes import (
     store,
 )
 from bernphase_kernels.cpu._tiles import sort_into_tiles
+from bernphase_kernels.interpolation import FEWEST_POINTS, FEWEST_TERMS
 from bernphase_kernels.threads import run_all, spans
 
 _WALK_CUT = 2.0**-50

@@ -13,6 +13,9 @@ from bernphase_kernels.threads import spans
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+WARP = 32
+#: With fewer threads than this, most of a large device is idle.
+FULL_DEVICE = 16_384
 #: The limit on a grid's second axis.
 MOST_GRID_ROWS = 65_535
 #: The flops in one launch. The slowest recent GPUs do them in well under the 2 s at which a display's watchdog ends it.

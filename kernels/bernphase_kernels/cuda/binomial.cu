@@ -302,13 +302,14 @@ extern "C" __global__ void log_row_sums(const double* coeffs, const double* vari
 
 // A thread per entry of v exp(uA), or of exp(uA) v. Entry (i, j) of exp(uA) is y Binomial(j, y)(i). The thread walks
 // along its column or row, from the largest entry down to underflow. Neighbouring threads read neighbouring v.
-// The grid's second axis runs over times.
+// The grid's second axis runs over times. An entry that is not NaN has been filled by a panel.
 extern "C" __global__ void bernstein_action(const double* v, const double* times, double* results, whole n, whole start,
                                             whole stop, whole right) {
     const whole own = start + (whole)blockIdx.x * blockDim.x + threadIdx.x;
     if (own >= stop) return;
     const double u = times[blockIdx.y];
     double* result = results + blockIdx.y * n;
+    if (result[own] == result[own]) return;
     if (u == 0) {
         result[own] = v[own];
         return;

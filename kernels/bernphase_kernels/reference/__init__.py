@@ -13,6 +13,7 @@ from bernphase_kernels.reference.gaps import gap_norms
 from bernphase_kernels.reference.ladder import ladder_step
 from bernphase_kernels.reference.log_sums import log_be_sum
 from bernphase_kernels.reference.order_scan import concave_majorants, log_tabulated_sums
+from bernphase_kernels.reference.piecewise import piecewise_values
 from bernphase_kernels.reference.resolvent import bidiagonal_solve, bidiagonal_transforms
 from bernphase_kernels.reference.series_basis import series_basis
 from bernphase_kernels.reference.sums import be_sum
@@ -41,6 +42,7 @@ __all__ = [
     "log_tabulated_sums",
     "many_actions",
     "many_expms",
+    "piecewise_values",
     "poisson_sums",
     "series_basis",
     "series_slopes",
