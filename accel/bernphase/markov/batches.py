@@ -16,7 +16,7 @@ from bernphase.markov.bidiagonal import act, exponentiate
 from bernphase_kernels.arrays import Floats, Ints
 from bernphase_kernels.backends import Backend, array_home
 from bernphase_kernels.devices import array_module, to_host
-from bernphase_kernels.stepping import MOST_BATCH_TICKS, growth_rates, sure_cost
+from bernphase_kernels.stepping import growth_rates, sure_cost
 from bernphase_kernels.threads import run_all, spans
 
 _TICKS, _SQUARING, _SINGLY = range(3)
@@ -32,6 +32,8 @@ _SPARE_TICKS = 20
 # So many are computed side by side, even if there are fewer.
 _LANES = 16
 
+# More ticks would keep Ctrl-C waiting.
+_MOST_TICKS = 100_000
 # Larger matrices do not stay in the cache side by side. A larger rate × time would underflow its neighbours' steps.
 _MOST_SQUARED_ORDER = 100
 _MOST_SQUARED_TICKS = 1e100
@@ -103,7 +105,7 @@ def _methods(n: int, paces: Floats, grows: Any, times: Floats) -> Ints:
 
     ticks = typical + _POISSON_DEVIATIONS * np.sqrt(typical) + _SPARE_TICKS
     by_ticks = idle * len(times) * n * _TICK_COST * ticks
-    by_ticks[grows | (longest > MOST_BATCH_TICKS)] = np.inf
+    by_ticks[grows | (longest > _MOST_TICKS)] = np.inf
 
     squarings = np.log2(2 * np.maximum(typical, n))
     by_squaring = idle * len(times) * (n + 2) ** 3 / 6 * _TERM_COST * squarings

@@ -6,7 +6,9 @@ import numpy as np
 
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.cuda._launch import (
+    FULL_DEVICE,
     MOST_GRID_ROWS,
+    WARP,
     blocks,
     cupy,
     deliver,
@@ -17,7 +19,6 @@ from bernphase_kernels.cuda._launch import (
     upload,
     waves,
 )
-from bernphase_kernels.cuda._stencil import TIMES, run_stencil
 from bernphase_kernels.poisson import poisson_reach, poisson_weights
 from bernphase_kernels.stepping import (
     FAST_PHASE,
@@ -30,34 +31,48 @@ from bernphase_kernels.stepping import (
 )
 from bernphase_kernels.threads import spans
 
+# Uniformization. A block has up to 1024 phases, of which the first are its halo, and serves up to 8 times.
+_MOST_THREADS = 256
+_THREAD_PHASES = 4
+_HALO = 256
+_TIMES = 8
+# With no halo, a launch takes at most so many steps.
+_MOST_STEPS = 4096
+# The flops for a phase, a time and a step, with the halo's; and the most weights that are held at once.
+_STEP_FLOPS = 8
+_MOST_WEIGHTS = 2**24
+
+# Collocation. A block takes so many phases through so many steps, with these flops for each pair.
 _PHASES = 8
 _CHUNK = 64
-_MOST_WEIGHTS = 2**24
+_COLLOCATION_FLOPS = 860
 
 
 def bidiagonal_action(diag: Floats, upper: Floats, v: Floats, times: Floats) -> Any:
     """See the reference. The times are on the host, and all start from v, side by side."""
     n = len(v)
-    pace = -float(diag.min())
-    growth = excess_growth(diag, upper)
     place = place_of(diag, upper, v)
+    growth = excess_growth(diag, upper)
+    pace = -float(diag.min())
     diag, upper, v = map(upload, (diag, upper, v))
-    result = cupy().empty((len(times), n))
-    result[:] = v
 
     # Each time is 0, or early enough for uniformization, or late.
     steps = np.array([collocation_steps(n, pace, growth, t) if t else -1 for t in times.tolist()])
     early = np.flatnonzero(steps == 0)
     late = np.flatnonzero(steps > 0)
+    result = cupy().empty((len(times), n))
+    if (steps < 0).any():
+        result[:] = v
 
     mean = pace * times[early].max(initial=0)
     ticks = int(mean) + poisson_reach(mean)
-    for start, stop in in_launches(len(early), 3000 * n, _MOST_WEIGHTS // ticks):
+    flops = _STEP_FLOPS * max(n * _HALO, _MOST_THREADS * _THREAD_PHASES * _MOST_STEPS)
+    for start, stop in in_launches(len(early), flops, _MOST_WEIGHTS // ticks):
         result[upload(early[start:stop])] = _uniformize(diag, upper, v, pace, times[early[start:stop]])
 
     def collocate(start: Any, count: int) -> Any:
         leading = diag[: len(start)], upper[: len(start) - 1], start
-        flops = 860 * _CHUNK * min(n, _PHASES * blocks(count, _CHUNK))
+        flops = _COLLOCATION_FLOPS * _CHUNK * min(n, _PHASES * blocks(count, _CHUNK))
         parts = in_launches(len(late), flops, min(items_that_fit(count * STAGES), MOST_GRID_ROWS))
         return cupy().concatenate([_collocate(*leading, times[late[a:b]], count) for a, b in parts])
 
@@ -72,19 +87,36 @@ def bidiagonal_action(diag: Floats, upper: Floats, v: Floats, times: Floats) -> 
 
 
 def _uniformize(diag: Any, upper: Any, v: Any, pace: float, times: Floats) -> Any:
+    """uniformization.cu has the method. A chain that fits one tile needs no halo."""
     xp = cupy()
+    n = len(v)
     windows = [poisson_weights(pace * t) for t in times.tolist()]
-    weights = np.zeros((TIMES * blocks(len(times), TIMES), max(first + len(one) for first, one in windows)))
-    for row, (first, window) in zip(weights, windows, strict=False):
+    steps = max(first + len(window) for first, window in windows)
+    weights = np.zeros((len(times), steps))
+    for row, (first, window) in zip(weights, windows, strict=True):
         row[first : first + len(window)] = window
 
-    sums = xp.zeros((len(weights), len(v)))
-    state, losses, gains = xp.zeros((3, len(weights) // TIMES, len(v)))
-    state[:] = v
-    losses[:] = -diag / pace
-    gains[:, :-1] = upper / pace
-    run_stencil(state, losses, gains, weights.shape[1], upload(weights), sums)
-    return sums[: len(times)]
+    threads = min(WARP * blocks(n, WARP * _THREAD_PHASES), _MOST_THREADS)
+    halo = _HALO if n > threads * _THREAD_PHASES else 0
+    tiles = blocks(n, threads * _THREAD_PHASES - halo)
+
+    # Times share a block, and with it the steps, only as far as the device stays full.
+    group = min(
+        max(tiles * threads * len(times) // FULL_DEVICE, blocks(len(times), MOST_GRID_ROWS), 1), _TIMES
+    )
+    grid = tiles, blocks(len(times), group)
+    mixing = upload(weights), xp.empty((len(times), n))
+    states = xp.empty((2, n))
+
+    for count, (first, last) in enumerate(spans(steps, halo or _MOST_STEPS)):
+        after = states[count % 2]
+        sizes = n, halo, len(times), group, steps, first, last
+        launch(
+            "uniformization.uniformized_tiles", grid, threads, diag, upper, v, after, *mixing, pace, *sizes
+        )
+        v = after
+
+    return mixing[1]
 
 
 def _collocate(diag: Any, upper: Any, v: Any, times: Floats, steps: int) -> Any:

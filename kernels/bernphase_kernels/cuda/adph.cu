@@ -1,7 +1,7 @@
 // The derivatives of short ADPHs: a block per chain, and many steps per launch. The reference states the recursions.
 //
 // A thread owns a stretch of phases. Row r of `state` holds the r-th phase of every thread, so reads are coalesced. The
-// sums over threads are taken in a fixed order. Each step adds a few rounding errors, relative to G + H for the
+// sums over threads follow a fixed tree. Each step adds a few rounding errors, relative to G + H for the
 // derivatives in p.
 
 typedef long long whole;
@@ -19,6 +19,18 @@ constexpr double SAFE_TO_UNSCALE = 1e-150;
 // A scaled pmf below this may have lost terms to underflow, so the value becomes NaN.
 constexpr double LEAST_TRUSTED_PMF = 0x1p-700;
 
+constexpr int WARP = 32;
+constexpr unsigned ALL_LANES = 0xffffffff;
+
+// The sum of the values of the warp's lanes up to this one. Every lane must call it.
+__device__ static double warp_running_sum(double value) {
+    for (int reach = 1; reach < WARP; reach *= 2) {
+        const double earlier = __shfl_up_sync(ALL_LANES, value, reach);
+        if (threadIdx.x % WARP >= reach) value += earlier;
+    }
+    return value;
+}
+
 // The planes of `state`.
 enum { ALPHA, P, F, H, D_ALPHA, D_P, PLANES };
 
@@ -28,14 +40,14 @@ enum { ALPHA, P, F, H, D_ALPHA, D_P, PLANES };
 extern "C" __global__ void adph_derivatives(const double* alphas, const double* ps, const double* weights,
                                             const whole* slots, double* state, double* found, double* jacobian,
                                             whole rows, whole n, whole jacobian_rows, whole first, whole last) {
-    __shared__ double pmf_parts[MOST_THREADS], sizes[MOST_THREADS], firsts[MOST_THREADS];
+    __shared__ double warp_pmfs[MOST_THREADS / WARP], warp_sizes[MOST_THREADS / WARP], firsts[MOST_THREADS];
 
     const whole plane = rows * blockDim.x;
     const whole first_phase = threadIdx.x * rows - (plane - n);
     double* own = state + blockIdx.x * PLANES * plane + threadIdx.x;
     found += blockIdx.x * (2 * n + 2);
-    double value = found[2 * n];
-    double log_scale = found[2 * n + 1];
+    double value = threadIdx.x ? 0 : found[2 * n];
+    double log_scale = threadIdx.x ? 0 : found[2 * n + 1];
     double pmf_part = 0;
     double size = 0;
 
@@ -55,17 +67,23 @@ extern "C" __global__ void adph_derivatives(const double* alphas, const double* 
 
     for (whole k = first; k < last; ++k) {
         // G is the running sum of alpha f over the phases, and its last value is the pmf.
-        pmf_parts[threadIdx.x] = pmf_part;
-        sizes[threadIdx.x] = size;
+        const double up_to_here = warp_running_sum(pmf_part);
+        const double from_the_lanes_before = __shfl_up_sync(ALL_LANES, up_to_here, 1);
+        size = warp_running_sum(size);
+        if (threadIdx.x % WARP == WARP - 1) {
+            warp_pmfs[threadIdx.x / WARP] = up_to_here;
+            warp_sizes[threadIdx.x / WARP] = size;
+        }
         firsts[threadIdx.x] = own[F * plane];
         __syncthreads();
-        double g = 0;
+
+        double g = threadIdx.x % WARP ? from_the_lanes_before : 0;
         double pmf = 0;
         double whole_size = 0;
-        for (unsigned t = 0; t < blockDim.x; ++t) {
-            if (t == threadIdx.x) g = pmf;
-            pmf += pmf_parts[t];
-            whole_size += sizes[t];
+        for (unsigned warp = 0; warp < blockDim.x / WARP; ++warp) {
+            if (warp == threadIdx.x / WARP) g += pmf;
+            pmf += warp_pmfs[warp];
+            whole_size += warp_sizes[warp];
         }
         const double beyond = threadIdx.x + 1 < blockDim.x ? firsts[threadIdx.x + 1] : 0;
         __syncthreads();
@@ -73,7 +91,7 @@ extern "C" __global__ void adph_derivatives(const double* alphas, const double* 
         // This step's term of the log-likelihood.
         const double weight = weights ? weights[k] : 0;
         const double share = weight ? weight / pmf : 0;
-        if (weight) {
+        if (weight && threadIdx.x == 0) {
             const double log_pmf = pmf > SAFE_TO_UNSCALE ? log(pmf / SCALE) : log(pmf) - 500 * LOG_TWO;
             value += pmf > LEAST_TRUSTED_PMF ? weight * (log_pmf + log_scale) : nan("");
         }

@@ -5,6 +5,7 @@ from typing import Any
 from bernphase_kernels.arrays import MODE_WEIGHT, Floats, Ints
 from bernphase_kernels.cuda._launch import (
     MOST_GRID_ROWS,
+    WARP,
     blocks,
     cupy,
     deliver_all,
@@ -23,6 +24,14 @@ _MOST_THREADS = 128
 _ONE_BLOCK = 1024
 TILE_THREADS = 256
 HALO = 64
+# The flops of a step. A thread has its two trees, the warps' sums and a division, and each of its phases eight
+# products.
+# A tiled chain is run twice, with a longer running sum, and each block adds up a total of every other.
+_THREAD_FLOPS = 40
+_PHASE_FLOPS = 20
+_TILED_FLOPS = 100
+# One block takes no more steps for one phase in a launch, as each waits for the one before.
+_MOST_SERIAL_STEPS = 2**18
 
 
 @on_device
@@ -94,7 +103,8 @@ def step_totals(steps: Ints, weights: Floats, count: int) -> Any:
 
 def _chains_at_once(count: int, n: int) -> list[tuple[int, int]]:
     most = min(items_that_fit(16 * (n + _MOST_THREADS)), MOST_GRID_ROWS)
-    return in_launches(count, 60 * HALO * (n + _MOST_THREADS), most)
+    tiles = blocks(n, TILE_THREADS - HALO)
+    return in_launches(count, HALO * tiles * (_TILED_FLOPS * TILE_THREADS + tiles), most)
 
 
 def _recur(alpha: Any, p: Any, weights: Any, slots: Any = None, jacobian: Any = None) -> Any:
@@ -108,10 +118,11 @@ def _recur(alpha: Any, p: Any, weights: Any, slots: Any = None, jacobian: Any = 
     else:
         rows = jacobian.shape[1]
     if n <= _ONE_BLOCK:
-        threads = min(32 * blocks(n, 32), _MOST_THREADS)
+        threads = min(WARP * blocks(n, WARP), _MOST_THREADS)
         each = blocks(n, threads)
         state = xp.empty((count, 6, each, threads))
-        for span in in_launches(steps, 60 * count * each * threads, 2**18 // each):
+        flops = count * threads * (_THREAD_FLOPS + each * _PHASE_FLOPS)
+        for span in in_launches(steps, flops, _MOST_SERIAL_STEPS // (each + 1)):
             arrays = alpha, p, weights, slots, state, found, jacobian
             launch("adph.adph_derivatives", (count,), threads, *arrays, each, n, rows, *span)
         return found

@@ -4,13 +4,13 @@ from typing import Any
 
 from bernphase_kernels.arrays import Floats
 from bernphase_kernels.cuda._launch import blocks, cupy, in_launches, items_that_fit, launch, on_device
-from bernphase_kernels.stepping import MOST_BATCH_TICKS
+from bernphase_kernels.stepping import PIECE_TICKS
 
 _THREADS = 64
 # The flops for one phase in one tick, with the ticks past the mean counted in.
 _TICK_FLOPS = 24
-# No time needs more squarings than this.
-_MOST_SQUARINGS = 1000
+# A batch's rate × time is at most 1e100, which takes this many squarings.
+_MOST_SQUARINGS = 334
 
 
 @on_device
@@ -19,8 +19,9 @@ def many_actions(diag: Floats, upper: Floats, v: Floats, times: Floats) -> Any:
     xp = cupy()
     count, n = diag.shape
     result = xp.empty((count, n))
+    ticks = float((-diag.min(axis=1) * times).max()) + PIECE_TICKS
 
-    for first, last in in_launches(count, _TICK_FLOPS * n * MOST_BATCH_TICKS, items_that_fit(4 * n)):
+    for first, last in in_launches(count, _TICK_FLOPS * n * ticks, items_that_fit(4 * n)):
         by_phase, links, sums = (rows[first:last].transpose().copy() for rows in (diag, upper, v))
         arrays = by_phase, links, times[first:last], sums, xp.empty(sums.shape)
         launch("batches.many_actions", (blocks(last - first, _THREADS),), _THREADS, *arrays, n, last - first)

@@ -1,19 +1,16 @@
-// Steps of a chain in series: x_j <- x_j - loss_j x_j + gain_(j-1) x_(j-1). This is the ADPH pmf, and with Poisson
-// weights it is the bidiagonal action by uniformization. Each step adds about one rounding error.
+// Steps of discrete chains in series: x_j <- x_j - p_j x_j + p_(j-1) x_(j-1). The flow out of the last phase is the ADPH
+// pmf. Each step adds about one rounding error.
 //
 // A thread keeps one phase in registers, and passes its outflow on through shared memory. A block takes one tile of
 // phases through one chunk of steps, and replaces that chunk of `flow`, its inflow, by its outflow. One launch is a
-// diagonal of (tile, chunk), whose blocks touch different memory. The grid's second axis runs over chains, each
-// with 8 rows of `weights` and `sums` if those are given.
+// diagonal of (tile, chunk), whose blocks touch different memory. The grid's second axis runs over chains.
 
 typedef long long whole;
 
 constexpr int MOST_THREADS = 256;
 constexpr int CHUNK = 1024;
-constexpr int TIMES = 8;
 
-extern "C" __global__ void stencil_wave(double* state, const double* losses, const double* gains, double* flow,
-                                        const double* weights, double* sums, whole n, whole steps, whole wave,
+extern "C" __global__ void stencil_wave(double* state, const double* ps, double* flow, whole n, whole steps, whole wave,
                                         whole first_tile) {
     __shared__ double passed[2][MOST_THREADS], edge[CHUNK];
 
@@ -27,33 +24,20 @@ extern "C" __global__ void stencil_wave(double* state, const double* losses, con
 
     double* chain_flow = flow + blockIdx.y * steps + first;
     for (int k = threadIdx.x; k < count; k += blockDim.x) edge[k] = chain_flow[k];
-
-    const whole top = (whole)blockIdx.y * TIMES;
     double x = real ? state[at] : 0;
-    double sum[TIMES];
-#pragma unroll
-    for (int r = 0; r < TIMES; ++r) sum[r] = real && sums ? sums[(top + r) * n + phase] : 0;
-    const double loss = real ? losses[at] : 0;
-    const double gain = real ? gains[at] : 0;
+    const double p = real ? ps[at] : 0;
     __syncthreads();
 
     for (int k = 0; k < count; ++k) {
-        const double outflow = gain * x;
+        const double outflow = p * x;
         const double from_before = threadIdx.x ? 0 : edge[k];
-        if (weights) {
-#pragma unroll
-            for (int r = 0; r < TIMES; ++r) sum[r] = fma(weights[(top + r) * steps + first + k], x, sum[r]);
-        }
         passed[k % 2][threadIdx.x] = outflow;
-        __syncthreads();  // one barrier is enough, as the two buffers take turns
-        x = fma(-loss, x, x) + (threadIdx.x ? passed[k % 2][threadIdx.x - 1] : from_before);
+        __syncthreads();  // the two buffers take turns, so one barrier is enough
+        x = fma(-p, x, x) + (threadIdx.x ? passed[k % 2][threadIdx.x - 1] : from_before);
         if (is_last) edge[k] = outflow;
     }
     __syncthreads();
 
     for (int k = threadIdx.x; k < count; k += blockDim.x) chain_flow[k] = edge[k];
     if (real) state[at] = x;
-#pragma unroll
-    for (int r = 0; r < TIMES; ++r)
-        if (real && sums) sums[(top + r) * n + phase] = sum[r];
 }
