@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from bernphase.bernstein.nodes import sampled_survival, survival_rows, unit_panel_edges
+from bernphase.bernstein.nodes import sampled_survival, survival_rows, unit_nodes, unit_panel_edges
+from bernphase.laws.families.family import Family
 from bernphase.laws.law import Law
 from bernphase.laws.piecewise import Piecewise
 from bernphase.laws.tables import Tabulation, density_table, remaining_areas, stop_loss_table, survival_table
@@ -25,6 +26,9 @@ MOMENTS = ("mean", "scv")
 
 # Distances need no relative accuracy in the far tails, and chasing it there is slow.
 _FLOOR = 2.0**-60
+
+# From this order on, one rate has more nodes than the target's table.
+_TABLED_ORDER = 4096
 
 #: Coefficients held at once for one grid: 16 MiB.
 BLOCK_VALUES = 2**21
@@ -98,6 +102,33 @@ class GridMeter:
             edges, areas / self.mean, self.stop_loss.edges, self.stop_loss.values / self.mean
         )
 
+    @cached_property
+    def _survival_series(self) -> Floats:
+        """The table's Chebyshev coefficients, with each panel's first value taken out, so that a constant is exact."""
+        values = self.survival.body.values
+        series: Floats = np.einsum("pk,kj->pj", values - values[:, :1], TO_SERIES)
+        series[:, 0] += values[:, 0]
+        return lasting(np.ascontiguousarray(series[None]))
+
+    def _samples(self, n: int, rates: Floats, method: str) -> Floats:
+        """The survival function's coefficients for each rate, where the kernels want them.
+
+        At a large order, all rates read a family from the table that the distances are measured against. That is right
+        to 1e-13, and leaves a device nothing to wait for.
+        """
+        xp = array_home(self.kernels)
+        if method != "cdf" or n < _TABLED_ORDER or not isinstance(self.law, Family):
+            samples: Floats = xp.asarray(
+                np.array([sampled_survival(self.law, n, rate, method) for rate in rates])
+            )
+            return samples
+
+        x = xp.asarray(unit_nodes(n)) / xp.asarray(rates)[:, None]
+        values = self.kernels.piecewise_values(
+            lasting(self.survival.body.edges), self._survival_series, x.ravel()
+        )
+        return np.where(np.isnan(values), 0.0, values).reshape(x.shape)
+
     def measure_grid(
         self, n: int, rates: Floats, shifts: Floats, metrics: Sequence[str], method: str = "cdf"
     ) -> dict[str, Floats]:
@@ -106,8 +137,7 @@ class GridMeter:
         In u = rate·x the basis depends on neither, so one call of the kernel serves the whole grid.
         """
         xp = array_home(self.kernels)
-        samples = np.array([sampled_survival(self.law, n, rate, method) for rate in rates])
-        rows = survival_rows(xp.asarray(samples), shifts)
+        rows = survival_rows(self._samples(n, rates, method), shifts)
 
         if set(metrics) & set(MOMENTS):
             results = _moments(rows, rates)
