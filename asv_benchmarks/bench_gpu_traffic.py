@@ -1,4 +1,4 @@
-"""Launches, syncs and bytes of the CuPy back end, as the stand-in counts them."""
+"""Launches, syncs, bytes and busy threads of the CuPy back end, as the stand-in counts them."""
 
 import shutil
 
@@ -6,7 +6,7 @@ from . import gpu_traffic
 
 
 class GpuTraffic:
-    params = (list(gpu_traffic.CALLS), ["launches", "syncs", "bytes"])
+    params = (list(gpu_traffic.CALLS), ["launches", "syncs", "bytes", "threads"])
     param_names = ("call", "count")
     timeout = 600
 

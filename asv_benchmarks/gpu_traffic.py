@@ -1,6 +1,9 @@
-"""What five calls ask of a GPU: python -m asv_benchmarks.gpu_traffic [--json].
+"""What some calls ask of a GPU: python -m asv_benchmarks.gpu_traffic [--json].
 
 The counts come from the tests' stand-in for CuPy, so they need g++ and no device. Each is that of a second call.
+Launches
+include CuPy's own array operations. `threads` is the mean, over the launches of our kernels, of the threads that read
+or write the device's memory.
 """
 
 import argparse
@@ -47,29 +50,60 @@ def orders(cupy, rates=8, shifts=32):
     return lambda: bp.minimal_orders(ERLANG, eps, "upper", np.geomspace(0.5, 2, rates), backend="cupy")
 
 
-CALLS = {call.__name__: call for call in (gradient, sweep, action, fit_adph, orders)}
+def long_action(cupy, n=100_000):
+    rates = np.random.default_rng(0).uniform(1, 1000, n)
+    given = [cupy.asarray(part) for part in (-rates, rates[:-1], np.full(n, 1 / n))]
+    return lambda: bp.bidiagonal_expm_action(*given, 0.7)
+
+
+def few_points(cupy, n=100_000, points=1000):
+    rng = np.random.default_rng(0)
+    given = cupy.asarray(np.sort(rng.random(n + 1))), cupy.asarray(rng.uniform(0, 4, points))
+    return lambda: bp.be_sum(*given)
+
+
+def many_actions(cupy, count=10_000, n=20):
+    rates = np.random.default_rng(0).uniform(0.5, 20, (count, n))
+    given = [cupy.asarray(part) for part in (-rates, rates[:, :-1].copy(), np.full(n, 1 / n))]
+    return lambda: bp.bidiagonal_expm_action(*given)
+
+
+CALLS = {
+    call.__name__: call
+    for call in (gradient, sweep, action, fit_adph, orders, long_action, few_points, many_actions)
+}
 
 
 @contextlib.contextmanager
-def stand_in():
+def stand_in(kind):
     with mock.patch.object(sys, "path", [str(Path(__file__).parents[1] / "tests"), *sys.path]):
         from emulator import fake_cupy
-    before, sys.modules["cupy"] = sys.modules.get("cupy"), fake_cupy.usual()
+
+    before = sys.modules.get("cupy")
+    sys.modules["cupy"] = fake_cupy.usual(kind)
     try:
-        yield fake_cupy.usual(), fake_cupy.TRAFFIC
+        yield fake_cupy.usual(kind), fake_cupy.TRAFFIC
     finally:
         sys.modules["cupy"] = before
         if before is None:
             del sys.modules["cupy"]
 
 
-def traffic(build, warm=True, **sizes):
-    with stand_in() as (cupy, counter):
+def traffic(build, warm=True, threads=True, **sizes):
+    """The counts of one call. Counting its threads is several times slower."""
+    with stand_in("watched" if threads else "plain") as (cupy, counter):
         call = build(cupy, **sizes)
         call() if warm else bp.be_sum([1], 0, backend="cupy")
+
         before = dataclasses.asdict(counter)
+        launches = cupy.launches
+        busy = cupy.busy_threads
         call()
-        return {name: count - before[name] for name, count in dataclasses.asdict(counter).items()}
+
+        counts = {name: count - before[name] for name, count in dataclasses.asdict(counter).items()}
+        if threads:
+            counts["threads"] = round((cupy.busy_threads - busy) / (cupy.launches - launches))
+        return counts
 
 
 def main():
@@ -79,9 +113,9 @@ def main():
     if as_json:
         print(json.dumps(found, indent=2))
         return
-    print("| call | launches | syncs | bytes |\n| --- | ---: | ---: | ---: |")
+    print("| call | launches | syncs | bytes | threads |\n| --- | ---: | ---: | ---: | ---: |")
     for name, counts in found.items():
-        print(f"| `{name}` | {counts['launches']:,} | {counts['syncs']:,} | {counts['bytes']:,} |")
+        print(f"| `{name}` | " + " | ".join(f"{count:,}" for count in counts.values()) + " |")
 
 
 if __name__ == "__main__":

@@ -30,7 +30,7 @@ FUNCTIONS = {
         "moveaxis",
         "ones",
     ),
-    *("searchsorted", "stack", "unique", "where", "zeros"),
+    *("einsum", "searchsorted", "sort", "stack", "unique", "where", "zeros"),
 }
 #: CuPy must ask the device how large these results are. So it must for a mask as an index.
 SIZED_BY_VALUES = {"argwhere", "flatnonzero", "unique"}

@@ -1,5 +1,6 @@
 """A stand-in for the part of CuPy that we use. Where CuPy would launch anything, this refuses."""
 
+import contextlib
 import ctypes
 import functools
 import threading
@@ -16,18 +17,22 @@ TYPES = {"double": np.float64, "whole": np.int64}
 _STREAM = threading.Lock()
 
 
+class EmulatedFault(BaseException):
+    """What a real device would let pass. The product must not take it for one of CuPy's errors."""
+
+
 class FakeCupy(ModuleType):
     ndarray = DeviceArray
     __version__ = "14.0.0"
 
-    def __init__(self, threads_backward=False, blocks_backward=False, sanitize=False, edit=str, free=2**32):
+    def __init__(self, threads_backward=False, blocks_backward=False, kind="plain", edit=str, free=2**32):
+        """`kind` is that of the host's build, or "racing" for a watched one that also looks for races."""
         super().__init__("cupy")
-        self.orders, self.sanitize, self.edit, self.free = (
-            (threads_backward, blocks_backward),
-            sanitize,
-            edit,
-            free,
-        )
+        self.orders = threads_backward, blocks_backward
+        self.kind = kind
+        self.edit = edit
+        self.free = free
+        self.busy_threads = 0  # of all watched launches
         self.launches, self.grids = 0, {}  # of our own kernels, and the blocks in the latest launch of each
         for name in FUNCTIONS - {"empty"}:
             setattr(self, name, on_device(getattr(np, name)))
@@ -39,7 +44,9 @@ class FakeCupy(ModuleType):
                 getDevice=lambda: 0,
                 getDeviceProperties=lambda device: properties,
                 memGetInfo=lambda: (self.free, free),
-            )
+                runtimeGetVersion=lambda: 13_000,
+            ),
+            Device=lambda number: contextlib.nullcontext(),
         )
 
     def empty(self, shape, dtype=float):
@@ -61,7 +68,7 @@ class FakeCupy(ModuleType):
         assert options == ("-std=c++17",)
         source = self.edit(code)
         with _STREAM:
-            library = build(source, self.sanitize)
+            library = build(source, "watched" if self.kind == "racing" else self.kind)
         return SimpleNamespace(
             get_function=lambda name: functools.partial(self._launch, library, name, signatures(source)[name])
         )
@@ -84,10 +91,16 @@ class FakeCupy(ModuleType):
             self.launches += 1
             TRAFFIC.launches += 1
             self.grids[name] = columns * rows
-            if library.shim_launch(
-                getattr(library, f"enter_{name}"), pointers, columns, rows, block[0], *self.orders
-            ):
-                raise RuntimeError(f"the threads of {name} do not all reach the same barrier")
+            is_watched = self.kind in ("watched", "racing")
+            if is_watched:
+                ctypes.c_int.in_dll(library, "shim_checks_races").value = self.kind == "racing"
+
+            entry = getattr(library, f"enter_{name}")
+            fault = library.shim_launch(entry, pointers, columns, rows, block[0], *self.orders)
+            if fault:
+                raise EmulatedFault(f"in {name}: {fault.decode()}")
+            if is_watched:
+                self.busy_threads += ctypes.c_long.in_dll(library, "shim_busy_threads").value
 
 
 def _cell(kind, value):
@@ -106,6 +119,10 @@ def _cell(kind, value):
 
 
 @functools.cache
-def usual():
+def _shared(kind):
+    return FakeCupy(kind=kind)
+
+
+def usual(kind="plain"):
     """One instance for most tests, so that the self-check runs once."""
-    return FakeCupy()
+    return _shared(kind)

@@ -7,7 +7,7 @@ from emulator.fake_cupy import FakeCupy
 
 if __name__ == "__main__":
     sys.modules["cupy"] = FakeCupy(
-        sanitize=True, edit=lambda source: source.replace(*sys.argv[1:] or ("", ""))
+        kind="sanitized", edit=lambda source: source.replace(*sys.argv[1:] or ("", ""))
     )
     select("cupy")
     print(f"{sys.modules['cupy'].launches} launches were clean")

@@ -13,7 +13,8 @@ from bernphase_kernels import cuda
 from bernphase_kernels.backends import Backend, select
 from bernphase_kernels.cuda import _launch
 from bernphase_kernels.self_check import small_cases
-from emulator.fake_cupy import FakeCupy
+from emulator.fake_cupy import EmulatedFault, FakeCupy
+from emulator.host_build import signatures
 
 pytestmark = pytest.mark.usefixtures("stand_in")
 SCHEDULES = list(itertools.product((False, True), repeat=2))
@@ -61,7 +62,6 @@ def test_the_sanitizers_catch_a_read_one_past_the_end():
     [
         ("__syncthreads();  // the tile is complete", "", "be_sum gives a wrong result"),
         ("__syncthreads();  // one barrier is enough", "//", "bidiagonal_action gives a wrong result"),
-        ("__syncthreads();  // one barrier is enough", "if (real) __syncthreads();  //", "same barrier"),
         ("i <= last; ++i", "i < last; ++i", "log_be_sum gives a wrong result"),
     ],
 )
@@ -69,6 +69,59 @@ def test_a_planted_fault_fails_the_self_check(before, after, message, monkeypatc
     monkeypatch.setitem(sys.modules, "cupy", FakeCupy(edit=lambda source: source.replace(before, after)))
     with pytest.raises(RuntimeError, match=message):
         select("cupy")
+
+
+@pytest.mark.slow
+def test_no_kernel_races(monkeypatch):
+    racing = FakeCupy(kind="racing")
+    monkeypatch.setitem(sys.modules, "cupy", racing)
+    select("cupy")
+    sources = Path(cuda.__file__).parent.glob("*.cu")
+    assert set(racing.grids) == {name for path in sources for name in signatures(path.read_text())}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("kernel", "before", "after", "message"),
+    [
+        (
+            "be_sum",
+            "__syncthreads();  // the tile is complete",
+            "",
+            "race between threads in shared|nobody wrote",
+        ),
+        ("be_sum", "if (lane == 0) sums", "if (lane < 2) sums", "race between threads in device memory"),
+        (
+            "be_sum",
+            "const double previous = __shfl",
+            "const double previous = !lane ? 0 : __shfl",
+            "same shuffle",
+        ),
+        (
+            "bidiagonal_action",
+            "if (!is_own || start + j >= n)",
+            "if (start < 0 || start + j >= n)",
+            "between blocks",
+        ),
+        ("bidiagonal_action", "passed[k % 2]", "passed[0]", "race between threads in shared memory"),
+        (
+            "bidiagonal_action",
+            "__syncthreads();  // one",
+            "if (start < n) __syncthreads();  //",
+            "same barrier",
+        ),
+        ("adph_gradient", "warp < blockDim.x / WARP", "warp < MOST_THREADS / WARP", "nobody wrote"),
+    ],
+)
+def test_the_race_checker_catches_a_planted_fault(kernel, before, after, message, monkeypatch):
+    monkeypatch.setitem(
+        sys.modules, "cupy", FakeCupy(kind="racing", edit=lambda text: text.replace(before, after))
+    )
+    cases = [arguments for name, arguments in small_cases() if name == kernel]
+    if kernel == "adph_gradient":
+        cases = [(np.ones((1, 3)), np.ones((1, 3)), np.ones(2))]
+    with pytest.raises(EmulatedFault, match=message):
+        [getattr(cuda, kernel)(*arguments) for arguments in cases]
 
 
 def test_a_wrong_scalar_type_is_caught(monkeypatch):

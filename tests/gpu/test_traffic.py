@@ -1,5 +1,7 @@
 """How often the CuPy back end waits for the device, and how much of the device one call can use."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 import xarray
@@ -29,16 +31,67 @@ pytestmark = pytest.mark.usefixtures("stand_in")
     ],
 )
 def test_syncs(name, sizes, most):
-    assert 0 < gpu_traffic.traffic(gpu_traffic.CALLS[name], warm=False, **sizes)["syncs"] <= most
+    assert (
+        0 < gpu_traffic.traffic(gpu_traffic.CALLS[name], warm=False, threads=False, **sizes)["syncs"] <= most
+    )
+
+
+@pytest.mark.heavy
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "fewest"), [("long_action", 20_000), ("few_points", 20_000), ("many_actions", 10_000)]
+)
+def test_one_call_fills_a_device(name, fewest):
+    counts = gpu_traffic.traffic(gpu_traffic.CALLS[name], warm=False)
+    assert counts["threads"] >= fewest
+    assert name != "long_action" or counts["launches"] <= 50
+
+
+@pytest.mark.heavy
+@pytest.mark.slow
+def test_threads_without_work_are_not_counted():
+    """70 generators take two blocks of 64 threads."""
+    assert gpu_traffic.traffic(gpu_traffic.many_actions, warm=False, count=70, n=3)["threads"] == 70
+
+
+@pytest.mark.slow
+def test_a_sweep_of_a_family_samples_on_the_device(monkeypatch):
+    """An exponential's own rate gives it back at any order."""
+    monkeypatch.setattr("bernphase.bernstein.grid_meter.sampled_survival", None)
+    for backend in ("cupy", "numba"):
+        found = bp.sweep("exponential(rate=2)", 4096, [2, 1], metrics=["mean", "cdf_max"], backend=backend)
+        assert_allclose(found["mean"].values.ravel()[0], 0.5, rtol=1e-13)
+        assert found["cdf_max"].values.ravel()[0] < 1e-12
+
+        # At half of that rate, the sum of (i/n)² exceeds y² by y·(1 − y)/n.
+        assert_allclose(found["cdf_max"].values.ravel()[1], 1 / 4 / 4096, rtol=1e-7)
+
+
+def test_crowded_points_and_long_actions_take_panels(stand_in):
+    n = 5000
+    u = np.linspace(0.5, 0.6, 12_000)
+    assert_allclose(cuda.be_sum(np.arange(n + 1.0)[None] / n, u)[0], np.exp(-u), rtol=1e-12)
+    assert stand_in.grids["piecewise_values"] == 94
+    assert stand_in.grids["sums_by_warps"] < 100
+
+    # Equal weights stay equal. With the direct sums taken out, only the first entries are left undone.
+    with mock.patch.object(
+        cuda.bernstein, "launch", lambda name, *rest: "panels" in name and _launch.launch(name, *rest)
+    ):
+        (moved,) = cuda.bernstein_action(np.ones(n), np.array([2.0]), False)
+    assert np.isnan(moved[:2000]).all()
+    assert_allclose(moved[2400:], np.exp(-2), rtol=1e-13)
 
 
 def test_a_sweeps_launches_do_not_grow_with_its_cells():
-    few, many = (gpu_traffic.traffic(gpu_traffic.sweep, False, n=20, rates=k, shifts=k) for k in (2, 9))
+    few, many = (
+        gpu_traffic.traffic(gpu_traffic.sweep, False, False, n=20, rates=k, shifts=k) for k in (2, 9)
+    )
     assert few["launches"] == many["launches"]
 
 
 def test_four_times_the_searches_add_at_most_half_the_syncs():
-    few, many = (gpu_traffic.traffic(gpu_traffic.orders, False, rates=k) for k in (8, 32))
+    few, many = (gpu_traffic.traffic(gpu_traffic.orders, False, False, rates=k) for k in (8, 32))
     assert many["syncs"] <= 1.5 * few["syncs"]
 
 
