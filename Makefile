@@ -7,7 +7,7 @@ CHOSEN := $(if $(ONLY),--bench '$(ONLY)')
 TABLE_2 := "weibull(scale=2, shape=2)" "weibull(scale=0.5, shape=0.5)" "erlang(k=2)" "erlang(k=10)" \
 	"pareto(alpha=1)" "pareto(alpha=5)"
 
-.PHONY: run test test-heavy check test-oldest gpu-report docs pictures lint wheel-check bench bench-release asv asv-publish asv-compare asv-check
+.PHONY: run test test-heavy check test-oldest gpu-env gpu-report gpu-env-for-cuda gpu-report-for-cuda docs pictures lint wheel-check bench bench-release asv asv-publish asv-compare asv-check
 
 run: .venv/.installed
 	@for target in $(TABLE_2); do $(BIN)/bernphase order "$$target" --eps 0.1 0.01 0.001 && echo || exit 1; done
@@ -26,11 +26,16 @@ check: lint
 test-oldest:
 	PYTHON=$(PYTHON) bash .ci/try-oldest
 
-gpu-report: .venv/.installed-dev
-	@nvidia-smi >/dev/null 2>&1 || { echo "gpu-report needs an NVIDIA device and its driver, and nvidia-smi finds none"; exit 2; }
-	$(BIN)/python -c "import cupy" 2>/dev/null || $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable \
-		".[cuda$$(nvidia-smi | grep -q 'CUDA Version: 12' && echo 12 || echo 13)]"
-	$(BIN)/python -m pytest -q -m gpu; tests=$$?; $(BIN)/python -m asv_benchmarks.gpu_report && exit $$tests
+# CuPy gets an environment of its own, as the development one holds another NVRTC. CUDA=12 or CUDA=13 overrides the choice.
+gpu-env gpu-report:
+	@cuda=$${CUDA:-$$(bash .ci/choose-cuda)} && $(MAKE) --no-print-directory CUDA=$$cuda $@-for-cuda
+
+gpu-env-for-cuda: .venv-cuda$(CUDA)/.installed
+	.venv-cuda$(CUDA)/bin/python -m asv_benchmarks.gpu_compile
+
+gpu-report-for-cuda: gpu-env-for-cuda
+	@.venv-cuda$(CUDA)/bin/python -m asv_benchmarks.gpu_report --start-only
+	.venv-cuda$(CUDA)/bin/python -m pytest -q -m gpu; tests=$$?; .venv-cuda$(CUDA)/bin/python -m asv_benchmarks.gpu_report && exit $$tests
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -77,3 +82,8 @@ $(BIN)/python:
 .venv/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
 	touch $@ .venv/.installed
+
+.venv-cuda12/.installed .venv-cuda13/.installed: .venv-%/.installed: pyproject.toml
+	$(PYTHON) -m venv .venv-$*
+	.venv-$*/bin/python -m pip install --quiet --disable-pip-version-check --editable ".[$*,test]"
+	touch $@

@@ -5,7 +5,8 @@ import sys
 
 import numpy as np
 
-from bernphase_kernels.devices import describe_gpu, require_gpu
+from bernphase_kernels.backends import select
+from bernphase_kernels.devices import describe_gpu
 
 from .families import FAMILIES
 from .timing import best_time
@@ -36,7 +37,9 @@ def report(orders=(1000, 100_000), timer=best_time):
 
 if __name__ == "__main__":
     try:
-        require_gpu()
+        select("cupy")
     except RuntimeError as error:
         sys.exit(str(error))
+    if "--start-only" in sys.argv:
+        sys.exit()
     sys.exit(0 if report() else "some results differ; please report this table")

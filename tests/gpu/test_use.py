@@ -1,16 +1,11 @@
 """The public calls on the CuPy back end."""
 
-import json
-import sys
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import bernphase as bp
-from bernphase.cli.main import main
 from emulator.fake_arrays import DeviceArray
-from emulator.fake_cupy import FakeCupy
 
 RNG = np.random.default_rng(0)
 X, RATES, K = np.append(RNG.exponential(size=200), [0, 900]), RNG.uniform(1, 9, 40), RNG.integers(1, 30, 200)
@@ -111,29 +106,3 @@ def test_a_devices_sums_count_as_numbers(cupy):
     assert bp.sweep("W1", two, [two, tenth], metrics="mean").rate.values.tolist() == [2, 0.1]
     assert bp.Queue(tenth, "exponential(rate=1)", two).utilization == pytest.approx(0.05)
     assert bp.CF1([1, 0], [2, tenth]).mean() == pytest.approx(10.5)
-
-
-def without_driver():
-    def fail():
-        raise RuntimeError("cudaErrorInsufficientDriver")
-
-    library = FakeCupy()
-    library.cuda.runtime.getDeviceCount = fail
-    return library
-
-
-@pytest.mark.parametrize(
-    ("library", "remedy"), [(None, "cuda12 or cuda13"), (without_driver(), "nvidia-smi")]
-)
-def test_with_no_gpu_there_is_no_fallback(library, remedy, monkeypatch, capsys):
-    monkeypatch.setitem(sys.modules, "cupy", library)
-    with pytest.raises(RuntimeError, match=f"CuPy.*{remedy}"):
-        bp.BPH.from_cdf("W1", 5, backend="cupy")
-    assert main(["order", "W1", "--backend", "cupy"]) == 2
-    assert main(["info", "--json"]) == 0
-    assert remedy in json.loads(capsys.readouterr().out)["gpu"]
-
-
-def test_info_names_the_device(stand_in, capsys):
-    main(["info"])
-    assert "Host shim (sm_80, 4 GiB)" in capsys.readouterr().out

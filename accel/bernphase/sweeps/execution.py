@@ -16,6 +16,7 @@ import numpy as np
 from bernphase.inputs.progress import Progress
 from bernphase.sweeps.checkpoint import Checkpoint
 from bernphase.sweeps.job import Finished, Job, Workers, empty_values, labelled
+from bernphase_kernels.devices import on_device_number
 from bernphase_kernels.threads import alone, run_tasks, thread_count
 
 if TYPE_CHECKING:
@@ -100,10 +101,23 @@ def _workers(job: Job, client: Any) -> Iterator[Workers]:
         client.cancel([*under_way, shared])
 
 
-def _compute_on_a_worker(job: Job, task: bytes) -> Any:
+def _compute_on_a_worker(job: Job, task: bytes, workers: list[str]) -> Any:
     """Dask runs a task on each of a worker's threads, so a task's share is one core."""
-    with alone():
+    from distributed import get_worker
+
+    device = contextlib.nullcontext()
+    if job.backend == "cupy":
+        device = on_device_number(_place_on_its_host(get_worker().address, workers))
+    with alone(), device:
         return job.compute(pickle.loads(task))
+
+
+def _place_on_its_host(address: str, workers: list[str]) -> int:
+    """How many of these workers share the address's host and come before it. They take its devices in turn."""
+    from distributed.comm import get_address_host
+
+    host = get_address_host(address)
+    return sum(get_address_host(other) == host and other < address for other in workers)
 
 
 def _on_cluster(client: Any, job: Any, under_way: set[Any], tasks: Sequence[Any]) -> Iterator[Any]:
@@ -112,11 +126,12 @@ def _on_cluster(client: Any, job: Any, under_way: set[Any], tasks: Sequence[Any]
     waiting = iter(tasks)
     running = as_completed(loop=client.loop)
     while True:
-        threads = sum(client.nthreads().values())
+        workers = client.nthreads()
+        threads = sum(workers.values())
         room = max(_TASKS_PER_THREAD * threads, _FEWEST_WAITING) - len(under_way)
         for task in itertools.islice(waiting, max(room, 0)):
             # As bytes, since Dask would search a tuple for tasks of its own.
-            future = client.submit(_compute_on_a_worker, job, pickle.dumps(task), pure=False)
+            future = client.submit(_compute_on_a_worker, job, pickle.dumps(task), list(workers), pure=False)
             under_way.add(future)
             running.add(future)
 
