@@ -82,7 +82,7 @@ def checked_series(
     least = sizes.min(axis=2) + floor / TOLERANCE
     is_level = sizes.max(axis=2) <= MOST_VARIATION * least
     is_resolved = np.abs(series[:, :, -3:]).max(axis=2) <= TOLERANCE * least
-    return np.ascontiguousarray(series), (is_level & is_resolved).all(axis=0)
+    return xp.ascontiguousarray(series), (is_level & is_resolved).all(axis=0)
 
 
 def action_panels(n: int, u: float, right: bool) -> tuple[Ints, Ints, int]:

@@ -125,5 +125,5 @@ def test_workers_take_the_devices_in_turn(stand_in, monkeypatch):
     monkeypatch.setattr(stand_in.cuda.runtime, "getDeviceCount", lambda: 2)
     settings = {"processes": False, "n_workers": 3, "threads_per_worker": 1, "dashboard_address": None}
     with distributed.Client(**settings) as client:
-        bp.sweep("W1", range(2, 20), metrics="cdf_max", backend="cupy", client=client)
+        bp.sweep("W1", range(2, 20), 1, metrics="cdf_max", backend="cupy", client=client)
         assert [number for _, number in sorted(taken)] == [0, 1, 0]
