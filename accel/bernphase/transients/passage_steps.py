@@ -36,6 +36,17 @@ class PassageSteps:
     A start among the states that are sought takes 0 steps. As in SciPy, NaN gives NaN, and so does a probability
     outside [0, 1].
 
+    Parameters
+    ----------
+    alpha : ndarray
+        The chance of starting in each state that is not sought.
+    atom : float
+        The chance of starting in one that is.
+    chain : Chain
+        The chances of each step between those states, and out of them.
+    loops : ndarray
+        The chance that each state keeps the chain for a step.
+
     Examples
     --------
     >>> steps = bp.first_passage([[0.75, 0.25], [0, 1]], [1, 0], [1], discrete=True)
