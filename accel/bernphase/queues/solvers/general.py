@@ -16,7 +16,10 @@ from bernphase.queues.numerics.model import Model
 from bernphase.queues.numerics.poisson_counts import gauss_rule, poisson_edges, poisson_integrals
 from bernphase_kernels.arrays import Floats
 
-_SPAN = 8.0  # each lattice serves times up to this multiple of its first
+# Each lattice serves so many octaves of time, up to this many mean service times in all.
+_OCTAVES = 3
+_SPAN = 2.0**_OCTAVES
+_FARTHEST = 1e290
 _FEWEST_CELLS = 2**12
 _MOST_CELLS = 2**22
 _LAST_SUMMED = 20_000  # the recursion for the length is quadratic
@@ -91,10 +94,13 @@ class GeneralSolver:
     def _on_lattices(
         self, measure: Callable[[WaitEnclosure, Floats], Floats], t: Floats, values: Floats
     ) -> Floats:
-        octaves = np.log2(np.maximum(t, self._model.service.mean)) - math.log2(self._model.service.mean)
-        groups = np.where(t < LARGEST_X, np.minimum(octaves, 1000) // math.log2(_SPAN), -1).astype(int)
-        for group in np.unique(groups[groups >= 0]).tolist():
-            values[..., groups == group] = measure(self._lattice(group), t[groups == group])
+        # The time is measured against the mean before any logarithm, as two logarithms of one number may round apart.
+        mean = self._model.service.mean
+        is_near = t < min(LARGEST_X, mean * _FARTHEST)
+        groups = (np.frexp(np.clip(t, mean, mean * _FARTHEST) / mean)[1] - 1) // _OCTAVES
+        for group in np.unique(groups[is_near]).tolist():
+            members = is_near & (groups == group)
+            values[..., members] = measure(self._lattice(group), t[members])
         return values
 
     def waiting_time(self, t: Floats) -> Floats:
