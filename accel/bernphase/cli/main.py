@@ -12,8 +12,9 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
 from bernphase.cli import bound, compile, export, fit, info, order, queue, sweep, tables, transient
-from bernphase.cli.output import one_line, say
+from bernphase.cli.output import say
 from bernphase.cli.results import require_safe_outputs
+from bernphase.inputs.notices import one_line
 from bernphase.version import __version__
 
 _BAD_INPUT = 2

@@ -7,10 +7,7 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-
-def one_line(text: str) -> str:
-    """Users' text with line breaks and terminal controls made visible, so that it stays text."""
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+from bernphase.inputs.notices import one_line
 
 
 def say(text: str = "") -> None:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import bernphase as bp
+from bernphase.inputs.notices import one_line
 
 _PICTURES = (".png", ".svg", ".pdf")
 # The size of one panel, in inches.
@@ -104,7 +105,7 @@ def save_plot(options: argparse.Namespace, *panels: Callable[[Any], Any]) -> Non
     for panel, ax in zip(panels, figure.subplots(rows, columns, squeeze=False).flat, strict=True):
         panel(ax)
         if options.source and ax.get_xlabel() == "x":
-            ax.set_xlabel(str(options.source["column"]), parse_math=False)
+            ax.set_xlabel(one_line(str(options.source["column"])), parse_math=False)
 
     file = getattr(options, "file", None) or (options.source and options.target)
     if file:

@@ -10,6 +10,7 @@ import numpy as np
 
 from bernphase.bernstein.grid_meter import DISTANCES
 from bernphase.inputs import arguments
+from bernphase.inputs.notices import one_line
 from bernphase.plot.canvas import COLOURS, axes_for, finish
 from bernphase_kernels.arrays import Floats
 
@@ -279,7 +280,7 @@ def _draw_map(ax: Any, values: xarray.DataArray) -> None:
     image = ax.pcolormesh(
         x_edges, y_edges, values.values, norm=LogNorm() if is_logarithmic else None, rasterized=True
     )
-    bar = ax.figure.colorbar(image, ax=ax, label=_axis_name(str(values.name)))
+    bar = ax.figure.colorbar(image, ax=ax, label=one_line(_axis_name(str(values.name))))
     if is_logarithmic:
         _round_ticks(bar.ax.yaxis, known)
     if not (known.size and _is_best_when_least(values)):

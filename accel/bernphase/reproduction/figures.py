@@ -1,11 +1,11 @@
 """One panel for each kind of figure in the papers. Each function draws on the axes that it is given."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 import bernphase as bp
+from bernphase.inputs.notices import held_back
 from bernphase.targets.convert import as_law
 
 _ERLANG = "erlang(k=10)"
@@ -67,7 +67,7 @@ def _transient(ax: Any) -> None:
 def _moment_fits(ax: Any) -> None:
     target = "lognormal(mu=0, sigma=0.5)"
     x = np.linspace(0, 4, 400)
-    with warnings.catch_warnings(action="ignore", category=bp.BernphaseWarning):
+    with held_back():
         fits = {
             f"{5 - k} moments, {k} values at 0": bp.fit_me(target, k, n=3).distribution.pdf(x) for k in (0, 2)
         }

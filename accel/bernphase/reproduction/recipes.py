@@ -1,7 +1,6 @@
 """How each of the papers' tables is computed. A recipe takes a row's target and settings, and gives its quantities."""
 
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 
 import bernphase as bp
 from bernphase.fitting.target_conditions import TargetConditions
+from bernphase.inputs.notices import held_back
 
 Quantities = dict[str, Any]
 # A third central moment under this is that of a symmetric target.
@@ -52,7 +52,7 @@ def _central_moments(target: str) -> Quantities:
 
 
 def _density_fit(target: str, n: int, median: float | None = None) -> Quantities:
-    with warnings.catch_warnings(action="ignore", category=bp.BernphaseWarning):
+    with held_back():
         rate: Any = "median" if median is None else math.log(2 / (0.5 + 1 / n)) / (2 * median)
         variance, skewness = bp.BPH.from_pdf(target, n, rate, match_mean=True).stats("vs")
 

@@ -7,7 +7,6 @@ import functools
 import itertools
 import os
 import pickle
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -87,10 +86,10 @@ def _workers(job: Job, client: Any) -> Iterator[Workers]:
         return
 
     import cloudpickle
+    import dask
 
     # The job is one task, which each worker fetches once. Unlike scattered data, it outlives the loss of every worker.
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
+    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
         shared = client.submit(pickle.loads, cloudpickle.dumps(job), pure=False)
 
     under_way: set[Any] = set()
