@@ -76,16 +76,15 @@ class GapMeter(GridMeter):
         return float(self._distances([metric], body.edges, body.values[None])[metric][0])
 
     def cdf_error(self, fitted: Continuous) -> float:
-        """The largest error in the cdf, where the data can tell it, and among those who outlive its first entry."""
+        """The largest error in the cdf, where the data can tell it, and among the times that it could have seen."""
         law = self.law
         ours = law_on(fitted, self.kernels)
-        if not (isinstance(law, Sample) and (law.has_intervals or law.entries.size)):
+        if not (isinstance(law, Sample) and (law.has_intervals or law.is_truncated)):
             return self.measure(ours, "cdf_max")
 
         # The estimate jumps at its points, so both sides of each count.
         x = law.known_points(_MOST_POINTS)
         x = np.append(x, np.nextafter(x[x > 0], 0))
-        sf = ours.sf(x)
-        if law.start:
-            sf = sf / ours.sf(np.array([law.start]))[0]
+        first, last = ours.sf(np.array([law.start, law.last_cutoff]))
+        sf = (ours.sf(x) - last) / ((first if law.start else 1) - last)
         return float(np.abs(sf - law.sf(x)).max())

@@ -63,11 +63,14 @@ class Basis:
         logs = np.hstack([chain, np.log(self.extra) - np.outer(points.x, self.extra)])
 
         # A censored time counts by its chance of being outlived, and an interval by the fall across it.
-        is_later = points.until > points.x
-        logs[is_later] = self.logsf(points.x[is_later])
-        falls = self.logsf(points.until[points.is_interval]) - logs[points.is_interval]
-        logs[points.is_interval] += np.log(-np.expm1(np.minimum(falls, -_LEAST_FALL)))
-        return np.vstack([logs, self.logsf(points.entries)])
+        starts, ends = points.stretches
+        logs = np.vstack([logs, np.empty((len(starts) - len(logs), logs.shape[1]))])
+        is_later = ends > starts
+        is_closed = is_later & np.isfinite(ends)
+        logs[is_later] = self.logsf(starts[is_later])
+        falls = self.logsf(ends[is_closed]) - logs[is_closed]
+        logs[is_closed] += np.log(-np.expm1(np.minimum(falls, -_LEAST_FALL)))
+        return logs
 
     def moments(self) -> tuple[Floats, Floats]:
         """The first and second raw moment from each phase."""

@@ -5,27 +5,19 @@ from __future__ import annotations
 import datetime
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bernphase.inputs import arguments
 from bernphase.inputs.notices import counted
-from bernphase.laws.empirical.sample import Sample
+from bernphase.laws.empirical.sample import Rows, Sample
 from bernphase.laws.law import HasLaw
 from bernphase_kernels.arrays import Floats
 
 _LEAST_SHARE = 1e-250  # a lighter observation would underflow in a likelihood, and counts for nothing
-
-
-class Rows(NamedTuple):
-    """Checked observations, one entry each, as `Observations` describes them. The arrays are read-only."""
-
-    times: Floats
-    until: Floats
-    entry: Floats
-    weights: Floats
+_LARGEST_COUNT = 2**53  # every larger float is whole, so that says nothing
 
 
 class Observations(HasLaw):
@@ -46,7 +38,10 @@ class Observations(HasLaw):
     entry : array_like, optional
         The age at which watching began. Those that ended earlier would not be in the data.
     weights : array_like, optional
-        How many times each row counts.
+        How many times each row counts. Weights that are not all whole say nothing of the sample's size, so their scale
+        changes no fitted chain.
+    cutoff : array_like or float, optional
+        A time would not be in the data had it passed its cutoff. inf or NaN is no limit.
 
     Examples
     --------
@@ -65,8 +60,9 @@ class Observations(HasLaw):
         until: ArrayLike | None = None,
         entry: ArrayLike | None = None,
         weights: ArrayLike | None = None,
+        cutoff: ArrayLike | None = None,
     ) -> None:
-        self._rows = checked_rows(times, "times", censored, until, entry, weights)
+        self._rows = checked_rows(times, "times", censored, until, entry, weights, cutoff)
         self._sample = sample_of(self._rows, "times")
 
     @classmethod
@@ -78,7 +74,7 @@ class Observations(HasLaw):
         edges : array_like
             Rising, and one more than the counts. The last may be inf.
         counts : array_like
-            How many fell in each bin.
+            How many fell in each bin. If they are not all whole, they are taken for the true shares.
 
         Returns
         -------
@@ -132,17 +128,20 @@ class Observations(HasLaw):
             raise ValueError("percentages must lie between 0 and 100; for the median write 50, not 0.5")
 
         arguments.require_finite(times, "the percentiles")
-        if times[0] < 0 or (np.diff(times)[times[1:] > 0] <= 0).any() or (np.diff(times) < 0).any():
-            raise ValueError(
-                "the times must be 0 or more, and rise with the percentage; of equal ones, keep the last"
-            )
+        if times[0] < 0 or (np.diff(times) < 0).any():
+            raise ValueError("the times must be 0 or more, and rise with the percentage")
+
+        # Of equal times, the last says how much has ended by then.
+        is_last = np.append(np.diff(times) > 0, True)
+        levels = levels[is_last]
+        times = times[is_last]
 
         # Each stretch between two percentiles is an interval that holds its share of the mass.
         found = cls(
             np.append(0, times), until=np.append(times, math.inf), weights=np.diff([0, *levels, 100]) / 100
         )
         found._sample.is_exact = True
-        found._sample.label = counted(len(levels), "percentile")
+        found._sample.label = counted(len(given), "percentile")
         return found
 
     @property
@@ -169,6 +168,11 @@ class Observations(HasLaw):
     def weights(self) -> Floats:
         """How many times each row counts."""
         return np.asarray(self._rows.weights)
+
+    @property
+    def cutoff(self) -> Floats:
+        """The time past which each would not be in the data, or inf."""
+        return np.asarray(self._rows.cutoff)
 
     def _law(self, backend: str = "auto") -> Sample:
         return self._sample
@@ -223,6 +227,8 @@ def as_numbers(values: Any, name: str) -> Floats:
 
 
 def _plain(item: Any) -> Any:
+    if type(item).__name__ == "NaTType":
+        return math.nan
     if isinstance(item, np.timedelta64):
         return item / np.timedelta64(1, "s")
     if isinstance(item, datetime.timedelta):
@@ -240,10 +246,12 @@ def _ends_of_censored_data(data: Any) -> Floats:
     return np.hstack([seen, ended_before, outlived, data._interval.T])
 
 
-def checked_rows(times: Any, name: str, censored: Any, until: Any, entry: Any, weights: Any) -> Rows:
+def checked_rows(
+    times: Any, name: str, censored: Any, until: Any, entry: Any, weights: Any, cutoff: Any = None
+) -> Rows:
     """The arguments of `Observations`, checked, without their masked rows."""
     if type(times).__name__ == "CensoredData":
-        if any(given is not None for given in (censored, until, entry, weights)):
+        if any(given is not None for given in (censored, until, entry, weights, cutoff)):
             raise ValueError(
                 "CensoredData has its own order of rows, so nothing can be given beside it; use plain arrays"
             )
@@ -256,7 +264,13 @@ def checked_rows(times: Any, name: str, censored: Any, until: Any, entry: Any, w
     shown: Any = slice(None)
     if isinstance(times, np.ma.MaskedArray):
         shown = ~np.ma.getmaskarray(times)
+    elif _starts_with_no_gap(times, x):
+        shown = slice(1, None)
 
+    if cutoff is not None and not np.ndim(cutoff):
+        cutoff = [cutoff] * len(x)
+    limits = _per_row(cutoff, math.inf, "cutoff", len(x))[shown]
+    limits = np.where(np.isnan(limits), math.inf, limits)
     flags = _per_row(censored, 0.0, "censored", len(x))[shown]
     latest = _per_row(until, math.nan, "until", len(x))[shown]
     ages = _per_row(entry, 0.0, "entry", len(x))[shown]
@@ -292,54 +306,66 @@ def checked_rows(times: Any, name: str, censored: Any, until: Any, entry: Any, w
         is_interval, ages >= latest, ages > x
     )
 
+    faults["is past its cutoff, so it could not have been seen"] = (x > limits) | (
+        (x == limits) & (latest > x)
+    )
+    faults["has a cutoff that is not after its entry"] = limits <= ages
+
     for fault, found in faults.items():
         if found.any():
             raise ValueError(f"{name}[{found.argmax()}] = {x[found.argmax()]:g} {fault}")
 
-    rows: Floats = np.array([np.maximum(x, ages), latest, ages, amounts]) + 0.0
+    rows: Floats = np.array([np.maximum(x, ages), np.minimum(latest, limits), ages, amounts, limits]) + 0.0
     rows.flags.writeable = False
     return Rows(*rows)
 
 
+def _starts_with_no_gap(times: Any, x: Floats) -> bool:
+    """Whether only the first value is missing, as pandas' diff() leaves it."""
+    is_such = hasattr(times, "iloc") or getattr(getattr(times, "dtype", None), "kind", "") == "m"
+    return is_such and len(x) > 1 and bool(np.isnan(x[0])) and not np.isnan(x[1:]).any()
+
+
 def sample_of(rows: Rows, name: str) -> Sample:
-    """The rows as a law. Equal rows become one."""
-    x, until, ages, weights = rows
-
+    """The rows as a law, with its label."""
     # Being censored on entry says nothing.
-    kept = (weights > _LEAST_SHARE * weights.max()) & (np.isfinite(until) | (x > ages))
+    kept = (rows.weights > _LEAST_SHARE * rows.weights.max()) & (
+        np.isfinite(rows.until) | (rows.times > rows.entry)
+    )
     if not kept.all():
-        x, until, ages, weights = (column[kept] for column in rows)
+        rows = Rows(*(column[kept] for column in rows))
 
+    x, until, ages, weights, cutoffs = rows
     is_open = np.isinf(until)
+    is_interval = (until > x) & ~is_open
     if is_open.all():
         raise ValueError(f"{name} is all censored, which leaves nothing to fit")
+    sample = Sample.of(rows)
 
-    # Each row becomes one number, which sorts quickly: a complex pair of ends, or a time with a minus sign if
-    # censored.
-    is_interval = (until > x) & ~is_open
-    if is_interval.any():
-        pairs, which = np.unique(np.column_stack([x, until]).view(complex)[:, 0], return_inverse=True)
-        x = pairs.real.copy()
-        until = pairs.imag.copy()
-    else:
-        signed, which = np.unique(np.where(is_open, -x, x), return_inverse=True)
-        x = np.abs(signed)
-        until = np.where(signed < 0, math.inf, signed)
-
-    entries, entered = np.unique(ages[ages > 0], return_inverse=True)
-    row_weights = np.bincount(which, weights).astype(float)
-    entry_weights = np.bincount(entered, weights[ages > 0]).astype(float)
-    sample = Sample(x, until, row_weights, entries, entry_weights)
-
-    # The label counts whole weights as observations, and otherwise counts the rows.
-    if (weights % 1 == 0).all() and weights.sum() < 2**53:
-        counts = weights
-    else:
+    # Whole weights count observations. With any others, each row is one, unless the rows are the bins of a histogram.
+    counts = weights
+    if (weights % 1).any() or weights.sum() >= _LARGEST_COUNT:
         counts = np.ones(len(weights))
+        sample.per_weight = len(weights) / sample.count
+        sample.is_exact = _are_bins(sample) and len(sample.x) == len(x)
 
-    kinds = {"censored": is_open, "in intervals": is_interval, "entering late": ages > 0}
+    kinds = {
+        "censored": is_open,
+        "in intervals": is_interval,
+        "entering late": ages > 0,
+        "with a cutoff": cutoffs < math.inf,
+    }
     words = [f"{int(counts[found].sum()):,} {kind}" for kind, found in kinds.items() if found.any()]
+    if sample.is_exact:
+        return sample.described(f"the shares of {counted(len(x), 'bin')}")
     return sample.described(", ".join([counted(int(counts.sum()), "observation"), *words]))
+
+
+def _are_bins(sample: Sample) -> bool:
+    """Whether the rows are intervals that do not overlap, with perhaps a mass at zero."""
+    are_apart = (sample.x[1:] >= sample.until[:-1]).all()
+    are_stretches = ((sample.until > sample.x) | (sample.until == 0)).all()
+    return bool(sample.has_intervals and are_apart and are_stretches and not sample.is_truncated)
 
 
 def _per_row(values: Any, default: float, name: str, count: int) -> Floats:

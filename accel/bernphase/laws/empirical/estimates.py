@@ -51,24 +51,27 @@ def kaplan_meier(
     return Estimate(times, times, np.append(0, 1 - np.cumprod(survivals)))
 
 
-def turnbull(x: Floats, until: Floats, weights: Floats, entries: Floats, entry_weights: Floats) -> Estimate:
+def turnbull(x: Floats, until: Floats, weights: Floats, conditions: Floats) -> Estimate:
     """Each end came in (x, until], or at x if the two are equal.
 
     All mass lies in the innermost intervals, where a left end is followed by a right one.
-    An entry counts as a right end.
+    `conditions` are a sample's. An entry counts as a right end, and a cutoff as a left one.
     """
+    entries, cutoffs, entry_weights = conditions
     lefts = np.where(until > x, np.nextafter(x, np.inf), x)
-    starts = np.unique(lefts)
-    rights = np.unique(np.append(until, entries))
+    starts = np.union1d(lefts, np.nextafter(cutoffs[cutoffs < until.max()], np.inf))
+    rights = np.unique(np.append(until, entries[entries > 0]))
     following = rights[np.searchsorted(rights, starts)]
     is_innermost = following < np.append(starts[1:], np.nan)
     is_innermost[-1] = True
     starts = starts[is_innermost]
     ends = following[is_innermost]
 
-    # An entry divides by the chance of outliving it, which is a censored time of negative weight.
-    first = np.append(np.searchsorted(starts, lefts), np.searchsorted(starts, entries, side="right"))
-    last = np.append(np.searchsorted(ends, until, side="right"), np.full(len(entries), len(ends)))
+    # A condition divides by its chance, so it is an interval of negative weight. One from 0 takes in the zeros.
+    first = np.append(
+        np.searchsorted(starts, lefts), np.searchsorted(starts, entries, side="right") * (entries > 0)
+    )
+    last = np.searchsorted(ends, np.append(until, cutoffs), side="right")
 
     # Observations that span the same innermost intervals become one.
     spans, which = np.unique(first * (len(ends) + 1) + last, return_inverse=True)

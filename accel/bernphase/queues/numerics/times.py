@@ -8,6 +8,7 @@ import numpy as np
 from bernphase.distributions.combine import mixture
 from bernphase.distributions.phase_type import CF1, PhaseType, chain_of, markov_form
 from bernphase.inputs import arguments
+from bernphase.inputs.notices import warn
 from bernphase.laws.law import Law
 from bernphase.laws.moments import moment_of
 from bernphase.markov.chain import Chain
@@ -26,6 +27,11 @@ class QueueTime:
         self.target = target
         self.law = as_law(target, backend)
         self.law.require_known_tail("a queue")
+        if self.law.start:
+            warn(
+                f"nobody was watched before {self.law.start:g}, so the queue has only the times that outlast it; fit a "
+                "chain first for a guess at the others"
+            )
 
         self.chain = markov_form(target)
         if self.chain is None and find_erlangs:
