@@ -82,7 +82,10 @@ def _wrong_end(grid: Grid, claim: Claim, gap: float) -> Obstacle | None:
     start, end = claim.x_range
     first, last = law.support
     head, tail = phase_type_obstacle(law, claim.side)
-    if start > first or claim.sense == "convex":
+
+    # A range may begin on the very jump with which the mass does, and then leaves the head out too.
+    begins_with_mass = start > 0 and law.cdf(np.array([start]))[0] > law.atom
+    if start > first or begins_with_mass or claim.sense == "convex":
         head = ""
     if end < last:
         tail = ""

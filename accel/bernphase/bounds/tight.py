@@ -5,6 +5,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from bernphase.bounds.fixed_rates import FixedRateProgram
 from bernphase.bounds.free_rates import FreeRateProgram
 from bernphase.bounds.obstacles import obstacle_to_any_bound
@@ -112,7 +114,7 @@ def tight_bound(
     if is_convex:
         require_finite_mean(law, meter.mean)
 
-    rest = 1 - law.atom
+    rest = float(law.sf(np.zeros(1))[0])
     if rest <= _negligible_mass(claim, gap):
         return TightBound(
             1, True, "all the mass at zero is near enough", with_claim(BPH([0]), claim, True), rest
