@@ -36,6 +36,7 @@ def test_each_parameter_is_described(name):
         kinds = [kind for kind in call.__mro__ if kind in CALLS.values()]
         named = {field for kind in kinds for field in described(kind, "Attributes")}
         computed = {key for key, value in vars(call).items() if isinstance(value, functools.cached_property)}
+        computed = {key for key in computed if not key.startswith("_")}
         assert named == {field.name for field in dataclasses.fields(call)} | computed
     else:
         wanted = [parameter for parameter in inspect.signature(call).parameters if parameter != "self"]

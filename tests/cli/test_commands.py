@@ -240,7 +240,7 @@ def test_fit_shows_the_target_beside_the_fit(run):
     status, out, err = run(*words)
     assert status == 0
     assert err == ""
-    assert [line.split() for line in out.splitlines()[-5:-3]] == [
+    assert [line.split() for line in out.splitlines()[-7:-5]] == [
         ["mean", "2", "2", "0.0%"],
         ["SCV", "0.4", "0.4", "0.0%"],
     ]

@@ -3,6 +3,8 @@
 import math
 import sys
 import types
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -35,7 +37,8 @@ def test_every_choice_answers_to_the_same_fields(target, options, method):
     assert 0 <= fit.error < 0.2
     assert bool(fit.reason)
     assert (fit.loglik is None) == (method not in ("cf1", "adph"))
-    names = [line[:15].strip() for line in fit.summary().splitlines()[1:]]
+    names = [line[:17].strip() for line in fit.summary().splitlines()[1:]]
+    names = [name for name in names if name not in ("0.1th percentile", "99.9th percentile")]
     assert names == ["mean", "SCV", "50th percentile", "90th percentile", "99th percentile"]
 
 
@@ -106,3 +109,12 @@ def test_keeping_moments_makes_a_chain_for_counts_continuous(n):
     assert isinstance(chain, bp.CF1)
     assert chain.mean() == pytest.approx(COUNTS.mean(), rel=1e-10)
     assert chain.var() == pytest.approx(COUNTS.var(), rel=1e-10)
+
+
+@pytest.mark.filterwarnings("ignore:the chain has the mean")
+def test_threads_leave_the_warnings_as_they_were():
+    counts = np.random.default_rng(0).geometric(0.3, 200)
+    shown = warnings.showwarning, list(warnings.filters)
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(bp.choose_fit, [counts] * 4))
+    assert (warnings.showwarning, warnings.filters) == shown

@@ -19,6 +19,8 @@ from bernphase.inputs.progress import progress_bar
 
 _OPTIONS = (
     "tol",
+    "rtol",
+    "depth",
     "keep_moments",
     "rate",
     "match_mean",
@@ -37,6 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--tol", type=float, help="the largest error in the cdf and in the tail's area (default 0.001)"
     )
+    parser.add_argument("--rtol", type=float, help="also keep both tails within this share, down to --depth")
+    parser.add_argument("--depth", type=float, help="how far into the tails that holds (default 1e-6)")
     kept = "how many moments must be exact (default 2, or 0 with --n or cf1); it makes the chain continuous"
     parser.add_argument("--keep-moments", type=int, metavar="K", help=kept)
     parser.add_argument("--continuous", action="store_true", help="take whole numbers for rounded durations")
@@ -87,7 +91,7 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _as_json(fit: Any, options: argparse.Namespace) -> dict[str, Any]:
-    from bernphase.fitting.result import compared
+    from bernphase.fitting.result import compared, sampling_ranges
 
     chain = fit.distribution
     fields = parameters(chain)
@@ -96,6 +100,8 @@ def _as_json(fit: Any, options: argparse.Namespace) -> dict[str, Any]:
     fields["summary"] = {
         name: {"target": theirs, "fit": ours} for name, (theirs, ours) in compared(fit).items()
     }
+    for name, ends in sampling_ranges(fit).items():
+        fields["summary"][name]["range"] = ends
     if options.coxian:
         fields["coxian"] = coxian(chain)
     return fields | _own_fields(fit)

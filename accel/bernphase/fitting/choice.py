@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import inspect
 import logging
-import warnings
 from typing import Any, cast
 
 import numpy as np
 
 from bernphase.fitting.auto_fit import fit
+from bernphase.fitting.data_goals import sampling_noise
 from bernphase.fitting.fitters import FITTERS, Fitter, Listing, fitter
-from bernphase.fitting.goals import sampling_noise
 from bernphase.fitting.kept_moments import warn_if_moments_are_off
 from bernphase.fitting.result import Fit
 from bernphase.inputs import arguments
-from bernphase.inputs.notices import warn
+from bernphase.inputs.notices import held_back, warn
 from bernphase.inputs.progress import Progress, checked_progress, showing_progress
 from bernphase.laws.empirical.sample import Sample
 from bernphase.targets.convert import TargetLike, as_law
@@ -61,8 +60,8 @@ def choose_fit(
     progress : bool or callable, optional
         Called with the order that the search has reached, and the highest that it may reach. True shows a bar.
     **options
-        Those of the method: `tol`, `keep_moments`, `rate`, `match_mean`, `step`, `moments` or `at_zero`.
-        `continuous=True` takes whole numbers for rounded durations.
+        Those of the method: `tol`, `rtol`, `depth`, `keep_moments`, `rate`, `match_mean`, `step`, `moments` or
+        `at_zero`. `continuous=True` takes whole numbers for rounded durations.
 
     Returns
     -------
@@ -211,11 +210,11 @@ def _if_discrete_suits(data: Sample, common: dict[str, Any]) -> Fit[Any] | None:
     if data.x[-1] > _LARGEST_COUNT:
         return None
 
-    with warnings.catch_warnings(record=True, action="always") as caught:
+    with held_back() as messages:
         found = _call(_discrete_method(), data, common, {})
     if found.error > max(_KOLMOGOROV * sampling_noise(data), _CLOSE_ENOUGH):
         return None
 
-    for message in dict.fromkeys(str(warning.message) for warning in caught or ()):
+    for message in dict.fromkeys(messages):
         warn(message)
     return found

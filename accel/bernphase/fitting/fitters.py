@@ -54,12 +54,20 @@ FITTERS = {
 }
 
 
+class Tails(NamedTuple):
+    """The cdf and the sf are to be within the share `rtol` of the target's, wherever those exceed `depth`."""
+
+    rtol: float
+    depth: float
+
+
 class FitRequest(NamedTuple):
     """What `fit` asks of each fitter."""
 
     objective: Objective
     tol: float
     moments: KeptMoments
+    tails: Tails | None = None
 
 
 class OfferedChain(NamedTuple):

@@ -81,8 +81,10 @@ class KeptMoments:
         return self._needed > self._most
 
     def _ratio(self, chain: PhaseType, k: int) -> float:
-        """The chain's moment k over the target's."""
-        return float(chain.scaled(1 / self._law.scale).moment(k) / self._finite[k - 1])
+        """The chain's moment k over the target's. The unit is the chain's mean, as the median may be far from it."""
+        unit = chain.mean() or self._law.scale
+        ours = float(chain.scaled(1 / unit).moment(k))
+        return math.prod([unit / self._law.scale] * k, start=ours / self._finite[k - 1])
 
     def held_by(self, chain: PhaseType) -> int:
         """How many of the moments that were asked for the chain has, from the first on."""

@@ -17,7 +17,9 @@ from bernphase.targets.convert import TargetLike, as_law
 # me-zero draws its line from the peak to about this quantile.
 _FIRST_STRETCH = 0.25
 _EARLY_PEAK = 0.1
-PERCENTILES = (0.5, 0.9, 0.99)
+#: The last two are shown only where the target knows them.
+PERCENTILES = (0.5, 0.9, 0.99, 0.001, 0.999)
+USUAL_MEASURES = 5
 MEASURES = ("mean", "SCV", *(f"{100 * level:g}th percentile" for level in PERCENTILES))
 
 # The peak is looked for at these quantiles.
@@ -149,8 +151,12 @@ class TargetConditions:
 def measures_of(law: Law) -> tuple[float, ...]:
     """The law's MEASURES. What lies beyond the last of some censored times is unknown, and NaN."""
     percentiles = law.quantiles(np.array(PERCENTILES))
-    if isinstance(law, Sample) and (law.defect or law.is_exact or law.is_cut_short):
-        is_unknown = np.isinf(percentiles) | law.is_cut_short
+    if isinstance(law, Sample) and law.size * min(PERCENTILES) < 1:
+        percentiles[-2:] = math.nan
+
+    is_partial = isinstance(law, Sample) and (law.is_cut_short or law.last_cutoff < math.inf)
+    if isinstance(law, Sample) and (law.defect or law.is_exact or is_partial):
+        is_unknown = np.isinf(percentiles) | is_partial
         if law.is_exact:
             # A percentile that was given is found but for rounding, and no other is known.
             x = law.known_points(1000)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 from bernphase.chains.discrete.likelihood import tally
 from bernphase.chains.discrete.steps import checked_steps, counted_steps
 from bernphase.distributions.adph import ADPH
+from bernphase.fitting.bootstrap import Bootstrap
 from bernphase.fitting.discrete.adph_search import default_starts, maximise
 from bernphase.fitting.discrete.discretize import discretize
 from bernphase.fitting.fitters import Fitter
@@ -32,6 +34,10 @@ _MOST_PHASES = 1000
 _USUAL_ORDERS = (1, 2, 3, 4, 6, 8)
 # In phases × steps, which is the cost of one evaluation of the likelihood.
 _MOST_WORK = 20_000_000
+# A resample takes so many cycles of accelerated EM.
+_REFIT_CYCLES = 10
+# EM cannot move a chance of exactly 1, so a refit starts just below it.
+_SUREST_START = 1 - 1e-6
 
 
 @dataclass(frozen=True)
@@ -153,11 +159,27 @@ def fit_adph(
     error = np.abs(fitted.cdf(times, backend=backend) - np.cumsum(shares)).max()
 
     about: dict[str, Any] = {"method": "adph", "error": float(error), "wanted": measures_of(law)}
+    about["bootstrap"] = Bootstrap.of(law, functools.partial(_refitted, fitted, step, backend))
     reason = f"{counted(n, 'discrete phase')}, by maximum likelihood"
 
     # The free parameters are n values of p, n − 1 weights, and any mass at zero.
     aic = 2 * (2 * n - 1 + bool(shares[0])) - 2 * loglik
     return ADPHFit(fitted, loglik, found.converged, aic, measures, reason=reason, **about)
+
+
+def _refitted(fitted: ADPH, step: float | None, backend: str, resample: Sample) -> ADPH:
+    """EM from the fitted chain, on a resample. Whole numbers that were binned for it are rounded again."""
+    values = resample.x if step else np.round(resample.x)
+    if not values.any():
+        return ADPH(0 * fitted.alpha, fitted.p, fitted.step)
+
+    counts, _ = _from_observations(values, resample.weights, step, fitted.order)
+    start = fitted.alpha[None] / fitted.alpha.sum()
+    chances = np.minimum(fitted.p, _SUREST_START)[None]
+    _, (alpha,), (p,) = select(backend).adph_climb(
+        start, chances, counts[1:] / counts[1:].sum(), _REFIT_CYCLES
+    )
+    return ADPH(alpha * (counts[1:].sum() / counts.sum() / alpha.sum()), p, fitted.step)
 
 
 def _from_observations(
@@ -200,7 +222,10 @@ def _best_order(
     if isinstance(target, str):
         best = max(fits, key=lambda fit: fit.loglik)
     else:
-        best = min(fits, key=lambda fit: fit.aic)
+        # The likelihood is scaled to the sample's size, which only whole weights give themselves.
+        law = as_law(target, backend)
+        excess = law.per_weight - 1 if isinstance(law, Sample) else 0.0
+        best = min(fits, key=lambda fit: fit.aic - 2 * excess * fit.loglik)
     return dataclasses.replace(best, tried=tuple(fits))
 
 

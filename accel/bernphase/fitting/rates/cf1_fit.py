@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass, field
 
@@ -9,10 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bernphase.distributions.phase_type import CF1
-from bernphase.fitting.fitters import ChainsByOrder, FitRequest, Fitter, OfferedChain
+from bernphase.fitting.bootstrap import Bootstrap
+from bernphase.fitting.fitters import ChainsByOrder, FitRequest, Fitter, OfferedChain, Tails
 from bernphase.fitting.kept_moments import KeptMoments
 from bernphase.fitting.objectives import Objective, objective_for
 from bernphase.fitting.rates.growth import ClosestGrowth, Growth, LikeliestGrowth
+from bernphase.fitting.rates.resampling import refitted
 from bernphase.fitting.result import LikelihoodFit
 from bernphase.fitting.target_conditions import measures_of
 from bernphase.inputs import arguments
@@ -137,12 +140,22 @@ def fit_cf1(
         reason=f"{counted(n, 'free phase')}, {aim}{moments.in_words(fitted)}",
         error=meter.cdf_error(fitted),
         wanted=measures_of(law),
+        bootstrap=Bootstrap.of(
+            law,
+            functools.partial(refitted, fitted, min(moments.held_by(fitted), moments.count), True, backend),
+        ),
     )
 
 
-def _growth(objective: Objective, moments: KeptMoments, rng: np.random.Generator, tol: float = 0.0) -> Growth:
+def _growth(
+    objective: Objective,
+    moments: KeptMoments,
+    rng: np.random.Generator,
+    tol: float = 0.0,
+    tails: Tails | None = None,
+) -> Growth:
     def closest() -> Growth:
-        return ClosestGrowth(objective.meter, moments, rng, tol)
+        return ClosestGrowth(objective.meter, moments, rng, tol, tails)
 
     def likeliest(points: Sample) -> Growth:
         return LikeliestGrowth(points, objective.meter, moments, rng)
@@ -151,14 +164,15 @@ def _growth(objective: Objective, moments: KeptMoments, rng: np.random.Generator
 
 
 def _chains(request: FitRequest) -> ChainsByOrder:
-    growth = _growth(request.objective, request.moments, np.random.default_rng(0), request.tol)
+    growth = _growth(request.objective, request.moments, np.random.default_rng(0), request.tol, request.tails)
 
     def at(n: int) -> OfferedChain:
         found = growth.at(n)
         chain = growth.chain(found)
         what = counted(n, "free phase")
+        miss = 0.0 if request.tails else found.loss
         return request.objective.pursued(
-            closest=lambda: OfferedChain(chain, what, miss=found.loss),
+            closest=lambda: OfferedChain(chain, what, miss=miss),
             likeliest=lambda points: OfferedChain(chain, f"{what}, by maximum likelihood"),
         )
 

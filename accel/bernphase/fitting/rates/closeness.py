@@ -44,7 +44,15 @@ class Closeness(RateLoss):
         if curves.stop_loss is not None:
             wanted.append(curves.stop_loss[at])
         self._wanted = np.concatenate(wanted)[:, None]
+        self._scales = np.ones(self._wanted.shape)
         self._roots = np.full(self._wanted.shape, len(self._wanted) ** -0.5)
+
+    def hold_tails(self, tol: float, rtol: float, depth: float) -> None:
+        """Magnify the errors in both tails, so that the share `rtol` of either counts as `tol`, down to the depth."""
+        sf = self._wanted[: len(self._x)]
+        tails = np.minimum(sf, 1 - sf)
+        allowed = rtol * np.maximum(tails, depth) + np.maximum(depth - tails, 0)
+        self._scales[: len(self._x)] = np.maximum(tol / allowed, 1)
 
     def _errors(self, rates: Floats, alpha: Floats = series.NO_ALPHA) -> tuple[Floats, Floats]:
         """The matrix that takes weights to errors at the points, and the slopes of those errors in the log-rates."""
@@ -54,11 +62,13 @@ class Closeness(RateLoss):
         sf = series.from_each_phase(table * sizes, rates)
         slopes = slopes * sizes
         if curves.stop_loss is None:
-            return curves.mass * sf - self._wanted, curves.mass * slopes
+            return self._scales * (curves.mass * sf - self._wanted), self._scales * (curves.mass * slopes)
 
         losses, loss_slopes = series.stop_losses(sf, slopes, rates, alpha, curves.mean)
         values = np.vstack([curves.mass * sf, losses])
-        return values - self._wanted, np.vstack([curves.mass * slopes, loss_slopes])
+        return self._scales * (values - self._wanted), self._scales * np.vstack(
+            [curves.mass * slopes, loss_slopes]
+        )
 
     def weighted(self, rates: Floats, alpha: Floats | None = None) -> Candidate:
         errors, _ = self._errors(rates)

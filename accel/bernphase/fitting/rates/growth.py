@@ -7,10 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from bernphase.distributions.phase_type import CF1
+from bernphase.fitting.fitters import Tails
 from bernphase.fitting.kept_moments import KeptMoments
 from bernphase.fitting.rates.closeness import Closeness
 from bernphase.fitting.rates.descent import Candidate, RateLoss, descend, with_exact_moments
 from bernphase.fitting.rates.likelihood import Likelihood
+from bernphase.inputs.arguments import RATE_LIMITS
 from bernphase.inputs.progress import Progress
 from bernphase.laws.empirical.sample import Sample
 from bernphase.metrics.distance import GapMeter
@@ -26,10 +28,20 @@ _QUICK: Heats = [(2, 2), (1, 8)]
 _SMALL = 32  # up to this order a step is cheap, and local optima lie far apart
 # A further phase that gains less than this in the loss is left unused.
 _NO_GAIN = 1e-9
+# A phase is an instant if the target's mean is so many times as long: a double cannot tell them apart.
+_INSTANT = 1e20
 # The tails are followed to a tenth of the last order's error, within these limits.
 _DEPTHS = (1e-14, 1e-3)
 # The tolerance of a race in least squares, whose winner is levelled afterwards.
 _RACE_TOL = 1e-3
+
+# Tails are first held down to this depth. It then falls by this factor at a time, with so many steps after each.
+_FIRST_DEPTH = 0.03
+_DEEPENING = 4
+_DEEPENING_STEPS = 20
+# The points go this factor past the depth, and aim at this share of `rtol`, as the errors peak between them.
+_PAST_THE_DEPTH = 2
+_RTOL_MARGIN = 0.9
 
 
 def _race(objective: RateLoss, rates: list[Floats], heats: Heats, tol: float) -> Candidate:
@@ -57,6 +69,7 @@ class Growth(ABC):
     def __init__(self, unit: float, meter: GapMeter, moments: KeptMoments, rng: np.random.Generator) -> None:
         self._unit = unit
         self._mass = 1 - meter.law.atom
+        self._meter = meter
         self._kernels = meter.kernels
         self._rng = rng
         self._moments = moments.in_units(unit)
@@ -82,7 +95,12 @@ class Growth(ABC):
         return rates
 
     def chain(self, found: Candidate) -> CF1:
-        return CF1(found.alpha * self._mass, found.rates / self._unit)
+        """A phase beyond the fastest rate allowed is slowed to it, if that is still an instant beside the mean."""
+        rates = found.rates / self._unit
+        fastest = RATE_LIMITS[1]
+        if rates.max() > fastest and self._meter.mean * fastest > _INSTANT:
+            rates = np.minimum(rates, fastest)
+        return CF1(found.alpha * self._mass, rates)
 
     @abstractmethod
     def at(self, n: int) -> Candidate:
@@ -99,11 +117,15 @@ class LikeliestGrowth(Growth):
     _THOROUGH: Heats = ((8, 3), (3, 6), (1, 30))
     _TOL = 1e-4
     _JUMPS = 6
+    # At these orders a start from above is tried too, if the last phase gained more than Akaike's two units.
+    _PRUNED_ORDERS = range(9, _SMALL)
+    _TELLING_GAIN = 2
 
     def __init__(
         self, points: Sample, meter: GapMeter, moments: KeptMoments, rng: np.random.Generator
     ) -> None:
         super().__init__(points.exponential_mean, meter, moments, rng)
+        self._size = meter.law.size if isinstance(meter.law, Sample) else 0
         self._points = points.anchored().binned(4000).in_units(points.exponential_mean)
         self._judge = Likelihood(self._points, self._moments, self._kernels)
         self._fine = Likelihood(self._points.binned(600), self._moments, self._kernels)
@@ -116,8 +138,7 @@ class LikeliestGrowth(Growth):
             return self._known[1]
 
         below = self._below(n)
-        points = self._points.binned(min(100 + 4 * n, 400))
-        coarse = Likelihood(points, self._moments, self._kernels)
+        points, coarse = self._coarse(n)
 
         # Searching widely at every order would cost much and gain little, so high orders take turns.
         has_skipped = below is None or len(below.rates) < n - 1
@@ -132,14 +153,21 @@ class LikeliestGrowth(Growth):
         if thorough and n <= _SMALL:
             best = self._after_jumps(coarse, best)
 
-        best = self._fine.weighted(best.rates, best.alpha)._replace(damping=best.damping)
-        best = with_exact_moments(self._fine, descend(self._fine, best, 20, self._TOL / 100))
-        best = best._replace(loss=self._judge.loss(best))
+        best = self._refined(best)
         if below is not None and not len(self._moments) and best.loss > below.loss - _NO_GAIN:
             best = _padded(below, n)
 
         self._known[n] = best
         return best
+
+    def _coarse(self, n: int) -> tuple[Sample, Likelihood]:
+        points = self._points.binned(min(100 + 4 * n, 400))
+        return points, Likelihood(points, self._moments, self._kernels)
+
+    def _refined(self, chain: Candidate) -> Candidate:
+        chain = self._fine.weighted(chain.rates, chain.alpha)._replace(damping=chain.damping)
+        chain = with_exact_moments(self._fine, descend(self._fine, chain, 20, self._TOL / 100))
+        return chain._replace(loss=self._judge.loss(chain))
 
     def _with_a_bump(self, objective: Likelihood, points: Sample, n: int) -> list[Floats]:
         """The two most promising of: a known chain, and an Erlang of the remaining phases where it fits worst."""
@@ -165,26 +193,52 @@ class LikeliestGrowth(Growth):
         for k in range(self._least_order, n + 1):
             report(k, n)
             best = self.at(k)
+
+        # A long chain whose last phase still gained much is likely to be at one of many local maxima.
+        if n in self._PRUNED_ORDERS and not len(self._moments):
+            gain = self._size * (self._known[n - 1].loss - best.loss) / 2
+            if gain > self._TELLING_GAIN:
+                best = min(best, self._pruned(n), key=lambda one: one.loss)
         return best
+
+    def _pruned(self, n: int) -> Candidate:
+        """The best chain from the next order's, less one phase. It may not beat that order, so that none falls."""
+        above = self.at(n + 1)
+        rates = [np.delete(above.rates, k) for k in range(n + 1)]
+        best = _race(self._coarse(n)[1], rates, self._THOROUGH, self._TOL)
+        best = self._refined(best)
+        return best if best.loss >= above.loss else self._known[n]
 
 
 class ClosestGrowth(Growth):
     """Starts race in least squares, and the winner's errors are levelled. Its loss is then the largest of them.
 
-    With a `tol` the stop-loss counts beside the cdf, and levelling ends once it is clear whether `tol` is met.
+    With a `tol` the stop-loss counts beside the cdf, and levelling ends once it is clear whether `tol` is met. With
+    `tails`, those count in relative terms. Relative errors far out would swamp a short chain's search, so the depth to
+    which they count goes down only as the chains reach it.
     """
 
     _THOROUGH: Heats = ((6, 6), (3, 12), (1, 40))
 
     def __init__(
-        self, meter: GapMeter, moments: KeptMoments, rng: np.random.Generator, tol: float = 0.0
+        self,
+        meter: GapMeter,
+        moments: KeptMoments,
+        rng: np.random.Generator,
+        tol: float = 0.0,
+        tails: Tails | None = None,
     ) -> None:
         self._curves = TargetCurves(meter, bool(tol) and math.isfinite(meter.mean))
         super().__init__(self._curves.unit, meter, moments, rng)
         self._tol = tol
         self._points = self._curves.as_points()
+        self._tails = tails
+        self._held_depths: dict[int, float] = {}
 
     def _least_squares(self, n: int) -> tuple[Closeness, Candidate]:
+        if self._tails:
+            return self._with_tails(n, self._tails)
+
         below = self._below(n)
         deepest, shallowest = _DEPTHS
         depth = shallowest
@@ -199,6 +253,29 @@ class ClosestGrowth(Growth):
             best = _race(objective, rates, self._THOROUGH if n <= _SMALL else _QUICK, _RACE_TOL)
 
         self._known[n] = best
+        return objective, best
+
+    def _with_tails(self, n: int, tails: Tails) -> tuple[Closeness, Candidate]:
+        def held_to(depth: float) -> Closeness:
+            objective = Closeness(
+                self._curves, n, min(depth, self._tol) / _PAST_THE_DEPTH, self._moments, self._kernels
+            )
+            objective.hold_tails(self._tol, tails.rtol * _RTOL_MARGIN, depth)
+            return objective
+
+        lower = max((k for k in self._held_depths if k < n), default=0)
+        depth = self._held_depths.get(lower, max(_FIRST_DEPTH, tails.depth))
+        objective = held_to(depth)
+        rates = self._starts(self._points, n, fresh=n <= 4)
+        best = _race(objective, rates, self._THOROUGH if n <= _SMALL else _QUICK, _RACE_TOL)
+
+        while depth > tails.depth and math.sqrt(best.loss) < self._tol:
+            depth = max(depth / _DEEPENING, tails.depth)
+            objective = held_to(depth)
+            best = descend(objective, objective.weighted(best.rates), _DEEPENING_STEPS, _RACE_TOL)
+
+        self._known[n] = best
+        self._held_depths[n] = depth
         return objective, best
 
     def at(self, n: int) -> Candidate:

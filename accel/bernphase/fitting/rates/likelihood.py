@@ -39,17 +39,18 @@ class Likelihood(RateLoss):
         self.moments = moments
         self._kernels = kernels
         self._weights = points.signed_weights
-        self._within = np.flatnonzero(points.is_interval)
+        starts, ends = points.stretches
+        self._within = np.flatnonzero((ends > starts) & np.isfinite(ends))
 
-        # The kernel is called at the times, the entries and the intervals' ends. All but seen times need a survival
+        # The kernel is called at the starts, and at the ends that are closed. All but seen times need a survival
         # function.
         times = points.middles
-        self._x = np.concatenate([points.x, points.entries, points.until[self._within]])
-        self._cut = np.flatnonzero(np.append(points.until > points.x, np.ones(len(self._x) - len(points.x))))
+        self._x = np.append(starts, ends[self._within])
+        self._cut = np.flatnonzero(np.append(ends > starts, np.ones(len(self._within))))
 
         # Times that outlast all others would be likeliest in a phase that never ends.
         is_open = times[points.censored].max(initial=0) >= times[~points.censored].max()
-        if is_open:
+        if is_open or points.windows.size:
             slowest = _LONGEST_GUESS * max(times.max(), points.exponential_mean)
         else:
             slowest = _SLOWEST * times.max()

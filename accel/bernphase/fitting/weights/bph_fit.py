@@ -1,5 +1,6 @@
 """The best weights for the Bernstein chain, in place of the papers' samples."""
 
+import functools
 import math
 from functools import partial
 
@@ -8,9 +9,11 @@ import numpy as np
 from bernphase.bernstein.rate_search import RateSearch, peaks
 from bernphase.distributions.bph import BPH
 from bernphase.distributions.phase_type import PhaseType
+from bernphase.fitting.bootstrap import Bootstrap
 from bernphase.fitting.fitters import Fitter
 from bernphase.fitting.kept_moments import tail_in_words
 from bernphase.fitting.objectives import OBJECTIVES, objective_for
+from bernphase.fitting.rates.resampling import refitted
 from bernphase.fitting.result import Fit
 from bernphase.fitting.target_conditions import measures_of
 from bernphase.inputs import arguments
@@ -114,7 +117,16 @@ def fit_bph(
     )
 
     reason = f"{counted(n, 'Bernstein phase')}, weighted for {goal.aim}{tail_in_words(law)}"
-    return Fit(fitted, meter.cdf_error(fitted), "bph", reason, goal.loglik(fitted), wanted=measures_of(law))
+    bootstrap = Bootstrap.of(law, functools.partial(refitted, fitted, 0, False, backend))
+    return Fit(
+        fitted,
+        meter.cdf_error(fitted),
+        "bph",
+        reason,
+        goal.loglik(fitted),
+        wanted=measures_of(law),
+        bootstrap=bootstrap,
+    )
 
 
 def _mean_rates(mean: float, n: int) -> tuple[float, float]:

@@ -4,6 +4,7 @@ As in Feldmann and Whitt's method, the exponentials' time scales rise geometrica
 are not found one by one, but with the body's in one convex program.
 """
 
+import functools
 import itertools
 import math
 import operator
@@ -13,8 +14,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bernphase.distributions.phase_type import PhaseType
+from bernphase.fitting.bootstrap import Bootstrap
 from bernphase.fitting.fitters import Fitter
 from bernphase.fitting.objectives import objective_for
+from bernphase.fitting.rates.resampling import refitted
 from bernphase.fitting.result import Fit
 from bernphase.fitting.target_conditions import measures_of
 from bernphase.fitting.weights.bph_fit import FINE_BINS
@@ -118,7 +121,10 @@ def fit_heavy_tail(target: TargetLike, n: int, *, depth: float = 1e-6, backend: 
     tail_error = _tail_error(grid, basis, weights, depth)
     error = meter.cdf_error(fitted)
     reason = _described(basis)
-    return HeavyTailFit(fitted, error, "heavy_tail", reason, loglik, tail_error, wanted=measures_of(law))
+    bootstrap = Bootstrap.of(law, functools.partial(refitted, fitted, 0, False, backend))
+    return HeavyTailFit(
+        fitted, error, "heavy_tail", reason, loglik, tail_error, wanted=measures_of(law), bootstrap=bootstrap
+    )
 
 
 def _tail_error(grid: Grid, basis: Basis, weights: Floats, depth: float) -> float:
