@@ -11,11 +11,16 @@ import bernphase as bp
 GRID_HELP = "numbers, or START:STOP:COUNT for a geometric range"
 
 _MOST_GRID_VALUES = 1_000_000
-_ROLES = {
+ROLES = {
     "status": "that says whether the end was seen: 1/0, true/false or yes/no",
     "until": "by whose time the end had come; an empty cell is an open end",
     "entry": "of the ages at which watching began",
     "count": "of how many times each row counts",
+    "censored": "that is true where the end was not seen",
+    "cutoff": "of the times past which a row would not be in the data",
+    "start": "of when each time began, as a timestamp or a number",
+    "end": "of when it ended; an empty cell is censored at --now",
+    "gaps": "of arrivals, between which the times are the gaps",
 }
 
 
@@ -24,14 +29,31 @@ def add_target(parser: argparse.ArgumentParser, required: bool = True) -> None:
     parser.add_argument("target", nargs=None if required else "?", metavar="TARGET", help=forms)
     reading = parser.add_argument_group("to read a data file")
     reading.add_argument("--column", help="the file's column or variable, if it has several")
-    for role, meaning in _ROLES.items():
+    for role, meaning in ROLES.items():
         reading.add_argument(f"--{role}", metavar="COLUMN", help=f"the column {meaning}")
 
+    reading.add_argument(
+        "--now", metavar="TIME", help="when watching stopped (default the file's latest time)"
+    )
+    reading.add_argument(
+        "--dayfirst",
+        type=_truth,
+        nargs="?",
+        const=True,
+        metavar="False",
+        help="whether 01/02/2025 is 1 February",
+    )
     reading.add_argument(
         "--decimal", choices=(".", ","), metavar="MARK", help="the file's decimal mark, . or ,"
     )
     reading.add_argument("--encoding", help="the file's encoding, such as cp1251")
     reading.add_argument("--sheet", help="the workbook's sheet, if it has several")
+
+
+def _truth(text: str) -> bool:
+    if text.lower() not in ("true", "false", "yes", "no"):
+        raise argparse.ArgumentTypeError(f"{text!r} is neither True nor False")
+    return text.lower() in ("true", "yes")
 
 
 def add_grid(parser: Any, flags: str, meaning: str, required: bool = False) -> None:
@@ -74,7 +96,7 @@ def read_target(options: argparse.Namespace) -> Any:
     text = options.target
     is_formula = re.search("[=*]", text) or text.endswith(")")
     looks_like_path = not is_formula and re.search(r"[/\\]|\.[A-Za-z]\w*$", text)
-    roles = {role: getattr(options, role) for role in _ROLES}
+    roles = {role: getattr(options, role) for role in ROLES}
     if not text.lower().endswith(".json") and (looks_like_path or text == "-" or os.path.isfile(text)):
         return _read_data(options, roles)
 
@@ -91,7 +113,8 @@ def _read_data(options: argparse.Namespace, roles: dict[str, Any]) -> Any:
     """The observations in the file. What was read is left in `options.source`, for the command to report."""
     from bernphase.io.samples import as_observations, read_data
 
-    found = read_data(options.target, options.column, roles, options.decimal, options.encoding, options.sheet)
+    dialect = options.decimal, options.encoding, options.sheet, options.now, options.dayfirst
+    found = read_data(options.target, options.column, roles, *dialect)
     options.source = {"column": found.name, "values": len(found.values["times"])}
     is_plain = len(found.values) == 1 and found.sides is None
     if is_plain:

@@ -14,7 +14,7 @@ from bernphase.cli.output import print_json, print_table, say
 from bernphase.cli.results import add_files, save_plot
 from bernphase.inputs.progress import progress_bar
 
-_STATES = "numbers from 0, or FIRST-LAST"
+_STATES = "numbers from 0, FIRST-LAST, or the file's labels"
 _MOST_SHOWN = 20
 _PERCENTILES = (50, 90, 99)
 _DEFAULT_STEPS = [1.0, 10.0, 100.0, 1000.0]
@@ -45,7 +45,7 @@ def run(options: argparse.Namespace) -> None:
     Q = bp.read_ctmc(options.file, discrete=options.discrete)
     count = Q.shape[0]
     start = np.zeros(Q.shape[0])
-    first = _read_states([options.start], "--start", count)
+    first = _read_states([options.start], "--start", count, options.file)
     if len(first) > 1:
         raise ValueError("--start takes one state")
 
@@ -57,11 +57,11 @@ def run(options: argparse.Namespace) -> None:
     stay = float(f"{1 / (-Q.diagonal()[first[0]] or 1):.1g}")
     times = read_grid(options.times, "--times", [stay / 10, stay, 10 * stay, 100 * stay, math.inf])
     if options.states:
-        states = _read_states(options.states, "--states", count)
+        states = _read_states(options.states, "--states", count, options.file)
     else:
         states = list(range(count))
 
-    goal = _read_states(options.reach or [], "--reach", count)
+    goal = _read_states(options.reach or [], "--reach", count, options.file)
     time = None
     passage = None
     with progress_bar("Solving"):
@@ -115,7 +115,7 @@ def _run_in_steps(options: argparse.Namespace, P: Any, start: Any) -> None:
         )
 
     steps = read_grid(options.times, "--times", _DEFAULT_STEPS)
-    goal = _read_states(options.reach, "--reach", len(start))
+    goal = _read_states(options.reach, "--reach", len(start), options.file)
     with progress_bar("Solving"):
         _, passage = _passage(P, start, goal, steps, options)
 
@@ -125,15 +125,22 @@ def _run_in_steps(options: argparse.Namespace, P: Any, start: Any) -> None:
         _print_passage(passage, " ".join(options.reach), steps)
 
 
-def _read_states(words: list[str], flag: str, count: int) -> list[int]:
+def _read_states(words: list[str], flag: str, count: int, file: str) -> list[int]:
+    from bernphase.io.ctmc import read_labels
+
     if not words:
         return []
 
     states: list[int] = []
     for word in ",".join(words).split(","):
         match = re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", word.strip())
+        labels = {} if match or file == "-" else read_labels(file)
+        if labels.get(word.strip()):
+            states += labels[word.strip()]
+            continue
         if not match or not int(match[1]) <= int(match[2] or match[1]) < count:
-            raise ValueError(f"{flag} takes {_STATES}, up to {count - 1} in this chain; got {word!r}")
+            known = "".join(f", {label!r}" for label, labelled in labels.items() if labelled)
+            raise ValueError(f"{flag} takes {_STATES}, up to {count - 1} in this chain{known}; got {word!r}")
         states += range(int(match[1]), int(match[2] or match[1]) + 1)
     return list(dict.fromkeys(states))
 

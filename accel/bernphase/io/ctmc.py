@@ -42,3 +42,9 @@ def read_ctmc(path: str | Path, *, discrete: bool = False) -> Any:
         if (entries.data < 0).any():
             return checked_chain(entries, "Q", may_exit=False).generator()
         return Chain.of(entries, np.zeros(entries.shape[0])).generator()
+
+
+def read_labels(path: str | Path) -> dict[str, list[int]]:
+    """The states that have each label, in a file that `read_ctmc` reads."""
+    with reading(Path(path), "read_ctmc") as (kind, content):
+        return kind.read_labels(content)

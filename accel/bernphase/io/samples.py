@@ -5,12 +5,13 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from bernphase.inputs import arguments
 from bernphase.io.reading import reading
-from bernphase.io.tabular.columns import Columns, Request
+from bernphase.io.tabular.request import Columns, Request
 from bernphase.targets.observations import Observations, note_column
 from bernphase_kernels.arrays import Floats
 
@@ -69,13 +70,21 @@ def read_observations(
     until: Column = None,
     entry: Column = None,
     count: Column = None,
+    censored: Column = None,
+    cutoff: Column = None,
+    start: Column = None,
+    end: Column = None,
+    gaps: Column = None,
+    now: Any = None,
+    dayfirst: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Observations:
     """Times with what other columns say of them, from any file that `read_samples` takes.
 
-    A time such as >500 or 500+ is censored, and one such as <5 lies between 0 and 5.
+    A time such as >500 or 500+ is censored, and one such as <5 lies between 0 and 5. A log has `start` and `end`, or
+    `gaps`, in place of `column`. Its timestamps give seconds, and its numbers keep their unit.
 
     Parameters
     ----------
@@ -84,13 +93,27 @@ def read_observations(
     column : str or int, optional
         A name, in any case, or a number from 1. It is needed if there are several.
     status : str or int, optional
-        The column that says whether the end was seen: 1/0, true/false or yes/no.
+        The column that says whether the end was seen: 1/0, true/false or yes/no, or F for failed and S for suspended.
     until : str or int, optional
         The column by whose time the end had come. An empty cell is an open end.
     entry : str or int, optional
         The column of the ages at which watching began. An empty cell is 0.
     count : str or int, optional
         The column of how many times each row counts.
+    censored : str or int, optional
+        In place of `status`: a column that is true where the end was *not* seen.
+    cutoff : str or int, optional
+        The column of the times past which a row would not be in the data. An empty cell is no limit.
+    start : str or int, optional
+        The column of when each time began.
+    end : str or int, optional
+        The column of when it ended. An empty cell is censored at `now`.
+    gaps : str or int, optional
+        A column of arrivals, in any order. The times are the gaps between them.
+    now : str, datetime or number, optional
+        When watching stopped. It is the latest time in either column by default, with a warning.
+    dayfirst : bool, optional
+        Whether 01/02/2025 is the first of February, if the file leaves that open.
     decimal : str, optional
         "." or ",", if the file leaves that open.
     encoding : str, optional
@@ -110,7 +133,8 @@ def read_observations(
     Observations(2 observations, 1 censored)
     """
     roles = {"status": status, "until": until, "entry": entry, "count": count}
-    return as_observations(read_data(path, column, roles, decimal, encoding, sheet), path)
+    roles |= {"censored": censored, "cutoff": cutoff, "start": start, "end": end, "gaps": gaps}
+    return as_observations(read_data(path, column, roles, decimal, encoding, sheet, now, dayfirst), path)
 
 
 def read_data(
@@ -120,12 +144,17 @@ def read_data(
     decimal: str | None,
     encoding: str | None,
     sheet: str | None,
+    now: Any = None,
+    dayfirst: bool | None = None,
 ) -> Columns:
     """The file's columns, without the rows that lack what they need."""
     if decimal is not None:
         arguments.choice(decimal, "decimal", (".", ","))
     named = {role: str(name) for role, name in roles.items() if name is not None}
-    request = Request(Path(path), None if column is None else str(column), named, decimal, encoding, sheet)
+    request = Request(
+        Path(path), None if column is None else str(column), named, decimal, encoding, sheet, now, dayfirst
+    )
+    _require_compatible(request)
     with reading(request.path, "read_columns") as (kind, content):
         found: Columns = kind.read_columns(content, request)
         times = found.values["times"]
@@ -147,6 +176,26 @@ def read_data(
     return found._replace(values=values, sides=None if found.sides is None else found.sides[~missing])
 
 
+def _require_compatible(request: Request) -> None:
+    roles = set(request.roles)
+    if roles >= {"status", "censored"}:
+        raise ValueError("give `status` or `censored`, as each is the other's opposite")
+    if len(roles & {"start", "end"}) == 1:
+        raise ValueError(
+            "`start` and `end` go together; for the times between one column's entries, give `gaps`"
+        )
+    if "gaps" in roles and (len(roles) > 1 or request.column):
+        raise ValueError("`gaps` is the only column that is read, so name no other")
+    if "start" in roles and (request.column or "until" in roles):
+        raise ValueError("`start` and `end` give the times, so leave out `column` and `until`")
+    if request.now is not None and "start" not in roles:
+        raise ValueError(
+            "`now` is when the rows without an end were last seen, so it needs `start` and `end`"
+        )
+    if request.dayfirst not in (None, True, False):
+        raise ValueError(f"dayfirst must be True or False; got {request.dayfirst!r}")
+
+
 def as_observations(found: Columns, path: str | os.PathLike[str]) -> Observations:
     try:
         observations = _observations_in(found)
@@ -161,9 +210,6 @@ def _observations_in(found: Columns) -> Observations:
     times = found.values["times"]
     seen = found.values.get("status")
     until = found.values.get("until")
-    if seen is not None and not ((seen == 0) | (seen == 1)).all():
-        raise ValueError("a status must be 1 where the end was seen, and 0 where it was not")
-
     if seen is not None:
         censored = seen == 0
     elif until is not None:
@@ -183,4 +229,7 @@ def _observations_in(found: Columns) -> Observations:
     entry = found.values.get("entry")
     if entry is not None:
         entry = np.where(np.isnan(entry), 0, entry)
-    return Observations(times, censored=censored, until=until, entry=entry, weights=found.values.get("count"))
+
+    counts = found.values.get("count")
+    cutoff = found.values.get("cutoff")
+    return Observations(times, censored=censored, until=until, entry=entry, weights=counts, cutoff=cutoff)

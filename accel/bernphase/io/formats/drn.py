@@ -46,6 +46,18 @@ def read_ctmc(content: bytes, model: str) -> Any:
     return as_matrix([move for state in listed for move in _with_rates(state)], states)
 
 
+def read_labels(content: bytes) -> dict[str, list[int]]:
+    """A state's labels follow its number, its exit rate and its rewards. One with spaces is quoted."""
+    labels: dict[str, list[int]] = {}
+    for state, rest in re.findall(
+        r"^\s*state (\d+)(.*)", decode(content).partition("@model")[2], re.MULTILINE
+    ):
+        words = re.sub(r'("[^"]*")|//.*|!\S+|\[[^]]*\]|\{[^}]*\}', r"\1", rest)
+        for word in re.findall(r'"[^"]*"|\S+', words):
+            labels.setdefault(word.strip('"'), []).append(int(state))
+    return labels
+
+
 def _read_states(model: str, first_line: int) -> list[_State]:
     states: list[_State] = []
     for number, line in enumerate(model.splitlines(), first_line):

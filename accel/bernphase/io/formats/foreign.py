@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import NoReturn
 
-from bernphase.io.tabular.columns import Request
+from bernphase.io.tabular.request import Request
 
 _AS_CSV = "save it as CSV or .xlsx"
 _UNPACK = "unpack it first; of such formats we read only gzip"
@@ -20,6 +20,7 @@ _KINDS = [
     (rb"\x89HDF|CDF[\x01\x02\x05]", "an HDF5 or NetCDF file", _AS_CSV),
     (rb"\x80[\x02-\x05]", "a Python pickle, which we never open", _AS_CSV),
     (rb"RD[XA]\d\n|X\n\x00\x00", "an R .rds or .RData file", "write it with write.csv"),
+    (rb"Octave-1-[LB]", "a file in Octave's binary format", "save it with save -v7"),
     (rb"SQLite format 3", "an SQLite database", "export the table as CSV"),
     (rb"\$FL[23]@|<stata_dta>|\x00{12}\xc2\xea\x81\x60", "an SPSS, Stata or SAS file", _AS_CSV),
     (rb"%PDF-", "a PDF", "copy the table into a CSV file"),

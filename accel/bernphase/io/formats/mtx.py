@@ -26,7 +26,7 @@ def read_ctmc(content: bytes, model: str) -> Any:
 
     # The head ends with the line of sizes, which is the first that is no comment.
     start = next((k + 1 for k, line in enumerate(lines) if line.strip()[:1] not in ("", "%")), len(lines))
-    head = "\n".join([re.sub(r"(?i)\binteger\b", "real", lines[0]), *lines[1:start], ""]).encode()
+    head = "\n".join([re.sub(r"(?i)\b(integer|double)\b", "real", lines[0]), *lines[1:start], ""]).encode()
     rows, columns, count, form, field, _ = scipy.io.mminfo(io.BytesIO(head))
     require_room(max(rows, columns), count)
     if field == "pattern":
@@ -52,6 +52,10 @@ def read_ctmc(content: bytes, model: str) -> Any:
             )
 
     return scipy.io.mmread(io.BytesIO(head + "\n".join([*body, ""]).encode()), spmatrix=False)
+
+
+def read_labels(content: bytes) -> dict[str, list[int]]:
+    return {}
 
 
 def export(chain: Any, stream: BinaryIO, about: str) -> dict[str, bytes]:

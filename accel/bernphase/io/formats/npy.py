@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from bernphase.io.reading import parsing
-from bernphase.io.tabular.columns import Columns, Request, from_arrays, only_or_named
+from bernphase.io.tabular.arrays import from_arrays, only_or_named
+from bernphase.io.tabular.request import Columns, Request
 
 
 def recognises(content: bytes, path: Path) -> bool:
@@ -31,7 +32,7 @@ def read_columns(content: bytes, request: Request) -> Columns:
         request = request._replace(column=None)
 
     times = only_or_named(names, request, list(range(len(names))))
-    shape = columns[times].shape
+    shape = columns[times or 0].shape
     if math.prod(shape) not in (*shape, 1):
         raise ValueError(
             f"it holds an array of shape {shape}, which is no column of real numbers; save one column"

@@ -17,6 +17,10 @@ from bernphase.markov.chain import require_room
 
 SUFFIXES = (".sm", ".pm", ".prism")
 
+_HEADING = re.compile(
+    r"#\s*(Transitions|States|Labels|Observations|Rewards?|State rewards|Transition rewards)(\s*$| [(s])"
+)
+
 
 def recognises(content: bytes, path: Path) -> bool:
     return True
@@ -34,9 +38,7 @@ def read_ctmc(content: bytes, model: str) -> Any:
     if re.search(r"^\s*module\b", text, re.MULTILINE):
         raise ValueError("it is a model in PRISM's language; have PRISM or Storm export its transitions")
 
-    lines = [
-        (k, line.split()) for k, line in enumerate(text.splitlines(), 1) if line.strip()[:1] not in ("", "#")
-    ]
+    lines = [(k, line.split()) for k, line in _section(text, "Transitions")]
     head: list[str] = []
     if lines:
         _, head = lines.pop(0)
@@ -68,6 +70,31 @@ def read_ctmc(content: bytes, model: str) -> Any:
         warn("the entries of each state sum to 1, so this may be a DTMC; they were read as rates")
 
     return matrix
+
+
+def _section(text: str, wanted: str) -> list[tuple[int, str]]:
+    """The numbered lines of one section of PRISM's combined export. Lines before any heading are transitions."""
+    current = "Transitions"
+    lines = []
+    for number, line in enumerate(text.splitlines(), 1):
+        heading = _HEADING.match(line)
+        if heading:
+            current = heading[1].capitalize()
+        elif current == wanted and line.strip()[:1] not in ("", "#"):
+            lines.append((number, line))
+    return lines
+
+
+def read_labels(content: bytes) -> dict[str, list[int]]:
+    """The section of labels numbers their names, as in 0="init", and then has lines "state: numbers"."""
+    lines = [line for _, line in _section(decode(content), "Labels")]
+    names = dict(re.findall(r'(\d+)="([^"]*)"', "".join(lines[:1])))
+    labels: dict[str, list[int]] = {name: [] for name in names.values()}
+    for line in lines[1:]:
+        state, _, numbers = line.partition(":")
+        for number in set(numbers.split()) & names.keys():
+            labels[names[number]].append(int(state))
+    return labels
 
 
 def _moves(line: int, words: list[str], first: int) -> list[Move]:

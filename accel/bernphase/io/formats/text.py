@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from bernphase.io.tabular.columns import Columns, Request
 from bernphase.io.tabular.delimited import decode, split_text
+from bernphase.io.tabular.request import Columns, Request
 from bernphase.io.tabular.table import read_table
 
 

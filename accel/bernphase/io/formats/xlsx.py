@@ -7,7 +7,7 @@ import zipfile
 from pathlib import Path
 
 from bernphase.io.reading import parsing, require_size
-from bernphase.io.tabular.columns import Columns, Request
+from bernphase.io.tabular.request import Columns, Request
 from bernphase.io.tabular.table import read_table
 
 

@@ -3,24 +3,18 @@
 import re
 import reprlib
 import unicodedata
-from collections.abc import Callable, Mapping
-from pathlib import Path
-from typing import Any, NamedTuple
+from collections.abc import Callable
 
-import numpy as np
-
-from bernphase.inputs.notices import warn
-from bernphase.io.tabular.quantities import Quantity, is_status, quantity
-from bernphase_kernels.arrays import Floats
-
-#: What a column may be for, beside the times.
-ROLES = ("status", "until", "entry", "count")
+from bernphase.io.tabular.quantities import Quantity, quantity
+from bernphase.io.tabular.request import Request
+from bernphase.io.tabular.statuses import is_status
 
 _INDEX_NAME = re.compile(r"|row ?names?|index|unnamed: 0")
 _ID_NAME = re.compile(r"(.*[\W_])?(id|no|nr|#)\.?|row|ticket|serial|key|uid")
 _STATUS_NAME = re.compile(
-    r"(.*[\W_])?(status|event|cens|censor|censored|dead|death|died|failed|failure|observed|delta)\??"
+    r"(.*[\W_])?(status|event|cens|censor|censored|censoring|suspended|dead|death|died|failed|failure|observed|delta)\??"
 )
+_CENSORED_NAME = re.compile(r"(?<!un)cens|susp|alive|surviv")
 _COUNT_NAME = re.compile(r"(.*[\W_])?(count|counts|freq|frequency|weight|weights)|n|qty|quantity|occurrences")
 _DATE = re.compile(
     r"\s*(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/. ](\d\d?|[^\W\d]{3,})[-/. ]\d{2,4}|(\d+\.){3}\d+$)"
@@ -28,37 +22,11 @@ _DATE = re.compile(
 _SECONDS_IN_A_DAY = 86400
 
 
-class Request(NamedTuple):
-    """What to read. `roles` has the columns that were named for any of ROLES."""
-
-    path: Path
-    column: str | None
-    roles: Mapping[str, str]
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-
-    def warn(self, message: str) -> None:
-        warn(f"{self.path}: {message}")
-
-
-class Columns(NamedTuple):
-    """The column `name` under "times", and any others by role. A missing value is NaN.
-
-    `sides` is 1 for a time that was outlived and −1 for one that was not reached, as the cell `first_marked` shows.
-    """
-
-    name: str
-    values: dict[str, Floats]
-    sides: Floats | None = None
-    first_marked: str = ""
-
-
 def plain_name(name: str) -> str:
     return unicodedata.normalize("NFKC", name).strip().casefold()
 
 
-def _listing(names: list[str]) -> str:
+def listing(names: list[str]) -> str:
     return ", ".join(map(reprlib.repr, names[:20])) + (", ..." if len(names) > 20 else "")
 
 
@@ -69,8 +37,8 @@ def find_column(names: list[str], wanted: str) -> int:
     if not matches and wanted.isascii() and wanted.isdigit() and 0 < int(wanted[:9]) <= len(names):
         return int(wanted) - 1
     if not matches:
-        message = f"it has no column {wanted!r}; its columns are {_listing(names)}"
-        if not _listing(names).isascii():
+        message = f"it has no column {wanted!r}; its columns are {listing(names)}"
+        if not listing(names).isascii():
             message += "; if those look wrong, give `encoding`"
         raise ValueError(message)
     if len(matches) > 1:
@@ -92,21 +60,33 @@ def choose_columns(request: Request, names: list[str], cells: list[list[str]]) -
     if len(set(chosen.values())) < len(chosen):
         raise ValueError("one column was named for two purposes; give each its own")
 
-    # A column that looks as if it mattered, and was not named, gets a word.
-    for k, role in hinted.items():
-        if role not in chosen and k != chosen["times"] and not (role == "status" and "until" in chosen):
-            as_if = (
-                "every time counts as an end that was seen" if role == "status" else "each row counts once"
-            )
-            request.warn(
-                f"the column {names[k]!r} looks like a {role}; unless you name it with `{role}`, {as_if}"
-            )
-
-    if "status" in chosen and re.search("cens|susp|alive|surviv", plain_name(names[chosen["status"]])):
-        request.warn(
-            f"a true {names[chosen['status']]!r} was taken to mean that the end was seen; if not, invert it"
-        )
+    warn_of_unnamed_roles(request, names, cells, chosen)
     return chosen
+
+
+def warn_of_unnamed_roles(
+    request: Request, names: list[str], cells: list[list[str]], chosen: dict[str, int]
+) -> None:
+    """A column that looks as if it mattered, and was not named, gets a word. So does a status that looks inverted."""
+    tells_of_ends = any(role in chosen for role in ("status", "censored", "until", "end", "gaps"))
+    for k, name in enumerate(names):
+        role = _likely_role(plain_name(name), cells[k])
+        if not role or role in chosen or k in chosen.values() or (role == "status" and tells_of_ends):
+            continue
+
+        if role == "count":
+            flag = "count"
+            as_if = "each row counts once"
+        else:
+            flag = "censored" if _CENSORED_NAME.search(plain_name(name)) else "status"
+            as_if = "every time counts as an end that was seen"
+        request.warn(f"the column {name!r} looks like a {role}; unless you name it with `{flag}`, {as_if}")
+
+    if "status" in chosen and _CENSORED_NAME.search(plain_name(names[chosen["status"]])):
+        request.warn(
+            f"a true {names[chosen['status']]!r} was taken to mean that the end was seen; if it means the opposite, "
+            "name the column with `censored`"
+        )
 
 
 def _likely_role(name: str, cells: list[str]) -> str:
@@ -146,7 +126,7 @@ def _only_candidate(
     for gives_way in rules:
         candidates = [k for k in candidates if not gives_way(k)] or candidates
     if len(candidates) > 1:
-        raise ValueError(f"it has several columns ({_listing(names)}); choose one with `column`")
+        raise ValueError(f"it has several columns ({listing(names)}); choose one with `column`")
 
     # The one that is left may be no data either, if the true column could not be read or is empty.
     (k,) = candidates
@@ -209,43 +189,10 @@ def _unread_rival(
     return None
 
 
-def from_arrays(request: Request, names: list[str], take: Callable[[int], Any], times: int) -> Columns:
-    """The columns of a format of arrays, in which `take` gives the one at a position."""
-    chosen = {"times": times} | {role: find_column(names, name) for role, name in request.roles.items()}
-    values = {role: np.asarray(take(k)).ravel() for role, k in chosen.items()}
-    if len({len(one) for one in values.values()}) > 1:
-        raise ValueError("the columns that were named differ in length")
-
-    for role, one in values.items():
-        if one.dtype.kind == "m":
-            values[role] = one / np.timedelta64(1, "s")
-            request.warn("timedeltas were read as seconds")
-        elif one.dtype.kind not in ("biuf" if role == "status" else "iuf"):
-            raise ValueError(f"{names[chosen[role]]!r} holds {one.dtype}, and not real numbers")
-
-    for k, name in enumerate(names):
-        if _STATUS_NAME.fullmatch(plain_name(name)):
-            role = "status"
-        elif _COUNT_NAME.fullmatch(name) and name != "n":
-            role = "count"
-        else:
-            continue
-        if role not in chosen and k not in chosen.values():
-            request.warn(f"{name!r} looks like a {role}; if it is one, name it with `{role}`")
-
-    return Columns(names[times], {role: one.astype(float) for role, one in values.items()})
-
-
-def only_or_named(names: list[str], request: Request, candidates: list[int]) -> int:
-    """The position of the column that was named, or else of the one candidate that has no other role."""
-    if request.column is not None:
-        return find_column(names, request.column)
-
-    taken = [find_column(names, name) for name in request.roles.values()]
-    candidates = [k for k in candidates if k not in taken]
-    if not candidates:
-        raise ValueError("it has no column of numbers")
-    if len(candidates) > 1:
-        raise ValueError(f"it has several columns ({_listing(names)}); choose one with `column`")
-
-    return candidates[0]
+def role_by_name(name: str) -> str:
+    """The role that an array's name suggests, if any."""
+    if _STATUS_NAME.fullmatch(plain_name(name)):
+        return "status"
+    if _COUNT_NAME.fullmatch(name) and name != "n":
+        return "count"
+    return ""

@@ -12,11 +12,14 @@ import numpy as np
 from bernphase.io.tabular.layout import may_hold_summaries
 from bernphase.io.tabular.numerals import is_missing, is_number
 from bernphase.io.tabular.quantities import quantity
+from bernphase.io.tabular.timestamps import is_moment
 from bernphase_kernels.arrays import Floats
 
 #: Each row with its line number.
 Rows = Iterator[tuple[int, list[str]]]
 
+# The delimiter that stands for two or more spaces.
+_GAP = "  "
 _SPLIT_NUMBER = re.compile(r"\s*[+-]?\d+(,\d+)?([eE][+-]?\d+)?\s*")
 
 
@@ -56,7 +59,7 @@ def split_text(text: str, column: str | None, decimal: str | None) -> tuple[str,
     # The delimiter is guessed from the first lines, without what is quoted, fenced or a comment.
     lines = re.split(r"\r\n?|\n", re.sub(r'"[^"]*"', '""', text[:200_000]))[:200]
     lines = [
-        line for line in lines if line.strip() and not re.match(r"```|#(?!([\w-]*\d[\w-]*)?[,;|\t])", line)
+        line for line in lines if line.strip() and not re.match(r"```|\s*#(?!([\w-]*\d[\w-]*)?[,;|\t])", line)
     ]
     if declared:
         delimiter = declared[1]
@@ -67,6 +70,8 @@ def split_text(text: str, column: str | None, decimal: str | None) -> tuple[str,
 
     # A StringIO would hold four bytes for every character.
     stream = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), encoding="utf-8", newline="")
+    if delimiter == _GAP:
+        return delimiter, _aligned_rows(stream, len(_between_gaps(lines[-1])))
     if delimiter == " ":
         return delimiter, ((number, _words(line)) for number, line in enumerate(stream, 1))
     return delimiter, _csv_rows(stream, delimiter or "\0", bool(declared), text.count('"') % 2 == 1)
@@ -81,7 +86,7 @@ def read_in_bulk(
     decimal: str,
 ) -> Floats | None:
     """The columns in all later lines by NumPy's parser, or None if any line needs a closer look."""
-    if delimiter == " " or delimiter == decimal:
+    if delimiter in (" ", _GAP, decimal):
         return None
 
     rest = "".join(re.split(r"\r\n?|\n", text, maxsplit=after_line)[after_line:])
@@ -128,8 +133,12 @@ def _guess_delimiter(lines: list[str], column: str | None, decimal: str | None) 
         if sum(mark in line for line in body) > len(body) / 2:
             return mark
 
-    if _is_one_column_with_units(lines, column):
+    if _is_one_column_with_units(lines, column) or (
+        body and all(":" in line and is_moment(line) and " " in line.strip() for line in body)
+    ):
         return ""
+    if _has_spaces_in_cells(lines, body):
+        return _GAP
 
     # Spaces part the columns if all lines have as many words, and no comma stands between those.
     words = [line.split() for line in body]
@@ -162,6 +171,34 @@ def _guess_delimiter(lines: list[str], column: str | None, decimal: str | None) 
         )
 
     return ","
+
+
+def _has_spaces_in_cells(lines: list[str], body: list[str]) -> bool:
+    """Whether wide gaps part every line into as many cells, where single spaces do not."""
+    widths = {len(_between_gaps(line)) for line in body}
+    if len(widths) != 1 or min(widths) < 2 or any(re.search(r",\s\s", line) for line in body):
+        return False
+
+    table = [line for line in lines if len(_between_gaps(line)) in widths]
+    has_numbers = all(
+        any(quantity(cell) or is_moment(cell) for cell in _between_gaps(line)) for line in body[1:]
+    )
+    return has_numbers and len({len(_words(line)) for line in table}) > 1
+
+
+def _between_gaps(line: str) -> list[str]:
+    return re.split(r"\s{2,}", line.strip())
+
+
+def _aligned_rows(stream: Iterable[str], width: int) -> Rows:
+    """Rows whose cells wide gaps part. An empty cell leaves no mark, so a short row of data is refused."""
+    for number, line in enumerate(stream, 1):
+        cells = _between_gaps(line)
+        if 1 < len(cells) < width and not cells[0].startswith("#") and quantity(cells[0]):
+            raise ValueError(
+                f"line {number} has {len(cells)} of the {width} aligned columns; write NA in empty cells"
+            )
+        yield number, cells
 
 
 def _is_one_column_with_units(lines: list[str], column: str | None) -> bool:

@@ -5,9 +5,10 @@ import math
 import re
 from collections.abc import Sequence
 
-from bernphase.io.tabular.columns import Request, plain_name
+from bernphase.io.tabular.columns import plain_name
 from bernphase.io.tabular.numerals import is_missing, is_number
 from bernphase.io.tabular.quantities import TIME_UNITS, quantity
+from bernphase.io.tabular.request import Request
 
 Row = tuple[int, list[str]]
 
@@ -52,7 +53,7 @@ def _is_date(cell: str) -> bool:
 
 def first_data_row(rows: Sequence[list[str]], request: Request) -> int:
     """The row after the header, or 0 if there is none."""
-    header = _row_that_names(request.column or next(iter(request.roles.values()), None), rows)
+    header = row_that_names(request.column or next(iter(request.roles.values()), None), rows)
     if header is not None:
         return header + 1
 
@@ -75,7 +76,7 @@ def first_data_row(rows: Sequence[list[str]], request: Request) -> int:
     return start
 
 
-def _row_that_names(column: str | None, rows: Sequence[list[str]]) -> int | None:
+def row_that_names(column: str | None, rows: Sequence[list[str]]) -> int | None:
     """The early row that has the wanted column's name among its cells, if there is one."""
     if not column:
         return None
@@ -98,7 +99,7 @@ def _row_that_names(column: str | None, rows: Sequence[list[str]]) -> int | None
 
 def _numeric_columns(rows: Sequence[list[str]]) -> set[int]:
     """The columns that hold numbers in the later rows, which a row of data must fill."""
-    later = [cells for cells in rows[len(rows) // 2 :] if not any(map(_summary_kind, cells))] or rows
+    later = [cells for cells in rows[len(rows) // 2 :] if not any(map(summary_kind, cells))] or rows
     numeric = {k for cells in later for k, cell in enumerate(cells) if quantity(cell)}
 
     # A few numbers among labels, as in #101 and 102, do not make such a column.
@@ -147,7 +148,7 @@ def may_hold_summaries(text: str) -> bool:
 
 
 @functools.lru_cache(maxsize=2**12)
-def _summary_kind(cell: str, is_first: bool = False) -> str:
+def summary_kind(cell: str, is_first: bool = False) -> str:
     """ "extreme" for a cell that says max or min, "other" for any other summary's label, and otherwise nothing."""
     name = plain_name(cell).strip("* ")
     found = _SUMMARY.fullmatch(name) or (is_first and _LONG_SUMMARY.fullmatch(name))
@@ -163,7 +164,7 @@ class Summaries:
 
     def __init__(self, first: list[str], chosen: int) -> None:
         # A column in which the very first row says "total" holds kinds of data.
-        self._labels = [k for k, cell in enumerate(first) if k != chosen and not _summary_kind(cell, True)]
+        self._labels = [k for k, cell in enumerate(first) if k != chosen and not summary_kind(cell, True)]
         self._has_first_cell = chosen > 0 and bool(first[0].strip())
         self._count = 0
         self._run = 0
@@ -176,7 +177,7 @@ class Summaries:
         if self._labels[:1] == [0] and cells[0][-1:].isalpha():
             labels.append(cells[0])
         for k, cell in enumerate(labels):
-            kind = _summary_kind(cell, not k)
+            kind = summary_kind(cell, not k)
             if kind == "other" or (kind and value in earlier[-100_000:]):
                 self._run = 0
                 self._subtotal = 0.0

@@ -49,11 +49,11 @@ def parse(cell: str, decimal: str, line: int) -> float:
     if text.lower() in _MISSING:
         return math.nan
 
-    hint = f" with the decimal mark {decimal!r}; make the marks agree, or give `decimal`"
-    other = "; we read numbers, clock times such as 0:02:05, units of time and currencies, but no dates"
-    raise ValueError(
-        f"line {line}: {reprlib.repr(cell)} is not a finite number{hint if is_number(cell) else other}"
-    )
+    hint = "; we read numbers, clock times such as 0:02:05, units of time and currencies"
+    hint += "; for dates, give `start` and `end`, or `gaps`"
+    if is_number(cell):
+        hint = f" with the decimal mark {decimal!r}; make the marks agree, or give `decimal`"
+    raise ValueError(f"line {line}: {reprlib.repr(cell)} is not a finite number{hint}")
 
 
 def whole_numeral(word: str, line: int) -> float:

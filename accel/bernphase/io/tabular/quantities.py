@@ -2,7 +2,6 @@
 
 import array
 import functools
-import math
 import re
 import reprlib
 from collections.abc import Callable, Sequence
@@ -10,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bernphase.io.tabular.numerals import is_missing, is_number, parse, tidy
+from bernphase.io.tabular.numerals import is_number, parse, tidy
 from bernphase_kernels.arrays import Floats
 
 _DAY = 86400.0
@@ -36,9 +35,6 @@ TIME_UNITS = {
 }
 _CLOCK = "clock times"
 _SHORT_CLOCK = "clock times of two parts"
-_STATUS = dict.fromkeys(("1", "true", "t", "yes", "y"), 1.0) | dict.fromkeys(
-    ("0", "false", "f", "no", "n"), 0.0
-)
 
 _NUMERAL = r"[+-]?[\d.,'’ ]*\d\.?(?:e[+-]?\d+)?"
 _MONEY = r"(?:us|[acr])?\$|[€£¥₹₩₽]|usd|eur|gbp|jpy|chf|cad|aud|cny|inr|sek|nok|dkk|pln|kr\.?|zł"
@@ -137,6 +133,10 @@ class TimeCells:
         self.sides: dict[int, array.array[int]] = {}
         self.first_marked = ""
 
+    @property
+    def has_clock_times(self) -> bool:
+        return _CLOCK in self.units or _SHORT_CLOCK in self.units
+
     def value(self, cell: str, line: int, position: int) -> float:
         found = quantity(cell)
         if found is None:
@@ -182,24 +182,3 @@ def to_one_unit(columns: Sequence[tuple[TimeCells, Floats]], say: Callable[[str]
             )
 
     say(f"values in {listing} were read as " + ("seconds" if in_seconds else "plain numbers"))
-
-
-def status(cell: str, line: int) -> float:
-    """1 if the end was seen, 0 if not, and NaN if the cell is missing."""
-    word = tidy(cell).lower()
-    value = _STATUS.get(word)
-    if value is not None:
-        return value
-    if re.fullmatch(r"[01]([.,]0*)?(e[+-]?0+)?", word) or is_missing(word):
-        if word[:1].isdigit():
-            return float(word[0])
-        return math.nan
-
-    raise ValueError(
-        f"line {line}: the status {reprlib.repr(cell)} is none of 1/0, true/false and yes/no; write 1 where the end "
-        "was seen, and 0 where it was not"
-    )
-
-
-def is_status(cell: str) -> bool:
-    return tidy(cell).lower() in _STATUS

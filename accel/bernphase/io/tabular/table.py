@@ -11,11 +11,14 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from bernphase.io.tabular import layout
-from bernphase.io.tabular.columns import Columns, Request, choose_columns
+from bernphase.io.tabular.columns import choose_columns
 from bernphase.io.tabular.delimited import Rows, read_in_bulk
 from bernphase.io.tabular.layout import Row
+from bernphase.io.tabular.log_table import read_log
 from bernphase.io.tabular.numerals import decimal_mark, is_missing, parse
-from bernphase.io.tabular.quantities import TIME_UNITS, TimeCells, quantity, status, to_one_unit
+from bernphase.io.tabular.quantities import TIME_UNITS, TimeCells, quantity, to_one_unit
+from bernphase.io.tabular.request import STATUS_ROLES, Columns, Request
+from bernphase.io.tabular.statuses import seen_ends, status_code
 from bernphase_kernels.arrays import Floats
 
 # The layout is worked out from so many rows at the start.
@@ -24,6 +27,9 @@ _OPENING_ROWS = 2000
 _SUM_ROUNDING = 1e-9
 # Values under this share of the total could not show in that comparison.
 _SIZABLE = 1e-7
+# Intervals under this share of their distance from 0 are narrow. Larger numbers than the second may count from 1970.
+_NARROW = 0.25
+_EPOCH = 1e8
 
 
 def read_table(rows: Rows, request: Request, delimiter: str, text: str = "") -> Columns:
@@ -31,6 +37,9 @@ def read_table(rows: Rows, request: Request, delimiter: str, text: str = "") -> 
 
     If the rows come from `text`, a long regular table is read from that in bulk.
     """
+    if request.moment_roles:
+        return read_log(rows, request, delimiter)
+
     opening = list(itertools.islice((row for row in rows if not layout.is_blank(row[1])), _OPENING_ROWS))
     names, header, above, body = _split(opening, request, delimiter)
     data = [cells for _, cells in body if not layout.is_comment(cells)]
@@ -66,7 +75,7 @@ def _split(
     start = layout.first_data_row(rows, request)
     if start == len(rows):
         raise ValueError(
-            "it has a header and no data, or no column of numbers; we read no dates, so subtract those"
+            "it has a header and no data, or no column of numbers; for timestamps, give `start` and `end`, or `gaps`"
         )
     if not start and layout.is_numeric_header(rows):
         start = 1
@@ -107,7 +116,7 @@ def _split(
 
 def _decimal(request: Request, body: list[Row], chosen: dict[str, int], delimiter: str) -> str:
     """The decimal mark that was given, or else the one that the chosen columns' cells show."""
-    columns = [k for role, k in chosen.items() if role != "status"]
+    columns = [k for role, k in chosen.items() if role not in STATUS_ROLES]
     read = [(line, quantity(cells[k])) for line, cells in body for k in columns if k < len(cells)]
     found = [(line, one) for line, one in read if one]
 
@@ -131,7 +140,7 @@ class _Reader:
         self._times = {
             role: TimeCells(names[k], decimal)
             for role, k in chosen.items()
-            if role not in ("status", "count")
+            if role not in (*STATUS_ROLES, "count")
         }
         self._summaries = layout.Summaries([column[0] for column in cells], chosen["times"])
         self._numeric = {chosen["times"], *(k for k, column in enumerate(cells) if quantity(column[0]))}
@@ -153,15 +162,15 @@ class _Reader:
             cell = cells[k]
         else:
             cell = ""
-        if role == "status":
-            return status(cell, line)
+        if role in STATUS_ROLES:
+            return status_code(cell, line)
         if self._has_units and role == "times" and not is_missing(cell):
             cell = " ".join(cells[k : k + 2])
 
         # Nearly every cell is a plain number, and that path has to be quick.
         try:
             value = float(cell if self._decimal == "." else cell.replace(".", "!").replace(",", "."))
-            if (value - value == 0 or (role == "until" and value > 0)) and "_" not in cell:
+            if (value - value == 0 or (role in ("until", "cutoff") and value > 0)) and "_" not in cell:
                 return value
         except ValueError:
             pass
@@ -222,7 +231,7 @@ class _Reader:
             return False
 
         special: dict[str, Callable[[str], float]] = {
-            "status": functools.cache(lambda cell: status(cell, 0)),
+            **dict.fromkeys(STATUS_ROLES, functools.cache(lambda cell: status_code(cell, 0))),
             "until": lambda cell: (
                 float(cell.replace("_", "!")) if cell.strip() not in ("", "NA") else math.nan
             ),
@@ -238,7 +247,7 @@ class _Reader:
         return True
 
     def finished(self) -> Columns:
-        values = {role: np.frombuffer(column).copy() for role, column in self._values.items()}
+        values = seen_ends({role: np.frombuffer(column).copy() for role, column in self._values.items()})
         if _ends_in_its_sum(values["times"]) and "status" not in values:
             self._forget(len(values["times"]) - 1)
             values = {role: column[:-1] for role, column in values.items()}
@@ -261,10 +270,30 @@ class _Reader:
                 )
 
         times = self._times["times"]
+        if "until" in values and _look_like_moments(times, values):
+            self._request.warn(
+                f"{times.name!r} and {self._times['until'].name!r} were read as the least and the most that each "
+                "time may be; if they say when it began and ended, name them with `start` and `end`"
+            )
+
         sides = np.zeros(len(values["times"]))
         for side, positions in times.sides.items():
             sides[np.array(positions, int)] = side
         return Columns(self._name, values, sides if sides.any() else None, times.first_marked)
+
+
+def _look_like_moments(times: TimeCells, values: dict[str, Floats]) -> bool:
+    """Whether intervals are likelier to be starts and ends: by their name, or as they are narrow and far from 0."""
+    is_closed = np.isfinite(values["until"] - values["times"])
+    if "count" in values or not is_closed.any():
+        return False
+
+    starts = values["times"][is_closed]
+    is_narrow = np.median(values["until"][is_closed] - starts) < _NARROW * starts.min()
+    is_named_so = re.search(r"(?i)start|begin|arriv|open|pickup", times.name)
+    if is_named_so:
+        return bool(starts.min() > 0)
+    return bool(is_narrow and (times.has_clock_times or starts.min() > _EPOCH))
 
 
 def _holds_mixed_units(name: str, cells: list[str]) -> bool:
