@@ -2,6 +2,7 @@
 
 import json
 import math
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -92,3 +93,45 @@ def test_one_clear_line(run, line, words):
     assert out == ""
     assert words in err.splitlines()[-1]
     assert err.count("error") == 1
+
+
+def write_times(count):
+    times = np.random.default_rng(2).exponential(size=count)
+    np.savetxt("times.txt", times)
+    return times
+
+
+def test_a_queue_of_data_has_a_sampling_range(run):
+    times = write_times(400)
+    found = json.loads(run("queue times.txt --arrival-rate 0.5 --json")[1])
+    spread = found["sampling_range"]
+    margin = 1.96 * times.std() / 20
+    loads = [0.5 * (times.mean() - margin), 0.5 * (times.mean() + margin)]
+    assert [spread[end]["utilization"] for end in ("low", "high")] == pytest.approx(loads, abs=margin / 4)
+    assert spread["low"]["mean_waiting_time"] < found["direct"]["mean_waiting_time"]
+    assert spread["high"]["mean_waiting_time"] > found["direct"]["mean_waiting_time"]
+    assert (
+        json.loads(run("queue times.txt --arrival-rate 0.5 --json --resamples 0")[1])["sampling_range"]
+        is None
+    )
+
+
+def test_a_load_whose_range_reaches_one_is_named(run):
+    rate = 0.97 / write_times(50).mean()
+    _, out, _ = run(f"queue times.txt --arrival-rate {rate} --resamples 19")
+    assert "reaches 1" in out
+    assert "to inf" in out
+
+
+def test_a_label_names_the_states_to_reach(run, tmp_path):
+    head = "@type: CTMC\n@parameters\n\n@reward_models\n\n@nr_states\n2\n@nr_choices\n2\n@model\n"
+    states = "state 0 !4 init\n\taction 0\n\t\t1 : 4\nstate 1 !1 down\n\taction 0\n\t\t1 : 1\n"
+    (tmp_path / "m.drn").write_text(head + states)
+    found = json.loads(run("transient m.drn --times 1 --reach down --json")[1])
+    assert found["passage"]["mean"] == pytest.approx(0.25)
+
+
+def test_a_control_character_in_a_name_leaves_a_picture_well_formed(run, tmp_path):
+    (tmp_path / "a.csv").write_text('id,"to\x0bok\x01"\n1,1.5\n2,2.5\n3,0.2\n')
+    assert run("fit a.csv --n 1 --plot a.svg")[0] == 0
+    assert ElementTree.parse(tmp_path / "a.svg").getroot().tag.endswith("svg")

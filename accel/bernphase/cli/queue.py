@@ -6,21 +6,24 @@ bernphase queue service.json --arrivals gaps.csv --servers 2 --capacity 10
 
 import argparse
 import contextlib
+import functools
 import logging
 import re
-import warnings
 from typing import Any
 
 import bernphase as bp
 from bernphase.cli.chains import sampled_chain
-from bernphase.cli.options import about_target, add_grid, add_target, read_grid, read_law, read_target
+from bernphase.cli.options import ROLES, about_target, add_grid, add_target, read_grid, read_law, read_target
 from bernphase.cli.output import print_json, print_table, say
 from bernphase.cli.results import add_files, save_plot
+from bernphase.inputs import arguments
+from bernphase.inputs.notices import held_back, warn
 from bernphase.inputs.progress import progress_bar
 
 _REMEDY = "the direct answer has no such error, and `bernphase fit` gives a chain that keeps both"
 _PERCENTILES = (50, 90, 99)
 _USUAL_EPS = 0.01
+_MOST_RESAMPLES = 10_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,6 +34,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--arrivals", metavar="TARGET", help="the time between arrivals: a distribution or a file"
     )
     parser.add_argument("--arrivals-column", metavar="COLUMN", help="that file's column, if it has several")
+    parser.add_argument(
+        "--arrivals-gaps", metavar="COLUMN", help="in place of that: its column of timestamps"
+    )
     parser.add_argument("--servers", type=float, default=1, help="how many serve at once (default 1)")
     parser.add_argument(
         "--capacity", type=float, help="the most jobs present, those in service too (default no limit)"
@@ -46,6 +52,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--rate", type=float, help="the rate of phase 1 (chosen for you by default)")
     parser.add_argument("--max-order", type=float, default=100_000, help="where to give up (default 100000)")
+    parser.add_argument(
+        "--resamples", type=float, help="for the sampling range of data (default 79, if quick); 0 for none"
+    )
     add_grid(parser, "--lengths", "the k for P(length > k) (default 0 1 2 5 10 20 50)")
     add_grid(parser, "--times", "the t for P(wait > t) (default multiples of the median service time)")
     add_files(parser, log_x=True)
@@ -59,6 +68,10 @@ def run(options: argparse.Namespace) -> None:
         options.times, "--times", [k * float(f"{law.scale:.1g}") for k in (0, 1, 2, 5, 10, 20, 50)]
     )
     arrivals = _read_arrivals(options)
+    count = options.resamples
+    if count is not None:
+        count = arguments.whole_number(count, "--resamples", 0, _MOST_RESAMPLES)
+
     with progress_bar("Solving"):
         # A chain goes in as it is, so that it is solved as one.
         service = target if hasattr(target, "generator") and not isinstance(target, bp.ADPH) else law
@@ -68,6 +81,7 @@ def run(options: argparse.Namespace) -> None:
         results = {
             name: queue and _results(queue, lengths, times, options.json) for name, queue in queues.items()
         }
+        spread = _sampling_range(direct, (arrivals, service), lengths, times, count, options)
 
     shown = bounds or chains.get("approximation") or direct
     save_plot(
@@ -88,13 +102,38 @@ def run(options: argparse.Namespace) -> None:
             "lengths": lengths,
             "times": times,
         }
+        given["sampling_range"] = None
+        if spread.low:
+            ends = {"low": spread.low, "high": spread.high}
+            given["sampling_range"] = ends | {"load_reaches_1": spread.is_load_unsure}
         print_json(given | {"percentiles": _PERCENTILES, "proved": bool(bounds and bounds.proved)} | results)
         return
 
     found = {name: _labelled(result, lengths, times) for name, result in results.items() if result}
+    if spread.low:
+        low = _labelled(spread.low, lengths, times)
+        high = _labelled(spread.high, lengths, times)
+        ranges = {label: f"{low[label]:.3g} to {high[label]:.3g}" for label in low}
+        found["95% sampling range"] = dict.fromkeys(found["direct"], "") | ranges
+
     _print_measures(direct, found, law, options)
-    if remark:
-        say(remark)
+    for sentence in filter(None, (remark, spread.remark)):
+        say(sentence)
+
+
+def _sampling_range(
+    direct: Any,
+    targets: tuple[Any, Any],
+    lengths: list[float],
+    times: list[float],
+    count: int | None,
+    options: argparse.Namespace,
+) -> Any:
+    from bernphase.cli.queue_range import queue_range
+
+    solve = functools.partial(_solved, options=options)
+    measure = functools.partial(_measures, lengths=lengths, times=times)
+    return queue_range(direct, targets, solve, measure, count)
 
 
 def _print_measures(direct: Any, found: dict[str, Any], law: Any, options: argparse.Namespace) -> None:
@@ -121,8 +160,9 @@ def _print_measures(direct: Any, found: dict[str, Any], law: Any, options: argpa
 def _read_arrivals(options: argparse.Namespace) -> Any:
     """A rate, or a target. A file is read in the same dialect as the service time's."""
     if options.arrivals is None:
-        if options.arrivals_column:
-            raise ValueError("--arrivals-column needs --arrivals, with a data file")
+        if options.arrivals_column or options.arrivals_gaps:
+            flag = "--arrivals-column" if options.arrivals_column else "--arrivals-gaps"
+            raise ValueError(f"{flag} needs --arrivals, with a data file")
         return options.arrival_rate
 
     with contextlib.suppress(ValueError):
@@ -131,14 +171,15 @@ def _read_arrivals(options: argparse.Namespace) -> Any:
         raise ValueError("standard input can give the service times or the gaps, but not both")
 
     # The file of arrivals is read as if it were the target, with none of the service time's other columns.
-    own = dict.fromkeys(("status", "until", "entry", "count", "source"))
-    own |= {"target": options.arrivals, "column": options.arrivals_column}
+    own = dict.fromkeys((*ROLES, "now", "source"))
+    own |= {"target": options.arrivals, "column": options.arrivals_column, "gaps": options.arrivals_gaps}
     own |= {"sheet": options.sheet if options.arrivals == options.target else None}
     reader = argparse.Namespace(**vars(options) | own)
     try:
         interarrival = read_target(reader)
     except ValueError as error:
-        raise ValueError(re.sub(r"`column`|--column", "--arrivals-column", f"--arrivals: {error}")) from None
+        message = re.sub(r"`(column|gaps)`|--(column|gaps)", r"--arrivals-\1\2", f"--arrivals: {error}")
+        raise ValueError(message) from None
 
     if reader.source:
         logging.getLogger("bernphase").info(
@@ -153,9 +194,14 @@ def _solved(arrivals: Any, service: Any, options: argparse.Namespace) -> Any:
         settings["tol"] = options.tol
     if isinstance(arrivals, float) and options.servers == 1 and options.capacity is None:
         return bp.MG1(service, arrivals, **settings)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "the answer is approximate")  # the output says so
-        return bp.Queue(arrivals, service, options.servers, options.capacity, **settings)
+    with held_back() as messages:
+        queue = bp.Queue(arrivals, service, options.servers, options.capacity, **settings)
+
+    # The output itself says that an answer is approximate.
+    for message in messages:
+        if not message.startswith("the answer is approximate"):
+            warn(message)
+    return queue
 
 
 def _chains(
@@ -215,18 +261,20 @@ def _phases(queue: Any, is_json: bool) -> tuple[int | None, int | None]:
     interarrival = None if model.is_poisson else model.interarrival.chain
     if is_json or queue.approximate:
         # What a fit misses says nothing of an answer that does not rest on it.
-        with warnings.catch_warnings(action="ignore", category=bp.BernphaseWarning):
+        with held_back():
             service = queue.service_chain
             interarrival = queue.arrival_chain
     return getattr(service, "order", None), getattr(interarrival, "order", None)
 
 
 def _results(queue: Any, lengths: list[float], times: list[float], is_json: bool) -> dict[str, Any]:
-    levels = [percentile / 100 for percentile in _PERCENTILES]
     phases, arrival_phases = _phases(queue, is_json)
+    return {"phases": phases, "arrival_phases": arrival_phases} | _measures(queue, lengths, times)
+
+
+def _measures(queue: Any, lengths: list[float], times: list[float]) -> dict[str, Any]:
+    levels = [percentile / 100 for percentile in _PERCENTILES]
     return {
-        "phases": phases,
-        "arrival_phases": arrival_phases,
         "utilization": queue.utilization,
         "blocking_probability": queue.blocking_probability,
         "mean_queue_length": queue.mean_queue_length(),
