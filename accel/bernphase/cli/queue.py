@@ -16,7 +16,6 @@ from bernphase.cli.chains import sampled_chain
 from bernphase.cli.options import ROLES, about_target, add_grid, add_target, read_grid, read_law, read_target
 from bernphase.cli.output import print_json, print_table, say
 from bernphase.cli.results import add_files, save_plot
-from bernphase.inputs import arguments
 from bernphase.inputs.notices import held_back, warn
 from bernphase.inputs.progress import progress_bar
 
@@ -61,6 +60,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
+    from bernphase.inputs import arguments
+
     target = read_target(options)
     law = read_law(options, target)
     lengths = read_grid(options.lengths, "--lengths", [0, 1, 2, 5, 10, 20, 50], whole=True)
