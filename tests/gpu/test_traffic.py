@@ -50,8 +50,8 @@ def test_one_call_fills_a_device(name, fewest):
 @pytest.mark.heavy
 @pytest.mark.slow
 def test_threads_without_work_are_not_counted():
-    """70 generators take two blocks of 64 threads."""
-    assert gpu_traffic.traffic(gpu_traffic.many_actions, warm=False, count=70, n=3)["threads"] == 70
+    """70 generators of order 20 get a thread each, in two blocks of 64. Tiny ones would be squared instead."""
+    assert gpu_traffic.traffic(gpu_traffic.many_actions, warm=False, count=70)["threads"] == 70
 
 
 @pytest.mark.slow
