@@ -178,7 +178,7 @@ def test_discrete_steps(p):
 
 @pytest.mark.parametrize(("n", "p"), [(201, 1e-10), (100_000, 1e-7), (100_000, 0.4), (20, 0.5)])
 def test_huge_scattered_steps(n, p):
-    """Hard case 88, on negative binomials."""
+    """Equal phases give a negative binomial, whose logarithm is known at any step."""
     chain = bp.ADPH(np.eye(1, n)[0], np.full(n, p))
     k = np.array([n, n + 3, 2 * n, 3 * n, 1e12, 1e12 + 1, 1e100])
     for step, log in zip(k, chain.logpmf(k), strict=True):

@@ -106,7 +106,7 @@ def test_bad_observations(given, cause):
 
 @pytest.mark.parametrize(("n", "p"), [(20, 1e-11), (20, 0.5), (300, 1e-9)])
 def test_an_adph_at_a_huge_step(n, p):
-    """Hard case 88, on negative binomials."""
+    """Entered at each of its equal phases, the chain gives a negative binomial."""
     k = 10**12
     value, d_alpha, d_p = bp.ADPH(np.eye(1, n)[0], np.full(n, p)).loglik_grad([k])
     exact = [mp.binomial(k - 1, m - 1) * mp.mpf(p) ** m * (1 - mp.mpf(p)) ** (k - m) for m in range(n, 0, -1)]

@@ -42,7 +42,7 @@ def settled(Q, seed=None):
 
 @pytest.mark.parametrize("seed", [None, 1])
 def test_many_decades(seed):
-    """Hard case 85."""
+    """The shares span more than a double can hold, in whatever order the states come."""
     shares = settled(line(np.ones(200), np.full(200, 0.001)), seed)
     assert_allclose(
         shares, [float(0.999 * mp.mpf(0.001) ** (200 - k)) for k in range(201)], rtol=1e-12, atol=1e-300
@@ -76,7 +76,7 @@ def test_a_barrier_past_the_floats_is_refused_if_not_reversible():
 
 
 def test_a_product_of_fourteen_units():
-    """Hard case 86."""
+    """Fourteen independent units have 16,384 states, whose shares are a product."""
     Q, shares = product([cycle([fails, 1]) for fails in np.linspace(1e-3, 2e-3, 14)])
     assert_allclose(settled(Q), shares, rtol=1e-12)
 
@@ -117,7 +117,7 @@ def test_a_mean_passage_through_a_tangled_chain():
 
 
 def test_a_mean_that_overflows():
-    """Hard case 71."""
+    """Against a drift of two to one, 1500 states take about 2^1500 to cross."""
     Q = line(np.ones(1500), np.full(1500, 2.0))
     start = np.eye(1, 1501)[0]
     time = bp.first_passage(Q, start, [1500])
@@ -133,7 +133,7 @@ CHANCES = [[0.5, 0.25, 0.25], [0.5, 0, 0.5], [0.25, 0.25, 0.5]]
 
 
 def test_a_passage_in_steps():
-    """Hard case 87."""
+    """The chance of outlasting k steps is a row sum of the k-th power."""
     steps = bp.first_passage(CHANCES, [1, 0, 0], [2], discrete=True)
     inside = mp.matrix([row[:2] for row in CHANCES[:2]])
     sf = [sum((inside**k)[0, :]) for k in range(300)]
