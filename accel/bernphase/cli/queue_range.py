@@ -41,6 +41,22 @@ class SamplingRange:
     is_load_unsure: bool = False
 
 
+class _UncertainTime:
+    """One of a queue's times. Observations are fitted and resampled, and anything else stays as it is."""
+
+    def __init__(self, target: Any) -> None:
+        self._fit = None
+        self.usual = target
+        if _is_sample(target):
+            self._fit = bp.fit(target, max_order=_MOST_PHASES)
+            self.usual = self._fit.distribution
+
+    def resamples(self, count: int, seed: int) -> list[Any]:
+        if self._fit is None:
+            return [self.usual] * count
+        return self._fit.resamples(count, seed)
+
+
 def queue_range(
     direct: Any,
     times: tuple[Any, Any],
@@ -73,8 +89,8 @@ def _resampled(
     measure: Callable[[Any], Measures],
     count: int | None,
 ) -> SamplingRange:
-    fits = [bp.fit(one, max_order=_MOST_PHASES) if _is_sample(one) else None for one in times]
-    fitted = [fit.distribution if fit else one for fit, one in zip(fits, times, strict=True)]
+    arrivals, service = map(_UncertainTime, times)
+    fitted = arrivals.usual, service.usual
     first = measure(solve(*fitted))
 
     # The second solve is timed, as the first may compile kernels.
@@ -88,18 +104,17 @@ def _resampled(
                 f"A sampling range takes about {seconds:.0f} s; ask with --resamples {count}."
             )
 
-    arrivals, services = (
-        fit.resamples(count, seed) if fit else [one] * count
-        for seed, (fit, one) in enumerate(zip(fits, times, strict=True))
-    )
+    # The two times are resampled independently, so each has a seed of its own.
+    gaps = arrivals.resamples(count, seed=0)
+    services = service.resamples(count, seed=1)
+
     loads = []
     answers = []
-    for gap, service in zip(arrivals, services, strict=True):
-        rate = gap if isinstance(gap, float) else 1 / _mean(gap)
-        load = rate * _mean(service) / direct.servers
+    for gap, work in zip(gaps, services, strict=True):
+        load = _arrival_rate(gap) * _mean(work) / direct.servers
         loads.append(load)
         if is_stable(load, direct.capacity):
-            answers.append(measure(solve(gap, service)))
+            answers.append(measure(solve(gap, work)))
         else:
             answers.append(_overloaded(first))
 
@@ -113,6 +128,13 @@ def _resampled(
         f"The load's 95% sampling range, {least:.3g} to {most:.3g}, reaches 1: the queue may be unstable."
     )
     return SamplingRange(remark, low, high, is_load_unsure=True)
+
+
+def _arrival_rate(arrivals: Any) -> float:
+    """A number is the rate itself, and a target is the time between arrivals."""
+    if isinstance(arrivals, float):
+        return arrivals
+    return 1 / _mean(arrivals)
 
 
 def _mean(target: Any) -> float:
