@@ -180,9 +180,8 @@ class CF1(PhaseType):
         """Σ weights·logpdf(x), and its partial derivatives in alpha and in the rates, in O(n) memory.
 
         A censored time counts with logsf. Constraints are ignored, but for the mass at zero, which is 1 − Σ alpha: a
-        time
-        of 0 counts with that mass if there is one, and otherwise with the density there. If some x is impossible the
-        value is −inf, and the derivatives are not finite.
+        time of 0 counts with that mass if there is one, and otherwise with the density there. If some x is impossible
+        the value is −inf, and the derivatives are not finite.
 
         Parameters
         ----------

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from bernphase.distributions.bph import BPH
-from bernphase.distributions.combine import mixture
+from bernphase.distributions.chain_algebra import mixed_chain
 from bernphase.distributions.phase_type import PH
 from bernphase.laws.empirical.sample import Sample
 from bernphase.summation import remaining_sum
@@ -93,4 +93,4 @@ class Basis:
         body, tail = np.split(weights, [self.n])
         chain = BPH(body * (total / (body.sum() or 1)), self.rate)
         exponentials = PH(tail * (total / (tail.sum() or 1)), np.diag(-self.extra))
-        return mixture([chain, exponentials], [body.sum() / total, tail.sum() / total])
+        return mixed_chain([chain, exponentials], np.array([body.sum(), tail.sum()]) / total)

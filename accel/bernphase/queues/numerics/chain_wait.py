@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bernphase.distributions.combine import convolution
+from bernphase.distributions.chain_algebra import joined_chain
 from bernphase.distributions.continuous import law_on
 from bernphase.distributions.phase_type import PhaseType
 from bernphase.laws.law import Law
@@ -31,7 +31,7 @@ class ChainWait(Levels):
         service = self._model.service
         if service.chain is None or not self._wait.alpha.any():
             return service.law
-        return law_on(convolution(self._wait, service.chain), self._model.kernels)
+        return law_on(joined_chain("sum", [self._wait, service.chain]), self._model.kernels)
 
     def _tail(self, t: Floats, with_service: bool) -> Floats:
         if with_service:
