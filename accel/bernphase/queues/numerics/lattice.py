@@ -1,7 +1,7 @@
 """An enclosure of the M/G/1 waiting time, for any service time.
 
-The wait is a geometric sum of residual lives, whose density sf/mean never rises. Cut time into cells of width h. Then
-a residual life is stochastically smaller than one that is uniform within each cell. It is larger than one that keeps
+The wait is a geometric sum of residual lives, whose density sf/mean never rises. Take a lattice of cells of width h.
+A residual life is stochastically smaller than one that is uniform within each cell. It is larger than one that keeps
 only each cell's least density, and moves the rest a cell to the left. Both are h·(K + U), for a whole K and a uniform
 U. A sum of uniforms has Eulerian numbers for its cdf, so with s(z) the load times K's generating function,
 
@@ -16,6 +16,8 @@ from functools import cached_property
 import numpy as np
 import scipy
 
+from bernphase.laws.composite.convolution import convolve
+from bernphase.laws.composite.lattice import Lattice, chord
 from bernphase.laws.law import Law
 from bernphase.laws.piecewise import Piecewise
 from bernphase.tolerances import TINY
@@ -40,14 +42,13 @@ class WaitEnclosure:
         self._stop_loss = stop_loss
         self._rate = rate
         self._load = load
-        self._step = reach / cells
-        self._cells = cells
+        self._lattice = Lattice(reach / cells, 0, cells)
 
         # The load in each cell, and the part of it that lies above the cell's least density.
-        x: Floats = self._step * np.arange(cells + 2, dtype=np.float64)
+        x = self._lattice._replace(cells=cells + 1).edges()
         self._losses = stop_loss.at(x)
         self._masses = rate * np.maximum(-np.diff(self._losses), 0)
-        levels = rate * (self._step * law.sf(x))
+        levels = rate * (self._lattice.width * law.sf(x))
         moved = np.maximum(self._masses - levels[1:], 0)
 
         # The first row has that part moved a cell to the left, and the second has it where it is.
@@ -71,14 +72,14 @@ class WaitEnclosure:
         """P(W > t) at the edges, by the formula above, for each row of masses. A residual life of 0 only thins
         the sum.
         """
-        size = _PADDING * self._cells
-        tilt = np.exp(-_DAMPING / size * np.arange(self._cells))
+        size = _PADDING * self._lattice.cells
+        tilt = np.exp(-_DAMPING / size * np.arange(self._lattice.cells))
 
         # u is 1 − z on the damped circle.
         u = -np.expm1(-(_DAMPING + 2j * np.pi * np.arange(size // 2 + 1)) / size)
         s = scipy.fft.rfft(masses * tilt, size) / past_zero
         series = 1 / u - (1 - self._load) / past_zero / (u + np.expm1(-s * u))
-        tails = scipy.fft.irfft(series, size)[:, : self._cells] / tilt
+        tails = scipy.fft.irfft(series, size)[:, : self._lattice.cells] / tilt
         return np.column_stack([np.full(2, self._load), tails])
 
     def width(self, start: float) -> float:
@@ -86,27 +87,26 @@ class WaitEnclosure:
         widths = self._high - self._low
         falls = self._high[:-1] - self._low[1:]
         curved = np.maximum(widths[:-1], widths[1:]) + self._bend(0.5) * (falls + self._densest)
-        return float(np.minimum(falls, curved)[int(start / self._step) :].max())
+        return float(np.minimum(falls, curved)[int(start / self._lattice.width) :].max())
 
     def _bend(self, share: Floats | float) -> Floats | float:
         """How far the smooth part may stray from its chord at this share of a cell, per unit of change in the
         density.
         """
-        return min(self._rate * self._step, _LONGEST_STEP) * share * (1 - share)
+        return min(self._rate * self._lattice.width, _LONGEST_STEP) * share * (1 - share)
 
     def _locate(self, t: Floats) -> tuple[Ints, Floats, Floats]:
         """The cell, the share of it, and how far the term of one residual life lies above its chord."""
-        cell = np.minimum((t / self._step).astype(int), self._cells - 1)
-        share = t / self._step - cell
-        kink = self._rate * (1 - self._load) * (self._stop_loss.at(t) - _chord(self._losses, cell, share))
+        cell, share = self._lattice.locate(t)
+        kink = self._rate * (1 - self._load) * (self._stop_loss.at(t) - chord(self._losses, cell, share))
         return cell, share, kink
 
     def waiting_time(self, t: Floats) -> Floats:
         """The rows are a lower bound, the best value and an upper bound."""
         cell, share, kink = self._locate(t)
-        low = _chord(self._low, cell, share) + kink
-        best = _chord(self._best, cell, share) + kink
-        high = _chord(self._high, cell, share) + kink
+        low = chord(self._low, cell, share) + kink
+        best = chord(self._best, cell, share) + kink
+        high = chord(self._high, cell, share) + kink
 
         # The tail lies near its chord, and between its values at the cell's ends.
         least = self._low[cell + 1]
@@ -119,15 +119,10 @@ class WaitEnclosure:
     @cached_property
     def _delayed(self) -> Floats:
         """P(W > 0 and W + service > t), at the edges."""
-        size = 2 * self._cells
-        mean_sf = self._masses[:-1] / self._step / self._rate
-        outlasts = scipy.fft.irfft(scipy.fft.rfft(-np.diff(self._best), size) * scipy.fft.rfft(mean_sf, size))
-        return np.asarray(self._best + np.append(0, outlasts[: self._cells]))
+        mean_sf = self._masses[:-1] / self._lattice.width / self._rate
+        outlasts = convolve(-np.diff(self._best), mean_sf).masses
+        return np.asarray(self._best + np.append(0, outlasts[: self._lattice.cells]))
 
     def response_time_sf(self, t: Floats) -> Floats:
         cell, share, kink = self._locate(t)
-        return np.clip((1 - self._load) * self._law.sf(t) + _chord(self._delayed, cell, share) - kink, 0, 1)
-
-
-def _chord(values: Floats, cell: Ints, share: Floats) -> Floats:
-    return np.asarray(values[cell] + share * (values[cell + 1] - values[cell]))
+        return np.clip((1 - self._load) * self._law.sf(t) + chord(self._delayed, cell, share) - kink, 0, 1)
