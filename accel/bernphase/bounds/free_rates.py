@@ -121,7 +121,14 @@ class FreeRateProgram:
         times = x * self._curves.unit
         if self._is_convex:
             return np.maximum(meter.stop_loss.at(times) / meter.mean, 0)
-        return meter.law.sf(times)
+
+        limits = meter.law.is_enclosed and meter.law.sf_limits(times)
+        if not limits:
+            return meter.law.sf(times)
+
+        # A proof knows only the enclosure, so the chain must clear its far side.
+        least, most = limits
+        return most if self._sign > 0 else least
 
     def _rows(self, x: Floats, rates: Floats, weights: Floats = series.NO_ALPHA) -> Rows:
         """The conditions at these points. There are slopes only if there are weights."""

@@ -114,6 +114,9 @@ class Law(ABC):
     #: Why its values can refute a claim but cannot prove one, if that is so.
     unproved = ""
 
+    #: Whether its curves are only estimates, within the bounds that `sf_limits` gives.
+    is_enclosed = False
+
     #: The SciPy object that the user gave, if this law is our own formula for it.
     origin: Any = None
 

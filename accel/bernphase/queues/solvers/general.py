@@ -27,6 +27,10 @@ _UNSEEN_SHARE = 1e-5  # of the second moment, beyond which a tail that cannot be
 # A survival function with more noise than this comes from a subtraction. It can be read down to the next multiple.
 _COMPLEMENT_NOISE = 1e-20
 _READABLE = 1e3
+# An estimated survival function is taken to be off by this many times the share by which its area misses the mean, plus
+# the share that its table may be off by.
+_MISS_SAFETY = 3
+_LEAST_ESTIMATE_ERROR = 2e-6
 
 
 class GeneralSolver:
@@ -104,7 +108,21 @@ class GeneralSolver:
         return values
 
     def waiting_time(self, t: Floats) -> Floats:
-        return self._on_lattices(WaitEnclosure.waiting_time, t, np.zeros((3, len(t))))
+        rows = self._on_lattices(WaitEnclosure.waiting_time, t, np.zeros((3, len(t))))
+        if self._law.is_enclosed:
+            doubt = np.where((t > 0) & (t < math.inf), self._doubt_of_the_service, 0)
+            rows[0] = np.maximum(rows[0] - doubt, 0)
+            rows[2] = np.minimum(rows[2] + doubt, self._load)
+        return rows
+
+    @cached_property
+    def _doubt_of_the_service(self) -> float:
+        """How far P(W > t) may be off because a composite time's sf is only an estimate.
+
+        If that is off by the share δ, then the term of n residual lives is off by n·δ. The mean of n is ρ/(1 − ρ).
+        """
+        miss = abs(self._survival.integral() / self._model.service.mean - 1)
+        return (_MISS_SAFETY * miss + _LEAST_ESTIMATE_ERROR) * self._load / (1 - self._load)
 
     def response_time_sf(self, t: Floats) -> Floats:
         return self._on_lattices(WaitEnclosure.response_time_sf, t, np.zeros(len(t)))
