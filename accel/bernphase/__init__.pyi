@@ -18,7 +18,10 @@ from .distributions.combine import (
     maximum as maximum,
     minimum as minimum,
     mixture as mixture,
+    order_statistic as order_statistic,
+    retry as retry,
 )
+from .distributions.composite import Composite as Composite
 from .distributions.matrix_exponential import check_density as check_density
 from .distributions.phase_type import CF1 as CF1, ME as ME, PH as PH
 from .fitting.auto_fit import fit as fit

@@ -227,7 +227,7 @@ def test_attributes_are_read_only():
         (lambda: bp.CF1([1, 0], [1]), ValueError, "rates must have 2 entries"),
         (lambda: chain(1).scaled(-1), ValueError, "factor"),
         (lambda: bp.mixture([chain(1), chain(2)], [0.5, 0.6]), ValueError, "sum to 1"),
-        (lambda: bp.convolution(chain(1), "W1"), TypeError, "BPH.from_cdf"),
+        (lambda: bp.convolution(chain(1), None), TypeError, "target must be"),
         (lambda: bp.minimum(), ValueError, "empty"),
     ],
 )

@@ -1,190 +1,203 @@
-"""Mixtures, sums, minima and maxima of independent phase-type times, as sparse PH distributions."""
+"""Times in sequence, side by side, picked at random or tried again. Each use of a time is an independent draw."""
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable, Sequence
+import contextlib
+import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
-from bernphase.distributions.phase_type import PH, PhaseType, chain_of, require_phase_type
+from bernphase.distributions.chain_algebra import TooLargeError, joined_chain, mixed_chain
+from bernphase.distributions.composite import Composite, as_expressions
+from bernphase.distributions.phase_type import PH, PhaseType
 from bernphase.inputs import arguments
-from bernphase.markov.chain import MAX_MOVES, Chain
-from bernphase.tolerances import TYPED_SLACK
-from bernphase_kernels.arrays import Floats
+from bernphase.laws.composite import expression as expressions
+from bernphase.targets.convert import TargetLike
+
+# A list of times may be an endless iterator. It is read just past the most that either kind of result takes.
+_LONGEST_LIST = arguments.MAX_ORDER + 1
 
 
-def mixture(distributions: Sequence[PhaseType], weights: ArrayLike) -> PH:
-    """One of the distributions, picked at random. The orders add.
+def mixture(distributions: Sequence[TargetLike | float], weights: ArrayLike) -> PH | Composite:
+    """One of the times, picked at random.
 
     Parameters
     ----------
-    distributions : list of BPH, CF1 or PH
-        What to pick from.
+    distributions : list of target or float
+        What to pick from. A number is a constant time.
     weights : array_like
         The chance of each. They sum to 1.
 
     Returns
     -------
-    PH
+    PH or Composite
+        A `PH` if all the times are `BPH`, `CF1` or `PH` objects. Their orders add.
 
     Examples
     --------
     >>> bp.mixture([bp.BPH([1], 1), bp.BPH([1], 2)], [0.5, 0.5])
     PH(order=2, mean=0.75)
+    >>> bp.mixture([0, "exponential(mean=10)"], [0.9, 0.1]).mean()
+    1.0
     """
-    parts = _checked((distributions,))
-    chances = arguments.vector(weights, "weights", len(parts), "one per distribution")
-    if chances.min() < 0 or abs(chances.sum() - 1) > TYPED_SLACK:
-        raise ValueError(f"weights must not be negative, and must sum to 1; got {chances.tolist()}")
-
-    chains = [chain_of(part) for part in parts]
-    _require_room(sum(map(len, chains)), sum(chain.moves.nnz for chain in chains))
-
-    chances = chances / chances.sum()
-    alpha = np.concatenate([chance * part.alpha for chance, part in zip(chances, parts, strict=True)])
-    moves = sparse.block_diag([chain.moves for chain in chains])
-    exits = np.concatenate([chain.exits for chain in chains])
-    return PH(alpha, Chain.of(moves, exits))
+    times = _listed((distributions,))
+    if isinstance(distributions, np.ndarray):
+        times = list(distributions)
+    chances = arguments.vector(weights, "weights", len(times), "one per distribution")
+    expressions.require_chances(chances.tolist())
+    if _are_chains(times):
+        with contextlib.suppress(TooLargeError):
+            return mixed_chain(times, chances)
+    return Composite(expressions.mixed(as_expressions(times), chances.tolist()))
 
 
-def convolution(*distributions: PhaseType) -> PH:
-    """The sum of the times. The orders add.
+def convolution(*distributions: TargetLike | float) -> PH | Composite:
+    """The sum of the times: steps in sequence.
 
     Parameters
     ----------
-    *distributions : BPH, CF1 or PH
-        The independent times, one by one or as a list.
+    *distributions : target or float
+        The independent times, one by one or as a list. A number is a constant time.
 
     Returns
     -------
-    PH
+    PH or Composite
+        A `PH` if all the times are `BPH`, `CF1` or `PH` objects. Their orders add.
 
     Examples
     --------
     >>> bp.convolution(bp.BPH([1], 1), bp.BPH([1], 2))
     PH(order=2, mean=1.5)
+    >>> bp.convolution("erlang(k=2)", "exponential(rate=4)", 1).mean()
+    3.25
     """
-    return _fold(_one_after_another, distributions)
+    return _joined("sum", distributions)
 
 
-def minimum(*distributions: PhaseType) -> PH:
-    """The first of the times to end. The orders multiply.
+def minimum(*distributions: TargetLike | float) -> PH | Composite:
+    """The first of the times to end: a race, or a time-out.
 
     Parameters
     ----------
-    *distributions : BPH, CF1 or PH
-        The independent times, one by one or as a list.
+    *distributions : target or float
+        The independent times, one by one or as a list. A number is a constant time.
 
     Returns
     -------
-    PH
+    PH or Composite
+        A `PH` if all the times are `BPH`, `CF1` or `PH` objects. Their orders multiply, and a chain past
+        the limits on size gives way to a `Composite`.
 
     Examples
     --------
     >>> bp.minimum(bp.BPH([1], 1), bp.BPH([1], 3))
     PH(order=1, mean=0.25)
+    >>> round(bp.minimum("exponential(rate=1)", 2).mean(), 6)
+    0.864665
     """
-    return _fold(_first_to_end, distributions)
+    return _joined("min", distributions)
 
 
-def maximum(*distributions: PhaseType) -> PH:
-    """The last of the times to end. Orders m and n give m·n + m + n.
+def maximum(*distributions: TargetLike | float) -> PH | Composite:
+    """The last of the times to end: steps side by side.
 
     Parameters
     ----------
-    *distributions : BPH, CF1 or PH
-        The independent times, one by one or as a list.
+    *distributions : target or float
+        The independent times, one by one or as a list. A number is a constant time.
 
     Returns
     -------
-    PH
+    PH or Composite
+        A `PH` if all the times are `BPH`, `CF1` or `PH` objects. Orders m and n give m·n + m + n, and a
+        chain past the limits on size gives way to a `Composite`.
 
     Examples
     --------
     >>> bp.maximum(bp.BPH([1], 1), bp.BPH([1], 1))
     PH(order=3, mean=1.5)
+    >>> round(bp.maximum(["uniform(a=0, b=1)"] * 3).mean(), 6)
+    0.75
     """
-    return _fold(_last_to_end, distributions)
+    return _joined("max", distributions)
 
 
-def _checked(given: tuple[Any, ...]) -> list[PhaseType]:
-    """The distributions, which may have been given one by one or as one list."""
+def order_statistic(k: int, *times: TargetLike | float) -> Composite:
+    """The k-th of the times to end.
+
+    Parameters
+    ----------
+    k : int
+        1 is the first to end. A system that needs m of its n parts fails at k = n − m + 1.
+    *times : target or float
+        The independent times, one by one or as a list. A number is a constant time.
+
+    Returns
+    -------
+    Composite
+
+    Examples
+    --------
+    >>> life = "weibull(scale=1000, shape=2)"
+    >>> round(float(bp.order_statistic(2, life, life, life).cdf(300)), 6)
+    0.020948
+    """
+    return Composite(expressions.kth(k, as_expressions(_listed(times))))
+
+
+def retry(
+    attempt: TargetLike | float, fail: float, pause: TargetLike | float = 0, attempts: int | None = None
+) -> Composite:
+    """The time until an attempt succeeds, or the attempts are used up.
+
+    Parameters
+    ----------
+    attempt : target or float
+        The time of one attempt.
+    fail : float
+        The chance that an attempt fails, whatever time it took.
+    pause : target or float, default 0
+        The time between two attempts.
+    attempts : int, optional
+        The most attempts. Unlimited by default.
+
+    Returns
+    -------
+    Composite
+
+    Examples
+    --------
+    >>> bp.retry("exponential(mean=10)", fail=0.2, pause=30).mean()
+    20.0
+    """
+    each, between = as_expressions([attempt, pause])
+    return Composite(expressions.retried(each, fail, between, attempts))
+
+
+def _listed(given: tuple[Any, ...]) -> list[Any]:
+    """The times, which may have been given one by one or as one list. A lone array of numbers is data."""
     listed = list(given)
-    if len(given) == 1 and np.iterable(given[0]):
-        listed = list(given[0])
+    if len(given) == 1 and np.iterable(given[0]) and not isinstance(given[0], str) and not _is_data(given[0]):
+        listed = list(itertools.islice(given[0], _LONGEST_LIST))
     if not listed:
         raise ValueError("distributions is empty; give at least one")
-    return [require_phase_type(part, "each distribution") for part in listed]
+    return listed
 
 
-def _fold(join: Callable[[PH, PhaseType], PH], given: tuple[Any, ...]) -> PH:
-    first, *rest = _checked(given)
-    return functools.reduce(join, rest, first.to_ph())
+def _is_data(value: Any) -> bool:
+    return hasattr(value, "dtype") and np.ndim(value) == 1 and np.asarray(value).dtype.kind in "iuf"
 
 
-def _require_room(phases: int, moves: int) -> None:
-    if phases > arguments.MAX_ORDER or moves > MAX_MOVES:
-        raise ValueError(
-            f"the result would have {phases:,} phases and {moves:,} moves, past the limits of "
-            f"{arguments.MAX_ORDER:,} and {MAX_MOVES:,}; use lower orders"
-        )
+def _are_chains(times: list[Any]) -> bool:
+    return all(isinstance(time, PhaseType) for time in times)
 
 
-def _pairs(first: Floats, second: Floats) -> Floats:
-    return np.asarray(np.kron(first, second), float)
-
-
-def _column(values: Floats) -> Any:
-    return sparse.csr_array(values[:, None])
-
-
-def _one_after_another(a: PH, b: PhaseType) -> PH:
-    """The exits of the first chain enter the second, or leave at once by its mass at zero."""
-    first = a._chain
-    second = b._chain
-    links = int(np.count_nonzero(first.exits)) * int(np.count_nonzero(b.alpha))
-    _require_room(a.order + b.order, first.moves.nnz + second.moves.nnz + links)
-
-    moves = sparse.block_array(
-        [[first.moves, _column(first.exits) @ _column(b.alpha).T], [None, second.moves]]
-    )
-    exits = np.concatenate([first.exits * b._atom, second.exits])
-    return PH(np.concatenate([a.alpha, a._atom * b.alpha]), Chain.of(moves, exits))
-
-
-def _side_by_side(a: PH, b: PhaseType, extra_phases: int) -> Any:
-    """The moves while both run. Phase (i, j) has the number i·n + j."""
-    first = a._chain.moves
-    second = b._chain.moves
-    _require_room(a.order * b.order + extra_phases, first.nnz * b.order + second.nnz * a.order)
-
-    first_moves = sparse.kron(first, sparse.eye_array(b.order), "csr")
-    second_moves = sparse.kron(sparse.eye_array(a.order), second, "csr")
-    return first_moves + second_moves
-
-
-def _first_to_end(a: PH, b: PhaseType) -> PH:
-    moves = _side_by_side(a, b, 0)
-    exits = np.add.outer(a._chain.exits, b._chain.exits).ravel()
-    return PH(_pairs(a.alpha, b.alpha), Chain.of(moves, exits))
-
-
-def _last_to_end(a: PH, b: PhaseType) -> PH:
-    """The phases are the pairs while both run, then the first's alone, and then the second's alone."""
-    both = _side_by_side(a, b, a.order + b.order)
-    first = a._chain
-    second = b._chain
-
-    second_ends = sparse.kron(sparse.eye_array(a.order), _column(second.exits), "csr")
-    first_ends = sparse.kron(_column(first.exits), sparse.eye_array(b.order), "csr")
-    moves = sparse.block_array(
-        [[both, second_ends, first_ends], [None, first.moves, None], [None, None, second.moves]]
-    )
-
-    alpha = np.concatenate([_pairs(a.alpha, b.alpha), a.alpha * b._atom, a._atom * b.alpha])
-    exits = np.concatenate([np.zeros(a.order * b.order), first.exits, second.exits])
-    return PH(alpha, Chain.of(moves, exits))
+def _joined(operation: str, given: tuple[Any, ...]) -> PH | Composite:
+    times = _listed(given)
+    if _are_chains(times):
+        with contextlib.suppress(TooLargeError):
+            return joined_chain(operation, times)
+    return Composite(expressions.joined(operation, as_expressions(times)))
