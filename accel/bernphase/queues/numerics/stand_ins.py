@@ -3,11 +3,12 @@
 import math
 from typing import NamedTuple
 
+from bernphase.distributions.exact_chains import erlang
 from bernphase.distributions.phase_type import PhaseType
 from bernphase.fitting.auto_fit import fit
 from bernphase.queues.numerics.model import Model
 from bernphase.queues.numerics.model_size import MOST_WAYS, ModelSize
-from bernphase.queues.numerics.times import QueueTime, erlang
+from bernphase.queues.numerics.times import QueueTime
 from bernphase.tolerances import KEPT_MOMENT
 
 # The most phases of a fit, and of the Erlang that stands for a constant.

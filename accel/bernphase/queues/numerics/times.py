@@ -3,13 +3,9 @@
 import math
 from functools import cached_property
 
-import numpy as np
-
-from bernphase.distributions.combine import mixture
-from bernphase.distributions.phase_type import CF1, PhaseType, chain_of, markov_form
-from bernphase.inputs import arguments
+from bernphase.distributions.exact_chains import exact_chain
+from bernphase.distributions.phase_type import PhaseType, chain_of, markov_form
 from bernphase.inputs.notices import warn
-from bernphase.laws.law import Law
 from bernphase.laws.moments import moment_of
 from bernphase.markov.chain import Chain
 from bernphase.targets.convert import TargetLike, as_law
@@ -20,7 +16,7 @@ from bernphase_kernels.arrays import Floats
 class QueueTime:
     """A target as a solver sees it. `chain` is the Markov chain that it is, if it is one.
 
-    With `find_erlangs`, exponentials, Erlangs and their mixtures count as chains in whatever form they are given.
+    With `find_erlangs`, exponentials, Erlangs and what is made of them count as chains, in any form.
     """
 
     def __init__(self, target: TargetLike, backend: str, find_erlangs: bool = True) -> None:
@@ -35,7 +31,7 @@ class QueueTime:
 
         self.chain = markov_form(target)
         if self.chain is None and find_erlangs:
-            self.chain = _chain_of_erlangs(self.law)
+            self.chain = exact_chain(self.law)
         self.mean = self._moment(1)
 
     def _moment(self, order: int) -> float:
@@ -61,24 +57,6 @@ class QueueTime:
     def is_constant(self) -> bool:
         start, end = self.law.support
         return start == end
-
-
-def erlang(stages: int, rate: float, mass: float = 1.0) -> CF1:
-    """An Erlang, with whatever the mass lacks of 1 at zero."""
-    return CF1(mass * np.eye(1, stages)[0], np.full(stages, rate))
-
-
-def _chain_of_erlangs(law: Law) -> PhaseType | None:
-    parts = law.erlangs()
-    if not parts:
-        return None
-
-    weights = np.array([weight for weight, _, _ in parts])
-    arguments.order(sum(stages for _, stages, _ in parts), "the number of phases")
-    chains = [erlang(stages, rate, min(weights.sum(), 1)) for _, stages, rate in parts]
-    if len(chains) == 1:
-        return chains[0]
-    return mixture(chains, weights / weights.sum())
 
 
 def used_phases(time: PhaseType) -> tuple[Floats, Chain]:
