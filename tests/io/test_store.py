@@ -69,7 +69,7 @@ def test_newer_foreign_and_altered_files(tmp_path):
     path, stored = tmp_path / "file", (STORED / "distribution-1.json").read_bytes()
     newer = xarray.Dataset(attrs={"format_version": 2}).to_netcdf(engine="h5netcdf")
     for content, message in [
-        (stored.replace(b'"format_version": 1', b'"format_version": 3'), "newer"),
+        (stored.replace(b'"format_version": 1', b'"format_version": 4'), "newer"),
         (newer, "newer"),
         (stored.replace(b'"alpha"', b'"beta"'), "'alpha' is missing"),
         (

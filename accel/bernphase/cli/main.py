@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
-from bernphase.cli import bound, compile, export, fit, info, order, queue, sweep, tables, transient
+from bernphase.cli import bound, compile, describe, export, fit, info, order, queue, sweep, tables, transient
 from bernphase.cli.output import say
 from bernphase.cli.results import require_safe_outputs
 from bernphase.inputs.notices import one_line
@@ -43,7 +43,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="bernphase", description=_WELCOME, **layout)
     parser.add_argument("--version", action="version", version=f"bernphase {__version__}")
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for module in (fit, queue, bound, transient, export, order, sweep, tables, info, compile):
+    for module in (fit, describe, queue, bound, transient, export, order, sweep, tables, info, compile):
         name = module.__name__.rpartition(".")[2]
         summary, _, examples = (module.__doc__ or "").partition("\n\n")
         description = f"{summary}\n\n{textwrap.indent(examples, '  ')}"

@@ -15,8 +15,8 @@ def save(obj: Any, path: str | os.PathLike[str]) -> None:
 
     Parameters
     ----------
-    obj : distribution, approximant or Dataset
-        What to keep.
+    obj : distribution, approximant, Composite or Dataset
+        What to keep. A `Composite`'s steps must be text, numbers, arrays of numbers or our distributions.
     path : path
         A .json file, or for a Dataset a .nc or .csv file.
 

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from bernphase.distributions.adph import ADPH
+from bernphase.distributions.composite import Composite
 from bernphase.inputs import arguments
+from bernphase.inputs.notices import held_back
 from bernphase.laws.law import Law
 from bernphase.plot.canvas import COLOURS, axes_for, finish
 from bernphase.proofs.claim import Claim
@@ -87,7 +89,9 @@ def _shade_range(ax: Any, chain: Any, x: Floats) -> None:
 
 def _described(chain: Any, name: str) -> str:
     claim = getattr(chain, "claim", None)
-    words = f"{name}, {chain.order:,} phases"
+    words = name
+    if hasattr(chain, "order"):
+        words += f", {chain.order:,} phases"
     if claim:
         words += "\n" + str(claim).removeprefix(f"{name}, ")
     return words
@@ -152,9 +156,28 @@ def approximation(
     return finish(ax, title, "x", _CURVES[kind], log_x)
 
 
+def _shade_enclosure(ax: Any, time: Composite, x: Floats) -> None:
+    """Where the range is wide, the picture shows it, so it needs no warning."""
+    with held_back():
+        low, high = time.sf_bounds(x)
+    ax.fill_between(
+        x, low, high, color=COLOURS["approximation"], alpha=0.4, linewidth=3, label="guaranteed range"
+    )
+
+
+def _enclosure(time: Composite, log: bool, log_x: bool, ax: Any) -> Any:
+    law = as_law(time)
+    x = _span("tail" if log else "cdf", log_x, law)
+    _shade_enclosure(ax, time, x)
+    ax.plot(x, law.sf(x), color="black", linewidth=1, label="estimate")
+    if log:
+        ax.set(yscale="log", ylim=(_LOWEST_TAIL, 2))
+    return finish(ax, law.label, "x", _CURVES["tail"], log_x)
+
+
 def band(
     lower: Any,
-    upper: Any,
+    upper: Any = None,
     target: TargetLike = None,
     *,
     log: bool = False,
@@ -164,13 +187,13 @@ def band(
     """Draw the survival functions of two bounds, with the band between them.
 
     The legend states each bound's claim, and outside its range the plot is hatched and its curve dotted. Bounds in
-    the convex sense are drawn as E(X − x)⁺.
+    the convex sense are drawn as E(X − x)⁺. Given a `Composite` alone, it draws that time's own range.
 
     Parameters
     ----------
-    lower : distribution or None
-        The smaller bound.
-    upper : distribution or None
+    lower : distribution, Composite or None
+        The smaller bound, or a composite time.
+    upper : distribution, optional
         The larger.
     target : target, optional
         What they bound, in any form.
@@ -189,6 +212,9 @@ def band(
     --------
     >>> ax = bp.plot.band(bp.BPH([1], 2), bp.BPH([1], 0.5), "exponential(rate=1)")
     """
+    if isinstance(lower, Composite) and upper is None and target is None:
+        return _enclosure(lower, log, log_x, axes_for(ax))
+
     bounds = {side: bound for side, bound in (("upper", upper), ("lower", lower)) if bound is not None}
     if not bounds:
         raise ValueError("lower and upper are both None; give at least one bound")
@@ -199,7 +225,10 @@ def band(
     is_convex = any(claim.sense == "convex" for claim in claims.values())
 
     def curve(one: Any) -> Floats:
-        return _curve(StopLoss(as_law(one), 1.0) if is_convex else as_law(one), "tail", x)
+        law = as_law(one)
+        if is_convex:
+            law = StopLoss(law, 1.0)
+        return _curve(law, "tail", x)
 
     curves = {side: curve(bound) for side, bound in bounds.items()}
     inside = {side: (claim.x_range[0] <= x) & (x <= claim.x_range[1]) for side, claim in claims.items()}
@@ -215,6 +244,8 @@ def band(
 
     if target is not None:
         ax.plot(x, curve(target), **_TARGET_STYLE)
+    if isinstance(target, Composite) and not is_convex:
+        _shade_enclosure(ax, target, x)
     if log:
         if is_convex:
             top = max(values[0] for values in curves.values())

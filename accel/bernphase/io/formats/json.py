@@ -11,17 +11,21 @@ from scipy import sparse
 from bernphase.distributions.adph import ADPH
 from bernphase.distributions.be import BE, BernsteinPolynomial
 from bernphase.distributions.bph import BPH
+from bernphase.distributions.composite import Composite
 from bernphase.distributions.continuous import Continuous, with_claim
 from bernphase.distributions.conventions import constructor_fields
 from bernphase.distributions.phase_type import CF1, ME, PH, chain_of
 from bernphase.inputs import arguments
+from bernphase.io.composite_steps import composite_from, stored_steps
 from bernphase.io.format_list import require_version
 from bernphase.markov.chain import Chain, checked_entries
 from bernphase.proofs.claim import Claim, checked_claim
 from bernphase.version import __version__
 
 FORMAT = "bernphase.distribution"
-VERSION = 2
+#: Version 2 added a bound's claim, and version 3 composite times. A file has the lowest version that holds it.
+VERSION = 3
+_CLAIM_VERSION = 2
 
 SUFFIXES = (".json",)
 _KINDS: tuple[Any, ...] = (BPH, CF1, PH, ME, ADPH, BE, BernsteinPolynomial)
@@ -32,7 +36,7 @@ def recognises(content: bytes, path: Path) -> bool:
 
 
 def holds(obj: object) -> bool:
-    return type(obj) in _KINDS
+    return type(obj) in (*_KINDS, Composite)
 
 
 def arguments_of(obj: Any, dense: bool = False) -> dict[str, Any]:
@@ -59,13 +63,27 @@ def _stored_interval(ends: tuple[float, float]) -> list[float | None]:
 
 def save(obj: Any, stream: BinaryIO) -> None:
     """Only a bound needs version 2, so that no reader can take it for more than it claims."""
-    claim = getattr(obj, "claim", None)
-    document = {"format": FORMAT, "format_version": VERSION if claim else 1, "bernphase_version": __version__}
-    document |= {"kind": type(obj).__name__}
-    if claim:
-        document["claim"] = dataclasses.asdict(claim) | {"x_range": _stored_interval(claim.x_range)}
-    document |= arguments_of(obj)
+    version = 1
+    if getattr(obj, "claim", None):
+        version = _CLAIM_VERSION
+    if isinstance(obj, Composite):
+        version = VERSION
+
+    document = {"format": FORMAT, "format_version": version, "bernphase_version": __version__} | _fields_of(
+        obj
+    )
     stream.write(json.dumps(document, allow_nan=False).encode() + b"\n")
+
+
+def _fields_of(obj: Any) -> dict[str, Any]:
+    fields: dict[str, Any] = {"kind": type(obj).__name__}
+    if isinstance(obj, Composite):
+        return fields | {"steps": stored_steps(obj, _KINDS, _fields_of)}
+
+    claim = getattr(obj, "claim", None)
+    if claim:
+        fields["claim"] = dataclasses.asdict(claim) | {"x_range": _stored_interval(claim.x_range)}
+    return fields | arguments_of(obj)
 
 
 def load(content: bytes) -> Any:
@@ -80,20 +98,25 @@ def load(content: bytes) -> Any:
         )
 
     require_version(document.get("format_version"), VERSION)
-    kind = next((kind for kind in _KINDS if kind.__name__ == document.get("kind")), None)
-    if kind is None:
+    if document.get("kind") not in [kind.__name__ for kind in (*_KINDS, Composite)]:
         raise ValueError(f"its kind {document.get('kind')!r} is unknown; it may need a newer bernphase")
 
     try:
-        obj = kind(*(_argument(name, document[name]) for name in constructor_fields(kind)))
-        if document["format_version"] > 1 and isinstance(obj, Continuous):
-            claim = _claim(document["claim"])
-            obj = with_claim(obj, claim, claim.proved)
+        if document["kind"] == Composite.__name__:
+            return composite_from(document["steps"], lambda fields: _built(fields, "claim" in fields))
+        return _built(document, has_claim=document["format_version"] >= _CLAIM_VERSION)
     except KeyError as error:
         raise ValueError(f"it is damaged, or from a newer bernphase: the field {error} is missing") from None
     except (ValueError, TypeError, IndexError, OverflowError) as error:
         raise ValueError(f"it is damaged: {error}") from None
 
+
+def _built(fields: dict[str, Any], has_claim: bool) -> Any:
+    kind = {kind.__name__: kind for kind in _KINDS}[fields["kind"]]
+    obj = kind(*(_argument(name, fields[name]) for name in constructor_fields(kind)))
+    if has_claim and isinstance(obj, Continuous):
+        claim = _claim(fields["claim"])
+        return with_claim(obj, claim, claim.proved)
     return obj
 
 
