@@ -37,6 +37,7 @@ nav:
       - files.md
       - fitting.md
       - bounds.md
+      - composite-times.md
       - queues.md
       - plots.md
       - command-line.md

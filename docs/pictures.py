@@ -46,10 +46,21 @@ def models(left, right):
     bp.plot.transient([[-5, 5, 0], [2, -9, 7], [0, 4, -4]], [1, 0, 0], np.linspace(0, 1.5, 200), ax=right)
 
 
+def composites(left, right):
+    calls = bp.maximum("lognormal(mu=3.5, sigma=0.6)", "weibull(scale=50, shape=1.5)")
+    cache = bp.minimum("lognormal(mu=4, sigma=1)", 100)
+    write = bp.retry("weibull(scale=20, shape=0.8)", fail=0.2, pause=25)
+    bp.plot.band(bp.convolution(5, calls, cache, write), log=True, ax=left).set(
+        title="A request", xlabel="ms"
+    )
+    system = bp.order_statistic(2, ["weibull(scale=1000, shape=2)"] * 3)
+    bp.plot.band(system, ax=right).set(title="A 2-out-of-3 system", xlabel="hours")
+
+
 def main(folder=HERE / "pictures"):
     folder = Path(folder).resolve()
     folder.mkdir(exist_ok=True)
-    for draw in (approximation, band, grids, models):
+    for draw in (approximation, band, composites, grids, models):
         figure = Figure(figsize=(11, 4), layout="constrained")
         draw(*figure.subplots(1, 2))
         figure.savefig(folder / f"{draw.__name__}.png", dpi=90)
