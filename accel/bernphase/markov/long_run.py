@@ -3,6 +3,9 @@
 A closed class gets its stationary distribution from the first of three methods that serves: the closed form if it is
 reversible, iteration if it is so tangled that elimination would be slow, and otherwise elimination. None of them
 subtracts, so each probability has a small relative error. The balance of the flows is checked at the end.
+
+Before a large class such as a grid is eliminated, it tries a plain LU factorisation, which is many times as quick.
+Its pivots do subtract, so it is kept only if it passes a check of what that has cost.
 """
 
 import numpy as np
@@ -11,7 +14,8 @@ from bernphase.inputs.notices import warn
 from bernphase.markov.aggregation import FEW_STATES, cycles_worth_trying, imbalance, iterated_shares
 from bernphase.markov.chain import Chain
 from bernphase.markov.reversible import reversible_shares
-from bernphase.markov.sojourn import SojournSolver
+from bernphase.markov.sojourn import SojournSolver, plain_solves
+from bernphase.tolerances import SUM_ERROR
 from bernphase_kernels.arrays import Bools, Floats, Ints
 from bernphase_kernels.backends import Backend
 
@@ -19,6 +23,12 @@ from bernphase_kernels.backends import Backend
 _SLIGHT_DISCOUNT = 1e-250
 # A larger imbalance is more than the rounding of any chain's solve.
 _MOST_IMBALANCE = 1e-9
+# Up to this size, elimination takes about a second at most.
+_QUICK_TO_ELIMINATE = 5000
+# A class that is worth more cycles of iteration than this would fill its factors too far.
+_TOO_TANGLED = 200
+# A factorisation may be off by this many times the error that its check finds.
+_CHECK_SAFETY = 4
 
 
 def passing_states(chain: Chain) -> Bools:
@@ -38,7 +48,7 @@ def passing_stays(start: Floats, chain: Chain, kernels: Backend) -> tuple[Bools,
     return passing, stays
 
 
-def long_run(start: Floats, chain: Chain, kernels: Backend) -> Floats:
+def long_run(start: Floats, chain: Chain, kernels: Backend, tol: float = SUM_ERROR) -> Floats:
     """Each closed class gets the mass that flows into it, spread by its own stationary distribution."""
     lasting = ~passing_states(chain)
     closed = chain.within(lasting)
@@ -54,13 +64,13 @@ def long_run(start: Floats, chain: Chain, kernels: Backend) -> Floats:
             "the chain takes longer than 1e308 to settle in one of its closed classes, so which is unknown"
         )
 
-    shares = _stationary(closed, kernels)
+    shares = _stationary(closed, kernels, max(tol, SUM_ERROR))
     result = np.zeros(len(chain))
     result[lasting] = shares * arrived[classes]
     return result
 
 
-def _stationary(chain: Chain, kernels: Backend) -> Floats:
+def _stationary(chain: Chain, kernels: Backend, tol: float) -> Floats:
     """The stationary distribution of each class, for a chain whose classes are all closed."""
     classes = chain.classes
     shares, solved = reversible_shares(chain)
@@ -68,7 +78,10 @@ def _stationary(chain: Chain, kernels: Backend) -> Floats:
     for large in np.flatnonzero(np.bincount(classes[~solved]) > FEW_STATES).tolist():
         members = classes == large
         part = chain.within(members)
-        found = iterated_shares(part, cycles_worth_trying(part))
+        cycles = cycles_worth_trying(part)
+        found = iterated_shares(part, cycles)
+        if found is None and cycles <= _TOO_TANGLED and len(part) > _QUICK_TO_ELIMINATE:
+            found = _by_checked_factors(part, tol)
         if found is not None:
             shares[members] = found
             solved |= members
@@ -84,6 +97,31 @@ def _stationary(chain: Chain, kernels: Backend) -> Floats:
             "probabilities may be off by more than that"
         )
     return shares
+
+
+def _by_checked_factors(chain: Chain, tol: float) -> Floats | None:
+    """The shares of one closed class, or None if rounding may have cost more than `tol`.
+
+    A rounded pivot makes mass leak, or appear, on the way back to the anchor. The chance of getting back is exactly 1
+    from every state, so solving for it shows how much. Less leaks if the anchor is visited often, so a second try takes
+    the busiest state of the first.
+    """
+    anchor = 0
+    for _ in range(2):
+        others = np.arange(len(chain)) != anchor
+        rest = chain.within(others)
+        try:
+            from_left, from_right = plain_solves(rest)
+        except RuntimeError:  # a pivot has been rounded to 0
+            return None
+
+        shares = np.ones(len(chain))
+        shares[others] = from_left(chain.moves[[anchor]].toarray()[0, others])
+        leak = np.abs(from_right(rest.exits) - 1).max()
+        if _CHECK_SAFETY * leak <= tol and np.isfinite(shares.sum()):
+            return shares
+        anchor = int(np.argmax(np.abs(shares) * chain.rates))
+    return None
 
 
 def _by_elimination(chain: Chain, kernels: Backend) -> Floats:

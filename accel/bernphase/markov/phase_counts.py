@@ -31,7 +31,7 @@ def one_more_each_time(phases: int) -> Iterator[OneMore]:
     fewer = np.zeros((1, phases), np.int32)
     while True:
         joined = _places_with_one_more(fewer)
-        yield OneMore(joined, fewer + 1.0, int(joined.max()) + 1)
+        yield OneMore(joined, fewer.astype(float) + 1, int(joined.max()) + 1)
 
         # Each new state is built from the first pair of state and phase that gives it.
         _, first = np.unique(joined, return_index=True)

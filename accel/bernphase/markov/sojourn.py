@@ -35,7 +35,7 @@ class SojournSolver:
             if shift.real >= 0 and len(chain) <= _FEW_STATES and not chain.acyclic:
                 self.left, self.right = dense_solves(chain, shift)
             else:
-                self.left, self.right = _plain_solves(chain, shift)
+                self.left, self.right = plain_solves(chain, shift)
         elif kernels and upper is not None:
             diag = -chain.rates
             flipped = diag[::-1].copy(), upper[::-1].copy()
@@ -46,7 +46,7 @@ class SojournSolver:
             self.left = cyclic.left
             self.right = cyclic.right
         else:
-            self.left, self.right = _plain_solves(chain, shift)
+            self.left, self.right = plain_solves(chain, shift)
 
 
 class _CyclicSolves:
@@ -59,7 +59,7 @@ class _CyclicSolves:
     @cached_property
     def _eliminated(self) -> tuple[Solve, Solve]:
         with np.errstate(all="ignore"):
-            return sparse_solves(self._chain, _plain_solves)
+            return sparse_solves(self._chain, plain_solves)
 
     def left(self, v: Any) -> Any:
         if self._cycles and v.ndim == 1 and np.isrealobj(v) and v.min() >= 0 and 0 < v.sum() < np.inf:
@@ -96,7 +96,7 @@ class _CyclicSolves:
         return np.where(np.isnan(result), np.inf, result)
 
 
-def _plain_solves(chain: Chain, shift: Any = 0.0) -> tuple[Solve, Solve]:
+def plain_solves(chain: Chain, shift: Any = 0.0) -> tuple[Solve, Solve]:
     """Solves by a sparse LU factorisation. With pivots on the diagonal, only a cycle can bring a subtraction."""
     matrix = scipy.sparse.csc_array(scipy.sparse.diags_array(chain.rates + shift) - chain.moves)
 

@@ -46,7 +46,8 @@ def transient(
     t : array_like
         Times in any order. inf gives the long run.
     tol : float, default 1e-14
-        A bound on the relative error that cutting the series leaves in each entry.
+        A bound on the relative error that cutting the series leaves in each entry. One over 1e-12 may also make the
+        long run of a large chain much quicker.
     states : array_like, optional
         The columns wanted, which saves memory. All by default.
     backend : str, default "auto"
@@ -89,24 +90,27 @@ class StartedChain:
         self._limit = np.empty(0)
         self.pace = self._clock.pace
 
-    def at(self, times: Floats, tol: float = DEFAULT_TOL) -> Floats:
-        """The wanted states' probabilities, one row per time. Early times tick, late ones leap, and inf is the
-        long run.
+    def at(self, times: Floats, tol: float = DEFAULT_TOL, weights: Floats | None = None) -> Floats:
+        """The wanted states' probabilities, one row per time. With `weights`, each row is multiplied by that matrix.
+
+        Early times tick, late ones leap, and inf is the long run.
         """
-        arguments.require_result_fits(len(times) * len(self.columns), "t and the states")
+        width = len(self.columns) if weights is None else weights.shape[1]
+        arguments.require_result_fits(len(times) * width, "t and the states")
         order = np.argsort(times)
         rising = times[order]
         stiff, endless = np.searchsorted(
             rising, [self._longest_by_ticks(rising), np.finfo(float).max], "right"
         )
-        result = np.empty((len(times), len(self.columns)))
+        result = np.empty((len(times), width))
         done = 0
 
         def keep(block: Floats, count: int) -> None:
             """Put the next rows in their places, scaled back to the start's total."""
             nonlocal done
             picked = block[:, self.columns] * (self._start.sum() / block.sum(axis=1, keepdims=True))
-            result[order[done : done + count]] = np.where(self.columns < 0, 0.0, picked)
+            rows = np.where(self.columns < 0, 0.0, picked)
+            result[order[done : done + count]] = rows if weights is None else rows @ weights
             done += count
 
         for block in self._clock.advance(self._start, rising[:stiff], tol):
@@ -116,7 +120,7 @@ class StartedChain:
 
         if done < len(times):
             if not self._limit.size:
-                self._limit = long_run(self._start, self._chain, self._kernels)
+                self._limit = long_run(self._start, self._chain, self._kernels, tol)
             keep(self._limit[None], len(times) - done)
         return result
 
