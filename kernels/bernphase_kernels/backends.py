@@ -11,6 +11,7 @@ import numpy as np
 
 from bernphase_kernels.arrays import Complexes, Floats, Ints
 from bernphase_kernels.devices import array_module, require_gpu, starting
+from bernphase_kernels.net_arrays import Exploration, NetArrays, Tokens
 
 PACKAGES = {"numpy": "reference", "numba": "cpu", "cupy": "cuda"}
 NAMES = ("auto", *PACKAGES)
@@ -114,6 +115,18 @@ class Backend(Protocol):
     ) -> tuple[Floats, Floats, Floats]: ...
 
     def adph_gradient(self, alpha: Floats, p: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]: ...
+
+
+class HostKernels(Protocol):
+    """Work in which each step waits for the last, so that neither arrays nor a GPU help. Only Numba has it."""
+
+    def explore_markings(
+        self, net: NetArrays, start: Tokens, most_markings: int, most_firings: int
+    ) -> Exploration: ...
+
+
+def host_kernels() -> HostKernels:
+    return cast(HostKernels, _load("numba"))
 
 
 def select(name: str, *arrays: object) -> Backend:

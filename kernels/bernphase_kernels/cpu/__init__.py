@@ -12,6 +12,7 @@ from bernphase_kernels.cpu.expm import bidiagonal_expm
 from bernphase_kernels.cpu.gaps import gap_norms
 from bernphase_kernels.cpu.ladder import ladder_step
 from bernphase_kernels.cpu.log_sums import log_be_sum
+from bernphase_kernels.cpu.markings import explore_markings as explore_markings
 from bernphase_kernels.cpu.order_scan import concave_majorants, log_tabulated_sums
 from bernphase_kernels.cpu.piecewise import piecewise_values
 from bernphase_kernels.cpu.resolvent import bidiagonal_solve, bidiagonal_transforms

@@ -23,7 +23,7 @@ if numba.config.DISABLE_JIT:
     )
 
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
-_TYPES = {"f": numba.float64, "i": numba.int64, "b": numba.boolean}
+_TYPES = {"f": numba.float64, "i": numba.int64, "w": numba.int32, "b": numba.boolean}
 # A lost Ctrl-C is sent again after this long, by when the callback has returned.
 _RESEND_SECONDS = 0.05
 
@@ -40,7 +40,7 @@ def helper(function: Function) -> Function:
 def kernel(signature: str, allocates: bool = True) -> Callable[[Function], Function]:
     """Compile an entry point on first use, for one signature: a second can poison Numba's cache.
 
-    Each word of `signature` is f (float64), i (int64) or b (bool). An array adds its number of
+    Each word of `signature` is f (float64), i (int64), w (int32) or b (bool). An array adds its number of
     dimensions, and "!" if the kernel writes to it. A kernel returns a number or nothing: to hand an array
     back, Numba runs Python code in which a waiting Ctrl-C would turn into a SystemError.
 
