@@ -5,10 +5,7 @@ one server and the rate 0.5. The net is inferred from the paper's text, whose 12
 markings it reproduces. Run it with: python examples/petri_net.py
 """
 
-from collections import Counter
-
 import numpy as np
-from scipy import sparse
 
 import bernphase as bp
 
@@ -25,29 +22,20 @@ TRANSITIONS = [
 ]
 RATE = 0.5
 
-#: The paper's markings 1, 2, 10 and 1000.
+#: The paper's markings 1, 2, 10 and 1000. A net's markings are numbered breadth first, as there.
 WATCHED = [0, 1, 9, 999]
 
 
-def explore():
-    """The markings in breadth-first order, and the generator."""
-    markings = [Counter(pa=4, pd=4, free=4)]
-    numbers, arcs = {frozenset(markings[0].items()): 0}, []
-    for source, marking in enumerate(markings):
-        for taken, given in TRANSITIONS:
-            if all(marking[place] for place in taken.split()):
-                following = marking - Counter(taken.split()) + Counter(given.split())
-                target = numbers.setdefault(frozenset(following.items()), len(markings))
-                if target == len(markings):
-                    markings.append(following)
-                arcs.append((source, target))
-    moves = sparse.csr_array((np.full(len(arcs), RATE), tuple(np.transpose(arcs))))
-    return markings, moves - sparse.diags_array(moves.sum(axis=1))
+def producers_and_consumers():
+    net = bp.Net({"pa": 4, "pb": 0, "pc": 0, "pd": 4, "pe": 0, "pf": 0, "free": 4, "busy": 0, "failed": 0})
+    for takes, gives in TRANSITIONS:
+        net.add(f"{takes} to {gives}", f"exponential(rate={RATE})", takes.split(), gives.split())
+    return net
 
 
 def main():
-    markings, generator = explore()
-    start, times = np.eye(1, len(markings))[0], np.linspace(0, 100, 501)
+    generator, start, markings = producers_and_consumers().chain()
+    times = np.linspace(0, 100, 501)
     exact = bp.transient(generator, start, times, states=WATCHED)
     print(f"{len(markings)} states. The largest error over 0 <= t <= 100, by marking:")
     print("degree    rate" + "".join(f"{state + 1:>10}" for state in WATCHED))

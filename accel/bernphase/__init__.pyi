@@ -57,6 +57,7 @@ from .markov.exponentials import (
 )
 from .metrics.distance import distance as distance
 from .metrics.measures import FitMeasures as FitMeasures
+from .nets.net import Estimate as Estimate, Net as Net
 from .orders.minimal import MinimalOrder as MinimalOrder, minimal_order as minimal_order
 from .proofs.claim import Claim as Claim
 from .proofs.verdict import BoundCheck as BoundCheck, DensityCheck as DensityCheck, Verdict as Verdict

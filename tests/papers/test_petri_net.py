@@ -11,13 +11,13 @@ import bernphase as bp
 from published_tables import as_printed, rows_of
 
 EXAMPLE = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "petri_net.py"))
-MARKINGS, GENERATOR = EXAMPLE["explore"]()
+GENERATOR, _, MARKINGS = EXAMPLE["producers_and_consumers"]().chain()
 
 
 def test_the_states_and_their_numbers():
     assert len(MARKINGS) == 1218
     assert (GENERATOR.nnz - len(MARKINGS)) == 5264
-    assert [dict(MARKINGS[state]) for state in EXAMPLE["WATCHED"]] == [
+    assert [+Counter(MARKINGS[state]) for state in EXAMPLE["WATCHED"]] == [
         {"pa": 4, "pd": 4, "free": 4},
         {"pa": 3, "pb": 1, "pd": 4, "free": 3},
         {"pb": 4, "pd": 4},

@@ -185,3 +185,18 @@ def test_steps_of_the_runs_that_get_there():
 def test_the_wrong_kind_of_matrix(matrix, discrete, message):
     with pytest.raises(ValueError, match=message):
         bp.first_passage(matrix, [1, 0, 0], [2], discrete=discrete)
+
+
+@pytest.mark.parametrize("arrivals", [0.5, 40])
+def test_a_large_grid_that_is_not_reversible(arrivals):
+    # Jobs go round three stations, so the long run has Gordon and Newell's product form. At 40 the first state is rare.
+    net = bp.Net({"a": 110, "b": 0, "c": 0})
+    for takes, gives, rate in (("a", "b", arrivals), ("b", "c", 1), ("c", "a", 2)):
+        net.add(takes, f"exponential(rate={rate})", takes, gives)
+    Q, p0, markings = net.chain()
+
+    exact = (1 / arrivals) ** markings["a"] * 0.5 ** markings["c"]
+    for tol in (1e-14, 1e-8):
+        np.testing.assert_allclose(
+            bp.transient(Q, p0, np.inf, tol), exact / exact.sum(), rtol=max(tol, 1e-12)
+        )
