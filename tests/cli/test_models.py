@@ -135,3 +135,25 @@ def test_a_control_character_in_a_name_leaves_a_picture_well_formed(run, tmp_pat
     (tmp_path / "a.csv").write_text('id,"to\x0bok\x01"\n1,1.5\n2,2.5\n3,0.2\n')
     assert run("fit a.csv --n 1 --plot a.svg")[0] == 0
     assert ElementTree.parse(tmp_path / "a.svg").getroot().tag.endswith("svg")
+
+
+@pytest.mark.parametrize("start", ["0=0.25,1=0.75", "0.25,0.75,0,0", "start.csv"])
+def test_a_starting_vector_and_named_sums(start, run, tmp_path):
+    (tmp_path / "start.csv").write_text("p\n0.25\n0.75\n0\n0\n")
+    line = f"transient m.tra --start {start} --times 0.5 inf --sum busy=0-1 lost=3 --states 2"
+    found = json.loads(run(f"{line} --json --plot sums.png")[1])
+    busy, lost = found["sums"]
+    assert busy["probabilities"] == pytest.approx([1.5 * math.exp(-2) - 0.5 * math.exp(-3), 0])
+    assert busy["time_in_states"][1] == pytest.approx(0.25 / 6 + 1 / 4)
+    assert lost["probabilities"][1] == pytest.approx(0.75)
+    assert found["probabilities"][1] == pytest.approx([0.25])
+    assert found["starts"] == [{"state": 0, "probability": 0.25}, {"state": 1, "probability": 0.75}]
+    assert " busy " in run(line)[1]
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [("--start 0=0.5", "sum to 0.5"), ("--start 0.5,0.5", "each of the 4"), ("--sum up=9", "--sum up takes")],
+)
+def test_bad_starts_and_sums(words, message, run):
+    assert message in run(f"transient m.tra {words}")[2]
