@@ -49,6 +49,7 @@ from .fitting.weights.heavy_tail import HeavyTailFit as HeavyTailFit, fit_heavy_
 from .inputs.notices import BernphaseWarning as BernphaseWarning
 from .io.ctmc import read_ctmc as read_ctmc
 from .io.export import export as export
+from .io.net_file import read_net as read_net
 from .io.samples import read_observations as read_observations, read_samples as read_samples
 from .io.store import load as load, save as save
 from .markov.exponentials import (

@@ -11,7 +11,20 @@ import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
-from bernphase.cli import bound, compile, describe, export, fit, info, order, queue, sweep, tables, transient
+from bernphase.cli import (
+    bound,
+    compile,
+    describe,
+    export,
+    fit,
+    info,
+    net,
+    order,
+    queue,
+    sweep,
+    tables,
+    transient,
+)
 from bernphase.cli.output import say
 from bernphase.cli.results import require_safe_outputs
 from bernphase.inputs.notices import one_line
@@ -43,7 +56,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="bernphase", description=_WELCOME, **layout)
     parser.add_argument("--version", action="version", version=f"bernphase {__version__}")
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for module in (fit, describe, queue, bound, transient, export, order, sweep, tables, info, compile):
+    for module in (fit, describe, queue, net, bound, transient, export, order, sweep, tables, info, compile):
         name = module.__name__.rpartition(".")[2]
         summary, _, examples = (module.__doc__ or "").partition("\n\n")
         description = f"{summary}\n\n{textwrap.indent(examples, '  ')}"
@@ -54,7 +67,9 @@ def _parser() -> argparse.ArgumentParser:
         )
         module.add_arguments(command)
         command.add_argument("--json", action="store_true", help="print JSON in place of a table")
-        if module not in (tables, info, compile):
+        if module is net:
+            command.usage = "bernphase net MODEL [options]"
+        elif module not in (tables, info, compile):
             command.add_argument("--backend", default="auto", help="auto (the default), numba, numpy or cupy")
             command.usage = f"bernphase {name} {'FILE' if module is transient else 'TARGET'} [options]"
 

@@ -8,11 +8,13 @@ from bernphase.distributions.adph import ADPH
 from bernphase.distributions.phase_type import ME, PhaseType
 from bernphase.inputs import arguments
 from bernphase.io.format_list import EXPORT_VERSION, Format, formats_for, names_for
+from bernphase.io.net_export import export_net
+from bernphase.nets.net import Net
 from bernphase.version import __version__
 
 
 def export(
-    distribution: PhaseType | ME | ADPH,
+    distribution: PhaseType | ME | ADPH | Net,
     path: str | os.PathLike[str],
     format: str | None = None,
     comment: str = "",
@@ -24,8 +26,8 @@ def export(
 
     Parameters
     ----------
-    distribution : BPH, CF1, PH, ME or ADPH
-        What to write.
+    distribution : BPH, CF1, PH, ME, ADPH or Net
+        What to write. Of a `Net` it is the whole Markov chain, as a PRISM module (.sm) or as its explicit files (.tra).
     path : path
         The file.
     format : str, optional
@@ -43,6 +45,10 @@ def export(
     >>> [path.name for path in bp.export(bp.BPH([1, 0]), "chain.mtx")]
     ['chain.mtx', 'chain.alpha.mtx']
     """
+    if isinstance(distribution, Net):
+        if format:
+            arguments.choice(format, "format", ["prism"])
+        return export_net(distribution, Path(path), comment)
     if not isinstance(distribution, PhaseType | ME | ADPH):
         raise TypeError(
             f"distribution must be a BPH, CF1, PH, ME or ADPH; {arguments.wrong_kind(distribution)}"

@@ -25,15 +25,21 @@ class MissingFileError(FileNotFoundError, ValueError):
 @contextlib.contextmanager
 def reading(path: Path, job: str) -> Iterator[tuple[Format, bytes]]:
     """The file's format among those that do the job, and its content."""
-    try:
-        content = _read_bytes(path)
+    with content_of(path, "cannot load " if job == "load" else "") as content:
         yield next(one for one in formats_for(job) if one.recognises(content, path)), content
+
+
+@contextlib.contextmanager
+def content_of(path: Path, prefix: str = "") -> Iterator[bytes]:
+    """The file's content. An error in its use is made to name the file."""
+    try:
+        yield _read_bytes(path)
     except FileNotFoundError as error:
         raise MissingFileError(error.errno, error.strerror, str(path)) from None
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror or error}") from None
     except (ValueError, TypeError, OverflowError) as error:
-        raise ValueError(f"{'cannot load ' if job == 'load' else ''}{path}: {error}") from None
+        raise ValueError(f"{prefix}{path}: {error}") from None
 
 
 @contextlib.contextmanager

@@ -2,6 +2,6 @@
 
 from bernphase.plot.distributions import approximation, band
 from bernphase.plot.grids import convergence, heat_map, orders
-from bernphase.plot.models import queue, transient
+from bernphase.plot.models import net, queue, transient
 
-__all__ = ["approximation", "band", "convergence", "heat_map", "orders", "queue", "transient"]
+__all__ = ["approximation", "band", "convergence", "heat_map", "net", "orders", "queue", "transient"]
