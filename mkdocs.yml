@@ -39,6 +39,7 @@ nav:
       - bounds.md
       - composite-times.md
       - queues.md
+      - nets.md
       - plots.md
       - command-line.md
   - Methods:

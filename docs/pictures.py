@@ -57,10 +57,19 @@ def composites(left, right):
     bp.plot.band(system, ax=right).set(title="A 2-out-of-3 system", xlabel="hours")
 
 
+def nets(left, right):
+    net = bp.read_net(HERE.parent / "examples" / "spare.toml")
+    bp.plot.net(net, "working == 0", np.linspace(0, 4000, 101), ax=left).set(
+        title="Both are down", xlabel="hours"
+    )
+    life = net.time_until("working == 0", rtol=0.05)
+    bp.plot.approximation(life, ax=right).set(title="The time until both are first down", xlabel="hours")
+
+
 def main(folder=HERE / "pictures"):
     folder = Path(folder).resolve()
     folder.mkdir(exist_ok=True)
-    for draw in (approximation, band, composites, grids, models):
+    for draw in (approximation, band, composites, nets, grids, models):
         figure = Figure(figsize=(11, 4), layout="constrained")
         draw(*figure.subplots(1, 2))
         figure.savefig(folder / f"{draw.__name__}.png", dpi=90)

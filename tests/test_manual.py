@@ -16,13 +16,16 @@ PAGES = {
     page.name: page.read_text(encoding="utf-8")
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 }
-BLOCKS = {name: re.findall(r"```(pycon|console)\n(.*?)```", text, re.DOTALL) for name, text in PAGES.items()}
+BLOCKS = {
+    name: re.findall(r"```(pycon|console|sh)\n(.*?)```", text, re.DOTALL) for name, text in PAGES.items()
+}
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in PAGES if BLOCKS[name]])
 def test_examples_in_their_order(name, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
     names = {}
     for kind, block in BLOCKS[name]:
         if kind == "pycon":
@@ -30,6 +33,11 @@ def test_examples_in_their_order(name, tmp_path, monkeypatch, capsys):
             outcome, names = doctest.DocTestRunner().run(example, clear_globs=False), example.globs
             assert outcome.attempted > 0
             assert outcome.failed == 0
+            continue
+        if kind == "sh":
+            commands = [shlex.split(line, comments=True) for line in block.splitlines()]
+            assert all(main(words[1:]) == 0 for words in commands if words[:1] == ["bernphase"])
+            capsys.readouterr()
             continue
         command, _, shown = block.removeprefix("$ ").partition("\n")
         program, *words = shlex.split(command)
