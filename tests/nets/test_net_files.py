@@ -93,9 +93,9 @@ def test_explicit_files_read_back(run):
 def storm_value(path, formula):
     stormpy = pytest.importorskip("stormpy")
     program = stormpy.parse_prism_program(str(path), prism_compatibility=True)
-    properties = stormpy.parse_properties_for_prism_program(formula, program)
+    properties = stormpy.parse_properties(formula, program)
     model = stormpy.build_model(program, properties)
-    return stormpy.model_checking(model, properties[0]).at(model.initial_states[0])
+    return stormpy.model_checking(model, properties[0])[model.initial_states[0]]
 
 
 def test_storm_reads_the_places_of_a_chain_with_several_starts(tmp_path):
