@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bernphase.distributions.phase_type import PhaseType
+from bernphase.fitting.stand_ins import MOST_STAGES, StandIns
 from bernphase.inputs.arguments import MAX_ORDER
 from bernphase.inputs.notices import counted
 from bernphase.nets.expansion import ExpandedNet, Layout
@@ -17,7 +18,6 @@ from bernphase.nets.extrapolation import MOST_ANSWERS, blurred_jump, extrapolate
 from bernphase.nets.markings import MarkingGraph
 from bernphase.nets.measures import Measure, following_cost
 from bernphase.nets.rhythm import chance_in_rhythm
-from bernphase.nets.stand_ins import MOST_STAGES, StandIns
 from bernphase_kernels.arrays import Floats
 
 #: No chain has more states than the first of these. Refinement stops at the second, or once following a chain over
@@ -89,7 +89,7 @@ class Expansions:
     """A net's markings and stand-ins, with the chains that have been built from them."""
 
     def __init__(self, graph: MarkingGraph) -> None:
-        stand_ins = {t: StandIns(graph.transitions[t]) for t in graph.phased}
+        stand_ins = {t: StandIns(graph.transitions[t].law, graph.transitions[t].chain) for t in graph.phased}
         self.graph = graph
         self.stand_ins = stand_ins
         self.has_fits = any(own.is_fitted for own in stand_ins.values())

@@ -1,4 +1,4 @@
-"""The chains that stand for a transition's time, from rough to fine.
+"""The chains that stand for a model's time, from rough to fine.
 
 A time that is a chain stands for itself. A *fitted* one gets closer fits, which reach deeper into both tails. No fit
 follows a constant or a sharp end well, so such a time is *staged* instead: it is rounded to a whole number of stages of
@@ -23,9 +23,9 @@ from bernphase.inputs.notices import held_back
 from bernphase.laws.composite.expression import GivenTime
 from bernphase.laws.composite.law import CompositeLaw
 from bernphase.laws.empirical.sample import Sample
+from bernphase.laws.law import Law
 from bernphase.laws.moments import moment_of
 from bernphase.laws.tables import stop_loss_table, survival_table
-from bernphase.nets.transitions import Transition
 
 
 class _Aim(NamedTuple):
@@ -59,9 +59,9 @@ _MOST_MEANS = 8
 
 
 class StandIns:
-    def __init__(self, transition: Transition) -> None:
-        self._exact = transition.chain
-        self._law = transition.law
+    def __init__(self, law: Law, exact: PhaseType | None) -> None:
+        self._exact = exact
+        self._law = law
         self._fits: list[PhaseType] = []
         self._later_fits = self._finer_fits()
 
