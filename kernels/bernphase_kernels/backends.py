@@ -12,6 +12,7 @@ import numpy as np
 from bernphase_kernels.arrays import Complexes, Floats, Ints
 from bernphase_kernels.devices import array_module, require_gpu, starting
 from bernphase_kernels.net_arrays import Exploration, NetArrays, Tokens
+from bernphase_kernels.queue_arrays import Jobs, Quantiles, Tally
 
 PACKAGES = {"numpy": "reference", "numba": "cpu", "cupy": "cuda"}
 NAMES = ("auto", *PACKAGES)
@@ -123,6 +124,19 @@ class HostKernels(Protocol):
     def explore_markings(
         self, net: NetArrays, start: Tokens, most_markings: int, most_firings: int
     ) -> Exploration: ...
+
+    def quantiles_at(self, table: Quantiles, uniforms: Floats) -> Floats: ...
+
+    def serve_jobs(
+        self,
+        present: Jobs,
+        gaps: Floats,
+        works: Floats,
+        patiences: Floats,
+        servers: int,
+        capacity: int,
+        tally: Tally,
+    ) -> tuple[Jobs, Tally]: ...
 
 
 def host_kernels() -> HostKernels:

@@ -8,12 +8,16 @@ from scipy import special
 
 from bernphase.laws.law import LARGEST_X, SMALLEST_X, Law, first_reaching
 from bernphase.laws.logit_table import LogitTable, logit_of
+from bernphase.tolerances import HUGE, LEAST_DEFECT
 from bernphase_kernels.arrays import Floats
 
 # A uniform variate comes no nearer than about this to 0 or 1.
 _DEPTH = 1e-16
 # A curve that is known only within some noise is followed down to this many times that.
 _ABOVE_NOISE = 1e3
+
+# Knots this far apart in the logit leave an error of its square over 12.
+_KNOT_SPACING = 1 / 64
 
 _TABLES: "weakref.WeakKeyDictionary[Law, LogitTable | None]" = weakref.WeakKeyDictionary()
 
@@ -61,3 +65,28 @@ def _table_of(law: Law) -> LogitTable | None:
             LogitTable(logit, start, first, last, np.array(law.breakpoints)) if first < last else None
         )
     return _TABLES[law]
+
+
+def quantile_knots(law: Law) -> tuple[Floats, Floats]:
+    """Levels from 0 to 1 and their times, between which the quantile function is straight within about 2e-5.
+
+    A mass is two knots with one time, and a gap in the support two with one level. An endless time is HUGE.
+    """
+    jumps = np.array([law.support[0], *law.breakpoints])
+    x = jumps
+    if law.steps() is None and (table := _table_of(law)):
+        reach = special.logit(_DEPTH)
+        x = np.concatenate([jumps, table.x, table.inverse(np.arange(reach, -reach, _KNOT_SPACING))])
+
+    x = np.unique(x)
+    is_jump = np.isin(x, jumps)
+    times = x.repeat(1 + is_jump)
+    levels = law.cdf(times)
+
+    # The first of a jump's two knots has the level just before it.
+    before = np.flatnonzero(np.diff(times) == 0)
+    levels[before] = np.where(times[before] > 0, law.cdf(np.nextafter(times[before], 0)), 0)
+
+    last = HUGE if law.defect > LEAST_DEFECT else times[-1]
+    levels = np.minimum(np.maximum.accumulate(levels), 1)
+    return np.concatenate([[0], levels, [levels[-1], 1]]), np.concatenate([times[:1], times, [last, last]])

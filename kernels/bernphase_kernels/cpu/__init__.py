@@ -15,6 +15,7 @@ from bernphase_kernels.cpu.log_sums import log_be_sum
 from bernphase_kernels.cpu.markings import explore_markings as explore_markings
 from bernphase_kernels.cpu.order_scan import concave_majorants, log_tabulated_sums
 from bernphase_kernels.cpu.piecewise import piecewise_values
+from bernphase_kernels.cpu.queue_simulation import quantiles_at as quantiles_at, serve_jobs as serve_jobs
 from bernphase_kernels.cpu.resolvent import bidiagonal_solve, bidiagonal_transforms
 from bernphase_kernels.cpu.series_basis import series_basis
 from bernphase_kernels.cpu.slopes import series_slopes
