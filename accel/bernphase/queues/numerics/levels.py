@@ -22,8 +22,9 @@ Arrivals = tuple[Callable[[Floats], Floats], Floats]
 class Levels(ABC):
     """`first` has P(N = k) and P(N > k) for the lowest levels, and the later ones follow from `state`."""
 
-    admitted = 1.0
+    served = 1.0
     blocked = 0.0
+    abandoned = 0.0
     enclosure: float | None = None
     #: By how much the model magnifies rounding.
     _conditioning = 1.0
@@ -34,6 +35,9 @@ class Levels(ABC):
     def _next_level(self, state: Any) -> tuple[float, float, Any]:
         """P(N = k), P(N > k) and the next state."""
         return 0.0, 0.0, state
+
+    def mean_number_waiting(self) -> float | None:
+        return None
 
     @abstractmethod
     def _tail(self, t: Floats, with_service: bool) -> Floats:

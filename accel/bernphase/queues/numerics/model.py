@@ -6,21 +6,26 @@ from dataclasses import dataclass
 
 from bernphase.distributions.phase_type import CF1
 from bernphase.inputs import arguments
+from bernphase.laws.empirical.sample import Sample
+from bernphase.laws.law import Law
+from bernphase.laws.mixed import Constant
+from bernphase.laws.wrapped.continued import ContinuedTail
 from bernphase.queues.numerics.times import QueueTime
-from bernphase.targets.convert import TargetLike
+from bernphase.targets.convert import TargetLike, as_law
+from bernphase.tolerances import LEAST_DEFECT
 from bernphase_kernels.backends import Backend, select
 
 # Above this, the load is 1 but for rounding.
 _HIGHEST_LOAD = 1 - 1e-14
 
-#: How closely a fit follows a target, and how closely a lattice encloses P(wait > t), unless the user says.
+#: The `tol` of a simulation or a fit, and how closely a lattice encloses P(wait > t), unless the user says.
 FIT_TOL = 1e-3
 ENCLOSURE = 1e-4
 
 
 @dataclass(frozen=True)
 class Model:
-    """A queue with the user's own targets, unless `remark` says that fits have replaced them."""
+    """A queue with the user's own targets."""
 
     interarrival: QueueTime
     service: QueueTime
@@ -31,11 +36,10 @@ class Model:
     capacity: int | None = None
     fit_tol: float = FIT_TOL
     enclosure: float = ENCLOSURE
-
-    #: Which chains stand in for the targets, and what that may do to the answer.
-    remark: str = ""
-    #: Whether the true mean wait is infinite, though that of the stand-ins is not.
-    waits_without_end: bool = False
+    #: How long a job waits before it gives up, or None if none ever does.
+    patience: Law | None = None
+    seed: int = 0
+    may_simulate: bool = True
 
     @property
     def kernels(self) -> Backend:
@@ -52,8 +56,14 @@ class Model:
 
     @property
     def is_single(self) -> bool:
-        """Whether it has one server and unlimited room."""
-        return self.servers == 1 and self.capacity is None
+        """Whether it has one server, and every job joins the line and stays."""
+        return self.servers == 1 and self.capacity is None and self.patience is None
+
+    @property
+    def share_that_never_leaves(self) -> float:
+        if self.patience is None:
+            return 1.0
+        return self.patience.defect if self.patience.defect > LEAST_DEFECT else 0.0
 
     @property
     def is_mg1(self) -> bool:
@@ -61,19 +71,24 @@ class Model:
 
     @property
     def notation(self) -> str:
-        """The model in Kendall's notation, such as M/G/2/10."""
+        """The model in Kendall's notation, such as M/G/2/10. With patience it ends in +G."""
         parts = ["M" if self.is_poisson else "GI", "G", str(self.servers)]
         if self.capacity:
             parts.append(str(self.capacity))
+        if self.patience:
+            parts[-1] += "+G"
         return "/".join(parts)
 
     def require_stable(self) -> None:
-        if is_stable(self.load, self.capacity):
+        staying = self.share_that_never_leaves
+        if self.load < math.inf and is_stable(staying * self.load, self.capacity):
             return
 
         offered = self.load * self.servers
         if self.service.mean == math.inf:
             remedy = "the service time has no finite mean"
+        elif self.patience:
+            remedy = f"a share {staying:.3g} of the jobs never gives up, and those alone are too many"
         else:
             remedy = f"use an arrival_rate below {self.servers / self.service.mean:.6g}"
             if self.servers > 1:
@@ -109,3 +124,17 @@ def interarrival_and_rate(arrivals: float | TargetLike, backend: str) -> tuple[Q
             f"the time between arrivals ({time.law.label}) has the mean {time.mean:g}; it must be positive and finite"
         )
     return time, 1 / time.mean
+
+
+def patience_law(patience: float | TargetLike | None, backend: str) -> Law | None:
+    """None if nobody ever gives up. Censored data gets a guess for its tail."""
+    if patience is None:
+        return None
+    if is_rate(patience):
+        time = arguments.between(patience, "patience", 0, math.inf)
+        return Constant(time) if time < math.inf else None
+
+    law = as_law(patience, backend)
+    if isinstance(law, Sample) and law.horizon < math.inf:
+        return ContinuedTail(law)
+    return law

@@ -36,8 +36,9 @@ _LEAST_ESTIMATE_ERROR = 2e-6
 class GeneralSolver:
     """Pollaczek and Khinchine's formula for the mean, a lattice for the wait, and a recursion for the length."""
 
-    admitted = 1.0
+    served = 1.0
     blocked = 0.0
+    abandoned = 0.0
 
     def __init__(self, model: Model) -> None:
         self._model = model
@@ -68,6 +69,9 @@ class GeneralSolver:
                 )
 
         return self._rate * second / (2 * (1 - self._load))
+
+    def mean_number_waiting(self) -> None:
+        return None
 
     def _lattice(self, group: int) -> WaitEnclosure:
         """The enclosure for one group of times. It depends on the queue alone, and not on which times were asked
