@@ -237,5 +237,5 @@ def test_a_new_solver_sees_the_real_targets(monkeypatch):
 
     monkeypatch.setattr(solver_list, "SOLVERS", (solver, *solver_list.SOLVERS))
     with pytest.warns(bp.BernphaseWarning, match="approximate"):
-        queue = bp.Queue(1, "W1", 2)
-    assert seen == ["W1", queue.service_chain]
+        bp.Queue(1, "W1", 2)
+    assert seen == ["W1"]

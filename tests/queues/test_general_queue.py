@@ -10,7 +10,8 @@ import simpy
 from scipy import optimize, special, stats
 
 import bernphase as bp
-from bernphase.queues.numerics import ladder_height, layers
+from bernphase.queues.numerics import ladder_height, layers, model_size
+from bernphase.queues.solvers import series
 from queues.whole_chain import WholeChain, random_time
 
 approx = pytest.approx
@@ -20,11 +21,12 @@ def erlang(k, mean=1.0):
     return bp.CF1(np.eye(1, k)[0], np.full(k, k / mean))
 
 
-def fitted(*given, **options):
+def approximate(*given, **options):
     with pytest.warns(bp.BernphaseWarning) as caught:
         queue = bp.Queue(*given, **options)
     assert queue.approximate
-    assert queue.reason == str(caught[-1].message)
+    assert queue.reason == str(caught.pop().message)
+    assert not caught
     assert "approximate" in repr(queue)
     return queue
 
@@ -118,7 +120,7 @@ def test_against_a_simulation():
                 world.process(job())
 
     world.run(world.process(source()))
-    queue = fitted("weibull(scale=0.5, shape=1.5)", "lognormal(sigma=0.7)", 3, 7)
+    queue = approximate("weibull(scale=0.5, shape=1.5)", "lognormal(sigma=0.7)", 3, 7)
     assert queue.mean_waiting_time() == approx(np.mean(waits), rel=0.03)
     assert queue.blocking_probability == approx(np.mean(lost), abs=0.004)
     assert queue.waiting_time_quantile(0.9) == approx(np.quantile(waits, 0.9), rel=0.03)
@@ -226,35 +228,27 @@ def test_poisson_arrivals_at_one_server_go_to_mg1(arrivals):
     ],
     ids=["constant", "uniform", "gamma", "data"],
 )
-def test_fitted_gaps_give_nearly_the_true_wait(gaps, transform):
+def test_any_gaps_give_nearly_the_true_wait(gaps, transform):
     # Two phases of one rate, of which the first is never entered, are an exponential that is not known as one.
-    queue = fitted(gaps, bp.CF1([0, 1], [1, 1]))
+    queue = approximate(gaps, bp.CF1([0, 1], [1, 1]))
     waits = optimize.brentq(lambda x: transform(1 - x) - x, 0, 0.99)
     assert queue.mean_waiting_time() == approx(waits / (1 - waits), rel=0.01)
-    assert f"{queue.arrival_chain.order:,} phases" in queue.reason
-    with pytest.warns(bp.BernphaseWarning, match="not for the true queue"):
-        queue.waiting_time_bounds(1)
 
 
 @pytest.mark.slow
-def test_a_fit_gets_the_phases_that_there_is_room_for_and_says_what_that_costs():
+def test_constant_service_with_limited_room():
     # With unlimited room it would be solved exactly. This much room changes the wait by under 1e-30.
-    queue = fitted(2.4, "constant(value=1)", 3, 200)
+    queue = approximate(2.4, "constant(value=1)", 3, 200)
     n = np.arange(1, 999)  # Crommelin's series
     truth = (stats.poisson.sf(3 * n - 1, 2.4 * n) - stats.poisson.sf(3 * n, 2.4 * n) / 0.8).sum()
-    stated = float(queue.reason.partition("mean wait about ")[2].partition("%")[0]) / 100
-    assert queue.mean_waiting_time() / truth - 1 == approx(stated, rel=0.1)
+    assert abs(queue.mean_waiting_time() / truth - 1) <= queue.error <= 0.005
 
 
-def test_a_coarse_fit_at_many_servers_says_how_far_off_it_may_be():
-    queue = fitted(45, "lognormal(mu=-1.125, sigma=1.5)", 50)
-    stated = float(queue.reason.partition("off by up to about ")[2].partition("%")[0]) / 100
-    assert abs(queue.mean_waiting_time() / 0.2 - 1) < stated < 0.5  # 30 million simulated jobs waited 0.200
-
-
-def test_a_service_time_with_no_variance_or_no_length():
-    assert fitted("erlang(k=2, mean=4)", "pareto(alpha=1.5)").mean_waiting_time() == math.inf
-    assert "nobody waits" in fitted("constant(value=1.1)", "constant(value=1)").reason
+def test_a_service_time_with_no_length_or_no_variation():
+    regular = approximate("constant(value=1.1)", "constant(value=1)")
+    assert "nobody waits" in regular.reason
+    assert regular.waiting_time_bounds(0) == (0, 0)
+    assert regular.queue_length_sf([0, 1]) == approx([1 / 1.1, 0])
     assert bp.Queue(erlang(2), "constant(value=0)", 2, 3).mean_queue_length() == 0
 
 
@@ -273,12 +267,6 @@ def test_pickling():
         (("constant(value=1)", "uniform(a=0, b=2)"), "unstable"),
         ((1, "pareto(alpha=1)", 2, 5), "no finite mean"),
         (("pareto(alpha=1)", "U1"), "between arrivals .* has the mean inf"),
-        ((1, erlang(50), 10), "62,828,356,305 states .* up to 5 phases of service would fit"),
-        ((1, erlang(10**6), 10_000), "over 1e15 states .* up to 1 phase of service"),
-        ((1, "lognormal(sigma=0.2)", 50), "past the limit on size"),
-        ((erlang(90), erlang(90), 2, 4), "up to 36 phases of service would fit"),
-        ((erlang(99), erlang(99), 1, 100_000), "less room or unlimited room"),
-        ((erlang(10**5, 2), erlang(10**5)), "up to 10,000 phases would fit"),
         ((1, "U1", 0), "servers must be a whole number"),
         ((1, "U1", 1.5), "servers must be a whole number"),
         ((1, "U1", 3, 2), "counts the jobs in service too, so for 2 places to wait give 5"),
@@ -293,10 +281,16 @@ def test_refusals(given, words):
     assert "\n" not in str(caught.value)
 
 
-def test_the_stated_number_of_phases_is_the_most_that_fits():
-    with pytest.raises(ValueError, match="up to 2 phases of service"):
-        bp.Queue(1, erlang(3), 70)
-    assert bp.Queue(1, erlang(2), 70).utilization == approx(1 / 70)
+def test_chains_are_solved_exactly_up_to_the_limit_on_size():
+    assert not bp.Queue(1, erlang(2), 70).approximate
+    assert approximate(60, erlang(3), 70, tol=0.1).utilization == approx(60 / 70)
+
+
+def test_bounds_never_simulate(monkeypatch):
+    monkeypatch.setattr(series, "MOST_PAIRS", 1)
+    monkeypatch.setattr(model_size, "MOST_STATES", 1)
+    with pytest.raises(ValueError, match="no exact solver has room"):
+        bp.queue_bounds("erlang(k=2)", arrivals="erlang(k=2, mean=2)", eps=0.05)
 
 
 def test_a_root_that_has_not_converged_is_never_returned(monkeypatch):
@@ -332,7 +326,8 @@ def test_gaps_with_a_heavy_tail_have_no_upper_chain_so_the_queue_has_no_lower_bo
         bounds = bp.queue_bounds("erlang(k=2)", arrivals="lognormal(mean=2, sd=2)", eps=0.01)
     assert bounds.lower is None
     assert (
-        bounds.mean_waiting_time()[1] > fitted("lognormal(mean=2, sd=2)", "erlang(k=2)").mean_waiting_time()
+        bounds.mean_waiting_time()[1]
+        > approximate("lognormal(mean=2, sd=2)", "erlang(k=2)").mean_waiting_time()
     )
     with pytest.raises(TypeError, match="give the arrivals once"):
         bp.queue_bounds("erlang(k=2)", 0.5, 0.01, arrivals=0.5)

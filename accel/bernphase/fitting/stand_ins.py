@@ -26,6 +26,7 @@ from bernphase.laws.empirical.sample import Sample
 from bernphase.laws.law import Law
 from bernphase.laws.moments import moment_of
 from bernphase.laws.tables import stop_loss_table, survival_table
+from bernphase_kernels.arrays import Floats
 
 
 class _Aim(NamedTuple):
@@ -50,12 +51,22 @@ _WIDE_SCV = 0.5
 
 MOST_STAGES = 2048
 
+# An error is taken as this many times the last change, or this share of the change before, if that is more.
+_LAST_CHANGE_WEIGHT = 2
+_EARLIER_CHANGE_WEIGHT = 0.25
+
 # A time is staged if its SCV is under the first of these, or under the second and it is bounded.
 _NARROW_SCV = 1 / 40
 _BOUNDED_SCV = 0.1
 # But all except this much of its mass must lie within so many means.
 _BEYOND = 1e-12
 _MOST_MEANS = 8
+
+
+def error_from_changes(answers: Floats) -> Floats:
+    """How far the last of two or three rows of answers may be off, if they come from ever closer chains."""
+    changes = np.abs(np.diff(answers, axis=0))
+    return np.asarray(np.maximum(_LAST_CHANGE_WEIGHT * changes[-1], _EARLIER_CHANGE_WEIGHT * changes[0]))
 
 
 class StandIns:

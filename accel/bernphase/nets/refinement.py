@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bernphase.distributions.phase_type import PhaseType
-from bernphase.fitting.stand_ins import MOST_STAGES, StandIns
+from bernphase.fitting.stand_ins import MOST_STAGES, StandIns, error_from_changes
 from bernphase.inputs.arguments import MAX_ORDER
 from bernphase.inputs.notices import counted
 from bernphase.nets.expansion import ExpandedNet, Layout
@@ -26,9 +26,6 @@ MOST_STATES = MAX_ORDER
 MOST_REFINED_STATES = 150_000
 _MOST_NANOSECONDS = 1.5e10
 
-# The fits' error is taken as this many times the last change, or this share of the change before, if that is more.
-_LAST_CHANGE_WEIGHT = 2
-_EARLIER_CHANGE_WEIGHT = 0.25
 # A fit keeps its moments to about this share.
 _FIT_ROUNDING = 1e-9
 # A part of the error that is under this share of the other is not worth refining.
@@ -233,8 +230,7 @@ class Refinement:
         answers = [
             self._answer(level._replace(fit=fit)) for fit in range(max(level.fit - 2, 0), level.fit + 1)
         ]
-        changes = np.abs(np.diff(answers, axis=0))
-        return np.asarray(np.maximum(_LAST_CHANGE_WEIGHT * changes[-1], _EARLIER_CHANGE_WEIGHT * changes[0]))
+        return error_from_changes(np.array(answers))
 
     def _near_jumps(self, level: Level) -> Floats:
         """The jumps that the stages blur, where constants race or one is due."""

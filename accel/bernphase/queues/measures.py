@@ -13,6 +13,7 @@ from bernphase.inputs import arguments
 from bernphase.inputs.notices import warn
 from bernphase.laws.law import LARGEST_X
 from bernphase.queues.numerics.model import Model
+from bernphase.queues.numerics.ranges import Approximation, warn_if_unresolved, warn_of_quantiles
 from bernphase.queues.solver_list import Solution, Solver
 from bernphase.targets.convert import TargetLike
 from bernphase.tolerances import SUM_ERROR
@@ -45,18 +46,56 @@ class QueueMeasures:
 
     @property
     def utilization(self) -> float:
-        """The share of time that a server is busy."""
-        return min(self._model.load * self._solver.admitted, 1.0)
+        """The share of time that a server is busy: the load that is carried."""
+        return min(self._model.load * self._solver.served, 1.0)
+
+    @property
+    def error(self) -> float:
+        """How far the mean wait may be off, as a share of it, at 95%. It is 0 where that is exact."""
+        if self._approximation:
+            return self._approximation.error
+        return 0.0
+
+    @property
+    def _approximation(self) -> Approximation | None:
+        if isinstance(self._solver, Approximation):
+            return self._solver
+        return None
 
     @property
     def blocking_probability(self) -> float:
         """The share of arrivals that find no room, and are lost."""
+        if self._approximation:
+            warn_if_unresolved(
+                self._approximation.blocked_range()[:, None], lambda _: "the share that is blocked"
+            )
         return self._solver.blocked
+
+    @property
+    def abandonment_probability(self) -> float:
+        """The share of arrivals that give up before their service begins."""
+        if self._approximation:
+            warn_if_unresolved(
+                self._approximation.abandoned_range()[:, None], lambda _: "the share that gives up"
+            )
+        return self._solver.abandoned
+
+    def service_level(self, t: ArrayLike) -> Any:
+        """The share of all arrivals whose service begins within t. Those that are blocked or give up count against it.
+
+        Parameters
+        ----------
+        t : array_like
+            Times of 0 or more.
+
+        Returns
+        -------
+        float or ndarray
+        """
+        return self._solver.served * (1 - _at_times(self._waiting_time_sf, t))
 
     def mean_waiting_time(self) -> float:
         """The mean time from arrival to the start of service. It may be inf if the service's variance is infinite."""
-        if self._model.waits_without_end:
-            return math.inf
         return self._solver.mean_waiting_time()
 
     def mean_response_time(self) -> float:
@@ -65,7 +104,15 @@ class QueueMeasures:
 
     def mean_queue_length(self) -> float:
         """The mean number of jobs present."""
-        return self.arrival_rate * self._solver.admitted * self.mean_response_time()
+        in_service = self.arrival_rate * self._solver.served * self._model.service.mean
+        return self.mean_number_waiting() + in_service
+
+    def mean_number_waiting(self) -> float:
+        """The mean number of jobs present that are not in service, with those that will give up."""
+        own = self._solver.mean_number_waiting()
+        if own is None:
+            return self.arrival_rate * self._solver.served * self.mean_waiting_time()
+        return own
 
     def queue_length_pmf(self, k: ArrayLike) -> Any:
         """P(N = k).
@@ -80,7 +127,11 @@ class QueueMeasures:
         float or ndarray
         """
         lengths = arguments.real_array(k, "k")
-        return np.where(lengths == np.floor(lengths), self._look_up(0, lengths, 0.0), 0.0)[()]
+        masses = np.where(lengths == np.floor(lengths), self._look_up(0, lengths, 0.0), 0.0)[()]
+        if self._approximation:
+            counts = lengths[(lengths == np.floor(lengths)) & (lengths >= 0)]
+            warn_if_unresolved(self._approximation.length_masses(counts), lambda i: f"P(N = {counts[i]:.0f})")
+        return masses
 
     def queue_length_sf(self, k: ArrayLike) -> Any:
         """P(N > k). For a chain it has a small relative error, however small it is.
@@ -94,7 +145,12 @@ class QueueMeasures:
         -------
         float or ndarray
         """
-        return self._look_up(1, arguments.real_array(k, "k"), 1.0)[()]
+        lengths = arguments.real_array(k, "k")
+        tails = self._look_up(1, lengths, 1.0)[()]
+        if self._approximation:
+            counts = lengths.ravel()
+            warn_if_unresolved(self._approximation.length_tails(counts), lambda i: f"P(N > {counts[i]:g})")
+        return tails
 
     def waiting_time_sf(self, t: ArrayLike) -> Any:
         """P(W > t).
@@ -108,10 +164,15 @@ class QueueMeasures:
         -------
         float or ndarray
         """
+        if self._approximation:
+            times = arguments.times(t, endless=True).ravel()
+            warn_if_unresolved(self._approximation.waiting_time(times), lambda i: f"P(wait > {times[i]:g})")
         return _at_times(self._waiting_time_sf, t)
 
     def waiting_time_bounds(self, t: ArrayLike) -> tuple[Any, Any]:
-        """Bounds on P(W > t), at most `tol` apart.
+        """Bounds on P(W > t). They are sure, and at most `tol` apart, unless the queue is `approximate`.
+
+        For a queue that is, they are a 95% range.
 
         Parameters
         ----------
@@ -137,6 +198,11 @@ class QueueMeasures:
         -------
         float or ndarray
         """
+        if self._approximation:
+            times = arguments.times(t, endless=True).ravel()
+            warn_if_unresolved(
+                self._approximation.response_time(times), lambda i: f"P(response > {times[i]:g})"
+            )
         return _at_times(self._solver.response_time_sf, t)
 
     def waiting_time_quantile(self, q: ArrayLike) -> Any:
@@ -151,7 +217,10 @@ class QueueMeasures:
         -------
         float or ndarray
         """
-        return self._quantiles(self._waiting_time_sf, q)
+        times = self._quantiles(self._waiting_time_sf, q)
+        if self._approximation:
+            warn_of_quantiles(self._approximation.waiting_time, times, q)
+        return times
 
     def response_time_quantile(self, q: ArrayLike) -> Any:
         """The least t within which the share q of jobs has left.
@@ -166,7 +235,10 @@ class QueueMeasures:
         float or ndarray
         """
         if not self._model.service.is_constant:
-            return self._quantiles(self._solver.response_time_sf, q)
+            times = self._quantiles(self._solver.response_time_sf, q)
+            if self._approximation:
+                warn_of_quantiles(self._approximation.response_time, times, q)
+            return times
 
         # The jobs that do not wait all leave at one time, which a search would only come near.
         waits = self.waiting_time_quantile(q)

@@ -48,12 +48,12 @@ class MG1(Queue):
         self._solve(arrival_rate, Model(interarrival, work, rate, backend, enclosure=tol))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        model = self._given
+        model = self._model
         return partial(MG1, tol=model.enclosure, backend=model.backend), (self._service, self.arrival_rate)
 
     def __repr__(self) -> str:
         if isinstance(self._service, PhaseType | ME):
             service = repr(self._service)
         else:
-            service = self._given.service.law.label
+            service = self._model.service.law.label
         return f"MG1({service}, arrival_rate={self.arrival_rate:g}, utilization={self.utilization:.6g})"

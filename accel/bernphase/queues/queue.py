@@ -6,34 +6,37 @@ import math
 from functools import cached_property, partial
 from typing import Any
 
-from numpy.typing import ArrayLike
+import numpy as np
 
 from bernphase.distributions.phase_type import PhaseType
 from bernphase.inputs import arguments
 from bernphase.inputs.notices import warn
+from bernphase.laws.wrapped.continued import ContinuedTail
 from bernphase.queues.measures import QueueMeasures
-from bernphase.queues.numerics.model import ENCLOSURE, FIT_TOL, Model, interarrival_and_rate
-from bernphase.queues.numerics.stand_ins import stand_ins
+from bernphase.queues.numerics.fitted_time import fitted_time
+from bernphase.queues.numerics.model import ENCLOSURE, FIT_TOL, Model, interarrival_and_rate, patience_law
 from bernphase.queues.numerics.times import QueueTime
 from bernphase.queues.solver_list import solve
+from bernphase.queues.solvers.fitted import FittedSolver
 from bernphase.targets.convert import TargetLike
 
 MAX_SERVERS = 10_000
 MAX_CAPACITY = 100_000
 #: A closer enclosure or fit than this would be lost in rounding.
 LEAST_TOL = 1e-8
+# A guess at the patience matters if more than this share of the waits rests on it.
+_NOTICEABLE_GUESS = 0.005
 
 
 class Queue(QueueMeasures):
     """Servers that share one line, first come first served, in the steady state.
 
-    The gaps between arrivals and the service times are all independent. The queue's length counts the jobs in service,
-    at a random time. Waits are those of the jobs that are admitted.
+    The gaps between arrivals, the service times and the patiences are all independent. The queue's length counts the
+    jobs in service and those that will give up, at a random time. Waits are those of the jobs that are served.
 
-    Chains, exponentials, Erlangs and their mixtures are solved exactly. So is any service time with Poisson arrivals,
-    at one server with unlimited room or where there is no room to wait. With unlimited room, so are any arrivals with
-    exponential service, and Poisson arrivals with constant service. Any other target is replaced by a chain from
-    `fit`, with a warning that says so.
+    The answer is exact wherever a formula or a small enough chain gives it. Any other queue is simulated, or
+    solved with fitted chains where those do better. A warning then says so, and
+    `error` says how far off its mean wait may be.
 
     Parameters
     ----------
@@ -45,8 +48,13 @@ class Queue(QueueMeasures):
         How many jobs can be served at once.
     capacity : int, optional
         The most jobs present, counting those in service. Further arrivals are lost. Unlimited by default.
+    patience : target or float, optional
+        A job gives up if its service has not begun within this time. It may be censored data. Any load is then stable.
+    seed : int, default 0
+        For a queue that is simulated.
     tol : float, default 0.001
-        How closely `fit` follows a target that is no chain, from 1e-8.
+        An approximate answer aims at a mean wait within 5·tol, from 1e-8. A simulation takes up to 50 million jobs for
+        that, or with a smaller `tol` up to 800 million.
     backend : str, default "auto"
         Where to compute: "auto", "numba", "numpy" or "cupy".
 
@@ -57,7 +65,12 @@ class Queue(QueueMeasures):
     (0.818262, 0.643239)
     >>> round(bp.Queue(1.2, "exponential(rate=1)", capacity=2).blocking_probability, 6)
     0.395604
+    >>> calls = bp.Queue(1 / 1.8, "exponential(mean=180)", servers=96, patience="exponential(mean=120)")
+    >>> round(calls.abandonment_probability, 4), round(float(calls.service_level(20)), 4)
+    (0.067, 0.8046)
     """
+
+    _patience: float | TargetLike | None = None
 
     def __init__(
         self,
@@ -66,6 +79,8 @@ class Queue(QueueMeasures):
         servers: int = 1,
         capacity: int | None = None,
         *,
+        patience: float | TargetLike | None = None,
+        seed: int = 0,
         tol: float = FIT_TOL,
         backend: str = "auto",
     ) -> None:
@@ -75,19 +90,37 @@ class Queue(QueueMeasures):
         interarrival, rate = interarrival_and_rate(arrivals, backend)
         work = QueueTime(service, backend)
 
+        seed = arguments.whole_number(seed, "seed", 0, 2**64)
+
+        # Where nobody waits, nobody gives up.
+        self._patience = patience
+        leaving = patience_law(patience, backend)
+        if capacity == servers or not work.mean:
+            leaving = None
+
         # An enclosure costs too little to loosen.
         enclosure = min(tol, ENCLOSURE)
-        self._solve(arrivals, Model(interarrival, work, rate, backend, servers, capacity, tol, enclosure))
+        model = Model(interarrival, work, rate, backend, servers, capacity, tol, enclosure, leaving, seed)
+        self._solve(arrivals, model)
 
     def _solve(self, arrivals: float | TargetLike, given: Model) -> None:
         given.require_stable()
         self._arrivals = arrivals
         self._service = given.service.target
-        self._given = given
 
         self._model, self._solver = solve(given)
-        if self._model.remark:
-            warn(self._model.remark)
+        if self.approximate:
+            warn(self.reason)
+        if isinstance(given.patience, ContinuedTail):
+            self._warn_of_guessed_patience(given.patience.known_until)
+
+    def _warn_of_guessed_patience(self, last: float) -> None:
+        _, (outlasting,), _ = self._solver.waiting_time(np.array([last]))
+        if outlasting > _NOTICEABLE_GUESS:
+            warn(
+                f"nothing is known of the patience beyond {last:g}, and {outlasting:.1%} of the served jobs wait "
+                "longer; it was taken to go on as an exponential"
+            )
 
     @property
     def arrivals(self) -> float | TargetLike:
@@ -97,33 +130,36 @@ class Queue(QueueMeasures):
     @property
     def servers(self) -> int:
         """How many jobs can be served at once."""
-        return self._given.servers
+        return self._model.servers
 
     @property
     def capacity(self) -> int | None:
         """The most jobs present, or None for unlimited room."""
-        return self._given.capacity
+        return self._model.capacity
+
+    @property
+    def patience(self) -> float | TargetLike | None:
+        """How long a job waits before it gives up, as it was given."""
+        return self._patience
 
     @cached_property
     def _chains(self) -> tuple[PhaseType | None, PhaseType | None]:
         """The chains for the time between arrivals and for the service, which may have to be fitted first."""
         model = self._model
-        needs_none = (
-            model.is_mg1 or (model.is_poisson and model.capacity == model.servers) or not model.service.mean
-        )
-        if needs_none or (model.interarrival.chain and model.service.chain):
+        if isinstance(self._solver, FittedSolver):
+            interarrival, service = self._solver.chains
+            return interarrival, service
+        if model.is_mg1 or (model.is_poisson and model.capacity == model.servers) or not model.service.mean:
             return model.interarrival.chain, model.service.chain
-
-        interarrival, service = stand_ins(model, must_fit=False)
-        return interarrival.chain, service.chain
+        return fitted_time(model.interarrival, model), fitted_time(model.service, model)
 
     @property
     def arrival_chain(self) -> PhaseType | None:
         """A chain for the time between arrivals, or None for Poisson arrivals.
 
-        It is the one that was used. Where the exact answer needed none, it is fitted when it is first asked for.
+        It is the one that was used. Where the answer needed none, it is fitted when it is first asked for.
         """
-        if self._given.is_poisson:
+        if self._model.is_poisson:
             return None
         interarrival, _ = self._chains
         return interarrival
@@ -139,51 +175,53 @@ class Queue(QueueMeasures):
 
     @property
     def approximate(self) -> bool:
-        """Whether a fitted chain stands in for a target."""
-        return bool(self._model.remark)
+        """Whether the answer comes from a simulation or from fitted chains."""
+        return self._approximation is not None
 
     @property
     def reason(self) -> str:
-        """Which chains stand in for the targets, and how far they are off."""
-        return self._model.remark or "no target was replaced by a fit"
-
-    def waiting_time_bounds(self, t: ArrayLike) -> tuple[Any, Any]:
-        """Bounds on P(W > t). If the answer is approximate they hold only for the fitted chains, and it warns.
-
-        Parameters
-        ----------
-        t : array_like
-            Times of 0 or more.
-
-        Returns
-        -------
-        low, high : float or ndarray
-        """
-        if self.approximate:
-            warn(
-                "these bounds hold for the fitted chains, not for the true queue; queue_bounds bounds one server"
-            )
-        return super().waiting_time_bounds(t)
+        """Where the answer comes from, and how far off it may be."""
+        if self._approximation:
+            return self._approximation.remark
+        return "no target was replaced by a fit, and nothing was simulated"
 
     def __reduce__(self) -> tuple[Any, ...]:
+        model = self._model
         given = (self._arrivals, self._service, self.servers, self.capacity)
-        return partial(Queue, tol=self._given.fit_tol, backend=self._given.backend), given
+        options = {
+            "patience": self._patience,
+            "seed": model.seed,
+            "tol": model.fit_tol,
+            "backend": model.backend,
+        }
+        return partial(Queue, **options), given  # type: ignore[arg-type]
 
     def __repr__(self) -> str:
-        interarrival = self._model.interarrival
-        service = self._model.service
+        model = self._model
+        arrivals = f"{self.arrival_rate:g}"
+        if not model.is_poisson:
+            arrivals = f"{model.interarrival.chain or model.interarrival.law.label}"
+
         parts = [
-            f"{self.arrival_rate:g}"
-            if self._given.is_poisson
-            else f"{interarrival.chain or interarrival.law.label}",
-            f"{service.chain or service.law.label}",
+            arrivals,
+            f"{model.service.chain or model.service.law.label}",
             f"servers={self.servers}",
             f"capacity={self.capacity}",
-            f"utilization={self.utilization:.6g}",
         ]
+        if model.patience:
+            parts.append(f"patience={model.patience.label}")
+        parts.append(f"utilization={self.utilization:.6g}")
         if self.approximate:
             parts.append("approximate")
         return f"Queue({', '.join(parts)})"
+
+
+def exact_queue(interarrival: PhaseType, service: PhaseType, backend: str) -> Queue:
+    """One server, with these chains. It is refused if no exact solver has room for it."""
+    gaps, rate = interarrival_and_rate(interarrival, backend)
+    queue = Queue.__new__(Queue)
+    queue._solve(interarrival, Model(gaps, QueueTime(service, backend), rate, backend, may_simulate=False))
+    return queue
 
 
 def _checked_capacity(capacity: object, servers: int) -> int | None:

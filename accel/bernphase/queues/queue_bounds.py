@@ -19,7 +19,7 @@ from bernphase.orders.minimal import MinimalOrder, minimal_order
 from bernphase.queues.mg1 import MG1
 from bernphase.queues.numerics.model import Model, interarrival_and_rate, is_rate, is_stable
 from bernphase.queues.numerics.times import QueueTime
-from bernphase.queues.queue import Queue
+from bernphase.queues.queue import Queue, exact_queue
 from bernphase.targets.convert import TargetLike
 from bernphase.tolerances import TINY
 
@@ -267,7 +267,7 @@ def _one_side(model: Model, side: str, search: _Search, rate: float) -> _Side:
 
     if model.is_poisson:
         return _Side(MG1(service, model.arrival_rate, backend=model.backend), proved, reason)
-    return _Side(Queue(interarrival, service, backend=model.backend), proved, reason)
+    return _Side(exact_queue(interarrival, service, model.backend), proved, reason)
 
 
 def _first_rate(time: QueueTime) -> float:

@@ -1,10 +1,7 @@
 """How large a model the matrix-analytic solver takes."""
 
-import bisect
 import math
 from typing import NamedTuple
-
-from bernphase.inputs.notices import counted
 
 #: One level's states; the ways to enter one level; and the entries of the matrices that are kept for all levels.
 MOST_STATES = 100_000
@@ -40,39 +37,3 @@ class ModelSize(NamedTuple):
         waiting = (self.capacity or self.servers) - self.servers
         entries = sum(w * w for w in ways) + waiting * counts[-1] * ways[-1]
         return ways[-1] <= most_ways and entries <= MOST_ENTRIES * (most_ways / MOST_WAYS) ** 2
-
-    def most(self, field: str, most_ways: int = MOST_WAYS) -> int:
-        """The greatest number of those phases that would fit, or 0."""
-        orders = range(1, most_ways)
-        return bisect.bisect(orders, False, key=lambda n: not self._replace(**{field: n}).fits(most_ways))
-
-    def require_fit(self) -> None:
-        if self.fits():
-            return
-
-        m, n, servers, capacity = self
-        options = []
-        for field, what in (("service_phases", "of service"), ("interarrival_phases", "between arrivals")):
-            most = self.most(field)
-            if most:
-                options.append(f"{counted(most, 'phase')} {what}")
-        same = bisect.bisect(
-            range(1, MOST_WAYS), False, key=lambda k: not ModelSize(k, k, servers, capacity).fits()
-        )
-        remedy = f"up to {', or '.join(options or [counted(same, 'phase') + ' in each'])} would fit"
-        if capacity and self._replace(capacity=None).fits():
-            remedy += ", as would less room or unlimited room"
-
-        if self.states < 10**15:
-            states = counted(self.states, "state")
-        else:
-            states = "over 1e15 states"
-        if capacity:
-            room = f" and room for {capacity:,}"
-        else:
-            room = ""
-
-        raise ValueError(
-            f"the model is past the limit on size: {counted(servers, 'server')}{room}, with {counted(n, 'phase')} of "
-            f"service and {m:,} between arrivals, make {states} for each length of the queue; {remedy}"
-        )

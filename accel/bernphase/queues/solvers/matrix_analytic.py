@@ -38,7 +38,6 @@ class MatrixAnalyticSolver(ChainWait):
     def __init__(self, model: Model, interarrival: PhaseType, service_time: PhaseType) -> None:
         alpha, between = used_phases(interarrival)
         beta, service = used_phases(service_time)
-        ModelSize(len(between), len(service), model.servers, model.capacity).require_fit()
 
         self._model = model
         self._no_service = max(1 - beta.sum(), 0)
@@ -126,7 +125,7 @@ class MatrixAnalyticSolver(ChainWait):
         arrivals[:servers] /= 1 - unseen
         admitted = arrivals[: model.capacity].sum()
         ChainWait.__init__(self, model, with_tails(lengths / total, beyond / total), self._found[0] / total)
-        self.admitted = float(admitted / arrivals.sum())
+        self.served = float(admitted / arrivals.sum())
         if model.capacity:
             self.blocked = float(arrivals[-1] / arrivals.sum())
         self._found = self._found / admitted
@@ -206,6 +205,11 @@ def _counted_wait(found: Floats, moves: Any, turns: Any, skipped: float) -> Phas
 
 
 def solver(model: Model) -> MatrixAnalyticSolver | None:
-    if model.interarrival.chain and model.service.chain:
-        return MatrixAnalyticSolver(model, model.interarrival.chain, model.service.chain)
-    return None
+    if not (model.interarrival.chain and model.service.chain):
+        return None
+
+    _, between = used_phases(model.interarrival.chain)
+    _, service = used_phases(model.service.chain)
+    if not ModelSize(len(between), len(service), model.servers, model.capacity).fits():
+        return None
+    return MatrixAnalyticSolver(model, model.interarrival.chain, model.service.chain)

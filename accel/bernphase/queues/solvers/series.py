@@ -57,16 +57,8 @@ def solver(model: Model) -> SeriesSolver | None:
 
     alpha, between = used_phases(model.interarrival.chain)
     beta, service = used_phases(model.service.chain)
-    if not (between.acyclic and service.acyclic):
+    if not (between.acyclic and service.acyclic) or len(between) * len(service) > MOST_PAIRS:
         return None
-
-    m = len(between)
-    n = len(service)
-    if m * n > MOST_PAIRS:
-        raise ValueError(
-            f"the model is past the limit on size: {m:,} phases between arrivals times {n:,} of service is over "
-            f"{MOST_PAIRS:,}; with these arrivals, a service of up to {MOST_PAIRS // m:,} phases would fit"
-        )
 
     return SeriesSolver(
         _bidiagonal(alpha, between, model.kernels), _bidiagonal(beta, service, model.kernels), model
