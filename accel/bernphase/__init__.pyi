@@ -65,6 +65,7 @@ from .proofs.verdict import BoundCheck as BoundCheck, DensityCheck as DensityChe
 from .queues.mg1 import MG1 as MG1
 from .queues.queue import Queue as Queue
 from .queues.queue_bounds import QueueBounds as QueueBounds, queue_bounds as queue_bounds
+from .queues.staffing import Staffing as Staffing, servers_needed as servers_needed
 from .sweeps.least_shift import minimal_eps as minimal_eps
 from .sweeps.orders import minimal_orders as minimal_orders
 from .sweeps.sweep import sweep as sweep
