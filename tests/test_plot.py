@@ -121,3 +121,14 @@ def test_convergence_keeps_a_name_as_text(ax):
     assert ax.get_yscale() == "log"
     with pytest.raises(ValueError, match="result of sweep"):
         bp.plot.convergence(bp.minimal_orders("erlang(k=2)", 0.1, "upper"))
+
+
+def test_a_queue_beside_its_bound_at_the_times_asked_for(ax):
+    service = "lognormal(sigma=1)"
+    with pytest.warns(bp.BernphaseWarning, match="trivial upper"):
+        models = [bp.MG1(service, 0.3), bp.queue_bounds(service, 0.3, 0.01)]
+    bp.plot.queue(models, "wait", at=[5, 90], unit="hours", ax=ax)
+    assert [line.get_label().split()[0] for line in ax.lines] == ["direct", "lower"]
+    assert ax.lines[0].get_xdata()[-1] == 90
+    assert ax.get_ylim()[0] == 1e-6
+    assert ax.get_xlabel() == "t (hours)"

@@ -2,6 +2,7 @@
 
 from bernphase.plot.distributions import approximation, band
 from bernphase.plot.grids import convergence, heat_map, orders
-from bernphase.plot.models import net, queue, transient
+from bernphase.plot.models import net, transient
+from bernphase.plot.queues import queue
 
 __all__ = ["approximation", "band", "convergence", "heat_map", "net", "orders", "queue", "transient"]
