@@ -53,7 +53,7 @@ def test_gaps_and_service_times_from_one_file(run):
     status, out, err = run(line + " --arrivals-column gap")
     assert status == 0
     assert "400 gaps between arrivals from the column 'gap'" in err
-    assert "The answer is approximate: the time between arrivals (400 observations) is a chain of" in out
+    assert "The answer is approximate: it comes from a simulation of" in out
     assert f"utilization {columns[:, 1].mean() / columns[:, 0].mean() / 3:.6g}" in " ".join(out.split())
 
 
@@ -77,7 +77,10 @@ def test_transient(run):
     ("line", "words"),
     [
         ("queue U1 --arrival-rate 4 --servers 2", "unstable"),
-        ("queue erlang(k=100) --arrival-rate 1 --servers 8", "up to 6 phases of service would fit"),
+        ("queue U1 --arrival-rate 1 --servers 2,x", "such as 3,4,6"),
+        ("queue U1 --arrival-rate 1 --patience-status left", "--patience-status needs --patience"),
+        ("staff U1 --within 1 --share 0.8", "give the arrivals"),
+        ("staff U1 --arrival-rate 1 --within 1 --share 80", "give 0.8"),
         ("queue U1 --arrival-rate 1 --servers 2 --capacity 1", "less than servers"),
         ("queue erlang(k=2) --arrival-rate 1 --servers 2 --gap 0.1", "need one server"),
         ("queue U1 --arrival-rate 1 --arrivals U2", "not allowed with"),

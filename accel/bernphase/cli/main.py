@@ -21,6 +21,7 @@ from bernphase.cli import (
     net,
     order,
     queue,
+    staff,
     sweep,
     tables,
     transient,
@@ -56,7 +57,21 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="bernphase", description=_WELCOME, **layout)
     parser.add_argument("--version", action="version", version=f"bernphase {__version__}")
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for module in (fit, describe, queue, net, bound, transient, export, order, sweep, tables, info, compile):
+    for module in (
+        fit,
+        describe,
+        queue,
+        staff,
+        net,
+        bound,
+        transient,
+        export,
+        order,
+        sweep,
+        tables,
+        info,
+        compile,
+    ):
         name = module.__name__.rpartition(".")[2]
         summary, _, examples = (module.__doc__ or "").partition("\n\n")
         description = f"{summary}\n\n{textwrap.indent(examples, '  ')}"
@@ -69,6 +84,8 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument("--json", action="store_true", help="print JSON in place of a table")
         if module is net:
             command.usage = "bernphase net MODEL [options]"
+        elif module is staff:
+            command.usage = "bernphase staff TARGET --within TIME --share SHARE [options]"
         elif module not in (tables, info, compile):
             command.add_argument("--backend", default="auto", help="auto (the default), numba, numpy or cupy")
             command.usage = f"bernphase {name} {'FILE' if module is transient else 'TARGET'} [options]"

@@ -116,6 +116,7 @@ def _read_data(options: argparse.Namespace, roles: dict[str, Any]) -> Any:
     dialect = options.decimal, options.encoding, options.sheet, options.now, options.dayfirst
     found = read_data(options.target, options.column, roles, *dialect)
     options.source = {"column": found.name, "values": len(found.values["times"])}
+    options.unit = found.unit or found.name
     is_plain = len(found.values) == 1 and found.sides is None
     if is_plain:
         return found.values["times"]

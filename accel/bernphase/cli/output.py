@@ -15,7 +15,7 @@ def say(text: str = "") -> None:
     print(one_line(text).encode(encoding, "replace").decode(encoding))
 
 
-def print_json(document: dict[str, Any]) -> None:
+def print_json(document: dict[str, Any] | list[dict[str, Any]]) -> None:
     print(json.dumps(_strict(document), indent=2, allow_nan=False))
 
 

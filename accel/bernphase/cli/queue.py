@@ -2,26 +2,26 @@
 
 bernphase queue "lognormal(mean=2, sd=3)" --arrival-rate 1.2 --servers 3
 bernphase queue service.json --arrivals gaps.csv --servers 2 --capacity 10
+bernphase queue "exponential(mean=180)" --arrival-rate 0.5 --servers 88,92,96 --patience 120
 """
 
 import argparse
-import contextlib
 import functools
-import logging
-import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import bernphase as bp
 from bernphase.cli.chains import sampled_chain
-from bernphase.cli.options import ROLES, about_target, add_grid, add_target, read_grid, read_law, read_target
+from bernphase.cli.options import about_target, add_grid, add_target, read_grid, read_law, read_target
 from bernphase.cli.output import print_json, print_table, say
+from bernphase.cli.queue_inputs import add_arrivals_file, add_patience, read_arrivals, read_patience
+from bernphase.cli.queue_rows import PERCENTILES, Questions, labelled, measures, usual_questions
 from bernphase.cli.results import add_files, save_plot
-from bernphase.inputs.notices import held_back, warn
+from bernphase.inputs.notices import counted, held_back, warn
 from bernphase.inputs.progress import progress_bar
 
 _REMEDY = "the direct answer has no such error, and `bernphase fit` gives a chain that keeps both"
-_PERCENTILES = (50, 90, 99)
 _USUAL_EPS = 0.01
+_ROUGH_TOL = 0.1
 _MOST_RESAMPLES = 10_000
 
 
@@ -29,17 +29,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_target(parser)
     arrivals = parser.add_mutually_exclusive_group(required=True)
     arrivals.add_argument("--arrival-rate", type=float, help="Poisson arrivals per unit of time")
-    arrivals.add_argument(
-        "--arrivals", metavar="TARGET", help="the time between arrivals: a distribution or a file"
-    )
-    parser.add_argument("--arrivals-column", metavar="COLUMN", help="that file's column, if it has several")
+    add_arrivals_file(parser, arrivals)
     parser.add_argument(
-        "--arrivals-gaps", metavar="COLUMN", help="in place of that: its column of timestamps"
+        "--servers", default="1", help="how many serve at once (default 1); 3,4,6 compares several"
     )
-    parser.add_argument("--servers", type=float, default=1, help="how many serve at once (default 1)")
     parser.add_argument(
         "--capacity", type=float, help="the most jobs present, those in service too (default no limit)"
     )
+    add_patience(parser)
     method = parser.add_mutually_exclusive_group()
     method.add_argument("--eps", type=float, help="the shift of the two bounds (default 0.01)")
     method.add_argument("--gap", type=float, help="use tight bounds of few phases, within this of the cdf")
@@ -47,184 +44,144 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--tol",
         type=float,
-        help="how closely to enclose P(wait > t) in M/G/1 (default 1e-4), or else to fit (1e-3)",
+        help="how closely to enclose P(wait > t) in M/G/1 (default 1e-4); or else a fifth of the error to aim at in an "
+        "approximate mean wait (default 1e-3)",
     )
     parser.add_argument("--rate", type=float, help="the rate of phase 1 (chosen for you by default)")
     parser.add_argument("--max-order", type=float, default=100_000, help="where to give up (default 100000)")
     parser.add_argument(
         "--resamples", type=float, help="for the sampling range of data (default 79, if quick); 0 for none"
     )
-    add_grid(parser, "--lengths", "the k for P(length > k) (default 0 1 2 5 10 20 50)")
-    add_grid(parser, "--times", "the t for P(wait > t) (default multiples of the median service time)")
+    add_grid(parser, "--lengths", "the k for P(length > k) (default some around the number of servers)")
+    add_grid(parser, "--times", "the t for P(wait > t) (default multiples of a typical time)")
     add_files(parser, log_x=True)
+
+
+class _Inputs(NamedTuple):
+    arrivals: Any
+    service: Any
+    patience: Any
+    law: Any
+
+
+class _Report(NamedTuple):
+    """All that is said of one number of servers."""
+
+    direct: Any
+    #: The bounds or the approximation that stand beside it in a plot, if any.
+    beside: Any
+    #: By the name of each queue.
+    results: dict[str, Any]
+    spread: Any
+    remark: str
 
 
 def run(options: argparse.Namespace) -> None:
     from bernphase.inputs import arguments
 
-    target = read_target(options)
-    law = read_law(options, target)
-    lengths = read_grid(options.lengths, "--lengths", [0, 1, 2, 5, 10, 20, 50], whole=True)
-    times = read_grid(
-        options.times, "--times", [k * float(f"{law.scale:.1g}") for k in (0, 1, 2, 5, 10, 20, 50)]
+    counts = _read_servers(options.servers)
+    if options.resamples is not None:
+        options.resamples = arguments.whole_number(options.resamples, "--resamples", 0, _MOST_RESAMPLES)
+    asked = Questions(
+        read_grid(options.lengths, "--lengths", [], whole=True), read_grid(options.times, "--times", [])
     )
-    arrivals = _read_arrivals(options)
-    count = options.resamples
-    if count is not None:
-        count = arguments.whole_number(count, "--resamples", 0, _MOST_RESAMPLES)
+    inputs = _read_inputs(options)
 
     with progress_bar("Solving"):
-        # A chain goes in as it is, so that it is solved as one.
-        service = target if hasattr(target, "generator") and not isinstance(target, bp.ADPH) else law
-        direct = _solved(arrivals, service, options)
-        chains, bounds, remark = _chains(direct, arrivals, law, options)
-        queues = {"direct": direct} | chains
-        results = {
-            name: queue and _results(queue, lengths, times, options.json) for name, queue in queues.items()
-        }
-        spread = _sampling_range(direct, (arrivals, service), lengths, times, count, options)
+        queues = [
+            _solved(inputs.arrivals, inputs.service, inputs.patience, count, options) for count in counts
+        ]
+        usual = usual_questions(queues, inputs.law.scale)
+        questions = Questions(asked.lengths or usual.lengths, asked.times or usual.times)
+        reports = [_report(queue, inputs, questions, options) for queue in queues]
 
-    shown = bounds or chains.get("approximation") or direct
-    save_plot(
-        options,
-        *(
-            lambda ax, kind=kind: bp.plot.queue(shown, kind, log_x=options.log_x, ax=ax)
-            for kind in ("length", "wait")
-        ),
-    )
+    _plot(reports, asked, options)
     if options.json:
-        given = about_target(options) | {
-            "arrival_rate": direct.arrival_rate,
-            "arrivals": options.arrivals,
-            "servers": direct.servers,
-            "capacity": direct.capacity,
-            "approximate": direct.approximate,
-            "reason": "" if isinstance(direct, bp.MG1) else direct.reason,
-            "lengths": lengths,
-            "times": times,
-        }
-        given["sampling_range"] = None
-        if spread.low:
-            ends = {"low": spread.low, "high": spread.high}
-            given["sampling_range"] = ends | {"load_reaches_1": spread.is_load_unsure}
-        print_json(given | {"percentiles": _PERCENTILES, "proved": bool(bounds and bounds.proved)} | results)
-        return
-
-    found = {name: _labelled(result, lengths, times) for name, result in results.items() if result}
-    if spread.low:
-        low = _labelled(spread.low, lengths, times)
-        high = _labelled(spread.high, lengths, times)
-        ranges = {label: f"{low[label]:.3g} to {high[label]:.3g}" for label in low}
-        found["95% sampling range"] = dict.fromkeys(found["direct"], "") | ranges
-
-    _print_measures(direct, found, law, options)
-    for sentence in filter(None, (remark, spread.remark)):
-        say(sentence)
+        documents = [_document(report, questions, options) for report in reports]
+        print_json(documents if len(documents) > 1 else documents[0])
+    else:
+        _print_reports(reports, questions, inputs.law, options)
 
 
-def _sampling_range(
-    direct: Any,
-    targets: tuple[Any, Any],
-    lengths: list[float],
-    times: list[float],
-    count: int | None,
-    options: argparse.Namespace,
-) -> Any:
-    from bernphase.cli.queue_range import queue_range
-
-    solve = functools.partial(_solved, options=options)
-    measure = functools.partial(_measures, lengths=lengths, times=times)
-    return queue_range(direct, targets, solve, measure, count)
-
-
-def _print_measures(direct: Any, found: dict[str, Any], law: Any, options: argparse.Namespace) -> None:
-    """A column for each queue, and a word on how exact the direct one is."""
-    from bernphase.queues.measures import solution_of
-
-    model, solver = solution_of(direct)
-    labels = [label for label in found["direct"] if any(one[label] != "" for one in found.values())]
-    if not direct.capacity:
-        labels.remove("blocking probability")
-    rows = [{"measure": label} | {name: found[name][label] for name in found} for label in labels]
-
-    title = f"{model.notation} queue with service {law.label} and arrival rate {direct.arrival_rate:g}"
-    if options.arrivals:
-        title += f" ({options.arrivals})"
-    print_table(title, rows)
-
-    if direct.approximate:
-        say(f"T{direct.reason[1:]}.")
-    elif solver.enclosure:
-        say(f"The direct means are exact, and each P(wait > t) is within {solver.enclosure:g}.")
-
-
-def _read_arrivals(options: argparse.Namespace) -> Any:
-    """A rate, or a target. A file is read in the same dialect as the service time's."""
-    if options.arrivals is None:
-        if options.arrivals_column or options.arrivals_gaps:
-            flag = "--arrivals-column" if options.arrivals_column else "--arrivals-gaps"
-            raise ValueError(f"{flag} needs --arrivals, with a data file")
-        return options.arrival_rate
-
-    with contextlib.suppress(ValueError):
-        return float(options.arrivals)
-    if options.arrivals == options.target == "-":
-        raise ValueError("standard input can give the service times or the gaps, but not both")
-
-    # The file of arrivals is read as if it were the target, with none of the service time's other columns.
-    own = dict.fromkeys((*ROLES, "now", "source"))
-    own |= {"target": options.arrivals, "column": options.arrivals_column, "gaps": options.arrivals_gaps}
-    own |= {"sheet": options.sheet if options.arrivals == options.target else None}
-    reader = argparse.Namespace(**vars(options) | own)
+def _read_servers(text: str) -> list[float]:
     try:
-        interarrival = read_target(reader)
-    except ValueError as error:
-        message = re.sub(r"`(column|gaps)`|--(column|gaps)", r"--arrivals-\1\2", f"--arrivals: {error}")
-        raise ValueError(message) from None
-
-    if reader.source:
-        logging.getLogger("bernphase").info(
-            "read {values:,} gaps between arrivals from the column {column!r}".format(**reader.source)
-        )
-    return interarrival
+        return list(dict.fromkeys(float(word) for word in text.split(",")))
+    except ValueError:
+        raise ValueError(
+            f"--servers takes a number, or several as one word such as 3,4,6; got {text!r}"
+        ) from None
 
 
-def _solved(arrivals: Any, service: Any, options: argparse.Namespace) -> Any:
+def _read_inputs(options: argparse.Namespace) -> _Inputs:
+    target = read_target(options)
+    law = read_law(options, target)
+    arrivals = read_arrivals(options)
+    if arrivals is None:
+        arrivals = options.arrival_rate
+
+    # A chain goes in as it is, so that it is solved as one.
+    service = target if hasattr(target, "generator") and not isinstance(target, bp.ADPH) else law
+    return _Inputs(arrivals, service, read_patience(options), law)
+
+
+def _solved(arrivals: Any, service: Any, patience: Any, servers: Any, options: argparse.Namespace) -> Any:
     settings = {"backend": options.backend}
     if options.tol is not None:
         settings["tol"] = options.tol
-    if isinstance(arrivals, float) and options.servers == 1 and options.capacity is None:
+    if isinstance(arrivals, float) and servers == 1 and options.capacity is None and patience is None:
         return bp.MG1(service, arrivals, **settings)
     with held_back() as messages:
-        queue = bp.Queue(arrivals, service, options.servers, options.capacity, **settings)
+        queue = bp.Queue(
+            arrivals, service, servers, options.capacity, patience=patience, seed=options.seed, **settings
+        )
 
     # The output itself says that an answer is approximate.
     for message in messages:
-        if not message.startswith("the answer is approximate"):
+        if message != queue.reason:
             warn(message)
     return queue
 
 
-def _chains(
-    direct: Any, arrivals: Any, law: Any, options: argparse.Namespace
-) -> tuple[dict[str, Any], Any, str]:
+def _report(direct: Any, inputs: _Inputs, questions: Questions, options: argparse.Namespace) -> _Report:
+    from bernphase.cli.queue_range import queue_range
+
+    chains, bounds, remark = _chains(direct, inputs, options)
+    results = {}
+    for name, queue in ({"direct": direct} | chains).items():
+        results[name] = queue and _phases(queue, options.json) | measures(queue, questions)
+
+    # A resample's own luck is far larger than the error of a rough simulation.
+    rough = argparse.Namespace(**vars(options))
+    if direct.approximate:
+        rough.tol = _ROUGH_TOL
+    solve = functools.partial(_solved, patience=inputs.patience, servers=direct.servers, options=rough)
+    measure = functools.partial(measures, questions=questions)
+    spread = queue_range(direct, (inputs.arrivals, inputs.service), solve, measure, options.resamples)
+    return _Report(direct, bounds or chains.get("approximation"), results, spread, remark)
+
+
+def _chains(direct: Any, inputs: _Inputs, options: argparse.Namespace) -> tuple[dict[str, Any], Any, str]:
     """The queues that stand beside the direct one, the `QueueBounds` if any, and what to say of them."""
     from bernphase.queues.numerics.model import is_stable
     from bernphase.queues.queue_bounds import NoChainBoundsError
 
+    arrivals, _, patience, law = inputs
     if options.n is not None:
         chain = sampled_chain(law, options, _REMEDY)
-        load = direct.arrival_rate * chain.mean() / options.servers
-        if not is_stable(load, direct.capacity):
+        load = direct.arrival_rate * chain.mean() / direct.servers
+        if patience is None and not is_stable(load, direct.capacity):
             return (
                 {"approximation": None},
                 None,
                 f"The approximation's queue is unstable, at a load of {load:.6g}.",
             )
-        return {"approximation": _solved(arrivals, chain, options)}, None, ""
-    if direct.servers > 1 or direct.capacity:
+        return {"approximation": _solved(arrivals, chain, patience, direct.servers, options)}, None, ""
+    is_compared = "," in options.servers
+    if direct.servers > 1 or direct.capacity or patience is not None or is_compared:
         if options.eps or options.gap:
-            raise ValueError("--eps and --gap give bounds, which need one server and unlimited room")
+            raise ValueError(
+                "--eps and --gap give bounds, which need one server, unlimited room and no patience"
+            )
         return {"lower": None, "upper": None}, None, ""
 
     eps = options.eps
@@ -247,60 +204,111 @@ def _chains(
     return {"lower": bounds.lower, "upper": bounds.upper}, bounds, remark
 
 
-def _phases(queue: Any, is_json: bool) -> tuple[int | None, int | None]:
+def _phases(queue: Any, is_json: bool) -> dict[str, int | None]:
     """The orders of the chains for the service and for the arrivals.
 
-    A table shows only chains that were used. JSON has a number wherever the queue has a chain to give.
+    A table shows only times that are chains. JSON has a number wherever the queue has a chain to give.
     """
     from bernphase.queues.measures import solution_of
-
-    if isinstance(queue, bp.MG1):
-        return getattr(queue.service, "order", None), None
 
     model, _ = solution_of(queue)
     service = model.service.chain
     interarrival = None if model.is_poisson else model.interarrival.chain
-    if is_json or queue.approximate:
+    if isinstance(queue, bp.MG1):
+        service = queue.service
+    elif is_json:
         # What a fit misses says nothing of an answer that does not rest on it.
         with held_back():
             service = queue.service_chain
             interarrival = queue.arrival_chain
-    return getattr(service, "order", None), getattr(interarrival, "order", None)
+    return {"phases": getattr(service, "order", None), "arrival_phases": getattr(interarrival, "order", None)}
 
 
-def _results(queue: Any, lengths: list[float], times: list[float], is_json: bool) -> dict[str, Any]:
-    phases, arrival_phases = _phases(queue, is_json)
-    return {"phases": phases, "arrival_phases": arrival_phases} | _measures(queue, lengths, times)
+def _document(report: _Report, questions: Questions, options: argparse.Namespace) -> dict[str, Any]:
+    direct = report.direct
+    spread = report.spread
+    sampling_range = None
+    if spread.low:
+        sampling_range = {"low": spread.low, "high": spread.high, "load_reaches_1": spread.is_load_unsure}
 
-
-def _measures(queue: Any, lengths: list[float], times: list[float]) -> dict[str, Any]:
-    levels = [percentile / 100 for percentile in _PERCENTILES]
-    return {
-        "utilization": queue.utilization,
-        "blocking_probability": queue.blocking_probability,
-        "mean_queue_length": queue.mean_queue_length(),
-        "mean_waiting_time": queue.mean_waiting_time(),
-        "mean_response_time": queue.mean_response_time(),
-        "waiting_time_percentiles": queue.waiting_time_quantile(levels).tolist(),
-        "response_time_percentiles": queue.response_time_quantile(levels).tolist(),
-        "queue_length_sf": queue.queue_length_sf(lengths).tolist(),
-        "waiting_time_sf": queue.waiting_time_sf(times).tolist(),
+    document = about_target(options) | {
+        "arrival_rate": direct.arrival_rate,
+        "arrivals": options.arrivals,
+        "servers": direct.servers,
+        "capacity": direct.capacity,
+        "patience": options.patience,
+        "approximate": direct.approximate,
+        "error": direct.error,
+        "reason": "" if isinstance(direct, bp.MG1) else direct.reason,
+        "lengths": questions.lengths,
+        "times": questions.times,
+        "sampling_range": sampling_range,
+        "percentiles": PERCENTILES,
+        "proved": isinstance(report.beside, bp.QueueBounds) and report.beside.proved,
     }
+    return document | report.results
 
 
-def _labelled(result: dict[str, Any], lengths: list[float], times: list[float]) -> dict[str, Any]:
-    """One queue's results as a column of a table, by the label of each row."""
-    lists = {
-        "waiting_time_percentiles": [f"wait, {p}th percentile" for p in _PERCENTILES],
-        "response_time_percentiles": [f"response, {p}th percentile" for p in _PERCENTILES],
-        "queue_length_sf": [f"P(length > {k:.10g})" for k in lengths],
-        "waiting_time_sf": [f"P(wait > {t:.10g})" for t in times],
-    }
-    numbers = {
-        name.replace("_", " "): "" if value is None else value
-        for name, value in result.items()
-        if name not in lists
-    }
-    return numbers | {
-        label: value for name in lists for label, value in zip(lists[name], result[name], strict=True)
-    }
+def _columns(report: _Report, questions: Questions) -> dict[str, dict[str, Any]]:
+    direct = report.direct
+    columns = {name: labelled(result, questions, direct) for name, result in report.results.items() if result}
+    if report.spread.low:
+        low = labelled(report.spread.low, questions, direct)
+        high = labelled(report.spread.high, questions, direct)
+        ranges = {label: f"{low[label]:.3g} to {high[label]:.3g}" for label in low}
+        columns["95% sampling range"] = dict.fromkeys(columns["direct"], "") | ranges
+    return columns
+
+
+def _print_reports(
+    reports: list[_Report], questions: Questions, law: Any, options: argparse.Namespace
+) -> None:
+    """A column for each queue, and a word on how exact the direct ones are."""
+    from bernphase.queues.measures import solution_of
+
+    columns = {}
+    sentences = []
+    for report in reports:
+        direct = report.direct
+        servers = counted(direct.servers, "server")
+        for name, column in _columns(report, questions).items():
+            if len(reports) > 1:
+                name = servers if name == "direct" else f"{name} ({direct.servers})"
+            columns[name] = column
+
+        enclosure = solution_of(direct).solver.enclosure
+        own = [report.remark, report.spread.remark]
+        if direct.approximate:
+            own.insert(0, f"T{direct.reason[1:]}.")
+        elif enclosure:
+            own.insert(0, f"The direct means are exact, and each P(wait > t) is within {enclosure:g}.")
+        sentences += [f"{servers}: {one}" if len(reports) > 1 else one for one in own if one]
+
+    first = next(iter(columns.values()))
+    labels = [label for label in first if any(column[label] != "" for column in columns.values())]
+    rows = [
+        {"measure": label} | {name: column[label] for name, column in columns.items()} for label in labels
+    ]
+
+    model, _ = solution_of(reports[0].direct)
+    title = f"{model.notation} queue" if len(reports) == 1 else "Queues"
+    title += f" with service {law.label} and arrival rate {model.arrival_rate:g}"
+    if options.arrivals:
+        title += f" ({options.arrivals})"
+    print_table(title, rows)
+    for sentence in sentences:
+        say(sentence)
+
+
+def _plot(reports: list[_Report], asked: Questions, options: argparse.Namespace) -> None:
+    models = [report.direct for report in reports]
+    if len(reports) == 1 and reports[0].beside:
+        models.append(reports[0].beside)
+
+    # A file's column is often the only name that there is for its unit.
+    unit = options.source and options.unit
+
+    def panel(kind: str, at: list[float]) -> Any:
+        return lambda ax: bp.plot.queue(models, kind, log_x=options.log_x, at=at or None, unit=unit, ax=ax)
+
+    save_plot(options, panel("length", asked.lengths), panel("wait", asked.times))

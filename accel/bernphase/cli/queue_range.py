@@ -17,6 +17,7 @@ from bernphase.fitting.bootstrap import sampling_range
 from bernphase.inputs.notices import held_back
 from bernphase.laws.empirical.sample import Sample
 from bernphase.laws.moments import moment_of
+from bernphase.queues.measures import solution_of
 from bernphase.queues.numerics.model import is_stable
 from bernphase.targets.convert import as_law
 
@@ -28,7 +29,14 @@ _USUAL_RESAMPLES = 79
 _MOST_PHASES = 8
 # Resamples that would take longer are solved only if they were asked for.
 _PATIENCE_SECONDS = 30
-_CHANCES = ("utilization", "blocking_probability", "queue_length_sf", "waiting_time_sf")
+_CHANCES = (
+    "utilization",
+    "blocking_probability",
+    "abandonment_probability",
+    "queue_length_sf",
+    "waiting_time_sf",
+    "service_level",
+)
 
 
 @dataclass(frozen=True)
@@ -108,19 +116,20 @@ def _resampled(
     gaps = arrivals.resamples(count, seed=0)
     services = service.resamples(count, seed=1)
 
+    staying = solution_of(direct).model.share_that_never_leaves
     loads = []
     answers = []
     for gap, work in zip(gaps, services, strict=True):
         load = _arrival_rate(gap) * _mean(work) / direct.servers
         loads.append(load)
-        if is_stable(load, direct.capacity):
+        if is_stable(staying * load, direct.capacity):
             answers.append(measure(solve(gap, work)))
         else:
             answers.append(_overloaded(first))
 
     low, high = _ends(answers, first, measure(direct))
     least, most = sampling_range(loads)
-    if is_stable(most, direct.capacity):
+    if is_stable(staying * most, direct.capacity):
         remark = f"The 95% sampling range is from {count} resamples of the data, taken as independent."
         return SamplingRange(remark, low, high)
 
@@ -146,7 +155,10 @@ def _overloaded(like: Measures) -> Measures:
     endless = {
         name: np.full(np.shape(value), 1 if name in _CHANCES else math.inf) for name, value in like.items()
     }
-    return endless | {"blocking_probability": 0.0}
+    return endless | {
+        name: 0 * endless[name]
+        for name in ("blocking_probability", "abandonment_probability", "service_level")
+    }
 
 
 def _ends(answers: list[Measures], first: Measures, direct: Measures) -> tuple[Measures, Measures]:

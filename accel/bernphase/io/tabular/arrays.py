@@ -40,9 +40,10 @@ def from_arrays(request: Request, names: list[str], take: Callable[[int], Any], 
     values = seen_ends({role: _real(role, one, names[chosen[role]], request) for role, one in given.items()})
     if times is not None:
         return Columns(names[times], values)
-    return Columns(
-        request.log_name, durations(request, _moments(stamps, request), values, lambda row: f"row {row + 1}")
-    )
+
+    moments = _moments(stamps, request)
+    found = durations(request, moments, values, lambda row: f"row {row + 1}")
+    return Columns(request.log_name, found, unit=moments.unit)
 
 
 def _real(role: str, values: Any, name: str, request: Request) -> Floats:

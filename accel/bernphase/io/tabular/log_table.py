@@ -54,7 +54,8 @@ def read_log(rows: Rows, request: Request, delimiter: str) -> Columns:
 
     others = seen_ends({role: _numbers(role, cells, request, delimiter) for role, cells in columns.items()})
     lines = stamps[0].lines
-    return Columns(request.log_name, durations(request, moments, others, lambda row: f"line {lines[row]}"))
+    values = durations(request, moments, others, lambda row: f"line {lines[row]}")
+    return Columns(request.log_name, values, unit=moments.unit)
 
 
 def _split(opening: list[Row], request: Request, delimiter: str) -> tuple[list[str], list[Row]]:

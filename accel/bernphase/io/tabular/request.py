@@ -51,3 +51,5 @@ class Columns(NamedTuple):
     values: dict[str, Floats]
     sides: Floats | None = None
     first_marked: str = ""
+    #: The unit of the times, where reading them decides it.
+    unit: str = ""

@@ -55,6 +55,11 @@ class Moments(NamedTuple):
     #: Whether they are times of day with no date.
     lack_dates: bool = False
 
+    @property
+    def unit(self) -> str:
+        """Plain numbers keep theirs, which is unknown."""
+        return "" if self.per_unit == 1 else "seconds"
+
 
 def is_moment(cell: str) -> bool:
     found = _STAMP.fullmatch(tidy(cell).lower())
