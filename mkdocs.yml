@@ -40,6 +40,7 @@ nav:
       - composite-times.md
       - queues.md
       - nets.md
+      - markov-chains.md
       - plots.md
       - command-line.md
   - Methods:

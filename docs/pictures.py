@@ -66,10 +66,19 @@ def nets(left, right):
     bp.plot.approximation(life, ax=right).set(title="The time until both are first down", xlabel="hours")
 
 
+def call_centre(left, right):
+    queues = [
+        bp.Queue(1 / 1.8, "exponential(mean=180)", agents, patience="exponential(mean=120)")
+        for agents in (90, 96, 102)
+    ]
+    bp.plot.queue(queues, "length", ax=left).set(title="Calls present")
+    bp.plot.queue(queues, "wait", unit="seconds", ax=right).set(title="Waits of the calls that are answered")
+
+
 def main(folder=HERE / "pictures"):
     folder = Path(folder).resolve()
     folder.mkdir(exist_ok=True)
-    for draw in (approximation, band, composites, nets, grids, models):
+    for draw in (approximation, band, composites, call_centre, nets, grids, models):
         figure = Figure(figsize=(11, 4), layout="constrained")
         draw(*figure.subplots(1, 2))
         figure.savefig(folder / f"{draw.__name__}.png", dpi=90)
