@@ -180,8 +180,11 @@ def test_large_combinations_stay_sparse():
     assert first.generator().nnz < 3 * first.order == 3 * 150**2
     assert_allclose([first.mean(), first.sf(3.0)], [0.5, np.exp(-6)], rtol=1e-12)
     assert total.logsf(2000) == pytest.approx(np.log(2001) - 2000, rel=1e-12)
-    with pytest.raises(ValueError, match="past the limits"):
-        bp.maximum(*[bp.BPH(np.full(10_000, 1e-4))] * 2)
+
+    # A chain would be past the limits on size.
+    assert bp.maximum(*[bp.BPH(np.full(10_000, 1e-4))] * 2).cdf(1) == pytest.approx(
+        np.expm1(-1) ** 2, rel=1e-10
+    )
 
 
 def test_a_slow_exit_survives_combining_and_copying():

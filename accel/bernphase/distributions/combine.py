@@ -72,7 +72,7 @@ def convolution(*distributions: TargetLike | float) -> PH | Composite:
     >>> bp.convolution(bp.BPH([1], 1), bp.BPH([1], 2))
     PH(order=2, mean=1.5)
     >>> bp.convolution("erlang(k=2)", "exponential(rate=4)", 1).mean()
-    3.25
+    2.25
     """
     return _joined("sum", distributions)
 

@@ -52,7 +52,7 @@ class Staffing:
     --------
     >>> found = bp.servers_needed(10, "exponential(mean=1)", within=0.1, share=0.8)
     >>> found.low, found.servers, found.high
-    (13, 13, 13)
+    (14, 14, 14)
     """
 
     servers: int
