@@ -17,14 +17,19 @@ from bernphase.inputs.progress import progress_bar
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_target(parser)
     parser.add_argument(
-        "--gap", type=float, default=0.01, help="the most that the cdfs may differ (default 0.01)"
+        "--gap",
+        type=float,
+        default=0.01,
+        help="the most by which the bound's cdf may differ from the target's (default 0.01)",
     )
-    parser.add_argument("--side", choices=("upper", "lower"), help="only this side (default both)")
+    parser.add_argument(
+        "--side", choices=("upper", "lower"), help="find only the upper or the lower bound (default both)"
+    )
     add_claim(parser)
     sense = "usual compares P(X > x); convex compares E(X - x)+, and suits delays and data (default usual)"
     parser.add_argument("--sense", choices=("usual", "convex"), default="usual", help=sense)
 
-    parser.add_argument("--max-order", type=float, default=200, help="where to give up (default 200)")
+    parser.add_argument("--max-order", type=float, default=200, help="the most phases to try (default 200)")
     add_files(parser, (".json",), log_x=True)
 
 

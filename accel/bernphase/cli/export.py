@@ -21,7 +21,9 @@ from bernphase.io.format_list import names_for
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_target(parser)
     add_output(parser, Path, ".mat, .R, .mtx, .sm or .json", required=True)
-    parser.add_argument("--format", choices=names_for("export"), help="if the suffix does not say")
+    parser.add_argument(
+        "--format", choices=names_for("export"), help="the format, if the file's suffix does not say"
+    )
     parser.add_argument(
         "--n",
         "-n",
@@ -29,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the order of a BPH (by default the least for a bound, and else the chain is fitted)",
     )
     parser.add_argument(
-        "--rate", type=float, help="the rate of phase 1 (default 1 for a bound, else chosen for you)"
+        "--rate", type=float, help="the rate of the first phase (default 1 for a bound, else chosen for you)"
     )
     parser.add_argument("--eps", type=float, default=0.0, help="the shift of a bound")
     parser.add_argument("--side", choices=("upper", "lower"), help="the side of a bound")

@@ -40,10 +40,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--tol", type=float, help="the largest error in the cdf and in the tail's area (default 0.001)"
     )
     parser.add_argument("--rtol", type=float, help="also keep both tails within this share, down to --depth")
-    parser.add_argument("--depth", type=float, help="how far into the tails that holds (default 1e-6)")
+    parser.add_argument(
+        "--depth", type=float, help="the smallest tail probability at which --rtol holds (default 1e-6)"
+    )
     kept = "how many moments must be exact (default 2, or 0 with --n or cf1); it makes the chain continuous"
     parser.add_argument("--keep-moments", type=int, metavar="K", help=kept)
-    parser.add_argument("--continuous", action="store_true", help="take whole numbers for rounded durations")
+    parser.add_argument(
+        "--continuous", action="store_true", help="fit a continuous chain, even if the data is whole numbers"
+    )
     parser.add_argument("--coxian", action="store_true", help="show the chain as a Coxian, from phase 1")
     other = parser.add_argument_group("to choose the method or the order yourself")
     picks = (
@@ -53,8 +57,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     other.add_argument("--method", choices=("auto", *FITTERS), default="auto", help=picks)
     add_grid(other, "--n -n", "the order; for adph several, of which the least AIC is shown in full")
     other.add_argument("--step", type=float, help="adph: the time step, unless the data is whole numbers")
-    other.add_argument("--seed", type=int, default=0, help="for the random starts (default 0)")
-    other.add_argument("--rate", type=float, help="bph: the rate of phase 1 (chosen for you by default)")
+    other.add_argument("--seed", type=int, default=0, help="the seed of the random starts (default 0)")
+    other.add_argument(
+        "--rate", type=float, help="bph: the rate of the first phase (chosen for you by default)"
+    )
     other.add_argument("--match-mean", action="store_true", help="bph: match the mean exactly")
 
     for flag, meaning in (("--moments", "raw moments m1 m2 ..."), ("--at-zero", "the values f(0) f'(0) ...")):

@@ -34,7 +34,7 @@ from bernphase.version import __version__
 _BAD_INPUT = 2
 _INTERRUPTED = 130
 _BROKEN_PIPE = 141
-_WELCOME = """Replace data or a distribution by a small Markov chain, and solve the queue built on it.
+_WELCOME = """Replace data or a distribution by a Markov chain, prove bounds on it, and solve queues and Petri nets.
 
   bernphase fit repairs.csv --column hours --output repair.json
   bernphase queue repair.json --arrival-rate 0.4 --servers 3
@@ -87,7 +87,9 @@ def _parser() -> argparse.ArgumentParser:
         elif module is staff:
             command.usage = "bernphase staff TARGET --within TIME --share SHARE [options]"
         elif module not in (tables, info, compile):
-            command.add_argument("--backend", default="auto", help="auto (the default), numba, numpy or cupy")
+            command.add_argument(
+                "--backend", default="auto", help="where to compute: auto (the default), numba, numpy or cupy"
+            )
             command.usage = f"bernphase {name} {'FILE' if module is transient else 'TARGET'} [options]"
 
         command.set_defaults(run=module.run, source=None, beside=getattr(module, "files_beside", None))

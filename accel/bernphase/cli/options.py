@@ -13,14 +13,14 @@ GRID_HELP = "numbers, or START:STOP:COUNT for a geometric range"
 _MOST_GRID_VALUES = 1_000_000
 ROLES = {
     "status": "that says whether the end was seen: 1/0, true/false or yes/no",
-    "until": "by whose time the end had come; an empty cell is an open end",
+    "until": "of times by which each had surely ended; an empty cell means that it may not have",
     "entry": "of the ages at which watching began",
     "count": "of how many times each row counts",
     "censored": "that is true where the end was not seen",
-    "cutoff": "of the times past which a row would not be in the data",
+    "cutoff": "of cutoffs: a longer time would not have been recorded",
     "start": "of when each time began, as a timestamp or a number",
     "end": "of when it ended; an empty cell is censored at --now",
-    "gaps": "of arrivals, between which the times are the gaps",
+    "gaps": "of arrival times; the data is then the gaps between them",
 }
 
 
@@ -68,9 +68,9 @@ def add_vary(parser: argparse.ArgumentParser) -> None:
 
 
 def add_claim(parser: argparse.ArgumentParser) -> None:
-    where = "where it must hold (default 0 inf)"
+    where = "the range of x on which the bound must hold (default 0 inf)"
     parser.add_argument("--range", nargs=2, type=float, default=(0, math.inf), metavar="X", help=where)
-    slack = "by how much the order may be missed; 1e-6 allows a bound whatever the tails (default 0)"
+    slack = "how far the bound may cross the target; 1e-6 allows a bound whatever the tails (default 0)"
     parser.add_argument("--slack", type=float, default=0.0, help=slack)
 
 

@@ -36,17 +36,23 @@ _MOST_CURVES = 8
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_target(parser)
     add_grid(parser, "--eps", "how far the samples are shifted (default 0.1 0.01 0.001)")
-    add_grid(parser, "--rate", "the rate of phase 1 (default 1), or auto for the best")
-    parser.add_argument("--side", choices=("upper", "lower"), help="only this side (default both)")
-    parser.add_argument("--max-order", type=float, default=100_000, help="where to give up (default 100000)")
+    add_grid(parser, "--rate", "the rate of the first phase (default 1), or auto for the best")
+    parser.add_argument(
+        "--side", choices=("upper", "lower"), help="find only the upper or the lower bound (default both)"
+    )
+    parser.add_argument(
+        "--max-order", type=float, default=100_000, help="the most phases to try (default 100000)"
+    )
     add_vary(parser)
     add_claim(parser)
     gap = "with --rate auto: the most that the cdfs may differ (default 4 times eps)"
     parser.add_argument("--max-gap", type=float, help=gap)
     metrics = "what to measure at each order, as in sweep; cdf_max is the gap"
     parser.add_argument("--metrics", nargs="+", action="extend", help=metrics)
-    add_grid(parser, "--n -n", "find the least shift at these orders instead")
-    parser.add_argument("--summary", action="store_true", help="print counts, the time and a few cells")
+    add_grid(parser, "--n -n", "find the least shift at these orders, in place of the least order")
+    parser.add_argument(
+        "--summary", action="store_true", help="print only counts, the time taken and a few cells"
+    )
     add_files(parser, (".nc", ".csv"))
     add_scaling(parser)
 

@@ -38,19 +38,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_patience(parser)
     method = parser.add_mutually_exclusive_group()
-    method.add_argument("--eps", type=float, help="the shift of the two bounds (default 0.01)")
+    method.add_argument(
+        "--eps", type=float, help="how far the samples of the two bounding chains are shifted (default 0.01)"
+    )
     method.add_argument("--gap", type=float, help="use tight bounds of few phases, within this of the cdf")
-    method.add_argument("--n", "-n", type=float, help="add one approximation of this order, and no bounds")
+    method.add_argument(
+        "--n", "-n", type=float, help="show a Bernstein chain of this order in place of the bounds"
+    )
     parser.add_argument(
         "--tol",
         type=float,
         help="how closely to enclose P(wait > t) in M/G/1 (default 1e-4); or else a fifth of the error to aim at in an "
         "approximate mean wait (default 1e-3)",
     )
-    parser.add_argument("--rate", type=float, help="the rate of phase 1 (chosen for you by default)")
-    parser.add_argument("--max-order", type=float, default=100_000, help="where to give up (default 100000)")
+    parser.add_argument("--rate", type=float, help="the rate of the first phase (chosen for you by default)")
     parser.add_argument(
-        "--resamples", type=float, help="for the sampling range of data (default 79, if quick); 0 for none"
+        "--max-order", type=float, default=100_000, help="the most phases to try (default 100000)"
+    )
+    parser.add_argument(
+        "--resamples",
+        type=float,
+        help="how many resamples of the data give its sampling range (default 79, if that is quick); 0 for none",
     )
     add_grid(parser, "--lengths", "the k for P(length > k) (default some around the number of servers)")
     add_grid(parser, "--times", "the t for P(wait > t) (default multiples of a typical time)")

@@ -15,7 +15,7 @@ def add_arrivals_file(parser: argparse.ArgumentParser, exclusive: Any) -> None:
     )
     parser.add_argument("--arrivals-column", metavar="COLUMN", help="that file's column, if it has several")
     parser.add_argument(
-        "--arrivals-gaps", metavar="COLUMN", help="in place of that: its column of timestamps"
+        "--arrivals-gaps", metavar="COLUMN", help="that file's column of arrival times, whose gaps are taken"
     )
 
 
@@ -28,7 +28,7 @@ def add_patience(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--patience-status", metavar="COLUMN", help="its column that is true where the job gave up"
     )
-    parser.add_argument("--seed", type=int, default=0, help="for a queue that is simulated (default 0)")
+    parser.add_argument("--seed", type=int, default=0, help="the seed, if the queue is simulated (default 0)")
 
 
 def read_arrivals(options: argparse.Namespace) -> Any:

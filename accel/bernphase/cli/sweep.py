@@ -26,12 +26,15 @@ from bernphase.inputs.progress import progress_bar
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_target(parser)
     add_grid(parser, "--n -n", "the number of phases", required=True)
-    add_grid(parser, "--rate", "the rate of phase 1 (default 9 rates around 1/median)")
+    add_grid(parser, "--rate", "the rate of the first phase (default 9 rates around 1/median)")
     add_grid(parser, "--eps", "the shift of a bound (default 0, for none)")
     parser.add_argument("--side", choices=("upper", "lower", "both"), help="the side of a bound")
     add_vary(parser)
     parser.add_argument(
-        "--method", choices=("cdf", "pdf"), default="cdf", help="what to sample (default cdf)"
+        "--method",
+        choices=("cdf", "pdf"),
+        default="cdf",
+        help="whether the chains are made from the cdf (the default) or from the density",
     )
     metrics = (
         "any of cdf_max cdf_d1 cdf_d2 pdf_d1 pdf_d2 mean scv holds (default all that apply), "

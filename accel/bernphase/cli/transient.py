@@ -30,7 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--start", default="0", metavar="START", help=f"where the chain starts (default 0): {start}"
     )
     add_grid(
-        parser, "--times -t", "the times; inf is the long run (default multiples of the first state's stay)"
+        parser,
+        "--times -t",
+        "the times; inf is the long run (default multiples of the mean stay in the first state)",
     )
     listed: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "STATE"}
     parser.add_argument(
