@@ -7,7 +7,7 @@ CHOSEN := $(if $(ONLY),--bench '$(ONLY)')
 TABLE_2 := "weibull(scale=2, shape=2)" "weibull(scale=0.5, shape=0.5)" "erlang(k=2)" "erlang(k=10)" \
 	"pareto(alpha=1)" "pareto(alpha=5)"
 
-.PHONY: run test test-heavy check test-oldest gpu-env gpu-report gpu-env-for-cuda gpu-report-for-cuda docs pictures lint wheel-check bench bench-release asv asv-publish asv-compare asv-check
+.PHONY: run test test-heavy check test-oldest gpu-env gpu-report gpu-env-for-cuda gpu-report-for-cuda docs pictures lint wheel-check bench bench-release bench-peers asv asv-publish asv-compare asv-check
 
 run: .venv/.installed
 	@for target in $(TABLE_2); do $(BIN)/bernphase order "$$target" --eps 0.1 0.01 0.001 && echo || exit 1; done
@@ -58,6 +58,10 @@ bench: .venv/.installed
 bench-release: .venv/.installed
 	$(BIN)/python -m asv_benchmarks.against_release $(ONLY)
 
+# The peers get an environment of their own, so that their requirements cannot change ours.
+bench-peers: .venv-peers/.installed
+	.venv-peers/bin/python -m asv_benchmarks.peers
+
 asv: .venv/.installed-dev
 	$(BIN)/asv machine --yes
 	$(BIN)/asv run --python=same --show-stderr --set-commit-hash $$(git rev-parse HEAD) $(CHOSEN)
@@ -82,6 +86,11 @@ $(BIN)/python:
 .venv/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
 	touch $@ .venv/.installed
+
+.venv-peers/.installed: pyproject.toml
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet --disable-pip-version-check --editable . line-solver most-queue
+	touch $@
 
 .venv-cuda12/.installed .venv-cuda13/.installed: .venv-%/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv-$*
