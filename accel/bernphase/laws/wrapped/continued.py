@@ -36,3 +36,10 @@ class ContinuedTail(Law):
     def smooth_edges(self) -> Floats:
         later = self.known_until + self._mean * np.arange(0, _TAIL_MEANS + 1, _PANEL_MEANS)
         return np.union1d([0.0, *self.breakpoints], later)
+
+
+def with_a_tail(law: Law) -> Law:
+    """The law itself, unless it is data whose longest time is censored."""
+    if isinstance(law, Sample) and law.horizon < math.inf:
+        return ContinuedTail(law)
+    return law

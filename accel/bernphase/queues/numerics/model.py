@@ -6,10 +6,9 @@ from dataclasses import dataclass
 
 from bernphase.distributions.phase_type import CF1
 from bernphase.inputs import arguments
-from bernphase.laws.empirical.sample import Sample
 from bernphase.laws.law import Law
 from bernphase.laws.mixed import Constant
-from bernphase.laws.wrapped.continued import ContinuedTail
+from bernphase.laws.wrapped.continued import with_a_tail
 from bernphase.queues.numerics.times import QueueTime
 from bernphase.targets.convert import TargetLike, as_law
 from bernphase.tolerances import LEAST_DEFECT
@@ -134,7 +133,4 @@ def patience_law(patience: float | TargetLike | None, backend: str) -> Law | Non
         time = arguments.between(patience, "patience", 0, math.inf)
         return Constant(time) if time < math.inf else None
 
-    law = as_law(patience, backend)
-    if isinstance(law, Sample) and law.horizon < math.inf:
-        return ContinuedTail(law)
-    return law
+    return with_a_tail(as_law(patience, backend))
