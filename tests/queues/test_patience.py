@@ -123,3 +123,9 @@ def test_a_long_line_under_overload():
         )
     assert queue.response_time_sf(1e5) == approx(0.5**free @ special.gammaincc(100_001 - free, 1e5), rel=1e-9)
     assert queue.waiting_time_sf([0, 1e300, np.inf]) == approx([1, 0, 0])
+
+
+def test_a_patience_of_very_many_service_times():
+    # At a load of 1 the wait is uniform up to the patience, beside a share 1/10,001 that does not wait.
+    queue = bp.Queue(1, ONE, patience=1e4)
+    assert queue.response_time_sf([0, 9000, 1e4]) == approx([1, 1001 / 10_001, 1 / 10_001], rel=1e-10)

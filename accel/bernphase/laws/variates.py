@@ -73,8 +73,12 @@ def quantile_knots(law: Law) -> tuple[Floats, Floats]:
     A mass is two knots with one time, and a gap in the support two with one level. An endless time is HUGE.
     """
     jumps = np.array([law.support[0], *law.breakpoints])
+    steps = law.steps()
+    if steps is not None:
+        jumps = np.union1d(jumps, steps[0])
+
     x = jumps
-    if law.steps() is None and (table := _table_of(law)):
+    if steps is None and (table := _table_of(law)):
         reach = special.logit(_DEPTH)
         x = np.concatenate([jumps, table.x, table.inverse(np.arange(reach, -reach, _KNOT_SPACING))])
 

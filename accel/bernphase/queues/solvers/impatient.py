@@ -40,6 +40,8 @@ _LOG_CHANGE = 4.0
 _ROOT_CHANGE = 1.0
 # A density that is this far under its peak, in logarithms, has underflowed.
 _DEPTH = 760
+# So many panels before a time are cut to suit the service. What began earlier has ended but for e^(−44).
+_NEAR_PANELS = 12
 # The first panel is this share of the mean time between two events.
 _FIRST_PANEL = 2.0**-8
 # A sum of Poisson chances under this is taken from its last term.
@@ -170,20 +172,27 @@ class ImpatientSolver(Levels):
         later = np.append(remaining_sum(self._served_by_panel), 0)[own + 1]
         tails = later + (self._masses_on(after) * after.patient).sum(axis=1)
         if with_service:
-            tails += [
-                self._still_in_service(*one) for one in zip(t, own, zip(*before, strict=True), strict=True)
-            ]
+            tails += [self._still_in_service(time) for time in t.tolist()]
         return np.asarray(np.minimum(tails / self.served, 1))
 
-    def _still_in_service(self, t: float, panel: int, part: tuple[Floats, ...]) -> float:
-        """The share of the arrivals that begin by t, and have not ended."""
+    def _still_in_service(self, t: float) -> float:
+        """The share of the arrivals that begin by t, and have not ended.
+
+        The chance of not having ended rises steeply towards t, so the panels there are cut finer.
+        """
+        if t == math.inf:
+            return 0.0
+
         mean = self._model.service.mean
-        cut = _Panels(*part)
-        whole = (
-            self._masses[:panel] * self._panels.patient[:panel] * np.exp((self._panels.x[:panel] - t) / mean)
-        )
-        partial = self._masses_on(cut) * cut.patient * np.exp((cut.x - t) / mean)
-        return float(self._few.sum() * math.exp(-t / mean) + whole.sum() + partial.sum())
+        end = min(t, self._edges[-1])
+        near = np.maximum(end - mean * _LOG_CHANGE * np.arange(_NEAR_PANELS), 0)
+        edges = np.union1d(self._edges[self._edges < end], near)
+        if len(edges) < 2:
+            return float(self._few.sum())
+
+        panels = self._on_panels(edges[:-1], edges[1:])
+        begun = self._masses_on(panels) * panels.patient * np.exp((panels.x - t) / mean)
+        return float(self._few.sum() * math.exp(-t / mean) + begun.sum())
 
     def lengths(self, longest: int) -> Floats:
         """Given V and that there is room, the number waiting is Poisson with the mean λ·H(V), cut off at the room."""
