@@ -83,22 +83,25 @@ def queue(
     bounds = [tail for line, tail in zip(lines, tails, strict=True) if "bound" in line.label]
     if len(bounds) == 2:
         ax.fill_between(x, *bounds, color="0.88")
-    marks = np.isin(x, marked) if marked.size else np.full(len(x), by_length)
+
+    # Every length gets a dot, unless some points were asked for.
+    style = ".-"
+    marks = np.full(len(x), by_length)
+    if marked.size:
+        style = "o-"
+        marks = np.isin(x, marked)
     for line, tail in zip(lines, tails, strict=True):
-        ax.plot(
-            x,
-            tail,
-            "o-" if marked.size else ".-",
-            markevery=marks.tolist(),
-            color=line.colour,
-            label=line.label,
-        )
+        ax.plot(x, tail, style, markevery=marks.tolist(), color=line.colour, label=line.label)
 
     if any((tail > 0).any() for tail in tails):
         ax.set_yscale("log")
         ax.set_ylim(max(ax.get_ylim()[0], _LOWEST_TAIL), max(min(ax.get_ylim()[1], 2), _LOWEST_TAIL * 10))
 
-    names = ("k", "P(length > k)") if by_length else (f"t ({unit})" if unit else "t", "P(wait > t)")
+    names = ("t", "P(wait > t)")
+    if by_length:
+        names = ("k", "P(length > k)")
+    elif unit:
+        names = (f"t ({unit})", "P(wait > t)")
     return finish(ax, _title(models[0], lines), *names, log_x)
 
 

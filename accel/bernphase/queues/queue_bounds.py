@@ -198,7 +198,8 @@ def queue_bounds(
 
     for name, side in (("lower", lower), ("upper", upper)):
         if not side.queue:
-            warn(f"the queue has only the trivial {name} bound: {side.reason}")
+            trivial = "0" if name == "lower" else "1 for a chance and inf for a mean"
+            warn(f"the queue has only the trivial {name} bound, which is {trivial}: {side.reason}")
 
     label = f"{model.service.law.label}, arrival rate {arrival_rate:g}"
     return QueueBounds(lower.queue, upper.queue, lower.proved and upper.proved, reason, label=label)

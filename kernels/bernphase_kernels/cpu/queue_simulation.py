@@ -118,7 +118,10 @@ def _serve(
     responses: Floats,
     lengths: Floats,
 ) -> float:
-    """Gives the time of the last arrival."""
+    """Gives the time of the last arrival.
+
+    `counts` says how much of each list is in use: the busy servers, the two ends of the starts, and the quits.
+    """
     busy, first, last, quitting = counts[0], counts[1], counts[2], counts[3]
     present = busy + (last - first) + quitting
     now = 0.0

@@ -85,7 +85,8 @@ def z_domain(alpha: Floats, p: Floats, k: Ints) -> ZDomainResult:
     if not reliable:
         spacing = np.diff(distinct).min(initial=1)
         warn(
-            f"the z-domain route is unreliable here: its terms cancel, as the closest p are {spacing:.2g} apart"
+            f"the z-domain route is unreliable here: its terms cancel, as the closest p are {spacing:.2g} apart; "
+            "pmf and pmf_jacobian have no such trouble"
         )
     return result
 

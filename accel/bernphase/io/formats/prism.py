@@ -67,7 +67,10 @@ def read_ctmc(content: bytes, model: str) -> Any:
     matrix = as_matrix(moves, None if is_storm else int(head[0]))
     may_be_chances = matrix.diagonal().any() or (matrix.data < 1).any()
     if not named and may_be_chances and np.allclose(matrix.sum(axis=1), 1):
-        warn("the entries of each state sum to 1, so this may be a DTMC; they were read as rates")
+        warn(
+            "the entries of each state sum to 1, so this may be a DTMC, which holds chances per step; they were read "
+            "as rates. If they are chances, give `discrete`"
+        )
 
     return matrix
 

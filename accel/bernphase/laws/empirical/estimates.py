@@ -151,5 +151,8 @@ def _likeliest_cdf(first: Ints, last: Ints, shares: Floats, count: int) -> Float
             break
 
     if gain > _UNSETTLED:
-        warn("Turnbull's estimate had not quite settled, so errors and summaries against it are rough")
+        warn(
+            "the estimate of the data's distribution (Turnbull's) had not quite settled, so errors and summaries that "
+            "compare a fit with it are rough"
+        )
     return np.minimum(cdf, 1)
