@@ -75,10 +75,16 @@ def call_centre(left, right):
     bp.plot.queue(queues, "wait", unit="seconds", ax=right).set(title="Waits of the calls that are answered")
 
 
+def surface(left, right):
+    rates, shifts = np.geomspace(0.5, 2, 32), np.geomspace(0.1, 2.5e-5, 32)
+    for side, ax in (("upper", left), ("lower", right)):
+        bp.plot.heat_map(bp.minimal_orders(ERLANG, shifts, side, rates, max_order=200_000), ax=ax)
+
+
 def main(folder=HERE / "pictures"):
     folder = Path(folder).resolve()
     folder.mkdir(exist_ok=True)
-    for draw in (approximation, band, composites, call_centre, nets, grids, models):
+    for draw in (surface, approximation, band, composites, call_centre, nets, grids, models):
         figure = Figure(figsize=(11, 4), layout="constrained")
         draw(*figure.subplots(1, 2))
         figure.savefig(folder / f"{draw.__name__}.png", dpi=90)
