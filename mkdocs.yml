@@ -31,29 +31,33 @@ plugins:
             separate_signature: true
 nav:
   - Home: index.md
-  - tutorial.md
-  - Using it:
-      - targets.md
-      - files.md
+  - choosing.md
+  - Guides:
+      - tutorial.md
       - fitting.md
       - bounds.md
+      - sweeps.md
       - composite-times.md
       - queues.md
       - nets.md
       - markov-chains.md
+  - Reference:
+      - interface.md
+      - targets.md
+      - files.md
       - plots.md
       - command-line.md
-  - Methods:
+      - limits.md
+      - reference.md
+  - Methods and measurements:
       - approximations.md
-      - sweeps.md
       - phase-type.md
       - matrix-exponential.md
       - discrete.md
-      - papers.md
-  - Looking up:
-      - interface.md
-      - reference.md
+      - fitting-methods.md
+      - proofs.md
       - accuracy.md
       - performance.md
       - gpu.md
+      - papers.md
       - contributing.md
