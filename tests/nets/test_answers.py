@@ -150,6 +150,11 @@ def test_a_time_far_from_a_jump_settles():
     assert_holds(cycle(10, 20).probability("up == 1", [5, np.inf]), np.array([1, 1 / 3]))
 
 
+def test_what_a_constant_rules_out_settles_at_zero():
+    found = cycle(10, "exponential(rate=1)").probability("down == 1", 3)
+    assert found.value <= found.error < 1e-19
+
+
 def test_at_the_limit_on_states_the_error_is_larger(monkeypatch):
     monkeypatch.setattr(refinement, "MOST_REFINED_STATES", 60)
     net = cold_spare("weibull(scale=1000, shape=2)", f"lognormal(mu={math.log(10) - 0.5}, sigma=1)")

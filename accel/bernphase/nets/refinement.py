@@ -28,6 +28,9 @@ _MOST_NANOSECONDS = 1.5e10
 
 # A fit keeps its moments to about this share.
 _FIT_ROUNDING = 1e-9
+# What a constant rules out, an Erlang only makes ever rarer. So errors count against no less than this share of the
+# answer's range.
+_AS_GOOD_AS_ZERO = 1e-18
 # A part of the error that is under this share of the other is not worth refining.
 _MINOR_SHARE = 0.25
 
@@ -219,6 +222,9 @@ class Refinement:
                 from_stages = np.maximum(from_stages, np.abs(values - answers[-1]))
 
         sizes = np.abs(values)
+        least, most = self._measure.limits
+        if self._net.has_stages and most < math.inf:
+            sizes = np.maximum(sizes, _AS_GOOD_AS_ZERO * (most - least))
         if self._is_curve:
             sizes = np.full(len(values), sizes.max(initial=0))
         return Assessment(level, values, sizes, self._from_fits(level), from_stages, from_jumps)
