@@ -128,7 +128,7 @@ def tail_of_an_erlang():
     return "a tail near 1e-40, from an action of order 5000", special.gammaincc(n, 1.2 * n), tools
 
 
-def time_and_error(call, truth):
+def measured(call, truth):
     try:
         with contextlib.redirect_stdout(io.StringIO()):
             call()
@@ -158,7 +158,7 @@ def main():
     ]
     for work, truth, tools in races:
         for place, (tool, call) in enumerate(tools.items()):
-            print(f"| {'' if place else work} | {tool} | {time_and_error(call, truth)} |", flush=True)
+            print(f"| {'' if place else work} | {tool} | {measured(call, truth)} |", flush=True)
 
 
 if __name__ == "__main__":
