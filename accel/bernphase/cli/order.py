@@ -32,6 +32,12 @@ _SHOWN = 5
 # Up to so many rates, a plot has a curve for each. More make a map.
 _MOST_CURVES = 8
 
+# Shifts a decade apart, which show how the order grows as the bound tightens.
+_DEFAULT_SHIFTS = [0.1, 0.01, 0.001]
+
+# Phase k then has the rate k, as in the papers.
+_DEFAULT_RATES = [1.0]
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_target(parser)
@@ -86,8 +92,11 @@ def run(options: argparse.Namespace) -> None:
 
 def _search(options: argparse.Namespace) -> list[Any]:
     """A Dataset for each side, which also has a checkpoint of its own."""
-    sizes = read_grid(options.eps, "--eps", [0.1, 0.01, 0.001])
-    rates: Any = "auto" if options.rate == ["auto"] else read_grid(options.rate, "--rate", [1.0])
+    sizes = read_grid(options.eps, "--eps", _DEFAULT_SHIFTS)
+    rates: Any = "auto"
+    if options.rate != ["auto"]:
+        rates = read_grid(options.rate, "--rate", _DEFAULT_RATES)
+
     parameters = read_parameters(options)
     target = read_target(options) if parameters else read_law(options)
     sides = read_sides(options)

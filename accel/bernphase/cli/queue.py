@@ -268,29 +268,40 @@ def _columns(report: _Report, questions: Questions) -> dict[str, dict[str, Any]]
     return columns
 
 
+def _accuracy_remark(queue: Any) -> str:
+    """A sentence on how far off the queue's answers may be, which is empty where they are exact."""
+    from bernphase.queues.measures import solution_of
+
+    if queue.approximate:
+        reason = queue.reason
+        return f"{reason[0].upper()}{reason[1:]}."
+
+    enclosure = solution_of(queue).solver.enclosure
+    if enclosure:
+        return f"The direct means are exact, and each P(wait > t) is within {enclosure:g}."
+    return ""
+
+
 def _print_reports(
     reports: list[_Report], questions: Questions, law: Any, options: argparse.Namespace
 ) -> None:
     """A column for each queue, and a word on how exact the direct ones are."""
     from bernphase.queues.measures import solution_of
 
+    is_comparison = len(reports) > 1
     columns = {}
     sentences = []
     for report in reports:
         direct = report.direct
         servers = counted(direct.servers, "server")
         for name, column in _columns(report, questions).items():
-            if len(reports) > 1:
+            if is_comparison:
                 name = servers if name == "direct" else f"{name} ({direct.servers})"
             columns[name] = column
 
-        enclosure = solution_of(direct).solver.enclosure
-        own = [report.remark, report.spread.remark]
-        if direct.approximate:
-            own.insert(0, f"T{direct.reason[1:]}.")
-        elif enclosure:
-            own.insert(0, f"The direct means are exact, and each P(wait > t) is within {enclosure:g}.")
-        sentences += [f"{servers}: {one}" if len(reports) > 1 else one for one in own if one]
+        prefix = f"{servers}: " if is_comparison else ""
+        remarks = [_accuracy_remark(direct), report.remark, report.spread.remark]
+        sentences += [prefix + remark for remark in remarks if remark]
 
     first = next(iter(columns.values()))
     labels = [label for label in first if any(column[label] != "" for column in columns.values())]
@@ -299,7 +310,7 @@ def _print_reports(
     ]
 
     model, _ = solution_of(reports[0].direct)
-    title = f"{model.notation} queue" if len(reports) == 1 else "Queues"
+    title = "Queues" if is_comparison else f"{model.notation} queue"
     title += f" with service {law.label} and arrival rate {model.arrival_rate:g}"
     if options.arrivals:
         title += f" ({options.arrivals})"

@@ -253,5 +253,8 @@ def band(
             top = 1
         ax.set(yscale="log", ylim=(_LOWEST_TAIL * top, 2 * top) if top else None)
 
-    title = "Stochastic bounds" + ("" if target is None else f" on {_named(target)}")
-    return finish(ax, title, "x", "E(X − x)⁺" if is_convex else _CURVES["tail"], log_x)
+    title = "Stochastic bounds"
+    if target is not None:
+        title += f" on {_named(target)}"
+    y_label = "E(X − x)⁺" if is_convex else _CURVES["tail"]
+    return finish(ax, title, "x", y_label, log_x)

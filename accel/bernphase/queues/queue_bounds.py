@@ -171,9 +171,9 @@ def queue_bounds(
     if is_rate(arrival_rate):
         arguments.rate(arrival_rate, "arrival_rate")
 
-    interarrival, arrival_rate = interarrival_and_rate(
-        arrival_rate if arrivals is None else arrivals, backend
-    )
+    if arrivals is None:
+        arrivals = arrival_rate
+    interarrival, arrival_rate = interarrival_and_rate(arrivals, backend)
     search = _Search.checked(eps, gap, max_order, backend)
     model = Model(interarrival, QueueTime(service, backend, find_erlangs=False), arrival_rate, backend)
     model.require_stable()

@@ -122,7 +122,11 @@ def _serve(
 
     `counts` says how much of each list is in use: the busy servers, the two ends of the starts, and the quits.
     """
-    busy, first, last, quitting = counts[0], counts[1], counts[2], counts[3]
+    busy = counts[0]
+    first = counts[1]
+    last = counts[2]
+    quitting = counts[3]
+
     present = busy + (last - first) + quitting
     now = 0.0
     for job in range(len(gaps)):
@@ -130,9 +134,9 @@ def _serve(
 
         # While a job waits for its start, no server falls idle before that.
         while present:
-            ends = starts[first] if first < last else busy_until[0]
-            is_quit = quitting > 0 and quits[0] <= ends
-            departure = quits[0] if is_quit else ends
+            next_finish = starts[first] if first < last else busy_until[0]
+            is_quit = quitting > 0 and quits[0] <= next_finish
+            departure = quits[0] if is_quit else next_finish
             if departure > arrival + _TIE:
                 break
 
@@ -164,15 +168,18 @@ def _serve(
         present += 1
         wait = 0.0
         if busy < len(busy_until):
+            # A server is free.
             _push(busy_until, busy, now + work)
             busy += 1
         elif len(patiences) and busy_until[0] - now > patiences[job] + _TIE:
+            # The job's patience ends before its turn comes.
             _push(quits, quitting, now + patiences[job])
             quitting += 1
             totals[ABANDONED] += 1
             totals[ALL_WAITED] += patiences[job]
             continue
         else:
+            # The job waits for the first server to finish: W = max(min(busy_until) − now, 0).
             wait = max(busy_until[0] - now, 0.0)
             starts[last] = busy_until[0]
             last += 1
@@ -184,5 +191,8 @@ def _serve(
         waits[_bin(wait)] += 1
         responses[_bin(wait + work)] += 1
 
-    counts[0], counts[1], counts[2], counts[3] = busy, first, last, quitting
+    counts[0] = busy
+    counts[1] = first
+    counts[2] = last
+    counts[3] = quitting
     return now
